@@ -1,11 +1,14 @@
 """The data of a Cournot market."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from inspect import signature
+from types import MappingProxyType
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from solvers.arrays import Mask, Vector
@@ -54,7 +57,9 @@ class Oligopoly:
         reach: ArrayLike = True,
         limits: Limits | None = None,
     ) -> None:
-        self.market_names = list(markets)
+        # Every argument is recorded here, so that none can escape `replace` or `features`.
+        self._inputs = {name: value for name, value in locals().items() if name != "self"}
+        self._inputs["markets"], self.market_names = tuple(markets), list(markets)
         self.plants, self.markets = np.size(np.asarray(marginal_cost)), len(markets)
         self.size = self.plants * self.markets
         if not self.size:
@@ -67,6 +72,39 @@ class Oligopoly:
         self._set_costs(marginal_cost, quadratic_cost, power_cost, power_exponent, transport_cost)
         self._set_ranges(min_output, capacity, reach)
         self._set_limits(limits or Limits(sparse.csr_array((0, self.size)), []))
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        """The constructor's arguments by name, as read-only copies at their full shapes."""
+        return MappingProxyType(self._inputs)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a new market with some inputs changed, validated as the constructor does."""
+        inputs = self._inputs | changes
+        if np.ndim(inputs["marginal_cost"]) == 0:
+            inputs["marginal_cost"] = np.full(self.plants, inputs["marginal_cost"])
+        return type(self)(**inputs)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """What the market uses: its kinds of demand, and each keyword input off its default.
+
+        A proof declines a market that has a feature it does not cover.
+        """
+        special = {
+            "linear_demand": not self.demand.is_isoelastic.all(),
+            "isoelastic_demand": self.demand.is_isoelastic.any(),
+            "own_demand": not self.has_common_demand,
+            "owners": self.owners < self.plants,
+            "markets": self.markets > 1,
+            "power_exponent": False,  # part of power_cost
+        }
+        changed = {
+            name: np.any(self._inputs[name] != parameter.default)
+            for name, parameter in signature(Oligopoly).parameters.items()
+            if parameter.kind is parameter.KEYWORD_ONLY and name not in special
+        }
+        return frozenset(name for name, is_used in (special | changed).items() if is_used)
 
     @cached_property
     def plant_sums(self) -> sparse.csr_array:
@@ -137,18 +175,21 @@ class Oligopoly:
             owners = [str(plant) for plant in range(self.plants)]
         if len(owners) != self.plants:
             raise InvalidProblemError("Give one owner for each firm.", "problem", "firms")
+        self._inputs["owners"] = tuple(owners)
         numbers: dict[str, int] = {}
         self.owner: Index = np.array([numbers.setdefault(name, len(numbers)) for name in owners])
         self.owner_names, self.owners = list(numbers), len(numbers)
         self.holding = self.owner[self.plant] * self.markets + self.market
 
     def _set_demand(self, demand: Demand) -> None:
-        isoelastic = self._per_sale(demand.is_isoelastic, "demand") != 0
-        level, response = (self._per_sale(v, "demand") for v in (demand.level, demand.response))
+        shape, curves = (self.plants, self.markets), (demand.level, demand.response)
+        isoelastic = _read_only(_spread(demand.is_isoelastic, shape, "demand") != 0)
+        level, response = (_spread(values, shape, "demand") for values in curves)
         if (response <= 0).any() or (level[isoelastic] <= 0).any():
             message = "Demand must slope down: slope, scale and elasticity must be positive."
             raise InvalidProblemError(message, "problem", "demand")
-        self.demand = Demand(isoelastic, level, response)
+        self._inputs["demand"] = Demand(isoelastic, level, response)
+        self.demand = Demand(isoelastic.flatten(), level.flatten(), response.flatten())
 
     def _set_costs(
         self,
@@ -174,7 +215,7 @@ class Oligopoly:
         extras = (
             (power * (exponent == 1))[self.plant],
             self.tax[self.plant],
-            self._per_sale(transport, "transport_costs"),
+            self._per_sale(transport, "transport_cost", "transport_costs"),
         )
         self.unit_cost: Vector = sum(extras, marginal)
         # The intercept comes off first, so that a thin margin keeps its precision.
@@ -186,7 +227,9 @@ class Oligopoly:
         self.min_output = self._per_plant(min_output, "min_output")
         capacity = self._per_plant(np.minimum(capacity, _NO_CAPACITY), "capacity")
         self.capacity = np.where(capacity < _NO_CAPACITY, capacity, np.inf)
-        self.reach = self._per_sale(reach, "markets") != 0
+        self.reach = self._per_sale(reach, "reach", "markets") != 0
+        self._inputs["capacity"] = _read_only(self.capacity.copy())
+        self._inputs["reach"] = _read_only(self._inputs["reach"] != 0)
         self.is_open = self.reach & (self.capacity > 0)[self.plant]
         self.markets_served = sum_by(self.plant, self.reach)
         _require(self.min_output >= 0, "min_output must be 0 or more.", "min_output")
@@ -204,12 +247,18 @@ class Oligopoly:
             raise InvalidProblemError(message, "problem", "limits")
         self.weights.sum_duplicates()
         self.weights.eliminate_zeros()
+        weights, maxima = self.weights.copy(), self.maxima.copy()
+        for part in (weights.data, weights.indices, weights.indptr, maxima):
+            _read_only(part)
+        self._inputs["limits"] = Limits(weights, maxima) if len(maxima) else None
 
     def _per_plant(self, values: ArrayLike, name: str) -> Vector:
-        return _spread(values, (self.plants,), name)
+        self._inputs[name] = kept = _spread(values, (self.plants,), name)
+        return kept.flatten()
 
-    def _per_sale(self, values: ArrayLike, name: str) -> Vector:
-        return _spread(values, (self.plants, self.markets), name)
+    def _per_sale(self, values: ArrayLike, name: str, label: str) -> Vector:
+        self._inputs[name] = kept = _spread(values, (self.plants, self.markets), label)
+        return kept.flatten()
 
 
 def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> sparse.csr_array:
@@ -218,14 +267,20 @@ def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> spar
 
 
 def _spread(values: ArrayLike, shape: tuple[int, ...], name: str) -> Vector:
+    """Return a read-only copy at the full shape."""
     message = f"{name} must hold finite numbers that broadcast to the shape {shape}."
     try:
-        spread = np.broadcast_to(np.asarray(values, dtype=float), shape).flatten()
+        spread = np.broadcast_to(np.array(values, dtype=float), shape)
     except ValueError:
         raise InvalidProblemError(message, "problem", "firms") from None
     if not np.isfinite(spread).all():
         raise InvalidProblemError(message, "problem", "firms")
     return spread
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
 
 
 def _require(holds: Mask, message: str, name: str) -> None:
