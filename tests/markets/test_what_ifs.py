@@ -80,6 +80,22 @@ def test_changes_build_on_each_other_and_scenarios_do_not():
     assert (first.markets[0].price.after, second.markets[0].price.after) == approx((70, 50))
 
 
+def test_only_the_market_after_the_last_change_has_to_be_valid():
+    changes = [
+        {"kind": "set", "parameter": name, "value": 50, "firms": ["A"]}
+        for name in ("min_output", "capacity")
+    ]
+    after = scenario(market(linear(), firm(10, capacity=20), 10), *changes)
+    assert [row.output.after for row in after.firms] == approx([50, 20])
+
+
+def test_setting_the_only_limit_leaves_a_later_cap_alone():
+    base = market(linear(), 10, 10, limits=[{"name": "old", "max": 20}])
+    cap = {"kind": "cap", "name": "new", "weights": {"A": 1}, "max": 5}
+    after = scenario(base, {"kind": "set", "parameter": "max", "value": 35}, cap)
+    assert [row.used.after for row in after.limits] == approx([35, 5])
+
+
 def test_a_merger_of_price_lines_that_differ_only_in_height_is_certified():
     firms = (firm(10, quadratic_cost=1, demand=linear(height)) for height in (100, 110))
     after = scenario(market(None, *firms), merger("A", "B"))

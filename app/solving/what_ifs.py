@@ -1,17 +1,17 @@
 """Solve scenarios and sweeps, and set each against the base market."""
 
-from collections.abc import Callable
-from functools import partial, reduce
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.markets.answer import totals
-from app.markets.changes import changed, with_value
-from app.markets.oligopoly import to_oligopoly
-from app.markets.wire import finite, rows
+from app.solving.changes import limits_after, varied
+from app.solving.economics import totals
+from app.solving.wire import finite, rows
 from schemas.cournot import CournotProblem
+from schemas.cournot_parts import Limit
+from schemas.cournot_what_ifs import Change, SetParameter
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer, SweepPoint
 from solvers.errors import InvalidProblemError
 from solvers.markets import Outcome, solve_market
@@ -43,10 +43,7 @@ class WhatIfs:
     def scenarios(self) -> list[ScenarioAnswer]:
         """Answer each scenario."""
         return [
-            ScenarioAnswer(
-                name=scenario.name,
-                **self._answer(partial(reduce, changed, scenario.changes, self._problem)),
-            )
+            ScenarioAnswer(name=scenario.name, **self._answer(scenario.changes))
             for scenario in self._problem.scenarios
         ]
 
@@ -55,26 +52,23 @@ class WhatIfs:
         sweep = self._problem.sweep
         if sweep is None:
             return None
-        points = [
-            SweepPoint(
-                value=value, **self._answer(partial(with_value, self._problem, sweep, value))
-            )
-            for value in sweep.values
-        ]
+        choice = sweep.model_dump(exclude={"values"})
+        changes = (SetParameter(kind="set", value=value, **choice) for value in sweep.values)
+        points = [SweepPoint(value=change.value, **self._answer([change])) for change in changes]
         return SweepAnswer(parameter=sweep.parameter, points=points)
 
-    def _answer(self, pose: Callable[[], CournotProblem]) -> dict[str, Any]:
+    def _answer(self, changes: Sequence[Change]) -> dict[str, Any]:
         watch = self._watch
         if interruption := watch.interruption():
             return _without_figures(interruption, _NOT_STARTED[interruption])
-        problem = pose()
+        limits = limits_after(self._problem, changes)
         try:
-            market = to_oligopoly(problem)
+            market = varied(self._base.market, self._problem, changes)
             after = solve_market(
                 market, self._settings, watch, started=watch.started, differentiate=False
             )
         except InvalidProblemError as error:
-            return _without_figures("invalid", _locate(error, problem))
+            return _without_figures("invalid", _locate(error, self._problem, limits))
         solution = after.solution
         if solution.status != "converged":
             return _without_figures(solution.status, solution.message)
@@ -86,7 +80,7 @@ class WhatIfs:
             "best_response_gap": finite(after.best_response_gaps.max()),
             **self._markets_and_totals(after),
             **self._producers(after),
-            "limits": self._limits(problem, after),
+            "limits": self._limits(limits, after),
         }
 
     def _markets_and_totals(self, after: Outcome) -> dict[str, Any]:
@@ -124,10 +118,10 @@ class WhatIfs:
             "owners": rows(name=after.market.owner_names, **owners),
         }
 
-    def _limits(self, problem: CournotProblem, after: Outcome) -> list[dict[str, Any]]:
-        base, new = self._base, np.full(len(problem.limits) - len(self._problem.limits), np.nan)
+    def _limits(self, limits: list[Limit], after: Outcome) -> list[dict[str, Any]]:
+        base, new = self._base, np.full(len(limits) - len(self._problem.limits), np.nan)
         return rows(
-            name=[limit.name for limit in problem.limits],
+            name=[limit.name for limit in limits],
             used=self._compare(after.market.weights @ base.solution.x, after.figures.limit_use),
             shadow_price=self._compare(
                 np.append(base.solution.multipliers, new), after.solution.multipliers
@@ -153,9 +147,9 @@ def _without_figures(status: str, message: str) -> dict[str, Any]:
     return {"status": status, "message": message, **unknown, **lists}
 
 
-def _locate(error: InvalidProblemError, problem: CournotProblem) -> str:
+def _locate(error: InvalidProblemError, problem: CournotProblem, limits: list[Limit]) -> str:
     """Name the firm or the limit at fault, since the path points into a changed request."""
     match error.field:
         case ("problem", "firms" | "limits" as kind, int(index), *_):
-            return f"{getattr(problem, str(kind))[index].name}: {error}"
+            return f"{(problem.firms if kind == 'firms' else limits)[index].name}: {error}"
     return str(error)

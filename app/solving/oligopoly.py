@@ -7,13 +7,10 @@ from schemas import cournot_parts as parts
 from schemas.cournot import CournotProblem
 from solvers.markets import Demand, Limits, Oligopoly
 
-_ONLY_MARKET = "market"
-
 
 def to_oligopoly(problem: CournotProblem) -> Oligopoly:
     """Return the base market. Raises InvalidProblemError if a range is empty."""
-    firms = problem.firms
-    markets = [market.name for market in problem.markets] if problem.markets else [_ONLY_MARKET]
+    firms, markets = problem.firms, _market_names(problem)
     column = {name: index for index, name in enumerate(markets)}
     transport = np.zeros((len(firms), len(markets)))
     reach = np.ones(transport.shape, dtype=bool)
@@ -37,7 +34,7 @@ def to_oligopoly(problem: CournotProblem) -> Oligopoly:
         markets=markets,
         transport_cost=transport,
         reach=reach,
-        limits=_limits(problem, markets) if problem.limits else None,
+        limits=to_limits(problem, problem.limits) if problem.limits else None,
     )
 
 
@@ -58,13 +55,18 @@ def _row(demand: parts.Demand | None) -> tuple[float, float, float]:
     return 1.0, demand.scale, demand.elasticity
 
 
-def _limits(problem: CournotProblem, markets: list[str]) -> Limits:
+def to_limits(problem: CournotProblem, limits: list[parts.Limit]) -> Limits:
+    """Return one or more limits on the problem's firms and markets."""
     number = {firm.name: index for index, firm in enumerate(problem.firms)}
-    rows = []
-    for limit in problem.limits:
+    markets, rows = _market_names(problem), []
+    for limit in limits:
         by_firm = np.full(len(number), float(limit.weights is None))
         if limit.weights:
             by_firm[[number[name] for name in limit.weights]] = list(limit.weights.values())
         counted = np.isin(markets, limit.markets or markets)
         rows.append(sparse.csr_array(np.outer(by_firm, counted).reshape(1, -1)))
-    return Limits(sparse.csr_array(sparse.vstack(rows)), [limit.max for limit in problem.limits])
+    return Limits(sparse.csr_array(sparse.vstack(rows)), [limit.max for limit in limits])
+
+
+def _market_names(problem: CournotProblem) -> list[str]:
+    return [market.name for market in problem.markets] if problem.markets else ["market"]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.markets.answer import describe
-from app.markets.oligopoly import to_oligopoly
-from app.markets.what_ifs import WhatIfs
+from app.solving.economics import describe
+from app.solving.oligopoly import to_oligopoly
+from app.solving.what_ifs import WhatIfs
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from solvers.markets import solve_market

@@ -2,16 +2,12 @@
 
 from time import perf_counter
 
-import numpy as np
-from scipy import sparse
-
 import solvers
-from app.markets import solve_cournot
-from schemas.affine import AffineProblem, Matrix, RandomProblem, SparseMatrix
-from schemas.economics import Economics
+from app.solving.affine import to_affine
+from app.solving.cournot import solve_cournot
+from schemas.affine import AffineProblem, RandomProblem
 from schemas.request import SolveRequest
 from schemas.result import Certificate, Result, Trace
-from solvers.arrays import Vector
 from solvers.solution import Monitor
 
 
@@ -21,7 +17,7 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     settings = solvers.Settings(**options | {"max_iterations": request.solver.iteration_limit})
     problem, economics = request.problem, None
     if isinstance(problem, AffineProblem):
-        solution = solvers.solve(_affine(problem), settings, monitor)
+        solution = solvers.solve(to_affine(problem), settings, monitor)
     elif isinstance(problem, RandomProblem):
         started = perf_counter()
         generated = solvers.random_problem(problem.size, problem.seed)
@@ -29,33 +25,7 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     else:
         solution, economics = solve_cournot(problem, settings, monitor)
     trace = Trace.model_validate(solution.trace)
-    return _result(solution, trace, economics), trace
-
-
-def _affine(problem: AffineProblem) -> solvers.AffineProblem:
-    rows, size = problem.constraints, len(problem.q)
-    return solvers.AffineProblem(
-        _matrix(problem.P, size),
-        problem.q,
-        None if problem.Q is None else _matrix(problem.Q, size),
-        lower=problem.lower,
-        upper=problem.upper,
-        A=_matrix(rows.A, size) if rows else None,
-        row_lower=rows.lower if rows else None,
-        row_upper=rows.upper if rows else None,
-    )
-
-
-def _matrix(matrix: Matrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
-    if isinstance(matrix, SparseMatrix):
-        positions = np.array(matrix.rows, dtype=int), np.array(matrix.cols, dtype=int)
-        values = np.array(matrix.values, dtype=np.float64)
-        return sparse.coo_array((values, positions), shape=(matrix.shape[0], columns))
-    return np.array(matrix, dtype=np.float64).reshape(len(matrix), columns)
-
-
-def _result(solution: solvers.Solution, trace: Trace, economics: Economics | None) -> Result:
-    return Result(
+    result = Result(
         status=solution.status,
         message=solution.message,
         x=solution.x.tolist(),
@@ -70,3 +40,4 @@ def _result(solution: solvers.Solution, trace: Trace, economics: Economics | Non
         certificate=Certificate.model_validate(solution.certificate),
         economics=economics,
     )
+    return result, trace

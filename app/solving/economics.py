@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.files.grid import fold
-from app.markets.wire import finite, rows
+from app.solving.wire import finite, rows
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer

@@ -1,0 +1,31 @@
+"""Turn an affine request into the solver's arrays."""
+
+import numpy as np
+from scipy import sparse
+
+import solvers
+from schemas.affine import AffineProblem, Matrix, SparseMatrix
+from solvers.arrays import Vector
+
+
+def to_affine(problem: AffineProblem) -> solvers.AffineProblem:
+    """Return the problem that the request states."""
+    rows, size = problem.constraints, len(problem.q)
+    return solvers.AffineProblem(
+        _matrix(problem.P, size),
+        problem.q,
+        None if problem.Q is None else _matrix(problem.Q, size),
+        lower=problem.lower,
+        upper=problem.upper,
+        A=_matrix(rows.A, size) if rows else None,
+        row_lower=rows.lower if rows else None,
+        row_upper=rows.upper if rows else None,
+    )
+
+
+def _matrix(matrix: Matrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
+    if isinstance(matrix, SparseMatrix):
+        positions = np.array(matrix.rows, dtype=int), np.array(matrix.cols, dtype=int)
+        values = np.array(matrix.values, dtype=np.float64)
+        return sparse.coo_array((values, positions), shape=(matrix.shape[0], columns))
+    return np.array(matrix, dtype=np.float64).reshape(len(matrix), columns)
