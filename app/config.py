@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.limits import MIB, Limits, Seconds
+from app.limits import MIB, RequestLimits, Seconds
 
 
 def _usable_cpus() -> int:
@@ -32,7 +32,7 @@ _CommaSeparated = BeforeValidator(_split_at_commas)
 _Key = Annotated[SecretStr, Field(min_length=16)]
 
 
-class Config(BaseSettings, Limits):
+class Config(BaseSettings, RequestLimits):
     """The settings, which docs/configuration.md explains one by one."""
 
     model_config = SettingsConfigDict(env_prefix="GOLDEQ_", env_ignore_empty=True, extra="forbid")
@@ -67,6 +67,6 @@ class Config(BaseSettings, Limits):
     embedded_fsync: Literal["always", "everysec", "no"] = "always"
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> RequestLimits:
         """The settings that bound one request."""
-        return Limits(**{name: getattr(self, name) for name in Limits.model_fields})
+        return RequestLimits(**{name: getattr(self, name) for name in RequestLimits.model_fields})

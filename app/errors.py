@@ -52,6 +52,10 @@ class ApiError(Exception):
         return self.problem.detail
 
 
+class StartError(Exception):
+    """The service cannot start. The message says why, and what to do."""
+
+
 def invalid(first: FieldError, *others: FieldError, kind: Kind = Kind.INVALID_REQUEST) -> ApiError:
     """Make the error for faults in a request's fields. Its detail quotes the first."""
     detail = f"{first.field}: {first.detail}" if first.field else first.detail

@@ -24,7 +24,7 @@ class _Demand(NamedTuple):
     path: tuple[str, ...]
 
 
-class Limits(BaseModel):
+class RequestLimits(BaseModel):
     """The limits on one request. A job carries those it was accepted under to its worker."""
 
     max_body_bytes: _StoredBytes = 384 * MIB

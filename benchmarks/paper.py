@@ -11,8 +11,8 @@ from typing import Any
 
 import httpx
 
-from app.plots.curve import Curve
-from app.plots.figure import draw, encode
+from app.reports.curve import Curve
+from app.reports.figure import draw, encode
 from benchmarks.paper_report import Comparison, Run, report, with_report
 from schemas.job import Job
 from schemas.result import Trace

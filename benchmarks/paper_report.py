@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import groupby
 from math import inf
 
-from app.plots.curve import Axis
+from app.reports.curve import Axis
 from schemas.result import Result, Trace
 
 BEGIN = "<!-- begin: written by make figures -->"

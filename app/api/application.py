@@ -8,16 +8,15 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import health, jobs
+from app.api.error_responses import handle_errors
 from app.api.guards import BodyLimits, SameSiteOnly
 from app.api.observation import Observation
 from app.api.offload import Offloader
 from app.api.openapi import DESCRIPTION, complete_schema
-from app.api.problems import handle_errors
+from app.api.routes import health, jobs, page, reports, uploads
+from app.api.state import ApiState
 from app.config import Config
-from app.files import routes as files
 from app.store.jobs import JobStore
-from app.web import routes as web
 
 
 def create_app(config: Config, store: JobStore) -> FastAPI:
@@ -40,16 +39,13 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
         # Swagger UI would otherwise send the schema's address to a validator on the internet.
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.config = config
-    app.state.store = store
-    app.state.limits = config.limits
-    app.state.offloader = Offloader(config.max_memory_bytes)
-    app.state.latency = health.request_latency()
-    for router in (jobs.router, files.router, web.router, health.router):
-        app.include_router(router)
+    latency = health.request_latency()
+    app.state.api = ApiState(config, config.limits, store, Offloader(config), latency)
+    for routes in (jobs, uploads, reports, page, health):
+        app.include_router(routes.router)
     handle_errors(app)
     app.add_middleware(BodyLimits, config)
     app.add_middleware(SameSiteOnly, config)
-    app.add_middleware(Observation, app.state.latency)
+    app.add_middleware(Observation, latency)
     complete_schema(app)
     return app

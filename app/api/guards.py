@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.problems import problem_response
+from app.api.error_responses import problem_response
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
-from app.field_errors import shorten
+from app.intake.field_errors import shorten
 from app.limits import MIB
 
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")

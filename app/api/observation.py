@@ -9,7 +9,7 @@ from prometheus_client import Histogram
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.problems import problem_response
+from app.api.error_responses import problem_response
 from app.errors import Kind
 from app.logs import log, log_exception
 

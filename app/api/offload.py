@@ -1,70 +1,56 @@
-"""Reads large JSON in another process: parsing holds the GIL, and would stall every request."""
+"""Runs slow parsing in child processes: it holds the GIL, and would stall every request."""
 
 import asyncio
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
-from typing import TypeAlias, TypeVar
+from functools import partial
+from typing import TypeVar
 
-from app.errors import ApiError, Kind, over_limit
+from app.config import Config
+from app.errors import Kind, over_limit
+from app.files.reader import Goal, Report, read_file
 from app.limits import MIB
-from app.processes import receive_long, resident_bytes, send_long, start_process
+from app.runtime.call import Work, call_in_child
+from app.runtime.child import ChildError, ChildLimits
+from schemas.uploads import UploadOptions
 
 T = TypeVar("T")
-# Takes the JSON, and gives a small value and bytes of any length. It must be picklable.
-Work: TypeAlias = Callable[[bytes], tuple[T, bytes]]
 
 _INLINE_BYTES = MIB // 2
-_PROCESSES_AT_ONCE = 2
+_PARSERS_AT_ONCE = 2
+_READERS_AT_ONCE = 3
 
 
 class Offloader:
-    """Runs a function of some JSON wherever that disturbs other requests least."""
+    """Bounds how many children the API runs at once."""
 
-    def __init__(self, max_memory_bytes: int) -> None:
-        self._max_memory_bytes = max_memory_bytes
-        self._threads = ThreadPoolExecutor(_PROCESSES_AT_ONCE)
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._parsers = ThreadPoolExecutor(_PARSERS_AT_ONCE)
+        self._readers = asyncio.Semaphore(_READERS_AT_ONCE)
 
-    async def run(self, work: Work[T], data: bytes) -> tuple[T, bytes]:
-        """Return what `work` does, or raise ApiError."""
+    async def parse(self, work: Work[T], returns: type[T], data: bytes) -> tuple[T, bytes]:
+        """Return what `work` makes of some JSON, or raise ApiError. Small JSON needs no child."""
         if len(data) <= _INLINE_BYTES:
             return work(data)
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._threads, lambda: self._run_apart(work, data))
-
-    def _run_apart(self, work: Work[T], data: bytes) -> tuple[T, bytes]:
-        ours, theirs = Pipe()
-        # This process has threads, so it must not fork.
-        process = start_process("spawn", _serve, theirs, work)
-        theirs.close()
+        memory = self._config.max_memory_bytes
+        call = partial(call_in_child, work, returns, data, ChildLimits(resident_bytes=memory))
         try:
-            send_long(ours, data)
-            while not ours.poll(0.02):
-                if resident_bytes(process) > self._max_memory_bytes:
-                    fact = "Reading the JSON needs too much memory"
-                    raise over_limit(fact, "max_memory_bytes", self._max_memory_bytes)
-            answer: tuple[T, bool] | ApiError = ours.recv()
-            if isinstance(answer, ApiError):
-                raise answer
-            value, unchanged = answer
-            return value, data if unchanged else receive_long(ours)
-        except (EOFError, OSError) as error:
+            return await asyncio.wrap_future(self._parsers.submit(call))
+        except ChildError as error:
+            if error.reason == "memory":
+                fact = "Reading the JSON needs too much memory"
+                raise over_limit(fact, "max_memory_bytes", memory) from None
             detail = "The process that was reading the JSON died. Send the request again."
             raise Kind.UNAVAILABLE.error(detail) from error
+
+    async def read(self, goal: Goal, data: bytes, options: UploadOptions) -> tuple[Report, bytes]:
+        """Read an uploaded file, or raise ApiError."""
+        size, seconds = self._config.max_unpacked_bytes, self._config.read_timeout
+        try:
+            await asyncio.wait_for(self._readers.acquire(), seconds)
+        except TimeoutError:
+            raise Kind.BUSY.error("Other files are being read. Try again shortly.") from None
+        try:
+            return await asyncio.to_thread(read_file, goal, data, options, size, seconds)
         finally:
-            ours.close()
-            process.kill()
-            process.join()
-
-
-def _serve(pipe: Connection, work: Work[object]) -> None:
-    data = receive_long(pipe)
-    try:
-        value, made = work(data)
-    except ApiError as error:
-        pipe.send(error)
-        return
-    pipe.send((value, made is data))
-    if made is not data:
-        send_long(pipe, made)
+            self._readers.release()

@@ -1,6 +1,6 @@
 """The parts of the OpenAPI schema that FastAPI cannot infer, as bodies are read raw for speed."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
@@ -16,6 +16,8 @@ A problem is `affine` (matrices), `random` (the paper's generator) or `cournot` 
 becomes a job, which workers take from a queue. Pass `wait` to have the answer in the same call.
 Errors are RFC 9457 problem details that name the field at fault.
 """
+
+Responses: TypeAlias = dict[int | str, dict[str, Any]]
 
 _REFERENCE = "#/components/schemas/{model}"
 _EXAMPLES: dict[str, dict[str, Any]] = {
@@ -65,12 +67,13 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
 }
 
 
-def _reference(model: type) -> dict[str, str]:
+def reference(model: type) -> dict[str, str]:
+    """Refer to a model that `complete_schema` adds."""
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 
 
 def _body(model: type, examples: dict[str, Any]) -> dict[str, Any]:
-    content = {"application/json": {"schema": _reference(model), "examples": examples}}
+    content = {"application/json": {"schema": reference(model), "examples": examples}}
     return {"requestBody": {"required": True, "content": content}}
 
 
@@ -84,7 +87,7 @@ BATCH_BODY = _body(
         }
     },
 )
-STORED_REQUEST: dict[int | str, dict[str, Any]] = {
+STORED_REQUEST: Responses = {
     200: {
         "description": "A SolveRequest, or for a batch its `requests`, invalid ones included.",
         "content": {"application/json": {"schema": {"type": "object"}}},

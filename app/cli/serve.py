@@ -11,8 +11,8 @@ import typer
 from pydantic import ValidationError
 
 from app.config import Config
-from app.field_errors import suggest
-from app.processes import StartError
+from app.errors import StartError
+from app.intake.field_errors import suggest
 
 _SOLVE_VARIABLES = {"GOLDEQ_URL", "GOLDEQ_JSON", "GOLDEQ_API_KEY"}
 
@@ -58,7 +58,7 @@ def serve(
             allow_unauthenticated=allow_unauthenticated,
         )
         # Imported late, so that the other commands start quickly and run on any system.
-        from app import service
+        from app.runtime import service
 
         service.serve(
             config,
@@ -73,7 +73,7 @@ def worker(
     """Run workers for an API elsewhere."""
     with _reporting_start_errors():
         config = _configure(redis_url=redis_url, workers=workers)
-        from app import service
+        from app.runtime import service
 
         service.work(config, lambda: typer.echo("goldeq is waiting for jobs. Ctrl-C stops it."))
 

@@ -16,13 +16,13 @@ from app.cli.solve_report import print_report
 from app.cli.solve_tables import PlainConsole
 from app.cli.solve_watch import Status, watch
 from app.errors import ApiError, Kind, invalid
-from app.field_errors import field_errors
-from app.files.downloads import ResultTable, as_csv, result_rows, trace_rows
 from app.files.faults import fault, refusal, reject, with_place
-from app.files.places import Places
-from app.files.reader import Task, read_file
+from app.files.reader import read_file
+from app.files.source_map import SourceMap
 from app.files.text import decode
-from app.threads import use_one_thread
+from app.intake.field_errors import field_errors
+from app.reports.tables import ResultTable, as_csv, result_rows, trace_rows
+from app.runtime.threads import use_one_thread
 from schemas.economics_what_ifs import WhatIfAnswer
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
@@ -54,14 +54,13 @@ class Command:
 
 def run(command: Command, given: dict[str, Any]) -> Exit:
     """Carry out the command. `given` holds the value of each option, by name."""
-    messages, places = PlainConsole(stderr=True), Places()
+    messages, source_map = PlainConsole(stderr=True), SourceMap()
     try:
         options = _options(given)
-        task = Task("request", options, command.max_unpacked_bytes, seconds=None)
         data = _read(command.file)
         with messages.status("Reading the file"):
-            body, report = read_file(data, task)
-        places = report.places
+            report, body = read_file("request", data, options, command.max_unpacked_bytes)
+        source_map = report.source_map
         for note in report.notes:
             messages.print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
@@ -77,7 +76,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
             work = partial(_solve_here, request)
         result, trace = watch(work, status, messages)
     except ApiError as error:
-        _print_problem(_located(error.problem, places), command, messages)
+        _print_problem(_located(error.problem, source_map), command, messages)
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
     except KeyboardInterrupt:
         messages.print("Interrupted.")
@@ -123,8 +122,7 @@ def _flag(option: str) -> str:
 def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
     from app.solving import solve_request
-    from solvers.errors import InvalidProblemError
-    from solvers.solution import Progress
+    from solvers import InvalidProblemError, Progress
 
     def monitor(progress: Progress) -> bool:
         status.report(progress.iteration, progress.d)
@@ -143,11 +141,11 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | 
         raise Kind.INTERNAL.error(f"The solver failed: {error!r}") from error
 
 
-def _located(problem: ProblemDetails, places: Places) -> FileProblem:
+def _located(problem: ProblemDetails, source_map: SourceMap) -> FileProblem:
     """Give rows and columns to the faults that were found after the file was read."""
     if isinstance(problem, FileProblem):
         return problem
-    errors = [places.locate(error) for error in problem.errors]
+    errors = [source_map.locate(error) for error in problem.errors]
     return FileProblem.model_validate({**dict(problem), "errors": errors})
 
 

@@ -1,1 +1,1 @@
-"""Files in and out: tables of firms, arrays, and results as CSV."""
+"""Reads files into requests: tables of firms, arrays, and JSON."""

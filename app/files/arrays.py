@@ -15,7 +15,7 @@ from app.files.formats import reject_unpacked_size
 from schemas.uploads import Choice, ReadOptions
 
 # Where each array goes in a request.
-PLACES = {
+REQUEST_PATHS = {
     "P": ("problem", "P"),
     "Q": ("problem", "Q"),
     "q": ("problem", "q"),
@@ -67,7 +67,7 @@ def read_mat(data: bytes) -> dict[str, Any]:
 def as_request_parts(
     arrays: dict[str, Any], options: ReadOptions, max_unpacked_bytes: int, notes: list[str]
 ) -> dict[str, Any]:
-    """Return each array as JSON values, under its key in `PLACES`."""
+    """Return each array as JSON values, under its key in `REQUEST_PATHS`."""
     for name in (*options.ignore, *options.renames()):
         if name not in arrays:
             reject(f"The file has no array {shown(name)}. It has {listed(map(shown, arrays))}.")
@@ -81,8 +81,8 @@ def as_request_parts(
     for name, array in kept.items():
         role = options.renames().get(name) or _ALIASES.get(name, name)
         _check_type(name, array)
-        if role not in PLACES:
-            _fail_unknown(name, [place for place in PLACES if place not in kept])
+        if role not in REQUEST_PATHS:
+            _fail_unknown(name, [place for place in REQUEST_PATHS if place not in kept])
         if role in parts:
             _fail(name, f"gives {role} a second time.", [_ignoring(name)])
         if 0 in array.shape:
@@ -174,7 +174,7 @@ def _fail_unknown(name: str, free: list[str]) -> NoReturn:
         place for place in free if place.lower() == name.lower()
     ]
     renames = [choice("rename", f"{name}={place}", f"Read it as {place}") for place in near]
-    _fail(name, f"is not one of {listed(PLACES, 9)}.", [*renames, _ignoring(name)])
+    _fail(name, f"is not one of {listed(REQUEST_PATHS, 9)}.", [*renames, _ignoring(name)])
 
 
 def _fail(name: str, complaint: str, choices: list[Choice] | None = None) -> NoReturn:

@@ -9,15 +9,15 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from app.errors import ApiError
-from app.field_errors import field_errors
-from app.files import beside
+from app.files import request_builder as builder
 from app.files.delimited import read_delimited
 from app.files.faults import fault, refusal, reject, shown
 from app.files.formats import Format, identify
 from app.files.grid import Grid
-from app.files.places import Places
+from app.files.source_map import SourceMap
 from app.files.table import read_firms
 from app.files.text import decode
+from app.intake.field_errors import field_errors
 from schemas.base import Input
 from schemas.cournot_parts import Firm
 from schemas.errors import FieldError
@@ -44,32 +44,32 @@ class _FirmsAlone(Input):
 
 def make_request(
     data: bytes, options: UploadOptions, max_unpacked_bytes: int, notes: list[str]
-) -> tuple[bytes, Places]:
+) -> tuple[bytes, SourceMap]:
     """Return the JSON of a valid request."""
     request = _parse_json(options.request, "request") if options.request else {}
-    places = Places()
+    source_map = SourceMap()
     with _reporting_damage():
         kind = identify(data, max_unpacked_bytes)
     if kind in ("npz", "mat"):
         _add_arrays(request, data, kind, options, max_unpacked_bytes, notes)
     elif isinstance(content := _read_text_or_sheet(data, kind, options, notes), Grid):
-        names = [*beside.named(request, "markets"), *beside.named(request, "limits")]
+        names = [*builder.named(request, "markets"), *builder.named(request, "limits")]
         table = read_firms(content, options, notes, names)
-        beside.add_table(request, table)
-        places = table.places
+        builder.add_table(request, table)
+        source_map = table.source_map
     else:
         request, extra = _parse_json(content, "file"), request
-        beside.overlay(request, extra)
-    origins = beside.add_shortcuts(request, options)
+        builder.overlay(request, extra)
+    origins = builder.add_shortcuts(request, options)
     body = json.dumps(request, separators=(",", ":")).encode()
     del request
-    _validate(SolveRequest, body, places, origins)
-    return body, places
+    _validate(SolveRequest, body, source_map, origins)
+    return body, source_map
 
 
 def make_table(
     data: bytes, options: UploadOptions, max_unpacked_bytes: int, notes: list[str]
-) -> tuple[bytes, Places]:
+) -> tuple[bytes, SourceMap]:
     """Return the JSON of a `FirmTable`."""
     with _reporting_damage():
         kind = identify(data, max_unpacked_bytes)
@@ -78,11 +78,16 @@ def make_table(
         reject("This file is no table of firms. Send a CSV or XLSX file.")
     table = read_firms(grid, options, notes, [])
     body = json.dumps({"problem": {"firms": table.firms}}).encode()
-    _validate(_FirmsAlone, body, table.places, {})
+    _validate(_FirmsAlone, body, table.source_map, {})
     answer = FirmTable.model_validate(
-        {"firms": table.firms, "weights": table.weights, "rows": table.places.rows, "notes": notes}
+        {
+            "firms": table.firms,
+            "weights": table.weights,
+            "rows": table.source_map.rows,
+            "notes": notes,
+        }
     )
-    return answer.model_dump_json(exclude_unset=True).encode(), table.places
+    return answer.model_dump_json(exclude_unset=True).encode(), table.source_map
 
 
 @contextlib.contextmanager
@@ -123,9 +128,9 @@ def _add_arrays(
     with _reporting_damage():
         found = arrays.read_npz(data, options) if kind == "npz" else arrays.read_mat(data)
         parts = arrays.as_request_parts(found, options, max_unpacked_bytes, notes)
-    beside.place(request, ("problem", "kind"), "affine")
+    builder.place(request, ("problem", "kind"), "affine")
     for name, value in parts.items():
-        beside.place(request, arrays.PLACES[name], value)
+        builder.place(request, arrays.REQUEST_PATHS[name], value)
 
 
 def _parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
@@ -150,19 +155,21 @@ def _parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
     return value
 
 
-def _validate(model: type[BaseModel], body: bytes, places: Places, origins: dict[str, str]) -> None:
+def _validate(
+    model: type[BaseModel], body: bytes, source_map: SourceMap, origins: dict[str, str]
+) -> None:
     try:
         model.model_validate_json(body)
     except ValidationError as error:
-        faults = [_explain(each, places, origins) for each in field_errors(error, model)]
+        faults = [_explain(each, source_map, origins) for each in field_errors(error, model)]
         raise refusal(faults) from None
 
 
-def _explain(error: FieldError, places: Places, origins: dict[str, str]) -> FileFault:
+def _explain(error: FieldError, source_map: SourceMap, origins: dict[str, str]) -> FileFault:
     """Point at the option or the cell that the user wrote, not at the request made from it."""
     for pointer, option in origins.items():
         if f"{error.pointer}/".startswith(f"{pointer}/"):
             return fault(error.detail, path=[option])
-    if places.rows and error.field == "problem.demand" and "markets" in error.detail:
+    if source_map.rows and error.field == "problem.demand" and "markets" in error.detail:
         error = error.model_copy(update={"detail": _NO_DEMAND})
-    return places.locate(error)
+    return source_map.locate(error)

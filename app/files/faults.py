@@ -11,7 +11,7 @@ _MOST_FAULTS = 20
 _LONGEST_QUOTE = 60
 
 
-def refusal(faults: Sequence[FileFault], *, too_large: bool = False) -> ApiError:
+def refusal(faults: Sequence[FileFault], kind: Kind = Kind.INVALID_REQUEST) -> ApiError:
     """Make the error for a file's faults. Its detail gives the first, with its choices."""
     first = faults[0]
     detail = with_place(first)
@@ -20,7 +20,7 @@ def refusal(faults: Sequence[FileFault], *, too_large: bool = False) -> ApiError
         detail += f" Send it again with {' or '.join(options)}."
     if len(faults) > 1:
         detail += f" ({len(faults) - 1} more in errors.)"
-    problem = (Kind.BODY_TOO_LARGE if too_large else Kind.INVALID_REQUEST).problem(detail)
+    problem = kind.problem(detail)
     return ApiError(FileProblem.model_validate({**dict(problem), "errors": faults}))
 
 
@@ -71,6 +71,11 @@ def reject(
         message, path=[field], sheet=sheet, row=row, column=column, heading=heading, choices=choices
     )
     raise refusal([described])
+
+
+def reject_too_large(message: str) -> NoReturn:
+    """Refuse a file that is past a limit."""
+    raise refusal([fault(message)], Kind.BODY_TOO_LARGE)
 
 
 class Faults:

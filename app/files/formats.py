@@ -8,7 +8,7 @@ import zlib
 from typing import Literal, NoReturn, TypeAlias
 
 from app.errors import limit_text
-from app.files.faults import fault, refusal, reject
+from app.files.faults import reject, reject_too_large
 
 Format: TypeAlias = Literal["text", "xlsx", "npz", "mat"]
 
@@ -45,8 +45,7 @@ def identify(data: bytes, max_unpacked_bytes: int) -> Format:
 
 def reject_unpacked_size(limit: int) -> NoReturn:
     """Refuse a file that unpacks to more than `limit` bytes."""
-    message = limit_text("The file unpacks to too many bytes", "max_unpacked_bytes", limit)
-    raise refusal([fault(message)], too_large=True)
+    reject_too_large(limit_text("The file unpacks to too many bytes", "max_unpacked_bytes", limit))
 
 
 def _identify_archive(data: bytes, limit: int) -> Format:

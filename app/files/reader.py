@@ -1,70 +1,55 @@
 """Read a file in a child process that may crash, hang or run out of memory without harm."""
 
-import logging
-import os
-import subprocess
-import sys
-from dataclasses import dataclass, field
-from typing import Literal
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeAlias
 
-from pydantic import TypeAdapter
+from app.errors import limit_text
+from app.files.contents import make_request, make_table
+from app.files.faults import reject, reject_too_large
+from app.files.source_map import SourceMap
+from app.runtime.call import call_in_child
+from app.runtime.child import ChildError, ChildLimits
+from schemas.uploads import UploadOptions
 
-from app.errors import ApiError, limit_text
-from app.files.faults import fault, refusal, reject
-from app.files.places import Places
-from schemas.uploads import FileProblem, UploadOptions
+Goal: TypeAlias = Literal["request", "table"]
 
-_log = logging.getLogger(__name__)
-# -P keeps the working directory, which may have an `app` of its own, off the import path.
-_COMMAND = (sys.executable, "-P", "-m", "app.files.child")
-
-
-@dataclass(frozen=True)
-class Task:
-    """What the child is to make of a file, and within which limits."""
-
-    goal: Literal["request", "table"]
-    options: UploadOptions
-    max_unpacked_bytes: int
-    seconds: float | None
+# The interpreter with NumPy and SciPy, and then what an unpacked byte costs as Python objects.
+_BASE_MEMORY_BYTES = 1 << 30
+_MEMORY_PER_UNPACKED_BYTE = 12
 
 
 @dataclass(frozen=True)
 class Report:
-    """What the child found, apart from the JSON that it made."""
+    """What was skipped or assumed in reading a file, and where its firms were."""
 
-    notes: list[str] = field(default_factory=list)
-    places: Places = field(default_factory=Places)
-    problem: FileProblem | None = None
-
-
-# Each direction is one line of JSON and then raw bytes. Nothing is pickled.
-TASK = TypeAdapter(Task)
-REPORT = TypeAdapter(Report)
+    notes: list[str]
+    source_map: SourceMap
 
 
-def read_file(data: bytes, task: Task) -> tuple[bytes, Report]:
+def read_file(
+    goal: Goal, data: bytes, options: UploadOptions, max_unpacked: int, seconds: float = math.inf
+) -> tuple[Report, bytes]:
     """Return the JSON of a valid `SolveRequest` or `FirmTable`, or raise `ApiError`."""
-    environment = {
-        name: text for name, text in os.environ.items() if not name.startswith("GOLDEQ_")
-    }
+    memory = _BASE_MEMORY_BYTES + _MEMORY_PER_UNPACKED_BYTE * max_unpacked
+    limits = ChildLimits(seconds=seconds, address_space_bytes=memory)
     try:
-        child = subprocess.run(
-            _COMMAND,
-            input=b"\n".join((TASK.dump_json(task), data)),
-            capture_output=True,
-            timeout=task.seconds,
-            env=environment | {"OPENBLAS_NUM_THREADS": "1"},
-        )
-    except subprocess.TimeoutExpired:
-        message = limit_text("Reading the file took too long", "read_timeout", task.seconds or 0)
-        raise refusal([fault(message)], too_large=True) from None
-    if child.returncode:
-        last_words = child.stderr[-2000:].decode(errors="replace")
-        _log.info("A file's reader ended with status %d. %s", child.returncode, last_words)
+        return call_in_child(partial(_read, goal, options, max_unpacked), Report, data, limits)
+    except ChildError as error:
+        if error.reason == "time":
+            reject_too_large(limit_text("Reading the file took too long", "read_timeout", seconds))
+        if error.reason == "memory":
+            reject_too_large(
+                "Reading the file needs more memory than GOLDEQ_MAX_UNPACKED_BYTES allows for."
+            )
         reject("The file could not be read: its reader crashed. If it is damaged, save it again.")
-    line, _, made = child.stdout.partition(b"\n")
-    report = REPORT.validate_json(line)
-    if report.problem is not None:
-        raise ApiError(report.problem)
-    return made, report
+
+
+def _read(
+    goal: Goal, options: UploadOptions, max_unpacked: int, data: bytes
+) -> tuple[Report, bytes]:
+    notes: list[str] = []
+    make = make_request if goal == "request" else make_table
+    made, source_map = make(data, options, max_unpacked, notes)
+    return Report(notes, source_map), made

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from app.files.doubts import settle_doubts
 from app.files.faults import Faults
 from app.files.grid import Grid, fold
 from app.files.headings import DEMAND_FIELDS
 from app.files.layout import find_layout
-from app.files.places import Places
+from app.files.source_map import SourceMap
+from app.files.suspect_rows import check_suspect_rows
 from app.files.values import Record, read_values
 from schemas.cournot_what_ifs import DEMAND_KINDS
 from schemas.uploads import ReadOptions
@@ -20,7 +20,7 @@ class Table:
 
     firms: list[dict[str, Any]]
     weights: dict[str, dict[str, float]]
-    places: Places
+    source_map: SourceMap
 
 
 def read_firms(grid: Grid, options: ReadOptions, notes: list[str], names: list[str]) -> Table:
@@ -36,7 +36,7 @@ def read_firms(grid: Grid, options: ReadOptions, notes: list[str], names: list[s
     ]
     layout = replace(layout, columns=columns)
     records = read_values(layout, grid.decimal, options, notes)
-    settle_doubts(records, layout, options, notes)
+    check_suspect_rows(records, layout, options, notes)
     faults = Faults(layout.sheet)
     firms = [_firm(number, record, faults) for number, record in records.items()]
     faults.raise_if_any()
@@ -51,7 +51,7 @@ def read_firms(grid: Grid, options: ReadOptions, notes: list[str], names: list[s
         for column in columns
         if column.field == "weights"
     }
-    return Table(firms, weights, Places(layout.sheet, list(records), columns))
+    return Table(firms, weights, SourceMap(layout.sheet, list(records), columns))
 
 
 def _firm(number: int, record: Record, faults: Faults) -> dict[str, Any]:

@@ -16,11 +16,10 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from rq.utils import utcformat
 
-from app.admission import Submission
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
 from app.store.endings import Endings
-from app.store.layout import CHUNK_BYTES, FORMAT, MAIN_QUEUE, Part, job_key, script
+from app.store.layout import CHUNK_BYTES, FORMAT, MAIN_QUEUE, Part, Submission, job_key, script
 from app.store.records import Record
 
 # Together, these keep a request from waiting two seconds on a Redis that hangs.

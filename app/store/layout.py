@@ -42,6 +42,15 @@ class Part:
     stop: int
 
 
+@dataclass(frozen=True)
+class Submission:
+    """A checked request. Requests that differ only in layout have the same fingerprint."""
+
+    kind: str
+    parts: list[Part]
+    fingerprint: str
+
+
 def job_key(job_id: str, *suffix: str | int) -> str:
     """Name a job's hash or, with a suffix, one of its values."""
     return ":".join(map(str, ("goldeq:job", job_id, *suffix)))

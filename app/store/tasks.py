@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from redis import Redis
 
-from app.limits import Limits
+from app.limits import RequestLimits
 from app.store.layout import CHUNK_BYTES, ITEM_SEPARATOR, Part, job_key, script
 from app.store.records import Record
 
@@ -38,9 +38,9 @@ class Task:
     head: bytes
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> RequestLimits:
         """The limits under which the job was accepted."""
-        return Limits.model_validate_json(self.job.fields["limits"])
+        return RequestLimits.model_validate_json(self.job.fields["limits"])
 
 
 class TaskStore:

@@ -1,1 +1,1 @@
-"""The page at `/` and the plots of a job's trace."""
+"""The files of the page at `/`."""

@@ -1,8 +1,9 @@
 """One worker's turn on one task: it watches the child, enforces the limits and stores outcomes."""
 
 import logging
-import math
+import pickle
 import time
+from contextlib import suppress
 from typing import Any, Protocol
 
 from redis import RedisError
@@ -10,20 +11,18 @@ from redis import RedisError
 from app.config import Config
 from app.errors import ApiError, Kind, over_limit
 from app.logs import log
-from app.processes import describe_exit, resident_bytes
+from app.runtime.child import CHECK_SECONDS, Child
 from app.store.tasks import Action, Outcome, Task, TaskStore
-from app.worker.child import (
+from app.worker.solver import (
     Advanced,
     Assignment,
     Began,
-    Child,
     Faulted,
     failure,
     out_of_memory,
     out_of_time,
 )
 
-_CHECK_SECONDS = 0.02
 _REPORT_SECONDS = 0.2
 
 
@@ -41,7 +40,7 @@ class Host(Protocol):
 
 
 class Attempt:
-    """Runs a task's remaining requests. Limits hold from outside, so native code obeys them too."""
+    """Runs a task's remaining requests in a solver process."""
 
     def __init__(self, host: Host, task: Task, child: Child) -> None:
         self._host = host
@@ -49,9 +48,8 @@ class Attempt:
         self._task = task
         self._limits = task.limits
         self._child = child
-        self._cancelled = child.cancelled
         self._began = self._reported = time.monotonic()
-        self._deadline = self._cancel_deadline = math.inf
+        self._cancel_deadline: float | None = None
         self._progress = ""
         self._advanced = False
         self._stored_bytes = task.job.number("bytes")
@@ -63,9 +61,11 @@ class Attempt:
             self._add(refusal)
             return self._close_or_release()
         self._allow(self._limits.max_time_limit)
-        memory = self._config.max_memory_bytes
+        assignment = Assignment(
+            self._limits, self._config.max_memory_bytes, self._task.job.is_batch
+        )
         try:
-            self._child.assign(Assignment(self._limits, memory, self._task.job.is_batch), requests)
+            self._child.send(pickle.dumps(assignment), requests)
             return self._watch()
         except (EOFError, OSError):
             return self._after_exit()
@@ -84,16 +84,13 @@ class Attempt:
         return self._died("its worker was lost") if exhausted else None
 
     def _watch(self) -> Action:
-        checked = time.monotonic()
         while self._remaining():
-            if self._child.pipe.poll(_CHECK_SECONDS):
-                self._hear(self._child.pipe.recv())
+            if self._child.poll(CHECK_SECONDS):
+                self._hear(pickle.loads(self._child.receive()[0]))
             if self._remaining() and not self._report():
                 break
-            if self._remaining() and time.monotonic() - checked >= _CHECK_SECONDS:
-                checked = time.monotonic()
-                if (action := self._enforce()) is not None:
-                    return action
+            if self._remaining() and (action := self._enforce()) is not None:
+                return action
         return "close"
 
     def _hear(self, message: object) -> None:
@@ -122,31 +119,31 @@ class Attempt:
         finally:
             self._reported = time.monotonic()
         self.unsaved = []
-        if reply == "cancel" and not self._cancelled.value:
-            self._cancelled.value = True
+        if reply == "cancel" and self._cancel_deadline is None:
+            with suppress(BrokenPipeError):  # What it sent before it ended is still to be read.
+                self._child.send(b"cancel")
             self._cancel_deadline = time.monotonic() + self._config.kill_grace
         return reply != "lost"
 
     def _enforce(self) -> Action | None:
-        now = time.monotonic()
-        if resident_bytes(self._child.process) > self._config.max_memory_bytes:
+        now, passed = time.monotonic(), self._child.overrun()
+        if passed == "memory":
             overrun = out_of_memory(self._config.max_memory_bytes)
-        elif now > self._deadline:
+        elif passed == "time":
             overrun = out_of_time(self._config.kill_grace)
-        elif self._cancelled.value:
+        elif self._cancel_deadline is not None:
             return "close" if now > self._cancel_deadline else None
         else:
             return self._host.reason_to_leave(now - self._began)
-        if self._child.pipe.poll():
+        if self._child.poll():
             return None  # The child may have finished that request: hear it out first.
         self._add(overrun)
         return self._close_or_release()
 
     def _after_exit(self) -> Action:
-        self._child.process.join()
-        if self._cancelled.value:
+        cause = self._child.wait_for_exit()
+        if self._cancel_deadline is not None:
             return "close"
-        cause = describe_exit(self._child.process.exitcode)
         self.log("solver process died", logging.WARNING, cause=cause)
         if self._task.tries < self._config.max_tries or self._advanced:
             return "retry"
@@ -171,7 +168,7 @@ class Attempt:
         self._advanced = True
 
     def _allow(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds + self._config.kill_grace
+        self._child.allow(seconds + self._config.kill_grace)
 
     def _remaining(self) -> int:
         return self._task.part.count - self._task.done - len(self.unsaved)

@@ -2,8 +2,8 @@
 
 import gc
 
-from app.threads import use_one_thread
-from app.worker.child import rehearse
+from app.runtime.threads import use_one_thread
+from app.worker.solver import rehearse
 
 _SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
 _PROBLEMS = (

@@ -21,10 +21,11 @@ from rq.serializers import JSONSerializer
 from app.config import Config
 from app.limits import MIB
 from app.logs import configure_logs, log
+from app.runtime.child import Child, ChildLimits
 from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part, script
 from app.store.tasks import Action, TaskStore
+from app.worker import solver
 from app.worker.attempt import Attempt
-from app.worker.child import Child
 
 T = TypeVar("T")
 
@@ -65,7 +66,7 @@ class Worker(rq.Worker):
         self._next_beat = self._recover_after = 0.0
         self._leave_at = math.inf
         self._connected = True
-        self._child = Child(config.start_method)
+        self._child = self._start_child()
         busy_since[slot] = math.inf
 
     def bootstrap(self, *_: Any, **__: Any) -> None:
@@ -79,7 +80,7 @@ class Worker(rq.Worker):
 
     def teardown(self) -> None:
         """End the child, and stop counting as present."""
-        self._child.end()
+        self._child.close()
         with suppress(RedisError):
             self.store.leave(self.name)
 
@@ -124,13 +125,13 @@ class Worker(rq.Worker):
         if task is None:
             return
         began = self._busy_since[self._slot] = time.monotonic()
-        if not self._child.process.is_alive():
+        if self._child.poll():  # An idle child sends nothing: this is the end of its pipe.
             self._replace_child()  # It died idle, which is not this task's fault.
         attempt = Attempt(self, task, self._child)
         action = self._reason_to_refuse(task.part)
         if action is None:
             action = attempt.run(self._persist(lambda: self.store.requests(task)))
-        self._child.process.kill()
+        self._child.kill()
         self._persist(lambda: self.store.report(task, action, attempt.unsaved))
         self._busy_since[self._slot] = math.inf
         attempt.log(
@@ -143,8 +144,13 @@ class Worker(rq.Worker):
 
     def _replace_child(self) -> None:
         """Give each task a fresh process, so that none inherits another's memory or faults."""
-        self._child.end()
-        self._child = Child(self.config.start_method)
+        self._child.close()
+        self._child = self._start_child()
+
+    def _start_child(self) -> Child:
+        """Start a solver process ahead of need, so that no job waits for it."""
+        limits = ChildLimits(resident_bytes=self.config.max_memory_bytes)
+        return Child(solver.serve, limits, fork=self.config.start_method == "fork")
 
     @property
     def _presence(self) -> str:

@@ -11,13 +11,14 @@ import psutil
 import pytest
 
 from app.errors import ApiError
-from app.files.reader import Task, read_file
+from app.files.reader import read_file
 from schemas.uploads import UploadOptions
 from tests.files.samples import ARRAYS, CLEAN, FIRMS, LIMIT, mat, slow_workbook
+from tests.support.service import spawned_children
 
 
 def read(data, goal="table", seconds=120):
-    return read_file(data, Task(goal, UploadOptions(), LIMIT, seconds))
+    return read_file(goal, data, UploadOptions(), LIMIT, seconds)
 
 
 def refused(data, **task):
@@ -27,15 +28,15 @@ def refused(data, **task):
 
 
 def readers():
-    return [each for each in psutil.Process().children() if "app.files.child" in each.cmdline()]
+    return spawned_children(psutil.Process())
 
 
 def test_firms_notes_and_places_come_back(tmp_path, monkeypatch):
     (tmp_path / "app.py").write_text("raise SystemExit('the working directory was imported')")
     monkeypatch.chdir(tmp_path)
-    made, report = read(f"Title\n{CLEAN}".encode())
+    report, made = read(f"Title\n{CLEAN}".encode())
     assert json.loads(made)["firms"] == FIRMS
-    assert report.places.rows == [3, 4]
+    assert report.source_map.rows == [3, 4]
     assert "Title" in report.notes[0]
 
 

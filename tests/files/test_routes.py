@@ -9,6 +9,7 @@ import pytest
 
 from tests.files.samples import ARRAYS, CLEAN, DUOPOLY, FIRMS, mat, npz, slow_workbook, xlsx
 from tests.support.requests import lasting, small, small_answer
+from tests.support.service import spawned_children
 from tests.support.waiting import eventually
 
 LINEAR = {"intercept": "100", "slope": "1"}
@@ -137,13 +138,10 @@ def test_bad_forms_say_how_to_send_a_file(service, send, status):
 
 
 def test_the_service_outlives_a_reader_that_dies(service):
-    def reader():
-        api = service.members("api")[0]
-        return next((p for p in api.children() if "app.files.child" in p.cmdline()), None)
-
+    [api] = service.members("api")
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(upload, service, slow_workbook())
-        child = eventually(reader)
+        [child] = eventually(lambda: spawned_children(api))
         assert service.client.get("/healthz").status_code == 200
         child.kill()
     assert stuck.result().status_code == 422

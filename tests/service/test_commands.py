@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from app.config import Config
-from app.processes import StartError
-from app.service import choose_address
+from app.errors import StartError
+from app.runtime.service import choose_address
 from tests.support.requests import lasting, small
 from tests.support.service import GOLDEQ, Workers, environment, is_alive
 from tests.support.waiting import eventually

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from tests.support.requests import lasting, small, small_answer
+from tests.support.service import spawned_children
 from tests.support.waiting import eventually
 
 
@@ -74,13 +75,9 @@ def test_others_are_served_while_a_large_body_is_being_checked(service):
     request = diagonal(200_000)
     request["problem"]["q"][-1] = "x"
     [api] = service.members("api")
-
-    def checker():
-        return next((c for c in api.children() if "spawn_main" in " ".join(c.cmdline())), None)
-
     with ThreadPoolExecutor() as pool:
         upload = pool.submit(service.client.post, "/v1/jobs", content=json.dumps(request))
-        paused = eventually(checker)
+        [paused] = eventually(lambda: spawned_children(api))
         paused.suspend()
         try:
             assert service.solve(small())["result"]["status"] == "converged"

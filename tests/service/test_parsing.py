@@ -1,4 +1,4 @@
-"""Reading a request's JSON, with no server."""
+"""Admitting a request's JSON as the API does, with no server."""
 
 import codecs
 import json
@@ -6,8 +6,9 @@ import json
 import pytest
 
 from app.errors import ApiError
-from app.limits import Limits
-from app.parsing import check_value_count, parse_request
+from app.intake.admission import admit_job
+from app.limits import RequestLimits
+from schemas.request import SolveRequest
 
 IDENTITY = [[1, 0], [0, 1]]
 SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [1, 1]}
@@ -22,9 +23,16 @@ def market(**fields):
     return {"problem": {"kind": "cournot", "demand": DEMAND, "firms": [{"name": "Å"}]} | fields}
 
 
+def admitted(body, **limits):
+    """The request that a worker would read from the store."""
+    data = body if isinstance(body, bytes) else json.dumps(body).encode()
+    _, stored = admit_job(RequestLimits(**limits), False, data)
+    return SolveRequest.model_validate_json(stored)
+
+
 def refusal(body):
     with pytest.raises(ApiError) as caught:
-        parse_request(body if isinstance(body, bytes) else json.dumps(body).encode())
+        admitted(body)
     return caught.value.problem
 
 
@@ -98,21 +106,21 @@ def test_an_error_never_echoes_much(request_):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_other_unicode_encodings_read_the_same(encoding):
     text = json.dumps(market(), ensure_ascii=False, indent=2).replace("\n", "\r\n")
-    assert parse_request(text.encode(encoding)).problem.firms[0].name == "Å"
+    assert admitted(text.encode(encoding)).problem.firms[0].name == "Å"
 
 
 def test_a_big_endian_mark_is_read():
     body = codecs.BOM_UTF16_BE + json.dumps(affine()).encode("utf-16-be")
-    assert parse_request(body).problem.q == [1, 2]
+    assert admitted(body).problem.q == [1, 2]
 
 
 def test_punctuation_inside_a_name_is_not_structure():
     name = '[{"name": 1, "name": \\' * 9
-    assert parse_request(json.dumps(market(firms=[{"name": name}])).encode()).problem.size == 1
+    assert admitted(market(firms=[{"name": name}])).problem.size == 1
 
 
 def test_huge_bounds_never_cross():
-    assert parse_request(json.dumps(affine(lower=1e20, upper=[0, None])).encode()).problem.q
+    assert admitted(affine(lower=1e20, upper=[0, None])).problem.q
 
 
 @pytest.mark.parametrize(
@@ -139,7 +147,7 @@ def test_huge_bounds_never_cross():
 )
 def test_a_request_that_is_short_but_asks_for_much_is_over_a_named_limit(request_, setting):
     with pytest.raises(ApiError, match=f"GOLDEQ_{setting}"):
-        Limits().check(parse_request(json.dumps(request_).encode()))
+        admitted(request_)
 
 
 @pytest.mark.parametrize(
@@ -151,16 +159,16 @@ def test_a_request_that_is_short_but_asks_for_much_is_over_a_named_limit(request
 )
 def test_a_limit_can_be_lowered(limits, request_):
     with pytest.raises(ApiError, match=r"asks for 2 .*; the limit is 1 "):
-        Limits(**limits).check(parse_request(json.dumps(request_).encode()))
+        admitted(request_, **limits)
 
 
 def test_values_are_counted_before_parsing():
     with pytest.raises(ApiError, match="GOLDEQ_MAX_VALUES"):
-        check_value_count(b"[" + b"[]," * 300, Limits(max_values=1000))
+        admitted(b"[" + b"[]," * 300, max_values=1000)
 
 
 def test_the_defaults_admit_a_dense_2000_square_p_and_q_and_a_million_sparse_variables():
-    limits, number, index = Limits(), len("-1.2345678901234567e-05, "), len("999999, ")
+    limits, number, index = RequestLimits(), len("-1.2345678901234567e-05, "), len("999999, ")
     dense_values, sparse_entries = 2 * 2000**2, 5 * 10**6 + 10**6
     vectors = 3 * 10**6
     assert dense_values * number < limits.max_body_bytes

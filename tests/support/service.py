@@ -158,6 +158,16 @@ class Service(Command):
         )
 
 
+def spawned_children(parent: psutil.Process) -> list[psutil.Process]:
+    """List the new interpreters in which a process is parsing JSON or reading files."""
+    found = []
+    for child in parent.children():
+        with suppress(psutil.NoSuchProcess):
+            if "app.runtime.child" in " ".join(child.cmdline()):
+                found.append(child)
+    return found
+
+
 def is_alive(process: psutil.Process) -> bool:
     """Whether a process still runs. One that only awaits reaping does not."""
     try:

@@ -7,8 +7,8 @@ import pytest
 from matplotlib.image import imread
 
 import solvers
-from app.plots.curve import Curve
-from app.plots.figure import draw, encode
+from app.reports.curve import Curve
+from app.reports.figure import draw, encode
 from schemas.result import Rate, Trace
 
 

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from app.plots.curve import Curve
+from app.reports.curve import Curve
 from schemas.result import Rate, Trace
 from tests.web.page import duopoly
 

@@ -12,10 +12,10 @@ from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 
 from app.errors import Kind
-from app.field_errors import field_errors, shorten
 from app.files.faults import refusal, reject
-from app.files.places import Places
+from app.files.source_map import SourceMap
 from app.files.text import decode
+from app.intake.field_errors import field_errors, shorten
 from app.limits import MIB
 from schemas.uploads import ReadOptions
 
@@ -43,7 +43,7 @@ async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes
     try:
         return data, model.model_validate(values)
     except ValidationError as error:
-        raise refusal([Places().locate(each) for each in field_errors(error, model)]) from None
+        raise refusal([SourceMap().locate(each) for each in field_errors(error, model)]) from None
 
 
 async def _values(form: FormData, model: type[ReadOptions]) -> dict[str, Any]:

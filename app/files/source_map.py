@@ -9,7 +9,7 @@ from schemas.uploads import FileFault
 
 
 @dataclass(frozen=True)
-class Places:
+class SourceMap:
     """Where a table had each firm and each field. It is empty for any other file."""
 
     sheet: str | None = None

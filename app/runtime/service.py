@@ -12,11 +12,11 @@ import redis
 from redis import Redis
 
 from app.config import Config
+from app.errors import StartError
 from app.logs import configure_logs, log
-from app.processes import StartError
+from app.runtime.supervisor import Supervisor
 from app.store.embedded import embedded_server
 from app.store.layout import script
-from app.supervisor import Supervisor
 
 _OLDEST_REDIS = 7
 

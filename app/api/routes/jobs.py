@@ -4,19 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.admission import admit_batch
-from app.api.dependencies import (
-    JOB_RESPONSES,
-    JSON,
-    SUBMIT_RESPONSES,
-    LoadedRecord,
-    Owner,
-    Store,
-    Submit,
-    Wait,
-)
+from app.api.access import JOB_RESPONSES, LoadedRecord, Owner
+from app.api.error_responses import error_responses
 from app.api.openapi import BATCH_BODY, SOLVE_BODY, STORED_REQUEST
-from app.api.problems import problems
+from app.api.state import State
+from app.api.submission import JSON, SUBMIT_RESPONSES, Submit, Wait
+from app.intake.admission import admit_batch
 from schemas.job import Job, JobPage
 from schemas.result import Trace
 
@@ -50,9 +43,9 @@ async def submit_batch(request: Request, submit: Submit) -> Response:
     return await submit(await request.body(), admit_batch)
 
 
-@router.get("/jobs", operation_id="list_jobs", responses=problems())
+@router.get("/jobs", operation_id="list_jobs", responses=error_responses())
 async def list_jobs(
-    store: Store,
+    state: State,
     owner: Owner,
     limit: Annotated[int, Query(ge=1, le=500, description="The most jobs to list.")] = 50,
     cursor: Annotated[
@@ -60,7 +53,7 @@ async def list_jobs(
     ] = None,
 ) -> JobPage:
     """List the caller's jobs, newest first, without their results."""
-    records = await store.page(owner, cursor, limit + 1)
+    records = await state.store.page(owner, cursor, limit + 1)
     return JobPage(
         jobs=[record.summary() for record in records[:limit]],
         next_cursor=records[limit - 1].fields["created"] if len(records) > limit else None,
@@ -68,40 +61,40 @@ async def list_jobs(
 
 
 @router.get("/jobs/{id}", operation_id="get_job", response_model=Job, responses=JOB_RESPONSES)
-async def get_job(store: Store, owner: Owner, record: LoadedRecord, wait: Wait = 0) -> Response:
+async def get_job(state: State, owner: Owner, record: LoadedRecord, wait: Wait = 0) -> Response:
     """Read a job: its progress while it runs, and its result or error once it has ended."""
     if wait and not record.ended:
-        record = await store.load(record.id, owner, wait)
-    return Response(await store.job_json(record), media_type=JSON)
+        record = await state.store.load(record.id, owner, wait)
+    return Response(await state.store.job_json(record), media_type=JSON)
 
 
 @router.get(
     "/jobs/{id}/trace", operation_id="get_trace", response_model=Trace, responses=JOB_RESPONSES
 )
-async def get_trace(store: Store, record: LoadedRecord) -> Response:
+async def get_trace(state: State, record: LoadedRecord) -> Response:
     """Read D against iterations and seconds, for a job that has a result."""
-    return Response(await store.trace_json(record), media_type=JSON)
+    return Response(await state.store.trace_json(record), media_type=JSON)
 
 
 @router.get(
     "/jobs/{id}/request", operation_id="get_request", responses=STORED_REQUEST | JOB_RESPONSES
 )
-async def get_request(store: Store, record: LoadedRecord) -> Response:
+async def get_request(state: State, record: LoadedRecord) -> Response:
     """Read the request that made a job."""
-    return Response(await store.request_json(record), media_type=JSON)
+    return Response(await state.store.request_json(record), media_type=JSON)
 
 
 @router.post(
     "/jobs/{id}/cancel", operation_id="cancel_job", response_model=Job, responses=JOB_RESPONSES
 )
-async def cancel_job(store: Store, owner: Owner, record: LoadedRecord) -> Response:
+async def cancel_job(state: State, owner: Owner, record: LoadedRecord) -> Response:
     """Stop a job. A running one keeps its last iterate; one that has ended is left as it is."""
-    await store.cancel(record)
-    record = await store.load(record.id, owner, _CANCEL_SECONDS)
-    return Response(await store.job_json(record), media_type=JSON)
+    await state.store.cancel(record)
+    record = await state.store.load(record.id, owner, _CANCEL_SECONDS)
+    return Response(await state.store.job_json(record), media_type=JSON)
 
 
 @router.delete("/jobs/{id}", operation_id="delete_job", status_code=204, responses=JOB_RESPONSES)
-async def delete_job(store: Store, record: LoadedRecord) -> None:
+async def delete_job(state: State, record: LoadedRecord) -> None:
     """Stop a job and erase its request, result and trace."""
-    await store.delete(record)
+    await state.store.delete(record)

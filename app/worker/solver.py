@@ -1,20 +1,17 @@
-"""The process that does the numerical work. It knows its parent's pipe, and nothing of Redis."""
+"""The process that does the numerical work. It knows its worker's channel, and nothing of Redis."""
 
 import json
 import math
+import pickle
 import traceback
 from collections.abc import Callable
-from ctypes import c_bool
 from dataclasses import dataclass
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
-from multiprocessing.sharedctypes import RawValue
 from typing import Any, NamedTuple, TypeAlias
 
 from app.errors import ApiError, Kind, invalid, over_limit
-from app.limits import Limits
-from app.parsing import validate
-from app.processes import receive_long, send_long, start_process
+from app.intake.parsing import validate
+from app.limits import RequestLimits
+from app.runtime.child import Channel
 from app.solving import solve_request
 from app.store.layout import ITEM_SEPARATOR
 from app.store.tasks import Outcome
@@ -22,7 +19,8 @@ from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from solvers import InvalidProblemError, Progress
 
-_Tell: TypeAlias = Callable[[object], object]
+# Sends a message to the worker, and says whether the work has been cancelled.
+_Tell: TypeAlias = Callable[[object], bool]
 
 _REHEARSE_AFTER_SECONDS = 0.002
 
@@ -31,7 +29,7 @@ _REHEARSE_AFTER_SECONDS = 0.002
 class Assignment:
     """The terms on which a child solves its requests."""
 
-    limits: Limits
+    limits: RequestLimits
     max_memory_bytes: int
     is_batch: bool
 
@@ -54,48 +52,35 @@ class Faulted(NamedTuple):
     traceback: str
 
 
-class Child:
-    """A process that solves one assignment. It starts ahead of need, so no job waits for it."""
+def serve(channel: Channel) -> None:
+    """Solve the requests of one Assignment in order, sending an Outcome for each.
 
-    def __init__(self, start_method: str) -> None:
-        self.pipe, theirs = Pipe()
-        self.cancelled = RawValue(c_bool, False)
-        with theirs:
-            self.process = start_process(start_method, _run, theirs, self.cancelled)
-
-    def assign(self, assignment: Assignment, requests: bytes) -> None:
-        """Have the requests solved in order. Each ends with an Outcome on the pipe."""
-        self.pipe.send(assignment)
-        send_long(self.pipe, requests)
-
-    def end(self) -> None:
-        """Kill the process, whatever it is doing."""
-        self.process.kill()
-        self.process.join()
-        self.pipe.close()
-
-
-def _run(pipe: Connection, cancelled: c_bool) -> None:
-    if not pipe.poll(_REHEARSE_AFTER_SECONDS):
+    Any further message from the worker cancels the work.
+    """
+    if not channel.poll(_REHEARSE_AFTER_SECONDS):
         # A forked process must copy each page that it first writes. Do that while there is time.
         rehearse({"kind": "affine", "P": [[2, 1], [0, 2]], "q": [-1, 1], "lower": 0})
-    assignment: Assignment = pipe.recv()
-    text = receive_long(pipe)
+
+    def tell(message: object) -> bool:
+        channel.send(pickle.dumps(message))
+        return channel.poll()
+
+    header, text = channel.receive()
+    assignment: Assignment = pickle.loads(header)
     for request in text.split(ITEM_SEPARATOR) if assignment.is_batch else [text]:
-        pipe.send(_outcome(request, assignment, pipe.send, cancelled))
-        if cancelled.value:
+        if tell(_outcome(request, assignment, tell)):
             return
 
 
 def rehearse(problem: dict[str, Any]) -> None:
     """Take a problem along the path of a real one, and drop what comes of it."""
     request = json.dumps({"problem": problem}).encode()
-    _outcome(request, Assignment(Limits(), 0, is_batch=False), lambda _: None, c_bool(False))
+    _outcome(request, Assignment(RequestLimits(), 0, is_batch=False), lambda _: False)
 
 
-def _outcome(text: bytes, assignment: Assignment, tell: _Tell, cancelled: c_bool) -> Outcome:
+def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
     try:
-        return _solve(text, assignment, tell, cancelled)
+        return _solve(text, assignment, tell)
     except ApiError as error:
         return failure(error.problem)
     except InvalidProblemError as error:
@@ -124,12 +109,11 @@ def out_of_time(grace: float) -> Outcome:
     return failure(over_limit(fact, "kill_grace", grace, "solver", "time_limit").problem)
 
 
-def _solve(text: bytes, assignment: Assignment, tell: _Tell, cancelled: c_bool) -> Outcome:
+def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
     def monitor(progress: Progress) -> bool:
         d = progress.d if math.isfinite(progress.d) else None
         report = {"iteration": progress.iteration, "d": d, "seconds": progress.seconds}
-        tell(Advanced(json.dumps(report)))
-        return cancelled.value
+        return tell(Advanced(json.dumps(report)))
 
     request = validate(SolveRequest, text)
     assignment.limits.check(request)

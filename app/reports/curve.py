@@ -8,10 +8,30 @@ from dataclasses import dataclass
 from math import log10
 from typing import Literal, TypeAlias
 
-from schemas.result import Rate, Trace
+from pydantic import BaseModel
+
+from schemas.result import Certificate, Rate, Trace
 
 Axis: TypeAlias = Literal["iterations", "seconds"]
 Point: TypeAlias = tuple[float, float]
+
+
+class RunSummary(BaseModel):
+    """The part of a `Result` that its plot shows."""
+
+    status: str
+    method: str
+    iterations: int
+    certificate: Certificate
+
+
+class _Job(BaseModel):
+    result: RunSummary
+
+
+def read_summary(job: bytes) -> tuple[RunSummary, bytes]:
+    """Read a finished job's JSON without building its whole result."""
+    return _Job.model_validate_json(job).result, b""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, Histogram, generate_latest
 from prometheus_client.core import (
@@ -16,8 +16,9 @@ from prometheus_client.core import (
 )
 from redis import RedisError
 
-from app.api.dependencies import Owner, Store
-from app.api.problems import problems
+from app.api.access import Owner
+from app.api.error_responses import error_responses
+from app.api.state import State
 from app.errors import Kind
 from app.store.jobs import Census
 from schemas.health import Health
@@ -31,23 +32,26 @@ async def check_health() -> Health:
     return Health(status="ok")
 
 
-@router.get("/readyz", operation_id="check_readiness", responses={503: problems()[503]})
-async def check_readiness(store: Store) -> Health:
+@router.get("/readyz", operation_id="check_readiness", responses={503: error_responses()[503]})
+async def check_readiness(state: State) -> Health:
     """Answer 200 when Redis answers and a worker is present, and 503 otherwise."""
-    if not (await store.census()).workers:
+    if not (await state.store.census()).workers:
         raise Kind.UNAVAILABLE.error("No worker is present: start one with `goldeq worker`.")
     return Health(status="ok")
 
 
 @router.get(
-    "/metrics", operation_id="get_metrics", response_class=PlainTextResponse, responses=problems()
+    "/metrics",
+    operation_id="get_metrics",
+    response_class=PlainTextResponse,
+    responses=error_responses(),
 )
-async def get_metrics(request: Request, store: Store, _: Owner) -> Response:
+async def get_metrics(state: State, _: Owner) -> Response:
     """Read the metrics, in Prometheus's text format."""
     census = None
     with suppress(RedisError):
-        census = await store.census()
-    text = generate_latest(_Metrics(request.app.state.latency, census))
+        census = await state.store.census()
+    text = generate_latest(_Metrics(state.latency, census))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 

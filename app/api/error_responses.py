@@ -1,7 +1,6 @@
 """Turns every error into a problem-details response, and describes those in the schema."""
 
 import logging
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -9,8 +8,9 @@ from redis import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app.api.openapi import Responses, reference
 from app.errors import ApiError, Kind, invalid
-from app.field_errors import shorten
+from app.intake.field_errors import shorten
 from app.logs import log
 from schemas.errors import FieldError, ProblemDetails
 
@@ -32,9 +32,9 @@ _MEANINGS = {
 }
 
 
-def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+def error_responses(*statuses: int) -> Responses:
     """Describe a route's errors, for `responses=`. Those that any route can give are added."""
-    content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/ProblemDetails"}}}
+    content = {PROBLEM_JSON: {"schema": reference(ProblemDetails)}}
     return {
         status: {"description": _MEANINGS[status], "content": content}
         for status in sorted({401, 403, 422, 503, *statuses})

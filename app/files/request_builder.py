@@ -57,14 +57,14 @@ def add_table(request: dict[str, Any], table: Table) -> None:
     place(request, ("problem", "kind"), "cournot")
     place(request, ("problem", "firms"), table.firms)
     limits = named(request, "limits")
-    for column in table.places.columns:
+    for column in table.source_map.columns:
         if column.field != "weights":
             continue
         name = str(column.key)
         if name not in limits or limits[name].get("weights") is not None:
             reject(
                 f"The request needs a limit named {shown(name)}, with a max and no weights.",
-                sheet=table.places.sheet,
+                sheet=table.source_map.sheet,
                 column=column.number,
                 heading=column.heading,
                 choices=[choice("ignore", column.heading, "Solve without this column")],

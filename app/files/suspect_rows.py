@@ -21,7 +21,7 @@ _REMARK = re.compile(r"# |(sources?|notes?) ?:", re.IGNORECASE)
 _ROWS_FOR_UNLABELLED_TOTAL = 3
 
 
-def settle_doubts(
+def check_suspect_rows(
     records: dict[int, Record], layout: Layout, options: ReadOptions, notes: list[str]
 ) -> None:
     """Remove a totals row that adds up, and refuse each row in doubt unless it is to be kept."""

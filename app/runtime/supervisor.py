@@ -1,6 +1,7 @@
 """Starts the service's processes, restarts those that die, and stops them in order."""
 
 import logging
+import multiprocessing
 import os
 import signal
 import time
@@ -10,8 +11,9 @@ from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
 from app.config import Config
+from app.errors import StartError
 from app.logs import log
-from app.processes import StartError, describe_exit, start_process
+from app.runtime.child import describe_exit, tie_to_parent
 
 _TICK_SECONDS = 0.1
 # A process that keeps dying is restarted at most this often.
@@ -53,7 +55,9 @@ class Supervisor:
         """Run a function in a process of its own, now and whenever that process dies."""
 
         def start() -> BaseProcess:
-            process = start_process(self._config.start_method, target, *args)
+            context: Any = multiprocessing.get_context(self._config.start_method)
+            process: BaseProcess = context.Process(target=_run, args=(os.getpid(), target, *args))
+            process.start()
             log("process started", role=role, process=process.pid)
             return process
 
@@ -97,6 +101,11 @@ class Supervisor:
             )
         _signal_and_wait(processes, signal.SIGINT, _EXIT_SECONDS)
         _signal_and_wait(processes, signal.SIGKILL, _EXIT_SECONDS)
+
+
+def _run(parent: int, target: Callable[..., None], *args: Any) -> None:
+    tie_to_parent(parent)
+    target(*args)
 
 
 def _signal_and_wait(

@@ -9,31 +9,27 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from app.errors import invalid, over_limit
-from app.field_errors import field_errors, shorten
-from app.limits import Limits
+from app.intake.field_errors import field_errors, shorten
+from app.limits import RequestLimits
 from schemas.errors import FieldError
-from schemas.request import SolveRequest
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_DEFAULT_LIMITS = Limits()
 # A string, with its colon if it is a field's name, or a bracket. Numbers are skipped unread.
 _TOKEN = re.compile(rb'["\[\]{}](?:(?<=")(?:[^"\\]++|\\.)*+"?(\s*+:)?)?', re.DOTALL)
 # Once parsed, a list, an object or a named field takes about this many numbers' worth of memory.
 _CONTAINER_WEIGHT = 4
 
 
-def parse_request(body: bytes, limits: Limits = _DEFAULT_LIMITS) -> SolveRequest:
-    """Read a request from JSON in UTF-8, UTF-16 or UTF-32, or raise ApiError.
-
-    Of the limits, only the one on nesting applies: `Limits.check` judges the problem's size.
-    """
-    text = to_utf8(body)
-    check_structure(text, limits)
-    return validate(SolveRequest, text)
+def checked_json(body: bytes, limits: RequestLimits) -> bytes:
+    """Return JSON in UTF-8, UTF-16 or UTF-32 as UTF-8 that is safe to parse, or raise ApiError."""
+    text = _to_utf8(body)
+    _check_value_count(text, limits)
+    _check_structure(text, limits)
+    return text
 
 
-def to_utf8(body: bytes) -> bytes:
+def _to_utf8(body: bytes) -> bytes:
     """Drop a byte-order mark, and convert the UTF-16 that Windows tools write."""
     encoding = json.detect_encoding(body)
     try:
@@ -49,7 +45,7 @@ def to_utf8(body: bytes) -> bytes:
         raise invalid(FieldError.at((), detail)) from None
 
 
-def check_value_count(text: bytes, limits: Limits) -> None:
+def _check_value_count(text: bytes, limits: RequestLimits) -> None:
     """Refuse JSON that would fill memory once parsed, by counting its punctuation."""
     count = text.count(b",") + _CONTAINER_WEIGHT * sum(map(text.count, (b"[", b"{", b":")))
     if count > limits.max_values:
@@ -64,7 +60,7 @@ class _Open:
     names: set[str] = field(default_factory=set)
 
 
-def check_structure(text: bytes, limits: Limits) -> None:
+def _check_structure(text: bytes, limits: RequestLimits) -> None:
     """Refuse deep nesting, and a field given twice, of which a parser would keep only the last."""
     stack: list[_Open] = []
     for match in _TOKEN.finditer(text):

@@ -3,15 +3,14 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
 from app.errors import over_limit
-from app.limits import MIB, Limits
-from app.parsing import check_structure, check_value_count, to_utf8, validate
-from app.store.layout import ITEM_SEPARATOR, Part
+from app.intake.parsing import checked_json, validate
+from app.limits import MIB, RequestLimits
+from app.store.layout import ITEM_SEPARATOR, Part, Submission
 from schemas.base import Input
 from schemas.request import SolveRequest
 
@@ -20,17 +19,7 @@ _PART_ITEMS = 250
 _PART_BYTES = 8 * MIB
 _BATCH_OPENING, _BATCH_CLOSING = b'{"requests":[', b"]}"
 
-
-@dataclass(frozen=True)
-class Submission:
-    """A checked request. Requests that differ only in layout have the same fingerprint."""
-
-    kind: str
-    parts: list[Part]
-    fingerprint: str
-
-
-Admit: TypeAlias = Callable[[Limits, bool, bytes], tuple[Submission, bytes]]
+Admit: TypeAlias = Callable[[RequestLimits, bool, bytes], tuple[Submission, bytes]]
 
 
 class _Envelope(Input):
@@ -39,18 +28,20 @@ class _Envelope(Input):
     requests: Annotated[list[Any], Field(min_length=1)]
 
 
-def admit_job(limits: Limits, fingerprinted: bool, body: bytes) -> tuple[Submission, bytes]:
+def admit_job(limits: RequestLimits, fingerprinted: bool, body: bytes) -> tuple[Submission, bytes]:
     """Check one request and give the JSON to store, or raise ApiError."""
-    text = _checked_json(body, limits)
+    text = checked_json(body, limits)
     request = validate(SolveRequest, text)
     limits.check(request)
     fingerprint = _digest(request.model_dump_json(exclude_defaults=True)) if fingerprinted else ""
     return Submission(request.problem.kind, [Part(1, 0, len(text))], fingerprint), text
 
 
-def admit_batch(limits: Limits, fingerprinted: bool, body: bytes) -> tuple[Submission, bytes]:
+def admit_batch(
+    limits: RequestLimits, fingerprinted: bool, body: bytes
+) -> tuple[Submission, bytes]:
     """Check a batch as a whole and give the JSON to store, or raise ApiError."""
-    requests = validate(_Envelope, _checked_json(body, limits)).requests
+    requests = validate(_Envelope, checked_json(body, limits)).requests
     if len(requests) > limits.max_batch_size:
         fact = f"The batch has {len(requests):,} requests"
         raise over_limit(fact, "max_batch_size", limits.max_batch_size, "requests")
@@ -59,13 +50,6 @@ def admit_batch(limits: Limits, fingerprinted: bool, body: bytes) -> tuple[Submi
     text = b"".join((_BATCH_OPENING, ITEM_SEPARATOR.join(items), _BATCH_CLOSING))
     fingerprint = _digest(json.dumps(requests, sort_keys=True)) if fingerprinted else ""
     return Submission("batch", list(_parts(items)), fingerprint), text
-
-
-def _checked_json(body: bytes, limits: Limits) -> bytes:
-    text = to_utf8(body)
-    check_value_count(text, limits)
-    check_structure(text, limits)
-    return text
 
 
 def _parts(items: list[bytes]) -> Iterator[Part]:

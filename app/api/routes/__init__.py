@@ -1,0 +1,1 @@
+"""Every route of the service. `app.api.application` lists their routers."""

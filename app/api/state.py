@@ -1,0 +1,31 @@
+"""What the routes of one API process share."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+from prometheus_client import Histogram
+
+from app.api.offload import Offloader
+from app.config import Config
+from app.limits import RequestLimits
+from app.store.jobs import JobStore
+
+
+@dataclass(frozen=True)
+class ApiState:
+    """Made once, by `create_app`. A route takes it as a parameter of the type `State`."""
+
+    config: Config
+    limits: RequestLimits
+    store: JobStore
+    offloader: Offloader
+    latency: Histogram
+
+
+async def _state(request: Request) -> ApiState:
+    state: ApiState = request.app.state.api
+    return state
+
+
+State = Annotated[ApiState, Depends(_state)]

@@ -1,1 +1,0 @@
-"""Pictures of a run's convergence. Importing `app.plots.figure` loads matplotlib."""

@@ -1,0 +1,1 @@
+"""A result as CSV tables and plots. Importing `app.reports.figure` loads matplotlib."""

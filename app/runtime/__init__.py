@@ -1,0 +1,1 @@
+"""Processes: the service, its supervisor, and the launcher of limited children."""
