@@ -1,6 +1,7 @@
 """Seeded random markets against the plain reference: answers, gaps, bounds and rates."""
 
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pytest
@@ -32,6 +33,16 @@ def solve(data, **settings):
     return solve_market(Oligopoly(**data), Settings(**settings), differentiate=False)
 
 
+@cache
+def bisected(seed, own_demand):
+    """Return a market of one plant for each owner, with the reference's outputs and price."""
+    data = random_market(seed, merged=False, own_demand=own_demand, linear=own_demand)
+    reference = Reference(**data)
+    exact = reference.by_bisection()
+    prices = reference.prices(exact.sum())[0][:, 0]
+    return data, exact, prices @ exact / exact.sum() if own_demand else prices[0]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_owner_gains_by_deviating(kind, seed):
@@ -54,23 +65,39 @@ def test_the_prox_for_large_markets_gives_osqps_iterates(seed):
     assert np.linalg.norm(own.x - osqp.x) <= 1e-7 * np.linalg.norm(own.x)
 
 
-@pytest.mark.parametrize("own_demand", [False, True])
-@pytest.mark.parametrize("seed", SEEDS)
-def test_bounds_hold_against_bisection_wherever_the_run_stops(own_demand, seed):
-    data = random_market(seed, merged=False, own_demand=own_demand, linear=own_demand)
-    reference = Reference(**data)
-    exact = reference.by_bisection()
-    prices = reference.prices(exact.sum())[0][:, 0]
-    price = prices @ exact / exact.sum() if own_demand else prices[0]
-    for settings in ({}, *({"method": "adaptive", "max_iterations": n} for n in (5, 60))):
-        outcome = solve(data, **settings)
-        bound, error = outcome.solution.certificate.error_bound, outcome.solution.x - exact
-        if not settings:
-            assert np.linalg.norm(error) <= 1e-9 * np.linalg.norm(exact) + 1e-140
-        if bound is not None:
-            assert np.linalg.norm(error) <= bound + 1e-17 * np.linalg.norm(exact) + 1e-140
-            # A NaN bound claims nothing.
-            assert not abs(outcome.figures.price[0] - price) > outcome.price_error_bounds[0]
+@pytest.mark.parametrize(
+    ("own_demand", "steps", "share_on_x", "share_on_price"),
+    [
+        # Under a common demand, the proofs do not cover every market that is drawn.
+        (False, None, 9 / 12, 9 / 12),
+        (False, 5, 8 / 12, 8 / 12),
+        (False, 60, 9 / 12, 9 / 12),
+        # An average of own prices has no bound while total output could be zero.
+        (True, None, 1, 11 / 12),
+        (True, 5, 1, 2 / 12),
+        (True, 60, 1, 11 / 12),
+    ],
+)
+def test_bounds_hold_against_bisection_wherever_the_run_stops(
+    own_demand, steps, share_on_x, share_on_price
+):
+    """At least the given shares of the markets have a bound on x, and one on the price too."""
+    on_x = on_price = 0
+    for seed in SEEDS:
+        data, exact, price = bisected(seed, own_demand)
+        outcome = solve(data, **({"method": "adaptive", "max_iterations": steps} if steps else {}))
+        bound, size = outcome.solution.certificate.error_bound, np.linalg.norm(exact)
+        error = np.linalg.norm(outcome.solution.x - exact)
+        assert steps or error <= 1e-9 * size + 1e-140, seed
+        if bound is None:
+            continue
+        on_x += 1
+        assert error <= bound + 1e-17 * size + 1e-140, seed
+        if np.isfinite(outcome.price_error_bounds[0]):
+            on_price += 1
+            assert abs(outcome.figures.price[0] - price) <= outcome.price_error_bounds[0], seed
+    assert on_x / len(SEEDS) >= share_on_x
+    assert on_price / len(SEEDS) >= share_on_price
 
 
 @pytest.mark.parametrize("kind", CERTIFIED_KINDS)
@@ -84,9 +111,9 @@ def test_linear_markets_stay_inside_their_certified_envelope(kind, seed):
     for steps in (0, 1, 4, 20, 80):
         early = solve(data, method="gra", max_iterations=steps).solution
         error = max(np.linalg.norm(early.x - exact.x) - exact.certificate.error_bound, 0)
-        assert error <= (early.certificate.error_bound or np.inf)
-        if rate and early.iterations <= rate.steps:
-            assert error**2 <= max(rate.constant * rate.theta**early.iterations, rate.floor**2)
+        assert error <= early.certificate.error_bound
+        assert early.iterations <= rate.steps
+        assert error**2 <= max(rate.constant * rate.theta**early.iterations, rate.floor**2)
 
 
 @pytest.mark.parametrize("kind", [{}, {"markets": 3}])
@@ -95,8 +122,8 @@ def test_prices_are_bounded_for_owners_of_several_plants(kind, seed):
     data = random_market(seed, linear=True, **kind)
     exact, early = solve(data), solve(data, method="adaptive", max_iterations=30)
     allowed = exact.price_error_bounds + early.price_error_bounds
-    assert np.isfinite(exact.price_error_bounds).all()
-    assert not (abs(early.figures.price - exact.figures.price) > allowed).any()
+    assert np.isfinite(allowed).all()
+    assert (abs(early.figures.price - exact.figures.price) <= allowed).all()
 
 
 @pytest.mark.parametrize("kind", [{"linear": True}, LINEAR | {"own_demand": True, "limits": 1}])
@@ -117,12 +144,18 @@ def test_the_closed_form_constants_bound_the_dense_spectrum(kind, seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", SEEDS)
-def test_away_from_equilibrium_no_deviation_beats_the_gap(kind, seed):
-    data = random_market(seed, **KINDS[kind])
-    outcome = solve(data, method="adaptive", max_iterations=2)
-    gains, turnover = Reference(**data).best_gains(outcome.solution.x, np.random.default_rng(seed))
-    assert not (gains > outcome.best_response_gaps * (1 + 1e-8) + 1e-9 * turnover).any()
+def test_away_from_equilibrium_no_deviation_beats_the_gap(kind):
+    """Every owner has a gap in one market, and at least nine in ten do in several."""
+    known = []
+    for seed in SEEDS:
+        data, rng = random_market(seed, **KINDS[kind]), np.random.default_rng(seed)
+        outcome = solve(data, method="adaptive", max_iterations=2)
+        gains, turnover = Reference(**data).best_gains(outcome.solution.x, rng)
+        gaps = outcome.best_response_gaps
+        finite = np.isfinite(gaps)
+        assert (gains[finite] <= gaps[finite] * (1 + 1e-8) + 1e-9 * turnover).all(), seed
+        known.extend(finite)
+    assert np.mean(known) >= (0.9 if "markets" in KINDS[kind] else 1)
 
 
 def test_gaps_are_what_a_general_optimiser_finds():

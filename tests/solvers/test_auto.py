@@ -148,10 +148,14 @@ def test_a_problem_one_rounding_error_from_unsolvable_is_not_disproved():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_non_monotone_problems_get_an_equilibrium_or_an_honest_status(seed):
+def test_small_non_monotone_problems_are_solved(seed):
+    """Each has a planted equilibrium, and so few faces that the search can visit them all."""
     rng = np.random.default_rng(seed)
     size = rng.integers(1, 7)
-    case = planted(rng, (eighths(rng, size, size), np.zeros((size, size))))
+    M = eighths(rng, size, size)
+    while np.linalg.eigvalsh(M + M.T).min() > -0.1:
+        M = eighths(rng, size, size)
+    case = planted(rng, (M, np.zeros((size, size))))
     solution = solve(case.problem)
-    assert solution.status != "no_equilibrium"
-    assert solution.status != "converged" or case.is_equilibrium(solution.x)
+    assert solution.status == "converged"
+    assert case.is_equilibrium(solution.x)
