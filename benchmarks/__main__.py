@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-BENCHMARKS = ("dense", "sparse", "markets", "service")
+BENCHMARKS = ("dense", "sparse", "markets", "service", "compare")
 PACKAGES = ("numpy", "scipy", "osqp", "daqp", "quantecon")
 
 

@@ -10,23 +10,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import PEERS
-from benchmarks.problems import BoxProblem, dense_problem
-from solvers import AffineProblem, Settings, Solution, random_problem, solve
+from benchmarks.problems import (
+    DENSE_ROWS,
+    DENSE_SEEDS,
+    PROX_SIZE,
+    BoxProblem,
+    certified,
+    dense_problem,
+)
+from solvers import AffineProblem, Settings, random_problem, solve
 from solvers.arrays import Vector
 from solvers.settings import ProxChoice
 
-SEEDS = range(5)
 REPEATS = 5
-# How many times faster than the fastest peer goldeq is meant to be.
-TARGETS = {
-    ("paper", 300): 1 / 3,
-    ("skew", 300): 4.0,
-    ("cournot", 300): 1.5,
-    ("paper", 1000): 1.0,
-    ("skew", 1000): 10.0,
-    ("cournot", 1000): 4.0,
-}
-PROX_TARGET = 20.0
 
 
 def main() -> None:
@@ -34,12 +30,12 @@ def main() -> None:
     with threadpool_limits(1):
         _warm_up()
         names = " | ".join(f"{name} ms (error)" for name in ("goldeq", *PEERS))
-        print(f"| family | m | {names} | against fastest peer | target | LU solves |")
-        print("|---" * (len(PEERS) + 6) + "|")
-        for (family, size), target in TARGETS.items():
-            print(_peer_row(family, size, target), flush=True)
-        print("\n| `gra`, m = 300 | exact prox ms | OSQP prox ms | ratio | target | x differs by |")
-        print("|---" * 6 + "|")
+        print(f"| family | m | {names} | against fastest peer | LU solves |")
+        print("|---" * (len(PEERS) + 5) + "|")
+        for family, size in DENSE_ROWS:
+            print(_peer_row(family, size), flush=True)
+        print(f"\n| `gra`, m = {PROX_SIZE} | exact prox ms | OSQP prox ms | ratio | x differs by |")
+        print("|---" * 5 + "|")
         print(_prox_row())
 
 
@@ -52,16 +48,10 @@ def _warm_up() -> None:
             call()
 
 
-def _certified(solution: Solution) -> Solution:
-    if solution.status != "converged" or solution.certificate.rate is None:
-        raise RuntimeError(f"No certified answer: {solution.message}")
-    return solution
-
-
 def _goldeq(problem: BoxProblem) -> tuple[float, Vector]:
     started = perf_counter()
     stated = AffineProblem(problem.M, problem.q, lower=problem.lower, upper=problem.upper)
-    solution = _certified(solve(stated, started=started))
+    solution = certified(solve(stated, started=started))
     return solution.seconds, solution.x
 
 
@@ -89,9 +79,9 @@ def _true_solution(problem: BoxProblem, guess: Vector) -> Vector:
     return x.astype(float)
 
 
-def _peer_row(family: str, size: int, target: float) -> str:
+def _peer_row(family: str, size: int) -> str:
     seconds, errors = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
-    for seed in SEEDS:
+    for seed in DENSE_SEEDS:
         problem = dense_problem(family, size, seed)
         runs = {"goldeq": _median_run(partial(_goldeq, problem))}
         for name, prepare in PEERS.items():
@@ -110,30 +100,25 @@ def _peer_row(family: str, size: int, target: float) -> str:
     ]
     ratio = min(times[name] for name in PEERS if name in times) / times["goldeq"]
     floor = f"{times['goldeq'] / times['LU']:.1f}"
-    row = [family, str(size), *cells, f"{ratio:.2f}x", _verdict(ratio, target), floor]
+    row = [family, str(size), *cells, f"{ratio:.2f}x", floor]
     return f"| {' | '.join(row)} |"
 
 
 def _gra(problem: AffineProblem, prox: ProxChoice) -> tuple[float, Vector]:
-    solution = _certified(solve(problem, Settings(method="gra", prox=prox)))
+    solution = certified(solve(problem, Settings(method="gra", prox=prox)))
     return solution.seconds, solution.x
 
 
 def _prox_row() -> str:
-    problems = [random_problem(300, seed) for seed in SEEDS]
+    problems = [random_problem(PROX_SIZE, seed) for seed in DENSE_SEEDS]
     pairs = [
         (_median_run(partial(_gra, problem, "auto")), _median_run(partial(_gra, problem, "osqp")))
         for problem in problems
     ]
     exact, osqp = (median(pair[side][0] for pair in pairs) for side in (0, 1))
     apart = max(np.linalg.norm(first[1] - second[1]) for first, second in pairs)
-    verdict = _verdict(osqp / exact, PROX_TARGET)
     times = f"{1e3 * exact:.0f} | {1e3 * osqp:,.0f}"
-    return f"| paper | {times} | {osqp / exact:.1f}x | {verdict} | {apart:.0e} |"
-
-
-def _verdict(ratio: float, target: float) -> str:
-    return f"{target:.2g}x, {'met' if ratio >= target else 'missed'}"
+    return f"| paper | {times} | {osqp / exact:.1f}x | {apart:.0e} |"
 
 
 if __name__ == "__main__":

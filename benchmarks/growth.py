@@ -4,10 +4,10 @@ import tracemalloc
 from collections.abc import Callable
 from statistics import median
 
+from benchmarks.problems import certified
 from solvers import Solution
 
 SEEDS = range(3)
-MOST_GROWTH = 15
 
 
 def measure(
@@ -19,11 +19,8 @@ def measure(
     """
     seconds, bounds = [], []
     for solution in (run(seed) for seed in SEEDS for _ in range(repeats)):
-        bound, rate = solution.certificate.error_bound, solution.certificate.rate
-        if solution.status != "converged" or bound is None or (needs_rate and rate is None):
-            raise RuntimeError(f"No certified answer: {solution.message}")
-        seconds.append(solution.seconds)
-        bounds.append(bound)
+        seconds.append(certified(solution, needs_rate=needs_rate).seconds)
+        bounds.append(solution.certificate.error_bound or 0.0)
     tracemalloc.start()
     run(0)
     peak = tracemalloc.get_traced_memory()[1]

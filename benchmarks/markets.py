@@ -3,7 +3,7 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.growth import MOST_GROWTH, measure
+from benchmarks.growth import measure
 from solvers import Solution
 from solvers.markets import Demand, Limits, Oligopoly, solve_market
 
@@ -13,16 +13,15 @@ SIZES = (10_000, 100_000)
 
 def main() -> None:
     """Print the table, on one thread. Times include the certificate, gaps and pass-through."""
-    print("| market | ms, 10,000 | ms, 100,000 | growth | peak MB | growth | bound | target |")
-    print("|---" * 8 + "|")
+    print("| market | ms, 10,000 | ms, 100,000 | growth | peak MB | growth | bound |")
+    print("|---" * 7 + "|")
     with threadpool_limits(1):
         for kind in KINDS:
             (before, smaller, _), (seconds, megabytes, bound) = (_measure(kind, n) for n in SIZES)
             slower, larger = seconds / before, megabytes / smaller
-            verdict = "met" if max(slower, larger) <= MOST_GROWTH else "missed"
             print(
                 f"| {kind} | {1e3 * before:,.0f} | {1e3 * seconds:,.0f} | {slower:.1f}x "
-                f"| {megabytes:,.0f} | {larger:.1f}x | {bound:.0e} | {MOST_GROWTH}x, {verdict} |",
+                f"| {megabytes:,.0f} | {larger:.1f}x | {bound:.0e} |",
                 flush=True,
             )
 

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solvers import AffineProblem, random_problem
+from solvers import AffineProblem, Solution, random_problem
 from solvers.arrays import Vector
-from solvers.linalg.matrices import dense
+
+DENSE_ROWS = [(family, size) for size in (300, 1000) for family in ("paper", "skew", "cournot")]
+DENSE_SEEDS = range(5)
+PROX_SIZE = 300
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,11 @@ def dense_problem(family: str, size: int, seed: int) -> BoxProblem:
         capacities = extra.uniform(20, 300, size) / size
         return BoxProblem(np.ones((size, size)) + np.eye(size), costs - 100, 0 * costs, capacities)
     base = random_problem(size, seed)
-    assert base.Q is not None
-    M, q = dense(base.P) + dense(base.Q), base.q
+    M, q = np.asarray(base.P) + np.asarray(base.Q), base.q
     if family == "skew":
         twist = extra.standard_normal((size, size)) / size**0.5
         M, q = M + twist - twist.T, 10 * q
-    return BoxProblem(M, q, base.feasible.lower, base.feasible.upper)
+    return BoxProblem(M, q, np.full(size, -2.0), np.full(size, 5.0))
 
 
 def sparse_problem(pattern: str, size: int, seed: int) -> AffineProblem:
@@ -48,3 +50,11 @@ def sparse_problem(pattern: str, size: int, seed: int) -> AffineProblem:
     )
     M = coupling + 4.5 * sparse.eye_array(size)
     return AffineProblem(M, rng.uniform(-10, 10, size), lower=-1, upper=2)
+
+
+def certified(solution: Solution, *, needs_rate: bool = True) -> Solution:
+    """Return the solution, having checked that it is worth timing."""
+    bound, rate = solution.certificate.error_bound, solution.certificate.rate
+    if solution.status != "converged" or bound is None or (needs_rate and rate is None):
+        raise RuntimeError(f"No certified answer: {solution.message}")
+    return solution

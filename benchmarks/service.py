@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,24 +87,37 @@ def round_trips(service: Service, empty_job: Callable[[], None]) -> tuple[float,
     return statistics.median(ours), statistics.median(theirs)
 
 
-def throughputs(service: Service) -> tuple[float, float, float]:
-    """Give the median problems a second in a batch, from one client, and from several."""
-    requests = [small(1 + index / BATCH_SIZE) for index in range(BATCH_SIZE)]
+def small_requests(count: int) -> list[dict[str, Any]]:
+    """Make that many different problems of five variables."""
+    return [small(1 + index / count) for index in range(count)]
 
-    def batch() -> None:
-        with connect(service) as connection:
-            post(connection, "/v1/batches", {"requests": requests})
 
-    def singly(share: list[dict[str, Any]]) -> None:
+def as_batch(service: Service, requests: list[dict[str, Any]]) -> None:
+    """Solve the requests as one job."""
+    with connect(service) as connection:
+        post(connection, "/v1/batches", {"requests": requests})
+
+
+def singly(service: Service, requests: list[dict[str, Any]], clients: int) -> None:
+    """Solve the requests as a job each, shared among clients that wait for every answer."""
+
+    def client(first: int) -> None:
         with connect(service) as connection:
-            for request in share:
+            for request in requests[first::clients]:
                 post(connection, "/v1/jobs", request)
 
-    def concurrently() -> None:
-        with ThreadPoolExecutor(CLIENTS) as clients:
-            list(clients.map(singly, (requests[first::CLIENTS] for first in range(CLIENTS))))
+    with ThreadPoolExecutor(clients) as pool:
+        list(pool.map(client, range(clients)))
 
-    ways = (batch, lambda: singly(requests), concurrently)
+
+def throughputs(service: Service) -> tuple[float, float, float]:
+    """Give the median problems a second in a batch, from one client, and from several."""
+    requests = small_requests(BATCH_SIZE)
+    ways = (
+        partial(as_batch, service, requests),
+        partial(singly, service, requests, 1),
+        partial(singly, service, requests, CLIENTS),
+    )
     runs = [[BATCH_SIZE / seconds(way) for way in ways] for _ in range(REPEATS)]
     in_batch, one_client, several = map(statistics.median, zip(*runs, strict=True))
     return in_batch, one_client, several
@@ -119,18 +133,15 @@ def main() -> None:
         service = stack.enter_context(Service(folder, workers=2, redis_url=durable.url))
         ours, theirs = round_trips(service, empty_job)
         in_batch, one_client, several = throughputs(service)
-    print("| 5 variables, 2 workers | goldeq | against | ratio | target |\n|---|---|---|---|---|")
+    print("| 5 variables, 2 workers | goldeq | against | ratio |\n|---|---|---|---|")
     print(
         f"| HTTP round trip, idle service | {ours * 1e3:.1f} ms | an empty RQ job, "
-        f"{theirs * 1e3:.1f} ms | {ours / theirs:.2f}x | at most 2x |"
+        f"{theirs * 1e3:.1f} ms | {ours / theirs:.2f}x |"
     )
-    for clients, rate, target in (
-        ("one client", one_client, "10x"),
-        (f"{CLIENTS} clients", several, ""),
-    ):
+    for clients, rate in (("one client", one_client), (f"{CLIENTS} clients", several)):
         print(
             f"| batch of {BATCH_SIZE:,} | {in_batch:.0f} a second | single jobs from {clients}, "
-            f"{rate:.0f} a second | {in_batch / rate:.1f}x | {target} |"
+            f"{rate:.0f} a second | {in_batch / rate:.1f}x |"
         )
 
 
