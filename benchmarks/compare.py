@@ -11,14 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median, quantiles
-from time import perf_counter
 from typing import Any
 
 from benchmarks.rows import GROUPS
 
 FIRST_RELEASE = "84ff530"
 ROOT = Path(__file__).resolve().parents[1]
-# A row goes through its seeds again until it has used this much time.
+# A row goes through its seeds again until its timed runs add up to this.
 ROW_SECONDS = 3.0
 
 
@@ -73,8 +72,8 @@ def paired_seconds(first: Timer, now: Timer, row: str) -> list[tuple[float, floa
     opening = first.seconds(row, 0), now.seconds(row, 0)
     if min(opening) > 1:
         pairs.append(opening)
-    seeds, deadline = first.rows[row], perf_counter() + ROW_SECONDS
-    while len(pairs) % seeds or perf_counter() < deadline:
+    seeds = first.rows[row]
+    while len(pairs) % seeds or sum(map(sum, pairs)) < ROW_SECONDS:
         order = (now, first) if len(pairs) % 2 else (first, now)
         taken = {side: side.seconds(row, len(pairs) % seeds) for side in order}
         pairs.append((taken[first], taken[now]))
