@@ -41,3 +41,10 @@ def rounding(operations: int) -> float:
 def power_of_two(values: Vector) -> Vector:
     """Round to powers of two, by which floating-point numbers scale without error."""
     return np.exp2(np.round(np.log2(values)))
+
+
+def power(base: Vector, exponent: Vector) -> Vector:
+    """Return base^exponent. A complex step is carried to first order, which keeps its digits."""
+    if not np.iscomplexobj(base):
+        return base**exponent
+    return np.asarray(base.real**exponent * (1 + 1j * exponent * (base.imag / base.real)))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.arrays import Vector
@@ -26,3 +27,7 @@ class FeasibleSet:
     def is_box(self) -> bool:
         """Whether there are no linear constraints."""
         return len(self.row_lower) == 0
+
+    def clip(self, x: Vector | float) -> Vector:
+        """Return the nearest point within the bounds."""
+        return np.clip(x, self.lower, self.upper)

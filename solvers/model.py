@@ -8,9 +8,13 @@ caller's units.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from solvers.arrays import Vector
+
+# Yields points w, which list x and then the multipliers, as it finds them. It yields None after
+# each piece of work, so that it can be stopped.
+Search: TypeAlias = Iterator[Vector | None]
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,17 @@ class Assessment:
 
     residual: float  # unit-free, and 0 exactly at an equilibrium
     error_bound: float | None = None  # proved to be at least ‖x - x*‖₂
+    unique: bool | None = None  # None where it is not proved
     notes: tuple[str, ...] = ()
+    objection: str | None = None  # why a point that meets the first-order conditions is refused
+
+
+@dataclass(frozen=True)
+class Disproof:
+    """A proof that there is no equilibrium, as a sentence for the caller."""
+
+    message: str
+    field: tuple[str | int, ...] = ()  # the input at fault, if no point is even feasible
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,52 +76,41 @@ class Model(ABC):
     default_start: Vector
     lipschitz: float  # ‖P - Q‖₂ or a stand-in for it; it sets the step and the reference step
     strongly_monotone: bool  # proved; `auto` then begins with fixed steps
-    unique: bool | None  # None where it is not proved
-    stretches_before_rescue = 4  # of steps, each followed by a `finish` that failed
-    notes: tuple[str, ...] = ()  # for the certificate: what is not proved, and why
+    stretches_before_search = 4  # of steps, each followed by a `finish` that failed
+    notes: tuple[str, ...] = ()  # for the certificate: how the problem was restated
 
     @abstractmethod
     def field(self, x: Vector) -> Vector:
         """Return F(x)."""
 
     @abstractmethod
-    def new_prox(self) -> Prox:
-        """Return a prox of the bifunction, with a warm start of its own."""
-
-    @abstractmethod
-    def new_projection(self) -> Prox:
-        """Return the prox of the linearised bifunction: it projects anchor - step·field."""
+    def new_prox(self, *, linearised: bool = False) -> Prox:
+        """Return a prox with a warm start of its own. `linearised` makes it a projection."""
 
     @abstractmethod
     def assess(self, point: Point) -> Assessment:
         """Judge a point without trusting what produced it."""
 
+    @abstractmethod
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Screen an iterate cheaply, so that `assess` runs only when it could pass."""
-        return True
 
+    @abstractmethod
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the constants of the sharp rate for fixed steps, where they can be proved."""
-        return None
 
+    @abstractmethod
     def field_error(self, radius: float) -> float:
         """Bound the rounding error of `field`, in norm, over points of norm up to `radius`."""
-        return 0.0
 
-    def finish(self, point: Point) -> Iterator[Point | None]:
-        """Propose exact points near an iterate, cheaply. `auto` assesses each one.
+    @abstractmethod
+    def finish(self, point: Point) -> Search:
+        """Propose exact points near an iterate, cheaply. `auto` assesses each one."""
 
-        Yielding None proposes nothing, and lets the loop check its limits.
-        """
-        return iter(())
-
-    def rescue(self, point: Point) -> Iterator[Point | None]:
+    @abstractmethod
+    def search(self, point: Point) -> Search:
         """Like `finish`, but thorough. `auto` calls it once, when its steps prove too slow."""
-        return iter(())
 
-    def disproof(self) -> str | None:
-        """Return a sentence saying why no equilibrium exists, only if that is proved.
-
-        It is asked several times in a run, so a costly proof is made once and kept.
-        """
-        return None
+    @abstractmethod
+    def disproof(self) -> Disproof | None:
+        """Return a proof that no equilibrium exists. A costly one is made once and kept."""

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, TypeAlias, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 
 Method: TypeAlias = Literal["auto", "gra", "mgra1", "mgra2", "adaptive"]
 ProxChoice: TypeAlias = Literal["auto", "osqp"]
+
+_LARGEST_START = 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,3 +42,15 @@ class Settings:
         for name, holds, wanted in rules:
             if not holds:
                 raise InvalidProblemError(f"{name} must be {wanted}.", "solver", name)
+
+    def start_vector(self, size: int) -> Vector | None:
+        """Return `start`, checked against the number of variables."""
+        if self.start is None:
+            return None
+        start = np.asarray(self.start, dtype=float)
+        if start.shape != (size,):
+            raise InvalidProblemError(f"start must have {size} entries.", "solver", "start")
+        if not (np.abs(start) <= _LARGEST_START).all():
+            message = f"start must hold numbers of magnitude at most {_LARGEST_START:g}."
+            raise InvalidProblemError(message, "solver", "start")
+        return start

@@ -12,7 +12,7 @@ from schemas.economics import Economics
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
 from solvers.arrays import Vector
 from solvers.markets import Outcome
-from solvers.markets.figures import Accounts
+from solvers.markets.analysis.figures import Accounts
 
 
 def describe(

@@ -14,9 +14,10 @@ from schemas.cournot_parts import Limit
 from schemas.cournot_what_ifs import Change, SetParameter
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer, SweepPoint
 from solvers.errors import InvalidProblemError
-from solvers.markets import Outcome, solve_market
-from solvers.markets.figures import surplus_gains
-from solvers.markets.watch import Watch
+from solvers.markets import Outcome
+from solvers.markets.analysis.figures import surplus_gains
+from solvers.markets.solve import solve_on_clock
+from solvers.run.clock import Clock
 from solvers.settings import Settings
 
 _NOT_STARTED = {
@@ -30,9 +31,9 @@ class WhatIfs:
     """Each runs with the default method, under the request's tolerance and limits."""
 
     def __init__(
-        self, problem: CournotProblem, base: Outcome, settings: Settings, watch: Watch
+        self, problem: CournotProblem, base: Outcome, settings: Settings, clock: Clock
     ) -> None:
-        self._problem, self._base, self._watch = problem, base, watch
+        self._problem, self._base, self._clock = problem, base, clock
         self._has_base = base.solution.status == "converged"
         self._settings = Settings(
             tolerance=settings.tolerance,
@@ -58,15 +59,13 @@ class WhatIfs:
         return SweepAnswer(parameter=sweep.parameter, points=points)
 
     def _answer(self, changes: Sequence[Change]) -> dict[str, Any]:
-        watch = self._watch
-        if interruption := watch.interruption():
+        clock = self._clock
+        if interruption := clock.interruption():
             return _without_figures(interruption, _NOT_STARTED[interruption])
         limits = limits_after(self._problem, changes)
         try:
             market = varied(self._base.market, self._problem, changes)
-            after = solve_market(
-                market, self._settings, watch, started=watch.started, differentiate=False
-            )
+            after = solve_on_clock(market, self._settings, clock, differentiate=False)
         except InvalidProblemError as error:
             return _without_figures("invalid", _locate(error, self._problem, limits))
         solution = after.solution

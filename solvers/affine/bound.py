@@ -10,16 +10,16 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from solvers.affine.finish import correction
 from solvers.affine.scaling import Scaled
-from solvers.affine.system import BoxSystem
+from solvers.affine.search import correction
 from solvers.arrays import TINY, Vector, largest, norm, rounding
-from solvers.linalg.face import distance_to_face, rational_distance_to_face
+from solvers.certify.face import distance_to_face, rational_distance_to_face
+from solvers.newton.matrix_system import MatrixState, MatrixSystem
 
 
-def error_bound(working: Scaled, w: Vector, field: Vector, terms: Vector) -> float | None:
+def error_bound(working: Scaled, state: MatrixState) -> float | None:
     """Bound the error in the caller's units, allowing for the worst case of rounding."""
-    return _bound(working, working.system, np.zeros_like(w), w, field, terms)
+    return _bound(working, working.system, np.zeros_like(state.w), state)
 
 
 def refined_error_bound(working: Scaled, w: Vector) -> float | None:
@@ -29,17 +29,17 @@ def refined_error_bound(working: Scaled, w: Vector) -> float | None:
     """
     centred = working.centred_accurately(w)
     move = correction(centred)
-    rest = _bound(working, centred, w, move, centred.field(move), centred.terms(move))
+    rest = _bound(working, centred, w, centred.at(move))
     size = working.conditions.size
     moved = norm((working.columns * move)[:size]) * (1 + rounding(size))
     return None if rest is None else moved + rest
 
 
 def _bound(
-    working: Scaled, system: BoxSystem, origin: Vector, w: Vector, field: Vector, terms: Vector
+    working: Scaled, system: MatrixSystem, origin: Vector, state: MatrixState
 ) -> float | None:
-    """Bound the error of origin + w, where `system` is centred on `origin`."""
-    size, error = working.conditions.size, system.relative_rounding * terms
+    """Bound the error of origin + state.w, where `system` is centred on `origin`."""
+    size, w, field, error = system.size, state.w, state.field, state.error
     delta: float | None = 0.0
     if len(w) > size:
         room = np.minimum(w - system.lower, system.upper - w)
@@ -56,7 +56,7 @@ def _bound(
 
 
 def _distance_in_fractions(
-    working: Scaled, centred: BoxSystem, origin: Vector, w: Vector
+    working: Scaled, centred: MatrixSystem, origin: Vector, w: Vector
 ) -> float | None:
     size, system = working.conditions.size, working.system
     if not np.isfinite(w).all():

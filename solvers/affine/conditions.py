@@ -13,10 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.affine.problem import AffineProblem
 from solvers.arrays import Matrix, Vector
+from solvers.certify.exact import rounded_once
 from solvers.feasible import FeasibleSet
-from solvers.linalg.exact import rounded_once
 from solvers.linalg.matrices import bordered, combined, scaled
 
 _ALWAYS_DENSE = 1_000
@@ -25,10 +24,11 @@ _ALWAYS_DENSE = 1_000
 class Conditions:
     """K, q and the bounds on w, in the caller's units."""
 
-    def __init__(self, problem: AffineProblem) -> None:
-        self.problem, feasible = problem, problem.feasible
-        self.size = feasible.size
-        self.M = problem.P if problem.Q is None else combined(problem.P, 1.0, problem.Q)
+    def __init__(
+        self, feasible: FeasibleSet, q: Vector, P: Matrix, Q: "Matrix | None" = None
+    ) -> None:
+        self.feasible, self.size, self.P, self.Q = feasible, feasible.size, P, Q
+        self.M = P if Q is None else combined(P, 1.0, Q)
         self.K, self.G = self.M, feasible.A
 
         equal = feasible.row_lower == feasible.row_upper
@@ -45,7 +45,7 @@ class Conditions:
             mostly_rows = len(self.h) > max(self.size, _ALWAYS_DENSE)
             self.K = self._with_constraints(sparse.csr_array(self.M) if mostly_rows else self.M)
 
-        self.q = np.concatenate([problem.q, self.h])
+        self.q = np.concatenate([q, self.h])
         self.lower = np.concatenate([feasible.lower, np.where(self._equal, -np.inf, 0.0)])
         self.upper = np.concatenate([feasible.upper, np.full(len(self.h), np.inf)])
 
@@ -54,21 +54,21 @@ class Conditions:
         rows = self.G
         if len(self.h):
             rows = sparse.csr_array(scaled(rows, np.ones(len(self.h)), units))
-        box = self.problem.feasible
+        box = self.feasible
         row_lower = np.where(self._equal, self.h, -np.inf)
         return FeasibleSet(box.lower / units, box.upper / units, rows, row_lower, self.h)
 
     def multipliers(self, y: Vector) -> Vector:
         """Return one multiplier for each row of A, positive when its upper side binds."""
-        count = len(self.problem.feasible.row_lower)
+        count = len(self.feasible.row_lower)
         return np.bincount(self._rows, self._signs * y, count).astype(float)
 
     @cached_property
     def unrounded_parts(self) -> list[sparse.csr_array]:
         """Matrices whose exact sum is K: adding P and Q would round."""
-        parts = [sparse.csr_array(self._with_constraints(sparse.csr_array(self.problem.P)))]
-        if self.problem.Q is not None:
-            Q = sparse.coo_array(self.problem.Q)
+        parts = [sparse.csr_array(self._with_constraints(sparse.csr_array(self.P)))]
+        if self.Q is not None:
+            Q = sparse.coo_array(self.Q)
             parts.append(sparse.csr_array((Q.data, (Q.row, Q.col)), shape=parts[0].shape))
         return parts
 

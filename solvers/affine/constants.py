@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 
 from solvers.affine.scaling import Scaled
 from solvers.arrays import EPS, PHI, Matrix
+from solvers.certify.spectrum import Spectrum, norm_bound
+from solvers.certify.tolerances import CONVEXITY_SLACK
 from solvers.errors import InvalidProblemError
 from solvers.linalg.matrices import (
     absolute,
@@ -18,12 +20,8 @@ from solvers.linalg.matrices import (
     shifted,
     symmetric_part,
 )
-from solvers.linalg.spectrum import Spectrum, norm_bound
 from solvers.model import RateBasis
-from solvers.rate import contraction_gap
-
-# Relative to Q's diagonal, a negative eigenvalue this small is taken for rounding in the data.
-_CONVEXITY_SLACK = 1e-10
+from solvers.run.rate import contraction_gap
 
 
 def is_proved_convex(Q: Matrix) -> bool:
@@ -32,8 +30,8 @@ def is_proved_convex(Q: Matrix) -> bool:
     if peak == 0:
         return True
     # Each variable is judged in its own units, unless its diagonal entry is lost in rounding.
-    scales = np.maximum(np.abs(diagonal), EPS / _CONVEXITY_SLACK * peak) ** -0.5
-    balanced = Spectrum(shifted(scaled(Q, scales, scales), _CONVEXITY_SLACK), tight=False)
+    scales = np.maximum(np.abs(diagonal), EPS / CONVEXITY_SLACK * peak) ** -0.5
+    balanced = Spectrum(shifted(scaled(Q, scales, scales), CONVEXITY_SLACK), tight=False)
     verdict = balanced.is_definite()
     if verdict is False:
         raise InvalidProblemError(

@@ -1,4 +1,4 @@
-"""Prove that a problem has no equilibrium, or no feasible point.
+"""Prove that a problem has no equilibrium.
 
 Take a direction v in which the box is unbounded. Every solution has vᵀ(Kw + q) ≥ 0, so if that
 is negative on the whole box there is none. A linear programme suggests v, and exact rational
@@ -15,16 +15,13 @@ from scipy.optimize import linprog
 from solvers.affine.conditions import Conditions
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Vector, largest
-from solvers.feasible import FeasibleSet
-from solvers.linalg.exact import SparseRow, rational_dot, rational_row, solve_rationally
+from solvers.certify.exact import SparseRow, rational_dot, rational_row, solve_rationally
+from solvers.certify.feasibility import LP_INFINITY
 from solvers.linalg.matrices import scaled
 
 _ROUNDS = 8
 _MOST_ENTRIES = 2_000_000
 _VISIBLE_SHARE = 1e-6
-_INFEASIBLE = 2
-# HiGHS reads 1e20 as infinite, and refuses some such data.
-_LP_INFINITY = 1e15
 _FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -37,36 +34,13 @@ def has_no_solution(working: Scaled, seconds: float) -> bool:
     units = [largest(data) or 1.0]
     # A conflict among small terms is invisible to the programme while large ones set the unit.
     if data.any() and data[data > 0].min() < _VISIBLE_SHARE * units[0]:
-        units.append(max(data[data > 0].min(), units[0] / _LP_INFINITY))
+        units.append(max(data[data > 0].min(), units[0] / LP_INFINITY))
     # A direction with room to spare survives rounding. Only failing that is an exact one sought.
     for unit, margin in product(units, (1e-7, 0.0)):
         direction = _suggest_direction(working, unit, margin, seconds / (2 * len(units)))
         if direction is not None and _is_proof(working.conditions, direction):
             return True
     return False
-
-
-def is_empty(feasible: FeasibleSet, scales: Vector, seconds: float) -> bool:
-    """Whether linear programming finds that no point meets the constraints Gx ≤ h (or = h).
-
-    `scales` are the natural scales of x and then of the rows.
-    """
-    columns, rows = scales[: feasible.size], scales[feasible.size :]
-    limits = rows * feasible.row_upper
-    unit = float(np.median(np.abs(limits[limits != 0]))) if limits.any() else 1.0
-    limits = (limits / unit).clip(-_LP_INFINITY, _LP_INFINITY)
-    matrix = sparse.csr_array(scaled(feasible.A, rows, columns))
-    equal = np.flatnonzero(np.isfinite(feasible.row_lower))
-    answer = linprog(  # type: ignore[call-overload]
-        np.zeros(feasible.size),
-        matrix,
-        limits,
-        matrix[equal],
-        limits[equal],
-        np.column_stack([feasible.lower, feasible.upper]) / (unit * columns[:, None]),
-        options={"time_limit": seconds},
-    )
-    return bool(answer.status == _INFEASIBLE)
 
 
 def _suggest_direction(
@@ -91,7 +65,7 @@ def _suggest_direction(
     most = [1.0 * ~has_upper, np.where(has_upper, np.inf, 0), np.where(has_lower, np.inf, 0)]
     identity = sparse.eye_array(len(scales))
     answer = linprog(
-        (costs / unit).clip(-_LP_INFINITY, _LP_INFINITY),
+        (costs / unit).clip(-LP_INFINITY, LP_INFINITY),
         A_eq=sparse.hstack([K.T, -identity, identity]),
         b_eq=np.zeros(len(scales)),
         bounds=np.column_stack([np.concatenate(least), np.concatenate(most)]),

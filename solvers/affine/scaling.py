@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from solvers.affine.conditions import Conditions
-from solvers.affine.system import BoxSystem
 from solvers.arrays import EPS, Matrix, Vector, power_of_two
+from solvers.certify.spectrum import Spectrum
+from solvers.feasible import FeasibleSet
 from solvers.linalg.balance import natural_scales, symmetrising_weights
 from solvers.linalg.matrices import (
     absolute,
@@ -17,7 +18,7 @@ from solvers.linalg.matrices import (
     scaled,
     symmetric_part,
 )
-from solvers.linalg.spectrum import Spectrum
+from solvers.newton.matrix_system import MatrixSystem
 
 # Variables whose natural scales are within this ratio are left as they are.
 _TOLERATED_SPREAD = 8.0
@@ -51,10 +52,11 @@ class Scaled:
         self.M: Matrix = block(K, is_x, is_x)
         self._magnitude = block(magnitude, is_x, is_x)
         self.symmetric = is_symmetric(self.M)
-        self.system = BoxSystem(
+        self.system = MatrixSystem(
             K,
             magnitude,
             self.rows * conditions.q,
+            size,
             conditions.lower / self.columns,
             conditions.upper / self.columns,
             scales / self.columns,
@@ -63,6 +65,11 @@ class Scaled:
         self.crude_norm = magnitude_norm(self._magnitude)
         # Bounds the norm of the error in M, and in its symmetric part, from forming them.
         self.noise = 2 * EPS * self.crude_norm
+
+    @cached_property
+    def feasible(self) -> FeasibleSet:
+        """The feasible set in these units, with one row for each multiplier."""
+        return self.conditions.feasible_set(self.columns[: self.conditions.size])
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -83,7 +90,7 @@ class Scaled:
         is_x = np.arange(len(self.columns)) < self.conditions.size
         return block(self.system.K, ~is_x, is_x)
 
-    def centred_accurately(self, w: Vector) -> BoxSystem:
+    def centred_accurately(self, w: Vector) -> MatrixSystem:
         """Return the problem in the move from w, free of the rounding in the field at w."""
         return self.system.centred(w, self.rows * self.conditions.accurate_field(self.columns * w))
 

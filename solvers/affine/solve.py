@@ -1,13 +1,13 @@
 """Solve an affine problem."""
 
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 
 from solvers.affine.model import AffineModel
 from solvers.affine.problem import AffineProblem
-from solvers.driver import run
+from solvers.run.clock import Clock
+from solvers.run.driver import run
 from solvers.settings import Settings
 from solvers.solution import Monitor, Solution
 
@@ -28,9 +28,9 @@ def solve(
     >>> solve(AffineProblem([[2, 1], [1, 2]], [-3, -3], lower=0)).x.round(6)
     array([1., 1.])
     """
-    started = perf_counter() if started is None else started
     settings = settings or Settings()
+    clock = Clock(settings.time_limit, monitor, started)
     with np.errstate(all="ignore"):
-        model = AffineModel(problem, settings, started)
-    solution = run(model, settings, monitor, started=started)
+        model = AffineModel(problem, settings, clock)
+    solution = run(model, settings, clock)
     return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))

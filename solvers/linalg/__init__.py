@@ -1,1 +1,1 @@
-"""Linear algebra with proofs, for dense and sparse matrices alike."""
+"""Linear algebra for dense and sparse matrices alike."""

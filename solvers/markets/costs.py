@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import EPS, Mask, Vector
-from solvers.markets.sums import Index
+from solvers.arrays import EPS, Mask, Vector, power
+from solvers.linalg.groups import Index
 
 _MOST_NEWTON_STEPS = 60
 
@@ -32,14 +32,14 @@ class RisingCost:
 
     def marginal(self, output: Vector, floor: float = 0.0) -> Vector:
         """Return its derivative, with the power term taken at no less than `floor`."""
-        power = self.exponent * self._power_term(np.maximum(output, floor), 1)
-        return 2 * self.quadratic * output + power
+        bent = self.exponent * self._power_term(np.maximum(output, floor), 1)
+        return 2 * self.quadratic * output + bent
 
     def curvature(self, output: Vector, floor: float) -> Vector:
         """Return its second derivative, with the power term taken at no less than `floor`."""
         output = np.maximum(output, floor)
-        power = self.exponent * (self.exponent - 1) * self._power_term(output, 1)
-        return 2 * self.quadratic + power / output
+        bent = self.exponent * (self.exponent - 1) * self._power_term(output, 1)
+        return 2 * self.quadratic + bent / output
 
     def supply(self, margin: Vector, slope: Vector | float = 0.0) -> Vector:
         """Solve marginal(y) + slope·y = margin: 0 for no margin, and inf if nothing rises."""
@@ -65,7 +65,6 @@ class RisingCost:
         return output
 
     def _power_term(self, output: Vector, order: int) -> Vector:
-        raised = np.zeros_like(output)
-        if self.power.any():
-            np.power(output, self.exponent - order, out=raised, where=self.power > 0)
-        return self.power * raised
+        if not self.power.any():
+            return np.zeros_like(output)
+        return np.where(self.power > 0, self.power * power(output, self.exponent - order), 0.0)

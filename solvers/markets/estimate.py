@@ -3,10 +3,10 @@
 import numpy as np
 
 from solvers.arrays import Vector
+from solvers.linalg.groups import any_by, max_by, sum_by
+from solvers.markets.conditions import HUGE, plant_reply
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.sums import any_by, max_by, sum_by
 
-_HUGE = 1e150
 _LOG_RANGE = 330.0
 _BISECTIONS = 48
 
@@ -17,9 +17,9 @@ def estimate(market: Oligopoly) -> Vector | None:
     A plant is treated as one of its owner's equal plants, selling equally in all its markets.
     Limits only scale the guess down. Returns None if a total is beyond floating point.
     """
-    demand, rising = market.demand, market.rising[market.plant]
+    demand = market.demand
     lower, upper = (
-        market.is_open * np.minimum(ends / market.markets_served, _HUGE)[market.plant]
+        market.is_open * np.minimum(ends / market.markets_served, HUGE)[market.plant]
         for ends in (market.min_output, market.capacity)
     )
     upper = np.minimum(upper, _most_within_limits(market, lower))
@@ -29,13 +29,11 @@ def estimate(market: Oligopoly) -> Vector | None:
     weight = np.where(
         demand.is_isoelastic, np.minimum(siblings, 0.9 * sellers * demand.response), siblings
     )
-    cost = _with_notional_costs(market, np.where(upper == _HUGE, demand.response / weight, 0.0))
+    cost = _with_notional_costs(market, np.where(upper == HUGE, demand.response / weight, 0.0))
 
     def answer(log_totals: Vector) -> Vector:
         total = np.exp(log_totals)[market.market]
-        price = demand.price(total).clip(max=_HUGE)
-        slope = demand.slope(total, price).clip(_HUGE**-2, _HUGE**2)
-        return rising.supply(price - cost, weight * slope).clip(lower, upper)
+        return plant_reply(market, total, cost, weight).clip(lower, upper)
 
     low, high = np.full(market.markets, -_LOG_RANGE), np.full(market.markets, _LOG_RANGE)
     for _ in range(_BISECTIONS):

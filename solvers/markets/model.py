@@ -2,38 +2,32 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from math import sqrt
 
 import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Vector, largest, norm
+from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.errors import InvalidProblemError
-from solvers.markets.bounds import monotone_bound
-from solvers.markets.disproof import disprove, hides_its_costs, require_feasible
+from solvers.markets.assessment import assess
+from solvers.markets.conditions import Game, Marginals
 from solvers.markets.estimate import estimate
-from solvers.markets.game import Game, MarketState
-from solvers.markets.monotone import Constants
-from solvers.markets.newton import SOLVED, Search, settle
-from solvers.markets.nonconcave import best_deviations, suspects
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.prox import FallbackProx, NewtonProx
+from solvers.markets.proofs.disproof import disprove, require_feasible
+from solvers.markets.proofs.monotone import Constants
 from solvers.markets.search import search_widely, with_lowest_shadow_prices
-from solvers.markets.shares import has_falling_shares, share_bound
-from solvers.markets.system import ROUNDING
-from solvers.markets.watch import Watch
-from solvers.model import Assessment, Model, Point, Prox, RateBasis
+from solvers.model import Assessment, Disproof, Model, Point, Prox, RateBasis, Search
+from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
+from solvers.prox.exact import DiagonalSubproblem, ExactProx
+from solvers.run.clock import Clock
 from solvers.settings import Settings
 
 _MOST_FOR_OSQP = 200
-_LONGEST_FEASIBILITY_SECONDS = 20.0
 # The steps read isoelastic prices at no less than this share of the estimated total.
 _LEAST_TOTAL = 1e-3
 _EVERYDAY_SIZES = (1e-3, 1e6)
-_USEFUL_BOUND = 1e-8
-_AT_ROUNDING = 1e-13
 _OUT_OF_RANGE = (
     "This market's outputs, prices or costs are too large or too small to compute with. Check the "
     "elasticity and the exponents, or use other units."
@@ -43,17 +37,16 @@ _OUT_OF_RANGE = (
 class MarketModel(Model):
     """The conditions are divided by slopes, so that the steps do not depend on the units."""
 
-    stretches_before_rescue = 1
+    stretches_before_search = 1
 
-    def __init__(self, market: Oligopoly, settings: Settings, watch: Watch) -> None:
-        self.market, self._settings, self._watch = market, settings, watch
+    def __init__(self, market: Oligopoly, settings: Settings, clock: Clock) -> None:
+        self.market, self._settings, self._clock = market, settings, clock
         self.game = game = Game(market)
         self._disproof = disprove(market)
         self._guess, reference = self._first_guess()
         self._least_total = _LEAST_TOTAL * reference.total * market.demand.is_isoelastic
         self.constants = constants = Constants(game, reference)
         self._has_tried_guess = False
-        self.objection: str | None = None  # why a point that meets the conditions was refused
 
         size = largest(reference.total) or 1.0
         low, high = _EVERYDAY_SIZES
@@ -63,29 +56,29 @@ class MarketModel(Model):
         self.multiplier_units = np.full(len(game.h), self._divisor[0])
         self._feasible = replace(
             market.feasible,
-            lower=game.lower / self._unit,
-            upper=game.upper / self._unit,
+            lower=game.feasible.lower / self._unit,
+            upper=game.feasible.upper / self._unit,
             row_upper=game.h / self._unit,
         )
         # Nonlinear steps begin from even shares of the estimated total, and affine ones anywhere.
         even = 0.0 if constants.is_affine else game.typical(reference)
-        self.default_start = np.clip(even, game.lower, game.upper) / self._unit
+        self.default_start = game.feasible.clip(even) / self._unit
         self.lipschitz = constants.lipschitz
         self.strongly_monotone = constants.is_affine and constants.mu > 0
-        self.unique = True if constants.mu > 0 else None
         self.notes = tuple(self._notes())
 
-    def _first_guess(self) -> tuple[Vector, MarketState]:
+    def _first_guess(self) -> tuple[Vector, Marginals]:
         """Return the estimate, and a state near it at which every slope is defined."""
         market, game = self.market, self.game
         # Without an equilibrium there is nothing to estimate, and any point with a price will do.
-        guess = np.clip(1.0, game.lower, game.upper) if self._disproof else estimate(market)
+        guess = game.feasible.clip(1.0) if self._disproof else estimate(market)
         if guess is None:
             raise InvalidProblemError(_OUT_OF_RANGE, "problem")
         least = 1.0 if self._disproof else 0.0
-        reference = game.at(np.maximum(guess, game.typical(game.at(guess, least))), least)
-        seconds = min(self._settings.time_limit / 4, _LONGEST_FEASIBILITY_SECONDS)
-        require_feasible(market, reference.x, seconds)
+        reference = game.evaluate(
+            np.maximum(guess, game.typical(game.evaluate(guess, least))), least
+        )
+        require_feasible(market, reference.x, self._clock.seconds_for_proof)
         if self._disproof:
             return guess, replace(reference, slope=np.ones(market.size))
         sizes = np.concatenate([2 * reference.terms, reference.slope, 1 / reference.slope])
@@ -96,7 +89,7 @@ class MarketModel(Model):
     def _notes(self) -> Iterator[str]:
         yield (
             "Each firm's condition was divided by a slope of demand. That keeps the equilibrium; "
-            "the trace and any rate refer to the rescaled conditions."
+            "the trace and any rate refer to the rescaled game."
         )
         if self._unit != 1:
             yield f"The trace alone counts output in units of {self._unit:.6g}."
@@ -108,25 +101,18 @@ class MarketModel(Model):
 
     def field(self, x: Vector) -> Vector:
         """Return marginal cost less marginal revenue, over the slope."""
-        return self.game.at(x * self._unit, self._least_total).field / self._divisor
+        return self.game.evaluate(x * self._unit, self._least_total).field / self._divisor
 
-    def new_prox(self) -> Prox:
+    def new_prox(self, *, linearised: bool = False) -> Prox:
         """Return the paper's prox where the market has its form, and else the projection."""
-        return self._prox(self.constants.Q)
-
-    def new_projection(self) -> Prox:
-        """Return the projection onto the feasible set."""
-        return self._prox(None)
-
-    def _prox(self, Q: Vector | None) -> Prox:
+        Q = None if linearised else self.constants.Q
         choice, feasible = self._settings.prox, self._feasible
-        newton = partial(NewtonProx, feasible, self.market.plant_rows, Q, self._watch.is_well_over)
-        has_choice = choice == "auto" and not feasible.is_box
-        if has_choice and feasible.size > _MOST_FOR_OSQP:
-            return newton()
-        diagonal = None if Q is None else sparse.csr_array(sparse.diags_array(Q))
-        usual = choose_prox(feasible, diagonal, choice)
-        return FallbackProx(usual, newton) if has_choice else usual
+        matrix = None if Q is None else sparse.csr_array(sparse.diags_array(Q))
+        subproblem = DiagonalSubproblem(feasible, self.market.plant_rows, Q)
+        exact = ExactProx(feasible, matrix, subproblem, self._clock.is_past_grace)
+        if choice == "auto" and not feasible.is_box and feasible.size > _MOST_FOR_OSQP:
+            return exact
+        return choose_prox(feasible, matrix, choice, exact)
 
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Compare the imbalance with the most that either test of convergence allows."""
@@ -138,63 +124,11 @@ class MarketModel(Model):
         return imbalance <= tolerance * self.lipschitz * norm(point.x) * sqrt(len(field))
 
     def assess(self, point: Point) -> Assessment:
-        """Recompute the residual, rule out better peaks, and bound the error where possible."""
+        """Judge a point."""
         if self._disproof:
             return Assessment(1.0)
-        point, tolerance = self.in_market_units(point), self._settings.tolerance
-        state = self.game.at(point.x)
-        residual = self.game.residual(point, state)
-        if residual <= tolerance:
-            refuted = hides_its_costs(self.game, state, point.multipliers)
-            residual = 1.0 if refuted or self._is_tempted(point, state) else residual
-        bound = self._bound(state, point.multipliers)
-        if bound is None or not np.isfinite(bound):
-            return Assessment(residual, None, (self._why_no_bound(),))
-        self.unique = True
-        useful = max(tolerance, _USEFUL_BOUND) * max(1.0, norm(point.x))
-        if residual <= _AT_ROUNDING and bound > useful:
-            note = "No error bound is given: rounding makes the one that can be proved too weak."
-            return Assessment(residual, None, (note,))
-        return Assessment(residual, bound)
-
-    def _is_tempted(self, point: Point, state: MarketState) -> bool:
-        """Whether some owner might gain more than the tolerance from a distant response."""
-        doubtful, tolerance = suspects(self.market, state), self._settings.tolerance
-        if not doubtful.any():
-            return False
-        stop = self._watch.is_well_over
-        found = best_deviations(self.game, point.x, point.multipliers, doubtful, tolerance, stop)
-        tempted = found.most_gain > max(tolerance, SOLVED) * found.turnover
-        if tempted.any():
-            name = self.market.owner_names[np.argmax(np.where(tempted, found.gain, -1))]
-            self.objection = (
-                f"the profit of {name!r} is not concave in its outputs, and at each point that met "
-                "the first-order conditions a large change might earn an owner more, so the "
-                "market may have none"
-            )
-        return bool(tempted.any())
-
-    def _bound(self, state: MarketState, multipliers: Vector) -> float | None:
-        if self.constants.is_monotone or self.constants.mu > 0:
-            return monotone_bound(self.game, self.constants, state, multipliers)
-        return share_bound(self.market, state.x) if has_falling_shares(self.market) else None
-
-    def _why_no_bound(self) -> str:
-        constants = self.constants
-        if constants.mu > 0:
-            reason = "the limits and ranges that bind here are dependent, or too nearly so"
-        elif constants.is_monotone:
-            reason = "each owner's sales are unique, but their split between plants may not be"
-        elif constants.is_linear_demand:
-            reason = "unequal price lines need not be monotone under shared limits or one owner"
-        elif has_falling_shares(self.market):
-            reason = "x is too far from the equilibrium"
-        else:
-            reason = (
-                "with isoelastic demand that needs one market, one plant for each owner, positive "
-                "costs and no shared limit"
-            )
-        return f"No error bound is given: {reason}."
+        w, tolerance = self._joined(point), self._settings.tolerance
+        return assess(self.game, self.constants, w, tolerance, self._clock.is_past_grace)
 
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the closed-form constants."""
@@ -204,37 +138,32 @@ class MarketModel(Model):
     def field_error(self, radius: float) -> float:
         """Bound the rounding in F."""
         constant = norm(self.market.net_cost_terms / self._divisor)
-        return 2 * ROUNDING * (constant + self.constants.jacobian_norm * radius)
+        return 2 * CONDITION_ROUNDING * (constant + self.constants.jacobian_norm * radius)
 
     def finish(self, point: Point) -> Search:
-        """Settle the face from the iterate and, the first time, from the estimate."""
-        if self._disproof:
-            return
-        starts = [self.in_market_units(point)]
+        """Run the active-set method from the iterate and, the first time, from the estimate."""
+        game, starts = self.game, [self._joined(point)]
         if not self._has_tried_guess:
             self._has_tried_guess = True
-            starts.append(Point(self._guess, np.zeros_like(point.multipliers)))
-        for start in sorted(starts, key=self.game.residual):
-            yield from self._proposals(settle(self.game, start))
+            starts.append(np.append(self._guess, np.zeros_like(point.multipliers)))
+        for start in sorted(starts, key=lambda w: game.residual(game.at(w))):
+            yield from self._proposals(solve_by_active_set(game, start))
 
-    def rescue(self, point: Point) -> Search:
+    def search(self, point: Point) -> Search:
         """Follow central paths."""
-        if not self._disproof:
-            iterate, stop = point.x * self._unit, self._watch.is_over
-            yield from self._proposals(search_widely(self.game, self._guess, iterate, stop))
+        iterate, stop = point.x * self._unit, self._clock.is_over
+        return self._proposals(search_widely(self.game, self._guess, iterate, stop))
 
-    def disproof(self) -> str | None:
+    def disproof(self) -> Disproof | None:
         """Return the proof found at set-up, if any."""
-        return self._disproof
+        return Disproof(self._disproof) if self._disproof else None
 
-    def in_market_units(self, point: Point) -> Point:
-        """Undo the scaling."""
-        return Point(point.x * self._unit, np.maximum(point.multipliers, 0) * self.multiplier_units)
+    def _joined(self, point: Point) -> Vector:
+        """Return w, in the market's own units."""
+        unscaled = Point(point.x * self._unit, point.multipliers * self.multiplier_units)
+        return self.game.join(unscaled)
 
     def _proposals(self, search: Search) -> Search:
-        for point in search:
-            if point is None:
-                yield None
-            else:
-                point = with_lowest_shadow_prices(self.game, point)
-                yield Point(point.x / self._unit, point.multipliers / self.multiplier_units)
+        units = np.append(self.units, self.multiplier_units)
+        for w in search:
+            yield None if w is None else with_lowest_shadow_prices(self.game, w) / units

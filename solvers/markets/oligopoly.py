@@ -14,9 +14,9 @@ from scipy import sparse
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
+from solvers.linalg.groups import Index, any_by, max_by, sum_by
 from solvers.markets.costs import RisingCost
 from solvers.markets.demand import Demand
-from solvers.markets.sums import Index, any_by, max_by, sum_by
 
 _NO_CAPACITY = 1e20
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Vector
-from solvers.driver import run
-from solvers.markets.bounds import price_bounds, totals_bound
-from solvers.markets.figures import Figures, figures_at
+from solvers.markets.analysis.best_responses import best_response_gaps
+from solvers.markets.analysis.figures import Figures, figures_at
+from solvers.markets.analysis.pass_through import PassThrough, pass_through
 from solvers.markets.model import MarketModel
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.pass_through import PassThrough, pass_through
-from solvers.markets.responses import best_response_gaps
-from solvers.markets.watch import Watch
+from solvers.markets.proofs.bounds import price_bounds, totals_bound
 from solvers.model import Point
+from solvers.run.clock import Clock
+from solvers.run.driver import run
 from solvers.settings import Settings
-from solvers.solution import Monitor, Solution, Status
+from solvers.solution import Monitor, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,20 +49,27 @@ def solve_market(
     array([40.])
     """
     settings = settings or Settings()
-    watch = Watch(settings.time_limit, monitor, started)
+    clock = Clock(settings.time_limit, monitor, started)
+    return solve_on_clock(market, settings, clock, differentiate=differentiate)
+
+
+def solve_on_clock(
+    market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
+) -> Outcome:
+    """Like `solve_market`, under a time limit that several solves share."""
     # Undefined figures are NaN on purpose, and the loop watches for non-finite values itself.
     with np.errstate(all="ignore"):
-        model = MarketModel(market, settings, watch)
+        model = MarketModel(market, settings, clock)
         if model.disproof():
             settings = replace(settings, max_iterations=0)
-        solution = _explained(run(model, settings, watch, started=watch.started), model, watch)
+        solution = run(model, settings, clock)
         game, point = model.game, Point(solution.x, np.maximum(solution.multipliers, 0))
         shadow_prices = point.multipliers[market.plant_rows :]
         figures = figures_at(game, point.x, shadow_prices)
-        gaps = best_response_gaps(game, point, watch.is_well_over)
+        gaps = best_response_gaps(game, point, clock.is_past_grace)
         wanted = differentiate and solution.status == "converged"
-        rates = pass_through(game, point if wanted else None, watch.is_well_over)
-        state, on_x = game.at(point.x), solution.certificate.error_bound
+        rates = pass_through(game, game.join(point) if wanted else None, clock.is_past_grace)
+        state, on_x = game.evaluate(point.x), solution.certificate.error_bound
         on_totals = (
             np.inf if on_x else totals_bound(game, model.constants, state, point.multipliers)
         )
@@ -70,25 +77,9 @@ def solve_market(
 
     return Outcome(
         market=market,
-        solution=replace(solution, multipliers=shadow_prices, seconds=watch.seconds),
+        solution=replace(solution, multipliers=shadow_prices, seconds=clock.seconds),
         figures=figures,
         best_response_gaps=gaps,
         price_error_bounds=np.where(np.isfinite(on_prices), on_prices, np.nan),
         pass_through=rates,
-    )
-
-
-def _explained(solution: Solution, model: MarketModel, watch: Watch) -> Solution:
-    """Give the cause of a failure where the loop cannot know it."""
-    status: Status
-    # A prox that is cut short looks to the loop like one that failed.
-    if solution.status == "stalled" and watch.is_well_over():
-        status = watch.interruption() or solution.status
-        cause = "the run was cancelled" if status == "cancelled" else "the time limit came first"
-    elif solution.status in ("stalled", "iteration_limit") and model.objection:
-        status, cause = solution.status, model.objection
-    else:
-        return solution
-    return replace(
-        solution, status=status, message=f"This is not shown to be an equilibrium: {cause}."
     )

@@ -1,4 +1,4 @@
-"""The prox of f(x, y) = ⟨Px + Qy + q, y - x⟩ over a feasible set, three ways."""
+"""The prox of f(x, y) = ⟨Px + Qy + q, y - x⟩ over a feasible set, four ways."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from solvers.arrays import Matrix
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import is_diagonal
 from solvers.model import Prox
-from solvers.prox.active_set import ActiveSetProx
+from solvers.prox.block_pivoting import BlockPivotingProx
 from solvers.prox.clip import ClipProx
+from solvers.prox.exact import ExactProx, ProxWithFallback
 from solvers.prox.quadratic import OsqpProx
 from solvers.settings import ProxChoice
 
 
-def choose_prox(feasible: FeasibleSet, Q: "Matrix | None", choice: ProxChoice) -> Prox:
+def choose_prox(
+    feasible: FeasibleSet, Q: "Matrix | None", choice: ProxChoice, fallback: ExactProx
+) -> Prox:
     """Return the fastest exact prox, or OSQP if asked. Q is symmetric; None gives a projection."""
     if choice == "auto" and feasible.is_box:
         if Q is None:
@@ -20,5 +23,5 @@ def choose_prox(feasible: FeasibleSet, Q: "Matrix | None", choice: ProxChoice) -
         if is_diagonal(Q):
             return ClipProx(feasible, Q.diagonal())
         if isinstance(Q, np.ndarray):
-            return ActiveSetProx(feasible, Q)
-    return OsqpProx(feasible, Q)
+            return BlockPivotingProx(feasible, Q)
+    return ProxWithFallback(OsqpProx(feasible, Q), fallback)

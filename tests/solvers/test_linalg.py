@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers.linalg.exact import rounded_once, solve_rationally
-from solvers.linalg.spectrum import Spectrum, norm_bound
+from solvers.certify.exact import rounded_once, solve_rationally
+from solvers.certify.spectrum import Spectrum, norm_bound
 
 
 @pytest.mark.parametrize("tight", [True, False])

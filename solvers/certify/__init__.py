@@ -1,0 +1,1 @@
+"""Arithmetic that proves things, and the tolerances on which a verdict rests."""

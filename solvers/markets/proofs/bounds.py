@@ -1,0 +1,139 @@
+"""Proved distances to the equilibrium under linear demand, and what a distance means for prices.
+
+The distances rest on `monotone.Constants`, and so cover the same features.
+"""
+
+from fractions import Fraction
+from math import inf, sqrt
+
+import numpy as np
+
+from solvers.arrays import EPS, TINY, Mask, Vector, largest, norm, rounding
+from solvers.certify.face import distance_to_face, rational_distance_to_face
+from solvers.certify.tolerances import CONDITION_ROUNDING
+from solvers.markets.conditions import Game, Marginals
+from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs.monotone import Constants
+from solvers.newton.system import face_of
+
+
+def monotone_bound(
+    game: Game, constants: Constants, state: Marginals, multipliers: Vector
+) -> float | None:
+    """Bound ‖x - x*‖₂ by δ + (‖r‖ + ‖J‖δ)/μ. A bound also proves that x* is unique."""
+    market, x = game.market, state.x
+    delta = _distance_to_rows(game, x, multipliers)
+    if delta is None:
+        return None
+    balance, error = _balance(game, state, multipliers)
+    pull = _pull(game, constants, state, game.imbalance(x, balance, error), delta)
+    bounds = [delta * (1 + EPS) + pull / constants.mu] if constants.mu > 0 else []
+    separable = constants.is_affine or market.markets == 1
+    if constants.is_monotone and market.feasible.is_box and separable:
+        margin = -face_of(x <= market.feasible.lower, x >= market.feasible.upper) * balance - error
+        bounds += _bound_on_face(constants, market.movable, margin / constants.divisor, pull)
+    return min(bounds, default=None)
+
+
+def totals_bound(game: Game, constants: Constants, state: Marginals, multipliers: Vector) -> float:
+    """Bound the error in the markets' totals, which are unique even where x* is not.
+
+    It solves b·‖Δs‖² ≤ ‖r‖·‖x - x*‖₁, in which sales are not negative.
+    """
+    market, x = game.market, state.x
+    delta = _distance_to_rows(game, x, multipliers) if constants.is_monotone else None
+    if delta is None:
+        return inf
+    imbalance = game.imbalance(x, *_balance(game, state, multipliers))
+    flattest = float((state.slope / constants.divisor).min())
+    pull, moved = _pull(game, constants, state, imbalance, delta) / flattest, delta * sqrt(len(x))
+    bound = pull * sqrt(market.markets) + sqrt(2 * pull) * sqrt(x.sum() + moved) + moved
+    return bound * (1 + rounding(len(x)))
+
+
+def _balance(game: Game, state: Marginals, multipliers: Vector) -> tuple[Vector, Vector]:
+    """Return F + Aᵀλ and its rounding error, without the floor under the power costs."""
+    charges, charge_terms = game.charges(multipliers)
+    balance, terms = state.field + charges, state.terms + charge_terms
+    rising = game.market.rising
+    excess = rising.marginal(state.output, state.floor) - rising.marginal(state.output)
+    return balance - excess[game.market.plant], CONDITION_ROUNDING * terms
+
+
+def _pull(
+    game: Game, constants: Constants, state: Marginals, imbalance: Vector, delta: float
+) -> float:
+    """Bound ‖r‖ at any point within δ of x."""
+    if delta > 0:
+        imbalance = imbalance + _power_spread(game.market, state.output, delta)
+    pull = norm(imbalance / constants.divisor) + constants.jacobian_norm * delta + TINY
+    return pull * (1 + rounding(len(imbalance)))
+
+
+def _bound_on_face(constants: Constants, movable: Mask, margin: Vector, pull: float) -> list[float]:
+    """Hold the entries that are pushed firmly onto a bound, and show that they stay there.
+
+    This needs μ > 0 only on the rest, so it covers a merged owner that idles its dearer plant.
+    """
+    held = movable & (margin > 0)
+    for _ in range(2):
+        mu = constants.mu_over(movable & ~held)
+        if not mu > 0:
+            break
+        firm = margin > 2 * constants.jacobian_norm * pull / mu
+        if firm[held].all():
+            return [pull / mu]
+        held &= firm
+    return []
+
+
+def _distance_to_rows(game: Game, x: Vector, multipliers: Vector) -> float | None:
+    """Return δ such that a feasible point within δ of x meets the priced rows exactly."""
+    if not len(game.h):
+        return 0.0
+    market = game.market
+    slack, terms = game.slack(x)
+    priced, kept = multipliers > 0, np.ones(len(slack), dtype=bool)
+    # A plant whose output is fixed has two opposite rows, of which one will do.
+    capped, floored = market.plants_with_rows
+    fixed = market.min_output == market.capacity
+    priced[: len(capped)] |= fixed[capped]
+    kept[len(capped) : market.plant_rows] = ~fixed[floored]
+    box = market.feasible.lower, market.feasible.upper
+    room = np.minimum(x - box[0], box[1] - x)
+    error = 2 * EPS * terms * (terms > np.abs(game.h))
+    rows, priced = -game.A[kept], priced[kept]
+    delta = distance_to_face(rows, slack[kept], error[kept], room, priced)
+    if delta is not None or not np.isfinite(terms).all():
+        return delta
+    return rational_distance_to_face(
+        rows, game.h[kept], lambda entry: Fraction(x[entry]), room > 0, box, priced, norm(x)
+    )
+
+
+def _power_spread(market: Oligopoly, output: Vector, delta: float) -> Vector:
+    """Bound the change in the power costs' marginals under a move of norm δ."""
+    reach = delta * market.markets + 4 * EPS * output
+    above = market.rising.marginal(output + reach)
+    below = market.rising.marginal(np.maximum(output - reach, 0))
+    spread = (above - below + CONDITION_ROUNDING * above) * (market.rising.power > 0) * (output > 0)
+    return spread[market.plant]
+
+
+def price_bounds(market: Oligopoly, state: Marginals, on_x: float, on_totals: float) -> Vector:
+    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; not finite if they say nothing."""
+    demand, shape = market.demand, (market.plants, market.markets)
+    spread = on_x * sqrt(market.plants) * (1 + 4 * EPS)
+    shift = min(spread, on_totals) + 2 * EPS * state.total
+    # Prices are convex in the total, so they are steepest at the low end.
+    least = state.total - shift
+    moves = demand.slope(least, demand.price(least)) * shift
+    moves[demand.is_isoelastic & (least <= 0)] = np.nan
+    terms = demand.price_terms(state.total, state.price)
+    bounds = (moves * (1 + 1e-9) + EPS * terms).reshape(shape).max(axis=0)
+    if not market.has_common_demand:
+        # The average of the firms' prices also moves with their shares.
+        prices, totals = state.price.reshape(shape), least.reshape(shape)[0]
+        drift = np.ptp(prices, axis=0) * spread / np.where(totals > 0, totals, np.nan)
+        bounds += drift * (1 + 1e-9) + 4 * EPS * largest(state.price)
+    return np.asarray(bounds)

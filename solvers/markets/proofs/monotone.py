@@ -1,0 +1,132 @@
+"""Proved constants of a market with linear demand, in O(m). docs/market-mathematics.md."""
+
+import numpy as np
+
+from solvers.arrays import EPS, Mask, Vector, largest, norm, rounding
+from solvers.linalg.groups import max_by, sum_by
+from solvers.markets.conditions import Game, Marginals
+from solvers.markets.proofs import coverage
+from solvers.model import RateBasis
+from solvers.run.rate import contraction_gap
+
+COVERS = coverage(
+    "linear_demand own_demand tax quadratic_cost power_cost fixed_cost min_output capacity "
+    "owners markets transport_cost reach limits"
+)
+
+_DOWN, _UP = 1 - 8 * EPS, 1 + 8 * EPS
+_BISECTIONS = 50
+
+
+class Constants:
+    """Bounds on the Jacobian of F/divisor, whose equilibrium is that of F.
+
+    Each condition is divided by its own slope where there are only bounds. With shared rows that
+    would pick another equilibrium, so all are divided by one number.
+    """
+
+    def __init__(self, game: Game, state: Marginals) -> None:
+        self._market = market = game.market
+        coupled = not market.feasible.is_box or (
+            market.markets > 1 and market.rising.is_present.any()
+        )
+        self.divisor = np.full(market.size, largest(state.slope)) if coupled else state.slope
+        self._slope = state.slope / self.divisor
+        self._quadratic = market.rising.quadratic[market.plant] / self.divisor
+        self.is_linear_demand = market.features <= COVERS
+        self.is_affine = self.is_linear_demand and not market.rising.power.any()
+        one_each = market.markets == 1 and market.owners == market.plants
+        # The Jacobian is then symmetric and semidefinite.
+        self.is_monotone = (
+            self.is_linear_demand
+            and not market.has_mixed_demand.any()
+            and (market.has_common_demand or (market.markets == 1 and np.ptp(self._slope) == 0))
+        )
+        self._is_rank_two = self.is_linear_demand and one_each and not self.is_monotone
+        self.mu = self.mu_over(market.movable)
+        self.jacobian_norm = self._norm_at(game, state)
+
+        # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
+        self.Q = self._slope + self._quadratic if self.is_affine and one_each else None
+        self.lipschitz = self.jacobian_norm
+        if self.Q is not None:
+            steepest, n = largest(self._slope), market.plants
+            spread = norm(self._slope) * n**0.5 * (1 + rounding(n)) + steepest
+            self.lipschitz = min(steepest * (n - 1), spread) * _UP
+
+    def mu_over(self, entries: Mask) -> float:
+        """Return a lower bound on λmin(sym J) over moves of these entries alone; 0 if unknown."""
+        market = self._market
+        if not (self.is_monotone or self._is_rank_two):
+            return 0.0
+        if not entries.any():
+            return 1.0
+        slope = self._slope[entries]
+        curvature = 2 * self._quadratic[entries] * (market.markets == 1)
+        if self._is_rank_two:
+            return _lowest_with_rank_two(slope, slope + curvature)
+
+        holding, count = market.holding[entries], market.owners * market.markets
+        plants = np.bincount(holding, minlength=count)[holding]
+        flattest = -max_by(holding, -curvature, count)[holding]
+        is_flattest = curvature == flattest
+        second = -max_by(holding[~is_flattest], -curvature[~is_flattest], count)[holding]
+        second = np.where(sum_by(holding, is_flattest, count)[holding] > 1, flattest, second)
+        several = np.maximum(flattest, np.minimum(slope / 2, second / (2 * plants - 1)))
+        return float(np.where(plants == 1, slope + curvature, several).min()) * _DOWN
+
+    def rate_basis(self, step: float) -> RateBasis:
+        """Return the constants of the sharp rate, with the weight rho that makes it least."""
+        if self.Q is None:
+            return RateBasis(lipschitz=self.lipschitz, mu=self.mu, gamma=self.mu)
+        # λmin(sym P + ρQ) is concave in ρ, so it lies above the chord from ρ = 0 to μ at ρ = 1.
+        lowest_p = float(self._quadratic.min()) * _DOWN
+        if self._is_rank_two:
+            n, total = len(self._slope), float(self._slope.sum())
+            length = norm(self._slope) * n**0.5
+            lowest_p += (total - length) / 2 - rounding(n) * (length + lowest_p)
+        lowest_p = min(lowest_p, self.mu)
+
+        def gamma(rho: float) -> float:
+            rest = (1 - rho) * lowest_p
+            return rho * self.mu * _DOWN + min(rest * _DOWN, rest * _UP)
+
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            rho = (low + high) / 2
+            low, high = (
+                (rho, high) if 1 - rho > contraction_gap(2 * step * gamma(rho)) else (low, rho)
+            )
+        rho = low if gamma(low) > 0 else high
+        return RateBasis(
+            lipschitz=self.lipschitz,
+            mu=self.mu,
+            gamma=gamma(rho),
+            rho=rho,
+            curvature=largest(self.Q) * _UP,
+        )
+
+    def _norm_at(self, game: Game, state: Marginals) -> float:
+        """Return √(‖J‖₁‖J‖∞): a bound on ‖J‖₂ if F is affine, and a local guide otherwise."""
+        jacobian = game.differentiate(state).magnitude()
+        rows = jacobian.times(np.ones(len(state.x))) / self.divisor
+        columns = jacobian.transposed().times(1 / self.divisor)
+        return float(largest(rows) ** 0.5 * largest(columns) ** 0.5) * (1 + rounding(len(rows)))
+
+
+def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:
+    """Return μ ≥ 0 with diag(diagonal - μ) + sym(slope·1ᵀ) proved positive definite, or 0."""
+    margin = 4 * rounding(len(slope))
+
+    def is_definite(shift: float) -> bool:
+        inverse = 1 / (diagonal * _DOWN - shift)
+        spread = float((slope * slope) @ inverse * inverse.sum()) ** 0.5
+        return bool(spread * (1 + margin) - slope @ inverse * (1 - margin) < 2)
+
+    low, high = 0.0, float(diagonal.min()) * 0.999
+    if not is_definite(low):
+        return 0.0
+    for _ in range(_BISECTIONS // 2):
+        shift = (low + high) / 2
+        low, high = (shift, high) if is_definite(shift) else (low, shift)
+    return low

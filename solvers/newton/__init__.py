@@ -1,0 +1,1 @@
+"""The Newton engine that affine problems, markets and proxes share."""

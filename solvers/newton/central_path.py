@@ -1,0 +1,179 @@
+"""Follow a central path until it shows which bounds bind, and let the active-set method finish.
+
+This is Mehrotra's predictor-corrector method. It solves field(w) = Σ sign·dual, where each finite
+bound has slack = sign·(w - bound), while slack·dual falls to zero. On monotone problems it needs
+neither uniqueness nor good conditioning.
+
+On a nonlinear system it is a homotopy: the error in that equation is kept in proportion to the
+gap, so that each point solves a perturbed problem. The perturbation starts as a rise in every
+cost, under which a market always has a solution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Mask, Vector, largest
+from solvers.linalg.factor import Solver
+from solvers.linalg.groups import ratio, sum_by
+from solvers.model import Search
+from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.system import Face, State, System, face_of
+
+
+class _Pace(NamedTuple):
+    steps: int
+    short_steps: int  # in a row, before the path counts as stuck
+    last_gap: float  # as a share of the first
+    centring_power: int
+    centring_range: tuple[float, float]
+    finishing_rounds: int
+
+
+_AFFINE = _Pace(100, 5, 1e-30, 3, (1e-4, 1.0), 4)
+# Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path.
+_NONLINEAR = _Pace(250, 20, 1e-120, 2, (0.01, 0.9), 40)
+_SHORT_STEP = 3e-4
+_TO_BOUNDARY = 0.995
+# The gap must fall by these factors before the first finish, and between two on a new or old face.
+_FIRST_FINISH, _NEW_FACE, _OLD_FACE = 1e-3, 0.1, 0.01
+_HALVINGS = 40
+# The most by which the field may stray from its linearisation in a step, as a share of its scale.
+_TRUST = 0.2
+
+
+def follow_central_path(system: System, guess: Vector, reach: float = 1.0) -> Search:
+    """Yield the points finished along a path that starts near `guess`."""
+    path = _Path(system, guess, reach)
+    first_gap, pace = path.gap, path.pace
+    tried_at, short_steps, repeats = first_gap * _FIRST_FINISH / _NEW_FACE, 0, 0
+    previous = tried = np.zeros(0, np.int8)
+    for remaining in reversed(range(pace.steps)):
+        slacks, duals = path.slacks, path.duals
+        length = path.step()
+        short_steps = short_steps + 1 if length < _SHORT_STEP else 0
+        stuck = length == 0 or short_steps == pace.short_steps
+        done = stuck or not (remaining and path.gap > pace.last_gap * first_gap)
+        # Tapia's indicator: a slack that shrinks faster than its dual belongs to a binding bound.
+        face = path.face(path.slacks / slacks < path.duals / duals)
+        yield None
+        is_new = not np.array_equal(face, tried)
+        is_due = path.gap < tried_at * (_NEW_FACE if is_new else _OLD_FACE)
+        if done or (is_due and np.array_equal(face, previous)):
+            # On a face with many solutions the finish picks one near w, so a later w may do.
+            tried_at, tried = path.gap, face
+            repeats = 0 if is_new else repeats + 1
+            yield from solve_by_active_set(
+                system,
+                system.clip(path.state.w),
+                face if length else None,
+                regularisation=1e-4 if repeats % 2 else 1.0,
+                rounds=pace.finishing_rounds,
+            )
+        if done:
+            return
+        previous = face
+
+
+class _Path:
+    """Slacks and duals list the finite lower bounds, and then the finite upper ones."""
+
+    def __init__(self, system: System, guess: Vector, reach: float) -> None:
+        self._system, self.pace = system, _AFFINE if system.is_affine else _NONLINEAR
+        start = system.interior_start(guess, reach)
+        self.state = system.at(start.w)
+        lowers, uppers = (
+            np.flatnonzero(system.movable & np.isfinite(bound))
+            for bound in (system.lower, system.upper)
+        )
+        self._index = np.append(lowers, uppers)
+        self._sign = np.repeat([1.0, -1.0], [len(lowers), len(uppers)])
+        bounds = np.append(system.lower[lowers], system.upper[uppers])
+        distances = self._sign * (start.w[self._index] - bounds)
+        self.slacks = np.maximum(distances, start.inset[self._index])
+        self.duals = start.gap / self.slacks
+        self.duals[: len(lowers)] += start.extra_lower_duals[lowers]
+        self._perturbation = np.zeros_like(start.w) if system.is_affine else self._error()
+
+    @property
+    def gap(self) -> float:
+        return float(self.slacks @ self.duals) / max(len(self.slacks), 1)
+
+    def face(self, binds: Mask) -> Face:
+        side = self._gather(self._sign * binds / self.slacks)
+        return face_of(side > 0, side < 0)
+
+    def step(self) -> float:
+        """Take a predictor-corrector step. Return its length, or 0 if none could be taken."""
+        system, slacks, duals = self._system, self.slacks, self.duals
+        if not system.movable.any():
+            return 0.0
+        jacobian = system.jacobian(self.state, safeguarded=True)
+        solver = jacobian.barrier_solver(self._gather(duals / slacks)[system.movable])
+        if solver is None:
+            return 0.0
+        error = self._error()
+        _, d_slacks, d_duals, length = self._direction(solver, error, -slacks * duals)
+        predicted = float((slacks + length * d_slacks) @ (duals + length * d_duals))
+        centring = (
+            min(1.0, predicted / max(float(slacks @ duals), 1e-300)) ** self.pace.centring_power
+        )
+        if not system.is_affine:
+            # The gap waits while the last step's departure from linearity is being repaired.
+            strayed = ratio(error - self._perturbation, self._allowance(self.state))
+            centring = max(centring, largest(strayed[: system.size]))
+        centring = float(np.clip(centring, *self.pace.centring_range))
+        # The second-order term misleads when the predictor was cut very short.
+        curvature = d_slacks * d_duals * (1.0 if length > 0.2 else length**2)
+        move, d_slacks, d_duals, length = self._direction(
+            solver,
+            error - centring * self._perturbation,
+            centring * self.gap - curvature - slacks * duals,
+        )
+        if not np.isfinite(move.sum() + d_duals.sum()):
+            return 0.0
+        length = self._advance(move, length)
+        self.slacks, self.duals = slacks + length * d_slacks, duals + length * d_duals
+        self._perturbation *= 1 - length * (1 - centring)
+        return length
+
+    def _direction(
+        self, solver: Solver, error: Vector, wanted: Vector
+    ) -> tuple[Vector, Vector, Vector, float]:
+        """Return the Newton direction that removes `error` and adds `wanted` to slack·dual."""
+        movable, move = self._system.movable, np.zeros_like(error)
+        move[movable] = solver((self._gather(self._sign * wanted / self.slacks) - error)[movable])
+        d_slacks = self._sign * move[self._index]
+        d_duals = (wanted - self.duals * d_slacks) / self.slacks
+        steepest = -min(
+            (d_slacks / self.slacks).min(initial=0), (d_duals / self.duals).min(initial=0)
+        )
+        return move, d_slacks, d_duals, _TO_BOUNDARY / max(float(steepest), _TO_BOUNDARY)
+
+    def _advance(self, move: Vector, length: float) -> float:
+        """Move, halving the step until the field stays close to its linearisation."""
+        system, state = self._system, self.state
+        if system.is_affine:
+            self.state = system.at(state.w + length * move)
+            return length
+        change = system.jacobian(state) @ move
+        for _ in range(_HALVINGS):
+            reached = system.at(system.clip(state.w + length * move))
+            surprise = np.abs(reached.field - state.field - length * change)
+            allowed = np.minimum(self._allowance(state), self._allowance(reached))
+            if ((surprise <= allowed) | ~system.movable)[: system.size].all():
+                self.state = reached
+                return length
+            length /= 2
+        return 0.0
+
+    def _allowance(self, state: State) -> Vector:
+        scale = self._system.scale(state)
+        return _TRUST * (scale + 1e-13 * state.terms + self._gather(self.duals))
+
+    def _error(self) -> Vector:
+        error = self.state.field - self._gather(self._sign * self.duals)
+        return np.where(self._system.movable, error, 0.0)
+
+    def _gather(self, by_bound: Vector) -> Vector:
+        return sum_by(self._index, by_bound, len(self._system.lower))

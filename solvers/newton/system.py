@@ -1,0 +1,117 @@
+"""The one form in which equilibrium conditions are solved: complementarity on a box.
+
+Find w in [lower, upper] at which each entry of the field is zero or pushes against a bound. With
+linear constraints Ax ≤ h, w lists x and then their multipliers y, and the field is
+(F(x) + Aᵀy, h - Ax).
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Mask, Vector
+from solvers.linalg.factor import Solver
+from solvers.model import Point
+
+# For each entry of w: -1 on its lower bound, 1 on its upper bound, 0 free.
+Face: TypeAlias = NDArray[np.int8]
+
+
+class State(Protocol):
+    """The field at the point w, with what its entries are measured against."""
+
+    w: Vector
+
+    @property
+    def field(self) -> Vector:
+        """The field."""
+
+    @property
+    def terms(self) -> Vector:
+        """The magnitudes that each entry of the field adds up."""
+
+
+class Jacobian(Protocol):
+    """The field's derivative K. Dense, sparse and diagonal-plus-sums algebra sit behind this."""
+
+    def __matmul__(self, move: Vector) -> Vector: ...
+
+    def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
+        """Return a solver for K's free rows and columns, or None if they are singular.
+
+        It takes and returns the free entries only. A proximal term, `regularisation` times the
+        usual one, makes singular faces solvable. Repeating the solve removes its bias.
+        """
+
+    def barrier_solver(self, barrier: Vector) -> Solver | None:
+        """Likewise for K + diag(barrier), on the system's movable entries."""
+
+
+class InteriorStart(NamedTuple):
+    """Where a central path begins."""
+
+    w: Vector
+    inset: Vector  # w is at least this far from its bounds
+    gap: float  # each slack times its dual
+    extra_lower_duals: Vector
+
+
+class System(ABC):
+    """Conditions on a box. The first `size` entries of w are x."""
+
+    size: int
+    lower: Vector
+    upper: Vector
+    movable: Mask  # the other entries stay on their lower bounds
+    scales: Vector  # w / scales, and scales * field, are comparable from entry to entry
+    is_affine: bool  # one Newton step then solves a face, and the field is defined everywhere
+
+    @abstractmethod
+    def at(self, w: Vector) -> State:
+        """Evaluate the field."""
+
+    @abstractmethod
+    def jacobian(self, state: State, *, safeguarded: bool = False) -> Jacobian:
+        """Differentiate the field. `safeguarded` leaves out what could make that singular."""
+
+    @abstractmethod
+    def residual(self, state: State) -> float:
+        """Return how far the conditions are from holding, free of units."""
+
+    @abstractmethod
+    def guess_face(self, state: State) -> Face:
+        """Return the bounds that seem to bind at a solution near this point."""
+
+    @abstractmethod
+    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+        """Return a start near `guess`, `reach` times the usual distance from the bounds."""
+
+    def scale(self, state: State) -> Vector:
+        """Return the imbalance that would move w by about its own size."""
+        return state.terms
+
+    def clip(self, w: Vector) -> Vector:
+        """Return the nearest point of the box."""
+        return np.minimum(np.maximum(w, self.lower), self.upper)
+
+    def imbalance(self, w: Vector, field: Vector, error: Vector | float = 0.0) -> Vector:
+        """Return how much of each field entry, known to within `error`, no bound accounts for.
+
+        Given x and its conditions alone, it leaves the rows out.
+        """
+        downwards = np.where(w > self.lower[: len(w)], field + error, 0.0)
+        upwards = np.where(w < self.upper[: len(w)], error - field, 0.0)
+        return np.maximum(np.maximum(downwards, upwards), 0.0)
+
+    def join(self, point: Point) -> Vector:
+        """Return w, with no multiplier of the wrong sign."""
+        if self.size == len(self.lower):
+            return point.x
+        return np.append(point.x, np.maximum(point.multipliers, self.lower[self.size :]))
+
+
+def face_of(at_lower: Mask, at_upper: Mask) -> Face:
+    """Return the face with these entries on their bounds."""
+    return np.where(at_lower, np.int8(-1), at_upper.astype(np.int8))

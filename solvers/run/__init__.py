@@ -1,0 +1,1 @@
+"""One run of a method: its steps, its clock, its trace and its verdict."""

@@ -1,0 +1,80 @@
+"""Run a method on a model, and gather the answer with its certificate."""
+
+from math import isfinite
+
+import numpy as np
+
+from solvers.model import Model
+from solvers.run.auto import run_auto
+from solvers.run.clock import Clock
+from solvers.run.loop import Run
+from solvers.run.methods import Adaptive, Gra, Mgra, fixed_step
+from solvers.run.rate import NoRateError, certify_rate
+from solvers.run.verdict import decide
+from solvers.settings import Settings
+from solvers.solution import Certificate, Solution, Status
+
+
+def run(model: Model, settings: Settings, clock: Clock) -> Solution:
+    """Solve a model."""
+    # The loop watches for non-finite values itself.
+    with np.errstate(all="ignore"):
+        state = Run(model, settings, clock)
+        fixed = _iterate(state)
+        status, message = decide(state)
+        certificate = _certificate(state, fixed, status)
+        residual = state.judge().assessment.residual
+        return Solution(
+            status=status,
+            message=message,
+            # Adding zero turns -0.0 into 0.0.
+            x=np.nan_to_num(model.units * state.point.x) + 0.0,
+            multipliers=np.nan_to_num(model.multiplier_units * state.point.multipliers) + 0.0,
+            residual=residual if isfinite(residual) else 1.0,
+            method=settings.method,
+            prox=state.measuring_prox.name,
+            iterations=state.iterations,
+            certificate=certificate,
+            trace=state.recorder.trace(state.reference_step),
+            seconds=clock.seconds,
+        )
+
+
+def _iterate(state: Run) -> Gra | None:
+    """Run the chosen method, and return the record of its fixed steps if it has one."""
+    model, settings, start = state.model, state.settings, state.point.x
+    step = settings.step or fixed_step(settings.step_fraction, model.lipschitz)
+    match settings.method:
+        case "auto":
+            fixed = Gra(model.new_prox(), start, step)
+            run_auto(state, fixed)
+            return fixed
+        case "gra":
+            fixed = Gra(model.new_prox(), start, step)
+            state.iterate(fixed)
+            return fixed
+        case "mgra1":
+            state.iterate(Mgra(model.new_prox(), start, normalised=False))
+        case "mgra2":
+            state.iterate(Mgra(model.new_prox(linearised=True), start, normalised=True))
+        case "adaptive":
+            state.iterate(Adaptive(model.new_prox(linearised=True), start, step))
+    return None
+
+
+def _certificate(state: Run, fixed: Gra | None, status: Status) -> Certificate:
+    assessment = state.judge().assessment
+    notes = [*state.model.notes, *assessment.notes]
+    bound, rate = assessment.error_bound, None
+    if bound is not None and not isfinite(bound):
+        bound = None
+        notes.append("No error bound is given: it overflows at this point.")
+    if fixed is None:
+        notes.append(f"No rate is certified: {state.settings.method} takes no fixed steps.")
+    else:
+        try:
+            rate = certify_rate(state, fixed, bound)
+        except NoRateError as reason:
+            notes.append(str(reason))
+    unique = None if status == "no_equilibrium" else assessment.unique
+    return Certificate(unique=unique, error_bound=bound, rate=rate, notes=notes)

@@ -1,0 +1,196 @@
+"""The one loop. It owns limits, tracing, cancelling, non-finite values and acceptance."""
+
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from solvers.arrays import EPS, Vector, norm
+from solvers.certify.tolerances import ROUNDING_RESIDUAL
+from solvers.errors import ProxError
+from solvers.model import Assessment, Model, Point, Search
+from solvers.run.clock import Clock
+from solvers.run.methods import Method, fixed_step
+from solvers.run.trace import Recorder
+from solvers.settings import Settings
+from solvers.solution import PhaseName
+
+# Why the iteration ended. `verdict.decide` turns it into a status.
+Ending: TypeAlias = Literal[
+    "accepted", "iteration_limit", "time_limit", "cancelled", "stalled", "diverged"
+]
+
+REFERENCE_FRACTION = 0.9
+_DIVERGED_D = 1e290
+_PATIENCE = 1_000
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A point with its assessment."""
+
+    point: Point
+    assessment: Assessment
+
+
+class Run:
+    """The state of one solve. `ending` is None until something ends it."""
+
+    def __init__(self, model: Model, settings: Settings, clock: Clock) -> None:
+        self.model, self.settings, self.clock = model, settings, clock
+        self.reference_step = fixed_step(REFERENCE_FRACTION, model.lipschitz)
+        self.measuring_prox = model.new_prox()
+        self.recorder = Recorder()
+        self.ending: Ending | None = None
+        self.fault: str | None = None
+        self.objection: str | None = None
+        self.best: Judged | None = None
+        self._judged: Judged | None = None
+        self._lowest_d, self._lowest_at = inf, 0
+        self._refusals, self._next_check = 0, 0
+
+        start = settings.start_vector(len(model.units))
+        self.point = self._project(model.default_start if start is None else start / model.units)
+        self._field = model.field(self.point.x)
+        self.recorder.add(self._measure_or(_DIVERGED_D), self.clock.seconds)
+
+    @property
+    def iterations(self) -> int:
+        """Steps taken so far."""
+        return len(self.recorder.d) - 1
+
+    def iterate(self, method: Method, steps: float = inf) -> None:
+        """Take steps until the run ends, or `steps` of them.
+
+        A bounded stretch leaves judging to its caller, who has exact points to offer first.
+        """
+        first = self.iterations
+        while self.ending is None and self.iterations - first < steps:
+            self.ending = self._limit() or self._step(method)
+            if self.ending is None and steps == inf:
+                self.ending = self._check_iterate()
+        if self.iterations > first:
+            self.recorder.mark(method.phase, first, self.iterations)
+
+    def offer(self, phase: PhaseName, proposals: Search) -> None:
+        """End the run at the first proposal that is verified to be an equilibrium."""
+        for w in proposals:
+            if w is not None and np.isfinite(w).all():
+                judged = self._assess(Point(*np.split(w, [len(self.point.x)])))
+                if self.accepts(judged):
+                    self.adopt(phase, judged)
+                    self.ending = "accepted"
+                    return
+                if judged.assessment.residual < self.best_residual:
+                    self.best = judged
+            if interruption := self._interruption():
+                self.ending = interruption
+                return
+
+    @property
+    def best_residual(self) -> float:
+        """The residual of the best proposal that was refused."""
+        return self.best.assessment.residual if self.best else inf
+
+    @property
+    def at_rounding_floor(self) -> bool:
+        """Whether a proposal was refused although no point could be expected to do better."""
+        return self.best_residual <= ROUNDING_RESIDUAL
+
+    def adopt(self, phase: PhaseName, judged: Judged) -> None:
+        """Move to a proposed point."""
+        self.point, self._judged = judged.point, judged
+        self._field = self.model.field(self.point.x)
+        self.recorder.amend(self._measure_or(self.recorder.d[-1]), self.clock.seconds)
+        self.recorder.mark(phase, self.iterations, self.iterations)
+
+    def judge(self) -> Judged:
+        """Assess the current point, once."""
+        if self._judged is None or self._judged.point is not self.point:
+            self._judged = self._assess(self.point)
+        return self._judged
+
+    def accepts(self, judged: Judged) -> bool:
+        """Apply the one test on which `converged` rests."""
+        tolerance, bound = self.settings.tolerance, judged.assessment.error_bound
+        balanced = judged.assessment.residual <= tolerance
+        if bound is None:
+            return balanced
+        size = norm(self.model.units * judged.point.x)
+        # The bound alone would pass any point of a problem whose answer is tiny in its units.
+        relative = bound <= tolerance * size and self.settings.method != "auto"
+        return bound <= tolerance * max(1.0, size) < inf and (balanced or relative)
+
+    def _assess(self, point: Point) -> Judged:
+        assessment = self.model.assess(point)
+        self.objection = assessment.objection or self.objection
+        return Judged(point, assessment)
+
+    def _project(self, start: Vector) -> Point:
+        multipliers = np.zeros_like(self.model.multiplier_units)
+        try:
+            start = self.model.new_prox(linearised=True)(start, np.zeros_like(start), start, 1.0).x
+        except ProxError as error:
+            self.ending, self.fault = self.clock.interruption() or "stalled", str(error)
+            start = self.model.default_start
+        return Point(start, multipliers)
+
+    def _measure(self, x: Vector, field: Vector) -> float:
+        move = self.measuring_prox(x, field, x, self.reference_step).x - x
+        return float(move @ move)
+
+    def _measure_or(self, fallback: float) -> float:
+        try:
+            d = self._measure(self.point.x, self._field)
+        except ProxError:
+            return fallback
+        return d if isfinite(d) else fallback
+
+    def _step(self, method: Method) -> Ending | None:
+        try:
+            point = method.advance(self.point.x, self._field)
+            field = self.model.field(point.x)
+            d = self._measure(point.x, field)
+        except ProxError as error:
+            # The clock cuts a prox short by making it fail.
+            self.fault = str(error)
+            return self._interruption() or "stalled"
+        if not (d < _DIVERGED_D and isfinite(field.sum())):
+            return "diverged"
+        self.point, self._field = point, field
+        self.recorder.add(d, self.clock.seconds)
+        return None
+
+    def _check_iterate(self) -> Ending | None:
+        tolerance = self.settings.tolerance
+        due = self.iterations >= self._next_check
+        if due and self.model.may_be_within(self.point, self._field, tolerance):
+            if self.accepts(self.judge()):
+                return "accepted"
+            # Back off, or an unreachable tolerance would pay for a proof at every step.
+            self._refusals += 1
+            self._next_check = self.iterations + 1 + self._refusals**2 // 16
+        return "stalled" if self._has_stalled() else None
+
+    def _has_stalled(self) -> bool:
+        """Whether D has long been stuck at the level of rounding and the prox's error."""
+        d = self.recorder.d[-1]
+        if d < self._lowest_d:
+            self._lowest_d, self._lowest_at = d, self.iterations
+        return self.iterations - self._lowest_at >= _PATIENCE and d <= self.noise_in_d
+
+    @property
+    def noise_in_d(self) -> float:
+        """The level below which D says nothing about the iteration."""
+        noise = 100 * EPS * norm(self.point.x) + self.measuring_prox.inexactness
+        return noise * noise
+
+    def _limit(self) -> Ending | None:
+        if self.iterations >= self.settings.max_iterations:
+            return "iteration_limit"
+        return self._interruption()
+
+    def _interruption(self) -> Ending | None:
+        self.clock.position = self.iterations, self.recorder.d[-1]
+        return self.clock.interruption()
