@@ -1,7 +1,6 @@
 """What one request may ask for."""
 
-from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from pydantic import BaseModel, Field, PositiveInt
 
@@ -15,13 +14,6 @@ MIB = 2**20
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 # Redis holds at most 512 MiB in one string.
 _StoredBytes = Annotated[int, Field(gt=0, le=500 * MIB)]
-
-
-class _Demand(NamedTuple):
-    amount: float
-    unit: str
-    setting: str
-    path: tuple[str, ...]
 
 
 class RequestLimits(BaseModel):
@@ -46,10 +38,20 @@ class RequestLimits(BaseModel):
 
     def check(self, request: SolveRequest) -> None:
         """Raise ApiError, naming the limit, if the request asks for too much."""
-        for amount, unit, setting, path in _demands(request):
-            if amount > (allowed := getattr(self, setting)):
-                shown = f"{amount:,.15g}" if amount < 1e15 else "more than 10^15"
-                raise over_limit(f"This asks for {shown} {unit}", setting, allowed, *path)
+        solver, problem = request.solver, request.problem
+        steps, seconds = solver.max_iterations or 0, solver.time_limit or 0
+        self._at_most("max_iterations", steps, "iterations", "solver.max_iterations")
+        self._at_most("max_time_limit", seconds, "seconds", "solver.time_limit")
+        match problem:
+            case RandomProblem():
+                self._at_most("max_random_size", problem.size, "variables", "problem.size")
+            case AffineProblem():
+                self._at_most("max_variables", len(problem.q), "variables", "problem.q")
+                # A sparse A can claim any number of rows in a few bytes.
+                rows = row_count(problem.constraints.A) if problem.constraints else 0
+                self._at_most("max_constraints", rows, "constraints", "problem.constraints.A")
+            case CournotProblem():
+                self._check_market(problem)
 
     def fill_defaults(self, request: SolveRequest) -> None:
         """Give the request the iteration and time limits that it left open."""
@@ -59,36 +61,19 @@ class RequestLimits(BaseModel):
         if solver.time_limit is None:
             solver.time_limit = min(self.default_time_limit, self.max_time_limit)
 
+    def _check_market(self, problem: CournotProblem) -> None:
+        what_ifs = "problem.sweep.values" if problem.sweep else "problem.scenarios"
+        shared = len(problem.limits)
+        self._at_most("max_firms", len(problem.firms), "firms", "problem.firms")
+        self._at_most("max_markets", len(problem.markets or ()), "markets", "problem.markets")
+        self._at_most("max_shared_limits", shared, "shared limits", "problem.limits")
+        self._at_most("max_what_ifs", problem.what_ifs, "scenarios and sweep values", what_ifs)
+        rows, weights = problem.size * (1 + problem.what_ifs), problem.size * shared
+        field = what_ifs if problem.what_ifs else "problem.firms"
+        self._at_most("max_market_rows", rows, "rows (firms × markets × (1 + what-ifs))", field)
+        self._at_most("max_values", weights, "weights (firms × markets × limits)", "problem.limits")
 
-def _demands(request: SolveRequest) -> Iterator[_Demand]:
-    solver, problem = request.solver, request.problem
-    steps, seconds = solver.max_iterations or 0, solver.time_limit or 0
-    yield _Demand(steps, "iterations", "max_iterations", ("solver", "max_iterations"))
-    yield _Demand(seconds, "seconds", "max_time_limit", ("solver", "time_limit"))
-    match problem:
-        case RandomProblem():
-            yield _Demand(problem.size, "variables", "max_random_size", ("problem", "size"))
-        case AffineProblem():
-            yield _Demand(len(problem.q), "variables", "max_variables", ("problem", "q"))
-            # A sparse A can claim any number of rows in a few bytes.
-            rows = row_count(problem.constraints.A) if problem.constraints else 0
-            yield _Demand(rows, "constraints", "max_constraints", ("problem", "constraints", "A"))
-        case CournotProblem():
-            yield from _market_demands(problem)
-
-
-def _market_demands(problem: CournotProblem) -> Iterator[_Demand]:
-    firms, markets, limits = ("problem", "firms"), ("problem", "markets"), ("problem", "limits")
-    what_ifs = ("problem", "sweep", "values") if problem.sweep else ("problem", "scenarios")
-    shared = len(problem.limits)
-    yield _Demand(len(problem.firms), "firms", "max_firms", firms)
-    yield _Demand(len(problem.markets or ()), "markets", "max_markets", markets)
-    yield _Demand(shared, "shared limits", "max_shared_limits", limits)
-    yield _Demand(problem.what_ifs, "scenarios and sweep values", "max_what_ifs", what_ifs)
-    yield _Demand(
-        problem.size * (1 + problem.what_ifs),
-        "rows (firms × markets × (1 + what-ifs))",
-        "max_market_rows",
-        what_ifs if problem.what_ifs else firms,
-    )
-    yield _Demand(problem.size * shared, "weights (firms × markets × limits)", "max_values", limits)
+    def _at_most(self, setting: str, amount: float, unit: str, field: str) -> None:
+        if amount > (allowed := getattr(self, setting)):
+            shown = f"{amount:,.15g}" if amount < 1e15 else "more than 10^15"
+            raise over_limit(f"This asks for {shown} {unit}", setting, allowed, *field.split("."))

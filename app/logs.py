@@ -36,8 +36,3 @@ def configure_logs(level: str) -> None:
 def log(event: str, level: int = logging.INFO, **fields: Any) -> None:
     """Log an event with its fields."""
     _logger.log(level, event, extra={"fields": fields})
-
-
-def log_exception(event: str, **fields: Any) -> None:
-    """Log an event with the exception being handled."""
-    _logger.exception(event, extra={"fields": fields})

@@ -18,7 +18,6 @@ PROBLEM_JSON = "application/problem+json"
 
 _RETRY_SECONDS = "2"
 _MEANINGS = {
-    400: "The body could not be read.",
     401: "The service needs an API key, and none of its keys was given.",
     403: "The request came from another web site, or through an unknown host name.",
     404: "The caller has no such job: it never existed, was deleted, or has expired.",

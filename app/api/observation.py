@@ -4,6 +4,7 @@ import logging
 import re
 import secrets
 import time
+from traceback import format_exc
 
 from prometheus_client import Histogram
 from starlette.datastructures import Headers
@@ -11,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.error_responses import problem_response
 from app.errors import Kind
-from app.logs import log, log_exception
+from app.logs import log
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
@@ -47,7 +48,7 @@ class Observation:
         try:
             await self._app(scope, receive, send_with_id)
         except Exception:
-            log_exception("request failed", request_id=request_id)
+            log("request failed", logging.ERROR, request_id=request_id, exception=format_exc())
             if status:
                 raise
             detail = f"The service met a fault of its own. Its log has it under {request_id}."

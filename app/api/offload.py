@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from app.config import Config
 from app.errors import Kind, over_limit
-from app.files.reader import Goal, Report, read_file
+from app.files.contents import Report
+from app.files.reader import Maker, read_file
 from app.limits import MIB
 from app.runtime.call import Work, call_in_child
 from app.runtime.child import ChildError, ChildLimits
@@ -43,7 +44,7 @@ class Offloader:
             detail = "The process that was reading the JSON died. Send the request again."
             raise Kind.UNAVAILABLE.error(detail) from error
 
-    async def read(self, goal: Goal, data: bytes, options: UploadOptions) -> tuple[Report, bytes]:
+    async def read(self, make: Maker, data: bytes, options: UploadOptions) -> tuple[Report, bytes]:
         """Read an uploaded file, or raise ApiError."""
         size, seconds = self._config.max_unpacked_bytes, self._config.read_timeout
         try:
@@ -51,6 +52,6 @@ class Offloader:
         except TimeoutError:
             raise Kind.BUSY.error("Other files are being read. Try again shortly.") from None
         try:
-            return await asyncio.to_thread(read_file, goal, data, options, size, seconds)
+            return await asyncio.to_thread(read_file, make, data, options, size, seconds)
         finally:
             self._readers.release()

@@ -1,32 +1,22 @@
 """Submitting a request as a job, for the routes that take JSON and those that take files."""
 
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from fastapi import Depends, Header, Query, Request, Response
 from redis import RedisError
 
 from app.api.access import Owner
 from app.api.error_responses import error_responses
-from app.api.state import ApiState, State
+from app.api.openapi import Responses
+from app.api.state import State
 from app.errors import Kind
-from app.intake.admission import Admit, admit_job
+from app.intake.admission import Admit
 from app.store.layout import Submission
 from schemas.job import Job
 
 JSON = "application/json"
-
-# For the `responses=` of a route that submits.
-SUBMIT_RESPONSES = {
-    200: {"model": Job, "description": "The job, which ended within the wait."},
-    202: {
-        "model": Job,
-        "description": "The job, which is accepted and has not ended.",
-        "headers": {"Location": {"description": "The job's path.", "schema": {"type": "string"}}},
-    },
-    **error_responses(404, 408, 413, 415, 429),
-}
 
 Wait = Annotated[
     float,
@@ -47,23 +37,29 @@ _IdempotencyKey = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class Submitter:
-    """Submits for the caller, honouring their `wait` and `Idempotency-Key`."""
+def submit_responses(model: type[Job]) -> Responses:
+    """Describe the answers of a route that submits, for `responses=`."""
+    location = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
+    accepted = "The job, which is accepted and has not ended."
+    return {
+        200: {"model": model, "description": "The job, which ended within the wait."},
+        202: {"model": model, "description": accepted, "headers": location},
+        **error_responses(404, 408, 413, 415, 429),
+    }
 
-    request: Request
-    state: ApiState
-    owner: str
-    wait: float
-    key: str | None
 
-    async def __call__(self, body: bytes, admit: Admit = admit_job) -> Response:
-        """Check a request's JSON, queue it, and answer with the job: 200 if ended, else 202."""
-        store, check = self.state.store, partial(admit, self.state.limits, self.key is not None)
-        submission, text = await self.state.offloader.parse(check, Submission, body)
-        request_id = self.request.state.request_id
-        record = await store.submit(submission, text, self.owner, request_id, self.key, self.wait)
-        self.request.state.job_id = record.id
+# Checks a request's JSON, queues it, and answers with the job: 200 if it has ended, else 202.
+_Submitter: TypeAlias = Callable[[Admit, bytes], Awaitable[Response]]
+
+
+async def _submitter(
+    request: Request, state: State, owner: Owner, wait: Wait = 0, key: _IdempotencyKey = None
+) -> _Submitter:
+    async def submit(admit: Admit, body: bytes) -> Response:
+        check, store = partial(admit, state.limits, key is not None), state.store
+        submission, text = await state.offloader.parse(check, Submission, body)
+        record = await store.submit(submission, text, owner, request.state.request_id, key, wait)
+        request.state.job_id = record.id
         headers = {"Location": f"/v1/jobs/{record.id}"}
         try:
             job = await store.job_json(record)
@@ -72,12 +68,7 @@ class Submitter:
             raise Kind.UNAVAILABLE.error(detail, headers) from error
         return Response(job, 200 if record.ended else 202, headers, JSON)
 
-
-async def _submitter(
-    request: Request, state: State, owner: Owner, wait: Wait = 0, key: _IdempotencyKey = None
-) -> Submitter:
-    # FastAPI would call the class itself in a thread, which is slower.
-    return Submitter(request, state, owner, wait, key)
+    return submit
 
 
-Submit = Annotated[Submitter, Depends(_submitter)]
+Submit = Annotated[_Submitter, Depends(_submitter)]

@@ -14,9 +14,9 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-cli.command()(serve)
-cli.command()(worker)
-cli.command()(solve)
+for command in (serve, worker, solve):
+    # Each option is also a variable: GOLDEQ_DATA_DIR for --data-dir.
+    cli.command(context_settings={"auto_envvar_prefix": "GOLDEQ"})(command)
 
 
 def _show_version(asked: bool) -> None:

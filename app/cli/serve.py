@@ -17,46 +17,32 @@ from app.intake.field_errors import suggest
 _SOLVE_VARIABLES = {"GOLDEQ_URL", "GOLDEQ_JSON", "GOLDEQ_API_KEY"}
 
 
-def _option(variable: str, text: str, default: str | bool = False, *names: str) -> Any:
-    return typer.Option(*names, envvar=f"GOLDEQ_{variable}", help=text, show_default=default)
+def _option(text: str, default: str | bool = False) -> Any:
+    return typer.Option(help=text, show_default=default)
 
 
-Workers = Annotated[
-    int | None, _option("WORKERS", "Jobs to solve at once.", "one a processor, up to 4")
-]
+Workers = Annotated[int | None, _option("Jobs to solve at once.", "one a processor, up to 4")]
 
 
 def serve(
-    host: Annotated[str | None, _option("HOST", "The address to listen on.", "127.0.0.1")] = None,
-    port: Annotated[int | None, _option("PORT", "The port; 0 takes a free one.", "8000")] = None,
+    context: typer.Context,
+    host: Annotated[str | None, _option("The address to listen on.", "127.0.0.1")] = None,
+    port: Annotated[int | None, _option("The port; 0 takes a free one.", "8000")] = None,
     workers: Workers = None,
     data_dir: Annotated[
-        Path | None,
-        _option("DATA_DIR", "Where the embedded server keeps jobs.", "~/.local/share/goldeq"),
+        Path | None, _option("Where the embedded server keeps jobs.", "~/.local/share/goldeq")
     ] = None,
     redis_url: Annotated[
-        str | None, _option("REDIS_URL", "Use this Redis in place of the embedded server.")
+        str | None, _option("Use this Redis in place of the embedded server.")
     ] = None,
     allow_unauthenticated: Annotated[
         bool | None,
-        _option(
-            "ALLOW_UNAUTHENTICATED",
-            "Serve beyond loopback without API keys.",
-            False,
-            "--allow-unauthenticated",
-        ),
+        typer.Option("--allow-unauthenticated", help="Serve beyond loopback without API keys."),
     ] = None,
 ) -> None:
     """Run the API and its workers. With --workers 0, run the API alone."""
     with _reporting_start_errors():
-        config = _configure(
-            host=host,
-            port=port,
-            workers=workers,
-            data_dir=data_dir,
-            redis_url=redis_url,
-            allow_unauthenticated=allow_unauthenticated,
-        )
+        config = _configure(**context.params)
         # Imported late, so that the other commands start quickly and run on any system.
         from app.runtime import service
 
@@ -67,7 +53,7 @@ def serve(
 
 
 def worker(
-    redis_url: Annotated[str, _option("REDIS_URL", "The Redis server that the API uses.")],
+    redis_url: Annotated[str, _option("The Redis server that the API uses.")],
     workers: Workers = None,
 ) -> None:
     """Run workers for an API elsewhere."""

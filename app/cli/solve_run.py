@@ -16,14 +16,14 @@ from app.cli.solve_report import print_report
 from app.cli.solve_tables import PlainConsole
 from app.cli.solve_watch import Status, watch
 from app.errors import ApiError, Kind, invalid
+from app.files.contents import make_request
 from app.files.faults import fault, refusal, reject, with_place
 from app.files.reader import read_file
 from app.files.source_map import SourceMap
 from app.files.text import decode
 from app.intake.field_errors import field_errors
-from app.reports.tables import ResultTable, as_csv, result_rows, trace_rows
+from app.reports.tables import ResultTable, as_csv, result_rows, trace_rows, what_if_answers
 from app.runtime.threads import use_one_thread
-from schemas.economics_what_ifs import WhatIfAnswer
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
@@ -59,7 +59,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
         options = _options(given)
         data = _read(command.file)
         with messages.status("Reading the file"):
-            report, body = read_file("request", data, options, command.max_unpacked_bytes)
+            report, body = read_file(make_request, data, options, command.max_unpacked_bytes)
         source_map = report.source_map
         for note in report.notes:
             messages.print(f"Note: {note}", style="yellow")
@@ -86,11 +86,11 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
         # Otherwise a closed pipe, as after `| head`, would exit with 1.
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     _print_result(result, trace, command, options)
-    doubts = _not_converged(result)
+    failures = _not_converged(result)
     if command.json or command.csv:
-        for doubt in doubts:
-            messages.print(f"Not converged: {doubt}", style="red")
-    if not doubts:
+        for failure in failures:
+            messages.print(f"Not converged: {failure}", style="red")
+    if not failures:
         return Exit.CONVERGED
     return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
 
@@ -180,10 +180,8 @@ def _not_converged(result: Result) -> list[str]:
     """Return the message of the result, or of each what-if, that is no equilibrium."""
     if result.status != "converged":
         return [result.message]
-    if result.economics is None:
-        return []
-    what_ifs: list[tuple[str, WhatIfAnswer]]
-    what_ifs = [(scenario.name, scenario) for scenario in result.economics.scenarios]
-    if sweep := result.economics.sweep:
-        what_ifs += [(f"{sweep.parameter} {point.value:g}", point) for point in sweep.points]
-    return [f"{name}: {each.message}" for name, each in what_ifs if each.status != "converged"]
+    return [
+        f"{name}: {answer.message}" if value is None else f"{name} {value:g}: {answer.message}"
+        for name, value, answer in (what_if_answers(result.economics) if result.economics else ())
+        if answer.status != "converged"
+    ]

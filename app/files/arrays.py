@@ -11,11 +11,12 @@ from scipy import sparse
 from scipy.io import loadmat
 
 from app.files.faults import choice, listed, reject, shown
-from app.files.formats import reject_unpacked_size
+from app.files.formats import Format, reject_unpacked_size
+from app.files.request_builder import put
 from schemas.uploads import Choice, ReadOptions
 
 # Where each array goes in a request.
-REQUEST_PATHS = {
+_REQUEST_PATHS = {
     "P": ("problem", "P"),
     "Q": ("problem", "Q"),
     "q": ("problem", "q"),
@@ -36,7 +37,7 @@ _HOW_TO_SAVE_SPARSE = (
 )
 
 
-def read_npz(data: bytes, options: ReadOptions) -> dict[str, Any]:
+def _read_npz(data: bytes, options: ReadOptions) -> dict[str, Any]:
     """Return the arrays by name, with the parts of a sparse matrix joined."""
     arrays = {}
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
@@ -55,7 +56,7 @@ def read_npz(data: bytes, options: ReadOptions) -> dict[str, Any]:
     return arrays
 
 
-def read_mat(data: bytes) -> dict[str, Any]:
+def _read_mat(data: bytes) -> dict[str, Any]:
     """Return the variables by name."""
     with warnings.catch_warnings():
         # SciPy only warns of a repeated or unreadable variable.
@@ -64,10 +65,16 @@ def read_mat(data: bytes) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def as_request_parts(
-    arrays: dict[str, Any], options: ReadOptions, max_unpacked_bytes: int, notes: list[str]
-) -> dict[str, Any]:
-    """Return each array as JSON values, under its key in `REQUEST_PATHS`."""
+def add_arrays(
+    request: dict[str, Any],
+    data: bytes,
+    kind: Format,
+    options: ReadOptions,
+    max_unpacked_bytes: int,
+    notes: list[str],
+) -> None:
+    """Make the request an affine problem of the file's arrays, as JSON values."""
+    arrays = _read_npz(data, options) if kind == "npz" else _read_mat(data)
     for name in (*options.ignore, *options.renames()):
         if name not in arrays:
             reject(f"The file has no array {shown(name)}. It has {listed(map(shown, arrays))}.")
@@ -81,15 +88,17 @@ def as_request_parts(
     for name, array in kept.items():
         role = options.renames().get(name) or _ALIASES.get(name, name)
         _check_type(name, array)
-        if role not in REQUEST_PATHS:
-            _fail_unknown(name, [place for place in REQUEST_PATHS if place not in kept])
+        if role not in _REQUEST_PATHS:
+            _fail_unknown(name, [place for place in _REQUEST_PATHS if place not in kept])
         if role in parts:
             _fail(name, f"gives {role} a second time.", [_ignoring(name)])
         if 0 in array.shape:
             notes.append(f"The array {shown(name)} is empty and counts as absent.")
         else:
             parts[role] = _matrix(name, array) if role in _MATRICES else _vector(name, role, array)
-    return parts
+    put(request, ("problem", "kind"), "affine")
+    for role, value in parts.items():
+        put(request, _REQUEST_PATHS[role], value)
 
 
 def _join_sparse(arrays: dict[str, Any], name: str) -> None:
@@ -174,7 +183,7 @@ def _fail_unknown(name: str, free: list[str]) -> NoReturn:
         place for place in free if place.lower() == name.lower()
     ]
     renames = [choice("rename", f"{name}={place}", f"Read it as {place}") for place in near]
-    _fail(name, f"is not one of {listed(REQUEST_PATHS, 9)}.", [*renames, _ignoring(name)])
+    _fail(name, f"is not one of {listed(_REQUEST_PATHS, 9)}.", [*renames, _ignoring(name)])
 
 
 def _fail(name: str, complaint: str, choices: list[Choice] | None = None) -> NoReturn:

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
@@ -42,52 +43,54 @@ class _FirmsAlone(Input):
     problem: _Firms
 
 
-def make_request(
-    data: bytes, options: UploadOptions, max_unpacked_bytes: int, notes: list[str]
-) -> tuple[bytes, SourceMap]:
+@dataclass
+class Report:
+    """What was skipped or assumed in reading a file, and where its firms were."""
+
+    notes: list[str]
+    source_map: SourceMap
+
+
+def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a valid request."""
     request = _parse_json(options.request, "request") if options.request else {}
-    source_map = SourceMap()
+    report = Report([], SourceMap())
     with _reporting_damage():
-        kind = identify(data, max_unpacked_bytes)
+        kind = identify(data, max_unpacked)
     if kind in ("npz", "mat"):
-        _add_arrays(request, data, kind, options, max_unpacked_bytes, notes)
-    elif isinstance(content := _read_text_or_sheet(data, kind, options, notes), Grid):
+        from app.files.arrays import add_arrays  # Slow to import, and most files are text.
+
+        with _reporting_damage():
+            add_arrays(request, data, kind, options, max_unpacked, report.notes)
+    elif isinstance(content := _read_text_or_sheet(data, kind, options, report.notes), Grid):
         names = [*builder.named(request, "markets"), *builder.named(request, "limits")]
-        table = read_firms(content, options, notes, names)
+        table = read_firms(content, options, report.notes, names)
         builder.add_table(request, table)
-        source_map = table.source_map
+        report.source_map = table.source_map
     else:
         request, extra = _parse_json(content, "file"), request
         builder.overlay(request, extra)
     origins = builder.add_shortcuts(request, options)
     body = json.dumps(request, separators=(",", ":")).encode()
     del request
-    _validate(SolveRequest, body, source_map, origins)
-    return body, source_map
+    _validate(SolveRequest, body, report.source_map, origins)
+    return report, body
 
 
-def make_table(
-    data: bytes, options: UploadOptions, max_unpacked_bytes: int, notes: list[str]
-) -> tuple[bytes, SourceMap]:
+def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a `FirmTable`."""
+    notes: list[str] = []
     with _reporting_damage():
-        kind = identify(data, max_unpacked_bytes)
+        kind = identify(data, max_unpacked)
     grid = None if kind in ("npz", "mat") else _read_text_or_sheet(data, kind, options, notes)
     if not isinstance(grid, Grid):
         reject("This file is no table of firms. Send a CSV or XLSX file.")
     table = read_firms(grid, options, notes, [])
     body = json.dumps({"problem": {"firms": table.firms}}).encode()
     _validate(_FirmsAlone, body, table.source_map, {})
-    answer = FirmTable.model_validate(
-        {
-            "firms": table.firms,
-            "weights": table.weights,
-            "rows": table.source_map.rows,
-            "notes": notes,
-        }
-    )
-    return answer.model_dump_json(exclude_unset=True).encode(), table.source_map
+    fields = {"firms": table.firms, "weights": table.weights, "rows": table.source_map.rows}
+    answer = FirmTable.model_validate(fields | {"notes": notes})
+    return Report(notes, table.source_map), answer.model_dump_json(exclude_unset=True).encode()
 
 
 @contextlib.contextmanager
@@ -113,24 +116,6 @@ def _read_text_or_sheet(
             return read_workbook(data, options, notes)
     text = decode(data, options.encoding, notes)
     return text if _JSON_START.match(text) else read_delimited(text, options)
-
-
-def _add_arrays(
-    request: dict[str, Any],
-    data: bytes,
-    kind: Format,
-    options: UploadOptions,
-    max_unpacked_bytes: int,
-    notes: list[str],
-) -> None:
-    from app.files import arrays  # Slow to import, and most files are text.
-
-    with _reporting_damage():
-        found = arrays.read_npz(data, options) if kind == "npz" else arrays.read_mat(data)
-        parts = arrays.as_request_parts(found, options, max_unpacked_bytes, notes)
-    builder.place(request, ("problem", "kind"), "affine")
-    for name, value in parts.items():
-        builder.place(request, arrays.REQUEST_PATHS[name], value)
 
 
 def _parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
@@ -169,7 +154,7 @@ def _explain(error: FieldError, source_map: SourceMap, origins: dict[str, str]) 
     """Point at the option or the cell that the user wrote, not at the request made from it."""
     for pointer, option in origins.items():
         if f"{error.pointer}/".startswith(f"{pointer}/"):
-            return fault(error.detail, path=[option])
+            return fault(error.detail, option)
     if source_map.rows and error.field == "problem.demand" and "markets" in error.detail:
         error = error.model_copy(update={"detail": _NO_DEMAND})
     return source_map.locate(error)

@@ -1,14 +1,14 @@
 """Faults in a file: where each is, and the options that would settle it."""
 
 from collections.abc import Iterable, Sequence
-from typing import NoReturn
+from typing import NoReturn, TypedDict, Unpack
 
 from app.errors import ApiError, Kind
 from app.files.grid import column_letter
+from app.intake.field_errors import shorten
 from schemas.uploads import Choice, FileFault, FileProblem
 
 _MOST_FAULTS = 20
-_LONGEST_QUOTE = 60
 
 
 def refusal(faults: Sequence[FileFault], kind: Kind = Kind.INVALID_REQUEST) -> ApiError:
@@ -30,47 +30,35 @@ def with_place(fault: FileFault) -> str:
     return fault.detail if is_placed else f"{fault.field}: {fault.detail}"
 
 
-def fault(
-    message: str,
-    *,
-    path: Sequence[str | int] = ("file",),
-    sheet: str | None = None,
-    row: int | None = None,
-    column: int | None = None,
-    heading: str | None = None,
-    choices: Sequence[Choice] = (),
-) -> FileFault:
+class _Details(TypedDict, total=False):
+    sheet: str | None
+    row: int | None
+    column: int | None
+    heading: str | None
+    choices: Sequence[Choice]
+
+
+def fault(message: str, field: str = "file", **details: Unpack[_Details]) -> FileFault:
     """Describe a fault, with its place both in the message and as fields."""
-    letter = column_letter(column) if column else None
+    sheet, row, heading = details.get("sheet"), details.get("row"), details.get("heading")
+    letter = column_letter(details.get("column") or 0)
     places = [
         f"sheet {shown(sheet)}" if sheet else "",
         f"row {row}" if row else "",
         f"column {letter}" + (f" ({shown(heading)})" if heading else "") if letter else "",
     ]
-    place = ", ".join(filter(None, places))
-    described = FileFault.at(
-        path, f"{place[0].upper()}{place[1:]}: {message}" if place else message
-    )
-    described.sheet, described.row, described.column = sheet, row, letter
-    described.heading, described.choices = (heading or "")[:200] or None, list(choices)
+    if place := ", ".join(filter(None, places)):
+        message = f"{place[0].upper()}{place[1:]}: {message}"
+    described = FileFault.at([field], message)
+    described.sheet, described.row, described.column = sheet, row, letter or None
+    described.heading = (heading or "")[:200] or None
+    described.choices = list(details.get("choices", ()))
     return described
 
 
-def reject(
-    message: str,
-    *,
-    field: str = "file",
-    sheet: str | None = None,
-    row: int | None = None,
-    column: int | None = None,
-    heading: str | None = None,
-    choices: Sequence[Choice] = (),
-) -> NoReturn:
+def reject(message: str, *, field: str = "file", **details: Unpack[_Details]) -> NoReturn:
     """Stop at one fault. `field` is the form field that it concerns."""
-    described = fault(
-        message, path=[field], sheet=sheet, row=row, column=column, heading=heading, choices=choices
-    )
-    raise refusal([described])
+    raise refusal([fault(message, field, **details)])
 
 
 def reject_too_large(message: str) -> NoReturn:
@@ -125,8 +113,7 @@ def keeping(row: int) -> Choice:
 
 def shown(text: str) -> str:
     """Quote a user's text, shortened and printable."""
-    short = text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}…"
-    return '"' + "".join(letter if letter.isprintable() else "\ufffd" for letter in short) + '"'
+    return '"' + "".join(each if each.isprintable() else "\ufffd" for each in shorten(text)) + '"'
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:

@@ -35,14 +35,14 @@ def find_layout(grid: Grid, options: ReadOptions, notes: list[str]) -> Layout:
             sheet=grid.sheet,
             row=options.header_row or min(grid.rows, default=None),
         )
-    _pass_titles(grid, header, options, notes)
+    _skip_titles(grid, header, options, notes)
     body = {number: row for number, row in grid.rows.items() if number > header}
-    _pass_footnotes(body, grid.rows[header], options, notes)
+    _skip_footnotes(body, grid.rows[header], options, notes)
     _check_widths(grid, header, body, options)
     columns = read_columns(grid, header, body, options, notes)
     layout = _without_hidden(grid, Layout(grid.sheet, columns, body), options, notes)
     _spread_merged(grid, layout, options, notes)
-    _pass_units(layout, notes)
+    _skip_units(layout, notes)
     if not layout.rows:
         reject("The table has no firms below its header.", sheet=grid.sheet, row=header)
     return layout
@@ -56,7 +56,7 @@ def _quoted(row: Row) -> str:
     return shown(", ".join(map(as_text, row.values())))
 
 
-def _pass_titles(grid: Grid, header: int, options: ReadOptions, notes: list[str]) -> None:
+def _skip_titles(grid: Grid, header: int, options: ReadOptions, notes: list[str]) -> None:
     faults = Faults(grid.sheet)
     for number, row in grid.rows.items():
         if number >= header:
@@ -73,7 +73,7 @@ def _pass_titles(grid: Grid, header: int, options: ReadOptions, notes: list[str]
     faults.raise_if_any()
 
 
-def _pass_footnotes(
+def _skip_footnotes(
     body: dict[int, Row], header: Row, options: ReadOptions, notes: list[str]
 ) -> None:
     for number, row in list(body.items()):
@@ -164,7 +164,7 @@ def _spread_merged(grid: Grid, layout: Layout, options: ReadOptions, notes: list
     faults.raise_if_any()
 
 
-def _pass_units(layout: Layout, notes: list[str]) -> None:
+def _skip_units(layout: Layout, notes: list[str]) -> None:
     for number, row in list(layout.rows.items())[:1]:
         name = next(row.get(c.number, "") for c in layout.columns if c.field == "name")
         texts = [cell for cell in row.values() if isinstance(cell, str)]

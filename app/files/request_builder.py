@@ -1,4 +1,4 @@
-"""Join what a file holds with what is said beside it into one request."""
+"""Build one request from what a file holds and from the options sent with it."""
 
 import csv
 import math
@@ -27,15 +27,15 @@ def section(request: dict[str, Any], *path: str) -> dict[str, Any]:
     return request
 
 
-def place(request: dict[str, Any], path: Sequence[str], value: Any) -> None:
+def put(request: dict[str, Any], path: Sequence[str], value: Any) -> None:
     """Put a part of the file into the request, which must not give it too."""
     if section(request, *path[:-1]).setdefault(path[-1], value) != value:
         reject(f"The file settles {'.'.join(path)}: leave it out of the request.", field="request")
 
 
-def overlay(request: dict[str, Any], beside: dict[str, Any]) -> None:
-    """Let each field of `problem` and `solver` given beside a JSON file replace the file's."""
-    for name, value in beside.items():
+def overlay(request: dict[str, Any], extra: dict[str, Any]) -> None:
+    """Let each field of `problem` and `solver` in the option `request` replace a JSON file's."""
+    for name, value in extra.items():
         if isinstance(value, dict):
             section(request, name).update(value)
         else:
@@ -54,8 +54,8 @@ def named(request: dict[str, Any], field: str) -> dict[str, dict[str, Any]]:
 
 def add_table(request: dict[str, Any], table: Table) -> None:
     """Make the request a market of the table's firms."""
-    place(request, ("problem", "kind"), "cournot")
-    place(request, ("problem", "firms"), table.firms)
+    put(request, ("problem", "kind"), "cournot")
+    put(request, ("problem", "firms"), table.firms)
     limits = named(request, "limits")
     for column in table.source_map.columns:
         if column.field != "weights":

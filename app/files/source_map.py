@@ -1,4 +1,4 @@
-"""Map a place in a request back to the cell that it came from."""
+"""Map a field of a request back to the cell that it came from."""
 
 from dataclasses import dataclass, field
 
@@ -33,17 +33,10 @@ class SourceMap:
         return FileFault(field=error.field, pointer=error.pointer, detail=error.detail)
 
     def _column(self, path: list[str]) -> Column | None:
-        match path:
-            case ["demand", name] if name in DEMAND_FIELDS:
-                matches = [column for column in self.columns if column.field == name]
-            case ["demand"]:
-                matches = [column for column in self.columns if column.field in DEMAND_FIELDS]
-            case ["transport_costs", market]:
-                matches = [
-                    column
-                    for column in self.columns
-                    if (column.field, column.key) == ("transport_costs", market)
-                ]
-            case _:
-                matches = [column for column in self.columns if [column.field] == path[:1]]
-        return matches[0] if matches else None
+        """Find the first column that gives this field of a firm, a part of it, or its whole."""
+        for column in self.columns if path else ():
+            own = ["demand", column.field] if column.field in DEMAND_FIELDS else [column.field]
+            own += [column.key] if column.key else []
+            if own[: len(path)] == path[: len(own)]:
+                return column
+        return None

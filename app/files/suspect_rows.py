@@ -1,4 +1,4 @@
-"""Catch rows that read well as firms but probably are none, or not the ones meant."""
+"""Catch rows that parse as firms but are probably totals, remarks or misspelt owners."""
 
 import math
 import re
@@ -24,10 +24,10 @@ _ROWS_FOR_UNLABELLED_TOTAL = 3
 def check_suspect_rows(
     records: dict[int, Record], layout: Layout, options: ReadOptions, notes: list[str]
 ) -> None:
-    """Remove a totals row that adds up, and refuse each row in doubt unless it is to be kept."""
+    """Remove a totals row that adds up, and refuse each suspect row unless it is to be kept."""
     columns = {column.field: column for column in layout.columns}
     name, faults = columns["name"], Faults(layout.sheet)
-    _pass_total(records, name, options, notes)
+    _drop_total(records, name, options, notes)
     has_values = any(len(record) > 1 for record in records.values())
     group: list[Record] = []
     for number, record in records.items():
@@ -36,15 +36,17 @@ def check_suspect_rows(
                 "This firm has no name.", number, name.number, name.heading, [skipping(number)]
             )
             continue
-        doubt = _doubt(record, record[name], group, is_last=number == next(reversed(records)))
+        suspicion = _suspicion(
+            record, record[name], group, is_last=number == next(reversed(records))
+        )
         if len(record) == 1 and has_values:
-            doubt = "has no values: it may be a subheading or a remark, or a firm with no costs"
-        if doubt and not options.keeps(number):
+            suspicion = "has no values: it may be a subheading or a remark, or a firm with no costs"
+        if suspicion and not options.keeps(number):
             choices = [skipping(number), keeping(number)]
             faults.add(
-                f"{shown(record[name])} {doubt}.", number, name.number, name.heading, choices
+                f"{shown(record[name])} {suspicion}.", number, name.number, name.heading, choices
             )
-        if doubt:
+        if suspicion:
             group = []
         else:
             group.append(record)
@@ -66,7 +68,7 @@ def _sums(record: Record, above: list[Record]) -> list[bool]:
     ]
 
 
-def _pass_total(
+def _drop_total(
     records: dict[int, Record], name: Column, options: ReadOptions, notes: list[str]
 ) -> None:
     *above, last = records.values()
@@ -78,7 +80,7 @@ def _pass_total(
             del records[number]
 
 
-def _doubt(record: Record, name: str, above: list[Record], *, is_last: bool) -> str | None:
+def _suspicion(record: Record, name: str, above: list[Record], *, is_last: bool) -> str | None:
     if _SUMMARY.fullmatch(name):
         return "may be a summary of other rows, or a firm of that name"
     if _REMARK.match(name):

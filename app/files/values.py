@@ -91,7 +91,7 @@ def _read_cell(
     style.currency = style.currency or written.currency
     if written.currency not in ("", style.currency):
         raise _CellError(f"{shown(cell)} is not in {style.currency}, as earlier cells are.")
-    value = _settle(cell, written, style, implied)
+    value = _choose_reading(cell, written, style, implied)
     return _read_percent(value, options) if written.percent else value
 
 
@@ -104,7 +104,9 @@ def _read_text(text: str, column: Column) -> str | list[str]:
     return text
 
 
-def _settle(text: str, written: WrittenNumber, style: _Style, implied: DecimalMark | None) -> float:
+def _choose_reading(
+    text: str, written: WrittenNumber, style: _Style, implied: DecimalMark | None
+) -> float:
     readings = written.readings
     # With commas between cells, 1.234 is a plain decimal. A quoted 1,234 may be either.
     is_plain = implied == "point" and "," not in text and style.mark != "comma"

@@ -110,15 +110,17 @@ def _firms(firms: list[FirmFigures]) -> Iterator[list[Any]]:
         yield [*(getattr(firm, field) for field in fields), *sales]
 
 
+def what_if_answers(economics: Economics) -> Iterator[tuple[str, float | None, WhatIfAnswer]]:
+    """List each scenario by its name, then each point of the sweep by parameter and value."""
+    yield from ((scenario.name, None, scenario) for scenario in economics.scenarios)
+    if sweep := economics.sweep:
+        yield from ((sweep.parameter, point.value, point) for point in sweep.points)
+
+
 def _what_ifs(economics: Economics) -> Iterator[Sequence[Any]]:
     """One row for each figure, which suits a pivot table."""
     yield "what_if", "value", "status", "level", "name", "figure", "before", "after", "change"
-    answers: list[tuple[str, float | None, WhatIfAnswer]] = [
-        (scenario.name, None, scenario) for scenario in economics.scenarios
-    ]
-    if sweep := economics.sweep:
-        answers += [(sweep.parameter, point.value, point) for point in sweep.points]
-    for name, value, answer in answers:
+    for name, value, answer in what_if_answers(economics):
         for row in list(_comparisons(answer)) or [(None,) * 6]:
             yield name, value, answer.status, *row
 

@@ -66,7 +66,7 @@ def _start_workers(supervisor: Supervisor, config: Config, url: str) -> None:
     if config.workers == 0:
         return
     # Imported late, so that a service without workers never loads the solvers.
-    from app.worker.warmup import warm_up
+    from app.worker.solver import warm_up
     from app.worker.worker import run_worker
 
     warm_up()

@@ -11,17 +11,9 @@ from redis import RedisError
 from app.config import Config
 from app.errors import ApiError, Kind, over_limit
 from app.logs import log
-from app.runtime.child import CHECK_SECONDS, Child
+from app.runtime.child import CHECK_SECONDS, Child, Overrun
 from app.store.tasks import Action, Outcome, Task, TaskStore
-from app.worker.solver import (
-    Advanced,
-    Assignment,
-    Began,
-    Faulted,
-    failure,
-    out_of_memory,
-    out_of_time,
-)
+from app.worker.solver import Advanced, Assignment, Began, Faulted, failure
 
 _REPORT_SECONDS = 0.2
 
@@ -61,9 +53,7 @@ class Attempt:
             self._add(refusal)
             return self._close_or_release()
         self._allow(self._limits.max_time_limit)
-        assignment = Assignment(
-            self._limits, self._config.max_memory_bytes, self._task.job.is_batch
-        )
+        assignment = Assignment(self._limits, self._task.job.is_batch)
         try:
             self._child.send(pickle.dumps(assignment), requests)
             return self._watch()
@@ -101,8 +91,8 @@ class Attempt:
                 self._progress = progress
             case Faulted(traceback):
                 self.log("solver fault", logging.ERROR, exception=traceback)
-            case Outcome():
-                self._add(message)
+            case Outcome() | "memory":
+                self._add(message if isinstance(message, Outcome) else self._stopped("memory"))
                 self._allow(self._limits.max_time_limit)
 
     def _report(self) -> bool:
@@ -126,19 +116,24 @@ class Attempt:
         return reply != "lost"
 
     def _enforce(self) -> Action | None:
-        now, passed = time.monotonic(), self._child.overrun()
-        if passed == "memory":
-            overrun = out_of_memory(self._config.max_memory_bytes)
-        elif passed == "time":
-            overrun = out_of_time(self._config.kill_grace)
-        elif self._cancel_deadline is not None:
-            return "close" if now > self._cancel_deadline else None
+        if overrun := self._child.overrun():
+            if self._child.poll():
+                return None  # The child may have finished that request: hear it out first.
+            self._add(self._stopped(overrun))
+            return self._close_or_release()
+        if self._cancel_deadline is not None:
+            return "close" if time.monotonic() > self._cancel_deadline else None
+        return self._host.reason_to_leave(time.monotonic() - self._began)
+
+    def _stopped(self, overrun: Overrun) -> Outcome:
+        if overrun == "memory":
+            fact = "Solving needs too much memory"
+            error = over_limit(fact, "max_memory_bytes", self._config.max_memory_bytes)
         else:
-            return self._host.reason_to_leave(now - self._began)
-        if self._child.poll():
-            return None  # The child may have finished that request: hear it out first.
-        self._add(overrun)
-        return self._close_or_release()
+            fact = "The solve was killed: one step that cannot be interrupted ran seconds past"
+            grace = self._config.kill_grace
+            error = over_limit(f"{fact} time_limit", "kill_grace", grace, "solver", "time_limit")
+        return failure(error.problem)
 
     def _after_exit(self) -> Action:
         cause = self._child.wait_for_exit()

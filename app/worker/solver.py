@@ -1,5 +1,6 @@
 """The process that does the numerical work. It knows its worker's channel, and nothing of Redis."""
 
+import gc
 import json
 import math
 import pickle
@@ -8,10 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from app.errors import ApiError, Kind, invalid, over_limit
+from app.errors import ApiError, Kind, invalid
 from app.intake.parsing import validate
 from app.limits import RequestLimits
-from app.runtime.child import Channel
+from app.runtime.child import Channel, Overrun
+from app.runtime.threads import use_one_thread
 from app.solving import solve_request
 from app.store.layout import ITEM_SEPARATOR
 from app.store.tasks import Outcome
@@ -23,6 +25,18 @@ from solvers import InvalidProblemError, Progress
 _Tell: TypeAlias = Callable[[object], bool]
 
 _REHEARSE_AFTER_SECONDS = 0.002
+_DENSE = {"kind": "affine", "P": [[2, 1], [0, 2]], "q": [-1, 1], "lower": 0}
+_SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
+_REHEARSALS = (
+    {"kind": "random", "size": 5},
+    _DENSE,
+    {"kind": "affine", "P": _SPARSE, "q": [-1, -1], "constraints": {"A": [[1, 1]], "upper": 0.5}},
+    {
+        "kind": "cournot",
+        "demand": {"kind": "linear", "intercept": 10, "slope": 1},
+        "firms": [{"name": "A", "marginal_cost": 1}, {"name": "B", "marginal_cost": 2}],
+    },
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,6 @@ class Assignment:
     """The terms on which a child solves its requests."""
 
     limits: RequestLimits
-    max_memory_bytes: int
     is_batch: bool
 
 
@@ -53,13 +66,13 @@ class Faulted(NamedTuple):
 
 
 def serve(channel: Channel) -> None:
-    """Solve the requests of one Assignment in order, sending an Outcome for each.
+    """Solve the requests of one Assignment in order, sending how each ended.
 
     Any further message from the worker cancels the work.
     """
     if not channel.poll(_REHEARSE_AFTER_SECONDS):
         # A forked process must copy each page that it first writes. Do that while there is time.
-        rehearse({"kind": "affine", "P": [[2, 1], [0, 2]], "q": [-1, 1], "lower": 0})
+        _rehearse(_DENSE)
 
     def tell(message: object) -> bool:
         channel.send(pickle.dumps(message))
@@ -72,13 +85,24 @@ def serve(channel: Channel) -> None:
             return
 
 
-def rehearse(problem: dict[str, Any]) -> None:
+def warm_up() -> None:
+    """Pay the first-use costs once, before any fork, so that no job pays them."""
+    use_one_thread()
+    # Python specialises code that has run a few times. A child would copy pages to do so.
+    for problem in _REHEARSALS * 8:
+        _rehearse(problem)
+    # A collection in a child would touch, and so copy, every page that holds an object.
+    gc.collect()
+    gc.freeze()
+
+
+def _rehearse(problem: dict[str, Any]) -> None:
     """Take a problem along the path of a real one, and drop what comes of it."""
     request = json.dumps({"problem": problem}).encode()
-    _outcome(request, Assignment(RequestLimits(), 0, is_batch=False), lambda _: False)
+    _outcome(request, Assignment(RequestLimits(), is_batch=False), lambda _: False)
 
 
-def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
+def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome | Overrun:
     try:
         return _solve(text, assignment, tell)
     except ApiError as error:
@@ -86,7 +110,7 @@ def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
     except InvalidProblemError as error:
         return failure(invalid(FieldError.at(error.field, str(error))).problem)
     except MemoryError:
-        return out_of_memory(assignment.max_memory_bytes)
+        return "memory"
     except Exception:
         tell(Faulted(traceback.format_exc()))
         detail = "The solver met a fault of its own. The worker's log has it, under this job's id."
@@ -96,17 +120,6 @@ def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
 def failure(problem: ProblemDetails) -> Outcome:
     """Make the outcome of a problem that has no result."""
     return Outcome("failed", b'{"result":null,"error":%b}' % problem.model_dump_json().encode())
-
-
-def out_of_memory(allowed: int) -> Outcome:
-    """Make the outcome of a problem that was stopped for its memory."""
-    return failure(over_limit("Solving needs too much memory", "max_memory_bytes", allowed).problem)
-
-
-def out_of_time(grace: float) -> Outcome:
-    """Make the outcome of a problem that did not stop at its time limit."""
-    fact = "The solve was killed: one step that cannot be interrupted ran seconds past time_limit"
-    return failure(over_limit(fact, "kill_grace", grace, "solver", "time_limit").problem)
 
 
 def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:

@@ -11,7 +11,9 @@ import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 
+from app.cli import cli
 from tests.files.samples import ARRAYS, DUOPOLY, mat, npz, xlsx
 from tests.support.requests import lasting, small, small_answer
 from tests.support.service import GOLDEQ, environment
@@ -241,6 +243,17 @@ def test_a_second_ctrl_c_quits_inside_native_code(command):
         run.send_signal(signal.SIGINT)
         eventually(lambda: shows(b"Interrupted") and run.poll() is not None)
         assert run.returncode == 130
+
+
+def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
+    for name, subcommand in get_command(cli).commands.items():
+        context = subcommand.make_context(name, [], resilient_parsing=True)
+        for option in subcommand.params:
+            if option.name == "file":
+                continue
+            assert option.opts == [f"--{option.name.replace('_', '-')}"]
+            monkeypatch.setenv(f"GOLDEQ_{option.name.upper()}", "given")
+            assert option.resolve_envvar_value(context) == (None if option.multiple else "given")
 
 
 def test_help_imports_nothing_heavy():

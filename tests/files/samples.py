@@ -31,7 +31,7 @@ def as_bytes(data):
 
 
 def table(data, **options):
-    return json.loads(make_table(as_bytes(data), UploadOptions(**options), LIMIT, [])[0])
+    return json.loads(make_table(UploadOptions(**options), LIMIT, as_bytes(data))[1])
 
 
 def firms(data, **options):
@@ -41,7 +41,7 @@ def firms(data, **options):
 def request(data, **options):
     if isinstance(options.get("request"), dict):
         options["request"] = json.dumps(options["request"])
-    return json.loads(make_request(as_bytes(data), UploadOptions(**options), LIMIT, [])[0])
+    return json.loads(make_request(UploadOptions(**options), LIMIT, as_bytes(data))[1])
 
 
 def problem(read, data, **options):

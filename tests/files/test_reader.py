@@ -11,14 +11,15 @@ import psutil
 import pytest
 
 from app.errors import ApiError
+from app.files.contents import make_request, make_table
 from app.files.reader import read_file
 from schemas.uploads import UploadOptions
 from tests.files.samples import ARRAYS, CLEAN, FIRMS, LIMIT, mat, slow_workbook
 from tests.support.service import spawned_children
 
 
-def read(data, goal="table", seconds=120):
-    return read_file(goal, data, UploadOptions(), LIMIT, seconds)
+def read(data, make=make_table, seconds=120):
+    return read_file(make, data, UploadOptions(), LIMIT, seconds)
 
 
 def refused(data, **task):
@@ -75,7 +76,9 @@ def test_a_mat_file_with_an_unknown_number_type_is_refused():
     doubles = b"\x09\0\0\0\x20\0\0\0"
     data = mat(ARRAYS)
     assert doubles in data
-    assert refused(data.replace(doubles, b"\xff\x7f" + doubles[2:]), goal="request").status == 422
+    assert (
+        refused(data.replace(doubles, b"\xff\x7f" + doubles[2:]), make=make_request).status == 422
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the memory limit")
@@ -84,4 +87,4 @@ def test_an_array_that_claims_too_much_memory_is_refused():
     with zipfile.ZipFile(buffer, "w") as archive, archive.open("q.npy", "w") as member:
         header = {"descr": "<f8", "fortran_order": False, "shape": (1 << 28,)}
         np.lib.format.write_array_header_1_0(member, header)
-    assert "memory" in refused(buffer.getvalue(), goal="request").detail
+    assert "memory" in refused(buffer.getvalue(), make=make_request).detail

@@ -8,8 +8,8 @@ from app.api.access import JOB_RESPONSES, LoadedRecord, Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import BATCH_BODY, SOLVE_BODY, STORED_REQUEST
 from app.api.state import State
-from app.api.submission import JSON, SUBMIT_RESPONSES, Submit, Wait
-from app.intake.admission import admit_batch
+from app.api.submission import JSON, Submit, Wait, submit_responses
+from app.intake.admission import admit_batch, admit_job
 from schemas.job import Job, JobPage
 from schemas.result import Trace
 
@@ -20,27 +20,22 @@ router = APIRouter(prefix="/v1", tags=["jobs"])
 
 
 @router.post(
-    "/jobs",
-    operation_id="submit_job",
-    response_model=Job,
-    responses=SUBMIT_RESPONSES,
-    openapi_extra=SOLVE_BODY,
+    "/jobs", operation_id="submit_job", responses=submit_responses(Job), openapi_extra=SOLVE_BODY
 )
 async def submit_job(request: Request, submit: Submit) -> Response:
     """Queue one problem. With `wait`, the answer comes as soon as the job ends."""
-    return await submit(await request.body())
+    return await submit(admit_job, await request.body())
 
 
 @router.post(
     "/batches",
     operation_id="submit_batch",
-    response_model=Job,
-    responses=SUBMIT_RESPONSES,
+    responses=submit_responses(Job),
     openapi_extra=BATCH_BODY,
 )
 async def submit_batch(request: Request, submit: Submit) -> Response:
     """Queue many problems as one job. Its `items` give each one's result or error, in order."""
-    return await submit(await request.body(), admit_batch)
+    return await submit(admit_batch, await request.body())
 
 
 @router.get("/jobs", operation_id="list_jobs", responses=error_responses())

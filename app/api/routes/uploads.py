@@ -9,8 +9,10 @@ from app.api.error_responses import PROBLEM_JSON, error_responses
 from app.api.forms import form_body, receive_upload
 from app.api.openapi import Responses, reference
 from app.api.state import State
-from app.api.submission import JSON, SUBMIT_RESPONSES, Submit
+from app.api.submission import JSON, Submit, submit_responses
 from app.errors import Kind, limit_text
+from app.files.contents import make_request, make_table
+from app.intake.admission import admit_job
 from schemas.uploads import FileProblem, FirmTable, ReadOptions, UploadedJob, UploadOptions
 
 _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
@@ -20,9 +22,6 @@ _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
         "content": {PROBLEM_JSON: {"schema": reference(FileProblem)}},
     }
 }
-_ACCEPTED: Responses = {
-    status: {**SUBMIT_RESPONSES[status], "model": UploadedJob} for status in (200, 202)
-}
 
 router = APIRouter(prefix="/v1", tags=["files"])
 
@@ -30,8 +29,7 @@ router = APIRouter(prefix="/v1", tags=["files"])
 @router.post(
     "/uploads",
     operation_id="submit_file",
-    response_model=UploadedJob,
-    responses=SUBMIT_RESPONSES | _ACCEPTED | _UPLOAD_PROBLEMS,
+    responses=submit_responses(UploadedJob) | _UPLOAD_PROBLEMS,
     openapi_extra=form_body(
         UploadOptions,
         "Upload",
@@ -41,11 +39,11 @@ router = APIRouter(prefix="/v1", tags=["files"])
 async def submit_file(request: Request, state: State, submit: Submit) -> Response:
     """Queue the problem in a file. Demand, what-ifs and anything else go in the other fields."""
     data, options = await receive_upload(request, UploadOptions)
-    report, body = await state.offloader.read("request", data, options)
+    report, body = await state.offloader.read(make_request, data, options)
     if len(body) > (allowed := state.limits.max_body_bytes):
         fact = "As a JSON request, the file has too many bytes"
         raise Kind.BODY_TOO_LARGE.error(limit_text(fact, "max_body_bytes", allowed))
-    job = await submit(body)
+    job = await submit(admit_job, body)
     # The job may hold a very large result, so the notes are added without parsing it.
     noted = b'{"notes":%b,%b' % (json.dumps(report.notes).encode(), bytes(job.body)[1:])
     return Response(noted, job.status_code, {"Location": job.headers["Location"]}, JSON)
@@ -58,8 +56,8 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
     responses=_UPLOAD_PROBLEMS,
     openapi_extra=form_body(ReadOptions, "TableUpload", "A table of firms, as CSV or XLSX."),
 )
-async def read_table(request: Request, state: State, _: Owner) -> Response:
+async def read_table(request: Request, state: State, _owner: Owner) -> Response:
     """Read a table of firms and return them as JSON. Nothing is solved or stored."""
     data, options = await receive_upload(request, ReadOptions)
-    _report, table = await state.offloader.read("table", data, UploadOptions(**dict(options)))
+    _, table = await state.offloader.read(make_table, data, UploadOptions(**dict(options)))
     return Response(table, media_type=JSON)

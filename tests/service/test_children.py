@@ -1,0 +1,112 @@
+"""The launcher of child processes, on real processes."""
+
+import os
+import sys
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+
+from app.errors import ApiError, invalid
+from app.files.faults import fault, refusal
+from app.runtime.call import call_in_child
+from app.runtime.child import Child, ChildError, ChildLimits
+from schemas.errors import FieldError
+from tests.support.requests import lasting, small
+from tests.support.service import spawned_children
+
+MIB = 2**20
+REFUSALS = {
+    b"request": invalid(FieldError.at(("problem", "q"), "Wrong.")),
+    b"file": refusal([fault("Wrong.")]),
+}
+
+
+def echo(channel):
+    while True:
+        header, body = channel.receive()
+        channel.send(header + b" %d" % os.getpid(), body)
+
+
+def reverse(data):
+    print("A stray line must stay out of the channel.", flush=True)
+    return len(data), data[::-1]
+
+
+def variables(data):
+    return list(os.environ), data
+
+
+def refuse(data):
+    raise REFUSALS[data]
+
+
+def misbehave(data):
+    if data == b"exit":
+        os._exit(3)
+    if data == b"raise":
+        raise KeyError
+    held = b"x" * (300 * MIB if data == b"grow" else 1)
+    time.sleep(100)
+    return None, held
+
+
+def test_one_child_serves_many_messages_of_any_length():
+    with closing(Child(echo, ChildLimits())) as child:
+        [process] = spawned_children(psutil.Process())
+        for body in (b"", b"short", os.urandom(3 * MIB)):
+            child.send(b"from", body)
+            assert child.receive() == (b"from %d" % process.pid, body)
+    assert not process.is_running()
+
+
+def test_a_call_returns_its_value_and_its_bytes():
+    data = os.urandom(MIB)
+    assert call_in_child(reverse, int, data, ChildLimits(seconds=100)) == (MIB, data[::-1])
+
+
+def test_a_new_interpreter_gets_no_setting(monkeypatch):
+    monkeypatch.setenv("GOLDEQ_API_KEYS", "a-key-of-some-length")
+    names, _ = call_in_child(variables, list[str], b"", ChildLimits())
+    assert "PATH" in names
+    assert not [name for name in names if name.startswith("GOLDEQ_")]
+
+
+@pytest.mark.parametrize("name", REFUSALS)
+def test_a_refusal_comes_back_as_it_was_raised(name):
+    with pytest.raises(ApiError) as caught:
+        call_in_child(refuse, type(None), name, ChildLimits())
+    assert caught.value.problem.model_dump_json() == REFUSALS[name].problem.model_dump_json()
+
+
+@pytest.mark.parametrize(
+    ("action", "limits", "reason"),
+    [
+        (b"exit", {}, "crash"),
+        (b"raise", {}, "crash"),
+        (b"hang", {"seconds": 0.5}, "time"),
+        (b"grow", {"resident_bytes": 200 * MIB}, "memory"),
+        pytest.param(
+            b"grow",
+            {"address_space_bytes": 280 * MIB},
+            "memory",
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it"),
+        ),
+    ],
+)
+def test_a_child_that_fails_is_ended_and_the_reason_given(action, limits, reason):
+    with pytest.raises(ChildError) as caught:
+        call_in_child(misbehave, type(None), action, ChildLimits(**limits))
+    assert caught.value.reason == reason
+    assert not spawned_children(psutil.Process())
+
+
+def test_a_service_that_never_forks_solves_and_cancels(start_service):
+    service = start_service(start_method="spawn")
+    assert service.solve(small())["result"]["status"] == "converged"
+    job_id = service.submit(lasting())
+    service.running(job_id)
+    service.client.post(f"/v1/jobs/{job_id}/cancel")
+    job = service.ended(job_id)
+    assert (job["state"], job["result"]["status"]) == ("cancelled", "cancelled")
