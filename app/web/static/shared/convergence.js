@@ -1,4 +1,4 @@
-// The plot of D against iterations or seconds. It follows app/plots, which draws the same as files.
+// The plot of D against iterations or seconds. app/reports draws the same plot as a file.
 
 import { AXIS, chart, COLOURS } from "./chart.js";
 import { el, fill, hint, offer } from "./dom.js";
