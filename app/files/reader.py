@@ -10,7 +10,7 @@ from app.files.contents import Report
 from app.files.faults import reject, reject_too_large
 from app.runtime.call import call_in_child
 from app.runtime.child import ChildError, ChildLimits
-from schemas.uploads import UploadOptions
+from schemas.uploads import FileProblem, UploadOptions
 
 # `make_request` or `make_table`.
 Maker: TypeAlias = Callable[[UploadOptions, int, bytes], tuple[Report, bytes]]
@@ -26,8 +26,9 @@ def read_file(
     """Return what `make` makes of a file, or raise `ApiError`."""
     memory = _BASE_MEMORY_BYTES + _MEMORY_PER_UNPACKED_BYTE * max_unpacked
     limits = ChildLimits(seconds=seconds, address_space_bytes=memory)
+    work = partial(make, options, max_unpacked)
     try:
-        return call_in_child(partial(make, options, max_unpacked), Report, data, limits)
+        return call_in_child(work, Report, data, limits, FileProblem)
     except ChildError as error:
         if error.reason == "time":
             reject_too_large(limit_text("Reading the file took too long", "read_timeout", seconds))

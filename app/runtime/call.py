@@ -6,7 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import closing
-from typing import Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 from pydantic_core import to_json
@@ -15,7 +15,6 @@ from app.errors import ApiError
 from app.logs import log
 from app.runtime.child import Channel, Child, ChildError, ChildLimits
 from schemas.errors import ProblemDetails
-from schemas.uploads import FileProblem
 
 T = TypeVar("T")
 # Takes bytes, and gives a small value and bytes of any length. It must be picklable.
@@ -27,15 +26,22 @@ class _Reply(BaseModel, Generic[T]):
 
     value: T | None = None
     unchanged: bool = False
-    problem: ProblemDetails | FileProblem | None = None
+    problem: dict[str, Any] | None = None
     out_of_memory: bool = False
     exception: str | None = None
 
 
 def call_in_child(
-    work: Work[T], returns: type[T], data: bytes, limits: ChildLimits
+    work: Work[T],
+    returns: type[T],
+    data: bytes,
+    limits: ChildLimits,
+    problem: type[ProblemDetails] = ProblemDetails,
 ) -> tuple[T, bytes]:
-    """Return `work(data)` from a new interpreter. Raises the ApiError of `work`, or ChildError."""
+    """Return `work(data)` from a new interpreter.
+
+    Raises ChildError, or the ApiError of `work` with its details read as a `problem`.
+    """
     with closing(Child(_serve_call, limits)) as child:
         try:
             child.send(pickle.dumps(work), data)
@@ -46,7 +52,7 @@ def call_in_child(
             raise ChildError("crash") from None
     reply = _Reply[returns].model_validate_json(header)  # type: ignore[valid-type]
     if reply.problem is not None:
-        raise ApiError(reply.problem)
+        raise ApiError(problem.model_validate(reply.problem))
     if reply.out_of_memory:
         raise ChildError("memory")
     if reply.exception is not None:

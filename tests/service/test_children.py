@@ -76,7 +76,7 @@ def test_a_new_interpreter_gets_no_setting(monkeypatch):
 @pytest.mark.parametrize("name", REFUSALS)
 def test_a_refusal_comes_back_as_it_was_raised(name):
     with pytest.raises(ApiError) as caught:
-        call_in_child(refuse, type(None), name, ChildLimits())
+        call_in_child(refuse, type(None), name, ChildLimits(), type(REFUSALS[name].problem))
     assert caught.value.problem.model_dump_json() == REFUSALS[name].problem.model_dump_json()
 
 
