@@ -40,27 +40,22 @@ def _bound(
 ) -> float | None:
     """Bound the error of origin + state.w, where `system` is centred on `origin`."""
     size, w, field, error = system.size, state.w, state.field, state.error
-    delta: float | None = 0.0
-    if len(w) > size:
-        room = np.minimum(w - system.lower, system.upper - w)
-        priced = room[size:] > 0
-        delta = distance_to_face(
-            working.slack_rows, field[size:], error[size:], room[:size], priced
-        )
-    if delta is None:
-        delta = _distance_in_fractions(working, system, origin, w)
+    delta = _distance_to_rows(working, system, origin, state) if len(w) > size else 0.0
     if delta is None:
         return None
     pull = norm(system.imbalance(w, field, error)[:size]) + working.crude_norm * delta + size * TINY
     return largest(working.columns[:size]) * (delta + pull / working.mu) * (1 + rounding(size))
 
 
-def _distance_in_fractions(
-    working: Scaled, centred: MatrixSystem, origin: Vector, w: Vector
+def _distance_to_rows(
+    working: Scaled, centred: MatrixSystem, origin: Vector, state: MatrixState
 ) -> float | None:
-    size, system = working.conditions.size, working.system
-    if not np.isfinite(w).all():
-        return None
+    size, system, w = centred.size, working.system, state.w
+    room = np.minimum(w - centred.lower, centred.upper - w)
+    slack, error = state.field[size:], state.error[size:]
+    delta = distance_to_face(working.slack_rows, slack, error, room[:size], room[size:] > 0)
+    if delta is not None or not np.isfinite(w).all():
+        return delta
     bound = np.where(w == centred.lower, system.lower, system.upper)
     inside = (centred.lower < w) & (w < centred.upper)
 

@@ -58,8 +58,6 @@ class Split:
 
     @cached_property
     def _difference_spectrum(self) -> Spectrum:
-        if self.Q is None:
-            return self._working.spectrum
         return Spectrum(symmetric_part(self._difference), tight=self._working.tight)
 
     @cached_property

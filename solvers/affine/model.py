@@ -43,11 +43,9 @@ class AffineModel(Model):
         self._working, self._system, self._split = working, working.system, Split(working, Q)
 
         self.units, self.multiplier_units = np.split(working.columns, [self._size])
-        self.default_start = working.feasible.clip(problem.start / self.units)
-        given = settings.start_vector(self._size)
-        self._start = working.feasible.clip(
-            (problem.start if given is None else given) / self.units
-        )
+        self._start = self.default_start = working.feasible.clip(problem.start / self.units)
+        if (given := settings.start_vector(self._size)) is not None:
+            self._start = working.feasible.clip(given / self.units)
         self._assessor = Assessor(working, self._start, settings.tolerance, clock)
         self.lipschitz = self._split.lipschitz
         self.strongly_monotone = working.mu > 0
@@ -71,9 +69,8 @@ class AffineModel(Model):
     def new_prox(self, *, linearised: bool = False) -> Prox:
         """Return the prox of the split in use."""
         feasible, Q = self._working.feasible, None if linearised else self._split.Q
-        exact = ExactProx(
-            feasible, Q, partial(_prox_subproblem, feasible, Q), self._clock.is_past_grace
-        )
+        subproblem = partial(_prox_subproblem, feasible, Q)
+        exact = ExactProx(feasible, Q, subproblem, self._clock.is_past_grace)
         return choose_prox(feasible, Q, self._settings.prox, exact)
 
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:

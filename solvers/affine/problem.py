@@ -105,10 +105,8 @@ def _matrix(values: Any, rows: int | None, columns: int, *field: str) -> Matrix:
 
 
 def _interval(lower: Any, upper: Any, size: int, *parent: str) -> tuple[Vector, Vector]:
-    low, high = (
-        _bound(lower, -np.inf, size, *parent, "lower"),
-        _bound(upper, np.inf, size, *parent, "upper"),
-    )
+    low = _bound(lower, -np.inf, size, *parent, "lower")
+    high = _bound(upper, np.inf, size, *parent, "upper")
     if (low > high).any():
         index = int((low > high).argmax())
         raise _invalid(f"lower is above upper at entry {index}.", *parent, "lower")

@@ -1,6 +1,7 @@
 """Choose the units in which a problem is solved, and prove strong monotonicity in them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +49,7 @@ class Scaled:
             K = scaled(K, self.columns, self.columns)
             magnitude, self.is_rescaled = absolute(K), True
 
-        is_x = np.arange(len(scales)) < size
+        self._is_x = is_x = np.arange(len(scales)) < size
         self.M: Matrix = block(K, is_x, is_x)
         self._magnitude = block(magnitude, is_x, is_x)
         self.symmetric = is_symmetric(self.M)
@@ -87,12 +88,12 @@ class Scaled:
     @cached_property
     def slack_rows(self) -> Matrix:
         """-G: how the constraints' slacks change with x."""
-        is_x = np.arange(len(self.columns)) < self.conditions.size
-        return block(self.system.K, ~is_x, is_x)
+        return block(self.system.K, ~self._is_x, self._is_x)
 
     def centred_accurately(self, w: Vector) -> MatrixSystem:
         """Return the problem in the move from w, free of the rounding in the field at w."""
-        return self.system.centred(w, self.rows * self.conditions.accurate_field(self.columns * w))
+        system, field = self.system, self.rows * self.conditions.accurate_field(self.columns * w)
+        return replace(system, q=field, lower=system.lower - w, upper=system.upper - w)
 
 
 def best_scaling(conditions: Conditions) -> Scaled:

@@ -66,8 +66,7 @@ class Spectrum:
     def radius(self) -> float:
         """Return a number proved to be at least the matrix's norm."""
         highest = self.highest()
-        discs = self._discs(1.0, np.ones(self._size), self._row_sums)
-        return highest if -discs <= highest else max(highest, -self.lowest())
+        return highest if -self._discs(1.0) <= highest else max(highest, -self.lowest())
 
     def shortfall(self) -> float:
         """Return an ε ≥ 0 such that the matrix plus εI is proved semidefinite."""
@@ -77,7 +76,7 @@ class Spectrum:
 
     def is_definite(self) -> bool | None:
         """Whether the matrix is positive definite up to rounding; None if too large to tell."""
-        if self._discs(1.0, np.ones(self._size), self._row_sums) > 0:
+        if self._discs(1.0) > 0:
             return True
         if _factorisation_error(self._matrix, 1.0, 0.0) is not None:
             return True
@@ -89,7 +88,7 @@ class Spectrum:
 
     def _bound(self, sign: float, *, only_if_positive: bool) -> float:
         """Bound the lowest eigenvalue of sign·matrix from below."""
-        best = self._discs(sign, np.ones(self._size), self._row_sums)
+        best = self._discs(sign)
         if not np.isfinite(best) or (only_if_positive and self._diagonal.min() <= 0):
             return best
         if not (self._is_dense or self._tight):
@@ -124,9 +123,10 @@ class Spectrum:
             return exact._bound(sign, only_if_positive=only_if_positive)
         return max(best, self._weighted_discs()) if sign > 0 and self._tight else best
 
-    def _discs(self, sign: float, weights: Vector, weighted_sums: Vector) -> float:
+    def _discs(self, sign: float, weights: Vector | None = None) -> float:
         """Return the lowest edge of the Gershgorin discs of diag(w)⁻¹·A·diag(w)."""
-        sums = weighted_sums / weights * (1 + 2 * rounding(longest_row(self._matrix)))
+        sums = self._row_sums if weights is None else self._magnitude @ weights / weights
+        sums = sums * (1 + 2 * rounding(longest_row(self._matrix)))
         return float((sign * self._diagonal + np.abs(self._diagonal) - sums).min())
 
     def _weighted_discs(self) -> float:
@@ -142,7 +142,7 @@ class Spectrum:
         weights, _ = cg(comparison, target, rtol=0.1 / self._size**0.5, maxiter=200, M=jacobi)
         if not weights.min() > 0:
             return -np.inf
-        return self._discs(1.0, weights, self._magnitude @ weights)
+        return self._discs(1.0, weights)
 
 
 def _lanczos(matrix: Matrix, steps: int) -> tuple[float, float]:

@@ -12,62 +12,6 @@ from solvers.linalg.groups import Index
 
 
 @dataclass(frozen=True)
-class _Linear:
-    """price = intercept - steepness·s. The methods are described on `Demand`."""
-
-    intercept: Vector
-    steepness: Vector
-
-    def price(self, total: Vector) -> Vector:
-        return self.intercept - self.steepness * total
-
-    def price_terms(self, total: Vector, price: Vector) -> Vector:
-        return 2 * (np.abs(self.intercept) + self.steepness * total)
-
-    def slope(self, total: Vector, price: Vector) -> Vector:
-        return self.steepness
-
-    def convexity(self, total: Vector) -> Vector:
-        return np.zeros_like(total)
-
-    def surplus(self, total: Vector) -> Vector:
-        return self.steepness * total * total / 2
-
-    def surplus_change(self, before: Vector, after: Vector) -> Vector:
-        return self.steepness * (after - before) * (after + before) / 2
-
-
-@dataclass(frozen=True)
-class _Isoelastic:
-    """price = (scale/s)^(1/elasticity). The methods are described on `Demand`."""
-
-    scale: Vector
-    elasticity: Vector
-
-    def price(self, total: Vector) -> Vector:
-        return power(self.scale / total, 1 / self.elasticity)
-
-    def price_terms(self, total: Vector, price: Vector) -> Vector:
-        # The rounding of the base and of the exponent are both magnified.
-        return price * (8 + 1 / self.elasticity + np.abs(np.log(price)))
-
-    def slope(self, total: Vector, price: Vector) -> Vector:
-        return price / total / self.elasticity
-
-    def convexity(self, total: Vector) -> Vector:
-        return (1 + 1 / self.elasticity) / total
-
-    def surplus(self, total: Vector) -> Vector:
-        spending = np.where(total > 0, self.price(total) * total, 0.0)
-        return np.where(self.elasticity > 1, spending / (self.elasticity - 1), np.inf)
-
-    def surplus_change(self, before: Vector, after: Vector) -> Vector:
-        growth, bend = np.log(after / before), 1 - 1 / self.elasticity
-        integral = np.where(bend == 0, growth, np.expm1(bend * growth) / bend)
-        return np.asarray(self.price(before) * before * integral / self.elasticity)
-
-
-@dataclass(frozen=True)
 class Demand:
     """price = level - response·s, or where `is_isoelastic`, (level/s)^(1/response).
 
@@ -94,33 +38,52 @@ class Demand:
 
     def price(self, total: Vector) -> Vector:
         """Return p(s)."""
-        return self._by_curve(lambda curve: curve.price(total))
+        return self._by_curve(
+            linear=lambda: self.level - self.response * total,
+            isoelastic=lambda: power(self.level / total, 1 / self.response),
+        )
 
     def price_terms(self, total: Vector, price: Vector) -> Vector:
         """Return what, times EPS, bounds the rounding error of p(s)."""
-        return self._by_curve(lambda curve: curve.price_terms(total, price))
+        return self._by_curve(
+            linear=lambda: 2 * (np.abs(self.level) + self.response * total),
+            # The rounding of the base and of the exponent are both magnified.
+            isoelastic=lambda: price * (8 + 1 / self.response + np.abs(np.log(price))),
+        )
 
     def slope(self, total: Vector, price: Vector) -> Vector:
         """Return -p'(s), given p(s)."""
-        return self._by_curve(lambda curve: curve.slope(total, price))
+        return self._by_curve(lambda: self.response, lambda: price / total / self.response)
 
     def convexity(self, total: Vector) -> Vector:
         """Return p''(s)/-p'(s)."""
-        return self._by_curve(lambda curve: curve.convexity(total))
+        return self._by_curve(lambda: np.zeros_like(total), lambda: (1 + 1 / self.response) / total)
 
     def surplus(self, total: Vector) -> Vector:
         """Return the area between the curve and the price; inf where elasticity is 1 or less."""
-        return self._by_curve(lambda curve: curve.surplus(total))
+
+        def isoelastic() -> Vector:
+            spending = np.where(total > 0, self.price(total) * total, 0.0)
+            return np.where(self.response > 1, spending / (self.response - 1), np.inf)
+
+        return self._by_curve(lambda: self.response * total * total / 2, isoelastic)
 
     def surplus_change(self, before: Vector, after: Vector) -> Vector:
         """Return the gain in surplus between two totals. It is finite even if `surplus` is not."""
-        return self._by_curve(lambda curve: curve.surplus_change(before, after))
 
-    def _by_curve(self, figure: Callable[[_Linear | _Isoelastic], Vector]) -> Vector:
+        def isoelastic() -> Vector:
+            growth, bend = np.log(after / before), 1 - 1 / self.response
+            integral = np.where(bend == 0, growth, np.expm1(bend * growth) / bend)
+            return np.asarray(self.price(before) * before * integral / self.response)
+
+        return self._by_curve(
+            lambda: self.response * (after - before) * (after + before) / 2, isoelastic
+        )
+
+    def _by_curve(self, linear: Callable[[], Vector], isoelastic: Callable[[], Vector]) -> Vector:
+        """Evaluate a formula only if some curve is of its kind."""
         if not self.is_isoelastic.any():
-            return figure(_Linear(self.level, self.response))
-        isoelastic = figure(_Isoelastic(self.level, self.response))
+            return linear()
         if self.is_isoelastic.all():
-            return isoelastic
-        linear = figure(_Linear(self.level, self.response))
-        return np.where(self.is_isoelastic, isoelastic, linear)
+            return isoelastic()
+        return np.where(self.is_isoelastic, isoelastic(), linear())

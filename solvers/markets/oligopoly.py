@@ -1,6 +1,7 @@
 """The data of a Cournot market."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import signature
@@ -58,6 +59,7 @@ class Oligopoly:
         limits: Limits | None = None,
     ) -> None:
         # Every argument is recorded here, so that none can escape `replace` or `features`.
+        # `_per_plant` and `_per_sale` read the arrays from this record, and put them back checked.
         self._inputs = {name: value for name, value in locals().items() if name != "self"}
         self._inputs["markets"], self.market_names = tuple(markets), list(markets)
         self.plants, self.markets = np.size(np.asarray(marginal_cost)), len(markets)
@@ -67,10 +69,10 @@ class Oligopoly:
         self.plant, self.market = np.divmod(np.arange(self.size), self.markets)
         self._set_owners(owners)
         self._set_demand(demand)
-        self.tax = self._per_plant(tax, "tax")
-        self.fixed_cost = self._per_plant(fixed_cost, "fixed_cost")
-        self._set_costs(marginal_cost, quadratic_cost, power_cost, power_exponent, transport_cost)
-        self._set_ranges(min_output, capacity, reach)
+        self.tax = self._per_plant("tax")
+        self.fixed_cost = self._per_plant("fixed_cost")
+        self._set_costs()
+        self._set_ranges(capacity)
         self._set_limits(limits or Limits(sparse.csr_array((0, self.size)), []))
 
     @property
@@ -191,18 +193,11 @@ class Oligopoly:
         self._inputs["demand"] = Demand(isoelastic, level, response)
         self.demand = Demand(isoelastic.flatten(), level.flatten(), response.flatten())
 
-    def _set_costs(
-        self,
-        marginal: ArrayLike,
-        quadratic: ArrayLike,
-        power: ArrayLike,
-        exponent: ArrayLike,
-        transport: ArrayLike,
-    ) -> None:
-        marginal = self._per_plant(marginal, "marginal_cost")[self.plant]
-        quadratic = self._per_plant(quadratic, "quadratic_cost")
-        power = self._per_plant(power, "power_cost")
-        exponent = np.where(power == 0, 1.0, self._per_plant(exponent, "power_exponent"))
+    def _set_costs(self) -> None:
+        marginal = self._per_plant("marginal_cost")[self.plant]
+        quadratic = self._per_plant("quadratic_cost")
+        power = self._per_plant("power_cost")
+        exponent = np.where(power == 0, 1.0, self._per_plant("power_exponent"))
         falls = "makes marginal cost fall as output rises, so the cost is not convex"
         _require(quadratic >= 0, f"A negative quadratic_cost {falls}.", "quadratic_cost")
         _require(power >= 0, f"A negative power_cost {falls}.", "power_cost")
@@ -215,7 +210,7 @@ class Oligopoly:
         extras = (
             (power * (exponent == 1))[self.plant],
             self.tax[self.plant],
-            self._per_sale(transport, "transport_cost", "transport_costs"),
+            self._per_sale("transport_cost", "transport_costs"),
         )
         self.unit_cost: Vector = sum(extras, marginal)
         # The intercept comes off first, so that a thin margin keeps its precision.
@@ -223,11 +218,11 @@ class Oligopoly:
         self.net_cost: Vector = sum(extras, net)
         self.net_cost_terms: Vector = sum(map(np.abs, extras), np.abs(net))
 
-    def _set_ranges(self, min_output: ArrayLike, capacity: ArrayLike, reach: ArrayLike) -> None:
-        self.min_output = self._per_plant(min_output, "min_output")
-        capacity = self._per_plant(np.minimum(capacity, _NO_CAPACITY), "capacity")
+    def _set_ranges(self, capacity: ArrayLike) -> None:
+        self.min_output = self._per_plant("min_output")
+        capacity = _spread(np.minimum(capacity, _NO_CAPACITY), (self.plants,), "capacity")
         self.capacity = np.where(capacity < _NO_CAPACITY, capacity, np.inf)
-        self.reach = self._per_sale(reach, "reach", "markets") != 0
+        self.reach = self._per_sale("reach", "markets") != 0
         self._inputs["capacity"] = _read_only(self.capacity.copy())
         self._inputs["reach"] = _read_only(self._inputs["reach"] != 0)
         self.is_open = self.reach & (self.capacity > 0)[self.plant]
@@ -252,12 +247,12 @@ class Oligopoly:
             _read_only(part)
         self._inputs["limits"] = Limits(weights, maxima) if len(maxima) else None
 
-    def _per_plant(self, values: ArrayLike, name: str) -> Vector:
-        self._inputs[name] = kept = _spread(values, (self.plants,), name)
+    def _per_plant(self, name: str) -> Vector:
+        self._inputs[name] = kept = _spread(self._inputs[name], (self.plants,), name)
         return kept.flatten()
 
-    def _per_sale(self, values: ArrayLike, name: str, label: str) -> Vector:
-        self._inputs[name] = kept = _spread(values, (self.plants, self.markets), label)
+    def _per_sale(self, name: str, label: str) -> Vector:
+        self._inputs[name] = kept = _spread(self._inputs[name], (self.plants, self.markets), label)
         return kept.flatten()
 
 
@@ -268,14 +263,12 @@ def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> spar
 
 def _spread(values: ArrayLike, shape: tuple[int, ...], name: str) -> Vector:
     """Return a read-only copy at the full shape."""
-    message = f"{name} must hold finite numbers that broadcast to the shape {shape}."
-    try:
+    with suppress(ValueError):
         spread = np.broadcast_to(np.array(values, dtype=float), shape)
-    except ValueError:
-        raise InvalidProblemError(message, "problem", "firms") from None
-    if not np.isfinite(spread).all():
-        raise InvalidProblemError(message, "problem", "firms")
-    return spread
+        if np.isfinite(spread).all():
+            return spread
+    message = f"{name} must hold finite numbers that broadcast to the shape {shape}."
+    raise InvalidProblemError(message, "problem", "firms")
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """A system whose field is Kw + q, with a dense or a sparse K."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -61,10 +61,6 @@ class MatrixSystem(System):
     def at(self, w: Vector) -> MatrixState:
         """Evaluate the field."""
         return MatrixState(self, w)
-
-    def centred(self, w: Vector, field: Vector) -> "MatrixSystem":
-        """Return the same problem in the move from w, given the field there."""
-        return replace(self, q=field, lower=self.lower - w, upper=self.upper - w)
 
     @cached_property
     def origin(self) -> Vector:

@@ -35,6 +35,8 @@ class SumPattern:
         self.row_of = np.repeat(np.arange(rows), np.diff(A.indptr))
         self.sum_of = np.repeat(np.arange(count), np.diff(sums.indptr))
         self.columns, self.summed = A.indices.astype(np.intp), sums.indices.astype(np.intp)
+        # The entries of w that can move: a multiplier can if its row has an entry that can.
+        self.movable_in_w = np.append(movable, any_by(self.row_of, movable[self.columns], rows))
         rank = np.append(
             2 * (np.arange(count) >= local_sums), 1 + 2 * (np.arange(rows) >= local_rows)
         )
@@ -98,9 +100,7 @@ class SumJacobian:
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:
         """Solve with the barrier on both diagonals."""
-        pattern = self.pattern
-        rows = any_by(pattern.row_of, pattern.movable[pattern.columns], pattern.row_count)
-        movable = np.append(pattern.movable, rows)
+        movable = self.pattern.movable_in_w
         spread = np.zeros(len(movable))
         spread[movable] = barrier
         on_entries, on_rows = np.split(spread, [len(self.diagonal)])

@@ -10,7 +10,7 @@ from scipy import sparse
 from solvers.arrays import EPS, Vector, largest
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
-from solvers.linalg.groups import accurate_sum_by, any_by, ratio, sum_by
+from solvers.linalg.groups import accurate_sum_by, ratio, sum_by
 from solvers.newton.sum_jacobian import SumJacobian, SumPattern
 from solvers.newton.system import Face, InteriorStart, State, System, face_of
 
@@ -53,7 +53,7 @@ class SumSystem(System, Generic[E]):
         self.row_of, self.columns = pattern.row_of, pattern.columns
         self.lower = np.append(feasible.lower, np.zeros(rows))
         self.upper = np.append(feasible.upper, np.full(rows, np.inf))
-        self.movable = np.append(movable, any_by(self.row_of, movable[self.columns], rows))
+        self.movable = pattern.movable_in_w
         self.scales = np.ones(len(self.lower))
 
     @abstractmethod

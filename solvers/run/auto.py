@@ -24,7 +24,9 @@ def run_auto(run: Run, fixed: Gra) -> None:
     while True:
         run.iterate(method, stretch)
         if run.ending is None:
-            _try_to_finish(run)
+            run.offer("finish", model.finish(run.point))
+        if run.ending is None and run.accepts(run.judge()):
+            run.ending = "accepted"
         spent = run.ending in _STEPS_ARE_SPENT
         if not searched and (spent or (run.ending is None and run.iterations >= search_after)):
             searched = True
@@ -49,9 +51,3 @@ def run_auto(run: Run, fixed: Gra) -> None:
 
 def _adaptive(run: Run, step: float) -> Adaptive:
     return Adaptive(run.model.new_prox(linearised=True), run.point.x, step)
-
-
-def _try_to_finish(run: Run) -> None:
-    run.offer("finish", run.model.finish(run.point))
-    if run.ending is None and run.accepts(run.judge()):
-        run.ending = "accepted"

@@ -128,13 +128,12 @@ class Run:
         return Judged(point, assessment)
 
     def _project(self, start: Vector) -> Point:
-        multipliers = np.zeros_like(self.model.multiplier_units)
         try:
             start = self.model.new_prox(linearised=True)(start, np.zeros_like(start), start, 1.0).x
         except ProxError as error:
             self.ending, self.fault = self.clock.interruption() or "stalled", str(error)
             start = self.model.default_start
-        return Point(start, multipliers)
+        return Point(start, np.zeros_like(self.model.multiplier_units))
 
     def _measure(self, x: Vector, field: Vector) -> float:
         move = self.measuring_prox(x, field, x, self.reference_step).x - x

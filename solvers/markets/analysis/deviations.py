@@ -84,9 +84,8 @@ class _Search:
         found, count = self._found, self._market.owners
         ends, is_covered = self._range(owners)
         totals = np.sort(np.column_stack([*ends, self._held[owners].clip(*ends)]))
-        owner, ceiling = owners, np.where(is_covered, -np.inf, np.inf)
-        highest = np.full(count, -np.inf)
-        highest[owners] = ceiling
+        owner, highest = owners, np.full(count, -np.inf)
+        highest[owners[~is_covered]] = np.inf
         for remaining in reversed(range(_MOST_ROUNDS)):
             flat = self._evaluate(np.repeat(owner, totals.shape[1]), totals.ravel())
             value, multiplier = (each.reshape(totals.shape) for each in flat)
@@ -151,14 +150,11 @@ class _Search:
             sum_by(node, margin * x - rising.total(x), nodes) - self._now[owner]
             for x in (less, exact)
         )
-        self._keep(owner, np.where(np.isfinite(primal), primal, -np.inf), node, plant, exact)
-        return dual + high * short, high
-
-    def _keep(self, owner: Index, gain: Vector, node: Index, plant: Index, x: Vector) -> None:
-        found = self._found
+        found, gain = self._found, np.where(np.isfinite(primal), primal, -np.inf)
         better = (gain > found.gain[owner]) & (gain == max_by(owner, gain, len(found.gain))[owner])
         found.gain[owner[better]] = gain[better]
-        found.x[plant[better[node]]] = x[better[node]]
+        found.x[plant[better[node]]] = exact[better[node]]
+        return dual + high * short, high
 
 
 def _ranges_within_limits(game: Game, x: Vector) -> tuple[Vector, Vector]:

@@ -32,11 +32,10 @@ class PassThrough:
 def pass_through(game: Game, w: Vector | None, stop: Stop) -> PassThrough:
     """Differentiate the equilibrium with its binding bounds and limits held, and check that."""
     market = game.market
-    unknown = PassThrough(np.full((market.plants, market.markets), np.nan), "unchecked")
     exact = None if w is None else first_point(solve_by_active_set(game, w), stop)
     rates = None if exact is None else _differentiate(game, exact, stop)
     if exact is None or rates is None:
-        return unknown
+        return PassThrough(np.full((market.plants, market.markets), np.nan), "unchecked")
     return PassThrough(rates, _check(game, exact, rates, stop))
 
 
