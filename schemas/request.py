@@ -20,13 +20,9 @@ class SolveRequest(Input):
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:
-        match self.problem:
-            case AffineProblem(q=q):
-                size = len(q)
-            case RandomProblem(size=size):
-                pass
-            case _:
-                return self
+        if isinstance(self.problem, CournotProblem):
+            return self
+        size = len(self.problem.q) if isinstance(self.problem, AffineProblem) else self.problem.size
         if self.solver.start is not None and len(self.solver.start) != size:
             refuse(
                 f"start has {len(self.solver.start)} entries; it needs {size}, one for each "

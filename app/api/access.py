@@ -1,6 +1,5 @@
 """Who is calling, and the job in the path, which only its owner can load."""
 
-import hashlib
 import hmac
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from app.api.error_responses import error_responses
 from app.api.state import State
 from app.errors import Kind
+from app.store.layout import digest
 from app.store.records import Record
 
 # For the `responses=` of a route that loads a job.
@@ -27,17 +27,13 @@ async def _owner(
     keys = state.config.api_keys
     if not keys:
         return "anonymous"
-    digest = _digest(given.credentials if given else "")
-    matches = [hmac.compare_digest(digest, _digest(k.get_secret_value())) for k in keys]
+    owner = digest(given.credentials if given else "")
+    matches = [hmac.compare_digest(owner, digest(k.get_secret_value())) for k in keys]
     if not any(matches):
         fault = "This is not one of the service's keys" if given else "This service needs a key"
         detail = f"{fault}: send the header `Authorization: Bearer KEY`."
         raise Kind.UNAUTHORIZED.error(detail, {"WWW-Authenticate": "Bearer"})
-    return digest
-
-
-def _digest(key: str) -> str:
-    return hashlib.sha256(key.encode()).hexdigest()
+    return owner
 
 
 Owner = Annotated[str, Depends(_owner)]

@@ -40,7 +40,7 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     latency = health.request_latency()
-    app.state.api = ApiState(config, config.limits, store, Offloader(config), latency)
+    app.state.api = ApiState(config, store, Offloader(config), latency)
     for routes in (jobs, uploads, reports, page, health):
         app.include_router(routes.router)
     handle_errors(app)

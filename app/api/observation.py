@@ -60,7 +60,6 @@ class Observation:
         # The route's pattern stands for the path, which could hold anything, even a key.
         route = getattr(scope.get("route"), "path", "other")
         method = scope["method"] if scope["method"] in _METHODS else "other"
-        job_id = scope["state"].get("job_id")
         self._latency.labels(method, route, status).observe(seconds)
         log(
             "request",
@@ -70,5 +69,5 @@ class Observation:
             status=status,
             seconds=round(seconds, 4),
             request_id=scope["state"]["request_id"],
-            job_id=job_id,
+            job_id=scope["state"].get("job_id"),
         )

@@ -8,7 +8,6 @@ from prometheus_client import Histogram
 
 from app.api.offload import Offloader
 from app.config import Config
-from app.limits import RequestLimits
 from app.store.jobs import JobStore
 
 
@@ -17,7 +16,6 @@ class ApiState:
     """Made once, by `create_app`. A route takes it as a parameter of the type `State`."""
 
     config: Config
-    limits: RequestLimits
     store: JobStore
     offloader: Offloader
     latency: Histogram

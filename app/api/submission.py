@@ -56,7 +56,7 @@ async def _submitter(
     request: Request, state: State, owner: Owner, wait: Wait = 0, key: _IdempotencyKey = None
 ) -> _Submitter:
     async def submit(admit: Admit, body: bytes) -> Response:
-        check, store = partial(admit, state.limits, key is not None), state.store
+        check, store = partial(admit, state.config.limits, key is not None), state.store
         submission, text = await state.offloader.parse(check, Submission, body)
         record = await store.submit(submission, text, owner, request.state.request_id, key, wait)
         request.state.job_id = record.id

@@ -27,7 +27,7 @@ def solve_remotely(
     headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
     try:
         with httpx.Client(base_url=base, headers=headers, timeout=_TIMEOUT) as client:
-            job = _follow(client, _submit(client, body, status), status)
+            job = _submit_and_follow(client, body, status)
             if job.error is not None:
                 raise ApiError(job.error)
             if job.result is None:
@@ -45,13 +45,10 @@ def solve_remotely(
         ) from None
 
 
-def _submit(client: httpx.Client, body: bytes, status: Status) -> Job:
+def _submit_and_follow(client: httpx.Client, body: bytes, status: Status) -> Job:
     status.text = "Submitting"
     headers = {"Content-Type": "application/json"}
-    return _call(client, Job, "POST", "/v1/jobs", content=body, headers=headers, params=_WAIT)
-
-
-def _follow(client: httpx.Client, job: Job, status: Status) -> Job:
+    job = _call(client, Job, "POST", "/v1/jobs", content=body, headers=headers, params=_WAIT)
     cancelled, last_heard = False, time.monotonic()
     while job.state in ("queued", "running"):
         try:

@@ -84,15 +84,12 @@ def _fixed(value: float | None, style: str) -> str:
     return "n/a" if value is None else format(value, style)
 
 
-def _largest(producers: Sequence[FirmFigures | OwnerFigures]) -> list[FirmFigures | OwnerFigures]:
-    if len(producers) <= MOST_ROWS:
-        return list(producers)
-    return sorted(producers, key=lambda producer: -producer.output)[:MOST_ROWS]
-
-
 def _print_producers(
     console: Console, noun: str, producers: Sequence[FirmFigures | OwnerFigures]
 ) -> None:
+    shown = producers
+    if len(producers) > MOST_ROWS:
+        shown = sorted(producers, key=lambda producer: -producer.output)[:MOST_ROWS]
     rows = [
         [
             each.name,
@@ -103,7 +100,7 @@ def _print_producers(
             *([_fixed(each.pass_through, "z.3f")] if isinstance(each, FirmFigures) else []),
             "priced out" if each.priced_out else "at capacity" if each.at_capacity else "",
         ]
-        for each in _largest(producers)
+        for each in shown
     ]
     title = noun if len(rows) == len(producers) else f"{noun} (largest)"
     pass_through = ["Pass-through"] if isinstance(producers[0], FirmFigures) else []

@@ -4,9 +4,8 @@ import contextlib
 import math
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -45,19 +44,11 @@ class Status:
 
 def watch(work: Callable[[Status], _T], status: Status, console: Console) -> _T:
     """Return what `work` returns. One Ctrl-C sets `status.stop`; a second gives up at once."""
-    outcome: Future[_T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work(status))
-        except BaseException as error:
-            outcome.set_exception(error)
-
     columns = (BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
     bar = ProgressBar(*columns, console=console, transient=True, auto_refresh=False)
     task = bar.add_task(status.text, total=None)
     with _held_interrupts() as was_interrupted, contextlib.ExitStack() as stack:
-        threading.Thread(target=run, daemon=True).start()
+        outcome = ThreadPoolExecutor(1).submit(work, status)
         ticks = 0
         while not wait([outcome], _TICK_SECONDS).done:
             if was_interrupted():
@@ -88,12 +79,9 @@ def _held_interrupts() -> Iterator[Callable[[], bool]]:
         finally:
             signal.signal(signal.SIGINT, handler)
     else:
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        interrupt = {signal.SIGINT}
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, interrupt)
         try:
-            yield (
-                lambda: (
-                    signal.SIGINT in signal.sigpending() and bool(signal.sigwait([signal.SIGINT]))
-                )
-            )
+            yield lambda: interrupt <= signal.sigpending() and bool(signal.sigwait(interrupt))
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -48,7 +48,7 @@ def _read_npz(data: bytes, options: ReadOptions) -> dict[str, Any]:
                 if "pickle" not in str(error):
                     raise
                 complaint = f"holds Python objects, which are not loaded. {_HOW_TO_SAVE_SPARSE}"
-                _fail(name, complaint, [_ignoring(name)])
+                _fail(name, complaint, _ignoring(name))
     if {"format", "shape", "data"} <= arrays.keys():
         reject(f"This file from scipy.sparse.save_npz holds one matrix. {_HOW_TO_SAVE_SPARSE}")
     for name in _MATRICES:
@@ -91,7 +91,7 @@ def add_arrays(
         if role not in _REQUEST_PATHS:
             _fail_unknown(name, [place for place in _REQUEST_PATHS if place not in kept])
         if role in parts:
-            _fail(name, f"gives {role} a second time.", [_ignoring(name)])
+            _fail(name, f"gives {role} a second time.", _ignoring(name))
         if 0 in array.shape:
             notes.append(f"The array {shown(name)} is empty and counts as absent.")
         else:
@@ -131,9 +131,9 @@ def _join_sparse(arrays: dict[str, Any], name: str) -> None:
 def _check_type(name: str, array: Any) -> None:
     if array.dtype.names:
         advice = f"Save its fields as variables: save('problem.mat', '-struct', '{name}')."
-        _fail(name, f"is a struct. {advice}", [_ignoring(name)])
+        _fail(name, f"is a struct. {advice}", _ignoring(name))
     if array.dtype.kind not in "biuf":
-        _fail(name, "does not hold real numbers.", [_ignoring(name)])
+        _fail(name, "does not hold real numbers.", _ignoring(name))
     if hasattr(array, "check_format"):
         array.check_format()  # An index out of range would corrupt memory in the conversion.
 
@@ -183,8 +183,8 @@ def _fail_unknown(name: str, free: list[str]) -> NoReturn:
         place for place in free if place.lower() == name.lower()
     ]
     renames = [choice("rename", f"{name}={place}", f"Read it as {place}") for place in near]
-    _fail(name, f"is not one of {listed(_REQUEST_PATHS, 9)}.", [*renames, _ignoring(name)])
+    _fail(name, f"is not one of {listed(_REQUEST_PATHS, 9)}.", *renames, _ignoring(name))
 
 
-def _fail(name: str, complaint: str, choices: list[Choice] | None = None) -> NoReturn:
-    reject(f"The array {shown(name)} {complaint}", heading=name[:100], choices=choices or [])
+def _fail(name: str, complaint: str, *choices: Choice) -> NoReturn:
+    reject(f"The array {shown(name)} {complaint}", heading=name[:100], choices=choices)

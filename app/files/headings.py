@@ -9,15 +9,15 @@ from itertools import islice
 from app.files.faults import Faults, choice, listed, reject, shown
 from app.files.grid import Grid, Row, as_text, column_letter, fold
 from schemas.cournot_parts import Firm
+from schemas.cournot_what_ifs import DEMAND_KINDS
 from schemas.uploads import Choice, ReadOptions
 
 HEADER_SEARCH_ROWS = 100
-DEMAND_FIELDS = ("intercept", "slope", "scale", "elasticity")
 TEXT_FIELDS = ("name", "owner", "markets")
 
 _FIELDS = [
     *(name for name in Firm.model_fields if name not in ("demand", "transport_costs")),
-    *DEMAND_FIELDS,
+    *DEMAND_KINDS,
 ]
 _ALIASES = {
     "name": ("firm", "firms", "firm name", "plant", "plants", "plant name", "company"),
@@ -27,7 +27,7 @@ _ALIASES = {
     "tax": ("unit tax", "tax per unit"),
     "min_output": ("minimum output",),
     "capacity": ("max output", "maximum output"),
-    **{name: (f"demand {name}",) for name in DEMAND_FIELDS},
+    **{name: (f"demand {name}",) for name in DEMAND_KINDS},
 }
 _KNOWN = {fold(text): name for name in _FIELDS for text in (name, *_ALIASES.get(name, ()))}
 _COMMENTARY = re.compile(r"(note|remark|comment|source|description)s?")
@@ -102,7 +102,8 @@ def read_columns(
             column = Column(number, heading, field, key)
             first = columns.setdefault((field, fold(key or "")), column)
             if first is not column:
-                faults.add(*_repeated(first, column, header))
+                message = f"This and column {column_letter(first.number)} both give {field}."
+                faults.add(message, header, number, heading, _ways_to_keep_one(first, column))
             if unit:
                 notes.append(f"Read {label} as {field}. Units are not converted.")
     faults.raise_if_any()
@@ -130,20 +131,16 @@ def _meaning(heading: str) -> tuple[str, str | None, str] | None:
 
 def _find(text: str, headings: dict[int, str], present: list[int]) -> list[int]:
     """Return the columns that an option names, by heading or else by letter."""
+    letter = fold(text).removeprefix("column")
     matches = (
         [number for number, heading in headings.items() if heading == text]
         or [number for number, heading in headings.items() if fold(heading) == fold(text) != ""]
-        or [number for number in present if fold(text) in _letter_names(number)]
+        or [number for number in present if column_letter(number).lower() == letter]
     )
     if not matches:
         known = listed(map(shown, headings.values()), 20)
         reject(f"The table has no column {shown(text)} to ignore or rename. It has {known}.")
     return matches
-
-
-def _letter_names(number: int) -> tuple[str, str]:
-    letter = column_letter(number).lower()
-    return letter, f"column{letter}"
 
 
 def _unknown(number: int, heading: str, headings: dict[int, str]) -> tuple[str, list[Choice]]:
@@ -176,9 +173,7 @@ def _guesses(heading: str, is_first: bool) -> Iterator[str]:
         yield "name"
 
 
-def _repeated(
-    first: Column, second: Column, header: int
-) -> tuple[str, int, int, str, list[Choice]]:
+def _ways_to_keep_one(first: Column, second: Column) -> list[Choice]:
     choices = []
     for column in (first, second):
         handle = f"column {column_letter(column.number)}"
@@ -186,5 +181,4 @@ def _repeated(
             label = f"Read {shown(column.heading)} as the owner"
             choices.append(choice("rename", f"{handle}=owner", label))
         choices.append(choice("ignore", handle, f"Leave {handle} out"))
-    message = f"This and column {column_letter(first.number)} both give {first.field}."
-    return message, header, second.number, second.heading, choices
+    return choices

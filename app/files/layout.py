@@ -78,15 +78,13 @@ def _skip_footnotes(
 ) -> None:
     for number, row in list(body.items()):
         first = next(iter(row.values()))
+        is_remark = isinstance(first, str) and _FOOTNOTE.match(first) and not _has_number(row)
         if row == header:
             notes.append(f"Skipped row {number}, which repeats the header.")
-        elif isinstance(first, str) and _FOOTNOTE.match(first) and not _has_number(row):
-            if options.keeps(number):
-                continue
+            del body[number]
+        elif is_remark and not options.keeps(number):
             notes.append(f"Skipped row {number}, a remark: {_quoted(row)}.")
-        else:
-            continue
-        del body[number]
+            del body[number]
 
 
 def _check_widths(grid: Grid, header: int, body: dict[int, Row], options: ReadOptions) -> None:

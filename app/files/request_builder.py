@@ -7,7 +7,6 @@ from typing import Any
 
 from app.files.faults import choice, reject, shown
 from app.files.grid import as_text, tidy
-from app.files.headings import DEMAND_FIELDS
 from app.files.table import Table
 from schemas.cournot_what_ifs import DEMAND_KINDS
 from schemas.uploads import UploadOptions
@@ -81,14 +80,14 @@ def add_shortcuts(request: dict[str, Any], options: UploadOptions) -> dict[str, 
     if solver:
         section(request, "solver").update(solver)
     origins = {f"/solver/{name}": name for name in solver}
-    if demand := options.model_dump(include=set(DEMAND_FIELDS), exclude_none=True):
+    if demand := options.model_dump(include=set(DEMAND_KINDS), exclude_none=True):
         problem = _market(request, min(demand))
         kind, *others = {DEMAND_KINDS[name] for name in demand}
         if others:
             reject("Give either intercept and slope, or scale and elasticity.", field=min(demand))
         given = section(problem, "demand")
         problem["demand"] = (given if given.get("kind") == kind else {"kind": kind}) | demand
-        origins |= {f"/problem/demand/{name}": name for name in DEMAND_FIELDS}
+        origins |= {f"/problem/demand/{name}": name for name in DEMAND_KINDS}
     for option, make in (("merge", _merger), ("tax", _tax)):
         for text in getattr(options, option):
             scenarios = _market(request, option).setdefault("scenarios", [])

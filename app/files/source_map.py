@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from app.files.faults import fault
-from app.files.headings import DEMAND_FIELDS, Column
+from app.files.headings import Column
+from schemas.cournot_what_ifs import DEMAND_KINDS
 from schemas.errors import FieldError
 from schemas.uploads import FileFault
 
@@ -35,7 +36,7 @@ class SourceMap:
     def _column(self, path: list[str]) -> Column | None:
         """Find the first column that gives this field of a firm, a part of it, or its whole."""
         for column in self.columns if path else ():
-            own = ["demand", column.field] if column.field in DEMAND_FIELDS else [column.field]
+            own = ["demand", column.field] if column.field in DEMAND_KINDS else [column.field]
             own += [column.key] if column.key else []
             if own[: len(path)] == path[: len(own)]:
                 return column

@@ -56,15 +56,12 @@ def check_suspect_rows(
     _note_empty_costs(records, layout, notes)
 
 
-def _numbers(record: Record) -> dict[Column, float]:
-    return {column: value for column, value in record.items() if isinstance(value, float) and value}
-
-
 def _sums(record: Record, above: list[Record]) -> list[bool]:
     """Say of each number in a row whether it is the sum of those above."""
     return [
         math.isclose(value, sum(other.get(column) or 0 for other in above))
-        for column, value in _numbers(record).items()
+        for column, value in record.items()
+        if isinstance(value, float) and value
     ]
 
 

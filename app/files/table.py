@@ -5,7 +5,6 @@ from typing import Any
 
 from app.files.faults import Faults
 from app.files.grid import Grid, fold
-from app.files.headings import DEMAND_FIELDS
 from app.files.layout import find_layout
 from app.files.source_map import SourceMap
 from app.files.suspect_rows import check_suspect_rows
@@ -57,7 +56,7 @@ def read_firms(grid: Grid, options: ReadOptions, notes: list[str], names: list[s
 def _firm(number: int, record: Record, faults: Faults) -> dict[str, Any]:
     firm: dict[str, Any] = {}
     for column, value in record.items():
-        if column.field in DEMAND_FIELDS:
+        if column.field in DEMAND_KINDS:
             kind = DEMAND_KINDS[column.field]
             demand = firm.setdefault("demand", {"kind": kind})
             if demand["kind"] != kind:

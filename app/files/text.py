@@ -1,18 +1,12 @@
 """Decode a text file without guessing its code page silently."""
 
-import codecs
+import json
 import re
 
 from app.files.faults import choice, reject, shown
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What `json.detect_encoding` calls the encodings that have a byte-order mark.
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
 _CODE_PAGES = {
     "cp1252": "Western European",
     "cp1250": "Central European",
@@ -46,8 +40,8 @@ _NOT_WESTERN = re.compile(
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Return the text of a file. A byte-order mark outranks `encoding`."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(data)
+    detected = json.detect_encoding(data)
+    known = detected if detected in _MARKED else encoding or _unmarked_utf16(data)
     try:
         return data.decode(known or "utf-8")
     except LookupError:

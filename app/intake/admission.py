@@ -1,6 +1,5 @@
 """Checks a submitted body against the schema and the limits, and shapes it for the store."""
 
-import hashlib
 import json
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, TypeAlias
@@ -10,7 +9,7 @@ from pydantic import Field
 from app.errors import over_limit
 from app.intake.parsing import checked_json, validate
 from app.limits import MIB, RequestLimits
-from app.store.layout import ITEM_SEPARATOR, Part, Submission
+from app.store.layout import ITEM_SEPARATOR, Part, Submission, digest
 from schemas.base import Input
 from schemas.request import SolveRequest
 
@@ -33,7 +32,7 @@ def admit_job(limits: RequestLimits, fingerprinted: bool, body: bytes) -> tuple[
     text = checked_json(body, limits)
     request = validate(SolveRequest, text)
     limits.check(request)
-    fingerprint = _digest(request.model_dump_json(exclude_defaults=True)) if fingerprinted else ""
+    fingerprint = digest(request.model_dump_json(exclude_defaults=True)) if fingerprinted else ""
     return Submission(request.problem.kind, [Part(1, 0, len(text))], fingerprint), text
 
 
@@ -48,7 +47,7 @@ def admit_batch(
     encode = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
     items = [encode(request).encode() for request in requests]
     text = b"".join((_BATCH_OPENING, ITEM_SEPARATOR.join(items), _BATCH_CLOSING))
-    fingerprint = _digest(json.dumps(requests, sort_keys=True)) if fingerprinted else ""
+    fingerprint = digest(json.dumps(requests, sort_keys=True)) if fingerprinted else ""
     return Submission("batch", list(_parts(items)), fingerprint), text
 
 
@@ -61,7 +60,3 @@ def _parts(items: list[bytes]) -> Iterator[Part]:
         if count == _PART_ITEMS or stop - start >= _PART_BYTES or number == len(items):
             yield Part(count, start, stop - len(ITEM_SEPARATOR))
             start, count = stop, 0
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()

@@ -6,18 +6,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
-from pydantic import BaseModel
-
 from app.errors import Kind
 from app.files.grid import DecimalMark
-from schemas.economics import (
-    Economics,
-    FirmFigures,
-    LimitFigures,
-    MarketFigures,
-    OwnerFigures,
-    Totals,
-)
+from schemas.economics import Economics, FirmFigures, LimitFigures
 from schemas.economics_what_ifs import Comparison, WhatIfAnswer
 from schemas.job import Job
 from schemas.result import Result, Trace
@@ -88,14 +79,9 @@ def _figures(economics: Economics, table: str) -> Iterator[list[Any]]:
     if table == "firms":
         yield from _firms(economics.firms)
         return
-    parts: dict[str, tuple[type[BaseModel], Sequence[BaseModel]]] = {
-        "owners": (OwnerFigures, economics.owners),
-        "markets": (MarketFigures, economics.markets),
-        "limits": (LimitFigures, economics.limits),
-        "totals": (Totals, [economics.totals]),
-    }
-    model, items = parts[table]
-    fields = list(model.model_fields)
+    items = [economics.totals] if table == "totals" else getattr(economics, table)
+    # Of these tables, only that of the limits can be empty.
+    fields = list((type(items[0]) if items else LimitFigures).model_fields)
     yield fields
     yield from ([getattr(item, field) for field in fields] for item in items)
 

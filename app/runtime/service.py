@@ -3,9 +3,10 @@
 import ipaddress
 import logging
 import math
+import os
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from multiprocessing.sharedctypes import RawArray
 
 import redis
@@ -32,7 +33,7 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
             url = _checked_url(config)
         else:
             url = embedded.url
-            supervisor.start("redis", embedded.run)
+            supervisor.start("redis", os.execv, embedded.command[0], embedded.command)
             if not supervisor.wait_until(lambda: _answers(url), f"See {embedded.log}."):
                 return
         supervisor.start("api", _run_api, config, url, address, port)
@@ -122,16 +123,12 @@ def _checked_url(config: Config) -> str:
 
 
 def _answers(url: str) -> bool:
-    try:
-        with Redis.from_url(url) as client:
-            return bool(client.ping())
-    except redis.RedisError:
-        return False
+    with suppress(redis.RedisError), Redis.from_url(url) as client:
+        return bool(client.ping())
+    return False
 
 
 def _listens(address: str, port: int) -> bool:
-    try:
-        socket.create_connection((address, port), timeout=1).close()
-    except OSError:
-        return False
-    return True
+    with suppress(OSError), socket.create_connection((address, port), timeout=1):
+        return True
+    return False

@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from typing import Any, Self
@@ -47,9 +47,9 @@ class Supervisor:
 
     def __exit__(self, *_: object) -> None:
         # Redis goes last, so that the others can store what they hold.
-        users = [member for member in self._members if member.role != "redis"]
+        users = [member.process for member in self._members if member.role != "redis"]
         self._stop(users, draining=bool(self._signals) and signal.SIGINT not in self._signals)
-        self._stop([member for member in self._members if member.role == "redis"], draining=False)
+        self._stop([m.process for m in self._members if m.role == "redis"], draining=False)
 
     def start(self, role: str, target: Callable[..., None], *args: Any) -> None:
         """Run a function in a process of its own, now and whenever that process dies."""
@@ -88,9 +88,8 @@ class Supervisor:
                     member.process, member.started = member.start(), time.monotonic()
         log("stopping", signal=signal.Signals(self._signals[0]).name)
 
-    def _stop(self, members: Iterable[_Member], *, draining: bool) -> None:
+    def _stop(self, processes: list[BaseProcess], *, draining: bool) -> None:
         """Ask processes to end, and kill those that do not. Another signal cuts a drain short."""
-        processes = [member.process for member in members]
         if draining:
             heard = len(self._signals)
             _signal_and_wait(

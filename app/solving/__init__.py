@@ -7,7 +7,7 @@ from app.solving.affine import to_affine
 from app.solving.cournot import solve_cournot
 from schemas.affine import AffineProblem, RandomProblem
 from schemas.request import SolveRequest
-from schemas.result import Certificate, Result, Trace
+from schemas.result import Result, Trace
 from solvers.solution import Monitor
 
 
@@ -25,19 +25,11 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     else:
         solution, economics = solve_cournot(problem, settings, monitor)
     trace = Trace.model_validate(solution.trace)
-    result = Result(
-        status=solution.status,
-        message=solution.message,
-        x=solution.x.tolist(),
-        multipliers=solution.multipliers.tolist(),
-        residual=solution.residual,
-        method=solution.method,
-        prox=solution.prox,
-        iterations=solution.iterations,
-        seconds=solution.seconds,
-        phases=trace.phases,
-        reference_step=trace.reference_step,
-        certificate=Certificate.model_validate(solution.certificate),
-        economics=economics,
-    )
-    return result, trace
+    converted = {
+        "x": solution.x.tolist(),
+        "multipliers": solution.multipliers.tolist(),
+        "phases": trace.phases,
+        "reference_step": trace.reference_step,
+        "economics": economics,
+    }
+    return Result.model_validate(vars(solution) | converted), trace

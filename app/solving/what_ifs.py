@@ -34,7 +34,6 @@ class WhatIfs:
         self, problem: CournotProblem, base: Outcome, settings: Settings, clock: Clock
     ) -> None:
         self._problem, self._base, self._clock = problem, base, clock
-        self._has_base = base.solution.status == "converged"
         self._settings = Settings(
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
@@ -94,12 +93,9 @@ class WhatIfs:
             consumer_surplus=self._compare(old.consumer_surplus, new.consumer_surplus, gains),
         )
         before, now = totals(base), totals(after)
-        changes = {name: now[name] - before[name] for name in now} | {
-            "consumer_surplus": gains.sum()
-        }
-        changes["welfare"] = (
-            changes["consumer_surplus"] + changes["profit"] + changes["tax_revenue"]
-        )
+        changes = {name: now[name] - before[name] for name in ("profit", "tax_revenue")}
+        surplus = changes["consumer_surplus"] = gains.sum()
+        changes["welfare"] = surplus + changes["profit"] + changes["tax_revenue"]
         compared = {
             name: self._compare([before[name]], [now[name]], [changes[name]]) for name in now
         }
@@ -131,7 +127,7 @@ class WhatIfs:
         self, before: ArrayLike, after: ArrayLike, change: ArrayLike | None = None
     ) -> list[dict[str, Any]]:
         """Pair the figures up. A base market with no equilibrium has nothing to compare with."""
-        known = 1.0 if self._has_base else np.nan
+        known = 1.0 if self._base.solution.status == "converged" else np.nan
         change = np.subtract(after, before) if change is None else change
         return rows(
             before=finite(np.multiply(before, known)),

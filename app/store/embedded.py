@@ -30,10 +30,6 @@ class EmbeddedServer:
     url: str
     log: Path
 
-    def run(self) -> None:
-        """Turn this process into the server."""
-        os.execv(self.command[0], self.command)
-
 
 @contextmanager
 def embedded_server(config: Config) -> Iterator[EmbeddedServer]:

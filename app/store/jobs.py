@@ -1,7 +1,6 @@
 """The API's side of the store. It fails fast, with RedisError, while Redis is down or full."""
 
 import asyncio
-import hashlib
 import json
 import secrets
 import time
@@ -18,8 +17,9 @@ from rq.utils import utcformat
 
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
+from app.store import layout
 from app.store.endings import Endings
-from app.store.layout import CHUNK_BYTES, FORMAT, MAIN_QUEUE, Part, Submission, job_key, script
+from app.store.layout import CHUNK_BYTES, Part, Submission, digest, job_key, script
 from app.store.records import Record
 
 # Together, these keep a request from waiting two seconds on a Redis that hangs.
@@ -87,7 +87,7 @@ class JobStore:
         """Accept a job, or find the one that the idempotency key made, and wait for its end."""
         job_id = secrets.token_hex(16)
         fields = {
-            "format": str(FORMAT),
+            "format": str(layout.FORMAT),
             "owner": owner,
             "kind": submission.kind,
             "order": f"{time.time_ns() // 1000:014x}",
@@ -98,8 +98,7 @@ class JobStore:
             "request_id": request_id,
         }
         if key is not None:
-            digest = hashlib.sha256(key.encode()).hexdigest()
-            fields["idempotency"] = f"goldeq:idempotency:{owner}:{digest}"
+            fields["idempotency"] = f"goldeq:idempotency:{owner}:{digest(key)}"
             fields["fingerprint"] = submission.fingerprint
         with self.endings.watch(job_id) as woken:
             record = await self._enqueue(job_id, fields, submission.parts, text)
@@ -243,7 +242,7 @@ def _rq_job(part: Part) -> dict[str, str]:
     now = utcformat(datetime.now(UTC))
     return {
         "data": json.dumps(["goldeq.task", None, [part.count, part.start, part.stop], {}]),
-        "origin": MAIN_QUEUE,
+        "origin": layout.MAIN_QUEUE,
         "status": "queued",
         "created_at": now,
         "enqueued_at": now,

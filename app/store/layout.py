@@ -18,6 +18,7 @@ Times are microseconds on the Redis server's clock, so machines need not agree.
 """
 
 from dataclasses import dataclass
+from hashlib import sha256
 from importlib.resources import files
 
 # Raise this when older releases could not read what is stored, and keep reading the older formats.
@@ -49,6 +50,11 @@ class Submission:
     kind: str
     parts: list[Part]
     fingerprint: str
+
+
+def digest(text: str) -> str:
+    """Give what is stored in place of a key, or of a request to be recognised again."""
+    return sha256(text.encode()).hexdigest()
 
 
 def job_key(job_id: str, *suffix: str | int) -> str:

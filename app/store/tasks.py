@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from redis import Redis
 
-from app.limits import RequestLimits
 from app.store.layout import CHUNK_BYTES, ITEM_SEPARATOR, Part, job_key, script
 from app.store.records import Record
 
@@ -30,17 +29,11 @@ class Task:
     """A task that this worker holds. `done` counts the outcomes known to be stored."""
 
     id: str
-    token: str
     job: Record
     part: Part
     done: int
     tries: int
     head: bytes
-
-    @property
-    def limits(self) -> RequestLimits:
-        """The limits under which the job was accepted."""
-        return RequestLimits.model_validate_json(self.job.fields["limits"])
 
 
 class TaskStore:
@@ -64,7 +57,7 @@ class TaskStore:
         _, job_id, index = task_id.split("-")
         job = Record.from_flat(job_id, reply[0])
         done, tries = job.number(f"done:{index}"), job.number(f"tries:{index}")
-        return Task(task_id, self._token, job, part, done, tries, head=reply[1])
+        return Task(task_id, job, part, done, tries, head=reply[1])
 
     def requests(self, task: Task) -> bytes:
         """Read the JSON of the requests that have no stored outcome."""
@@ -80,7 +73,7 @@ class TaskStore:
         self, task: Task, action: Action, outcomes: Sequence[Outcome] = (), progress: str = ""
     ) -> Reply:
         """Store the outcomes after `task.done`, renew or give up the task, and hear its fate."""
-        holder = (task.id, task.token, self._lease)
+        holder = (task.id, self._token, self._lease)
         trace = outcomes[0].trace if outcomes else b""
         stored = (value for outcome in outcomes for value in (outcome.label, outcome.line))
         reply: Reply = self._report(

@@ -10,6 +10,7 @@ from redis import RedisError
 
 from app.config import Config
 from app.errors import ApiError, Kind, over_limit
+from app.limits import RequestLimits
 from app.logs import log
 from app.runtime.child import CHECK_SECONDS, Child, Overrun
 from app.store.tasks import Action, Outcome, Task, TaskStore
@@ -38,7 +39,7 @@ class Attempt:
         self._host = host
         self._config = host.config
         self._task = task
-        self._limits = task.limits
+        self._limits = RequestLimits.model_validate_json(task.job.fields["limits"])
         self._child = child
         self._began = self._reported = time.monotonic()
         self._cancel_deadline: float | None = None

@@ -45,6 +45,8 @@ class Worker(rq.Worker):
     at which it took its task, or infinity while it is idle.
     """
 
+    _counts_as_present = True
+
     def __init__(
         self, config: Config, url: str, busy_since: MutableSequence[float], slot: int
     ) -> None:
@@ -96,8 +98,9 @@ class Worker(rq.Worker):
         if now < self._next_beat:
             return
         self._next_beat = now + min(self.config.lease / 5, 1)
+        name = self.name if self._counts_as_present else ""
         try:
-            recovered = self.store.heartbeat(self._presence, recover=now >= self._recover_after)
+            recovered = self.store.heartbeat(name, recover=now >= self._recover_after)
         except RedisError as error:
             self._note_outage(error)
             return
@@ -152,10 +155,6 @@ class Worker(rq.Worker):
         limits = ChildLimits(resident_bytes=self.config.max_memory_bytes)
         return Child(solver.serve, limits, fork=self.config.start_method == "fork")
 
-    @property
-    def _presence(self) -> str:
-        return self.name
-
     def _reason_to_refuse(self, part: Part) -> Action | None:
         return "release" if self._stop_requested else None
 
@@ -208,13 +207,11 @@ class SpareWorker(Worker):
     deferred to the others. Newest goes first, so a small job does not wait out a backlog's trials.
     """
 
+    _counts_as_present = False
+
     def reason_to_leave(self, seconds: float) -> Action | None:
         """Defer a task that has proved long."""
         return "defer" if seconds > self.config.quick_time else super().reason_to_leave(seconds)
-
-    @property
-    def _presence(self) -> str:
-        return ""
 
     def _reason_to_refuse(self, part: Part) -> Action | None:
         return "defer" if part.stop - part.start > _LARGE_BYTES else super()._reason_to_refuse(part)

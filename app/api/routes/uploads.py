@@ -40,7 +40,7 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
     """Queue the problem in a file. Demand, what-ifs and anything else go in the other fields."""
     data, options = await receive_upload(request, UploadOptions)
     report, body = await state.offloader.read(make_request, data, options)
-    if len(body) > (allowed := state.limits.max_body_bytes):
+    if len(body) > (allowed := state.config.max_body_bytes):
         fact = "As a JSON request, the file has too many bytes"
         raise Kind.BODY_TOO_LARGE.error(limit_text(fact, "max_body_bytes", allowed))
     job = await submit(admit_job, body)
