@@ -90,23 +90,24 @@ def _newton_step(
     solver = jacobian.face_solver(free, regularisation)
     if solver is None:
         return None
-    last_size = np.inf
+    last_size, entries = np.inf, np.flatnonzero(free)
+    scales = system.scales[entries]
     for _ in range(_REFINEMENTS if system.is_affine else 1):
-        move = solver(state.field[free])
-        size = largest(move / system.scales[free])
+        move = solver(state.field[entries])
+        size = largest(move / scales)
         if not np.isfinite(size):
             return None
         if size > 0.5 * last_size:
             break
         aim, last_size = state.w.copy(), size
-        aim[free] -= move
+        aim[entries] -= move
         overshoot = largest((aim - system.clip(aim)) / system.scales)
         if overshoot > 0 and not system.is_affine:
             # The field may be undefined out there, and clipping would distort it.
             return aim, state.field + jacobian @ (aim - state.w), state
         state = system.at(aim)
         # A face that is plainly wrong is not worth refining.
-        if size <= 1e-10 * largest((aim / system.scales)[free]) or overshoot > 1e-3 * size:
+        if size <= 1e-10 * largest(aim[entries] / scales) or overshoot > 1e-3 * size:
             break
     return state.w, state.field, state
 
