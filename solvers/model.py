@@ -8,6 +8,7 @@ caller's units.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Protocol, TypeAlias
 
 from solvers.arrays import Vector
@@ -43,8 +44,11 @@ class Assessment:
 
     residual: float  # unit-free, and 0 exactly at an equilibrium
     error_bound: float | None = None  # proved to be at least ‖x - x*‖₂
-    unique: bool | None = None  # None where it is not proved
+    unique: bool | None = None  # False where several are proved, None where nothing is
     notes: tuple[str, ...] = ()
+    # With no bound, only a residual this small is accepted: the level of rounding wherever a
+    # factorisation is affordable to get there.
+    refined_residual: float = inf
     objection: str | None = None  # why a point that meets the first-order conditions is refused
 
 

@@ -34,12 +34,12 @@ def assess(
         bound = share_bound(game, at.x)
     if bound is None or not np.isfinite(bound):
         note = f"No error bound is given: {_why_no_bound(game, constants)}."
-        return Assessment(residual, None, constants.mu > 0 or None, (note,), objection)
+        return Assessment(residual, None, constants.mu > 0 or None, (note,), objection=objection)
     useful = max(tolerance, WEAKEST_BOUND) * max(1.0, norm(at.x))
     if residual <= BEST_MARKET_RESIDUAL and bound > useful:
         note = "No error bound is given: rounding makes the one that can be proved too weak."
         return Assessment(residual, None, True, (note,))
-    return Assessment(residual, bound, True, (), objection)
+    return Assessment(residual, bound, True, objection=objection)
 
 
 def _other_peak(

@@ -69,9 +69,7 @@ class Run:
         while self.ending is None and self.iterations - first < steps:
             self.ending = self._limit() or self._step(method)
             if self.ending is None and steps == inf:
-                self.ending = self._check_iterate()
-        if self.iterations > first:
-            self.recorder.mark(method.phase, first, self.iterations)
+                self._check_iterate()
 
     def offer(self, phase: PhaseName, proposals: Search) -> None:
         """End the run at the first proposal that is verified to be an equilibrium."""
@@ -116,7 +114,7 @@ class Run:
         tolerance, bound = self.settings.tolerance, judged.assessment.error_bound
         balanced = judged.assessment.residual <= tolerance
         if bound is None:
-            return balanced
+            return balanced and judged.assessment.residual <= judged.assessment.refined_residual
         size = norm(self.model.units * judged.point.x)
         # The bound alone would pass any point of a problem whose answer is tiny in its units.
         relative = bound <= tolerance * size and self.settings.method != "auto"
@@ -159,18 +157,23 @@ class Run:
             return "diverged"
         self.point, self._field = point, field
         self.recorder.add(d, self.clock.seconds)
+        self.recorder.mark(method.phase, self.iterations - 1, self.iterations)
         return None
 
-    def _check_iterate(self) -> Ending | None:
+    def _check_iterate(self) -> None:
         tolerance = self.settings.tolerance
         due = self.iterations >= self._next_check
         if due and self.model.may_be_within(self.point, self._field, tolerance):
+            assessment = self.judge().assessment
             if self.accepts(self.judge()):
-                return "accepted"
+                self.ending = "accepted"
+            elif assessment.error_bound is None and assessment.residual <= tolerance:
+                self.offer("finish", self.model.finish(self.point))
             # Back off, or an unreachable tolerance would pay for a proof at every step.
             self._refusals += 1
             self._next_check = self.iterations + 1 + self._refusals**2 // 16
-        return "stalled" if self._has_stalled() else None
+        if self.ending is None and self._has_stalled():
+            self.ending = "stalled"
 
     def _has_stalled(self) -> bool:
         """Whether D has long been stuck at the level of rounding and the prox's error."""

@@ -19,7 +19,7 @@ def decide(run: Run) -> tuple[Status, str]:
             )
         return "converged", (
             "This is an equilibrium: its conditions hold to a relative residual of "
-            f"{judged.assessment.residual:.1e}."
+            f"{judged.assessment.residual:.1e}. Its distance from the exact one is not proved."
         )
     if ending not in ("cancelled", "time_limit") and (disproof := run.model.disproof()):
         if disproof.field:
