@@ -1,1 +1,4 @@
-"""The wire format of the goldeq service."""
+"""The wire format of the goldeq service.
+
+Imports within this package are relative, because the client also loads it as `goldeq.schemas`.
+"""

@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from schemas.base import Input, refuse
-from schemas.cournot_parts import Demand, Firm, Limit, Market
-from schemas.cournot_what_ifs import (
+from .base import Input, refuse
+from .cournot_parts import Demand, Firm, Limit, Market
+from .cournot_what_ifs import (
     DEMAND_KINDS,
     Cap,
     Merger,

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from schemas.base import Input, Number, refuse
-from schemas.cournot_parts import Limit, Name, Names, NonNegative
+from .base import Input, Number, refuse
+from .cournot_parts import Limit, Name, Names, NonNegative
 
 Parameter: TypeAlias = Literal[
     "marginal_cost",

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from schemas.base import Output
-from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
+from .base import Output
+from .economics_what_ifs import ScenarioAnswer, SweepAnswer
 
 
 class MarketFigures(Output):

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from schemas.base import Output, Status
+from .base import Output, Status
 
 
 class Comparison(Output):

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field
 
-from schemas.base import Output
+from .base import Output
 
 
 class FieldError(Output):

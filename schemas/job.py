@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Literal
 
-from schemas.base import Output
-from schemas.errors import ProblemDetails
-from schemas.result import Result
+from .base import Output
+from .errors import ProblemDetails
+from .result import Result
 
 State = Literal["queued", "running", "finished", "failed", "cancelled"]
 

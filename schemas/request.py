@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.affine import AffineProblem, RandomProblem
-from schemas.base import Input, refuse
-from schemas.cournot import CournotProblem
-from schemas.solver import SolverOptions
+from .affine import AffineProblem, RandomProblem
+from .base import Input, refuse
+from .cournot import CournotProblem
+from .solver import SolverOptions
 
 
 class SolveRequest(Input):

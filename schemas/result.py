@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from schemas.base import Output, Status
-from schemas.economics import Economics
+from .base import Output, Status
+from .economics import Economics
 
 
 class Phase(Output):

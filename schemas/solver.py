@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import Input, Number, refuse
+from .base import Input, Number, refuse
 
 _DIMINISHING = ("mgra1", "mgra2")
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import Input, Output
-from schemas.cournot_parts import Firm
-from schemas.errors import FieldError, ProblemDetails
-from schemas.job import Job
+from .base import Input, Output
+from .cournot_parts import Firm
+from .errors import FieldError, ProblemDetails
+from .job import Job
 
 # Form fields arrive as text, so these numbers are not strict.
 _FormNumber = Annotated[float, Field(allow_inf_nan=False)]
