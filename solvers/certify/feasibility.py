@@ -1,12 +1,135 @@
-"""Find out whether any point meets a set of linear constraints."""
+"""Prove that no point meets a set of linear constraints, and tell whether rounding is to blame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, largest
+from solvers.certify.budget import Budget
+from solvers.certify.elimination import exact, rounded
+from solvers.certify.farkas import Balance, Farkas, find_farkas
+from solvers.certify.tolerances import DATA_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import scaled
+
+_EASINGS = 4
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Rows and bounds that no point meets together, as exact arithmetic has confirmed."""
+
+    rows: tuple[int, ...]
+    lower_bounds: tuple[int, ...]  # the variables whose lower bounds take part
+    upper_bounds: tuple[int, ...]
+    # If the conflict is within the data's rounding: a slightly wider set in which none is found,
+    # and the furthest that a side or a bound moved, in its own units.
+    relaxed: FeasibleSet | None = None
+    change: float = 0.0
+
+    @property
+    def is_rounding(self) -> bool:
+        """Whether the data conflict only by their own rounding."""
+        return self.relaxed is not None
+
+
+def find_conflict(
+    feasible: FeasibleSet, seconds: float | Budget, near: Vector | None = None
+) -> Conflict | None:
+    """Return a proved conflict. None does not prove that the set has a point.
+
+    The data may be in any units. A point `near` the set shortens the search.
+    """
+    if feasible.is_box:
+        return None
+    budget = seconds if isinstance(seconds, Budget) else Budget(seconds)
+    start = np.zeros(feasible.size) if near is None else near
+    with np.errstate(all="ignore"):
+        balance = Balance(feasible.A)
+        proof = find_farkas(feasible, balance, budget, start)
+        if proof is None:
+            return None
+        widest = _widened(feasible, balance)
+        # One conflict may be within rounding while another is not.
+        real = proof if proof.gap(widest) > 0 else find_farkas(widest, balance, budget, start)
+        if real is not None:
+            return _named(real)
+        relaxed = feasible
+        left: Farkas | None = proof
+        for _ in range(_EASINGS):
+            if left is not None:
+                relaxed = _eased(relaxed, left)
+                left = find_farkas(relaxed, balance, budget, start)
+        if left is not None or not budget.affords():
+            relaxed = widest
+        change = largest(np.nan_to_num(_sides(relaxed) - _sides(feasible)))
+    return replace(_named(proof), relaxed=relaxed, change=change)
+
+
+def listed(noun: str, names: Sequence[object]) -> str:
+    """Return "row 3" or "rows 0, 1 and 4", cut short if there are many."""
+    words = [str(name) for name in names[:_MOST_NAMED]]
+    if len(names) > _MOST_NAMED:
+        words.append(f"{len(names) - _MOST_NAMED} more")
+    if len(words) == 1:
+        return f"{noun} {words[0]}"
+    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"
+
+
+def _named(proof: Farkas) -> Conflict:
+    slopes = sorted(proof.slopes.items())
+    return Conflict(
+        tuple(sorted(proof.weights)),
+        tuple(column for column, slope in slopes if slope > 0),
+        tuple(column for column, slope in slopes if slope < 0),
+    )
+
+
+def _sides(feasible: FeasibleSet) -> Vector:
+    return np.concatenate([feasible.lower, feasible.upper, feasible.row_lower, feasible.row_upper])
+
+
+def _widened(feasible: FeasibleSet, balance: Balance) -> FeasibleSet:
+    """Move every side and bound outwards by as much as rounding may have moved it.
+
+    That is a share of its own size, or all of it if it is what rounding left of a zero.
+    """
+    box = np.array([-feasible.lower, feasible.upper])
+    rows = np.array([-feasible.row_lower, feasible.row_upper])
+    # A loose side may be a stand-in for infinity, so it vouches for no size above 1. A side that
+    # keeps x away from zero vouches for its own.
+    forced = balance.largest((-box).max(axis=0).clip(0), (-rows).max(axis=0).clip(0))
+    stated = balance.largest(*(np.abs(np.nan_to_num(s, posinf=0)).max(axis=0) for s in (box, rows)))
+    ones = np.ones(feasible.size), abs(feasible.A).max(axis=1).toarray().ravel()
+    widened = []
+    for sides, firm, loose, one in zip((box, rows), forced, stated, ones, strict=True):
+        is_noise = np.abs(sides) <= DATA_ROUNDING * np.maximum(firm, np.minimum(loose, one))
+        widened.append(sides + np.abs(sides) * np.where(is_noise, 1.0, DATA_ROUNDING))
+    box, rows = widened
+    return FeasibleSet(-box[0], box[1], feasible.A, -rows[0], rows[1])
+
+
+def _eased(feasible: FeasibleSet, proof: Farkas) -> FeasibleSet:
+    """Close the proof's gap by moving one side: the one that changes least beside its size."""
+    lower, upper = feasible.row_lower.copy(), feasible.row_upper.copy()
+
+    def share(row: int) -> tuple[float, float]:
+        weight = rounded(proof.weights[row])
+        return abs(weight * (upper if weight > 0 else lower)[row]), abs(weight)
+
+    row = max(proof.weights, key=share)
+    weight = proof.weights[row]
+    sides, outwards = (upper, np.inf) if weight > 0 else (lower, -np.inf)
+    target = exact(sides[row]) + proof.gap(feasible) / weight
+    sides[row] = rounded(target)
+    if (exact(sides[row]) - target) * weight < 0:
+        sides[row] = np.nextafter(sides[row], outwards)
+    return replace(feasible, row_lower=lower, row_upper=upper)
+
 
 _INFEASIBLE = 2
 # HiGHS reads 1e20 as infinite, and refuses some such data.

@@ -45,3 +45,7 @@ CONVEXITY_SLACK = 1e-10
 # If meeting the binding rows exactly takes a longer move, as a share of the problem's size, the
 # rows differ only by rounding. The exact problem is then not the one meant, and gets no bound.
 LONGEST_MOVE_TO_FACE = 1e-9
+
+# Sides that were computed in floating point may be off by this share of the numbers behind them:
+# a few dozen roundings. Constraints that conflict by less are solved, and by more are refused.
+DATA_ROUNDING = 64 * EPS
