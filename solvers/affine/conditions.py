@@ -13,12 +13,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Matrix, Vector
+from solvers.arrays import Matrix, Vector, largest
 from solvers.certify.exact import rounded_once
+from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
-from solvers.linalg.matrices import bordered, combined, scaled
+from solvers.linalg.matrices import bordered, combined, entries, scaled
 
 _ALWAYS_DENSE = 1_000
+_LARGEST_NOISE = 1e-9
 
 
 class Conditions:
@@ -48,6 +50,19 @@ class Conditions:
         self.q = np.concatenate([q, self.h])
         self.lower = np.concatenate([feasible.lower, np.where(self._equal, -np.inf, 0.0)])
         self.upper = np.concatenate([feasible.upper, np.full(len(self.h), np.inf)])
+
+    @cached_property
+    def data_sizes(self) -> Vector:
+        """|q|, with 0 for entries that look like rounding noise, which would mislead a scaling."""
+        sizes: Vector = np.abs(self.q)
+        costs, limits = sizes[: self.size], sizes[self.size :]
+        if ((sizes > 0) & (sizes < _LARGEST_NOISE)).any():
+            bounds = np.append(self.feasible.lower, self.feasible.upper)
+            reach = largest(bounds[np.isfinite(bounds)])
+            for part, matrix in ((costs, self.M), (limits, self.G)):
+                peak = max(largest(part), reach * largest(entries(matrix)))
+                part[part < min(_LARGEST_NOISE, 10 * DATA_NOISE * peak)] = 0.0
+        return sizes
 
     def feasible_set(self, units: Vector) -> FeasibleSet:
         """Return the set of x / units, with one row for each y."""

@@ -40,7 +40,7 @@ class Scaled:
         self.rows = self.columns if weights is None else weights
         K = conditions.K if weights is None else scaled(conditions.K, weights, self.columns)
         magnitude = absolute(K)
-        scales = natural_scales(magnitude, np.abs(self.rows * conditions.q))
+        scales = natural_scales(magnitude, self.rows * conditions.data_sizes)
         self.is_rescaled = weights is not None
         if rescale and scales[:size].max() > _TOLERATED_SPREAD * scales[:size].min():
             self.columns = self.columns.copy()

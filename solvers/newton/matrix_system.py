@@ -4,14 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from solvers.arrays import EPS, Mask, Matrix, Vector, largest, rounding
 from solvers.certify.tolerances import (
+    DATA_NOISE,
     LEAST_TERM_CREDIT,
     MOST_CANCELLATION,
     SMALLEST_CONDITION_SHARE,
 )
-from solvers.linalg.factor import Solver, factor, linear_solver
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver, factor, linear_solver
+from solvers.linalg.fill import predict_fill
+from solvers.linalg.groups import Index, max_by
 from solvers.linalg.matrices import block, longest_row, scaled, shifted
 from solvers.newton.system import Face, InteriorStart, State, System, face_of
 
@@ -63,6 +68,13 @@ class MatrixSystem(System):
         return MatrixState(self, w)
 
     @cached_property
+    def is_factorable(self) -> bool:
+        """Whether a factorisation of K is affordable."""
+        if isinstance(self.K, np.ndarray) or len(self.q) <= ALWAYS_FACTORED:
+            return True
+        return predict_fill(self.K).is_affordable
+
+    @cached_property
     def origin(self) -> Vector:
         """The point of the box nearest to zero."""
         return self.clip(np.zeros_like(self.q))
@@ -86,6 +98,7 @@ class MatrixSystem(System):
             return 0.0 if np.isfinite(field.sum()) else np.inf
         on_bounds = np.where((w == self.lower) | (w == self.upper), w, 0.0)
         constants = self.at(on_bounds).terms if on_bounds.any() else np.abs(self.q)
+        constants, imbalance = self._without_noise(constants, imbalance, in_play)
         data_size = largest((scales * constants)[in_play])
         if data_size == 0 and start is not None:
             data_size = largest(start / scales[: len(start)])
@@ -101,6 +114,35 @@ class MatrixSystem(System):
             beside_data = largest((scales * (imbalance + EPS * terms))[in_play]) / data_size
             residual = max(residual, beside_data)
         return residual if np.isfinite(residual + terms.sum()) else np.inf
+
+    def _without_noise(
+        self, constants: Vector, imbalance: Vector, in_play: Mask
+    ) -> tuple[Vector, Vector]:
+        """Take a constant for 0 if it is only the rounding of others that are in play.
+
+        It must be that small both as posted and in natural scales, beside conditions of its own
+        kind that it shares variables with. Those with no real constant may then miss by as much.
+        """
+        posted = np.where(in_play, constants, 0.0)
+        noise = (posted > 0) & (posted <= DATA_NOISE * largest(posted))
+        if not noise.any():
+            return constants, imbalance
+        group, natural = self._linked_conditions, self.scales * posted
+        count = int(group.max()) + 1
+        for sizes in (posted, natural):
+            noise &= sizes <= DATA_NOISE * max_by(group, sizes, count)[group]
+        blur = max_by(group, natural * noise, count)[group] / self.scales
+        constants = np.where(noise, 0.0, constants)
+        return constants, np.where(constants > 0, imbalance, np.maximum(imbalance - blur, 0.0))
+
+    @cached_property
+    def _linked_conditions(self) -> Index:
+        """Number the groups of conditions, of x or of rows, that shared variables link."""
+        count = len(self.q)
+        rows, columns = self.magnitude.nonzero()
+        links = sparse.coo_array((np.ones(len(rows)), (rows, count + columns)), (2 * count,) * 2)
+        labels = connected_components(links, directed=False)[1][:count].astype(np.intp)
+        return 2 * labels + (np.arange(count) >= self.size)
 
     def guess_face(self, state: State) -> Face:
         """Return the bounds that each entry would cross if it alone balanced its own condition."""
