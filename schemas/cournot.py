@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from functools import cache, cached_property
 from itertools import islice
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,9 +19,9 @@ from .cournot_what_ifs import (
     SetParameter,
     Sweep,
 )
+from .table import AS_TABLE, column
 
 _MOST_NAMES_TO_COMPARE = 2_000
-_Named = TypeVar("_Named", Firm, Market, Limit, Scenario)
 
 
 class CournotProblem(Input):
@@ -33,7 +34,7 @@ class CournotProblem(Input):
     markets: Annotated[list[Market], Field(min_length=1, fail_fast=True)] | None = None
     """Several markets served from the same plants, in place of `demand`. `x` then lists each
     firm's sales in every market, firm by firm."""
-    firms: Annotated[list[Firm], Field(min_length=1, fail_fast=True)]
+    firms: Annotated[list[Firm], Field(min_length=1, fail_fast=True), AS_TABLE]
     """The plants. With one market, `x` is their outputs in this order."""
     limits: list[Limit] = Field(default_factory=list, fail_fast=True)
     """Limits that the firms share. Each gets one shadow price."""
@@ -52,13 +53,21 @@ class CournotProblem(Input):
         """How many markets are solved beside the base one."""
         return len(self.scenarios) + (len(self.sweep.values) if self.sweep else 0)
 
+    def column(self, field: str) -> list[Any]:
+        """Return one field of every firm. Unlike a loop over `firms`, this builds no `Firm`."""
+        return column(self.firms, field)
+
+    def owners(self) -> list[str]:
+        """Return the name of each firm's owner."""
+        pairs = zip(self.column("owner"), self.column("name"), strict=True)
+        return [owner or name for owner, name in pairs]
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if self.demand is not None and self.markets is not None:
             refuse("Give demand for one market or markets for several, not both.", "markets")
         names = _Names(self)
-        for index, firm in enumerate(self.firms):
-            names.check_firm(firm, "firms", index)
+        names.check_firms()
         for index, limit in enumerate(self.limits):
             names.check_limit(limit, "limits", index)
         _by_name(self.scenarios, "scenarios")
@@ -80,20 +89,31 @@ class _Names:
         self.firms = _by_name(problem.firms, "firms")
         self.markets = _by_name(problem.markets or [], "markets")
         self.limits = set(_by_name(problem.limits, "limits"))
-        self._owners = {firm.owner or firm.name for firm in problem.firms}
         self._checked_for_all: set[str] = set()
+        self._column = cache(problem.column)
 
-    def check_firm(self, firm: Firm, *path: str | int) -> None:
-        if self.markets and firm.demand is not None:
-            refuse("With several markets, demand belongs to each market.", *path, "demand")
-        if not self.markets and firm.demand is None and self.problem.demand is None:
-            if any(other.demand for other in self.problem.firms):
-                message = f"{firm.name!r} has no demand: give it one, or give the market one."
-                refuse(message, *path, "demand")
-            refuse("Give the market's demand, or a list of markets.", "demand")
-        if firm.markets or firm.transport_costs:
-            self._check_markets(firm.markets, *path, "markets")
-            self._check_markets(firm.transport_costs, *path, "transport_costs")
+    @cached_property
+    def _owners(self) -> set[str]:
+        return set(self.problem.owners())
+
+    def _of_firm(self, name: str, field: str) -> Any:
+        return self._column(field)[self.firms[name]]
+
+    def check_firms(self) -> None:
+        needs_demand = not self.markets and self.problem.demand is None
+        columns = map(self._column, ("name", "demand", "markets", "transport_costs"))
+        for index, (name, demand, markets, transport) in enumerate(zip(*columns, strict=True)):
+            if self.markets and demand is not None:
+                message = "With several markets, demand belongs to each market."
+                refuse(message, "firms", index, "demand")
+            if needs_demand and demand is None:
+                if any(self._column("demand")):
+                    message = f"{name!r} has no demand: give it one, or give the market one."
+                    refuse(message, "firms", index, "demand")
+                refuse("Give the market's demand, or a list of markets.", "demand")
+            if markets or transport:
+                self._check_markets(markets, "firms", index, "markets")
+                self._check_markets(transport, "firms", index, "transport_costs")
 
     def check_limit(self, limit: Limit, *path: str | int) -> None:
         _known(limit.weights, self.firms, "firm", *path, "weights")
@@ -143,8 +163,9 @@ class _Names:
     def _check_merger(self, merger: Merger, *path: str | int) -> None:
         owners = self._owners
         for index, name in enumerate(merger.owners):
-            if name not in owners and name in self.firms and self.firms[name].owner in owners:
-                message = f"{name!r} is a plant of {self.firms[name].owner!r}: merge whole owners."
+            owner = self._of_firm(name, "owner") if name in self.firms else None
+            if name not in owners and owner in owners:
+                message = f"{name!r} is a plant of {owner!r}: merge whole owners."
                 refuse(message, *path, "owners", index)
         _known(merger.owners, owners, "owner", *path, "owners")
         if len(set(merger.owners)) < len(merger.owners):
@@ -155,7 +176,7 @@ class _Names:
     def _check_parameter_exists(self, choice: ParameterChoice, *path: str | int) -> None:
         if choice.parameter == "power_cost":
             for name in choice.firms or self.firms:
-                if (self.firms[name].power_exponent or 0) < 1:
+                if (self._of_firm(name, "power_exponent") or 0) < 1:
                     message = f"{name!r} needs a power_exponent of 1 or more for this."
                     refuse(message, *path, "parameter")
         elif choice.parameter in DEMAND_KINDS:
@@ -163,10 +184,15 @@ class _Names:
                 refuse("With several markets, choose a demand by its market.", *path, "firms")
             holders = self.markets or self.firms
             for name in [choice.market] if choice.market else choice.firms or holders:
-                demand = holders[name].demand or self.problem.demand
+                demand = self._own_demand(name) or self.problem.demand
                 if demand is not None and demand.kind != DEMAND_KINDS[choice.parameter]:
                     message = f"The demand is {demand.kind}, so it has no {choice.parameter}."
                     refuse(message, *path, "parameter")
+
+    def _own_demand(self, name: str) -> Demand | None:
+        """Return the demand of a market or, where there is only one, of a firm."""
+        markets = self.problem.markets
+        return markets[self.markets[name]].demand if markets else self._of_firm(name, "demand")
 
     def _check_markets(self, names: Iterable[str] | None, *path: str | int) -> None:
         if names and not self.markets:
@@ -174,14 +200,13 @@ class _Names:
         _known(names, self.markets, "market", *path)
 
 
-def _by_name(items: Sequence[_Named], field: str) -> dict[str, _Named]:
-    """Index the items, refusing the first name that repeats."""
-    named: dict[str, _Named] = {}
-    for index, item in enumerate(items):
-        if item.name in named:
-            refuse(f"Two {field} are named {item.name!r}: rename one.", field, index, "name")
-        named[item.name] = item
-    return named
+def _by_name(items: Sequence[Input], field: str) -> dict[str, int]:
+    """Give each item's position by its name, refusing the first name that repeats."""
+    positions: dict[str, int] = {}
+    for index, name in enumerate(column(items, "name")):
+        if positions.setdefault(name, index) != index:
+            refuse(f"Two {field} are named {name!r}: rename one.", field, index, "name")
+    return positions
 
 
 def _known(

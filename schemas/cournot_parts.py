@@ -1,10 +1,11 @@
 """The parts of a Cournot market: demand, firms, markets and shared limits."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from .base import Input, Number, refuse
+from .table import Record, Row
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Names = Annotated[list[Name], Field(min_length=1, fail_fast=True)]
@@ -49,7 +50,7 @@ class Market(Input):
     """The price as a function of all sales in this market."""
 
 
-class Firm(Input):
+class Firm(Row):
     """One plant. At output x it pays the cost below, and transport.
 
     fixed_cost + (marginal_cost + tax)·x + quadratic_cost·x² + power_cost·x^power_exponent
@@ -83,24 +84,22 @@ class Firm(Input):
     transport_costs: dict[Name, Number] | None = None
     """With several markets: the cost of delivering one unit, by market. Unlisted ones cost 0."""
 
-    @model_validator(mode="after")
-    def _check_costs_and_range(self) -> Self:
+    @staticmethod
+    def check(fields: Record) -> None:
+        """Refuse a cost that is not convex, and an empty range of output."""
         for name in ("quadratic_cost", "power_cost"):
-            if getattr(self, name) < 0:
+            if fields.get(name, 0) < 0:
                 cause = f"A negative {name}"
                 refuse(_NOT_CONVEX.format(cause=cause, remedy="Use 0 or more."), name)
-        if self.power_cost > 0:
-            if self.power_exponent is None:
+        if fields.get("power_cost", 0) > 0:
+            if fields.get("power_exponent") is None:
                 refuse("A power_cost needs a power_exponent of 1 or more.", "power_exponent")
-            if self.power_exponent < 1:
+            if fields["power_exponent"] < 1:
                 message = _NOT_CONVEX.format(cause="An exponent below 1", remedy="Use 1 or more.")
                 refuse(message, "power_exponent")
-        if self.capacity is not None and self.capacity < self.min_output:
-            refuse(
-                f"The capacity {self.capacity:g} is below the min_output {self.min_output:g}.",
-                "capacity",
-            )
-        return self
+        capacity, least = fields.get("capacity"), fields.get("min_output", 0)
+        if capacity is not None and capacity < least:
+            refuse(f"The capacity {capacity:g} is below the min_output {least:g}.", "capacity")
 
 
 class Limit(Input):

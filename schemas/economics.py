@@ -4,6 +4,7 @@ from typing import Literal
 
 from .base import Output
 from .economics_what_ifs import ScenarioAnswer, SweepAnswer
+from .table import Tabular
 
 
 class MarketFigures(Output):
@@ -62,7 +63,8 @@ class ProducerFigures(Output):
     """It produces all it can."""
     best_response_gap: float | None
     """The most profit that the owner could add by changing its own outputs alone, found by
-    solving its own problem. It is 0 at an equilibrium. Null if the gain has no bound."""
+    solving its own problem. It is 0 at an equilibrium. Null if the gain has no bound, or was
+    not found."""
 
 
 class FirmFigures(ProducerFigures):
@@ -119,10 +121,10 @@ class Economics(Output):
 
     markets: list[MarketFigures]
     """In the order of the request."""
-    firms: list[FirmFigures]
-    """In the order of the request."""
-    owners: list[OwnerFigures]
-    """In the order of their first plants."""
+    firms: Tabular[FirmFigures]
+    """In the order of the request. Empty in a summary."""
+    owners: Tabular[OwnerFigures]
+    """In the order of their first plants. Empty in a summary."""
     limits: list[LimitFigures]
     """In the order of the request."""
     totals: Totals

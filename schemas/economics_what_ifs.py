@@ -3,6 +3,7 @@
 from typing import Literal
 
 from .base import Output, Status
+from .table import Tabular
 
 
 class Comparison(Output):
@@ -60,17 +61,17 @@ class WhatIfAnswer(Output):
     message: str
     """Whether the changed market reached an equilibrium and, if not, why."""
     unique: bool | None
-    """True when its equilibrium is proved to be the only one."""
+    """True when its equilibrium is proved to be the only one, and false when several are proved."""
     error_bound: float | None
     """A proved bound on the distance of its outputs from the exact ones."""
     best_response_gap: float | None
-    """The largest of its owners' best-response gaps."""
+    """The largest of its owners' best-response gaps. Null if one has no bound, or was not found."""
     markets: list[MarketComparison]
     """In the order of the request."""
-    firms: list[ProducerComparison]
-    """In the order of the request."""
-    owners: list[ProducerComparison]
-    """The owners after the changes."""
+    firms: Tabular[ProducerComparison]
+    """In the order of the request. Empty in a summary."""
+    owners: Tabular[ProducerComparison]
+    """The owners after the changes. Empty in a summary."""
     limits: list[LimitComparison]
     """The request's limits, then the new caps."""
     totals: TotalsComparison | None

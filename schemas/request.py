@@ -1,6 +1,6 @@
 """What a caller submits."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +17,9 @@ class SolveRequest(Input):
     """The problem. Its `kind` says which fields it has."""
     solver: SolverOptions = Field(default_factory=SolverOptions)
     """The method, its tolerance and its limits."""
+    detail: Literal["full", "summary"] = "full"
+    """`summary` leaves empty the lists that grow with the problem: `x`, `multipliers`, and every
+    `firms` and `owners` of a market's answer. The solve and its certificate are the same."""
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:

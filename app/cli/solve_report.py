@@ -87,6 +87,8 @@ def _fixed(value: float | None, style: str) -> str:
 def _print_producers(
     console: Console, noun: str, producers: Sequence[FirmFigures | OwnerFigures]
 ) -> None:
+    if not producers:
+        return
     shown = producers
     if len(producers) > MOST_ROWS:
         shown = sorted(producers, key=lambda producer: -producer.output)[:MOST_ROWS]
@@ -143,7 +145,9 @@ def _print_scenario(console: Console, scenario: ScenarioAnswer) -> None:
     rows += [_compare(f"Profit of {owner.name}", owner.profit) for owner in owners]
     total = len(rows) + 2 * (len(scenario.owners) - len(owners))
     print_table(console, ["", "Before", "After", "Change", "%"], rows, total=total, gap=False)
-    if not scenario.unique:
+    if scenario.unique is False:
+        console.print("After the change there are several equilibria: this is one.", style="red")
+    elif not scenario.unique:
         console.print("The equilibrium after the change is not proved unique.", style="dim")
 
 
@@ -161,6 +165,8 @@ def _print_sweep(console: Console, sweep: SweepAnswer) -> None:
     for point in sweep.points:
         if point.totals is None:
             console.print(f"At {figure(point.value)}: {point.message}", style="red")
+        elif point.unique is False:
+            console.print(f"At {figure(point.value)}: there are several equilibria.", style="red")
 
 
 def _at_most(bound: float) -> str:
@@ -171,7 +177,9 @@ def _at_most(bound: float) -> str:
 def _print_certificate(console: Console, result: Result) -> None:
     heading(console, "Certificate")
     certificate, lines = result.certificate, []
-    if not certificate.unique:
+    if certificate.unique is False:
+        lines.append("There are several equilibria.")
+    elif not certificate.unique:
         lines.append("Uniqueness is not proved: there may be other equilibria.")
     elif result.economics and result.economics.limits:
         lines.append("There is exactly one equilibrium with the same shadow prices for all firms.")
@@ -180,7 +188,8 @@ def _print_certificate(console: Console, result: Result) -> None:
     if certificate.error_bound is not None:
         subject = "The outputs are" if result.economics else "x is"
         bound = _at_most(certificate.error_bound)
-        lines.append(f"{subject} within {bound} of it, before rounding for display.")
+        target = "it" if certificate.unique else "an equilibrium"
+        lines.append(f"{subject} within {bound} of {target}, before rounding for display.")
     if result.economics:
         lines += _market_evidence(result.economics)
     if (rate := certificate.rate) is not None:
@@ -200,8 +209,10 @@ def _market_evidence(economics: Economics) -> list[str]:
     if None not in bounds:
         lines.append(f"Each price is within {_at_most(max(filter(None, bounds), default=0))}.")
     gaps = [owner.best_response_gap for owner in economics.owners]
+    if not gaps:  # A summary has the largest in its notes.
+        return lines
     if None in gaps:
-        return [*lines, "An owner could raise its profit without bound by acting alone."]
+        return [*lines, "What an owner could gain by acting alone has no bound, or was not found."]
     gap = max(filter(None, gaps), default=0)
     gain = f"at most {_at_most(gap)}" if gap else "nothing"
     return [*lines, f"An owner that changed its outputs alone would gain {gain}."]

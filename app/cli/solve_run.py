@@ -64,8 +64,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
         for note in report.notes:
             messages.print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
-        if command.csv not in (None, "x", "trace") and request.problem.kind != "cournot":
-            reject(f"Only a market has the table {command.csv}. Ask for x or trace.")
+        _check_table(command.csv, request)
         status = Status(request.solver.tolerance)
         if command.url:
             from app.cli.solve_remote import solve_remotely
@@ -93,6 +92,14 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     if not failures:
         return Exit.CONVERGED
     return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
+
+
+def _check_table(table: str | None, request: SolveRequest) -> None:
+    """Refuse, before solving, a table that the answer will not have."""
+    if table not in (None, "x", "trace") and request.problem.kind != "cournot":
+        reject(f"Only a market has the table {table}. Ask for x or trace.")
+    if table in ("x", "firms", "owners") and request.detail == "summary":
+        reject(f"A summary has no table {table}.")
 
 
 def _read(path: Path) -> bytes:

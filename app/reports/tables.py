@@ -4,14 +4,18 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, Literal, TypeAlias
+
+from pydantic_core import from_json
 
 from app.errors import Kind
 from app.files.grid import DecimalMark
-from schemas.economics import Economics, FirmFigures, LimitFigures
-from schemas.economics_what_ifs import Comparison, WhatIfAnswer
+from schemas.economics import Economics, FirmFigures, LimitFigures, OwnerFigures
+from schemas.economics_what_ifs import Comparison, ProducerComparison, WhatIfAnswer
 from schemas.job import Job
 from schemas.result import Result, Trace
+from schemas.table import Table, records
 
 ResultTable: TypeAlias = Literal["firms", "owners", "markets", "limits", "totals", "what-ifs", "x"]
 Rows: TypeAlias = Iterable[Sequence[Any]]
@@ -23,7 +27,7 @@ _WHAT_IF_LEVELS = {"markets": "market", "firms": "firm", "owners": "owner", "lim
 
 def job_table(table: ResultTable, decimal: DecimalMark, stored: bytes) -> tuple[None, bytes]:
     """Write one table of a job's JSON as CSV, or raise ApiError if the job lacks it."""
-    job = Job.model_validate_json(stored)
+    job = _read_job(stored)
     if job.result is None:
         why = "A batch has no tables" if job.kind == "batch" else f"The job is {job.state}"
         raise Kind.NO_RESULT.error(f"{why}, so there is no result to download.")
@@ -33,20 +37,35 @@ def job_table(table: ResultTable, decimal: DecimalMark, stored: bytes) -> tuple[
     return None, as_csv(rows, decimal)
 
 
+def _read_job(stored: bytes) -> Job:
+    """Read a stored job, which was valid when written, without a model for each firm."""
+    job = from_json(stored)
+    if economics := (job["result"] or {}).get("economics"):
+        economics["firms"] = Table.of(FirmFigures, economics["firms"])
+        economics["owners"] = Table.of(OwnerFigures, economics["owners"])
+        for answer in (*economics["scenarios"], *(economics["sweep"] or {}).get("points", ())):
+            for name in ("firms", "owners"):
+                answer[name] = Table.of(ProducerComparison, answer[name])
+    return Job.model_validate(job)
+
+
 def result_rows(result: Result, table: ResultTable) -> Rows | None:
     """Return a table with its header, or None if only a market has that table.
 
     Each row carries its status, so that a saved last iterate cannot pass for an equilibrium.
+    Raises ApiError if the result is a summary, and so has left the table out.
     """
+    if not result.x and table in ("x", "firms", "owners"):
+        raise Kind.NO_RESULT.error(f"A summary has no table {table}. Solve with detail: full.")
     if table == "x":
         values = ((index, value, result.status) for index, value in enumerate(result.x))
-        return [("index", "x", "status"), *values]
+        return chain([("index", "x", "status")], values)
     if result.economics is None:
         return None
     if table == "what-ifs":
         return _what_ifs(result.economics)
-    header, *rows = _figures(result.economics, table)
-    return [[*header, "status"], *([*row, result.status] for row in rows)]
+    rows = _figures(result.economics, table)
+    return chain([[*next(rows), "status"]], ([*row, result.status] for row in rows))
 
 
 def trace_rows(trace: Trace) -> Rows:
@@ -81,19 +100,19 @@ def _figures(economics: Economics, table: str) -> Iterator[list[Any]]:
         return
     items = [economics.totals] if table == "totals" else getattr(economics, table)
     # Of these tables, only that of the limits can be empty.
-    fields = list((type(items[0]) if items else LimitFigures).model_fields)
+    fields = list(next(records(items), LimitFigures.model_fields))
     yield fields
-    yield from ([getattr(item, field) for field in fields] for item in items)
+    yield from ([item[field] for field in fields] for item in records(items))
 
 
 def _firms(firms: list[FirmFigures]) -> Iterator[list[Any]]:
     fields = list(dict.fromkeys(["name", "owner", *FirmFigures.model_fields]))
     fields.remove("sales")
-    markets = [sale.market for sale in firms[0].sales or []]
+    markets = [sale["market"] for sale in next(records(firms))["sales"] or []]
     yield [*fields, *(f"{what} {name}" for name in markets for what in ("sales", "pass_through"))]
-    for firm in firms:
-        sales = (value for sale in firm.sales or [] for value in (sale.quantity, sale.pass_through))
-        yield [*(getattr(firm, field) for field in fields), *sales]
+    for firm in records(firms):
+        sales = (sale[key] for sale in firm["sales"] or [] for key in ("quantity", "pass_through"))
+        yield [*(firm[field] for field in fields), *sales]
 
 
 def what_if_answers(economics: Economics) -> Iterator[tuple[str, float | None, WhatIfAnswer]]:
@@ -112,12 +131,10 @@ def _what_ifs(economics: Economics) -> Iterator[Sequence[Any]]:
 
 
 def _comparisons(answer: WhatIfAnswer) -> Iterator[Sequence[Any]]:
-    subjects = [
-        (level, item.name, item)
-        for field, level in _WHAT_IF_LEVELS.items()
-        for item in getattr(answer, field)
-    ]
-    for level, name, item in [*subjects, ("total", None, answer.totals or ())]:
-        for figure, pair in item:
-            if isinstance(pair, Comparison):
-                yield level, name, figure, pair.before, pair.after, pair.change
+    tables = {level: getattr(answer, field) for field, level in _WHAT_IF_LEVELS.items()}
+    tables["total"] = [answer.totals] if answer.totals else []
+    for level, items in tables.items():
+        for item in records(items):
+            for figure, pair in item.items():
+                if isinstance(pair, dict):
+                    yield level, item.get("name"), figure, *map(pair.get, Comparison.model_fields)

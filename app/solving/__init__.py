@@ -15,7 +15,7 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     """Solve one request. Raises InvalidProblemError for a fault that validation cannot see."""
     options = request.solver.model_dump(exclude_none=True)
     settings = solvers.Settings(**options | {"max_iterations": request.solver.iteration_limit})
-    problem, economics = request.problem, None
+    problem, economics, is_summary = request.problem, None, request.detail == "summary"
     if isinstance(problem, AffineProblem):
         solution = solvers.solve(to_affine(problem), settings, monitor)
     elif isinstance(problem, RandomProblem):
@@ -23,11 +23,11 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
         generated = solvers.random_problem(problem.size, problem.seed)
         solution = solvers.solve(generated, settings, monitor, started=started)
     else:
-        solution, economics = solve_cournot(problem, settings, monitor)
+        solution, economics = solve_cournot(problem, settings, monitor, is_summary=is_summary)
     trace = Trace.model_validate(solution.trace)
     converted = {
-        "x": solution.x.tolist(),
-        "multipliers": solution.multipliers.tolist(),
+        "x": [] if is_summary else solution.x.tolist(),
+        "multipliers": [] if is_summary else solution.multipliers.tolist(),
         "phases": trace.phases,
         "reference_step": trace.reference_step,
         "economics": economics,

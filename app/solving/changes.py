@@ -50,7 +50,7 @@ def _change_firms(
 ) -> dict[str, Any]:
     """Return the inputs that a change to some firms replaces."""
     names = set(change.firms or ())
-    firms = np.array([not names or firm.name in names for firm in problem.firms])
+    firms = np.array([not names or name in names for name in problem.column("name")])
     match change:
         case Tax():
             new = {"tax": inputs["tax"] + change.amount}

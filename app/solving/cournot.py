@@ -16,14 +16,18 @@ from solvers.solution import Monitor, Solution
 
 
 def solve_cournot(
-    problem: CournotProblem, settings: Settings, monitor: Monitor | None = None
+    problem: CournotProblem,
+    settings: Settings,
+    monitor: Monitor | None = None,
+    *,
+    is_summary: bool = False,
 ) -> tuple[Solution, Economics]:
     """Solve a market and its what-ifs within one time limit."""
     clock = Clock(settings.time_limit, monitor)
     # Undefined figures are NaN here, and become null on the wire.
     with np.errstate(all="ignore"):
         base = solve_on_clock(to_oligopoly(problem), settings, clock, differentiate=True)
-        what_ifs = WhatIfs(problem, base, settings, clock)
+        what_ifs = WhatIfs(problem, base, settings, clock, is_summary=is_summary)
         scenarios, sweep = what_ifs.scenarios(), what_ifs.sweep()
         solution = replace(base.solution, seconds=clock.seconds)
-        return solution, describe(problem, base, scenarios, sweep)
+        return solution, describe(problem, base, scenarios, sweep, is_summary=is_summary)

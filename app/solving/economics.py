@@ -1,15 +1,15 @@
 """Describe a solved market in the wire format."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from app.files.grid import fold
-from app.solving.wire import finite, rows
+from app.solving.wire import Column, Columns, Groups, finite, table
 from schemas.cournot import CournotProblem
-from schemas.economics import Economics
+from schemas.economics import Economics, FirmFigures, OwnerFigures
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
+from schemas.table import Table
 from solvers.arrays import Vector
 from solvers.markets import Outcome
 from solvers.markets.analysis.figures import Accounts
@@ -20,26 +20,22 @@ def describe(
     outcome: Outcome,
     scenarios: list[ScenarioAnswer],
     sweep: SweepAnswer | None,
+    *,
+    is_summary: bool,
 ) -> Economics:
     """Gather the base market's figures and the answers to its what-ifs."""
-    figures = outcome.figures
+    notes = [*_notes(problem, outcome), *([_summary_note(outcome)] if is_summary else [])]
     return Economics.model_validate(
         {
-            "markets": _markets(outcome),
-            "firms": _firms(problem, outcome),
-            "owners": _owners(problem, outcome),
-            "limits": rows(
-                name=[limit.name for limit in problem.limits],
-                used=finite(figures.limit_use),
-                max=[limit.max for limit in problem.limits],
-                binding=figures.limit_binds.tolist(),
-                shadow_price=outcome.solution.multipliers.tolist(),
-            ),
+            "markets": list(_markets(outcome)),
+            "firms": [] if is_summary else _firms(problem, outcome),
+            "owners": [] if is_summary else _owners(problem, outcome),
+            "limits": list(_limits(problem, outcome)),
             "totals": {name: finite(value) for name, value in totals(outcome).items()},
             "pass_through_check": outcome.pass_through.check,
             "scenarios": scenarios,
             "sweep": sweep,
-            "notes": list(_notes(problem, outcome)),
+            "notes": notes,
         }
     )
 
@@ -55,17 +51,27 @@ def totals(outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _markets(outcome: Outcome) -> list[dict[str, Any]]:
+def _markets(outcome: Outcome) -> Columns:
     figures = outcome.figures
-    return rows(
+    return Columns(
         name=outcome.market.market_names,
-        price=finite(figures.price),
-        price_error_bound=finite(outcome.price_error_bounds),
-        total_output=finite(figures.total_output),
-        hhi=finite(figures.hhi),
-        consumer_surplus=finite(figures.consumer_surplus),
+        price=figures.price,
+        price_error_bound=outcome.price_error_bounds,
+        total_output=figures.total_output,
+        hhi=figures.hhi,
+        consumer_surplus=figures.consumer_surplus,
         consumer_surplus_note=[_why_no_surplus(outcome, each) for each in figures.consumer_surplus],
-        pass_through=finite(outcome.pass_through.rates.sum(axis=0)),
+        pass_through=outcome.pass_through.rates.sum(axis=0),
+    )
+
+
+def _limits(problem: CournotProblem, outcome: Outcome) -> Columns:
+    return Columns(
+        name=[limit.name for limit in problem.limits],
+        used=outcome.figures.limit_use,
+        max=[limit.max for limit in problem.limits],
+        binding=outcome.figures.limit_binds,
+        shadow_price=outcome.solution.multipliers.tolist(),
     )
 
 
@@ -80,41 +86,49 @@ def _why_no_surplus(outcome: Outcome, surplus: float) -> str | None:
     )
 
 
-def _firms(problem: CournotProblem, outcome: Outcome) -> list[dict[str, Any]]:
+def _firms(problem: CournotProblem, outcome: Outcome) -> Table[FirmFigures]:
     market, rates = outcome.market, outcome.pass_through.rates
     nothing = [None] * market.plants
-    sales: list[Any] = nothing
-    if problem.markets:
-        flat = rows(
-            market=market.market_names * market.plants,
-            quantity=outcome.solution.x.tolist(),
-            pass_through=finite(rates.ravel()),
-        )
-        sales = [flat[at : at + market.markets] for at in range(0, market.size, market.markets)]
-    return rows(
-        name=[firm.name for firm in problem.firms],
+    return table(
+        FirmFigures,
+        name=problem.column("name"),
         **_accounts(outcome.figures.plants, outcome.best_response_gaps[market.owner]),
-        owner=[firm.owner or firm.name for firm in problem.firms],
-        price=finite(outcome.figures.plant_price),
-        pass_through=finite(rates[:, 0]) if market.markets == 1 else nothing,
-        sales=sales,
+        owner=problem.owners(),
+        price=outcome.figures.plant_price,
+        pass_through=rates[:, 0] if market.markets == 1 else nothing,
+        sales=_sales(outcome) if problem.markets else nothing,
     )
 
 
-def _owners(problem: CournotProblem, outcome: Outcome) -> list[dict[str, Any]]:
-    plants: dict[str, list[str]] = {name: [] for name in outcome.market.owner_names}
-    for firm in problem.firms:
-        plants[firm.owner or firm.name].append(firm.name)
-    accounts = _accounts(outcome.figures.owners, outcome.best_response_gaps)
-    return rows(name=list(plants), **accounts, firms=list(plants.values()))
+def _sales(outcome: Outcome) -> Groups:
+    market = outcome.market
+    sales = Columns(
+        market=market.market_names * market.plants,
+        quantity=outcome.solution.x,
+        pass_through=outcome.pass_through.rates.ravel(),
+    )
+    return Groups(sales, np.full(market.plants, market.markets))
 
 
-def _accounts(accounts: Accounts, gaps: Vector) -> dict[str, list[Any]]:
-    columns = {
-        name: values.tolist() if values.dtype == bool else finite(values)
-        for name, values in vars(accounts).items()
-    }
-    return columns | {"best_response_gap": finite(gaps)}
+def _owners(problem: CournotProblem, outcome: Outcome) -> Table[OwnerFigures]:
+    market, names = outcome.market, np.array(problem.column("name"), dtype=object)
+    return table(
+        OwnerFigures,
+        name=market.owner_names,
+        **_accounts(outcome.figures.owners, outcome.best_response_gaps),
+        firms=Groups(names[np.argsort(market.owner, kind="stable")], np.bincount(market.owner)),
+    )
+
+
+def _accounts(accounts: Accounts, gaps: Vector) -> dict[str, Column]:
+    return {**vars(accounts), "best_response_gap": gaps}
+
+
+def _summary_note(outcome: Outcome) -> str:
+    """Say what a summary leaves out, and keep the evidence that goes with it."""
+    gap = finite(outcome.best_response_gaps.max())
+    largest = "has no bound, or was not found" if gap is None else f"is {gap!r}"
+    return f"This summary has no x, firms or owners. The largest best-response gap {largest}."
 
 
 def _look_alikes(names: list[str]) -> tuple[str, str] | None:

@@ -5,32 +5,34 @@ from scipy import sparse
 
 from schemas import cournot_parts as parts
 from schemas.cournot import CournotProblem
+from solvers.arrays import Vector
 from solvers.markets import Demand, Limits, Oligopoly
 
 
 def to_oligopoly(problem: CournotProblem) -> Oligopoly:
     """Return the base market. Raises InvalidProblemError if a range is empty."""
-    firms, markets = problem.firms, _market_names(problem)
-    column = {name: index for index, name in enumerate(markets)}
-    transport = np.zeros((len(firms), len(markets)))
+    markets = _market_names(problem)
+    place = {name: index for index, name in enumerate(markets)}
+    transport = np.zeros((len(problem.firms), len(markets)))
     reach = np.ones(transport.shape, dtype=bool)
-    for row, firm in enumerate(firms):
-        if firm.transport_costs:
-            columns = [column[name] for name in firm.transport_costs]
-            transport[row, columns] = list(firm.transport_costs.values())
-        if firm.markets:
-            reach[row] = np.isin(markets, firm.markets)
+    for row, costs in enumerate(problem.column("transport_costs")):
+        if costs:
+            transport[row, [place[name] for name in costs]] = list(costs.values())
+    for row, reached in enumerate(problem.column("markets")):
+        if reached:
+            reach[row] = False
+            reach[row, [place[name] for name in reached]] = True
     return Oligopoly(
         _demand(problem),
-        [firm.marginal_cost for firm in firms],
-        tax=[firm.tax for firm in firms],
-        quadratic_cost=[firm.quadratic_cost for firm in firms],
-        power_cost=[firm.power_cost for firm in firms],
-        power_exponent=[firm.power_exponent or 1.0 for firm in firms],
-        fixed_cost=[firm.fixed_cost for firm in firms],
-        min_output=[firm.min_output for firm in firms],
-        capacity=[np.inf if firm.capacity is None else firm.capacity for firm in firms],
-        owners=[firm.owner or firm.name for firm in firms],
+        _numbers(problem, "marginal_cost"),
+        tax=_numbers(problem, "tax"),
+        quadratic_cost=_numbers(problem, "quadratic_cost"),
+        power_cost=_numbers(problem, "power_cost"),
+        power_exponent=np.array([each or 1.0 for each in problem.column("power_exponent")]),
+        fixed_cost=_numbers(problem, "fixed_cost"),
+        min_output=_numbers(problem, "min_output"),
+        capacity=_numbers(problem, "capacity", null=np.inf),
+        owners=problem.owners(),
         markets=markets,
         transport_cost=transport,
         reach=reach,
@@ -38,11 +40,16 @@ def to_oligopoly(problem: CournotProblem) -> Oligopoly:
     )
 
 
+def _numbers(problem: CournotProblem, field: str, null: float = np.nan) -> Vector:
+    """Return one number of every firm, with `null` where a firm has none."""
+    return np.array([null if each is None else each for each in problem.column(field)], dtype=float)
+
+
 def _demand(problem: CournotProblem) -> Demand:
     if problem.markets:
         table = np.array([[_row(market.demand) for market in problem.markets]])
-    elif any(firm.demand for firm in problem.firms):
-        table = np.array([[_row(firm.demand or problem.demand)] for firm in problem.firms])
+    elif any(own := problem.column("demand")):
+        table = np.array([[_row(demand or problem.demand)] for demand in own])
     else:
         table = np.array(_row(problem.demand))
     return Demand(table[..., 0] != 0, table[..., 1], table[..., 2])
@@ -57,7 +64,7 @@ def _row(demand: parts.Demand | None) -> tuple[float, float, float]:
 
 def to_limits(problem: CournotProblem, limits: list[parts.Limit]) -> Limits:
     """Return one or more limits on the problem's firms and markets."""
-    number = {firm.name: index for index, firm in enumerate(problem.firms)}
+    number = {name: index for index, name in enumerate(problem.column("name"))}
     markets, rows = _market_names(problem), []
     for limit in limits:
         by_firm = np.full(len(number), float(limit.weights is None))

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from app.solving.changes import limits_after, varied
 from app.solving.economics import totals
-from app.solving.wire import finite, rows
+from app.solving.wire import Columns, finite, table
 from schemas.cournot import CournotProblem
 from schemas.cournot_parts import Limit
 from schemas.cournot_what_ifs import Change, SetParameter
-from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer, SweepPoint
+from schemas.economics_what_ifs import ProducerComparison, ScenarioAnswer, SweepAnswer, SweepPoint
+from schemas.table import column
 from solvers.errors import InvalidProblemError
 from solvers.markets import Outcome
 from solvers.markets.analysis.figures import surplus_gains
@@ -31,9 +32,16 @@ class WhatIfs:
     """Each runs with the default method, under the request's tolerance and limits."""
 
     def __init__(
-        self, problem: CournotProblem, base: Outcome, settings: Settings, clock: Clock
+        self,
+        problem: CournotProblem,
+        base: Outcome,
+        settings: Settings,
+        clock: Clock,
+        *,
+        is_summary: bool,
     ) -> None:
         self._problem, self._base, self._clock = problem, base, clock
+        self._is_summary = is_summary
         self._settings = Settings(
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
@@ -78,14 +86,14 @@ class WhatIfs:
             "best_response_gap": finite(after.best_response_gaps.max()),
             **self._markets_and_totals(after),
             **self._producers(after),
-            "limits": self._limits(limits, after),
+            "limits": list(self._limits(limits, after)),
         }
 
     def _markets_and_totals(self, after: Outcome) -> dict[str, Any]:
         base = self._base
         old, new = base.figures, after.figures
         gains = surplus_gains(base.market, old, after.market, new)
-        markets = rows(
+        markets = Columns(
             name=after.market.market_names,
             price=self._compare(old.price, new.price),
             total_output=self._compare(old.total_output, new.total_output),
@@ -99,9 +107,11 @@ class WhatIfs:
         compared = {
             name: self._compare([before[name]], [now[name]], [changes[name]]) for name in now
         }
-        return {"markets": markets, "totals": rows(**compared)[0]}
+        return {"markets": list(markets), "totals": next(iter(Columns(**compared)))}
 
     def _producers(self, after: Outcome) -> dict[str, Any]:
+        if self._is_summary:
+            return {"firms": [], "owners": []}
         firms, owners = {}, {}
         for name in _PRODUCER_FIGURES:
             before = getattr(self._base.figures.plants, name)
@@ -109,13 +119,13 @@ class WhatIfs:
             regrouped = np.bincount(after.market.owner, before)
             owners[name] = self._compare(regrouped, getattr(after.figures.owners, name))
         return {
-            "firms": rows(name=[firm.name for firm in self._problem.firms], **firms),
-            "owners": rows(name=after.market.owner_names, **owners),
+            "firms": table(ProducerComparison, name=self._problem.column("name"), **firms),
+            "owners": table(ProducerComparison, name=after.market.owner_names, **owners),
         }
 
-    def _limits(self, limits: list[Limit], after: Outcome) -> list[dict[str, Any]]:
+    def _limits(self, limits: list[Limit], after: Outcome) -> Columns:
         base, new = self._base, np.full(len(limits) - len(self._problem.limits), np.nan)
-        return rows(
+        return Columns(
             name=[limit.name for limit in limits],
             used=self._compare(after.market.weights @ base.solution.x, after.figures.limit_use),
             shadow_price=self._compare(
@@ -125,14 +135,14 @@ class WhatIfs:
 
     def _compare(
         self, before: ArrayLike, after: ArrayLike, change: ArrayLike | None = None
-    ) -> list[dict[str, Any]]:
+    ) -> Columns:
         """Pair the figures up. A base market with no equilibrium has nothing to compare with."""
         known = 1.0 if self._base.solution.status == "converged" else np.nan
         change = np.subtract(after, before) if change is None else change
-        return rows(
-            before=finite(np.multiply(before, known)),
-            after=finite(after),
-            change=finite(np.multiply(change, known)),
+        return Columns(
+            before=np.multiply(before, known),
+            after=np.asarray(after, dtype=float),
+            change=np.multiply(change, known),
         )
 
 
@@ -146,5 +156,6 @@ def _locate(error: InvalidProblemError, problem: CournotProblem, limits: list[Li
     """Name the firm or the limit at fault, since the path points into a changed request."""
     match error.field:
         case ("problem", "firms" | "limits" as kind, int(index), *_):
-            return f"{(problem.firms if kind == 'firms' else limits)[index].name}: {error}"
+            names = column(problem.firms if kind == "firms" else limits, "name")
+            return f"{names[index]}: {error}"
     return str(error)

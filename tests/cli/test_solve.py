@@ -100,6 +100,15 @@ def test_a_long_table_is_cut_and_says_so(solve):
     assert "F49" in done.stdout
 
 
+def test_a_summary_has_the_market_and_no_firms(solve, where):
+    summary = (*LINEAR, "--tax", "3", "--request", '{"detail": "summary"}', *where)
+    done = solve(DUOPOLY, *summary)
+    assert row(done.stdout, "market")[0] == "43.333"
+    assert "largest best-response gap is 0" in done.stdout
+    assert "Alder" not in done.stdout
+    assert solve(DUOPOLY, *summary, "--csv", "firms").returncode == 2
+
+
 def test_the_trace_as_csv(solve, where):
     rows = list(csv.DictReader(solve(small(), "--csv", "trace", *where).stdout.splitlines()))
     assert rows[0]["iteration"] == "0"

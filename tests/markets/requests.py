@@ -39,9 +39,11 @@ def example(name):
 
 def answer(problem, monitor=None, **solver):
     """Return the result, which must hold finite numbers only."""
-    request = SolveRequest.model_validate({"problem": problem, "solver": solver})
+    request = SolveRequest.model_validate_json(json.dumps({"problem": problem, "solver": solver}))
     result, trace = solve_request(request, monitor)
+    from_columns = result.model_dump_json()
     json.dumps([result.model_dump(), trace.model_dump()], allow_nan=False)
+    assert result.model_dump_json() == from_columns, "the models must give the columns' JSON"
     return result
 
 
