@@ -72,7 +72,8 @@ def to_limits(problem: CournotProblem, limits: list[parts.Limit]) -> Limits:
             by_firm[[number[name] for name in limit.weights]] = list(limit.weights.values())
         counted = np.isin(markets, limit.markets or markets)
         rows.append(sparse.csr_array(np.outer(by_firm, counted).reshape(1, -1)))
-    return Limits(sparse.csr_array(sparse.vstack(rows)), [limit.max for limit in limits])
+    weights = sparse.csr_array(sparse.vstack(rows))
+    return Limits(weights, [limit.max for limit in limits], [limit.name for limit in limits])
 
 
 def _market_names(problem: CournotProblem) -> list[str]:

@@ -5,11 +5,12 @@ that it sells there.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Vector
+from solvers.arrays import TINY, Vector
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, accurate_sum_by
 from solvers.markets.oligopoly import Oligopoly, summing_matrix
@@ -35,6 +36,14 @@ class Marginals(Evaluation):
     slope: Vector
     markup: Vector
     floor: float  # the least output at which power costs are read
+
+
+class Derivatives(NamedTuple):
+    """What the Jacobian is made of, laid out as x is. None is negative."""
+
+    curvature: Vector  # of the plant's cost
+    slope: Vector  # of demand
+    markup_fall: Vector  # for each unit that the total grows
 
 
 class Game(SumSystem[Marginals]):
@@ -97,14 +106,24 @@ class Game(SumSystem[Marginals]):
         scale = np.minimum(np.where(isoelastic, np.minimum(fall, price), fall) + steepness, terms)
         return Marginals(x, field, terms, scale, output, total, price, slope, markup, floor)
 
+    def derivatives(self, at: Marginals) -> Derivatives:
+        """Differentiate marginal cost, the price and the markup."""
+        market = self.market
+        curvature = market.rising.curvature(at.output, max(at.floor, TINY))[market.plant]
+        markup_fall = self.over_holding(market.demand.convexity(at.total) * at.x * at.slope)
+        return Derivatives(curvature, at.slope, markup_fall)
+
     def differentiate(self, evaluation: Marginals, *, safeguarded: bool = False) -> SumJacobian:
-        """Differentiate through the plant's output, the holding and the cell's total."""
-        market, at, slope = self.market, evaluation, evaluation.slope
-        curvature = market.rising.curvature(at.output, at.floor)[market.plant]
-        markup_fall = self.over_holding(market.demand.convexity(at.total) * at.x * slope)
+        """Return F's Jacobian."""
+        curvature, slope, markup_fall = self.derivatives(evaluation)
         if safeguarded:
             # No more than at the share where marginal revenue turns negative.
-            markup_fall = np.minimum(markup_fall, slope * (1 + market.demand.response))
+            markup_fall = np.minimum(markup_fall, slope * (1 + self.market.demand.response))
+        return self.assemble(Derivatives(curvature, slope, markup_fall))
+
+    def assemble(self, derivatives: Derivatives) -> SumJacobian:
+        """Apply the chain rule through the plant's output, the holding and the cell's total."""
+        market, (curvature, slope, markup_fall) = self.market, derivatives
         by_plant, by_holding, by_cell = (part.indices for part in self._parts)
         return SumJacobian(
             self.pattern,

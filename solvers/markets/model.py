@@ -10,13 +10,14 @@ from scipy import sparse
 from solvers.arrays import Vector, largest, norm
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.errors import InvalidProblemError
-from solvers.markets.assessment import assess
+from solvers.markets.assessment import Assessor
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.estimate import estimate
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.proofs.disproof import disprove, require_feasible
+from solvers.markets.proofs.disproof import disprove
+from solvers.markets.proofs.feasibility import feasible_market
 from solvers.markets.proofs.monotone import Constants
-from solvers.markets.search import search_widely, with_lowest_shadow_prices
+from solvers.markets.search import search_widely
 from solvers.model import Assessment, Disproof, Model, Point, Prox, RateBasis, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
@@ -40,12 +41,14 @@ class MarketModel(Model):
     stretches_before_search = 1
 
     def __init__(self, market: Oligopoly, settings: Settings, clock: Clock) -> None:
+        market, easing = feasible_market(market, clock.seconds_for_proof)
         self.market, self._settings, self._clock = market, settings, clock
         self.game = game = Game(market)
         self._disproof = disprove(market)
         self._guess, reference = self._first_guess()
         self._least_total = _LEAST_TOTAL * reference.total * market.demand.is_isoelastic
         self.constants = constants = Constants(game, reference)
+        self._assessor = Assessor(game, constants, self._guess, settings.tolerance, clock)
         self._has_tried_guess = False
 
         size = largest(reference.total) or 1.0
@@ -65,7 +68,7 @@ class MarketModel(Model):
         self.default_start = game.feasible.clip(even) / self._unit
         self.lipschitz = constants.lipschitz
         self.strongly_monotone = constants.is_affine and constants.mu > 0
-        self.notes = tuple(self._notes())
+        self.notes = (*easing, *self._notes())
 
     def _first_guess(self) -> tuple[Vector, Marginals]:
         """Return the estimate, and a state near it at which every slope is defined."""
@@ -78,7 +81,6 @@ class MarketModel(Model):
         reference = game.evaluate(
             np.maximum(guess, game.typical(game.evaluate(guess, least))), least
         )
-        require_feasible(market, reference.x, self._clock.seconds_for_proof)
         if self._disproof:
             return guess, replace(reference, slope=np.ones(market.size))
         sizes = np.concatenate([2 * reference.terms, reference.slope, 1 / reference.slope])
@@ -125,10 +127,7 @@ class MarketModel(Model):
 
     def assess(self, point: Point) -> Assessment:
         """Judge a point."""
-        if self._disproof:
-            return Assessment(1.0)
-        w, tolerance = self._joined(point), self._settings.tolerance
-        return assess(self.game, self.constants, w, tolerance, self._clock.is_past_grace)
+        return Assessment(1.0) if self._disproof else self._assessor.assess(self._joined(point))
 
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the closed-form constants."""
@@ -166,4 +165,4 @@ class MarketModel(Model):
     def _proposals(self, search: Search) -> Search:
         units = np.append(self.units, self.multiplier_units)
         for w in search:
-            yield None if w is None else with_lowest_shadow_prices(self.game, w) / units
+            yield None if w is None else w / units

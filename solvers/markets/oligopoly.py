@@ -24,10 +24,14 @@ _NO_CAPACITY = 1e20
 
 @dataclass(frozen=True)
 class Limits:
-    """Shared limits weights·x ≤ maxima, one row each. `weights` may be sparse."""
+    """Shared limits weights·x ≤ maxima, one row each. `weights` may be sparse.
+
+    Messages use the `names`, if given, in place of the rows' numbers.
+    """
 
     weights: "ArrayLike | sparse.csr_array"
     maxima: ArrayLike
+    names: Sequence[str] = ()
 
 
 class Oligopoly:
@@ -214,7 +218,8 @@ class Oligopoly:
         )
         self.unit_cost: Vector = sum(extras, marginal)
         # The intercept comes off first, so that a thin margin keeps its precision.
-        net = marginal - np.where(self.demand.is_isoelastic, 0.0, self.demand.level)
+        intercept = np.where(self.demand.is_isoelastic, 0.0, self.demand.level)
+        net, self.net_cost_parts = marginal - intercept, (marginal, -intercept, *extras)
         self.net_cost: Vector = sum(extras, net)
         self.net_cost_terms: Vector = sum(map(np.abs, extras), np.abs(net))
 
@@ -240,12 +245,16 @@ class Oligopoly:
         if self.weights.shape != (len(self.maxima), self.size) or not finite:
             message = f"Each limit needs a finite maximum and {self.size} finite weights."
             raise InvalidProblemError(message, "problem", "limits")
+        if len(limits.names) not in (0, len(self.maxima)):
+            raise InvalidProblemError("Name all of the limits, or none.", "problem", "limits")
         self.weights.sum_duplicates()
         self.weights.eliminate_zeros()
         weights, maxima = self.weights.copy(), self.maxima.copy()
         for part in (weights.data, weights.indices, weights.indptr, maxima):
             _read_only(part)
-        self._inputs["limits"] = Limits(weights, maxima) if len(maxima) else None
+        self._inputs["limits"] = (
+            Limits(weights, maxima, tuple(limits.names)) if len(maxima) else None
+        )
 
     def _per_plant(self, name: str) -> Vector:
         self._inputs[name] = kept = _spread(self._inputs[name], (self.plants,), name)
@@ -263,7 +272,7 @@ def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> spar
 
 def _spread(values: ArrayLike, shape: tuple[int, ...], name: str) -> Vector:
     """Return a read-only copy at the full shape."""
-    with suppress(ValueError):
+    with suppress(TypeError, ValueError):
         spread = np.broadcast_to(np.array(values, dtype=float), shape)
         if np.isfinite(spread).all():
             return spread

@@ -1,4 +1,4 @@
-"""The thorough search for an equilibrium, and the last touch to any point that is found."""
+"""The thorough search for an equilibrium."""
 
 import numpy as np
 
@@ -60,25 +60,3 @@ def _best_response_dynamics(game: Game, w: Vector, stop: Stop) -> Search:
                 yield settled
                 w = settled
         yield None
-
-
-def with_lowest_shadow_prices(game: Game, w: Vector) -> Vector:
-    """Lower each limit's price as far as it will go. A ban, for one, has many that would do."""
-    (x, multipliers), A = np.split(w.copy(), [game.size]), game.A
-    first = game.market.plant_rows
-    priced = first + np.flatnonzero(multipliers[first:] > 0)
-    if not len(priced):
-        return w
-    balance = game.at(w).field
-    can_rise, can_fall = x < game.feasible.upper, x > game.feasible.lower
-    for row in priced:
-        span = slice(A.indptr[row], A.indptr[row + 1])
-        entries, weights = A.indices[span], A.data[span]
-        could_use_more = np.where(weights > 0, can_rise[entries], can_fall[entries])
-        inside = (can_rise & can_fall)[entries]
-        if not inside.any():
-            room = (balance[entries] / weights)[could_use_more]
-            cut = max(room.min(initial=multipliers[row]), 0.0)
-            multipliers[row] -= cut
-            balance[entries] -= cut * weights
-    return np.append(x, multipliers)

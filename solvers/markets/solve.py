@@ -8,10 +8,13 @@ from solvers.arrays import Vector
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import Figures, figures_at
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
+from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
 from solvers.markets.model import MarketModel
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.bounds import price_bounds, totals_bound
 from solvers.model import Point
+from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.search import first_point
 from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.settings import Settings
@@ -63,17 +66,23 @@ def solve_on_clock(
         if model.disproof():
             settings = replace(settings, max_iterations=0)
         solution = run(model, settings, clock)
-        game, point = model.game, Point(solution.x, np.maximum(solution.multipliers, 0))
-        shadow_prices = point.multipliers[market.plant_rows :]
+        game, stop, seconds = model.game, clock.is_past_grace, clock.seconds_for_proof
+        point = Point(solution.x, np.maximum(solution.multipliers, 0))
+        multipliers, exact = point.multipliers, None
+        if solution.status == "converged" and (differentiate or len(market.maxima)):
+            exact = first_point(solve_by_active_set(game, game.join(point)), stop)
+        if exact is not None:
+            multipliers = with_lowest_shadow_prices(game, exact, seconds)[game.size :]
+            exact = with_strictest_multipliers(game, exact, seconds) if differentiate else None
+        shadow_prices = multipliers[game.market.plant_rows :] + 0.0
         figures = figures_at(game, point.x, shadow_prices)
-        gaps = best_response_gaps(game, point, clock.is_past_grace)
-        wanted = differentiate and solution.status == "converged"
-        rates = pass_through(game, game.join(point) if wanted else None, clock.is_past_grace)
+        gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
         state, on_x = game.evaluate(point.x), solution.certificate.error_bound
-        on_totals = (
-            np.inf if on_x else totals_bound(game, model.constants, state, point.multipliers)
-        )
-        on_prices = price_bounds(market, state, on_x or np.inf, on_totals)
+        if on_x is None:
+            on_totals = totals_bound(game, model.constants, state, point.multipliers)
+            on_prices = price_bounds(market, state, np.inf, on_totals)
+        else:
+            on_prices = price_bounds(market, state, on_x, np.inf)
 
     return Outcome(
         market=market,

@@ -74,6 +74,23 @@ class SumJacobian:
         """Return K with Jᵀ in place of J."""
         return replace(self, left=self.right, right=self.left)
 
+    def lifted(self) -> sparse.csr_array:
+        """Return the sparse matrix in (w, sums) whose Schur complement in w is K."""
+        pattern, size = self.pattern, len(self.diagonal)
+        entries, rows = np.arange(size), size + pattern.row_of
+        first_sum = size + pattern.row_count
+        sums, in_sums = first_sum + np.arange(pattern.sum_count), first_sum + pattern.sum_of
+        blocks = (
+            (self.diagonal, entries, entries),
+            (pattern.A.data, pattern.columns, rows),
+            (-pattern.A.data, rows, pattern.columns),
+            (self.left, pattern.summed, in_sums),
+            (-self.right, in_sums, pattern.summed),
+            (np.ones(len(sums)), sums, sums),
+        )
+        values, i, j = map(np.concatenate, zip(*blocks, strict=True))
+        return sparse.csr_array((values, (i, j)), shape=(first_sum + len(sums),) * 2)
+
     def times(self, move: Vector) -> Vector:
         """Return J·move."""
         pattern = self.pattern

@@ -62,9 +62,10 @@ def test_an_owner_fills_its_cheap_plant_first_and_counts_once_in_the_hhi():
 def test_tied_plants_leave_the_split_open_but_not_the_price():
     result = equilibrium(market(linear(), firm(10, owner="X"), firm(10, owner="X"), 25))
     assert column(result.economics.owners, "output") == approx([35, 20])
-    assert (result.certificate.unique, result.certificate.error_bound) == (None, None)
+    assert result.certificate.unique is False
+    assert result.certificate.error_bound < 1e-10
     (figures,) = result.economics.markets
-    assert abs(figures.price - 45) <= figures.price_error_bound < 1e-4
+    assert abs(figures.price - 45) <= figures.price_error_bound < 1e-10
     assert result.economics.pass_through_check == "kink"
 
 

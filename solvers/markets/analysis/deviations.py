@@ -110,9 +110,15 @@ class _Search:
         market = self._market
         low, most = (sum_by(market.owner, ends)[owners] for ends in (self._lower, self._upper))
         high = np.minimum(most, 2 * self._held[owners] + self._typical[owners])
-        # Isoelastic demand has no price at zero.
-        unpriced = any_by(market.owner, market.demand.is_isoelastic, market.owners)
-        low = np.where((unpriced & (self._rivals == 0))[owners] & (low == 0), 1e-14 * high, low)
+        # Isoelastic demand has no price at zero. If it is inelastic, a sole seller's revenue grows
+        # without bound on the way there.
+        demand, can_vanish = market.demand, (self._rivals[owners] == 0) & (low == 0)
+        inelastic = demand.is_isoelastic & (demand.response < 1) & (self._upper > 0)
+        unpriced, soars = (
+            any_by(market.owner, plants, market.owners)[owners] & can_vanish
+            for plants in (demand.is_isoelastic, inelastic)
+        )
+        low = np.where(unpriced, 1e-14 * high, low)
         rising = high < most
         for _ in range(_MOST_WIDENINGS):
             rising[rising] = self._evaluate(owners[rising], high[rising])[1] > 0
@@ -120,7 +126,7 @@ class _Search:
             rising &= high < most
             if not rising.any():
                 break
-        return (low, high), ~rising
+        return (low, high), ~rising & ~soars
 
     def _evaluate(self, owner: Index, total: Vector) -> tuple[Vector, Vector]:
         """Return an upper bound on the gain at each total, and m. Keep the best splits seen."""

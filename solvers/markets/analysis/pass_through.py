@@ -1,17 +1,19 @@
 """How a rise in each plant's marginal cost moves each market's price."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, largest
 from solvers.linalg.groups import sum_by
 from solvers.markets.analysis.figures import market_prices
+from solvers.markets.complementarity import face_at, strictness
 from solvers.markets.conditions import Game
-from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.search import first_point, search_near
+from solvers.newton.sum_jacobian import SumJacobian
 from solvers.run.clock import Stop
 
 Check: TypeAlias = Literal["agrees", "kink", "unchecked"]
@@ -19,6 +21,8 @@ Check: TypeAlias = Literal["agrees", "kink", "unchecked"]
 _REFINEMENTS = 3
 _NUDGE = 1e-5
 _AGREEMENT = 1e-3
+_ON_THE_EDGE = 1e-10
+_UNANSWERED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,23 +34,55 @@ class PassThrough:
 
 
 def pass_through(game: Game, w: Vector | None, stop: Stop) -> PassThrough:
-    """Differentiate the equilibrium with its binding bounds and limits held, and check that."""
-    market = game.market
-    exact = None if w is None else first_point(solve_by_active_set(game, w), stop)
-    rates = None if exact is None else _differentiate(game, exact, stop)
-    if exact is None or rates is None:
-        return PassThrough(np.full((market.plants, market.markets), np.nan), "unchecked")
-    return PassThrough(rates, _check(game, exact, rates, stop))
+    """Differentiate the solution w with its binding bounds and limits held, and check that."""
+    rates = None if w is None else _differentiate(game, w, stop)
+    if w is None or rates is None:
+        return PassThrough(np.full((game.market.plants, game.market.markets), np.nan), "unchecked")
+    return PassThrough(rates, "kink" if _has_kink(game, w) else _check(game, w, rates, stop))
+
+
+def _has_kink(game: Game, w: Vector) -> bool:
+    """Whether strict complementarity fails, or a change in costs would break a tie of plants."""
+    if (strictness(game, w) <= _ON_THE_EDGE).any():
+        return True
+    if game.market.owners == game.market.plants:
+        return False
+    # With a tie, no small move answers unequal changes in the plants' costs.
+    at, wanted = game.evaluate(w[: game.size]), np.zeros_like(w)
+    wanted[: game.size] = _cost_changes(game)[game.market.plant]
+    solve = _face_solver(game, game.differentiate(at), w)
+    return solve is not None and largest(solve(wanted)[1][: game.size]) > _UNANSWERED
+
+
+def _cost_changes(game: Game) -> Vector:
+    return np.random.default_rng(0).uniform(0.5, 1.5, game.market.plants)
+
+
+def _face_solver(
+    game: Game, jacobian: SumJacobian, w: Vector
+) -> Callable[[Vector], tuple[Vector, Vector]] | None:
+    """Return a refining solver on the face of w. It gives the solution and what is left over."""
+    free = face_at(game, w) == 0
+    solver = jacobian.face_solver(free, 1.0)
+    if solver is None:
+        return None
+
+    def solve(wanted: Vector) -> tuple[Vector, Vector]:
+        solution, left = np.zeros_like(w), wanted
+        for _ in range(_REFINEMENTS):
+            solution[free] += solver(left[free])
+            left = (wanted - jacobian @ solution) * free
+        return solution, left
+
+    return solve
 
 
 def _differentiate(game: Game, w: Vector, stop: Stop) -> Vector | None:
     """Solve one adjoint system for each market, which serves all the plants at once."""
     market, x = game.market, w[: game.size]
     state = game.evaluate(x)
-    transposed = game.differentiate(state).transposed()
-    free = (game.lower < w) & (w < game.upper)
-    solver = transposed.face_solver(free, 1.0)
-    if solver is None:
+    solve = _face_solver(game, game.differentiate(state).transposed(), w)
+    if solve is None:
         return None
     gradient = -state.slope
     if not market.has_common_demand:
@@ -58,11 +94,9 @@ def _differentiate(game: Game, w: Vector, stop: Stop) -> Vector | None:
     for index in range(market.markets):
         if stop():
             break
-        wanted, adjoint = np.zeros_like(w), np.zeros_like(w)
+        wanted = np.zeros_like(w)
         wanted[: len(x)] = np.where(market.market == index, gradient, 0.0)
-        for _ in range(_REFINEMENTS):
-            adjoint[free] += solver((wanted - transposed @ adjoint)[free])
-        rates[:, index] = -sum_by(market.plant, adjoint[: len(x)])
+        rates[:, index] = -sum_by(market.plant, solve(wanted)[0][: len(x)])
     return rates
 
 
@@ -71,7 +105,7 @@ def _check(game: Game, w: Vector, rates: Vector, stop: Stop) -> Check:
     market, state = game.market, game.evaluate(w[: game.size])
     markups = state.markup[state.x > 0]
     step = _NUDGE * float(np.median(markups) if len(markups) else np.median(state.terms))
-    direction = np.random.default_rng(0).uniform(0.5, 1.5, market.plants)
+    direction = _cost_changes(game)
     prices, differences = market_prices(market, state), []
     for nudge in (step, -step):
         nudged = copy(game)

@@ -8,31 +8,24 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers.arrays import EPS, TINY, Mask, Vector, largest, norm, rounding
+from solvers.arrays import EPS, TINY, Vector, largest, norm, rounding
 from solvers.certify.face import distance_to_face, rational_distance_to_face
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.monotone import Constants
-from solvers.newton.system import face_of
 
 
 def monotone_bound(
     game: Game, constants: Constants, state: Marginals, multipliers: Vector
 ) -> float | None:
-    """Bound ‖x - x*‖₂ by δ + (‖r‖ + ‖J‖δ)/μ. A bound also proves that x* is unique."""
-    market, x = game.market, state.x
-    delta = _distance_to_rows(game, x, multipliers)
+    """Bound ‖x - x*‖₂ by δ + (‖r‖ + ‖J‖δ)/μ. A bound also proves that x* exists and is unique."""
+    delta = _distance_to_rows(game, state.x, multipliers) if constants.mu > 0 else None
     if delta is None:
         return None
-    balance, error = _balance(game, state, multipliers)
-    pull = _pull(game, constants, state, game.imbalance(x, balance, error), delta)
-    bounds = [delta * (1 + EPS) + pull / constants.mu] if constants.mu > 0 else []
-    separable = constants.is_affine or market.markets == 1
-    if constants.is_monotone and market.feasible.is_box and separable:
-        margin = -face_of(x <= market.feasible.lower, x >= market.feasible.upper) * balance - error
-        bounds += _bound_on_face(constants, market.movable, margin / constants.divisor, pull)
-    return min(bounds, default=None)
+    imbalance = game.imbalance(state.x, *_balance(game, state, multipliers))
+    bound = delta * (1 + EPS) + _pull(game, constants, state, imbalance, delta) / constants.mu
+    return bound if bound < inf else None
 
 
 def totals_bound(game: Game, constants: Constants, state: Marginals, multipliers: Vector) -> float:
@@ -68,23 +61,6 @@ def _pull(
         imbalance = imbalance + _power_spread(game.market, state.output, delta)
     pull = norm(imbalance / constants.divisor) + constants.jacobian_norm * delta + TINY
     return pull * (1 + rounding(len(imbalance)))
-
-
-def _bound_on_face(constants: Constants, movable: Mask, margin: Vector, pull: float) -> list[float]:
-    """Hold the entries that are pushed firmly onto a bound, and show that they stay there.
-
-    This needs μ > 0 only on the rest, so it covers a merged owner that idles its dearer plant.
-    """
-    held = movable & (margin > 0)
-    for _ in range(2):
-        mu = constants.mu_over(movable & ~held)
-        if not mu > 0:
-            break
-        firm = margin > 2 * constants.jacobian_norm * pull / mu
-        if firm[held].all():
-            return [pull / mu]
-        held &= firm
-    return []
 
 
 def _distance_to_rows(game: Game, x: Vector, multipliers: Vector) -> float | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from solvers.arrays import Mask, Vector
-from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
 from solvers.linalg.groups import accurate_sum_by, any_by, sum_by
-from solvers.markets.conditions import Marginals
+from solvers.markets.conditions import Game, Marginals
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import coverage
 
@@ -44,3 +44,20 @@ def suspects(market: Oligopoly, state: Marginals) -> Mask:
     under_tangent = concave_here & (demand.price(state.total - own + most) * most <= tangent)
     doubtful = falling & ~under_tangent & (most > least * (1 + SOLVED_RESIDUAL))
     return market.has_mixed_demand | any_by(market.owner[plant], doubtful, market.owners)
+
+
+def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
+    """Whether any exact solution near `at` is a best response, with no tolerance.
+
+    Marginal revenue there is within `doubt` of its value at `at`, and no owner has mixed demand.
+    """
+    market = game.market
+    # An owner that gains nothing from excess output has a marginal revenue below zero only where
+    # it sells the least it may. Selling more then only lowers its revenue.
+    is_costly = market.unit_cost >= CONDITION_ROUNDING * market.net_cost_terms
+    is_floored = any_by(game.columns, game.A.data < 0, market.size)
+    gains_by_excess = market.movable & (~is_costly | is_floored)
+    is_safe = ~any_by(market.holding, gains_by_excess, market.size)[market.holding]
+    is_safe |= ~market.demand.is_isoelastic | (market.demand.response >= 1)
+    is_safe |= at.price - at.markup > doubt
+    return market.features <= COVERS and bool(is_safe[market.movable].all())

@@ -1,4 +1,4 @@
-"""Proofs that a market has no equilibrium, or no feasible outputs, in economic words.
+"""Proofs that a market has no equilibrium, in economic words.
 
 Only isoelastic demand can lack one in these ways. Elasticities are read as the decimals they
 print as, so five owners at 0.2 are exactly on the edge.
@@ -9,9 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arrays import Mask, Vector, largest
-from solvers.certify.feasibility import is_empty
 from solvers.certify.tolerances import CONDITION_ROUNDING
-from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by, max_by
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.oligopoly import Oligopoly
@@ -21,29 +19,6 @@ COVERS = coverage(
     "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
     "min_output capacity owners markets transport_cost reach limits"
 )
-
-
-def require_feasible(market: Oligopoly, typical: Vector, seconds: float) -> None:
-    """Raise if no outputs meet the plants' ranges and the limits together."""
-    feasible, weights = market.feasible, market.weights
-    least = market.reach * (market.min_output / market.markets_served)[market.plant]
-    margin = CONDITION_ROUNDING * (abs(weights) @ least)
-    broken = weights @ least - margin > market.maxima
-    if not broken.any():
-        return
-    row = int(broken.argmax())
-    if market.markets == 1 and (weights[[row]].data >= 0).all():
-        use = float((weights @ least)[row])
-        message = (
-            f"The least that the firms can use of this limit is {use:.6g}, more than its max of "
-            f"{market.maxima[row]:.6g}. Raise the max, or lower a min_output."
-        )
-        raise InvalidProblemError(message, "problem", "limits", row, "max")
-    columns = np.maximum(typical, least)
-    lengths = abs(feasible.A) @ columns
-    if is_empty(feasible, np.append(columns, 1 / np.where(lengths > 0, lengths, 1)), seconds):
-        message = "No outputs meet both the firms' ranges and the limits. Loosen one of them."
-        raise InvalidProblemError(message, "problem", "limits")
 
 
 def disprove(market: Oligopoly) -> str | None:

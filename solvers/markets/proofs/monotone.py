@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solvers.arrays import EPS, Mask, Vector, largest, norm, rounding
-from solvers.linalg.groups import max_by, sum_by
+from solvers.arrays import EPS, Vector, largest, norm, rounding
+from solvers.linalg.groups import Index, sum_by
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.proofs import coverage
 from solvers.model import RateBasis
@@ -43,7 +43,7 @@ class Constants:
             and (market.has_common_demand or (market.markets == 1 and np.ptp(self._slope) == 0))
         )
         self._is_rank_two = self.is_linear_demand and one_each and not self.is_monotone
-        self.mu = self.mu_over(market.movable)
+        self.mu = self._lowest_eigenvalue()
         self.jacobian_norm = self._norm_at(game, state)
 
         # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
@@ -54,9 +54,9 @@ class Constants:
             spread = norm(self._slope) * n**0.5 * (1 + rounding(n)) + steepest
             self.lipschitz = min(steepest * (n - 1), spread) * _UP
 
-    def mu_over(self, entries: Mask) -> float:
-        """Return a lower bound on λmin(sym J) over moves of these entries alone; 0 if unknown."""
-        market = self._market
+    def _lowest_eigenvalue(self) -> float:
+        """Return a lower bound on λmin(sym J) over the entries that can move; 0 if unknown."""
+        market, entries = self._market, self._market.movable
         if not (self.is_monotone or self._is_rank_two):
             return 0.0
         if not entries.any():
@@ -66,14 +66,10 @@ class Constants:
         if self._is_rank_two:
             return _lowest_with_rank_two(slope, slope + curvature)
 
-        holding, count = market.holding[entries], market.owners * market.markets
-        plants = np.bincount(holding, minlength=count)[holding]
-        flattest = -max_by(holding, -curvature, count)[holding]
-        is_flattest = curvature == flattest
-        second = -max_by(holding[~is_flattest], -curvature[~is_flattest], count)[holding]
-        second = np.where(sum_by(holding, is_flattest, count)[holding] > 1, flattest, second)
-        several = np.maximum(flattest, np.minimum(slope / 2, second / (2 * plants - 1)))
-        return float(np.where(plants == 1, slope + curvature, several).min()) * _DOWN
+        holding = market.holding[entries]
+        if np.bincount(holding).max() == 1:
+            return float((slope + curvature).min()) * _DOWN
+        return _lowest_with_owners(float(slope[0]), curvature, holding) if curvature.any() else 0.0
 
     def rate_basis(self, step: float) -> RateBasis:
         """Return the constants of the sharp rate, with the weight rho that makes it least."""
@@ -112,6 +108,32 @@ class Constants:
         rows = jacobian.times(np.ones(len(state.x))) / self.divisor
         columns = jacobian.transposed().times(1 / self.divisor)
         return float(largest(rows) ** 0.5 * largest(columns) ** 0.5) * (1 + rounding(len(rows)))
+
+
+def _lowest_with_owners(slope: float, curvature: Vector, holding: Index) -> float:
+    """Return μ ≥ 0 below the spectrum of diag(curvature) + slope·(a block of ones a holding + 11ᵀ).
+
+    Haynsworth's inertia formula counts the eigenvalues under a shift in O(m). Its rounding
+    amounts to a small relative change in each of those semidefinite parts.
+    """
+
+    def is_definite(shift: float) -> bool:
+        inverse = 1 / (curvature - shift)
+        sums = sum_by(holding, inverse)
+        by_holding = 1 + slope * sums
+        by_market = 1 + slope * float((sums / by_holding).sum())
+        lifted = np.count_nonzero(by_holding < 0) + (by_market < 0)
+        is_regular = np.isfinite(by_market) and by_market != 0
+        return bool(is_regular and np.count_nonzero(inverse < 0) == lifted)
+
+    high = float(np.partition(curvature, 1)[1]) + 3 * slope
+    low = high * EPS
+    if not is_definite(low):
+        return 0.0
+    for _ in range(_BISECTIONS // 3):
+        shift = low**0.5 * high**0.5
+        low, high = (shift, high) if is_definite(shift) else (low, shift)
+    return low * (1 - 8 * rounding(len(curvature)))
 
 
 def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:

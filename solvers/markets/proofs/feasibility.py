@@ -1,0 +1,60 @@
+"""Refuse a market in which no outputs meet the plants' ranges and the limits together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.certify.feasibility import Conflict, find_conflict, listed
+from solvers.certify.tolerances import CONDITION_ROUNDING
+from solvers.errors import InvalidProblemError
+from solvers.feasible import FeasibleSet
+from solvers.markets.oligopoly import Oligopoly
+
+
+def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple[str, ...]]:
+    """Return the market, eased and with a note if its data conflict only by their rounding.
+
+    Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
+    """
+    least = market.reach * (market.min_output / market.markets_served)[market.plant]
+    use = market.weights @ least
+    if (use + CONDITION_ROUNDING * (abs(market.weights) @ least) <= market.maxima).all():
+        return market, ()
+    conflict = find_conflict(market.feasible, seconds, least)
+    if conflict is None:
+        return market, ()
+    rows = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
+    names = market.inputs["limits"].names
+    limits = listed("limit", [repr(names[row]) for row in rows] if names else rows)
+    if conflict.relaxed is not None:
+        return _within(market, conflict.relaxed), (
+            f"No outputs meet {limits} exactly, but only because of rounding in the data. Maxima "
+            f"or ranges were eased by at most {conflict.change:.1e}, and the answer and its "
+            "certificate refer to that market.",
+        )
+    if len(rows) == 1 and market.markets == 1 and (market.weights[rows].data >= 0).all():
+        message = (
+            f"The least that the firms can use of {limits} is {use[rows[0]]:.15g}, more than its "
+            f"max of {market.maxima[rows[0]]:.15g}. Raise the max, or lower a min_output."
+        )
+        raise InvalidProblemError(message, "problem", "limits", rows[0], "max")
+    message = f"No outputs meet {limits}{_ranges_in(market, conflict)}. Loosen one of them."
+    raise InvalidProblemError(message, "problem", "limits")
+
+
+def _ranges_in(market: Oligopoly, conflict: Conflict) -> str:
+    has_rows = min(conflict.rows) < market.plant_rows
+    has_bounds = conflict.upper_bounds or market.feasible.lower[list(conflict.lower_bounds)].any()
+    return " within the firms' ranges" if has_rows or has_bounds else " together"
+
+
+def _within(market: Oligopoly, eased: FeasibleSet) -> Oligopoly:
+    """Return the market whose feasible set this is."""
+    least, most = eased.lower, eased.upper
+    capped, floored = market.plants_with_rows
+    capacities, floors, maxima = np.split(eased.row_upper, [len(capped), market.plant_rows])
+    if market.markets > 1:
+        least, most = market.min_output.copy(), market.capacity.copy()
+        most[capped], least[floored] = capacities, -floors
+    limits = replace(market.inputs["limits"], maxima=maxima)
+    return market.replace(min_output=least.clip(0), capacity=most, limits=limits)
