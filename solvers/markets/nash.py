@@ -1,0 +1,71 @@
+"""Solve a market whose owners all move at once, and gather its economics and evidence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.markets.analysis.best_responses import best_response_gaps
+from solvers.markets.analysis.figures import Figures, figures_at
+from solvers.markets.analysis.pass_through import PassThrough, pass_through
+from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
+from solvers.markets.model import MarketModel
+from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs.bounds import price_bounds, totals_bound
+from solvers.model import Point
+from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.search import first_point
+from solvers.run.clock import Clock
+from solvers.run.driver import run
+from solvers.settings import Settings
+from solvers.solution import Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A market's solution with its economics. A figure that is not defined or known is NaN."""
+
+    market: Oligopoly
+    solution: Solution  # its multipliers are the limits' shadow prices
+    figures: Figures
+    best_response_gaps: Vector  # by owner
+    price_error_bounds: Vector  # by market
+    pass_through: PassThrough
+
+
+def solve_nash(
+    market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
+) -> Outcome:
+    """Return the equilibrium, or the last iterate and a status, with the figures there."""
+    # Undefined figures are NaN on purpose, and the loop watches for non-finite values itself.
+    with np.errstate(all="ignore"):
+        model = MarketModel(market, settings, clock)
+        if model.disproof():
+            settings = replace(settings, max_iterations=0)
+        solution = run(model, settings, clock)
+        game, stop, seconds = model.game, clock.is_past_grace, clock.seconds_for_proof
+        point = Point(solution.x, np.maximum(solution.multipliers, 0))
+        multipliers, exact = point.multipliers, None
+        if solution.status == "converged" and (differentiate or len(market.maxima)):
+            exact = first_point(solve_by_active_set(game, game.join(point)), stop)
+        if exact is not None:
+            multipliers = with_lowest_shadow_prices(game, exact, seconds)[game.size :]
+            exact = with_strictest_multipliers(game, exact, seconds) if differentiate else None
+        shadow_prices = multipliers[game.market.plant_rows :] + 0.0
+        figures = figures_at(game, point.x, shadow_prices)
+        gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
+        state, on_x = game.evaluate(point.x), solution.certificate.error_bound
+        if on_x is None:
+            on_totals = totals_bound(game, model.constants, state, point.multipliers)
+            on_prices = price_bounds(market, state, np.inf, on_totals)
+        else:
+            on_prices = price_bounds(market, state, on_x, np.inf)
+
+    return Outcome(
+        market=market,
+        solution=replace(solution, multipliers=shadow_prices, seconds=clock.seconds),
+        figures=figures,
+        best_response_gaps=gaps,
+        price_error_bounds=np.where(np.isfinite(on_prices), on_prices, np.nan),
+        pass_through=rates,
+    )
