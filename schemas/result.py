@@ -49,7 +49,9 @@ class Rate(Output):
     observed: float | None
     """The factor by which D fell each step, fitted to the later half of the fixed steps."""
     paper_theta: float | None
-    """The paper's rate, where its assumptions hold."""
+    """The paper's rate, where its assumptions hold. Under `gra` it is for the problem as posted.
+    Under `auto` it is for the problem as restated, with Q moved into P and perhaps rescaled, so it
+    is not the paper's figure for the posted one."""
     paper_iterations_needed: int | None
     """What iterations_needed would be at the paper's rate."""
     step: float
@@ -70,9 +72,11 @@ class Certificate(Output):
     """What is proved about the answer. What is not proved is null, and a note says why."""
 
     unique: bool | None
-    """True when the equilibrium is proved to be the only one."""
+    """True when x* is proved to be the only equilibrium, false when there are proved to be several,
+    and null when neither is proved."""
     error_bound: float | None
-    """A proved upper bound on ‖x - x*‖₂, rounding included."""
+    """A proved upper bound on ‖x - x*‖₂ for some equilibrium x*, rounding included. It shows that
+    one exists, and says nothing of whether there are others."""
     rate: Rate | None
     """The certified rate of the fixed steps that this run took."""
     notes: list[str]

@@ -6,12 +6,13 @@ caller's units.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
 from typing import Protocol, TypeAlias
 
 from solvers.arrays import Vector
+from solvers.feasible import FeasibleSet
 
 # Yields points w, which list x and then the multipliers, as it finds them. It yields None after
 # each piece of work, so that it can be stopped.
@@ -43,13 +44,17 @@ class Assessment:
     """How good a point is, recomputed from the problem's data alone."""
 
     residual: float  # unit-free, and 0 exactly at an equilibrium
-    error_bound: float | None = None  # proved to be at least ‖x - x*‖₂
+    error_bound: float | None = None  # proved to be at least ‖x - x*‖₂, for some equilibrium x*
     unique: bool | None = None  # False where several are proved, None where nothing is
     notes: tuple[str, ...] = ()
     # With no bound, only a residual this small is accepted: the level of rounding wherever a
     # factorisation is affordable to get there.
     refined_residual: float = inf
     objection: str | None = None  # why a point that meets the first-order conditions is refused
+    # Completes the assessment of the point that is returned, given whether it was accepted. Claims
+    # that are dear, and have no bearing on acceptance, wait for this.
+    conclude: "Callable[[bool], Assessment] | None" = None
+    nearer: Vector | None = None  # a point w that a proof found, to offer if this one has no bound
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,9 @@ class Disproof:
 
     message: str
     field: tuple[str | int, ...] = ()  # the input at fault, if no point is even feasible
+    # If only rounding in the data leaves no point: a wider set to solve on, and how much wider.
+    relaxed: FeasibleSet | None = None
+    change: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

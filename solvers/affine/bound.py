@@ -13,34 +13,35 @@ from scipy import sparse
 from solvers.affine.scaling import Scaled
 from solvers.affine.search import correction
 from solvers.arrays import TINY, Vector, largest, norm, rounding
+from solvers.certify.budget import Budget
 from solvers.certify.face import distance_to_face, rational_distance_to_face
 from solvers.newton.matrix_system import MatrixState, MatrixSystem
 
 
-def error_bound(working: Scaled, state: MatrixState) -> float | None:
+def error_bound(working: Scaled, state: MatrixState, budget: Budget) -> float | None:
     """Bound the error in the caller's units, allowing for the worst case of rounding."""
-    return _bound(working, working.system, np.zeros_like(state.w), state)
+    return _bound(working, working.system, np.zeros_like(state.w), state, budget)
 
 
-def refined_error_bound(working: Scaled, w: Vector) -> float | None:
+def refined_error_bound(working: Scaled, w: Vector, budget: Budget) -> float | None:
     """Bound the error through a correction kept apart from w, in effect at twice the precision.
 
     This is dearer than `error_bound`, but stays near the true error when μ is tiny.
     """
     centred = working.centred_accurately(w)
     move = correction(centred)
-    rest = _bound(working, centred, w, centred.at(move))
+    rest = _bound(working, centred, w, centred.at(move), budget)
     size = working.conditions.size
     moved = norm((working.columns * move)[:size]) * (1 + rounding(size))
     return None if rest is None else moved + rest
 
 
 def _bound(
-    working: Scaled, system: MatrixSystem, origin: Vector, state: MatrixState
+    working: Scaled, system: MatrixSystem, origin: Vector, state: MatrixState, budget: Budget
 ) -> float | None:
     """Bound the error of origin + state.w, where `system` is centred on `origin`."""
     size, w, field, error = system.size, state.w, state.field, state.error
-    delta = _distance_to_rows(working, system, origin, state) if len(w) > size else 0.0
+    delta = _distance_to_rows(working, system, origin, state, budget) if len(w) > size else 0.0
     if delta is None:
         return None
     pull = norm(system.imbalance(w, field, error)[:size]) + working.crude_norm * delta + size * TINY
@@ -48,7 +49,7 @@ def _bound(
 
 
 def _distance_to_rows(
-    working: Scaled, centred: MatrixSystem, origin: Vector, state: MatrixState
+    working: Scaled, centred: MatrixSystem, origin: Vector, state: MatrixState, budget: Budget
 ) -> float | None:
     size, system, w = centred.size, working.system, state.w
     room = np.minimum(w - centred.lower, centred.upper - w)
@@ -66,4 +67,6 @@ def _distance_to_rows(
 
     rows, box = sparse.csr_array(working.slack_rows), (system.lower, system.upper)
     reach = norm((origin + w)[:size]) + norm(system.q[:size]) / working.crude_norm
-    return rational_distance_to_face(rows, system.q[size:], x, inside, box, inside[size:], reach)
+    return rational_distance_to_face(
+        rows, system.q[size:], x, inside, box, inside[size:], reach, budget
+    )

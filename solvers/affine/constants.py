@@ -3,44 +3,20 @@
 from functools import cached_property
 from math import exp, log
 
-import numpy as np
 from scipy.optimize import brentq
 
 from solvers.affine.scaling import Scaled
 from solvers.arrays import EPS, PHI, Matrix
 from solvers.certify.spectrum import Spectrum, norm_bound
-from solvers.certify.tolerances import CONVEXITY_SLACK
-from solvers.errors import InvalidProblemError
 from solvers.linalg.matrices import (
     absolute,
     combined,
     is_symmetric,
     magnitude_norm,
-    scaled,
-    shifted,
     symmetric_part,
 )
 from solvers.model import RateBasis
 from solvers.run.rate import contraction_gap
-
-
-def is_proved_convex(Q: Matrix) -> bool:
-    """Whether the symmetric Q is semidefinite, up to rounding. Raises if it is shown not to be."""
-    diagonal, peak = Q.diagonal(), magnitude_norm(absolute(Q))
-    if peak == 0:
-        return True
-    # Each variable is judged in its own units, unless its diagonal entry is lost in rounding.
-    scales = np.maximum(np.abs(diagonal), EPS / CONVEXITY_SLACK * peak) ** -0.5
-    balanced = Spectrum(shifted(scaled(Q, scales, scales), CONVEXITY_SLACK), tight=False)
-    verdict = balanced.is_definite()
-    if verdict is False:
-        raise InvalidProblemError(
-            "The symmetric part of Q has a negative eigenvalue, so f(x, ·) is not convex. "
-            "Make Q positive semidefinite, or add it to P to solve the first-order conditions.",
-            "problem",
-            "Q",
-        )
-    return verdict is True
 
 
 class Split:

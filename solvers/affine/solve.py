@@ -1,5 +1,6 @@
 """Solve an affine problem."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from solvers.affine.model import AffineModel
 from solvers.affine.problem import AffineProblem
 from solvers.run.clock import Clock
 from solvers.run.driver import run
+from solvers.run.verdict import EmptySetError
 from solvers.settings import Settings
-from solvers.solution import Monitor, Solution
+from solvers.solution import Certificate, Monitor, Solution
 
 
 def solve(
@@ -30,7 +32,33 @@ def solve(
     """
     settings = settings or Settings()
     clock = Clock(settings.time_limit, monitor, started)
+    try:
+        return _solve(problem, settings, clock)
+    except EmptySetError as error:
+        relaxed, change = error.disproof.relaxed, error.disproof.change
+        if relaxed is None:
+            raise
+    changed = copy(problem)
+    changed.feasible = relaxed
+    return _as_posted(_solve(changed, settings, clock), change)
+
+
+def _solve(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:
     with np.errstate(all="ignore"):
         model = AffineModel(problem, settings, clock)
     solution = run(model, settings, clock)
     return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))
+
+
+def _as_posted(solution: Solution, change: float) -> Solution:
+    """Withdraw the claims that hold only for the problem with its constraints relaxed."""
+    note = (
+        "As posted, the constraints conflict by rounding alone, so their sides were moved by up to "
+        f"{change:.1e}. x, the status and the message are for the changed problem. Uniqueness, an "
+        "error bound and a rate are not given for the posted one."
+    )
+    return replace(
+        solution,
+        message=f"{solution.message} That is with the constraints moved by up to {change:.1e}.",
+        certificate=Certificate(unique=None, error_bound=None, rate=None, notes=[note]),
+    )

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from heapq import heapify, heappop, heappush
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, nmod_mat
 from scipy import sparse
 from scipy.linalg import qr
 
@@ -21,12 +22,12 @@ ZERO = fmpq(0)
 SECONDS_PER_ENTRY = 3e-6
 # Once every row left is this long, FLINT's dense solver is quicker than elimination.
 _DENSE_ROW = 10
-_PRIME = 2**61 - 1
+PRIME = 2**61 - 1
 _PIVOT_SHARE = 0.1
 
 
-def exact(value: float) -> fmpq:
-    """Return a finite float as a fraction."""
+def exact(value: float | Fraction) -> fmpq:
+    """Return a finite number as one of FLINT's fractions."""
     return fmpq(*value.as_integer_ratio())
 
 
@@ -54,6 +55,15 @@ def exact_rows(parts: Sequence[Matrix], wanted: Iterable[int]) -> dict[int, Row]
 def dot(row: Row, vector: Mapping[int, fmpq]) -> fmpq:
     """Return the inner product."""
     return sum((value * vector[key] for key, value in row.items() if key in vector), ZERO)
+
+
+def products(rows: Sequence[Row], vector: Row) -> list[fmpq]:
+    """Return each row's inner product, over one denominator: reducing long fractions is dear."""
+    common = fmpz(1)
+    for denominator in {value.q for value in vector.values()}:
+        common = common.lcm(denominator)
+    whole = {key: fmpq(value.p * (common // value.q)) for key, value in vector.items() if value}
+    return [dot(row, whole) / common for row in rows]
 
 
 def subtract(row: Row, multiple: fmpq, other: Row) -> None:
@@ -103,9 +113,10 @@ def solve_exactly(
             users[key].discard(index)
             users[key].update(touched)
     solution = _solve_densely([(rows[i], sides[i]) for i in rows], budget, weights)
-    if solution is not None:
-        for column, row, side in reversed(pivots):
-            solution[column] = side - dot(row, solution)
+    for column, row, side in reversed(pivots):
+        if solution is None or not budget.affords():
+            return None
+        solution[column] = side - dot(row, solution)
     return solution
 
 
@@ -131,7 +142,7 @@ def _solve_densely(
     columns = [columns[index] for index in qr(sizes, mode="r", pivoting=True)[1]]
     whole = integer_matrix([{**row, -1: side} for row, side in equations], [*columns, -1])
     table = whole.tolist()
-    modular = nmod_mat(fmpz_mat([row[:-1] for row in table]), _PRIME)
+    modular = nmod_mat(fmpz_mat([row[:-1] for row in table]), PRIME)
     kept_columns, kept_rows = _independent(modular), _independent(modular.transpose())
     square = [[table[i][j] for j in kept_columns] for i in kept_rows]
     bits = max((entry.bit_length() for row in square for entry in row), default=0)
@@ -144,7 +155,7 @@ def _solve_densely(
 
 def dense_seconds(size: int, bits: int) -> float:
     """Estimate the time of a dense solve with whole numbers of this length."""
-    return 1e-8 * size**3 * (0.25 + bits / 60) ** 2
+    return 3e-8 * size**3 * (0.25 + bits / 60) ** 2
 
 
 def integer_matrix(rows: Sequence[Row], columns: Sequence[int]) -> fmpz_mat:

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.arrays import Vector
+from solvers.certify.budget import Budget
+from solvers.certify.elimination import exact, solve_exactly
 
 SparseRow: TypeAlias = dict[int, Fraction]
-
-# Operations times the length of their operands, in bits: about a second's work.
-_BUDGET = 100_000_000
 
 
 def rounded_once(matrix: csr_array, vector: Vector) -> Vector:
@@ -49,28 +48,14 @@ def rational_dot(row: SparseRow, vector: SparseRow) -> Fraction:
     return sum((value * vector[key] for key, value in row.items() if key in vector), Fraction())
 
 
-def solve_rationally(equations: Sequence[tuple[SparseRow, Fraction]]) -> SparseRow | None:
-    """Solve (row, right side) pairs exactly, or return None if that would take too long.
-
-    An equation that depends on earlier ones is passed over, so the caller checks the answer.
-    """
-    pivots: list[tuple[int, SparseRow, Fraction]] = []
-    work = 0
-    for original, right_side in equations:
-        row = dict(original)
-        for column, pivot_row, pivot_side in pivots:
-            if multiple := row.get(column):
-                work += len(pivot_row) * (300 + multiple.denominator.bit_length())
-                if work > _BUDGET:
-                    return None
-                for key, value in pivot_row.items():
-                    row[key] = row.get(key, 0) - multiple * value
-                right_side -= multiple * pivot_side
-        row = {key: value for key, value in row.items() if value}
-        if row:
-            column, lead = max(row.items(), key=lambda entry: abs(entry[1]))
-            pivots.append((column, {key: row[key] / lead for key in row}, right_side / lead))
-    solution: SparseRow = {}
-    for column, row, right_side in reversed(pivots):
-        solution[column] = right_side - rational_dot(row, solution)
-    return solution
+def solve_rationally(
+    equations: Sequence[tuple[SparseRow, Fraction]], budget: Budget | None = None
+) -> SparseRow | None:
+    """Like `solve_exactly`, in Python's own fractions and by default within a second."""
+    converted = [
+        ({key: exact(value) for key, value in row.items()}, exact(side)) for row, side in equations
+    ]
+    solution = solve_exactly(converted, budget or Budget(1.0))
+    if solution is None:
+        return None
+    return {key: Fraction(int(value.p), int(value.q)) for key, value in solution.items()}

@@ -4,16 +4,24 @@ from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
+from flint import fmpq
 from scipy.sparse import csr_array
 
-from solvers.arrays import Mask, Matrix, Vector, norm, rounding
-from solvers.certify.exact import rational_dot, rational_row, solve_rationally
+from solvers.arrays import TINY, Mask, Matrix, Vector, norm, rounding
+from solvers.certify.budget import Budget
+from solvers.certify.elimination import (
+    SECONDS_PER_ENTRY,
+    exact,
+    exact_rows,
+    products,
+    rounded,
+    solve_exactly,
+)
 from solvers.certify.spectrum import gram_spectrum
 from solvers.certify.tolerances import LONGEST_MOVE_TO_FACE
 from solvers.linalg.matrices import absolute, block, scaled
 
 _ROUNDS = 4
-_MOST_RATIONAL_ENTRIES = 50_000
 
 
 def distance_to_face(
@@ -60,35 +68,40 @@ def rational_distance_to_face(
     box: tuple[Vector, Vector],
     priced: Mask,
     reach: float,
+    budget: Budget | None = None,
 ) -> float | None:
     """Like `distance_to_face`, but builds the move in fractions, which copes with redundant rows.
 
     The slacks are rows @ x + limits. Only the variables `inside` the box move. `reach` is the
-    size of a typical x.
+    size of a typical x. The default `budget` is a second.
     """
-    if rows.nnz > _MOST_RATIONAL_ENTRIES:
+    budget = budget or Budget(1.0)
+    if not budget.affords(3 * SECONDS_PER_ENTRY * rows.nnz):
         return None
-    exact_rows = [rational_row(rows, index) for index in range(rows.shape[0])]
-    point = {column: x(column) for column in set(rows.indices.tolist())}
-    slacks = [rational_dot(row, point) + Fraction(limits[i]) for i, row in enumerate(exact_rows)]
+    lines = list(exact_rows([rows], range(rows.shape[0])).values())
+    point = {column: exact(x(column)) for column in set(rows.indices.tolist())}
+    slacks = [value + exact(limits[i]) for i, value in enumerate(products(lines, point))]
     binding, movable = priced, {column for column in point if inside[column]}
     for _ in range(_ROUNDS):
-        move = solve_rationally(
-            [
-                ({j: value for j, value in exact_rows[i].items() if j in movable}, -slacks[i])
-                for i in np.flatnonzero(binding)
-            ]
-        )
+        equations = [
+            ({j: value for j, value in lines[i].items() if j in movable}, -slacks[i])
+            for i in np.flatnonzero(binding)
+        ]
+        move = solve_exactly(equations, budget)
         if move is None:
             return None
-        left = [slacks[i] + rational_dot(row, move) for i, row in enumerate(exact_rows)]
+        left = [slacks[i] + change for i, change in enumerate(products(lines, move))]
         broken = np.array([each < 0 or (each > 0 and priced[i]) for i, each in enumerate(left)])
-        outside = {
-            j for j in move if not float(box[0][j]) <= point[j] + move[j] <= float(box[1][j])
-        }
+        outside = {j for j in move if not _is_within(point[j] + move[j], box[0][j], box[1][j])}
         if not (broken.any() or outside):
-            lengths = [float(min(abs(step), Fraction(1e300))) for step in move.values()]
+            lengths = [abs(rounded(step)) + TINY for step in move.values() if step]
             delta = norm(np.array(lengths)) * (1 + rounding(len(lengths)))
             return delta if delta <= LONGEST_MOVE_TO_FACE * reach else None
         binding, movable = binding | broken, movable - outside
     return None
+
+
+def _is_within(value: fmpq, lower: float, upper: float) -> bool:
+    return (lower == -np.inf or exact(lower) <= value) and (
+        upper == np.inf or value <= exact(upper)
+    )

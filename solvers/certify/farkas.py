@@ -20,9 +20,9 @@ from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
     ZERO,
     Row,
-    dot,
     exact,
     exact_rows,
+    products,
     solve_exactly,
 )
 from solvers.certify.exact import rounded_once
@@ -191,7 +191,8 @@ def _repaired(
         if change is None:
             return
         weights = {i: y for i in suggested if (y := suggested[i] * (1 + change.get(i, ZERO)))}
-        slopes = {j: slope for j, column in columns.items() if (slope := dot(column, weights))}
+        sums = zip(columns, products(list(columns.values()), weights), strict=True)
+        slopes = {j: slope for j, slope in sums if slope}
         faults = [columns[j] for j, slope in slopes.items() if isinf(_bound(feasible, j, slope))]
         faults += [{i: fmpq(1)} for i, y in weights.items() if isinf(_side(feasible, i, y))]
         if not faults:

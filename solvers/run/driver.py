@@ -4,10 +4,10 @@ from math import isfinite
 
 import numpy as np
 
-from solvers.model import Model
+from solvers.model import Assessment, Model
 from solvers.run.auto import run_auto
 from solvers.run.clock import Clock
-from solvers.run.loop import Run
+from solvers.run.loop import Judged, Run
 from solvers.run.methods import Adaptive, Gra, Mgra, fixed_step
 from solvers.run.rate import NoRateError, certify_rate
 from solvers.run.verdict import decide
@@ -21,9 +21,14 @@ def run(model: Model, settings: Settings, clock: Clock) -> Solution:
     with np.errstate(all="ignore"):
         state = Run(model, settings, clock)
         fixed = _iterate(state)
-        status, message = decide(state)
-        certificate = _certificate(state, fixed, status)
-        residual = state.judge().assessment.residual
+        judged = _conclusion(state)
+        is_unproved = state.ending == "accepted" and judged.assessment.error_bound is None
+        if (is_unproved or state.ending == "stalled") and judged.assessment.nearer is not None:
+            state.offer("finish", iter([judged.assessment.nearer]))
+            judged = judged if state.point is judged.point else _conclusion(state)
+        status, message = decide(state, judged)
+        certificate = _certificate(state, judged.assessment, fixed, status)
+        residual = judged.assessment.residual
         return Solution(
             status=status,
             message=message,
@@ -62,8 +67,16 @@ def _iterate(state: Run) -> Gra | None:
     return None
 
 
-def _certificate(state: Run, fixed: Gra | None, status: Status) -> Certificate:
-    assessment = state.judge().assessment
+def _conclusion(state: Run) -> Judged:
+    """Return the last point with its whole assessment."""
+    judged = state.judge()
+    conclude = judged.assessment.conclude
+    return judged if conclude is None else Judged(judged.point, conclude(state.accepts(judged)))
+
+
+def _certificate(
+    state: Run, assessment: Assessment, fixed: Gra | None, status: Status
+) -> Certificate:
     notes = [*state.model.notes, *assessment.notes]
     bound, rate = assessment.error_bound, None
     if bound is not None and not isfinite(bound):
@@ -76,5 +89,10 @@ def _certificate(state: Run, fixed: Gra | None, status: Status) -> Certificate:
             rate = certify_rate(state, fixed, bound)
         except NoRateError as reason:
             notes.append(str(reason))
+    if rate is not None and rate.paper_theta is not None and state.settings.method == "auto":
+        notes.append(
+            "paper_theta is the paper's formula for the problem as auto restated it, not as it was "
+            "posted. Use method gra for the paper's own figure."
+        )
     unique = None if status == "no_equilibrium" else assessment.unique
     return Certificate(unique=unique, error_bound=bound, rate=rate, notes=notes)

@@ -3,13 +3,22 @@
 from decimal import ROUND_CEILING, Context
 
 from solvers.errors import InvalidProblemError
-from solvers.run.loop import Run
+from solvers.model import Disproof
+from solvers.run.loop import Judged, Run
 from solvers.solution import Status
 
 
-def decide(run: Run) -> tuple[Status, str]:
-    """Return the status and its message. Raises InvalidProblemError if no point is feasible."""
-    judged, ending = run.judge(), run.ending
+class EmptySetError(InvalidProblemError):
+    """No point is feasible. The `disproof` says whether rounding is to blame."""
+
+    def __init__(self, disproof: Disproof) -> None:
+        super().__init__(disproof.message, *disproof.field)
+        self.disproof = disproof
+
+
+def decide(run: Run, judged: Judged) -> tuple[Status, str]:
+    """Return the status and its message. Raises EmptySetError if no point is feasible."""
+    ending = run.ending
     assert ending is not None
     bound = judged.assessment.error_bound
     if ending == "accepted" or (ending != "cancelled" and run.accepts(judged)):
@@ -23,7 +32,7 @@ def decide(run: Run) -> tuple[Status, str]:
         )
     if ending not in ("cancelled", "time_limit") and (disproof := run.model.disproof()):
         if disproof.field:
-            raise InvalidProblemError(disproof.message, *disproof.field)
+            raise EmptySetError(disproof)
         return "no_equilibrium", disproof.message
     distance = "" if bound is None else f" (it is within {_up(bound)} of one)"
     return ending, f"This is not shown to be an equilibrium{distance}: {_cause_and_remedy(run)}."
@@ -54,6 +63,11 @@ def _cause_and_remedy(run: Run) -> str:
         return f"the iterates grew without bound; check the signs, add bounds{or_auto}"
     if run.fault:
         return f"{run.fault}; check the constraints and their units{or_auto}"
+    if run.judge().assessment.residual <= settings.tolerance and not run.at_rounding_floor:
+        return (
+            "its residual is small, but the problem is too ill-conditioned for that to place x; "
+            f"look for nearly parallel constraints{or_auto}"
+        )
     if run.at_rounding_floor or settings.method != "auto":
         return f"rounding keeps the tolerance out of reach; loosen tolerance{or_auto}"
     return "the search stopped making progress; try another start, or check that one exists"

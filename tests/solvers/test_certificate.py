@@ -55,6 +55,13 @@ def test_rates_on_the_papers_problems(size, sharp, observed):
     assert rate.paper_iterations_needed > 50 * solution.iterations
 
 
+def test_paper_theta_under_auto_is_said_to_be_for_the_restated_problem():
+    for method, is_restated in (("auto", True), ("gra", False)):
+        certificate = solve(random_problem(10, 0), Settings(method=method)).certificate
+        assert certificate.rate.paper_theta < 1
+        assert any("paper_theta" in note for note in certificate.notes) == is_restated
+
+
 def test_a_market_has_a_rate_where_the_paper_gives_none():
     market = AffineProblem(np.ones((4, 4)), [-90, -80, -70, -10], np.eye(4), lower=0)
     certificate = solve(market, Settings(method="gra")).certificate
@@ -83,7 +90,7 @@ def test_a_matrix_that_is_singular_but_for_rounding_is_not_called_unique(seed):
     factor = np.random.default_rng(seed).standard_normal((100, 99))
     problem = AffineProblem(factor @ factor.T, np.ones(100), lower=-1, upper=1)
     certificate = solve(problem).certificate
-    assert (certificate.unique, certificate.error_bound, certificate.rate) == (None, None, None)
+    assert (certificate.unique, certificate.rate) == (None, None)
 
 
 def test_hilbert_matrix_is_solved_past_its_condition_number():
