@@ -13,7 +13,8 @@ from scipy import sparse
 from solvers.arrays import TINY, Vector
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, accurate_sum_by
-from solvers.markets.oligopoly import Oligopoly, summing_matrix
+from solvers.markets.layout import summing_matrix
+from solvers.markets.oligopoly import Oligopoly
 from solvers.newton.sum_jacobian import SumJacobian
 from solvers.newton.sum_system import Evaluation, SumSystem
 
@@ -68,7 +69,7 @@ class Game(SumSystem[Marginals]):
         shared = entries[market.has_sibling]
         holdings, holding = np.unique(market.holding[shared], return_inverse=True)
         self._parts = (
-            market.plant_sums[plants],
+            market.run_sums[plants],
             summing_matrix(holding, shared, len(holdings), size),
             summing_matrix(self._cell, entries, int(self._cell.max()) + 1, size),
         )

@@ -19,7 +19,7 @@ def estimate(market: Oligopoly) -> Vector | None:
     """
     demand = market.demand
     lower, upper = (
-        market.is_open * np.minimum(ends / market.markets_served, HUGE)[market.plant]
+        np.minimum(ends / market.markets_served, HUGE)[market.run] * market.is_open
         for ends in (market.min_output, market.capacity)
     )
     upper = np.minimum(upper, _most_within_limits(market, lower))

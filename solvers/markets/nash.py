@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Vector
+from solvers.errors import InvalidProblemError
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import Figures, figures_at
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
 from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
 from solvers.markets.model import MarketModel
+from solvers.markets.network.grid import Lines
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.bounds import price_bounds, totals_bound
 from solvers.model import Point
@@ -19,6 +21,17 @@ from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.settings import Settings
 from solvers.solution import Solution
+
+_OTHER_GAMES = {
+    "leaders",
+    "network",
+    "ad_valorem",
+    "conduct",
+    "forward",
+    "forward_price",
+    "stakes",
+    "periods",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +44,16 @@ class Outcome:
     best_response_gaps: Vector  # by owner
     price_error_bounds: Vector  # by market
     pass_through: PassThrough
+    lines: Lines | None = None
 
 
 def solve_nash(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Return the equilibrium, or the last iterate and a status, with the figures there."""
+    if others := market.features & _OTHER_GAMES:
+        message = f"The simultaneous game does not support {', '.join(sorted(others))}."
+        raise InvalidProblemError(message, "problem")
     # Undefined figures are NaN on purpose, and the loop watches for non-finite values itself.
     with np.errstate(all="ignore"):
         model = MarketModel(market, settings, clock)

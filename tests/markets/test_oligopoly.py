@@ -10,7 +10,7 @@ import pytest
 
 import solvers.markets
 from solvers.errors import InvalidProblemError
-from solvers.markets import Demand, Limits, Oligopoly, solve_market
+from solvers.markets import Demand, Limits, Network, Oligopoly, Periods, solve_market
 from tests.markets.random_markets import random_market
 
 FEATURES = {
@@ -24,6 +24,13 @@ FEATURES = {
     "markets": ["north", "south"],
     "transport_cost": [[0], [1]],
     "limits": Limits([[1, 1]], [50]),
+    "ad_valorem": [0, 0.1],
+    "conduct": {"0": 0},
+    "forward": {"0": 5},
+    "forward_price": {"0": 0},
+    "stakes": {"0": {"1": 0.5}},
+    "leaders": ["1"],
+    "periods": Periods(["day", "night"], 12),
 }
 
 
@@ -32,7 +39,7 @@ def duopoly(**inputs):
 
 
 def test_the_stable_interface():
-    names = ["Demand", "Limits", "Oligopoly", "Outcome", "solve_market"]
+    names = ["Demand", "Limits", "Network", "Oligopoly", "Outcome", "Periods", "solve_market"]
     assert sorted(solvers.markets.__all__) == names
     assert all(callable(getattr(solvers.markets, name)) for name in names)
 
@@ -64,7 +71,9 @@ def test_inputs_cannot_be_written_to():
     parts = [demand.is_isoelastic, demand.level, demand.response]
     parts += [limits.weights.data, limits.maxima]
     parts += [value for name, value in inputs.items() if name not in ("demand", "limits")]
-    assert all(isinstance(part, tuple) or not part.flags.writeable for part in parts)
+    arrays = [part for part in parts if isinstance(part, np.ndarray)]
+    assert not any(part.flags.writeable for part in arrays)
+    assert not any(isinstance(part, list | dict) for part in parts)
 
 
 def test_inputs_do_not_follow_the_callers_arrays():
@@ -126,8 +135,49 @@ def test_reach_is_a_feature():
     assert market.features == {"linear_demand", "markets", "reach"}
 
 
+def test_a_network_and_its_nodes_are_features():
+    network = Network(["line"], [(0, 1)], 1, np.inf)
+    market = duopoly(markets=["north", "south"], network=network, node=0, has_demand=[0, 1])
+    assert market.replace().features == {
+        "linear_demand",
+        "markets",
+        "network",
+        "node",
+        "has_demand",
+    }
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        ({"ad_valorem": 1}, "below 1"),
+        ({"conduct": {"0": 1.5}}, "between 0, a price taker, and 1"),
+        ({"conduct": {"Z": 0}}, "'Z', which owns no firm"),
+        ({"conduct": 0}, "mapping by owner"),
+        ({"forward": {"0": -1}}, "0 or more"),
+        ({"forward_price": {"0": np.nan}}, "finite"),
+        ({"stakes": {"0": {"0": 0.5}}}, "in itself"),
+        ({"stakes": {"0": {"1": 2}}}, "between 0 and 1"),
+        ({"leaders": ["Z"]}, "owns no firm"),
+        ({"periods": Periods([])}, "at least one period"),
+        ({"periods": Periods(["a", "a"])}, "its own name"),
+        ({"periods": Periods(["a"], 0)}, "must be positive"),
+        ({"periods": Periods(["a"], availability=2)}, "between 0 and 1"),
+        ({"periods": Periods(["a"], availability=0.5)}, "needs a capacity"),
+        ({"periods": Periods(["a"], demand=Demand.linear(1, 0))}, "slope down"),
+        ({"node": 0}, "needs a network"),
+        ({"markets": "ab", "network": Network("l", [(0, 1)], 1, 1)}, "as its node"),
+        ({"markets": "ab", "network": Network("l", [(0, 0)], 1, 1)}, "two different markets"),
+        ({"markets": "ab", "network": Network("l", [(0, 1)], 0, 1)}, "reactance"),
+    ],
+)
+def test_bad_inputs_are_refused_in_plain_words(inputs, words):
+    with pytest.raises(InvalidProblemError, match=words):
+        duopoly(**inputs)
+
+
 def test_every_keyword_input_is_tested_as_a_feature():
-    others = {"demand", "marginal_cost", "power_exponent", "reach"}
+    others = {"demand", "marginal_cost", "power_exponent", "reach", "network", "node", "has_demand"}
     assert set(signature(Oligopoly).parameters) == {*FEATURES, *others}
 
 

@@ -28,6 +28,16 @@ class Accounts:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PeriodFigures:
+    """The figures of one hour of each period, with a row for each period."""
+
+    price: Vector  # by market
+    total_output: Vector
+    hhi: Vector
+    output: Vector  # by plant
+
+
+@dataclass(frozen=True, kw_only=True)
 class Figures:
     """The figures of each market, plant, owner and limit, and the totals."""
 
@@ -41,6 +51,10 @@ class Figures:
     limit_use: Vector
     limit_binds: Mask
     tax_revenue: float
+    modified_hhi: Vector
+    time_weighted_price: Vector
+    capacity_value: Vector  # by plant
+    periods: PeriodFigures | None
 
     @property
     def profit(self) -> float:
@@ -61,6 +75,8 @@ def figures_at(game: Game, x: Vector, shadow_prices: Vector) -> Figures:
     plants = _accounts(market, state, np.arange(market.plants))
     slack, terms = (each[market.plant_rows :] for each in game.slack(x))
     surplus = market_demand(market).surplus(totals)
+    margin = -state.field - shadow_prices @ market.weights
+    rent = np.where(market.reach, margin, 0).reshape(market.plants, -1).max(axis=1).clip(0)
     return Figures(
         price=market_prices(market, state),
         total_output=totals,
@@ -72,6 +88,10 @@ def figures_at(game: Game, x: Vector, shadow_prices: Vector) -> Figures:
         limit_use=market.weights @ x,
         limit_binds=(slack <= _BINDS * terms) | (shadow_prices > 0),
         tax_revenue=float(market.tax @ state.output),
+        modified_hhi=np.minimum(((100 * holdings / totals) ** 2).sum(axis=0), 10_000.0),
+        time_weighted_price=market_prices(market, state),
+        capacity_value=np.where(plants.output >= market.capacity * (1 - _BINDS), rent, 0.0),
+        periods=None,
     )
 
 

@@ -71,7 +71,7 @@ def _distance_to_rows(game: Game, x: Vector, multipliers: Vector) -> float | Non
     slack, terms = game.slack(x)
     priced, kept = multipliers > 0, np.ones(len(slack), dtype=bool)
     # A plant whose output is fixed has two opposite rows, of which one will do.
-    capped, floored = market.plants_with_rows
+    capped, floored = market.runs_with_rows
     fixed = market.min_output == market.capacity
     priced[: len(capped)] |= fixed[capped]
     kept[len(capped) : market.plant_rows] = ~fixed[floored]

@@ -51,7 +51,7 @@ def _ranges_in(market: Oligopoly, conflict: Conflict) -> str:
 def _within(market: Oligopoly, eased: FeasibleSet) -> Oligopoly:
     """Return the market whose feasible set this is."""
     least, most = eased.lower, eased.upper
-    capped, floored = market.plants_with_rows
+    capped, floored = market.runs_with_rows
     capacities, floors, maxima = np.split(eased.row_upper, [len(capped), market.plant_rows])
     if market.markets > 1:
         least, most = market.min_output.copy(), market.capacity.copy()

@@ -17,7 +17,7 @@ from solvers.certify.exact import SparseRow, rational_row
 from solvers.linalg.matrices import block
 from solvers.markets.complementarity import are_independent
 from solvers.markets.conditions import Game
-from solvers.markets.oligopoly import summing_matrix
+from solvers.markets.layout import summing_matrix
 from solvers.run.clock import Stop
 
 _PEELINGS = 4
@@ -53,14 +53,15 @@ def redundant_conditions(
     weights, entries = sparse.csr_array(game.A.T), np.arange(size)
     figures = [
         summing_matrix(market.holding, entries, market.owners * market.markets, size),
-        market.plant_sums[market.rising.is_present],
+        market.run_sums[market.rising.is_present],
         game.A[priced],
     ]
 
     def constant(entry: int) -> Fraction:
         charges = rational_row(weights, entry).items()
         fixed = sum(a * Fraction(multipliers[row]) for row, a in charges if not priced[row])
-        return sum((Fraction(part[entry]) for part in market.net_cost_parts), Fraction(fixed))
+        intercept = Fraction(market.demand.level[entry] * ~market.demand.is_isoelastic[entry])
+        return sum((Fraction(part[entry]) for part in market.cost_parts), fixed - intercept)
 
     incidence = sparse.csr_array(sparse.vstack(figures).T)
     sales = _dependent(incidence, constant, free[:size], on_edge[:size], stop)

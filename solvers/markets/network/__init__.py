@@ -1,0 +1,1 @@
+"""Markets joined by a power grid."""
