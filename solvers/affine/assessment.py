@@ -31,6 +31,7 @@ from solvers.run.clock import Clock
 # _SMALL_SECONDS more, so that whether they succeed does not depend on the machine.
 _SHARE = 0.4
 _SMALL, _SMALL_SECONDS = 250, 2.0
+_ROWS_SECONDS = 0.2
 # A search for a conflict takes at least this long, and this much for each entry of K.
 _SEARCH_SECONDS, _SEARCH_SECONDS_PER_ENTRY = 0.03, 2e-5
 
@@ -94,7 +95,7 @@ class Assessor:
     @contextmanager
     def _budget(self, least: float = 0.0) -> Iterator[Budget]:
         clock, began = self._clock, self._clock.seconds
-        extra = _SMALL_SECONDS if len(self._system.q) <= _SMALL else 0.0
+        extra = _SMALL_SECONDS if self._is_small else 0.0
         seconds = _SHARE * (began - self._spent) + extra - self._spent
         # One hopeless attempt must leave time for the next.
         seconds = max(seconds - min(extra, seconds) / 2, least)
@@ -114,7 +115,8 @@ class Assessor:
             return not any(bound is not None and bound <= wanted for bound in bounds)
 
         if working.mu > 0:
-            budget = Budget(self._face_seconds(), self._clock.is_past_grace)
+            is_close = residual <= max(self._tolerance, NEARLY_EXACT_RESIDUAL)
+            budget = self._rows_budget() if is_close or self._is_small else Budget(0.0)
             bounds.append(error_bound(working, state, budget))
             if residual <= NEARLY_EXACT_RESIDUAL and is_wanting():
                 bounds.append(refined_error_bound(working, state.w, budget))
@@ -131,8 +133,14 @@ class Assessor:
     def _has_far_proof(self) -> bool:
         return self._proof is not None and self._proof.is_far
 
-    def _face_seconds(self) -> float:
-        return _SMALL_SECONDS if len(self._system.q) <= _SMALL else _SHARE * self._clock.seconds
+    @property
+    def _is_small(self) -> bool:
+        return len(self._system.q) <= _SMALL
+
+    def _rows_budget(self) -> Budget:
+        """Allow time to meet dependent rows in fractions, even for the iterate of a stopped run."""
+        seconds = _SMALL_SECONDS if self._is_small else _ROWS_SECONDS
+        return Budget(seconds, self._clock.is_past_grace)
 
     def _distance_to_proof(self, w: Vector) -> float | None:
         with self._budget() as budget:
@@ -170,7 +178,9 @@ class Assessor:
         bound = found.error_bound
         is_disproved = self._conflict or self._imbalance or self._convexity == "nearly"
         if bound is None and not (is_accepted or is_disproved) and np.isfinite(found.residual):
-            bound = self._distance_to_proof(w)
+            if self._working.mu > 0:
+                bound = error_bound(self._working, self._system.at(w), self._rows_budget())
+            bound = self._distance_to_proof(w) if bound is None else bound
             if bound is None and self._proof is not None:
                 bound = self._proof.witness.distance(self._x(w))
         unique = self._uniqueness(has_point=bound is not None or self._conditions.feasible.is_box)

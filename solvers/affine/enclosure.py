@@ -5,7 +5,6 @@ the problem if the box lies strictly inside the bounds, and all over it every he
 strictly outwards. Any solution close to it is then on the same face, so it is isolated.
 """
 
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu

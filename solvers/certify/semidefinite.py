@@ -4,23 +4,40 @@ from collections.abc import Sequence
 from heapq import heapify, heappop, heappush
 
 import numpy as np
+from flint import nmod_mat
 from scipy import sparse
+from scipy.linalg.lapack import dpstrf
 
-from solvers.arrays import EPS, TINY, Matrix, power_of_two
+from solvers.arrays import EPS, TINY, Matrix, Vector, largest, power_of_two
 from solvers.certify.budget import Budget
-from solvers.certify.elimination import SECONDS_PER_ENTRY, ZERO, Row, exact_rows, subtract
+from solvers.certify.elimination import (
+    PRIME,
+    SECONDS_PER_ENTRY,
+    ZERO,
+    Row,
+    dense_seconds,
+    exact_rows,
+    integer_matrix,
+    subtract,
+)
 from solvers.certify.exact import rounded_once
 from solvers.certify.spectrum import Spectrum
 from solvers.linalg.matrices import (
     absolute,
     block,
     combined,
+    dense,
     entries,
     is_symmetric,
-    magnitude_norm,
     scaled,
+    shifted,
     transposed,
 )
+
+# Up to this size, elimination in fractions is quick however dense the matrix is.
+_SMALL = 30
+# With a diagonal near 1, an eigenvalue or a pivot this small may be a zero.
+_DOUBTFUL = 1e-11
 
 
 def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
@@ -34,22 +51,42 @@ def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
     if not used.any():
         return True
     total, magnitude = block(total, used, used), block(magnitude, used, used)
-    if total.diagonal().min() > 0:
-        scales = power_of_two(total.diagonal() ** -0.5)
-        # The last term is for entries that underflow while they are scaled.
-        noise = 2 * EPS * magnitude_norm(scaled(magnitude, scales, scales))
-        noise += len(scales) * TINY * max(1.0, scales.max())
-        if Spectrum(scaled(total, scales, scales), tight=False).lowest_if_positive() > noise:
-            return True
+    diagonal = total.diagonal()
+    scales = power_of_two(np.where(diagonal > 0, diagonal, 1.0) ** -0.5)
+    total, size = scaled(total, scales, scales), len(scales)
+    # Rounding in the sums, and underflow in the scaling, move no eigenvalue by more than this.
+    noise = 2 * EPS * largest(scales * (magnitude @ scales)) + size * TINY * max(1, scales.max())
+    if diagonal.min() > 0 and Spectrum(total, tight=False).exceeds(noise):
+        return True
+
     count = np.count_nonzero(entries(magnitude))
-    if not budget.affords(SECONDS_PER_ENTRY * count / 10):
+    if not (np.isfinite(noise) and budget.affords(SECONDS_PER_ENTRY * count / 10)):
         return False
     if len(parts) == 1 and is_symmetric(parts[0]) and _is_dominant(sparse.csr_array(parts[0])):
         return True
     if not budget.affords(2 * SECONDS_PER_ENTRY * count):
         return False
-    both = [*parts, *map(transposed, parts)]
-    return _has_no_negative_pivot(exact_rows(both, np.flatnonzero(used).tolist()), budget)
+    is_dense = size > _SMALL and count > size * size / 8
+    if is_dense and not Spectrum(shifted(total, _DOUBTFUL), tight=False).is_definite():
+        return False
+    rows = exact_rows([*parts, *map(transposed, parts)], np.flatnonzero(used).tolist())
+    if is_dense:
+        return _has_definite_core(dense(total), noise, rows, budget)
+    return _has_no_negative_pivot(rows, budget)
+
+
+def _has_definite_core(matrix: Vector, noise: float, rows: dict[int, Row], budget: Budget) -> bool:
+    """Find a definite principal block whose size is the exact rank. Its Schur complement is 0."""
+    _, order, rank, _ = dpstrf(matrix, _DOUBTFUL)
+    core = order[:rank] - 1
+    if rank == 0 or not Spectrum(matrix[np.ix_(core, core)], tight=False).exceeds(noise):
+        return False
+    whole = integer_matrix(list(rows.values()), list(rows))
+    # The rank modulo a prime is quick, and is never too high.
+    if nmod_mat(whole, PRIME).rank() > rank:
+        return False
+    bits = max(entry.bit_length() for entry in whole.entries())
+    return budget.affords(3 * dense_seconds(len(rows), bits)) and bool(whole.rank() == rank)
 
 
 def _is_dominant(matrix: sparse.csr_array) -> bool:

@@ -74,6 +74,16 @@ class Spectrum:
         error = _factorisation_error(self._matrix, 1.0, shift) if self._is_dense else None
         return 0.0 if error is not None and error <= shift else max(0.0, -self.lowest())
 
+    def exceeds(self, level: float) -> bool:
+        """Whether the lowest eigenvalue is proved to be above a level that is near rounding."""
+        if self._discs(1.0) > level:
+            return True
+        if not self._is_dense:
+            return self.lowest_if_positive() > level
+        shift = 2 * (level + rounding(self._size) * float(np.abs(self._diagonal).sum()))
+        error = _factorisation_error(self._matrix, 1.0, shift)
+        return error is not None and shift - error - EPS * shift > level
+
     def is_definite(self) -> bool | None:
         """Whether the matrix is positive definite up to rounding; None if too large to tell."""
         if self._discs(1.0) > 0:

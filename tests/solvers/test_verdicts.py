@@ -191,8 +191,10 @@ def test_uniqueness_needs_a_q_that_is_proved_semidefinite():
 @pytest.mark.parametrize("seed", range(10))
 def test_semidefiniteness_is_decided_to_the_last_bit(seed, store):
     rng = np.random.default_rng(seed)
-    root, units = rng.integers(1, 6, (8, rng.integers(1, 7))), 2.0 ** rng.integers(-30, 30, 8)
-    gram, twist = root @ root.T * np.outer(units, units), np.triu(rng.standard_normal((8, 8)))
+    size = 8 if seed % 2 else 40
+    root = rng.integers(1, 6, (size, rng.integers(1, size - 1)))
+    units, twist = 2.0 ** rng.integers(-30, 30, size), np.triu(rng.standard_normal((size, size)))
+    gram = root @ root.T * np.outer(units, units)
     dented = gram - np.diag(np.spacing(gram.diagonal()))
     for matrix, expected in ((gram, True), (dented, False)):
         assert is_semidefinite([store(matrix)], Budget(10)) == expected
