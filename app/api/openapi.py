@@ -95,6 +95,21 @@ STORED_REQUEST: Responses = {
 }
 
 
+def _with_nested_default(field: dict[str, Any]) -> dict[str, Any]:
+    """Move a `default` one level down, where it means the same to JSON Schema.
+
+    openapi-typescript makes a field required if it has a `default` of its own. It would also lose
+    the type of a union with `allOf` beside it, so there the default goes in a branch.
+    """
+    if "default" not in field:
+        return field
+    default = {"default": field["default"]}
+    if "anyOf" in field:
+        field["anyOf"][-1 if field["default"] is None else 0] |= default
+        return {key: value for key, value in field.items() if key != "default"}
+    return dict(("allOf", [default]) if item[0] == "default" else item for item in field.items())
+
+
 def complete_schema(app: FastAPI) -> None:
     """Add the models that routes name only by reference, and mark the key as optional."""
     schema = app.openapi()
@@ -113,6 +128,8 @@ def complete_schema(app: FastAPI) -> None:
         if "d" in model.get("properties", ()):
             model["properties"]["d"] = model["properties"].pop("d")
             model["additionalProperties"] = False
+        for name, field in model.get("properties", {}).items():
+            model["properties"][name] = _with_nested_default(field)
     for operations in schema["paths"].values():
         for operation in operations.values():
             if "security" in operation:

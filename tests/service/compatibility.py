@@ -27,7 +27,25 @@ def current_schema():
 
 def breaking_changes(old, new):
     """List them, each with its place."""
-    return list(_Comparison(old, new).operations())
+    return list(_Comparison(with_plain_defaults(old), with_plain_defaults(new)).operations())
+
+
+def with_plain_defaults(node):
+    """Lift each default that the service publishes within `allOf` or `anyOf` to its field."""
+    if isinstance(node, list):
+        return [with_plain_defaults(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    plain = {}
+    for key, value in node.items():
+        if key == "allOf" and [list(part) for part in value] == [["default"]]:
+            plain |= value[0]
+            continue
+        plain[key] = with_plain_defaults(value)
+        for branch in plain[key] if key == "anyOf" else ():
+            if "default" in branch:
+                plain["default"] = branch.pop("default")
+    return plain
 
 
 class _Comparison:
@@ -148,4 +166,4 @@ if __name__ == "__main__":
         changes := breaking_changes(json.loads(SNAPSHOT.read_text()), schema)
     ):
         raise SystemExit("\n".join(("These changes would break clients:", *changes)))
-    SNAPSHOT.write_text(json.dumps(_without_prose(schema), indent=1) + "\n")
+    SNAPSHOT.write_text(json.dumps(_without_prose(with_plain_defaults(schema)), indent=1) + "\n")

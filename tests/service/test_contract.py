@@ -83,6 +83,20 @@ def test_every_operation_is_described_and_named_by_hand():
             assert not operation["operationId"].endswith(f"_{method}")
 
 
+def test_typescript_types_require_only_the_required_fields():
+    """At its defaults, openapi-typescript requires every field that has a `default` of its own."""
+    models = current_schema()["components"]["schemas"]
+    fields = [field for model in models.values() for field in model.get("properties", {}).values()]
+    for name, model in models.items():
+        defaulted = {
+            key for key, field in model.get("properties", {}).items() if "default" in field
+        }
+        assert defaulted <= set(model.get("required", ())), name
+    assert models["RandomProblem"]["properties"]["seed"]["allOf"] == [{"default": 0}]
+    # Beside `allOf`, a union's type would be `unknown`.
+    assert not any("allOf" in field and "anyOf" in field for field in fields)
+
+
 def test_no_change_breaks_a_client_of_the_released_schema():
     assert breaking_changes(json.loads(SNAPSHOT.read_text()), current_schema()) == []
 
@@ -110,6 +124,8 @@ def changed(pointer, value):
         ("paths /v1/jobs post responses 202", None),
         ("RandomProblem properties seed", None),
         ("RandomProblem properties seed default", 1),
+        ("RandomProblem properties seed default", None),
+        ("RandomProblem properties seed", {"type": "integer", "allOf": [{"default": 1}]}),
         ("RandomProblem properties size maximum", 10),
         ("RandomProblem required", ["kind", "size", "seed"]),
         ("SolverOptions properties method enum", ["auto"]),
