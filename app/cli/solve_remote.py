@@ -1,21 +1,15 @@
 """Solve on a goldeq service."""
 
 import time
-from typing import Any, TypeVar
 
-import httpx
-from pydantic import BaseModel, ValidationError
-
+import goldeq
 from app.cli.solve_watch import Status
 from app.errors import ApiError, Kind
 from schemas.errors import ProblemDetails
-from schemas.job import Job
 from schemas.result import Result, Trace
 
-_Model = TypeVar("_Model", bound=BaseModel)
-_WAIT = {"wait": 0.5}
-_TIMEOUT = httpx.Timeout(120, connect=10)
-# An accepted job outlives a restart of the service, so its watcher should too.
+# A wrong --url should show at once, but an accepted job outlives a restart of the service.
+_SUBMIT_SECONDS = 2
 _OUTAGE_SECONDS = 60
 
 
@@ -23,65 +17,61 @@ def solve_remotely(
     url: str, api_key: str | None, body: bytes, status: Status, *, with_trace: bool
 ) -> tuple[Result, Trace | None]:
     """Submit a request and follow its job to the end, cancelling it if asked to stop."""
-    base = url if "://" in url else f"http://{url}"
-    headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
+    watcher = _Watcher(status)
     try:
-        with httpx.Client(base_url=base, headers=headers, timeout=_TIMEOUT) as client:
-            job = _submit_and_follow(client, body, status)
-            if job.error is not None:
-                raise ApiError(job.error)
-            if job.result is None:
-                raise Kind.NO_RESULT.error(f"Job {job.id} was cancelled before it began.")
-            path = f"/v1/jobs/{job.id}/trace"
-            return job.result, _call(client, Trace, "GET", path) if with_trace else None
-    except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
-        raise Kind.INVALID_REQUEST.error(f"--url is not a web address: {error}") from None
-    except httpx.LocalProtocolError:  # Its text would repeat the key.
-        raise Kind.INVALID_REQUEST.error("The API key has characters that no key has.") from None
-    except httpx.HTTPError as error:
-        raise Kind.UNAVAILABLE.error(
-            f"The service does not answer: {str(error) or 'timed out'}. "
-            "Check --url, or leave it out to solve here."
-        ) from None
+        client = goldeq.Client(url, api_key, retry_for=_OUTAGE_SECONDS, on_retry=watcher.on_retry)
+    except ValueError as error:
+        raise Kind.INVALID_REQUEST.error(f"{error} Check --url and --api-key.") from None
+    try:
+        with client:
+            status.text = "Submitting"
+            job = client.solve(body, on_progress=lambda job: watcher.on_progress(client, job))
+            trace = client.trace(job) if with_trace else None
+    except goldeq.GoldeqError as error:
+        raise _explained(error) from None
+    # The client's models are twins of the service's, under other names.
+    return Result.model_validate(job.result), None if trace is None else Trace.model_validate(trace)
 
 
-def _submit_and_follow(client: httpx.Client, body: bytes, status: Status) -> Job:
-    status.text = "Submitting"
-    headers = {"Content-Type": "application/json"}
-    job = _call(client, Job, "POST", "/v1/jobs", content=body, headers=headers, params=_WAIT)
-    cancelled, last_heard = False, time.monotonic()
-    while job.state in ("queued", "running"):
-        try:
-            if status.stop and not cancelled:
-                _call(client, Job, "POST", f"/v1/jobs/{job.id}/cancel")
-                cancelled = True
-            job = _call(client, Job, "GET", f"/v1/jobs/{job.id}", params=_WAIT)
-        except (httpx.TransportError, ApiError) as error:
-            if isinstance(error, ApiError) and error.problem.status < 500:
-                raise
-            if status.stop or time.monotonic() - last_heard > _OUTAGE_SECONDS:
-                message = f"The service stopped answering. Job {job.id} may still be running there."
-                raise Kind.UNAVAILABLE.error(message) from None
-            status.text = "Waiting for the service to come back"
-            time.sleep(1)
-            continue
-        last_heard = time.monotonic()
+class _Watcher:
+    """Shows what becomes of the job, and acts on Ctrl-C."""
+
+    def __init__(self, status: Status) -> None:
+        self._status = status
+        self._first_failure: float | None = None
+        self._is_accepted = self._is_cancelled = False
+
+    def on_progress(self, client: goldeq.Client, job: goldeq.Job) -> None:
+        self._is_accepted = True
         if job.progress is None:
-            status.text = "Queued" if job.state == "queued" else "Running"
+            self._status.text = "Queued" if job.state == "queued" else "Running"
         else:
-            status.report(job.progress.iteration, job.progress.d)
-    return job
+            self._status.report(job.progress.iteration, job.progress.d)
+        if self._status.stop and not self._is_cancelled:
+            client.cancel(job)
+            self._is_cancelled = True
+
+    def on_retry(self, error: goldeq.GoldeqError) -> None:
+        self._first_failure = self._first_failure or time.monotonic()
+        is_late = time.monotonic() - self._first_failure > _SUBMIT_SECONDS
+        if self._status.stop or (is_late and not self._is_accepted):
+            raise error
+        self._status.text = "Waiting for the service to come back"
 
 
-def _call(client: httpx.Client, model: type[_Model], method: str, path: str, **send: Any) -> _Model:
-    response = client.request(method, path, **send)
-    try:
-        if response.is_success:
-            return model.model_validate_json(response.content)
-        problem = ProblemDetails.model_validate_json(response.content)
-    except ValidationError:
-        message = f"The answer from --url (HTTP {response.status_code}) is not a goldeq service's."
-        raise Kind.UNAVAILABLE.error(message) from None
-    if problem.status == 401:
-        problem.detail = "The service needs a valid key: give --api-key or set GOLDEQ_API_KEY."
-    raise ApiError(problem)
+def _explained(error: goldeq.GoldeqError) -> ApiError:
+    """Restate a client's error in terms of the command's options."""
+    if isinstance(error, goldeq.JobError):
+        if error.job.error is None:
+            return Kind.NO_RESULT.error(str(error))
+        return ApiError(ProblemDetails.model_validate(error.job.error))
+    if isinstance(error, goldeq.ServiceError) and (error.problem.status < 500 or not error.job_id):
+        problem = ProblemDetails.model_validate(error.problem)
+        if problem.status == 401:
+            problem.detail = "The service needs a valid key: give --api-key or set GOLDEQ_API_KEY."
+        return ApiError(problem)
+    if error.job_id:
+        detail = f"The service stopped answering. Job {error.job_id} may still be running there."
+    else:
+        detail = f"{str(error).rstrip('.')}. Check --url, or leave it out to solve here."
+    return Kind.UNAVAILABLE.error(detail)

@@ -1,0 +1,126 @@
+"""One call to the service, with its retries, stated without doing any input or output.
+
+A plan is a generator. It yields the steps that it wants taken, and is sent what came of each, so
+the blocking client and the asynchronous one share all their logic.
+"""
+
+import math
+import random
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import partial
+from time import monotonic
+from typing import Any, TypeAlias, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from goldeq.errors import GoldeqError, ServiceError, UnreachableError
+from goldeq.schemas.errors import ProblemDetails
+
+_T = TypeVar("_T")
+_Model = TypeVar("_Model", bound=BaseModel)
+
+# A request to send, seconds to sleep, or work that is too slow for an event loop.
+Step: TypeAlias = httpx.Request | float | Callable[[], Any]
+Plan: TypeAlias = Generator[Step, Any, _T]
+
+# Busy, or a proxy's and the service's own ways to say that it is down.
+_TEMPORARY = {429, 502, 503, 504}
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
+_CONNECT_SECONDS = 10
+_PARSED_IN_PLACE_BYTES = 2**16
+
+
+@dataclass
+class Call:
+    """A request that is safe to send more than once."""
+
+    method: str
+    path: str
+    wait: float | None = None
+    """Seconds for which the service may hold the answer back."""
+    deadline: float = math.inf
+    """The monotonic time after which no retry starts."""
+    body: dict[str, Any] | None = None
+
+
+class Exchange:
+    """Sends calls, and tries them again while the failure may pass."""
+
+    def __init__(
+        self,
+        http: httpx.Client | httpx.AsyncClient,
+        network_timeout: float,
+        retry_for: float,
+        on_retry: Callable[[GoldeqError], object] | None,
+    ) -> None:
+        self._http, self._network_timeout = http, network_timeout
+        self.retry_for, self.on_retry = retry_for, on_retry
+
+    def _fetch(self, model: type[_Model], call: Call) -> Plan[_Model]:
+        """Return the answer to a call as a model."""
+        response = yield from self._send(call)
+        read = partial(_read, model, response)
+        return read() if len(response.content) <= _PARSED_IN_PLACE_BYTES else (yield read)
+
+    def _send(self, call: Call) -> Plan[httpx.Response]:
+        """Return a successful answer, or raise the last failure."""
+        request, pause, deadline = self._build(call), _FIRST_PAUSE, call.deadline
+        is_retry = False
+        while True:
+            error: GoldeqError
+            try:
+                response: httpx.Response = yield request
+            except httpx.RequestError as cause:
+                reason = str(cause) or type(cause).__name__
+                error, asked = UnreachableError(f"The service does not answer: {reason}"), 0.0
+                error.__cause__ = cause
+            else:
+                # A deletion whose answer was lost has left nothing to delete.
+                is_gone = is_retry and (call.method, response.status_code) == ("DELETE", 404)
+                if response.is_success or is_gone:
+                    return response
+                error, asked = _refusal(response), _retry_after(response)
+                if response.status_code not in _TEMPORARY:
+                    raise error
+            deadline = min(deadline, monotonic() + self.retry_for)
+            left = deadline - monotonic()
+            if left <= asked:
+                raise error
+            if self.on_retry is not None:
+                self.on_retry(error)
+            # The random part keeps clients that failed together from coming back together.
+            yield min(asked + pause * random.uniform(0.5, 1), left)
+            pause, is_retry = min(2 * pause, _LONGEST_PAUSE), True
+
+    def _build(self, call: Call) -> httpx.Request:
+        seconds = self._network_timeout
+        timeout = httpx.Timeout(
+            seconds, connect=min(seconds, _CONNECT_SECONDS), read=seconds + (call.wait or 0)
+        )
+        wait = {"params": {"wait": round(call.wait, 3)}} if call.wait else {}
+        send: dict[str, Any] = wait | (call.body or {})
+        return self._http.build_request(call.method, call.path, timeout=timeout, **send)
+
+
+def _read(model: type[_Model], response: httpx.Response) -> _Model:
+    try:
+        return model.model_validate_json(response.content)
+    except ValidationError as error:
+        message = f"The answer (HTTP {response.status_code}) is not a goldeq service's."
+        if response.has_redirect_location:
+            message += f" It redirects to {response.headers['Location']}."
+        raise UnreachableError(message) from error
+
+
+def _refusal(response: httpx.Response) -> GoldeqError:
+    try:
+        return ServiceError(_read(ProblemDetails, response))
+    except UnreachableError as error:
+        return error
+
+
+def _retry_after(response: httpx.Response) -> float:
+    seconds = response.headers.get("Retry-After", "")
+    return float(seconds) if seconds.isdecimal() else 0.0

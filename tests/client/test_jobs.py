@@ -1,0 +1,172 @@
+"""Both clients against a live service: jobs, batches, errors and retries."""
+
+import asyncio
+import pickle
+import re
+import socket
+from pathlib import Path
+
+import pytest
+
+from goldeq import (
+    AsyncClient,
+    Client,
+    JobError,
+    ServiceError,
+    UnreachableError,
+    WaitTimeoutError,
+)
+from tests.support.requests import lasting, small, small_answer
+from tests.support.waiting import eventually
+
+KEY = "a-key-of-some-length"
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+class Awaited:
+    """An AsyncClient whose calls are each run to their end, so that one test serves both."""
+
+    def __init__(self, runner, client):
+        self.runner, self.client = runner, client
+
+    def __getattr__(self, name):
+        return lambda *args, **kwargs: self.runner.run(getattr(self.client, name)(*args, **kwargs))
+
+
+@pytest.fixture(params=["blocking", "async"])
+def connect(request, stack):
+    def build(url, **options):
+        if request.param == "blocking":
+            return stack.enter_context(Client(url, trust_env=False, **options))
+        runner = stack.enter_context(asyncio.Runner())
+        client = Awaited(runner, AsyncClient(url, trust_env=False, **options))
+        stack.callback(client.aclose)
+        return client
+
+    return build
+
+
+def test_the_clients_have_the_same_methods():
+    blocking, awaitable = ({n for n in dir(c) if n[0] != "_"} for c in (Client, AsyncClient))
+    assert blocking ^ awaitable == {"close", "aclose"}
+
+
+@pytest.mark.parametrize("ending", ["", "/"])
+def test_a_job_from_start_to_end_under_a_path(connect, proxy, ending):
+    client = connect(proxy.url + ending)
+    job = client.wait(client.submit(small()))
+    assert job.result.x == pytest.approx(small_answer())
+    assert client.get(job.id) == job
+    assert client.trace(job).iteration[0] == 0
+    newer = client.solve(small(2))
+    page = client.jobs(limit=1)
+    assert [page.jobs[0].id, client.jobs(cursor=page.next_cursor).jobs[0].id] == [newer.id, job.id]
+    client.delete(job)
+    with pytest.raises(ServiceError) as missing:
+        client.get(job)
+    assert (missing.value.problem.status, missing.value.job_id) == (404, job.id)
+
+
+def test_a_batch(connect, service):
+    client = connect(service.url)
+    problems = [small(target) for target in range(200)] + [{"kind": "random", "size": 0}]
+    *solved, refused = client.solve_batch(iter(problems), solver={"tolerance": 1e-9}).items
+    assert [item.result.x[1] for item in solved] == pytest.approx(range(200), abs=1e-6)
+    assert refused.error.errors[0].field == "problem.size"
+    assert client.wait(client.submit_batch([small()])).items_done == 1
+
+
+def test_a_timeout_leaves_the_job_running_and_a_cancel_keeps_its_iterate(connect, service):
+    client, seen = connect(service.url), []
+    with pytest.raises(WaitTimeoutError) as late:
+        client.solve(lasting(), timeout=0.7, on_progress=seen.append)
+    job = late.value.job
+    eventually(lambda: client.get(job).progress)
+    client.cancel(job)
+    assert seen[-1] == job
+    assert client.wait(job).result.status == "cancelled"
+
+
+def test_a_failed_job_raises(connect, service):
+    with pytest.raises(JobError, match=r"problem\.Q") as failed:
+        connect(service.url).solve({"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [1]})
+    assert pickle.loads(pickle.dumps(failed.value)).job.state == "failed"
+
+
+def test_lost_answers_and_outages_make_one_job(connect, proxy):
+    failures = []
+    client = connect(proxy.url, on_retry=failures.append)
+    known = {job.id for job in client.jobs().jobs}
+    proxy.faults = ["lose", 502, 429, "lose"]
+    job = client.solve(small())
+    assert len(failures) == 4
+    assert {job.id for job in client.jobs().jobs} - known == {job.id}
+    proxy.faults = ["lose"]
+    client.delete(job)
+    assert job.id not in {job.id for job in client.jobs().jobs}
+
+
+def test_a_failed_submission_gives_its_key(connect, proxy, service):
+    client, proxy.faults = connect(proxy.url, retry_for=0), ["lose"]
+    with pytest.raises(UnreachableError) as lost:
+        client.submit(small())
+    [accepted] = client.jobs(limit=1).jobs
+    assert client.solve(small(), idempotency_key=lost.value.idempotency_key).id == accepted.id
+
+
+def test_what_will_not_pass_soon_is_not_retried(connect, proxy):
+    client = connect(proxy.url)
+    with pytest.raises(ServiceError, match="size"):
+        client.solve({"kind": "random", "size": 0})
+    proxy.faults, proxy.retry_after = [503], "3600"
+    with pytest.raises(UnreachableError, match="HTTP 503"):
+        client.solve(small())
+    assert len(proxy.calls) == 2
+
+
+def test_retries_end(connect):
+    failures = []
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(UnreachableError, match="does not answer"):
+            connect(url, retry_for=0.3, on_retry=failures.append).solve(small())
+        with pytest.raises(UnreachableError):
+            connect(url, retry_for=3600).solve(small(), timeout=0.3)
+    assert failures
+
+
+def test_keys_and_a_wait_through_a_restart(start_service):
+    service = start_service(api_keys=KEY, workers=0)
+
+    def restart(_):
+        service.settings["workers"] = 1
+        service.start()
+
+    with Client(service.url, trust_env=False) as client, pytest.raises(ServiceError) as refused:
+        client.solve(small())
+    assert refused.value.problem.status == 401
+    with Client(service.url, f"{KEY}\n", on_retry=restart, trust_env=False) as client:
+        with pytest.raises(JobError, match="cancelled before it began"):
+            client.solve(small(), on_progress=client.cancel)
+        job = client.submit(small())
+        service.stop()
+        assert client.wait(job).result.x == pytest.approx(small_answer())
+
+
+@pytest.mark.parametrize(
+    ("url", "key"), [("ftp://127.0.0.1", None), ("", None), ("127.0.0.1", "se\ncret")]
+)
+def test_a_bad_address_or_key_is_refused_without_showing_the_key(url, key):
+    with pytest.raises(ValueError, match=r"URL|API key") as refused:
+        Client(url, key)
+    assert "cret" not in str(refused.value)
+
+
+def test_the_examples_in_the_docs_run(service, monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "client.md").read_text(), re.DOTALL)
+    names = {}
+    exec("\n".join(blocks).replace("http://127.0.0.1:8000", service.url), names)
+    names["client"].close()
+    assert names["batch"].items_done == 2
