@@ -9,7 +9,7 @@ from solvers.arrays import Vector, largest
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import exact, rounded
 from solvers.certify.farkas import Balance, Farkas, find_farkas
-from solvers.certify.tolerances import DATA_ROUNDING
+from solvers.certify.tolerances import DATA_NOISE, DATA_ROUNDING
 from solvers.feasible import FeasibleSet
 
 _EASINGS = 4
@@ -104,7 +104,8 @@ def _widened(feasible: FeasibleSet, balance: Balance) -> FeasibleSet:
     ones = np.ones(feasible.size), abs(feasible.A).max(axis=1).toarray().ravel()
     widened = []
     for sides, firm, loose, one in zip((box, rows), forced, stated, ones, strict=True):
-        is_noise = np.abs(sides) <= DATA_ROUNDING * np.maximum(firm, np.minimum(loose, one))
+        noise = np.maximum(DATA_ROUNDING * firm, DATA_NOISE * np.minimum(loose, one))
+        is_noise = np.abs(sides) <= noise
         widened.append(sides + np.abs(sides) * np.where(is_noise, 1.0, DATA_ROUNDING))
     box, rows = widened
     return FeasibleSet(-box[0], box[1], feasible.A, -rows[0], rows[1])

@@ -73,6 +73,7 @@ def test_what_rounding_left_of_a_zero_is_rounding_only_beside_larger_data():
     assert find_conflict(constraints(A, [-5e-17, 1], [-5e-17, 1], lower=0), 10).is_rounding
     assert not find_conflict(constraints(A, [-5e-17, 0], [-5e-17, 0], lower=0), 10).is_rounding
     assert not find_conflict(constraints(A, -INF, [-1, 1e19], lower=0), 10).is_rounding
+    assert not find_conflict(constraints(A, [-1, 1e13], [-1, 1e13], lower=0), 10).is_rounding
 
 
 def test_a_real_conflict_is_not_hidden_by_a_larger_one_of_rounding():

@@ -8,6 +8,9 @@ from scipy import sparse
 
 from benchmarks.affine_families import FAMILIES
 from solvers import AffineProblem, InvalidProblemError, Settings, solve
+from solvers.affine.conditions import Conditions
+from solvers.affine.enclosure import Encloser
+from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget
 from solvers.certify.semidefinite import is_semidefinite
 from tests.solvers.exact_reference import fractions, nearest_equilibria, squared_distance
@@ -204,6 +207,17 @@ def test_semidefiniteness_is_decided_to_the_last_bit(seed, store):
 def test_a_large_laplacian_is_proved_semidefinite():
     steps = sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(4_999, 5_000))
     assert is_semidefinite([sparse.csr_array(steps.T @ steps)], Budget(10))
+
+
+def test_a_large_sparse_face_is_enclosed_without_a_dense_inverse():
+    band = sparse.diags_array([-0.25, 1, -0.25], offsets=[-1, 0, 1], shape=(3_000, 3_000))
+    M = sparse.block_array([[band, 5 * sparse.eye_array(3_000)], [None, band]])
+    answer = np.arange(6_000) % 5.0
+    problem = AffineProblem(M, (answer == 0) - M @ answer, lower=0)
+    conditions = Conditions(problem.feasible, problem.q, problem.P)
+    near = answer * (1 + 1e-12 * np.cos(np.arange(6_000)))
+    witness = Encloser(Scaled(conditions, rescale=False, tight=False), near, Budget(60)).enclose()
+    assert np.linalg.norm(near - answer) <= witness.distance(near) <= 1e-7
 
 
 def test_exact_proofs_stop_when_told_to():
