@@ -1,6 +1,5 @@
 """The `goldeq` command."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -21,6 +20,8 @@ for command in (serve, worker, solve):
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version  # Slow to import.
+
         typer.echo(f"goldeq {version('goldeq')}")
         raise typer.Exit
 

@@ -1,5 +1,6 @@
 """The options of `goldeq solve`. Nothing heavy is imported here, so that --help is quick."""
 
+import gc
 import os
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 _GIB = 2**30
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def _option(
@@ -93,6 +95,8 @@ def solve(
 
     Exit codes: 0 converged, 1 not converged, 2 bad input, 3 other failure, 130 Ctrl-C.
     """
+    # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from app.cli.solve_run import Command, run
 
     if json and csv:
@@ -101,4 +105,6 @@ def solve(
     for name in (each.name for each in context.command.params if each.multiple and each.name):
         from_variable = os.environ.get(f"GOLDEQ_{name.upper()}", "").split(";")
         options[name] = list(options[name] or filter(None, from_variable))
-    raise typer.Exit(run(Command(file, url, api_key, json, csv, max_unpacked_bytes), options))
+    code = run(Command(file, url, api_key, json, csv, max_unpacked_bytes), options)
+    gc.freeze()  # Spares the collections at exit.
+    raise typer.Exit(code)

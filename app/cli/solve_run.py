@@ -14,11 +14,11 @@ from pydantic import ValidationError
 
 from app.cli.solve_report import print_report
 from app.cli.solve_tables import PlainConsole
-from app.cli.solve_watch import Status, watch
+from app.cli.solve_watch import Status, in_background, watch
 from app.errors import ApiError, Kind, invalid
-from app.files.contents import make_request
+from app.files.contents import Report, make_request
 from app.files.faults import fault, refusal, reject, with_place
-from app.files.reader import read_file
+from app.files.formats import identify
 from app.files.source_map import SourceMap
 from app.files.text import decode
 from app.intake.field_errors import field_errors
@@ -55,24 +55,21 @@ class Command:
 def run(command: Command, given: dict[str, Any]) -> Exit:
     """Carry out the command. `given` holds the value of each option, by name."""
     messages, source_map = PlainConsole(stderr=True), SourceMap()
+    use_one_thread()  # Before BLAS loads, so that it starts no threads.
     try:
         options = _options(given)
         data = _read(command.file)
-        with messages.status("Reading the file"):
-            report, body = read_file(make_request, data, options, command.max_unpacked_bytes)
+        read = partial(_make_request, data, options, command.max_unpacked_bytes)
+        report, body = in_background(read, "Reading the file", messages)
         source_map = report.source_map
         for note in report.notes:
             messages.print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
         _check_table(command.csv, request)
         status = Status(request.solver.tolerance)
-        if command.url:
-            from app.cli.solve_remote import solve_remotely
-
-            traced = command.csv == "trace"
-            work = partial(solve_remotely, command.url, command.api_key, body, with_trace=traced)
-        else:
-            work = partial(_solve_here, request)
+        work = (
+            partial(_solve_there, command, body) if command.url else partial(_solve_here, request)
+        )
         result, trace = watch(work, status, messages)
     except ApiError as error:
         _print_problem(_located(error.problem, source_map), command, messages)
@@ -92,6 +89,29 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     if not failures:
         return Exit.CONVERGED
     return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
+
+
+def _make_request(data: bytes, options: UploadOptions, max_unpacked: int) -> tuple[Report, bytes]:
+    """Read the file in this process, unless it is a MAT file, on which SciPy's reader may crash."""
+    try:
+        if not _is_mat(data, max_unpacked):
+            return make_request(options, max_unpacked, data)
+    except MemoryError:
+        raise Kind.INTERNAL.error("This machine has too little memory for the file.") from None
+    except ApiError:
+        raise
+    except Exception as error:
+        raise Kind.INTERNAL.error(f"The file could not be read: {error!r}") from error
+    from app.files.reader import read_file
+
+    return read_file(make_request, data, options, max_unpacked)
+
+
+def _is_mat(data: bytes, max_unpacked: int) -> bool:
+    try:
+        return identify(data, max_unpacked) == "mat"
+    except Exception:
+        return False  # `make_request` meets the same fault, and explains it.
 
 
 def _check_table(table: str | None, request: SolveRequest) -> None:
@@ -126,6 +146,14 @@ def _flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
+def _solve_there(command: Command, body: bytes, status: Status) -> tuple[Result, Trace | None]:
+    from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` explains.
+
+    assert command.url is not None
+    traced = command.csv == "trace"
+    return solve_remotely(command.url, command.api_key, body, status, with_trace=traced)
+
+
 def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
     from app.solving import solve_request
@@ -135,7 +163,6 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | 
         status.report(progress.iteration, progress.d)
         return status.stop
 
-    use_one_thread()
     status.text = "Solving"
     try:
         return solve_request(request, monitor)

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from rich.console import Console
-from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as ProgressBar
 
 _T = TypeVar("_T")
 _TICK_SECONDS = 0.1
@@ -44,9 +42,7 @@ class Status:
 
 def watch(work: Callable[[Status], _T], status: Status, console: Console) -> _T:
     """Return what `work` returns. One Ctrl-C sets `status.stop`; a second gives up at once."""
-    columns = (BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
-    bar = ProgressBar(*columns, console=console, transient=True, auto_refresh=False)
-    task = bar.add_task(status.text, total=None)
+    draw = None
     with _held_interrupts() as was_interrupted, contextlib.ExitStack() as stack:
         outcome = ThreadPoolExecutor(1).submit(work, status)
         ticks = 0
@@ -58,11 +54,41 @@ def watch(work: Callable[[Status], _T], status: Status, console: Console) -> _T:
                 console.print("Stopping at the last iterate. Press Ctrl-C again to quit now.")
             ticks += 1
             if ticks == _TICKS_BEFORE_BAR and console.is_terminal:
-                stack.enter_context(bar)
+                draw = stack.enter_context(_bar(console))
+            if draw is not None:
+                draw(status)
+    return outcome.result()
+
+
+def in_background(work: Callable[[], _T], text: str, console: Console) -> _T:
+    """Return what `work` returns, showing `text` if it is slow. Ctrl-C gives up at once.
+
+    Threads that `work` starts, such as those of BLAS, never take Ctrl-C away from `watch`.
+    """
+    with _held_interrupts():
+        outcome = ThreadPoolExecutor(1).submit(work)
+    if not wait([outcome], _TICKS_BEFORE_BAR * _TICK_SECONDS).done:
+        with console.status(text):
+            wait([outcome])
+    return outcome.result()
+
+
+@contextlib.contextmanager
+def _bar(console: Console) -> Iterator[Callable[[Status], None]]:
+    """Show a progress bar, and yield the way to redraw it."""
+    from rich import progress  # Slow to import, and most solves end before the bar is due.
+
+    text = progress.TextColumn("{task.description}")
+    columns = (progress.BarColumn(), text, progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+        task = bar.add_task("", total=None)
+
+        def draw(status: Status) -> None:
             total = None if status.fraction is None else 1
             bar.update(task, description=status.text, total=total, completed=status.fraction)
             bar.refresh()
-    return outcome.result()
+
+        yield draw
 
 
 @contextlib.contextmanager

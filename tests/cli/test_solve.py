@@ -265,9 +265,28 @@ def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
             assert option.resolve_envvar_value(context) == (None if option.multiple else "given")
 
 
+def imported_by(arguments):
+    variables = environment() | {"PYTHONPROFILEIMPORTTIME": "1"}
+    done = subprocess.run(arguments, env=variables, capture_output=True, text=True, check=True)
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
 def test_help_imports_nothing_heavy():
-    arguments = [sys.executable, "-X", "importtime", "-m", "app", "solve", "--help"]
-    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    imported = imported_by([*GOLDEQ, "solve", "--help"])
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "httpx", "openpyxl", "fastapi", "redis"}
+
+
+def test_a_table_is_solved_without_a_reader_process_or_the_service(command):
+    imported = imported_by(command(DUOPOLY, *LINEAR))
+    assert "solvers" in imported
+    assert not imported & {"app.runtime.child", "httpx", "openpyxl", "fastapi", "redis"}
+
+
+def test_a_damaged_file_exits_with_2(solve):
+    doubles = b"\x09\0\0\0\x20\0\0\0"
+    crashes_scipy = mat(ARRAYS).replace(doubles, b"\xff\x7f" + doubles[2:])
+    for data in (crashes_scipy, npz(**ARRAYS)[:-30]):
+        done = solve(data)
+        assert done.returncode == 2
+        assert "damaged" in done.stderr
