@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from .base import Input, Number, refuse
-from .cournot_parts import Limit, Name, Names, NonNegative
+from .cournot_parts import Fraction, Limit, Name, Names, NonNegative
 
 Parameter: TypeAlias = Literal[
     "marginal_cost",
@@ -21,6 +21,9 @@ Parameter: TypeAlias = Literal[
     "scale",
     "elasticity",
     "max",
+    "ad_valorem",
+    "conduct",
+    "forward",
 ]
 
 DEMAND_KINDS = {
@@ -29,39 +32,57 @@ DEMAND_KINDS = {
     "scale": "isoelastic",
     "elasticity": "isoelastic",
 }
+OWNER_PARAMETERS = ("conduct", "forward")
 _POSITIVE = ("slope", "scale", "elasticity")
-_NON_NEGATIVE = ("quadratic_cost", "power_cost", "min_output", "capacity", "intercept")
+_NON_NEGATIVE = ("quadratic_cost", "power_cost", "min_output", "capacity", "intercept", "forward")
+
+
+def _at_most_one(change: Input, first: str, second: str) -> None:
+    if getattr(change, first) and getattr(change, second):
+        refuse(f"Give {first} or {second}, not both.", second)
 
 
 class ParameterChoice(Input):
     """Names one number of the model, for some or all of the firms or markets that have it."""
 
     parameter: Parameter
-    """A field of a firm or of a demand, a firm's `transport_cost`, or a limit's `max`."""
+    """A field of a firm, an owner or a demand, a `transport_cost`, or a limit's or line's `max`."""
     firms: Names | None = None
     """The firms whose parameter it is. The default is all."""
     market: Name | None = None
     """With several markets: the one whose demand or transport cost it is. The default is all."""
     limit: Name | None = None
     """The limit whose `max` it is. Needed when there are several."""
+    owners: Names | None = None
+    """The owners whose `conduct` or `forward` it is, or else their plants. The default is all."""
+    line: Name | None = None
+    """In place of `limit`: the line whose `max` it is."""
 
     @model_validator(mode="after")
     def _check_selectors(self) -> Self:
         applies = {
-            "firms": self.parameter != "max",
+            "firms": self.parameter not in ("max", *OWNER_PARAMETERS),
+            "owners": self.parameter != "max",
+            "line": self.parameter == "max",
             "market": self.parameter in (*DEMAND_KINDS, "transport_cost"),
             "limit": self.parameter == "max",
         }
         for name, allowed in applies.items():
             if not allowed and getattr(self, name) is not None:
                 refuse(f"{name} does not go with the parameter {self.parameter}: remove it.", name)
+        _at_most_one(self, "firms", "owners")
+        _at_most_one(self, "limit", "line")
         return self
 
     def _check_value(self, value: float, *field: str | int) -> None:
         if self.parameter in _POSITIVE and value <= 0:
             refuse(f"{self.parameter} must be positive.", *field)
-        if self.parameter in _NON_NEGATIVE and value < 0:
+        if (self.parameter in _NON_NEGATIVE or self.line) and value < 0:
             refuse(f"{self.parameter} must be 0 or more.", *field)
+        if self.parameter == "conduct" and not 0 <= value <= 1:
+            refuse("conduct runs from 0, for a price taker, to 1, for Cournot.", *field)
+        if self.parameter == "ad_valorem" and value >= 1:
+            refuse("ad_valorem is a fraction of the buyer's price, so it must be below 1.", *field)
 
 
 class Merger(Input):
@@ -79,6 +100,34 @@ class Merger(Input):
         return self.name or " + ".join(self.owners)
 
 
+class Transfer(Input):
+    """Hands plants to another owner, as in a divestiture."""
+
+    kind: Literal["transfer"]
+    firms: Names
+    """The plants that change hands."""
+    owner: Name
+    """The buyer. A new name is a new owner, which plays plain Cournot."""
+
+
+class Stake(Input):
+    """Sets the weight that one owner gives another's profit."""
+
+    kind: Literal["stake"]
+    owner: Name
+    """The holder."""
+    target: Name
+    """The owner that it has a stake in."""
+    weight: Fraction
+    """The new weight; 0 sells the stake."""
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        if self.owner == self.target:
+            refuse("An owner gives its own profit the weight 1: name another.", "target")
+        return self
+
+
 class Tax(Input):
     """Adds to the tax on each unit."""
 
@@ -87,6 +136,13 @@ class Tax(Input):
     """Added to the present tax; negative for a subsidy."""
     firms: Names | None = None
     """The firms that pay it. The default is all."""
+    owners: Names | None = None
+    """In place of `firms`: the plants of these owners."""
+
+    @model_validator(mode="after")
+    def _check_selectors(self) -> Self:
+        _at_most_one(self, "firms", "owners")
+        return self
 
 
 class CostShock(Input):
@@ -99,11 +155,14 @@ class CostShock(Input):
     """Multiplies marginal_cost, quadratic_cost and power_cost: 0.9 is a saving of 10%."""
     firms: Names | None = None
     """The firms it hits. The default is all."""
+    owners: Names | None = None
+    """In place of `firms`: the plants of these owners."""
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         if (self.amount is None) == (self.factor is None):
             refuse("Give either amount or factor.", "amount")
+        _at_most_one(self, "firms", "owners")
         return self
 
 
@@ -111,8 +170,17 @@ class Exit(Input):
     """Closes plants. They produce nothing and save their fixed cost."""
 
     kind: Literal["exit"]
-    firms: Names
+    firms: Names | None = None
     """The firms that leave."""
+    owners: Names | None = None
+    """In place of `firms`: the plants of these owners."""
+
+    @model_validator(mode="after")
+    def _check_selectors(self) -> Self:
+        if not self.firms and not self.owners:
+            refuse("Name the firms that leave, or their owners.", "firms")
+        _at_most_one(self, "firms", "owners")
+        return self
 
 
 class Cap(Limit):
@@ -135,7 +203,8 @@ class SetParameter(ParameterChoice):
 
 
 Change: TypeAlias = Annotated[
-    Merger | Tax | CostShock | Exit | Cap | SetParameter, Field(discriminator="kind")
+    Merger | Tax | CostShock | Exit | Cap | SetParameter | Transfer | Stake,
+    Field(discriminator="kind"),
 ]
 
 

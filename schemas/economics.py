@@ -2,7 +2,10 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from .base import Output
+from .economics_calibration import Calibration
 from .economics_what_ifs import ScenarioAnswer, SweepAnswer
 from .table import Tabular
 
@@ -13,7 +16,8 @@ class MarketFigures(Output):
     name: str
     """Its name; "market" when the request has only a `demand`."""
     price: float | None
-    """The price. Where firms have their own demands, the average weighted by output."""
+    """The price. Where firms have their own demands, and over periods, the average weighted by
+    output."""
     price_error_bound: float | None
     """A proved bound on the price's distance from the exact equilibrium's."""
     total_output: float
@@ -26,6 +30,42 @@ class MarketFigures(Output):
     """Why consumer_surplus is null."""
     pass_through: float | None
     """The rise in this price for each unit added to every firm's marginal cost."""
+    modified_hhi: float | None = None
+    """The HHI with stakes counted: Σ weight·share·share over all pairs of owners."""
+    time_weighted_price: float | None = None
+    """The price averaged over the periods by their hours."""
+
+
+class PeriodFigures(Output):
+    """One market in one period."""
+
+    name: str
+    """The period's name."""
+    market: str
+    """The market's name."""
+    hours: float
+    """The period's length."""
+    price: float | None
+    """The price."""
+    total_output: float
+    """The quantity sold in each of its hours."""
+    hhi: float | None
+    """By owner, 0 to 10,000. Null if nothing is sold."""
+
+
+class LineFigures(Output):
+    """One transmission line at the answer."""
+
+    name: str
+    """The line's name."""
+    flow: float | None
+    """Positive from the first of its markets to the second."""
+    max: float | None
+    """The most that may flow. Null if there is no limit."""
+    shadow_price: float | None
+    """The charge for each unit of flow that keeps the line within its limit."""
+    congestion_rent: float | None
+    """What the grid earns on it."""
 
 
 class Sale(Output):
@@ -79,6 +119,8 @@ class FirmFigures(ProducerFigures):
     markets it is null: see `sales`."""
     sales: list[Sale] | None
     """With several markets: its sales in each."""
+    capacity_value: float | None = None
+    """What one more unit of capacity adds to its owner's profit, with rivals' outputs held."""
 
 
 class OwnerFigures(ProducerFigures):
@@ -111,9 +153,11 @@ class Totals(Output):
     profit: float | None
     """The sum of all profits."""
     tax_revenue: float | None
-    """Σ tax·output."""
+    """Taxes on each unit and on value."""
     welfare: float | None
-    """Consumer surplus, profit and tax revenue together."""
+    """Consumer surplus, profit, tax revenue and congestion rent together."""
+    congestion_rent: float | None = None
+    """With a network: what the grid earns."""
 
 
 class Economics(Output):
@@ -138,3 +182,9 @@ class Economics(Output):
     """Present if the request has a sweep."""
     notes: list[str]
     """What to know when reading these figures."""
+    periods: Tabular[PeriodFigures] = Field(default_factory=list)
+    """Each period in the order of the request, with an entry for each market."""
+    lines: list[LineFigures] = Field(default_factory=list)
+    """In the order of the request."""
+    calibration: Calibration | None = None
+    """What was inferred, if the request has observations."""

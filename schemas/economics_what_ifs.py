@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from .base import Output, Status
 from .table import Tabular
 
@@ -25,6 +27,27 @@ class MarketComparison(Output):
     total_output: Comparison
     hhi: Comparison
     consumer_surplus: Comparison
+    modified_hhi: Comparison | None = None
+    """Given if there are stakes, before or after."""
+    time_weighted_price: Comparison | None = None
+    """Given with periods."""
+
+
+class PeriodComparison(Output):
+    """How one market changes in one period."""
+
+    name: str
+    market: str
+    price: Comparison
+    total_output: Comparison
+
+
+class LineComparison(Output):
+    """How one transmission line changes."""
+
+    name: str
+    flow: Comparison
+    shadow_price: Comparison
 
 
 class ProducerComparison(Output):
@@ -51,6 +74,8 @@ class TotalsComparison(Output):
     profit: Comparison
     tax_revenue: Comparison
     welfare: Comparison
+    congestion_rent: Comparison | None = None
+    """Given with a network."""
 
 
 class WhatIfAnswer(Output):
@@ -76,6 +101,31 @@ class WhatIfAnswer(Output):
     """The request's limits, then the new caps."""
     totals: TotalsComparison | None
     """Welfare and its parts."""
+    periods: Tabular[PeriodComparison] = Field(default_factory=list)
+    """As in the base market's answer. Empty in a summary."""
+    lines: list[LineComparison] = Field(default_factory=list)
+    """In the order of the request."""
+
+
+class MarketScreen(Output):
+    """One market's concentration, with every plant's sales held at their level before."""
+
+    name: str
+    hhi: Comparison
+
+
+class Screen(Output):
+    """The usual tests of a merger. They count only the scenario's changes of ownership."""
+
+    delta_hhi: float | None
+    """The rise in the HHI at the shares before; with several markets, the largest."""
+    markets: list[MarketScreen]
+    """The same in each market."""
+    break_even_saving: float | None
+    """The least uniform cut in the merged plants' production costs, as a fraction, that keeps
+    every price from rising."""
+    break_even_saving_note: str | None
+    """Why break_even_saving is null."""
 
 
 class ScenarioAnswer(WhatIfAnswer):
@@ -83,6 +133,8 @@ class ScenarioAnswer(WhatIfAnswer):
 
     name: str
     """The scenario's name."""
+    screen: Screen | None = None
+    """Given if the scenario has a merger and the base market an equilibrium."""
 
 
 class SweepPoint(WhatIfAnswer):

@@ -4,25 +4,79 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Literal, TypeAlias
 
+from pydantic import BaseModel
 from pydantic_core import from_json
 
 from app.errors import Kind
 from app.files.grid import DecimalMark
-from schemas.economics import Economics, FirmFigures, LimitFigures, OwnerFigures
-from schemas.economics_what_ifs import Comparison, ProducerComparison, WhatIfAnswer
+from app.reports.calibration import calibrated_firm_rows, calibration_rows
+from schemas.cournot_parts import Firm
+from schemas.economics import (
+    Economics,
+    FirmFigures,
+    LimitFigures,
+    LineFigures,
+    MarketFigures,
+    OwnerFigures,
+    PeriodFigures,
+    Totals,
+)
+from schemas.economics_what_ifs import (
+    Comparison,
+    PeriodComparison,
+    ProducerComparison,
+    WhatIfAnswer,
+)
 from schemas.job import Job
 from schemas.result import Result, Trace
-from schemas.table import Table, records
+from schemas.table import Table, column, records
 
-ResultTable: TypeAlias = Literal["firms", "owners", "markets", "limits", "totals", "what-ifs", "x"]
+ResultTable: TypeAlias = Literal[
+    "firms",
+    "owners",
+    "markets",
+    "limits",
+    "totals",
+    "what-ifs",
+    "x",
+    "periods",
+    "period-outputs",
+    "lines",
+    "screen",
+    "calibration",
+    "calibrated-firms",
+]
 Rows: TypeAlias = Iterable[Sequence[Any]]
 
 # A spreadsheet set to another separator starts a new cell inside a name, so those places count.
 _FORMULA_START = re.compile(r'(^|[,;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])')
-_WHAT_IF_LEVELS = {"markets": "market", "firms": "firm", "owners": "owner", "limits": "limit"}
+_WHAT_IF_LEVELS = {
+    "markets": "market",
+    "firms": "firm",
+    "owners": "owner",
+    "limits": "limit",
+    "periods": "period",
+    "lines": "line",
+}
+_MODELS: dict[str, type[BaseModel]] = {
+    "markets": MarketFigures,
+    "firms": FirmFigures,
+    "owners": OwnerFigures,
+    "limits": LimitFigures,
+    "totals": Totals,
+    "periods": PeriodFigures,
+    "lines": LineFigures,
+}
+# These follow the status, so that the first release's columns keep their places.
+_LATER_COLUMNS = {
+    "markets": ("modified_hhi", "time_weighted_price"),
+    "firms": ("capacity_value",),
+    "totals": ("congestion_rent",),
+}
+NOT_IN_A_SUMMARY = ("x", "firms", "owners", "period-outputs", "calibrated-firms")
 
 
 def job_table(table: ResultTable, decimal: DecimalMark, stored: bytes) -> tuple[None, bytes]:
@@ -41,11 +95,14 @@ def _read_job(stored: bytes) -> Job:
     """Read a stored job, which was valid when written, without a model for each firm."""
     job = from_json(stored)
     if economics := (job["result"] or {}).get("economics"):
-        economics["firms"] = Table.of(FirmFigures, economics["firms"])
-        economics["owners"] = Table.of(OwnerFigures, economics["owners"])
+        for name in ("firms", "owners", "periods"):
+            economics[name] = Table.of(_MODELS[name], economics.get(name, []))
+        if found := economics.get("calibration"):
+            found["firms"] = Table.of(Firm, found["firms"])
         for answer in (*economics["scenarios"], *(economics["sweep"] or {}).get("points", ())):
             for name in ("firms", "owners"):
                 answer[name] = Table.of(ProducerComparison, answer[name])
+            answer["periods"] = Table.of(PeriodComparison, answer.get("periods", []))
     return Job.model_validate(job)
 
 
@@ -53,19 +110,26 @@ def result_rows(result: Result, table: ResultTable) -> Rows | None:
     """Return a table with its header, or None if only a market has that table.
 
     Each row carries its status, so that a saved last iterate cannot pass for an equilibrium.
-    Raises ApiError if the result is a summary, and so has left the table out.
+    Raises ApiError if the result has left the table out, as a summary does.
     """
-    if not result.x and table in ("x", "firms", "owners"):
+    if not result.x and table in NOT_IN_A_SUMMARY:
         raise Kind.NO_RESULT.error(f"A summary has no table {table}. Solve with detail: full.")
     if table == "x":
         values = ((index, value, result.status) for index, value in enumerate(result.x))
         return chain([("index", "x", "status")], values)
-    if result.economics is None:
+    economics = result.economics
+    if economics is None:
         return None
-    if table == "what-ifs":
-        return _what_ifs(result.economics)
-    rows = _figures(result.economics, table)
-    return chain([[*next(rows), "status"]], ([*row, result.status] for row in rows))
+    if table in ("calibration", "calibrated-firms"):
+        if economics.calibration is None:
+            raise Kind.NO_RESULT.error(f"Nothing was observed, so there is no table {table}.")
+        write = calibration_rows if table == "calibration" else calibrated_firm_rows
+        return write(economics.calibration)
+    if table == "period-outputs":
+        return _period_outputs(result, economics)
+    if table in _MODELS:
+        return _figures(economics, table, result.status)
+    return _what_ifs(economics) if table == "what-ifs" else _screens(economics)
 
 
 def trace_rows(trace: Trace) -> Rows:
@@ -94,25 +158,38 @@ def _spell(value: Any, decimal: DecimalMark) -> str:
     return _FORMULA_START.sub(r"\1'", "; ".join(value) if isinstance(value, list) else value)
 
 
-def _figures(economics: Economics, table: str) -> Iterator[list[Any]]:
-    if table == "firms":
-        yield from _firms(economics.firms)
-        return
+def _figures(economics: Economics, table: str, status: str) -> Iterator[list[Any]]:
     items = [economics.totals] if table == "totals" else getattr(economics, table)
-    # Of these tables, only that of the limits can be empty.
-    fields = list(next(records(items), LimitFigures.model_fields))
-    yield fields
-    yield from ([item[field] for field in fields] for item in records(items))
+    later, fields = _LATER_COLUMNS.get(table, ()), _MODELS[table].model_fields
+    leading = ("name", "owner") if table == "firms" else ()
+    first = [*leading, *(name for name in fields if name not in (*leading, *later, "sales"))]
+    markets = [sale["market"] for sale in next(records(items), {}).get("sales") or []]
+    by_market = (f"{what} {name}" for name in markets for what in ("sales", "pass_through"))
+    yield [*first, *by_market, "status", *later]
+    for item in records(items):
+        sold = item.get("sales") or []
+        sales = (sale[key] for sale in sold for key in ("quantity", "pass_through"))
+        yield [*map(item.get, first), *sales, status, *map(item.get, later)]
 
 
-def _firms(firms: list[FirmFigures]) -> Iterator[list[Any]]:
-    fields = list(dict.fromkeys(["name", "owner", *FirmFigures.model_fields]))
-    fields.remove("sales")
-    markets = [sale["market"] for sale in next(records(firms))["sales"] or []]
-    yield [*fields, *(f"{what} {name}" for name in markets for what in ("sales", "pass_through"))]
-    for firm in records(firms):
-        sales = (sale[key] for sale in firm["sales"] or [] for key in ("quantity", "pass_through"))
-        yield [*(firm[field] for field in fields), *sales]
+def _period_outputs(result: Result, economics: Economics) -> Iterator[list[Any]]:
+    """A row for each period and a column for each plant, as a year of hours fits a sheet."""
+    firms, markets = column(economics.firms, "name"), len(economics.markets)
+    yield ["period", "hours", *firms, "status"]
+    sales = iter(result.x)
+    for period in islice(records(economics.periods), 0, None, markets):
+        outputs = [sum(islice(sales, markets)) for _ in firms]
+        yield [period["name"], period["hours"], *outputs, result.status]
+
+
+def _screens(economics: Economics) -> Iterator[Sequence[Any]]:
+    hhi = "hhi_before", "hhi_after", "delta_hhi"
+    yield "scenario", "market", *hhi, "break_even_saving", "break_even_saving_note"
+    for scenario in economics.scenarios:
+        if screen := scenario.screen:
+            saving = screen.break_even_saving, screen.break_even_saving_note
+            for market in screen.markets:
+                yield scenario.name, market.name, *dict(market.hhi).values(), *saving
 
 
 def what_if_answers(economics: Economics) -> Iterator[tuple[str, float | None, WhatIfAnswer]]:
@@ -135,6 +212,9 @@ def _comparisons(answer: WhatIfAnswer) -> Iterator[Sequence[Any]]:
     tables["total"] = [answer.totals] if answer.totals else []
     for level, items in tables.items():
         for item in records(items):
+            name = item.get("name")
+            if level == "period" and len(answer.markets) > 1:
+                name = f"{name} in {item['market']}"
             for figure, pair in item.items():
                 if isinstance(pair, dict):
-                    yield level, item.get("name"), figure, *map(pair.get, Comparison.model_fields)
+                    yield level, name, figure, *map(pair.get, Comparison.model_fields)

@@ -9,10 +9,23 @@ import numpy as np
 from app.solving.oligopoly import to_limits
 from schemas.cournot import CournotProblem
 from schemas.cournot_parts import Limit
-from schemas.cournot_what_ifs import Cap, Change, CostShock, Exit, Merger, SetParameter, Tax
-from solvers.markets import Oligopoly
+from schemas.cournot_what_ifs import (
+    OWNER_PARAMETERS,
+    Cap,
+    Change,
+    CostShock,
+    Exit,
+    Merger,
+    SetParameter,
+    Stake,
+    Tax,
+    Transfer,
+)
+from solvers.arrays import Mask
+from solvers.markets import Demand, Oligopoly, Outcome
+from solvers.markets.merger import scaled_costs
+from solvers.markets.ownership import Inputs, after_merger, after_transfer
 
-_SCALED_COSTS = ("marginal_cost", "quadratic_cost", "power_cost")
 _DEMAND_FIELDS = {
     "intercept": "level",
     "scale": "level",
@@ -26,47 +39,99 @@ def limits_after(problem: CournotProblem, changes: Sequence[Change]) -> list[Lim
     return [*problem.limits, *(change for change in changes if isinstance(change, Cap))]
 
 
-def varied(base: Oligopoly, problem: CournotProblem, changes: Sequence[Change]) -> Oligopoly:
+def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) -> Oligopoly:
     """Return the market after all the changes. Only the last state has to be valid."""
-    inputs, limits = dict(base.inputs), limits_after(problem, changes)
+    inputs, limits = dict(base.market.inputs), limits_after(problem, changes)
     if len(limits) > len(problem.limits):
         inputs["limits"] = to_limits(problem, limits)
     for change in changes:
-        if isinstance(change, Merger):
-            owners, name = set(change.owners), change.merged_name
-            inputs["owners"] = [name if owner in owners else owner for owner in inputs["owners"]]
-        elif isinstance(change, SetParameter) and change.parameter == "max":
-            # The name may be left out only while there is just one limit.
-            chosen = [limit.name == (change.limit or limits[0].name) for limit in limits]
-            maxima = np.where(chosen, change.value, inputs["limits"].maxima)
-            inputs["limits"] = replace(inputs["limits"], maxima=maxima)
-        elif not isinstance(change, Cap):
-            inputs |= _change_firms(inputs, problem, change)
-    return base.replace(**inputs)
+        match change:
+            case Merger():
+                outputs = base.figures.plants.output
+                inputs |= after_merger(inputs, change.owners, change.merged_name, outputs)
+            case Transfer():
+                inputs |= after_transfer(inputs, _among(problem, change.firms), change.owner)
+            case Stake():
+                held = {**inputs["stakes"].get(change.owner, {}), change.target: change.weight}
+                inputs["stakes"] = {**inputs["stakes"], change.owner: held}
+            case Cap():
+                pass
+            case SetParameter(parameter="max"):
+                inputs |= _set_max(inputs, change)
+            case SetParameter(parameter=name) if name in OWNER_PARAMETERS:
+                chosen = dict.fromkeys(change.owners or inputs["owners"], change.value)
+                inputs[name] = {**inputs[name], **chosen}
+            case _:
+                inputs |= _change_firms(inputs, _chosen(inputs, problem, change), change)
+    return base.market.replace(**inputs)
+
+
+def merged_names(changes: Sequence[Change]) -> dict[str, str]:
+    """Return the name that each owner who merges goes by in the end."""
+    names: dict[str, str] = {}
+    for merger in (change for change in changes if isinstance(change, Merger)):
+        parts, merged = dict.fromkeys(merger.owners, merger.merged_name), merger.merged_name
+        names = parts | {old: merged if now in parts else now for old, now in names.items()}
+    return names
+
+
+def _among(problem: CournotProblem, firms: list[str]) -> Mask:
+    return _is_in(problem.column("name"), firms)
+
+
+def _is_in(names: Sequence[str], chosen: list[str]) -> Mask:
+    return np.fromiter(map(set(chosen).__contains__, names), bool, len(names))
+
+
+def _chosen(
+    inputs: Inputs, problem: CournotProblem, change: Tax | CostShock | Exit | SetParameter
+) -> Mask:
+    if change.firms:
+        return _among(problem, change.firms)
+    owners = inputs["owners"]
+    return _is_in(owners, change.owners) if change.owners else np.ones(len(owners), dtype=bool)
+
+
+def _set_max(inputs: Inputs, change: SetParameter) -> dict[str, Any]:
+    key = "network" if change.line else "limits"
+    rows = inputs[key]
+    # A limit's name may be left out only while there is just one.
+    chosen = _is_in(rows.names, [change.line or change.limit or rows.names[0]])
+    return {key: replace(rows, maxima=np.where(chosen, change.value, rows.maxima))}
 
 
 def _change_firms(
-    inputs: dict[str, Any], problem: CournotProblem, change: Tax | CostShock | Exit | SetParameter
+    inputs: Inputs, firms: Mask, change: Tax | CostShock | Exit | SetParameter
 ) -> dict[str, Any]:
     """Return the inputs that a change to some firms replaces."""
-    names = set(change.firms or ())
-    firms = np.array([not names or name in names for name in problem.column("name")])
     match change:
         case Tax():
             new = {"tax": inputs["tax"] + change.amount}
         case CostShock(factor=None):
             new = {"marginal_cost": inputs["marginal_cost"] + change.amount}
         case CostShock():
-            new = {name: inputs[name] * change.factor for name in _SCALED_COSTS}
+            return scaled_costs(inputs, np.where(firms, change.factor or 0.0, 1.0))
         case Exit():
             new = dict.fromkeys(("capacity", "min_output", "fixed_cost"), 0.0)
         case SetParameter(parameter=name) if name in (*_DEMAND_FIELDS, "transport_cost"):
-            sales = np.outer(firms, [change.market in (None, each) for each in inputs["markets"]])
-            if name == "transport_cost":
-                return {name: np.where(sales, change.value, inputs[name])}
-            demand, field = inputs["demand"], _DEMAND_FIELDS[name]
-            values = np.where(sales, change.value, getattr(demand, field))
-            return {"demand": replace(demand, **{field: values})}
+            return _set_in_markets(inputs, firms, change)
         case SetParameter():
             new = {change.parameter: change.value}
     return {name: np.where(firms, values, inputs[name]) for name, values in new.items()}
+
+
+def _set_in_markets(inputs: Inputs, firms: Mask, change: SetParameter) -> dict[str, Any]:
+    name, periods = change.parameter, inputs["periods"]
+    markets = np.array([change.market in (None, each) for each in inputs["markets"]])
+    sales = np.outer(firms, markets)
+    if name == "transport_cost":
+        return {name: np.where(sales, change.value, inputs[name])}
+
+    def changed(demand: Demand, where: Mask) -> Demand:
+        field = _DEMAND_FIELDS[name]
+        values: dict[str, Any] = {field: np.where(where, change.value, getattr(demand, field))}
+        return replace(demand, **values)
+
+    if periods and periods.demand:
+        return {"periods": replace(periods, demand=changed(periods.demand, markets))}
+    return {"demand": changed(inputs["demand"], sales)}

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.solving.calibration import base_market, describe_calibration
 from app.solving.economics import describe
-from app.solving.oligopoly import to_oligopoly
 from app.solving.what_ifs import WhatIfs
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
@@ -26,8 +26,15 @@ def solve_cournot(
     clock = Clock(settings.time_limit, monitor)
     # Undefined figures are NaN here, and become null on the wire.
     with np.errstate(all="ignore"):
-        base = solve_on_clock(to_oligopoly(problem), settings, clock, differentiate=True)
+        market, found = base_market(problem, clock)
+        takes_start = settings.start is None and not market.inputs["leaders"]
+        if found and takes_start and not np.isnan(found.sales).any():
+            # Where plants tie, this picks the equilibrium that was observed.
+            settings = replace(settings, start=found.sales.ravel())
+        base = solve_on_clock(market, settings, clock, differentiate=True)
         what_ifs = WhatIfs(problem, base, settings, clock, is_summary=is_summary)
-        scenarios, sweep = what_ifs.scenarios(), what_ifs.sweep()
+        scenarios, sweep = what_ifs.answers()
         solution = replace(base.solution, seconds=clock.seconds)
-        return solution, describe(problem, base, scenarios, sweep, is_summary=is_summary)
+        economics = describe(problem, base, scenarios, sweep, is_summary=is_summary)
+        economics.calibration = describe_calibration(problem, found, base, is_summary=is_summary)
+        return solution, economics

@@ -7,11 +7,11 @@ import numpy as np
 from app.files.grid import fold
 from app.solving.wire import Column, Columns, Groups, finite, table
 from schemas.cournot import CournotProblem
-from schemas.economics import Economics, FirmFigures, OwnerFigures
+from schemas.economics import Economics, FirmFigures, OwnerFigures, PeriodFigures
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
 from schemas.table import Table
 from solvers.arrays import Vector
-from solvers.markets import Outcome
+from solvers.markets import Oligopoly, Outcome
 from solvers.markets.analysis.figures import Accounts
 
 
@@ -36,19 +36,48 @@ def describe(
             "scenarios": scenarios,
             "sweep": sweep,
             "notes": notes,
+            "periods": _periods(outcome) if problem.periods else [],
+            "lines": list(_lines(outcome)) if problem.network else [],
         }
     )
 
 
 def totals(outcome: Outcome) -> dict[str, float]:
     """Return welfare and its parts."""
-    figures = outcome.figures
+    figures, lines = outcome.figures, outcome.lines
     return {
         "consumer_surplus": float(figures.consumer_surplus.sum()),
         "profit": figures.profit,
         "tax_revenue": figures.tax_revenue,
         "welfare": figures.welfare,
+        **({"congestion_rent": float(lines.congestion_rent.sum())} if lines else {}),
     }
+
+
+def period_labels(market: Oligopoly) -> dict[str, Column]:
+    """Name the period and the market of each row of a table by period."""
+    return {
+        "name": np.repeat(np.array(market.period_names, dtype=object), market.markets),
+        "market": market.market_names * market.periods,
+    }
+
+
+def _periods(outcome: Outcome) -> Table[PeriodFigures]:
+    market, figures = outcome.market, outcome.figures.periods
+    assert figures is not None
+    return table(
+        PeriodFigures,
+        **period_labels(market),
+        hours=np.repeat(market.hours, market.markets),
+        price=figures.price.ravel(),
+        total_output=figures.total_output.ravel(),
+        hhi=figures.hhi.ravel(),
+    )
+
+
+def _lines(outcome: Outcome) -> Columns:
+    network = outcome.market.inputs["network"]
+    return Columns(name=network.names, max=network.maxima, **vars(outcome.lines))
 
 
 def _markets(outcome: Outcome) -> Columns:
@@ -62,6 +91,8 @@ def _markets(outcome: Outcome) -> Columns:
         consumer_surplus=figures.consumer_surplus,
         consumer_surplus_note=[_why_no_surplus(outcome, each) for each in figures.consumer_surplus],
         pass_through=outcome.pass_through.rates.sum(axis=0),
+        modified_hhi=figures.modified_hhi,
+        time_weighted_price=figures.time_weighted_price,
     )
 
 
@@ -93,10 +124,11 @@ def _firms(problem: CournotProblem, outcome: Outcome) -> Table[FirmFigures]:
         FirmFigures,
         name=problem.column("name"),
         **_accounts(outcome.figures.plants, outcome.best_response_gaps[market.owner]),
-        owner=problem.owners(),
+        owner=problem.firm_owners(),
         price=outcome.figures.plant_price,
         pass_through=rates[:, 0] if market.markets == 1 else nothing,
         sales=_sales(outcome) if problem.markets else nothing,
+        capacity_value=outcome.figures.capacity_value,
     )
 
 
@@ -104,7 +136,7 @@ def _sales(outcome: Outcome) -> Groups:
     market = outcome.market
     sales = Columns(
         market=market.market_names * market.plants,
-        quantity=outcome.solution.x,
+        quantity=market.hours @ outcome.solution.x.reshape(market.periods, -1),
         pass_through=outcome.pass_through.rates.ravel(),
     )
     return Groups(sales, np.full(market.plants, market.markets))

@@ -1,22 +1,20 @@
-"""Solve scenarios and sweeps, and set each against the base market."""
+"""Solve scenarios and sweeps, and screen the mergers among them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from app.solving.changes import limits_after, varied
-from app.solving.economics import totals
-from app.solving.wire import Columns, finite, table
+from app.solving.changes import limits_after, merged_names, varied
+from app.solving.comparison import Baseline
+from app.solving.wire import Columns, finite
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Limit
-from schemas.cournot_what_ifs import Change, SetParameter
-from schemas.economics_what_ifs import ProducerComparison, ScenarioAnswer, SweepAnswer, SweepPoint
+from schemas.cournot_what_ifs import Change, Merger, SetParameter, Stake, Transfer
+from schemas.economics_what_ifs import ScenarioAnswer, Screen, SweepAnswer, SweepPoint
 from schemas.table import column
 from solvers.errors import InvalidProblemError
-from solvers.markets import Outcome
-from solvers.markets.analysis.figures import surplus_gains
+from solvers.markets import Oligopoly, Outcome, break_even_saving, screened_hhi
 from solvers.markets.solve import solve_on_clock
 from solvers.run.clock import Clock
 from solvers.settings import Settings
@@ -25,7 +23,9 @@ _NOT_STARTED = {
     "cancelled": "This was not solved: the job was cancelled first.",
     "time_limit": "This was not solved: the time limit came first; raise time_limit.",
 }
-_PRODUCER_FIGURES = ("output", "share", "profit")
+# A sweep is solved this many points at a time, or fewer if they have this many sales in all.
+_POINTS_AT_ONCE = 250
+_SALES_AT_ONCE = 100_000
 
 
 class WhatIfs:
@@ -41,109 +41,104 @@ class WhatIfs:
         is_summary: bool,
     ) -> None:
         self._problem, self._base, self._clock = problem, base, clock
-        self._is_summary = is_summary
+        self._baseline = Baseline(problem, base, is_summary=is_summary)
         self._settings = Settings(
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
             time_limit=settings.time_limit,
         )
 
-    def scenarios(self) -> list[ScenarioAnswer]:
-        """Answer each scenario."""
-        return [
-            ScenarioAnswer(name=scenario.name, **self._answer(scenario.changes))
-            for scenario in self._problem.scenarios
+    def answers(self) -> tuple[list[ScenarioAnswer], SweepAnswer | None]:
+        """Answer each scenario, and each value of the sweep."""
+        asked = self._problem.scenarios
+        scenarios = [
+            ScenarioAnswer(name=scenario.name, **answer)
+            for scenario in asked
+            for answer in self._answer([scenario.changes])
         ]
+        sweep = self._sweep()
+        # A screen takes several solves, so it waits until every what-if has had its turn.
+        for scenario, answer in zip(asked, scenarios, strict=True):
+            with suppress(InvalidProblemError):  # The scenario's own message says why.
+                answer.screen = self._screen(scenario.changes)
+        return scenarios, sweep
 
-    def sweep(self) -> SweepAnswer | None:
-        """Answer each value of the sweep."""
+    def _sweep(self) -> SweepAnswer | None:
         sweep = self._problem.sweep
         if sweep is None:
             return None
-        choice = sweep.model_dump(exclude={"values"})
-        changes = (SetParameter(kind="set", value=value, **choice) for value in sweep.values)
-        points = [SweepPoint(value=change.value, **self._answer([change])) for change in changes]
+        choice, points = sweep.model_dump(exclude={"values"}), list[SweepPoint]()
+        count = min(max(_SALES_AT_ONCE // self._base.market.size, 1), _POINTS_AT_ONCE)
+        for start in range(0, len(sweep.values), count):
+            values = sweep.values[start : start + count]
+            changes = [[SetParameter(kind="set", value=value, **choice)] for value in values]
+            pairs = zip(values, self._answer(changes), strict=True)
+            points += (SweepPoint(value=value, **answer) for value, answer in pairs)
         return SweepAnswer(parameter=sweep.parameter, points=points)
 
-    def _answer(self, changes: Sequence[Change]) -> dict[str, Any]:
-        clock = self._clock
-        if interruption := clock.interruption():
-            return _without_figures(interruption, _NOT_STARTED[interruption])
-        limits = limits_after(self._problem, changes)
+    def _answer(self, what_ifs: Sequence[Sequence[Change]]) -> Iterator[dict[str, Any]]:
+        """Solve some variants of the base market together."""
+        if interruption := self._clock.interruption():
+            yield from [_without_figures(interruption, _NOT_STARTED[interruption])] * len(what_ifs)
+            return
+        posed = list(map(self._posed, what_ifs))
+        markets = [each for each in posed if isinstance(each, Oligopoly)]
+        solved = iter(_solve_each(markets, self._settings, self._clock))
+        for changes, market in zip(what_ifs, posed, strict=True):
+            after = next(solved) if isinstance(market, Oligopoly) else market
+            if isinstance(after, InvalidProblemError):
+                yield _without_figures("invalid", _locate(after, self._problem, changes))
+            elif after.solution.status != "converged":
+                yield _without_figures(after.solution.status, after.solution.message)
+            else:
+                yield _evidence(after) | self._baseline.against(after, merged_names(changes))
+
+    def _posed(self, changes: Sequence[Change]) -> Oligopoly | InvalidProblemError:
         try:
-            market = varied(self._base.market, self._problem, changes)
-            after = solve_on_clock(market, self._settings, clock, differentiate=False)
+            return varied(self._base, self._problem, changes)
         except InvalidProblemError as error:
-            return _without_figures("invalid", _locate(error, self._problem, limits))
-        solution = after.solution
-        if solution.status != "converged":
-            return _without_figures(solution.status, solution.message)
-        return {
-            "status": solution.status,
-            "message": solution.message,
-            "unique": solution.certificate.unique,
-            "error_bound": solution.certificate.error_bound,
-            "best_response_gap": finite(after.best_response_gaps.max()),
-            **self._markets_and_totals(after),
-            **self._producers(after),
-            "limits": list(self._limits(limits, after)),
-        }
+            return error
 
-    def _markets_and_totals(self, after: Outcome) -> dict[str, Any]:
-        base = self._base
-        old, new = base.figures, after.figures
-        gains = surplus_gains(base.market, old, after.market, new)
-        markets = Columns(
-            name=after.market.market_names,
-            price=self._compare(old.price, new.price),
-            total_output=self._compare(old.total_output, new.total_output),
-            hhi=self._compare(old.hhi, new.hhi),
-            consumer_surplus=self._compare(old.consumer_surplus, new.consumer_surplus, gains),
-        )
-        before, now = totals(base), totals(after)
-        changes = {name: now[name] - before[name] for name in ("profit", "tax_revenue")}
-        surplus = changes["consumer_surplus"] = gains.sum()
-        changes["welfare"] = surplus + changes["profit"] + changes["tax_revenue"]
-        compared = {
-            name: self._compare([before[name]], [now[name]], [changes[name]]) for name in now
-        }
-        return {"markets": list(markets), "totals": next(iter(Columns(**compared)))}
-
-    def _producers(self, after: Outcome) -> dict[str, Any]:
-        if self._is_summary:
-            return {"firms": [], "owners": []}
-        firms, owners = {}, {}
-        for name in _PRODUCER_FIGURES:
-            before = getattr(self._base.figures.plants, name)
-            firms[name] = self._compare(before, getattr(after.figures.plants, name))
-            regrouped = np.bincount(after.market.owner, before)
-            owners[name] = self._compare(regrouped, getattr(after.figures.owners, name))
-        return {
-            "firms": table(ProducerComparison, name=self._problem.column("name"), **firms),
-            "owners": table(ProducerComparison, name=after.market.owner_names, **owners),
-        }
-
-    def _limits(self, limits: list[Limit], after: Outcome) -> Columns:
-        base, new = self._base, np.full(len(limits) - len(self._problem.limits), np.nan)
-        return Columns(
-            name=[limit.name for limit in limits],
-            used=self._compare(after.market.weights @ base.solution.x, after.figures.limit_use),
-            shadow_price=self._compare(
-                np.append(base.solution.multipliers, new), after.solution.multipliers
-            ),
+    def _screen(self, changes: Sequence[Change]) -> Screen | None:
+        base, merged = self._base, set(merged_names(changes).values())
+        if not merged or base.solution.status != "converged":
+            return None
+        deal = [change for change in changes if isinstance(change, Merger | Transfer | Stake)]
+        after = varied(base, self._problem, deal)
+        old, new = screened_hhi(base, base.market), screened_hhi(base, after)
+        saving, reason = break_even_saving(base, after, merged, self._settings, self._clock)
+        hhi = Columns(before=old, after=new, change=new - old)
+        return Screen.model_validate(
+            {
+                "delta_hhi": finite(np.fmax.reduce(new - old)),
+                "markets": list(Columns(name=after.market_names, hhi=hhi)),
+                "break_even_saving": finite(saving),
+                "break_even_saving_note": reason,
+            }
         )
 
-    def _compare(
-        self, before: ArrayLike, after: ArrayLike, change: ArrayLike | None = None
-    ) -> Columns:
-        """Pair the figures up. A base market with no equilibrium has nothing to compare with."""
-        known = 1.0 if self._base.solution.status == "converged" else np.nan
-        change = np.subtract(after, before) if change is None else change
-        return Columns(
-            before=np.multiply(before, known),
-            after=np.asarray(after, dtype=float),
-            change=np.multiply(change, known),
-        )
+
+def _solve_each(
+    markets: list[Oligopoly], settings: Settings, clock: Clock
+) -> list[Outcome | InvalidProblemError]:
+    found: list[Outcome | InvalidProblemError] = []
+    for market in markets:
+        try:
+            found.append(solve_on_clock(market, settings, clock, differentiate=False))
+        except InvalidProblemError as error:
+            found.append(error)
+    return found
+
+
+def _evidence(after: Outcome) -> dict[str, Any]:
+    solution = after.solution
+    return {
+        "status": solution.status,
+        "message": solution.message,
+        "unique": solution.certificate.unique,
+        "error_bound": solution.certificate.error_bound,
+        "best_response_gap": finite(after.best_response_gaps.max()),
+    }
 
 
 def _without_figures(status: str, message: str) -> dict[str, Any]:
@@ -152,10 +147,10 @@ def _without_figures(status: str, message: str) -> dict[str, Any]:
     return {"status": status, "message": message, **unknown, **lists}
 
 
-def _locate(error: InvalidProblemError, problem: CournotProblem, limits: list[Limit]) -> str:
+def _locate(error: InvalidProblemError, problem: CournotProblem, changes: Sequence[Change]) -> str:
     """Name the firm or the limit at fault, since the path points into a changed request."""
     match error.field:
         case ("problem", "firms" | "limits" as kind, int(index), *_):
-            names = column(problem.firms if kind == "firms" else limits, "name")
-            return f"{names[index]}: {error}"
+            rows = problem.firms if kind == "firms" else limits_after(problem, changes)
+            return f"{column(rows, 'name')[index]}: {error}"
     return str(error)

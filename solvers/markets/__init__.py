@@ -3,10 +3,27 @@
 The names listed here are the stable interface.
 """
 
+from solvers.markets.calibration import Calibration, calibrate
 from solvers.markets.demand import Demand
+from solvers.markets.merger import break_even_saving, merge, screened_hhi
 from solvers.markets.nash import Outcome
 from solvers.markets.network.grid import Network
+from solvers.markets.observations import ObservedDemand
 from solvers.markets.oligopoly import Limits, Oligopoly, Periods
 from solvers.markets.solve import solve_market
 
-__all__ = ["Demand", "Limits", "Network", "Oligopoly", "Outcome", "Periods", "solve_market"]
+__all__ = [
+    "Calibration",
+    "Demand",
+    "Limits",
+    "Network",
+    "ObservedDemand",
+    "Oligopoly",
+    "Outcome",
+    "Periods",
+    "break_even_saving",
+    "calibrate",
+    "merge",
+    "screened_hhi",
+    "solve_market",
+]

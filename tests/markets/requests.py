@@ -29,6 +29,23 @@ def market(demand, *firms, **fields):
     return {"kind": "cournot", "demand": demand, "firms": named, **fields}
 
 
+def observed(price=100, shape="linear", **fields):
+    return {"kind": "observed", "shape": shape, "price": price, **fields}
+
+
+def seen(output, **fields):
+    """A firm with an observed output, or with observed sales by market."""
+    return {"observed_sales" if isinstance(output, dict) else "observed_output": output, **fields}
+
+
+def owners(**fields):
+    return [{"name": name, **each} for name, each in fields.items()]
+
+
+def merger(*owners, **fields):
+    return {"kind": "merger", "owners": list(owners), **fields}
+
+
 def regions(**demands):
     return [{"name": name, "demand": demand} for name, demand in demands.items()]
 
@@ -51,6 +68,15 @@ def equilibrium(problem, **solver):
     result = answer(problem, **solver)
     assert result.status == "converged", result.message
     return result
+
+
+def scenario(problem, *changes):
+    request = problem | {"scenarios": [{"name": "it", "changes": list(changes)}]}
+    return answer(request).economics.scenarios[0]
+
+
+def three(comparison):
+    return comparison.before, comparison.after, comparison.change
 
 
 def column(rows, name):

@@ -4,10 +4,25 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from app.intake.field_errors import field_errors
+from app.limits import RequestLimits
 from schemas.cournot import CournotProblem
+from schemas.request import SolveRequest
 from solvers import InvalidProblemError
 from solvers.markets import Demand, Limits, Oligopoly
-from tests.markets.requests import answer, equilibrium, firm, isoelastic, linear, market, regions
+from tests.markets.requests import (
+    answer,
+    equilibrium,
+    firm,
+    isoelastic,
+    linear,
+    market,
+    merger,
+    observed,
+    owners,
+    regions,
+    seen,
+)
 
 BAN = [{"name": "ban", "max": 0, "weights": {"A": 1}}]
 
@@ -89,6 +104,19 @@ def change(**fields):
 
 
 FIRST_CHANGE = ("scenarios", 0, "changes", 0)
+NODES = regions(a=linear(), b=None)
+LINE = {"name": "ab", "between": ["a", "b"], "reactance": 1}
+GRID = {"markets": NODES, "network": {"lines": [LINE]}}
+AT_A = firm(1, node="a")
+SALE = {"kind": "transfer", "firms": ["A"], "owner": "B"}
+
+
+def period(**fields):
+    return {"periods": [{"name": "peak", **fields}]}
+
+
+def in_turn(*changes):
+    return {"scenarios": [{"name": "it", "changes": list(changes)}]}
 
 
 @pytest.mark.parametrize(
@@ -151,14 +179,114 @@ FIRST_CHANGE = ("scenarios", 0, "changes", 0)
             ("sweep", "limit"),
             "no limit",
         ),
+        (market(linear(), 1, owners=owners(Z={})), ("owners", 0, "name"), "No owner"),
+        (market(linear(), 1, owners=owners(A={}) * 2), ("owners", 1, "name"), "Two owners"),
+        (
+            market(linear(), 1, owners=owners(A={"stakes": {"A": 0.5}})),
+            ("owners", 0, "stakes", "A"),
+            "own profit",
+        ),
+        (
+            market(linear(), 1, owners=owners(A={"stakes": {"Z": 0.5}})),
+            ("owners", 0, "stakes", "Z"),
+            "No owner",
+        ),
+        (
+            market(linear(), 1, owners=owners(A={"leader": True}), limits=BAN),
+            ("owners", 0, "leader"),
+            "with limits",
+        ),
+        (market(linear(), firm(1, margin=0.2)), ("firms", 0, "margin"), "observed_output"),
+        (market(linear(), seen(1, marginal_cost=1)), ("firms", 0, "marginal_cost"), "inferred"),
+        (market(observed(elasticity=1), 1), ("demand", "quantity"), "Give the quantity"),
+        (market(observed(), seen(1)), ("demand", "elasticity"), "margin"),
+        (
+            market(None, seen(1), markets=regions(a=linear(), b=linear())),
+            ("firms", 0, "observed_output"),
+            "observed_sales",
+        ),
+        (market(linear(), seen(1), **period()), ("firms", 0, "observed_output"), "with periods"),
+        (market(None, seen({"a": 1}, node="a"), **GRID), ("firms", 0, "observed_sales"), "network"),
+        (market(None, 1, **period()), ("periods", 0, "demand"), "'peak' has no demand"),
+        (
+            market(linear(), 1, **period(availability={"A": 0.5})),
+            ("periods", 0, "availability", "A"),
+            "has no capacity",
+        ),
+        (
+            market(linear(), 1, **period(availability={"Z": 0.5})),
+            ("periods", 0, "availability", "Z"),
+            "No firm",
+        ),
+        (
+            market(None, 1, markets=regions(a=linear()), **period(demand=linear())),
+            ("periods", 0, "demand"),
+            "by market",
+        ),
+        (market(None, 1, markets=NODES), ("markets", 1, "demand"), "Only a node"),
+        (market(linear(), AT_A), ("firms", 0, "node"), "needs the problem to have a network"),
+        (market(None, 1, **GRID), ("firms", 0, "node"), "each firm needs a node"),
+        (
+            market(None, AT_A, markets=NODES, network={"lines": [LINE | {"between": ["a", "c"]}]}),
+            ("network", "lines", 0, "between", 1),
+            "No market",
+        ),
+        (
+            market(None, AT_A, **GRID | {"markets": regions(a=isoelastic(1, 2), b=None)}),
+            ("markets", 0, "demand"),
+            "isoelastic",
+        ),
+        (
+            market(None, AT_A, **GRID, sweep={"parameter": "max", "line": "ba", "values": [1]}),
+            ("sweep", "line"),
+            "No line",
+        ),
+        (
+            market(linear(), 1, sweep={"parameter": "conduct", "values": [0, 2]}),
+            ("sweep", "values", 1),
+            "price taker",
+        ),
+        (
+            market(linear(), 1, sweep={"parameter": "forward", "firms": ["A"], "values": [1]}),
+            ("sweep", "firms"),
+            "does not go with",
+        ),
+        (market(linear(), 1, **change(kind="exit")), (*FIRST_CHANGE, "firms"), "Name the firms"),
+        (
+            market(linear(), 1, **change(kind="tax", amount=1, firms=["A"], owners=["A"])),
+            (*FIRST_CHANGE, "owners"),
+            "not both",
+        ),
+        (
+            market(
+                linear(),
+                1,
+                2,
+                3,
+                **in_turn(SALE, merger("B", "C", name="M"), {"kind": "exit", "owners": ["A"]}),
+            ),
+            ("scenarios", 0, "changes", 2, "owners", 0),
+            "'A' is a plant of 'M'",
+        ),
     ],
 )
 def test_a_bad_request_is_refused_at_its_field(problem, field, words):
     with pytest.raises(ValidationError) as refusal:
         CournotProblem.model_validate(problem)
-    (error,) = refusal.value.errors()
-    assert error["loc"] == field
-    assert words in error["msg"]
+    (error,) = field_errors(refusal.value, CournotProblem)
+    assert error.pointer == "".join(f"/{step}" for step in field)
+    assert words in error.detail
+
+
+def test_a_year_of_hours_admits_200_plants_and_the_limit_is_named():
+    def year(plants):
+        firms = [{"name": str(plant)} for plant in range(plants)]
+        hours = [{"name": str(hour)} for hour in range(8784)]
+        return CournotProblem.model_validate(market(linear(), periods=hours) | {"firms": firms})
+
+    RequestLimits().check(SolveRequest(problem=year(200)))
+    with pytest.raises(ValidationError, match=r"2,196,000 sales .* the most is 2,000,000"):
+        year(250)
 
 
 @pytest.mark.parametrize(

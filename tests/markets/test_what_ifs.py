@@ -15,21 +15,11 @@ from tests.markets.requests import (
     isoelastic,
     linear,
     market,
+    merger,
     regions,
+    scenario,
+    three,
 )
-
-
-def scenario(problem, *changes):
-    request = problem | {"scenarios": [{"name": "it", "changes": list(changes)}]}
-    return answer(request).economics.scenarios[0]
-
-
-def merger(*owners, **fields):
-    return {"kind": "merger", "owners": list(owners), **fields}
-
-
-def three(comparison):
-    return comparison.before, comparison.after, comparison.change
 
 
 @pytest.mark.parametrize(("firms", "merging"), [(3, 2), (5, 4), (10, 9), (2, 2)])
