@@ -40,7 +40,9 @@ def duopoly(**inputs):
 
 def test_the_stable_interface():
     names = ["Demand", "Limits", "Network", "Oligopoly", "Outcome", "Periods", "solve_market"]
-    assert sorted(solvers.markets.__all__) == names
+    names += ["Calibration", "ObservedDemand", "calibrate"]
+    names += ["break_even_saving", "merge", "screened_hhi"]
+    assert sorted(solvers.markets.__all__) == sorted(names)
     assert all(callable(getattr(solvers.markets, name)) for name in names)
 
 
