@@ -11,6 +11,7 @@ import numpy as np
 from solvers.affine.bound import error_bound, refined_error_bound
 from solvers.affine.convexity import convexity
 from solvers.affine.disproof import find_imbalance, no_equilibrium, refusal
+from solvers.affine.isolation import is_isolated
 from solvers.affine.prover import Proof, Prover
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Vector, largest, norm
@@ -197,7 +198,7 @@ class Assessor:
         if proof is None:
             return None
         with self._budget() as budget:
-            isolated = True if proof.exact is None else proof.exact.is_isolated(budget)
+            isolated = True if proof.exact is None else is_isolated(proof.exact, budget)
             if not isolated:
                 return isolated
             parts = [part for part in (conditions.P, conditions.Q) if part is not None]

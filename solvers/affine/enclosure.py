@@ -7,11 +7,12 @@ strictly outwards. Any solution close to it is then on the same face, so it is i
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from solvers.affine.scaling import Scaled
 from solvers.affine.witness import Witness
-from solvers.arrays import EPS, TINY, Vector, largest, norm, power_of_two, rounding
+from solvers.arrays import EPS, TINY, Matrix, Vector, largest, norm, power_of_two, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.krawczyk import (
     ApproximateInverse,
@@ -23,8 +24,9 @@ from solvers.linalg.fill import predict_fill
 from solvers.linalg.matrices import absolute, block, dense, scaled
 
 # The inverse and its product with the matrix take about this long, times the size cubed.
-_DENSE_SECONDS = 1.5e-10
+_DENSE_SECONDS = 2.5e-10
 _LARGEST_DENSE = 3_000
+_SCREENED_FROM = 150
 _SPARSE_SECONDS_PER_ENTRY = 2e-6
 
 
@@ -92,7 +94,7 @@ class Encloser:
         free, scales = self._free, self._scales
         matrix, size = scaled(block(self._conditions.K, free, free), scales, scales), len(scales)
         if size <= _LARGEST_DENSE and self._budget.affords(_DENSE_SECONDS * size**3):
-            return DenseInverse(dense(matrix))
+            return None if _seems_singular(matrix) else DenseInverse(dense(matrix))
         # The sparse bound is of use only without pivoting, which a zero on the diagonal forces.
         if isinstance(matrix, np.ndarray) or not (matrix.diagonal() > 0).all():
             return None
@@ -107,3 +109,17 @@ class Encloser:
         except RuntimeError:
             return None
         return TriangularInverse(lu)
+
+
+def _seems_singular(matrix: Matrix) -> bool:
+    """Turn a large sparse face away, for a small part of what its dense inverse would cost."""
+    size = matrix.shape[0]
+    if isinstance(matrix, np.ndarray) or size < _SCREENED_FROM or matrix.nnz > size * size / 20:
+        return False
+    if structural_rank(matrix) < size:
+        return True
+    try:
+        pivots = np.abs(splu(sparse.csc_array(matrix)).U.diagonal())
+    except RuntimeError:
+        return True
+    return bool(pivots.min() <= EPS * pivots.max())

@@ -160,9 +160,13 @@ def dense_seconds(size: int, bits: int) -> float:
 
 def integer_matrix(rows: Sequence[Row], columns: Sequence[int]) -> fmpz_mat:
     """Return these columns of the rows, with each row multiplied up to whole numbers."""
-    lines = (fmpq_mat(1, len(columns), [row.get(key, ZERO) for key in columns]) for row in rows)
-    entries = [entry for line in lines for entry in line.numer_denom()[0].entries()]
-    return fmpz_mat(len(rows), len(columns), entries)
+    matrix, places = fmpz_mat(len(rows), len(columns)), {key: j for j, key in enumerate(columns)}
+    for i, row in enumerate(rows):
+        kept = [key for key in row if key in places]
+        whole = fmpq_mat(1, len(kept), [row[key] for key in kept]).numer_denom()[0]
+        for key, entry in zip(kept, whole.entries(), strict=True):
+            matrix[i, places[key]] = entry
+    return matrix
 
 
 def _independent(matrix: nmod_mat) -> list[int]:

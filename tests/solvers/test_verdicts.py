@@ -174,6 +174,9 @@ def test_uniqueness_is_a_claim_of_its_own():
     assert unique(np.zeros((2, 2)), [1, 2], **simplex) is True
     assert unique(np.zeros((2, 2)), [1, 1], **simplex) is False
     assert unique(np.ones((2, 2)), [-1, -1]) is False
+    # Only the bounds keep these solutions from sliding, or fail to.
+    assert unique(np.ones((3, 3)), [0, 0, 0]) is True
+    assert unique(np.outer([1, 1, -1], [1, 1, -1]), [0, 0, 0]) is False
     # Both 0 and 1 are isolated solutions.
     assert unique([[-1]], [1]) is None
 
