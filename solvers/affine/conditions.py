@@ -19,7 +19,7 @@ from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import bordered, combined, entries, scaled
 
-_ALWAYS_DENSE = 1_000
+_ALWAYS_DENSE, _DENSE_SHARE = 150, 0.2
 _LARGEST_NOISE = 1e-9
 
 
@@ -44,8 +44,12 @@ class Conditions:
             rows = scaled(feasible.A[self._rows], self._signs, np.ones(self.size))
             self.G = sparse.csr_array(rows)
         if len(self.h):
-            mostly_rows = len(self.h) > max(self.size, _ALWAYS_DENSE)
-            self.K = self._with_constraints(sparse.csr_array(self.M) if mostly_rows else self.M)
+            count, filled = (
+                self.size + len(self.h),
+                np.count_nonzero(entries(self.M)) + 2 * self.G.nnz,
+            )
+            is_sparse = count > _ALWAYS_DENSE and filled < _DENSE_SHARE * count * count
+            self.K = self._with_constraints(sparse.csr_array(self.M) if is_sparse else self.M)
 
         self.q = np.concatenate([q, self.h])
         self.lower = np.concatenate([feasible.lower, np.where(self._equal, -np.inf, 0.0)])
@@ -61,7 +65,7 @@ class Conditions:
             reach = largest(bounds[np.isfinite(bounds)])
             for part, matrix in ((costs, self.M), (limits, self.G)):
                 peak = max(largest(part), reach * largest(entries(matrix)))
-                part[part < min(_LARGEST_NOISE, 10 * DATA_NOISE * peak)] = 0.0
+                part[part < min(_LARGEST_NOISE, DATA_NOISE * peak)] = 0.0
         return sizes
 
     def feasible_set(self, units: Vector) -> FeasibleSet:

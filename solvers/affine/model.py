@@ -6,29 +6,32 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from solvers.affine import costs
 from solvers.affine.assessment import Assessor
 from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
 from solvers.affine.problem import AffineProblem
 from solvers.affine.scaling import Scaled, best_scaling
-from solvers.affine.search import polished, search_widely
+from solvers.affine.search import polished, search_undecided, search_widely
 from solvers.arrays import Matrix, Vector, norm
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import magnitude_norm, shifted, symmetric_part
-from solvers.model import Assessment, Disproof, Model, Point, Prox, RateBasis, Search
+from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.search import search_central_paths
 from solvers.newton.system import System
 from solvers.prox import choose_prox
 from solvers.prox.exact import ExactProx
 from solvers.run.clock import Clock
+from solvers.run.plan import CostedModel
+from solvers.run.restarted import BoxConditions
 from solvers.settings import Settings
 
 # Past this many sparse variables, close bounds on L and μ would cost more than the iteration.
 _LARGEST_TIGHT = 20_000
 
 
-class AffineModel(Model):
+class AffineModel(CostedModel):
     """`auto` rescales the problem and moves Q into P. The other methods take it as it is."""
 
     def __init__(self, problem: AffineProblem, settings: Settings, clock: Clock) -> None:
@@ -49,6 +52,11 @@ class AffineModel(Model):
         self._assessor = Assessor(working, self._start, settings.tolerance, clock)
         self.lipschitz = self._split.lipschitz
         self.strongly_monotone = working.mu > 0
+        # How far out the path starts. Even a failed finish shows the size of the answer.
+        self._reach = 1.0
+        self.dear_steps = costs.dear_steps(working, settings)
+        if costs.has_dear_finishes(self._system):
+            self.stretches_before_search = 1
         self.notes = tuple(self._notes())
 
     def _notes(self) -> Iterator[str]:
@@ -70,8 +78,35 @@ class AffineModel(Model):
         """Return the prox of the split in use."""
         feasible, Q = self._working.feasible, None if linearised else self._split.Q
         subproblem = partial(_prox_subproblem, feasible, Q)
-        exact = ExactProx(feasible, Q, subproblem, self._clock.is_past_grace)
-        return choose_prox(feasible, Q, self._settings.prox, exact)
+        clock, settings = self._clock, self._settings
+        exact = ExactProx(feasible, Q, subproblem, clock.is_over, lambda: clock.seconds_left)
+        if self.dear_steps is not None:
+            return exact
+        if settings.method == settings.prox == "auto":
+            # The steps only lead up to a finish, so OSQP is not waited for.
+            return choose_prox(feasible, Q, "auto", exact, rounds=1)
+        return choose_prox(feasible, Q, settings.prox, exact)
+
+    @cached_property
+    def box_conditions(self) -> BoxConditions:
+        """Kw + q on its box."""
+        system = self._system
+        return BoxConditions(
+            lambda w: system.at(w).field,
+            system.clip,
+            system.magnitude,
+            system.scales,
+            lambda: system.algebra.sides,
+        )
+
+    def steps_worth_taking(self) -> float:
+        """Weigh a product with K against its factorisation."""
+        return 0.0 if self._settings.prox == "osqp" else costs.steps_worth_taking(self._system)
+
+    def cross_over(self, point: Point, steps: int) -> Search:
+        """Follow the path on the entries that the iterate leaves in doubt."""
+        w, budget = self._system.join(point), steps * costs.step_cost(self._system)
+        return self._proposals(search_undecided(self._system, w, budget))
 
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Compare the imbalance with the most that either test of convergence allows."""
@@ -105,13 +140,21 @@ class AffineModel(Model):
         may_be_singular = not (self.strongly_monotone and self._working.feasible.is_box)
         w = self._system.join(point)
         search = solve_by_active_set(self._system, w, regularisation=float(may_be_singular))
-        return self._proposals(search)
+        for proposal in self._proposals(search):
+            if proposal is not None and not may_be_singular:
+                self._reach = self._system.reach_to(proposal)
+            yield proposal
 
     def search(self, point: Point) -> Search:
         """Follow central paths and, unless the problem is then disproved, search more widely."""
-        yield from self._proposals(search_central_paths(self._system, self._system.origin))
+        system = self._system
+        if not system.is_factorable:
+            return
+        yield from self._proposals(
+            search_central_paths(system, system.origin, self._clock.seconds_left, self._reach)
+        )
         if not self.disproof():
-            yield from self._proposals(search_widely(self._system))
+            yield from self._proposals(search_widely(system))
 
     @cached_property
     def _system_norm(self) -> float:

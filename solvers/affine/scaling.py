@@ -40,7 +40,7 @@ class Scaled:
         self.rows = self.columns if weights is None else weights
         K = conditions.K if weights is None else scaled(conditions.K, weights, self.columns)
         magnitude = absolute(K)
-        scales = natural_scales(magnitude, self.rows * conditions.data_sizes)
+        scales = natural_scales(magnitude, self.rows * conditions.data_sizes, size)
         self.is_rescaled = weights is not None
         if rescale and scales[:size].max() > _TOLERATED_SPREAD * scales[:size].min():
             self.columns = self.columns.copy()
@@ -49,9 +49,13 @@ class Scaled:
             K = scaled(K, self.columns, self.columns)
             magnitude, self.is_rescaled = absolute(K), True
 
-        self._is_x = is_x = np.arange(len(scales)) < size
-        self.M: Matrix = block(K, is_x, is_x)
-        self._magnitude = block(magnitude, is_x, is_x)
+        self._is_x = np.arange(len(scales)) < size
+        self.M: Matrix = K
+        self._magnitude = magnitude
+        if len(conditions.h):
+            # M keeps its own storage, which may be dense beside sparse constraints.
+            self.M = scaled(conditions.M, self.rows[:size], self.columns[:size])
+            self._magnitude = absolute(self.M)
         self.symmetric = is_symmetric(self.M)
         self.system = MatrixSystem(
             K,
@@ -61,7 +65,8 @@ class Scaled:
             conditions.lower / self.columns,
             conditions.upper / self.columns,
             scales / self.columns,
-            self.symmetric and bool(is_x.all()),
+            self.symmetric,
+            self.columns,
         )
         self.crude_norm = magnitude_norm(self._magnitude)
         # Bounds the norm of the error in M, and in its symmetric part, from forming them.

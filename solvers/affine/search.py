@@ -1,14 +1,16 @@
 """What only an affine problem allows: a search of all faces, and iterative refinement."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from math import prod
 
 import numpy as np
 
+from solvers.affine.costs import PATH_FACTORISATIONS
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Vector
-from solvers.certify.tolerances import NEARLY_EXACT_RESIDUAL
+from solvers.certify.tolerances import NEARLY_EXACT_RESIDUAL, SOLVED_RESIDUAL
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path
@@ -18,6 +20,9 @@ _SMALL = 100
 _RESTARTS = 20
 _MOST_FACES = 4_096
 _POLISHES = 4
+# So many held entries, as a share of the free ones, are left to the path as well.
+_DOUBTED_SHARE = 0.1
+_RELEASES = 4
 
 
 def search_widely(system: MatrixSystem) -> Search:
@@ -39,6 +44,38 @@ def search_widely(system: MatrixSystem) -> Search:
     if prod(map(len, sides)) <= _MOST_FACES:
         for face in product(*sides):
             yield from solve_by_active_set(system, origin, np.array(face, np.int8), rounds=1)
+
+
+def search_undecided(system: MatrixSystem, w: Vector, budget: float) -> Search:
+    """Hold the entries that are pushed hardest against their bounds, and solve for the rest.
+
+    That problem is much smaller, so its path may fit a `budget` that the whole one's does not.
+    An entry that turns out to be wrongly held is let go in the next round.
+    """
+    field = system.at(w).field
+    is_pushed = ((w == system.lower) & (field > 0)) | ((w == system.upper) & (field < 0))
+    forces = np.where(is_pushed, np.abs(system.scales * field), 0.0)
+    doubted = min(int(_DOUBTED_SHARE * np.count_nonzero(~is_pushed)), is_pushed.sum() - 1)
+    held = forces > (np.partition(forces[is_pushed], doubted)[doubted] if doubted >= 0 else 0.0)
+    for _ in range(_RELEASES):
+        lower, upper = np.where(held, w, system.lower), np.where(held, w, system.upper)
+        reduced = replace(system, lower=lower, upper=upper)
+        budget -= PATH_FACTORISATIONS * reduced.algebra.cost
+        if not budget >= 0:
+            return
+        solved = None
+        for point in follow_central_path(reduced, w):
+            if point is not None and reduced.residual(reduced.at(point)) <= SOLVED_RESIDUAL:
+                solved = point
+                break
+            yield None
+        if solved is None:
+            return
+        yield solved
+        wrong = held & (system.imbalance(solved, system.at(solved).field) > 0)
+        if not wrong.any():
+            return
+        held &= ~wrong
 
 
 def correction(centred: MatrixSystem) -> Vector:

@@ -29,8 +29,9 @@ WEAKEST_BOUND = 1e-8
 # at least this share of the largest condition.
 SMALLEST_CONDITION_SHARE = 1e-6
 
-# A constant this small beside those of linked conditions is taken for rounding in the data.
-DATA_NOISE = 1e-13
+# A constant this small beside those of linked conditions is taken for rounding in the data. The
+# second share applies in natural scales, so that a mere choice of units cannot make it so.
+DATA_NOISE, SCALED_DATA_NOISE = 1e-12, 1e-10
 
 # Iterates that run off to infinity have a small residual by mere size. So where no equilibrium is
 # known to exist, terms count only up to this multiple of their condition's constant, and never

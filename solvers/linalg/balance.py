@@ -11,19 +11,36 @@ _SWEEPS = 3
 _WIDEST_LOG = 130.0
 
 
-def natural_scales(magnitude: Matrix, data: Vector) -> Vector:
+def natural_scales(magnitude: Matrix, data: Vector, size: int | None = None) -> Vector:
     """Return s such that the rows of diag(s)·|K|·diag(s) add up to about 1.
 
     `data` is |q|. It settles the scales that the matrix leaves open. The sweeps start from a
-    guess that follows any change of units, so the result follows it too.
+    guess that follows any change of units, so the result follows it too. The first `size`
+    entries, or else all, are x.
     """
-    diagonal = magnitude.diagonal()
-    scales = diagonal**-0.5 if diagonal.min() > 0 else _fitted_scales(magnitude, data)
+    scales = _diagonal_scales(magnitude, size or len(data))
+    if scales is None:
+        scales = _fitted_scales(magnitude, data)
     for _ in range(_SWEEPS):
         scales = scales.clip(np.exp(-_WIDEST_LOG), np.exp(_WIDEST_LOG))
         sums = scales * (magnitude @ scales + scales @ magnitude) / 2
         scales /= np.sqrt(np.where(sums > 0, sums, 1.0))
     return scales.clip(np.exp(-_WIDEST_LOG), np.exp(_WIDEST_LOG))
+
+
+def _diagonal_scales(magnitude: Matrix, size: int) -> Vector | None:
+    """Take the scales of x from its diagonal, and those of the constraints from x."""
+    diagonal = magnitude.diagonal()
+    if not diagonal[:size].min() > 0:
+        return None
+    scales = np.zeros(len(diagonal))
+    scales[:size] = diagonal[:size] ** -0.5
+    if size < len(scales):
+        sums = (magnitude @ scales)[size:]
+        if not sums.min() > 0:
+            return None
+        scales[size:] = 1 / sums
+    return scales
 
 
 def _fitted_scales(magnitude: Matrix, data: Vector) -> Vector:

@@ -1,47 +1,131 @@
 """Predict the size and cost of a sparse factor from an ordering, before memory is spent on it."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
-from solvers.arrays import Mask
+from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index
 
-# About 1.5 GB for an LU factor, and a minute or so of arithmetic.
-_MOST_ENTRIES = 6e7
-_MOST_WORK = 1e11
-# A band that costs this little for each entry of the matrix is not worth improving on.
-_CHEAP_BAND = 1_000
+# Costs are counted in multiplications of a sparse factorisation, about a nanosecond each.
+COST_A_SECOND = 1e9
+_MOST_COST = 2e10
+# Two triangles with their indices, the room they grow into, and the rest of the solve.
+_BYTES_AN_ENTRY = 64
+# A band that costs this little, in all or for each entry, is not worth improving on.
+_CHEAP_BAND, _CHEAP_BAND_AN_ENTRY = 1e8, 300
 # Minimum degree takes quadratic time on a graph that no band of this width holds.
 _WIDEST_ORDERED = 8_000
 _PEELINGS = 3
+# LAPACK's cost for each n³ and n², and the surcharge on the sparse columns that come before.
+_DENSE_CUBE, _DENSE_SQUARE, _BEFORE_DENSE = 1 / 50, 10.0, 4.0
+
+_memory = ContextVar("memory", default=float(4 << 30))
 
 
-class Fill(NamedTuple):
-    """At most this many entries below the diagonal, and this many multiplications."""
+@contextmanager
+def memory_limit(size: float) -> Iterator[None]:
+    """Within this block, make no sparse factor that a process of `size` bytes could not hold."""
+    token = _memory.set(size)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
 
-    entries: float
-    work: float
 
-    @property
+class Fill:
+    """The factor of A + Aᵀ without pivoting. Each figure is worked out when first needed."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._graph = graph_of(matrix)
+
+    @cached_property
     def is_affordable(self) -> bool:
         """Whether the factor fits the limits on memory and time."""
-        return self.entries <= _MOST_ENTRIES and self.work <= _MOST_WORK
+        return self.fits_a_band or _fits(self.counts)
+
+    @cached_property
+    def fits_a_band(self) -> bool:
+        """Whether it does so even in a band, which is far quicker to tell."""
+        heights = self._band[1]
+        return bool(heights @ heights <= _MOST_COST) and _fits(heights)
+
+    @cached_property
+    def order(self) -> Index:
+        """The order of elimination: minimum degree, unless a band is thin or nothing helps."""
+        order, heights = self._band
+        is_thin = heights @ heights <= 10 * self._graph.nnz
+        if is_thin or self._core_width(heights) > _WIDEST_ORDERED:
+            return order
+        return minimum_degree_order(self._graph)
+
+    @cached_property
+    def counts(self) -> Vector:
+        """At most this many entries lie below the diagonal, column by column."""
+        order, heights = self._band
+        cheap = max(_CHEAP_BAND, _CHEAP_BAND_AN_ENTRY * self._graph.nnz)
+        if (heights @ heights <= cheap and _fits(heights)) or self.order is order:
+            return heights
+        return column_counts(self._graph, self.order).astype(float)
+
+    @property
+    def work(self) -> float:
+        """The cost of a factorisation that is sparse throughout."""
+        return float(self.counts @ self.counts)
+
+    @cached_property
+    def cost(self) -> float:
+        """The cost of one factorisation, with its `dense_tail`."""
+        return _cheapest(self.counts)[0]
+
+    @cached_property
+    def dense_tail(self) -> int:
+        """How many of the last rows in `order` fill in so much that LAPACK should take them."""
+        return 0 if self.counts is self._band[1] else _cheapest(self.counts)[1]
+
+    @cached_property
+    def _band(self) -> tuple[Index, Vector]:
+        return _banded(self._graph)
+
+    def _core_width(self, heights: Vector) -> float:
+        """Return the band's width once the nodes that cost next to nothing are eliminated."""
+        graph = self._graph
+        for _ in range(_PEELINGS if heights.max() > _WIDEST_ORDERED else 0):
+            degrees = np.diff(graph.indptr)
+            rank = degrees + np.random.default_rng(0).random(len(degrees))
+            is_least = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
+            peeled = is_least & (degrees <= 8)
+            if peeled.all() or peeled.mean() < 0.3:
+                break
+            kept = graph[np.flatnonzero(~peeled)]
+            links = kept[:, np.flatnonzero(peeled)]
+            graph = sparse.csr_array(kept[:, np.flatnonzero(~peeled)] + links @ links.T)
+        return float((heights if graph is self._graph else _banded(graph)[1]).max())
 
 
-def predict_fill(matrix: sparse.csr_array) -> Fill:
-    """Count the factor of A + Aᵀ in a band or, where that is dear, in minimum-degree order."""
-    graph = graph_of(matrix)
-    banded = _band_heights(graph)
-    if banded @ banded <= _CHEAP_BAND * graph.nnz:
-        return _fill(banded)
-    if banded.max() > _WIDEST_ORDERED and _core_width(graph) > _WIDEST_ORDERED:
-        return _fill(banded)
-    ordered = column_counts(graph, minimum_degree_order(graph))
-    return min(_fill(banded), _fill(ordered), key=lambda fill: fill.work)
+def _cheapest(counts: Vector) -> tuple[float, int]:
+    """Return the least cost, and the size of the dense tail that gives it."""
+    work = np.cumsum(counts * counts)
+    tails = np.arange(len(counts), 0.0, -1)
+    costs = _BEFORE_DENSE * (work - counts * counts)
+    costs += tails * tails * (_DENSE_CUBE * tails + _DENSE_SQUARE)
+    costs[tails * tails * _BYTES_AN_ENTRY / 2 > _memory.get()] = np.inf
+    best = int(costs.argmin())
+    if costs[best] < work[-1] / 2:
+        return float(costs[best]), int(tails[best])
+    return float(work[-1]), 0
+
+
+def _fits(counts: Vector) -> bool:
+    if counts.sum() * _BYTES_AN_ENTRY > _memory.get():
+        return False
+    return bool(counts @ counts <= _MOST_COST or _cheapest(counts)[0] <= _MOST_COST)
 
 
 def graph_of(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -124,35 +208,19 @@ def _range_maxima(values: Index, first: Index, last: Index) -> Index:
     return maxima
 
 
-def _band_heights(graph: sparse.csr_array) -> Index:
-    """Bound the column counts with the hubs last and the rest in a band."""
+def _banded(graph: sparse.csr_array) -> tuple[Index, Vector]:
+    """Order the hubs last and the rest in a band. Return that, and bounds on the column counts."""
     hubs = hubs_of(graph)
     rest = np.flatnonzero(~hubs)
     if len(rest):
         part = sparse.csr_array(graph[rest][:, rest]) if hubs.any() else graph
         rest = rest[reverse_cuthill_mckee(part, symmetric_mode=True)]
-    position = np.empty(len(hubs), np.intp)
-    position[np.append(rest, np.flatnonzero(hubs))] = np.arange(len(hubs))
+    order = np.append(rest, np.flatnonzero(hubs))
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
     first = np.minimum.reduceat(position[graph.indices], graph.indptr[:-1])
     # Column j of the factor holds at most the rows that start by j and end after it.
-    return np.cumsum(np.bincount(first, minlength=len(hubs)) - 1)
+    return order, np.cumsum(np.bincount(first, minlength=len(order)) - 1.0)
 
 
-def _core_width(graph: sparse.csr_array) -> int:
-    """Return the band's width once the nodes that cost next to nothing are eliminated."""
-    for _ in range(_PEELINGS):
-        degrees = np.diff(graph.indptr)
-        rank = degrees + np.random.default_rng(0).random(len(degrees))
-        is_least = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
-        peeled = is_least & (degrees <= 8)
-        if peeled.all() or peeled.mean() < 0.4:
-            break
-        kept = graph[np.flatnonzero(~peeled)]
-        links = kept[:, np.flatnonzero(peeled)]
-        graph = sparse.csr_array(kept[:, np.flatnonzero(~peeled)] + links @ links.T)
-    return int(_band_heights(graph).max())
-
-
-def _fill(counts: Index) -> Fill:
-    heights = counts.astype(float)
-    return Fill(float(heights.sum()), float(heights @ heights))
+predict_fill = Fill

@@ -5,11 +5,17 @@ from scipy import sparse
 from scipy.linalg import issymmetric
 
 from solvers.arrays import Mask, Matrix, Vector, largest
+from solvers.linalg.groups import Index
 
 
 def entries(matrix: Matrix) -> Vector:
     """Return the stored values."""
     return matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
+
+
+def row_indices(matrix: sparse.csr_array) -> Index:
+    """Return the row of each stored value."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 def absolute(matrix: Matrix) -> Matrix:

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import EPS, Mask, Vector, largest
-from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.certify.tolerances import ROUNDING_RESIDUAL, SMALLEST_CONDITION_SHARE, SOLVED_RESIDUAL
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver
+from solvers.linalg.groups import Index, ratio
 from solvers.model import Search
 from solvers.newton.system import Face, State, System, face_of
 
@@ -17,7 +19,10 @@ _ROUNDS = 40
 # Rounds that may pass without a new low in the number of changes to the face. On a nonlinear
 # system that number says little until Newton's method has closed in.
 _PATIENCE, _NONLINEAR_PATIENCE = 2, 6
+# On a large system rounds are dear, so each must cut the changes to this share, or to a few.
+_DEAR_PROGRESS, _FEW_CHANGES = 0.5, 20
 _REFINEMENTS = 12
+_RIGHT_FACE, _LEAST_REGULARISATION = 1e-6, 1e-6
 # An entry that closes all but this share of its way to a bound is taken to be heading there.
 _ARRIVED = 1e-6
 
@@ -30,7 +35,7 @@ def solve_by_active_set(
     regularisation: float = 1.0,
     rounds: int = _ROUNDS,
 ) -> Search:
-    """Yield None each round, and last the point reached. If nonlinear, only a solution counts."""
+    """Yield None each round, and then the point reached. If nonlinear, only a solution counts."""
     best: Vector | None = None
     lowest = np.inf
     for state in _iterates(system, w, face, regularisation, rounds):
@@ -45,6 +50,14 @@ def solve_by_active_set(
             lowest = min(lowest, residual)
         yield None
     yield best
+    if system.is_affine and best is not None and regularisation > _LEAST_REGULARISATION:
+        # On the right face, only the proximal term can have kept a refused point from rounding.
+        residual = system.residual(system.at(best))
+        if ROUNDING_RESIDUAL < residual < _RIGHT_FACE:
+            face = face_of(best == system.lower, best == system.upper)
+            yield from solve_by_active_set(
+                system, best, face, regularisation=1e-4 * regularisation, rounds=rounds
+            )
 
 
 def _iterates(
@@ -56,16 +69,22 @@ def _iterates(
     state = _onto(system, face, w, state)
     yield state
     patience = _PATIENCE if system.is_affine else _NONLINEAR_PATIENCE
-    fewest, fruitless = len(w) + 1, 0
+    is_dear = system.is_affine and len(w) > ALWAYS_FACTORED
+    fewest, fruitless = np.inf, 0
     for _ in range(rounds):
         step = _newton_step(system, state, face == 0, regularisation)
         if step is None:
             yield None
             return
         following = _next_face(system, face, state.w, *step)
+        if is_dear and np.array_equal(face, _next_face(system, face, step[0], *step)):
+            # The point is a solution, and another round would only land entries on their bounds.
+            following = face
         changes = int(np.count_nonzero(following != face))
         face, state = following, _onto(system, following, step[0], step[2])
         yield state
+        if is_dear and changes > max(_DEAR_PROGRESS * fewest, _FEW_CHANGES):
+            return
         if changes:
             fewest, fruitless = (changes, 0) if changes < fewest else (fewest, fruitless + 1)
         if fruitless == patience or (system.is_affine and not changes):
@@ -107,9 +126,35 @@ def _newton_step(
             return aim, state.field + jacobian @ (aim - state.w), state
         state = system.at(aim)
         # A face that is plainly wrong is not worth refining.
-        if size <= 1e-10 * largest(aim[entries] / scales) or overshoot > 1e-3 * size:
+        if overshoot > 1e-3 * size:
+            return state.w, state.field, state
+        if size <= 1e-10 * largest(aim[entries] / scales):
             break
+    if system.is_affine and regularisation:
+        state = _refined_entry_by_entry(system, state, entries, solver)
     return state.w, state.field, state
+
+
+def _refined_entry_by_entry(system: System, state: State, entries: Index, solver: Solver) -> State:
+    """Bring each condition, however small its terms, down to the level of its own rounding.
+
+    On a singular face the rounding in large conditions conflicts, and a solve would spread that
+    over the small ones. So what is already only rounding is left out of the right side.
+    """
+    scales, best, lowest, fruitless = system.scales[entries], state, np.inf, 0
+    for _ in range(_REFINEMENTS):
+        field, terms = state.field[entries], state.terms[entries]
+        least = SMALLEST_CONDITION_SHARE * largest(scales * terms) / scales
+        error = largest(ratio(field, np.maximum(terms, least)))
+        fruitless = 0 if error < 0.7 * lowest else fruitless + 1
+        if error < lowest:
+            best, lowest = state, error
+        if error <= 4 * EPS or fruitless == _PATIENCE:
+            break
+        w = state.w.copy()
+        w[entries] -= solver(np.where(np.abs(field) > 2 * EPS * terms, field, 0.0))
+        state = system.at(w)
+    return best
 
 
 def _next_face(

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Mask, Vector, largest
-from solvers.linalg.factor import Solver
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver
 from solvers.linalg.groups import ratio, sum_by
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.system import Face, State, System, face_of
+from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
 
 
 class _Pace(NamedTuple):
@@ -28,48 +28,74 @@ class _Pace(NamedTuple):
     centring_power: int
     centring_range: tuple[float, float]
     finishing_rounds: int
+    clear_lead: float  # below 1, a bound whose slack and dual shrink alike is left free
+    unsettled_face: float  # a fall in the gap after which even a changing face is tried
 
 
-_AFFINE = _Pace(100, 5, 1e-30, 3, (1e-4, 1.0), 4)
+_AFFINE = _Pace(100, 5, 1e-30, 3, (1e-4, 1.0), 4, 0.7, 1e-7)
 # Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path.
-_NONLINEAR = _Pace(250, 20, 1e-120, 2, (0.01, 0.9), 40)
+_NONLINEAR = _Pace(250, 20, 1e-120, 2, (0.01, 0.9), 40, 1.0, 0.0)
 _SHORT_STEP = 3e-4
+# So many steps shorter than this, among the opening ones, show that the start was too close.
+_MOST_CRAWLS, _CRAWL, _OPENING = 4, 0.1, 6
 _TO_BOUNDARY = 0.995
 # The gap must fall by these factors before the first finish, and between two on a new or old face.
 _FIRST_FINISH, _NEW_FACE, _OLD_FACE = 1e-3, 0.1, 0.01
+_FIRST_DEAR_FINISH = 1e-5
 _HALVINGS = 40
 # The most by which the field may stray from its linearisation in a step, as a share of its scale.
 _TRUST = 0.2
 
 
-def follow_central_path(system: System, guess: Vector, reach: float = 1.0) -> Search:
-    """Yield the points finished along a path that starts near `guess`."""
-    path = _Path(system, guess, reach)
-    first_gap, pace = path.gap, path.pace
-    tried_at, short_steps, repeats = first_gap * _FIRST_FINISH / _NEW_FACE, 0, 0
+def follow_central_path(
+    system: System, guess: Vector, reach: float = 1.0, *, may_restart: bool = False
+) -> Search:
+    """Yield the points finished along a path that starts near `guess`.
+
+    If the caller `may_restart` further out, a path that opens with short steps is given up.
+    """
+    path = _Path(system, system.interior_start(guess, reach))
+    is_dear = system.is_affine and len(guess) > ALWAYS_FACTORED
+    first_finish = path.gap * (_FIRST_DEAR_FINISH if is_dear else _FIRST_FINISH)
+    yield from _follow(system, path, first_finish / _NEW_FACE, may_restart=may_restart)
+
+
+def resume_central_path(system: System, point: PathPoint) -> Search:
+    """Finish from a point near the path's end and, if that fails, follow the path further."""
+    path = _Path(system, point)
+    yield from _finish(system, path, path.face(path.outweighed()), 1.0)
+    yield from _follow(system, path, path.gap / _NEW_FACE)
+
+
+def _finish(system: System, path: "_Path", face: Face | None, regularisation: float) -> Search:
+    w, rounds = system.clip(path.state.w), path.pace.finishing_rounds
+    return solve_by_active_set(system, w, face, regularisation=regularisation, rounds=rounds)
+
+
+def _follow(system: System, path: "_Path", tried_at: float, *, may_restart: bool = False) -> Search:
+    first_gap, pace, short_steps, repeats = path.gap, path.pace, 0, 0
     previous = tried = np.zeros(0, np.int8)
-    for remaining in reversed(range(pace.steps)):
+    crawled = 0
+    for taken in range(1, pace.steps + 1):
         slacks, duals = path.slacks, path.duals
         length = path.step()
         short_steps = short_steps + 1 if length < _SHORT_STEP else 0
+        crawled += length < _CRAWL
+        if may_restart and taken <= _OPENING and crawled == _MOST_CRAWLS:
+            return
         stuck = length == 0 or short_steps == pace.short_steps
-        done = stuck or not (remaining and path.gap > pace.last_gap * first_gap)
+        done = stuck or not (taken < pace.steps and path.gap > pace.last_gap * first_gap)
         # Tapia's indicator: a slack that shrinks faster than its dual belongs to a binding bound.
-        face = path.face(path.slacks / slacks < path.duals / duals)
+        face = path.face(path.slacks / slacks < pace.clear_lead * path.duals / duals)
         yield None
         is_new = not np.array_equal(face, tried)
         is_due = path.gap < tried_at * (_NEW_FACE if is_new else _OLD_FACE)
-        if done or (is_due and np.array_equal(face, previous)):
+        is_overdue = path.gap < tried_at * pace.unsettled_face
+        if done or is_overdue or (is_due and np.array_equal(face, previous)):
             # On a face with many solutions the finish picks one near w, so a later w may do.
             tried_at, tried = path.gap, face
             repeats = 0 if is_new else repeats + 1
-            yield from solve_by_active_set(
-                system,
-                system.clip(path.state.w),
-                face if length else None,
-                regularisation=1e-4 if repeats % 2 else 1.0,
-                rounds=pace.finishing_rounds,
-            )
+            yield from _finish(system, path, face if length else None, 1e-4 if repeats % 2 else 1.0)
         if done:
             return
         previous = face
@@ -78,9 +104,8 @@ def follow_central_path(system: System, guess: Vector, reach: float = 1.0) -> Se
 class _Path:
     """Slacks and duals list the finite lower bounds, and then the finite upper ones."""
 
-    def __init__(self, system: System, guess: Vector, reach: float) -> None:
+    def __init__(self, system: System, start: InteriorStart | PathPoint) -> None:
         self._system, self.pace = system, _AFFINE if system.is_affine else _NONLINEAR
-        start = system.interior_start(guess, reach)
         self.state = system.at(start.w)
         lowers, uppers = (
             np.flatnonzero(system.movable & np.isfinite(bound))
@@ -88,16 +113,25 @@ class _Path:
         )
         self._index = np.append(lowers, uppers)
         self._sign = np.repeat([1.0, -1.0], [len(lowers), len(uppers)])
-        bounds = np.append(system.lower[lowers], system.upper[uppers])
-        distances = self._sign * (start.w[self._index] - bounds)
-        self.slacks = np.maximum(distances, start.inset[self._index])
-        self.duals = start.gap / self.slacks
-        self.duals[: len(lowers)] += start.extra_lower_duals[lowers]
+        if isinstance(start, PathPoint):
+            self.slacks, self.duals = (
+                np.append(side[0, lowers], side[1, uppers]) for side in (start.slacks, start.duals)
+            )
+        else:
+            bounds = np.append(system.lower[lowers], system.upper[uppers])
+            distances = self._sign * (start.w[self._index] - bounds)
+            self.slacks = np.maximum(distances, start.inset[self._index])
+            self.duals = start.gap / self.slacks
+            self.duals[: len(lowers)] += start.extra_lower_duals[lowers]
         self._perturbation = np.zeros_like(start.w) if system.is_affine else self._error()
 
     @property
     def gap(self) -> float:
         return float(self.slacks @ self.duals) / max(len(self.slacks), 1)
+
+    def outweighed(self) -> Mask:
+        """Return the bounds whose slack is smaller than their dual, in natural scales."""
+        return self.slacks < self.duals * self._system.scales[self._index] ** 2
 
     def face(self, binds: Mask) -> Face:
         side = self._gather(self._sign * binds / self.slacks)

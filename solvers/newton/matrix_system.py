@@ -12,16 +12,16 @@ from solvers.certify.tolerances import (
     DATA_NOISE,
     LEAST_TERM_CREDIT,
     MOST_CANCELLATION,
+    SCALED_DATA_NOISE,
     SMALLEST_CONDITION_SHARE,
 )
-from solvers.linalg.factor import ALWAYS_FACTORED, Solver, factor, linear_solver
-from solvers.linalg.fill import predict_fill
 from solvers.linalg.groups import Index, max_by
-from solvers.linalg.matrices import block, longest_row, scaled, shifted
-from solvers.newton.system import Face, InteriorStart, State, System, face_of
+from solvers.linalg.matrices import longest_row
+from solvers.newton.head_start import piqp_point
+from solvers.newton.matrix_jacobian import MatrixJacobian
+from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
 
-_FACE_PROXIMAL = 1e-10
-_PATH_PROXIMAL = 1e-11
+_USUAL_START = 10.0
 
 
 class MatrixState:
@@ -48,7 +48,7 @@ class MatrixState:
 
 @dataclass
 class MatrixSystem(System):
-    """Being affine, it is its own Jacobian."""
+    """With constraints, K = [M Gᵀ; -G 0]."""
 
     K: Matrix
     magnitude: Matrix  # |K|
@@ -57,7 +57,8 @@ class MatrixSystem(System):
     lower: Vector
     upper: Vector
     scales: Vector
-    symmetric: bool
+    symmetric: bool  # of the block of x
+    units: Vector  # units * w is in the caller's units
 
     def __post_init__(self) -> None:
         self.movable, self.is_affine = self.lower < self.upper, True
@@ -68,11 +69,14 @@ class MatrixSystem(System):
         return MatrixState(self, w)
 
     @cached_property
+    def algebra(self) -> MatrixJacobian:
+        """Solves with K."""
+        return MatrixJacobian(self.K, self.scales, self.movable, self.size, self.symmetric)
+
+    @property
     def is_factorable(self) -> bool:
         """Whether a factorisation of K is affordable."""
-        if isinstance(self.K, np.ndarray) or len(self.q) <= ALWAYS_FACTORED:
-            return True
-        return predict_fill(self.K).is_affordable
+        return self.algebra.is_factorable
 
     @cached_property
     def origin(self) -> Vector:
@@ -98,7 +102,7 @@ class MatrixSystem(System):
             return 0.0 if np.isfinite(field.sum()) else np.inf
         on_bounds = np.where((w == self.lower) | (w == self.upper), w, 0.0)
         constants = self.at(on_bounds).terms if on_bounds.any() else np.abs(self.q)
-        constants, imbalance = self._without_noise(constants, imbalance, in_play)
+        constants, imbalance = self._without_noise(constants, terms, imbalance, in_play)
         data_size = largest((scales * constants)[in_play])
         if data_size == 0 and start is not None:
             data_size = largest(start / scales[: len(start)])
@@ -116,21 +120,21 @@ class MatrixSystem(System):
         return residual if np.isfinite(residual + terms.sum()) else np.inf
 
     def _without_noise(
-        self, constants: Vector, imbalance: Vector, in_play: Mask
+        self, constants: Vector, terms: Vector, imbalance: Vector, in_play: Mask
     ) -> tuple[Vector, Vector]:
-        """Take a constant for 0 if it is only the rounding of others that are in play.
+        """Take a constant for 0 if it is only the rounding of the numbers that are in play.
 
-        It must be that small both as posted and in natural scales, beside conditions of its own
-        kind that it shares variables with. Those with no real constant may then miss by as much.
+        It must be that small both as posted and in natural scales, beside both the constants and
+        the terms of linked conditions. Those with no real constant may then miss by as much.
         """
-        posted = np.where(in_play, constants, 0.0)
-        noise = (posted > 0) & (posted <= DATA_NOISE * largest(posted))
+        noise = in_play & (constants > 0) & (constants <= DATA_NOISE * largest(constants))
         if not noise.any():
             return constants, imbalance
-        group, natural = self._linked_conditions, self.scales * posted
+        group, natural = self._linked_conditions, self.scales * constants
         count = int(group.max()) + 1
-        for sizes in (posted, natural):
-            noise &= sizes <= DATA_NOISE * max_by(group, sizes, count)[group]
+        for units, share in ((1.0, DATA_NOISE), (self.scales, SCALED_DATA_NOISE)):
+            for sizes in (constants, terms * in_play):
+                noise &= units * constants <= share * max_by(group, units * sizes, count)[group]
         blur = max_by(group, natural * noise, count)[group] / self.scales
         constants = np.where(noise, 0.0, constants)
         return constants, np.where(constants > 0, imbalance, np.maximum(imbalance - blur, 0.0))
@@ -151,48 +155,25 @@ class MatrixSystem(System):
         target = state.w - boost * squares * state.field
         return face_of(target <= self.lower, target >= self.upper)
 
+    def reach_to(self, w: Vector) -> float:
+        """Return the `reach` of a start that is as far out as w, or else 1."""
+        reach = largest((w - self.origin) / self.scales) / (_USUAL_START * self.typical_distance)
+        return reach if 1 < reach < np.inf else 1.0
+
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Start equally far from all bounds, in natural scales."""
-        distance = 10 * reach * self.typical_distance
+        distance = _USUAL_START * reach * self.typical_distance
         inset = np.minimum(distance * self.scales, (self.upper - self.lower) / 2)
         w = np.clip(guess, self.lower + inset, self.upper - inset)
         force = largest((self.scales * self.at(w).field)[self.movable])
         return InteriorStart(w, inset, distance * max(distance, force), np.zeros_like(w))
 
-    def jacobian(self, state: State, *, safeguarded: bool = False) -> "MatrixSystem":
-        """Return K, in the form of this system."""
-        return self
+    def jacobian(self, state: State, *, safeguarded: bool = False) -> MatrixJacobian:
+        """Return K."""
+        return self.algebra
 
-    def __matmul__(self, move: Vector) -> Vector:
-        return self.K @ move
-
-    def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
-        """Solve in natural scales, in which one proximal term suits every entry."""
-        scales, matrix = self.scales[free], block(self.K, free, free)
-        is_even = isinstance(matrix, np.ndarray) and scales.max() < 8 * scales.min()
-        if is_even and not regularisation:
-            return linear_solver(matrix, definite=self.symmetric)
-        matrix = scaled(matrix, scales, scales)
-        if regularisation:
-            matrix = shifted(matrix, regularisation * _FACE_PROXIMAL)
-        solver = linear_solver(matrix, definite=self.symmetric)
-        return solver and (lambda right_side: scales * solver(scales * right_side))
-
-    def barrier_solver(self, barrier: Vector) -> Solver | None:
-        """Factor in natural scales, and refine each solve once."""
-        scales = self.scales[self.movable]
-        matrix = shifted(self._movable_block, scales * barrier * scales + _PATH_PROXIMAL)
-        solver = factor(matrix, definite=self.symmetric)
-        if solver is None:
+    def head_start(self, seconds: float) -> PathPoint | None:
+        """Let PIQP follow the path of a symmetric problem, where it is the quicker."""
+        if not self.symmetric or self.algebra.has_dense_tail:
             return None
-
-        def refined(right_side: Vector) -> Vector:
-            move = solver(scales * right_side)
-            return scales * (move + solver(scales * right_side - matrix @ move))
-
-        return refined
-
-    @cached_property
-    def _movable_block(self) -> Matrix:
-        scales = self.scales[self.movable]
-        return scaled(block(self.K, self.movable, self.movable), scales, scales)
+        return piqp_point(self, self.K, self.q, self.units, self.algebra.cost, seconds)

@@ -3,23 +3,31 @@
 from solvers.arrays import Vector
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.central_path import follow_central_path
+from solvers.newton.central_path import follow_central_path, resume_central_path
 from solvers.newton.system import System
 from solvers.run.clock import Stop
 
 _REACHES = (1.0, 1e3, 1e7)
+# A path on a system this small is too cheap to give up early.
+_ALWAYS_FOLLOWED = 500
 
 
-def search_central_paths(system: System, guess: Vector) -> Search:
-    """Follow paths that start ever further out, in case the solution lies far away."""
-    for reach in _REACHES if system.is_affine else _REACHES[:1]:
-        yield from follow_central_path(system, guess, reach)
+def search_central_paths(
+    system: System, guess: Vector, seconds: float, reach: float = 1.0
+) -> Search:
+    """Take a head start that fits the `seconds` left. Then start ever further out."""
+    if (point := system.head_start(seconds)) is not None:
+        yield from resume_central_path(system, point)
+    factors = _REACHES if system.is_affine else _REACHES[:1]
+    for factor in factors:
+        may_restart = factor < factors[-1] and len(guess) > _ALWAYS_FOLLOWED
+        yield from follow_central_path(system, guess, factor * reach, may_restart=may_restart)
 
 
-def search_near(system: System, w: Vector) -> Search:
+def search_near(system: System, w: Vector, seconds: float = 0.0) -> Search:
     """Try the active-set method from a point, and then the path."""
     yield from solve_by_active_set(system, w)
-    yield from search_central_paths(system, w)
+    yield from search_central_paths(system, w, seconds)
 
 
 def first_point(search: Search, stop: Stop) -> Vector | None:

@@ -58,6 +58,14 @@ class InteriorStart(NamedTuple):
     extra_lower_duals: Vector
 
 
+class PathPoint(NamedTuple):
+    """A point far along a central path. Row 0 is for the lower bounds, and row 1 for the upper."""
+
+    w: Vector
+    slacks: Vector
+    duals: Vector
+
+
 class System(ABC):
     """Conditions on a box. The first `size` entries of w are x."""
 
@@ -87,6 +95,10 @@ class System(ABC):
     @abstractmethod
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Return a start near `guess`, `reach` times the usual distance from the bounds."""
+
+    def head_start(self, seconds: float) -> PathPoint | None:
+        """Return a point near the path's end, if compiled code can find one in that time."""
+        return None
 
     def scale(self, state: State) -> Vector:
         """Return the imbalance that would move w by about its own size."""

@@ -14,9 +14,16 @@ from solvers.settings import ProxChoice
 
 
 def choose_prox(
-    feasible: FeasibleSet, Q: "Matrix | None", choice: ProxChoice, fallback: ExactProx
+    feasible: FeasibleSet,
+    Q: "Matrix | None",
+    choice: ProxChoice,
+    fallback: ExactProx,
+    rounds: int = 10,
 ) -> Prox:
-    """Return the fastest exact prox, or OSQP if asked. Q is symmetric; None gives a projection."""
+    """Return the fastest exact prox, or OSQP if asked. Q is symmetric; None gives a projection.
+
+    OSQP gets that many `rounds` of iterations before the fallback takes over.
+    """
     if choice == "auto" and feasible.is_box:
         if Q is None:
             return ClipProx(feasible, None)
@@ -24,4 +31,4 @@ def choose_prox(
             return ClipProx(feasible, Q.diagonal())
         if isinstance(Q, np.ndarray):
             return BlockPivotingProx(feasible, Q)
-    return ProxWithFallback(OsqpProx(feasible, Q), fallback)
+    return ProxWithFallback(OsqpProx(feasible, Q, fallback.stop, rounds), fallback)

@@ -28,9 +28,15 @@ class ExactProx:
     name = "active_set"
 
     def __init__(
-        self, feasible: FeasibleSet, Q: "Matrix | None", subproblem: Subproblem, stop: Stop
+        self,
+        feasible: FeasibleSet,
+        Q: "Matrix | None",
+        subproblem: Subproblem,
+        stop: Stop,
+        seconds_left: Callable[[], float] = lambda: 0.0,
     ) -> None:
-        self._feasible, self._Q, self._subproblem, self._stop = feasible, Q, subproblem, stop
+        self._feasible, self._Q, self._subproblem, self.stop = feasible, Q, subproblem, stop
+        self._seconds_left = seconds_left
         self._last: Vector | None = None
         self.inexactness = 0.0
 
@@ -42,7 +48,8 @@ class ExactProx:
             return Point(linear, no_multipliers)
         system = self._subproblem(step, linear)
         start = system.clip(np.append(-linear, no_multipliers))
-        for w in search_near(system, start if self._last is None else self._last):
+        start = start if self._last is None else self._last
+        for w in search_near(system, start, self._seconds_left()):
             if w is not None and system.residual(state := system.at(w)) <= SOLVED_RESIDUAL:
                 self._last, size = w, system.size
                 missed = system.imbalance(w, state.field, CONDITION_ROUNDING * state.terms)
@@ -51,7 +58,7 @@ class ExactProx:
                 error = norm(missed[:size]) + norm(missed[size:] / lengths)
                 self.inexactness = max(self.inexactness, error)
                 return Point(w[:size], w[size:] / step)
-            if self._stop():
+            if self.stop():
                 break
         raise ProxError("the prox could not be solved")
 

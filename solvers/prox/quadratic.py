@@ -9,12 +9,18 @@ from scipy import sparse
 from solvers.arrays import Matrix, Vector, largest, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
+from solvers.linalg.factor import ALWAYS_FACTORED
+from solvers.linalg.fill import Fill
+from solvers.linalg.matrices import bordered
 from solvers.model import Point
+from solvers.run.clock import Stop
 
 # OSQP's default of 1e-3 would ruin D.
 _TOLERANCE = 1e-12
-_ROUNDS = 10
 _ITERATIONS_A_ROUND = 1_000
+# On a large problem a round is cut into spells, between which the clock is read. They end where
+# OSQP adapts its penalty, so the cuts change no iterate.
+_SPELL, _LARGE = 100, 5_000
 _WIDENING = 3.0
 _OSQP_INFINITY = 1e30
 _RAN_OUT = (osqp.SolverStatus.OSQP_SOLVED_INACCURATE, osqp.SolverStatus.OSQP_MAX_ITER_REACHED)
@@ -25,8 +31,8 @@ class OsqpProx:
 
     name = "osqp"
 
-    def __init__(self, feasible: FeasibleSet, Q: "Matrix | None") -> None:
-        self._feasible, self._Q = feasible, Q
+    def __init__(self, feasible: FeasibleSet, Q: "Matrix | None", stop: Stop, rounds: int) -> None:
+        self._feasible, self._Q, self._stop, self._rounds = feasible, Q, stop, rounds
         self._bounded = np.flatnonzero(np.isfinite(feasible.lower) | np.isfinite(feasible.upper))
         self._solver: Any = None
         self._step = self._magnitude = 0.0
@@ -61,6 +67,8 @@ class OsqpProx:
 
     def _prepare(self, linear: Vector, step: float, magnitude: float) -> None:
         if self._solver is None:
+            if self._stop():
+                raise ProxError("there was no time left to set OSQP up")
             self._set_up(step)
         elif step != self._step and self._Q is not None:
             self._solver.update(Px=self._hessian_entries(step))
@@ -89,6 +97,10 @@ class OsqpProx:
         self._curvature = curvature[pattern.row, pattern.col]
         hessian = sparse.csc_matrix(pattern)
         hessian.data = self._hessian_entries(step)
+        is_large = hessian.nnz + self._rows.nnz > _LARGE
+        self._spell = _SPELL if is_large else _ITERATIONS_A_ROUND
+        if is_large and not self._is_affordable(sparse.csr_array(hessian)):
+            raise ProxError("the prox needs a factorisation that is too large")
         solver = osqp.OSQP(algebra="builtin")
         try:
             solver.setup(
@@ -106,13 +118,20 @@ class OsqpProx:
                 scaling=0,
                 rho=1.0,
                 adaptive_rho_tolerance=2.0,
-                adaptive_rho_interval=100,
-                max_iter=_ITERATIONS_A_ROUND,
+                adaptive_rho_interval=_SPELL,
+                max_iter=self._spell,
                 verbose=False,
             )
         except osqp.OSQPException as error:
             raise ProxError("OSQP could not set up the prox") from error
         self._solver = solver
+
+    def _is_affordable(self, hessian: sparse.csr_array) -> bool:
+        A = self._feasible.A
+        if sum(A.shape) <= ALWAYS_FACTORED or isinstance(self._Q, np.ndarray):
+            return True
+        nothing = sparse.csr_array((A.shape[0],) * 2)
+        return Fill(sparse.csr_array(bordered(hessian, A.T.tocsr(), A, nothing))).is_affordable
 
     def _hessian_entries(self, step: float) -> Vector:
         return np.asarray(self._on_diagonal + 2 * step * self._curvature)
@@ -122,8 +141,8 @@ class OsqpProx:
 
         The miss goes into `inexactness`, and so into the rate's floor.
         """
-        for spent in range(1, _ROUNDS + 1):
-            answer = self._solver.solve(raise_error=False)
+        for spent in range(1, self._rounds + 1):
+            answer = self._run_round()
             info = answer.info
             if info.status_val == osqp.SolverStatus.OSQP_SOLVED:
                 return answer
@@ -132,7 +151,16 @@ class OsqpProx:
             usable = _TOLERANCE * _WIDENING**spent * max(magnitude, largest(answer.x))
             if max(info.prim_res, info.dual_res) <= usable:
                 return answer
+            if self._stop():
+                break
         raise ProxError(f"OSQP ended a prox with status '{info.status}'")
+
+    def _run_round(self) -> Any:
+        for _ in range(_ITERATIONS_A_ROUND // self._spell):
+            answer = self._solver.solve(raise_error=False)
+            if answer.info.status_val not in _RAN_OUT or self._stop():
+                break
+        return answer
 
 
 def _for_osqp(matrix: "sparse.csc_matrix[np.float64]") -> "sparse.csc_matrix[np.float64]":

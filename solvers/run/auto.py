@@ -2,8 +2,11 @@
 
 from math import inf
 
+from solvers.model import Point
 from solvers.run.loop import Run
 from solvers.run.methods import Adaptive, Gra, Method
+from solvers.run.plan import CostedModel
+from solvers.run.restarted import RestartedSteps
 
 _FIRST_STRETCH = 12
 # A step through OSQP costs about as much as a finish, so few are taken between finishes.
@@ -12,10 +15,38 @@ _GIVE_UP_AFTER = 5_000
 # Fixed steps are too slow once D falls by less than this factor a step.
 _SLOW_RATE = 0.95
 _STEPS_ARE_SPENT = ("stalled", "diverged")
+_RESTARTED_STRETCH = 64
+# The error must fall by these factors before the first finish from restarted steps, and the next.
+_FIRST_CROSSOVER, _NEXT_CROSSOVER = 1e-3, 0.2
 
 
 def run_auto(run: Run, fixed: Gra) -> None:
-    """Alternate ever longer stretches of steps with attempts to finish, until the run ends."""
+    """Spend on steps what they are worth beside the central path, until the run ends."""
+    model = run.model
+    if isinstance(model, CostedModel) and model.dear_steps is not None:
+        _path_first(run, model, fixed, model.dear_steps)
+    else:
+        _steps_first(run, fixed)
+    is_short = run.ending in ("stalled", "time_limit")
+    if is_short and run.best and run.best_residual < run.judge().assessment.residual:
+        run.adopt("finish", run.best)
+
+
+def _path_first(run: Run, model: CostedModel, fixed: Gra, steps: int) -> None:
+    """Take the few steps that a certified rate needs, and no more."""
+    if steps:
+        run.iterate(fixed, steps)
+        if run.ending in _STEPS_ARE_SPENT:
+            run.ending = None
+        elif run.ending is None:
+            run.offer("finish", model.finish(run.point))
+    if run.ending is None:
+        _search(run, run.point)
+    run.ending = run.ending or "stalled"
+
+
+def _steps_first(run: Run, fixed: Gra) -> None:
+    """Alternate ever longer stretches of steps with attempts to finish."""
     model, start = run.model, run.point
     method: Method = fixed if model.strongly_monotone else _adaptive(run, fixed.step)
     stretch = _FIRST_OSQP_STRETCH if fixed.prox.name == "osqp" else _FIRST_STRETCH
@@ -29,24 +60,55 @@ def run_auto(run: Run, fixed: Gra) -> None:
             run.ending = "accepted"
         spent = run.ending in _STEPS_ARE_SPENT
         if not searched and (spent or (run.ending is None and run.iterations >= search_after)):
-            searched = True
-            run.offer("newton", model.search(start if spent else run.point))
-            if run.ending is None and (run.at_rounding_floor or model.disproof()):
-                run.ending = "stalled"
+            searched, before = True, run.iterations
+            _search(run, start if spent else run.point)
+            if run.iterations > before:
+                method = _adaptive(run, fixed.step)
         if run.ending is not None:
-            break
+            return
 
         recent = run.recorder.d[-stretch - 1 :]
         if run.iterations >= _GIVE_UP_AFTER and min(recent) >= 0.5 * lowest_d:
             run.ending = "stalled"
-            break
+            return
         lowest_d = min(lowest_d, min(recent))
         if method is fixed and recent[-1] > _SLOW_RATE**stretch * recent[0]:
             method = _adaptive(run, fixed.step)
         stretch *= 2
 
-    if run.ending == "stalled" and run.best and run.best_residual < run.judge().assessment.residual:
-        run.adopt("finish", run.best)
+
+def _search(run: Run, start: Point) -> None:
+    """Follow the central path, after restarted steps if it is dear."""
+    model = run.model
+    if run.ending is None and isinstance(model, CostedModel):
+        _restarted_steps(run, model)
+        if run.ending not in (None, *_STEPS_ARE_SPENT):
+            return
+    run.offer("newton", model.search(start))
+    if run.ending is None and (run.at_rounding_floor or model.disproof()):
+        run.ending = "stalled"
+
+
+def _restarted_steps(run: Run, model: CostedModel) -> None:
+    """Step until that stops paying, and try to finish whenever the error has fallen well."""
+    budget = model.steps_worth_taking()
+    if not budget:
+        return
+    conditions, first = model.box_conditions, run.iterations
+    method = RestartedSteps(conditions, conditions.clip(run.joined_point))
+    finish_below, lowest, lowest_at = _FIRST_CROSSOVER * method.error, method.error, 0
+    while run.ending is None and (taken := run.iterations - first) < budget:
+        run.iterate_jointly(model, method, _RESTARTED_STRETCH)
+        if method.error < 0.5 * lowest:
+            lowest, lowest_at = method.error, taken
+        is_stuck = taken > _GIVE_UP_AFTER + 4 * lowest_at or method.error == 0
+        if run.ending is None and (method.error < finish_below or is_stuck):
+            finish_below = _NEXT_CROSSOVER * method.error
+            run.offer("finish", model.cross_over(run.point, taken))
+            if run.ending is None and run.accepts(run.judge()):
+                run.ending = "accepted"
+        if is_stuck:
+            return
 
 
 def _adaptive(run: Run, step: float) -> Adaptive:

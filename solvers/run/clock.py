@@ -33,10 +33,15 @@ class Clock:
         return perf_counter() - self._started
 
     @property
+    def seconds_left(self) -> float:
+        """Time until the limit."""
+        return self._time_limit - self.seconds
+
+    @property
     def seconds_for_proof(self) -> float:
         """The time to allow a linear programme, which cannot be interrupted."""
         least, most = _PROOF_SECONDS
-        return min(max(self._time_limit - self.seconds, least), most)
+        return min(max(self.seconds_left, least), most)
 
     def interruption(self) -> Literal["cancelled", "time_limit"] | None:
         """Report progress if that is due, and return why the work must end, if it must."""

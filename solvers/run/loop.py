@@ -12,6 +12,8 @@ from solvers.errors import ProxError
 from solvers.model import Assessment, Model, Point, Search
 from solvers.run.clock import Clock
 from solvers.run.methods import Method, fixed_step
+from solvers.run.plan import CostedModel
+from solvers.run.restarted import RestartedSteps
 from solvers.run.trace import Recorder
 from solvers.settings import Settings
 from solvers.solution import PhaseName
@@ -51,6 +53,9 @@ class Run:
         self._refusals, self._next_check = 0, 0
 
         start = settings.start_vector(len(model.units))
+        self._jointly = None
+        if isinstance(model, CostedModel) and model.dear_steps is not None:
+            self._jointly = model
         self.point = self._project(model.default_start if start is None else start / model.units)
         self._field = model.field(self.point.x)
         self.recorder.add(self._measure_or(_DIVERGED_D), self.clock.seconds)
@@ -71,11 +76,34 @@ class Run:
             if self.ending is None and steps == inf:
                 self._check_iterate()
 
+    def iterate_jointly(self, model: CostedModel, method: RestartedSteps, steps: int) -> None:
+        """Take that many steps on x and the multipliers together, unless the run ends first."""
+        first, w = self.iterations, None
+        while self.ending is None and self.iterations - first < steps:
+            self.ending = self._limit()
+            if self.ending is None:
+                method.advance()
+                d = model.joint_d(method.w, method.field, self.reference_step)
+                if d < _DIVERGED_D:
+                    w = method.w
+                    self.recorder.add(d, self.clock.seconds)
+                else:
+                    self.ending = "diverged"
+        if w is not None:
+            self._jointly, self.point = model, self._split(w)
+            self._field = model.field(self.point.x)
+            self.recorder.mark("adaptive", first, self.iterations)
+
+    @property
+    def joined_point(self) -> Vector:
+        """x and then the multipliers."""
+        return np.append(self.point.x, self.point.multipliers)
+
     def offer(self, phase: PhaseName, proposals: Search) -> None:
         """End the run at the first proposal that is verified to be an equilibrium."""
         for w in proposals:
             if w is not None and np.isfinite(w).all():
-                judged = self._assess(Point(*np.split(w, [len(self.point.x)])))
+                judged = self._assess(self._split(w))
                 if self.accepts(judged):
                     self.adopt(phase, judged)
                     self.ending = "accepted"
@@ -125,21 +153,35 @@ class Run:
         self.objection = assessment.objection or self.objection
         return Judged(point, assessment)
 
+    def _split(self, w: Vector) -> Point:
+        size = len(self.point.x)
+        return Point(w[:size], w[size:])
+
     def _project(self, start: Vector) -> Point:
+        multipliers = np.zeros_like(self.model.multiplier_units)
+        if self._jointly:
+            w = self._jointly.box_conditions.clip(np.append(start, multipliers))
+            return Point(w[: len(start)], multipliers)
+        # With a step of 0 any prox is a projection, which spares OSQP a set-up.
+        shares = self.measuring_prox.name == "osqp"
+        prox = self.measuring_prox if shares else self.model.new_prox(linearised=True)
         try:
-            start = self.model.new_prox(linearised=True)(start, np.zeros_like(start), start, 1.0).x
+            start = prox(start, np.zeros_like(start), start, 0.0 if shares else 1.0).x
         except ProxError as error:
             self.ending, self.fault = self.clock.interruption() or "stalled", str(error)
             start = self.model.default_start
-        return Point(start, np.zeros_like(self.model.multiplier_units))
+        return Point(start, multipliers)
 
-    def _measure(self, x: Vector, field: Vector) -> float:
-        move = self.measuring_prox(x, field, x, self.reference_step).x - x
+    def _measure(self, point: Point, field: Vector) -> float:
+        if model := self._jointly:
+            w = np.append(point.x, point.multipliers)
+            return model.joint_d(w, model.box_conditions.field(w), self.reference_step)
+        move = self.measuring_prox(point.x, field, point.x, self.reference_step).x - point.x
         return float(move @ move)
 
     def _measure_or(self, fallback: float) -> float:
         try:
-            d = self._measure(self.point.x, self._field)
+            d = self._measure(self.point, self._field)
         except ProxError:
             return fallback
         return d if isfinite(d) else fallback
@@ -148,7 +190,7 @@ class Run:
         try:
             point = method.advance(self.point.x, self._field)
             field = self.model.field(point.x)
-            d = self._measure(point.x, field)
+            d = self._measure(point, field)
         except ProxError as error:
             # The clock cuts a prox short by making it fail.
             self.fault = str(error)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers.linalg.fill import column_counts, graph_of, predict_fill
+from solvers.linalg.fill import Fill, column_counts, graph_of
 
 
 def scattered(size, per_row, rng):
@@ -28,8 +28,9 @@ def test_a_matrix_that_no_band_holds_is_affordable_if_its_factor_is_small():
     size = 60_000
     children = np.arange(1, size)
     tree = sparse.csr_array((np.ones(size - 1), (children, (children - 1) // 8)), (size, size))
-    assert predict_fill(tree).entries == size - 1
+    assert Fill(tree).is_affordable
+    assert Fill(tree).counts.sum() == size - 1
 
 
 def test_a_large_scattered_matrix_is_not_affordable():
-    assert not predict_fill(scattered(60_000, 4, np.random.default_rng(0))).is_affordable
+    assert not Fill(scattered(60_000, 4, np.random.default_rng(0))).is_affordable

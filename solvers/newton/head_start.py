@@ -1,0 +1,54 @@
+"""A head start on the central path from PIQP, for a problem that is a quadratic programme."""
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from solvers.arrays import Matrix, Vector
+from solvers.linalg.fill import COST_A_SECOND
+from solvers.linalg.matrices import scaled
+from solvers.newton.system import PathPoint, System
+
+# PIQP cannot be interrupted, so it gets only the iterations that fit this time and the time left.
+_MOST_SECONDS = 10.0
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 40, 250
+_COST_AN_ENTRY = 100
+_LARGEST_DENSE = 300
+
+
+def piqp_point(
+    system: System, K: Matrix, q: Vector, units: Vector, factor_cost: float, seconds: float
+) -> PathPoint | None:
+    """Return PIQP's last iterate if it converged. K = [M Gᵀ; -G 0], with M symmetric."""
+    size, count = system.size, len(q)
+    if isinstance(K, np.ndarray) and count > _LARGEST_DENSE:
+        return None
+    each = (factor_cost + _COST_AN_ENTRY * (K.size + count)) / COST_A_SECOND
+    iterations = min(min(seconds, _MOST_SECONDS) / each, _MOST_ITERATIONS)
+    if not iterations >= _FEWEST_ITERATIONS or K.diagonal().min() < 0:
+        return None
+    is_equality = np.isinf(system.lower[size:])
+    equal, unequal = size + np.flatnonzero(is_equality), size + np.flatnonzero(~is_equality)
+    # PIQP's own scaling and tolerances do best on a problem in the units that it was posted in.
+    columns, q = scaled(K, 1 / units, 1 / units)[:, :size], q / units
+    solver = piqp.SparseSolver()
+    solver.settings.max_iter = int(iterations)
+    solver.setup(
+        sparse.csc_matrix(columns[:size]),
+        q[:size],
+        sparse.csc_matrix(-columns[equal]),
+        q[equal],
+        sparse.csc_matrix(-columns[unequal]),
+        np.full(len(unequal), -np.inf),
+        q[unequal],
+        (units * system.lower)[:size],
+        (units * system.upper)[:size],
+    )
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return None
+    found = solver.result
+    w, slacks, duals = np.empty(count), np.ones((2, count)), np.ones((2, count))
+    w[:size], w[equal], w[unequal] = found.x, found.y, found.z_u
+    slacks[:, :size], duals[:, :size] = (found.s_bl, found.s_bu), (found.z_bl, found.z_bu)
+    slacks[0, unequal], duals[0, unequal] = found.z_u, found.s_u
+    return PathPoint(w / units, slacks / units, duals * units)

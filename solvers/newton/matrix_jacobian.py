@@ -1,0 +1,172 @@
+"""Solve with a dense or sparse K, in natural scales, where one proximal term suits every entry."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Mask, Matrix, Vector, largest
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver, dense_factor, sparse_factor
+from solvers.linalg.fill import Fill
+from solvers.linalg.krylov import KrylovFirst
+from solvers.linalg.matrices import block, scaled, shifted
+from solvers.linalg.shifted_factors import ShiftedFactors, shifted_factors, symmetrising_signs
+
+_FACE_PROXIMAL = 1e-10
+_PATH_PROXIMAL = 1e-11
+# Without row exchanges, rounding can swamp a smaller pivot on a face.
+_STATIC_FACE_PROXIMAL = 1e-8
+# A sparse path tries these proximal terms, with or without row exchanges, until a solve is stable.
+_PATH_ATTEMPTS = ((1e-12, False), (1e-9, False), (1e-12, True), (1e-7, False), (1e-5, False))
+_STABLE = 1e-3
+# A sparse matrix this small is factored without a look at its fill.
+_UNPREDICTED = 300
+# A whole matrix that costs this little has no face that could cost much.
+_CHEAP = 1e8
+
+
+class MatrixJacobian:
+    """Keeps what does not depend on the point: the ordering, and the symbolic factorisation."""
+
+    def __init__(
+        self, K: Matrix, scales: Vector, movable: Mask, size: int, symmetric: bool
+    ) -> None:
+        """`symmetric` says that the block of x, the first `size` rows and columns, is."""
+        self._K, self._scales, self._movable = K, scales, movable
+        self._size, self._symmetric = size, symmetric
+        self._definite = symmetric and size == len(scales)
+        # Krylov steps rarely succeed on a saddle point, or after they have failed once.
+        self._tries_krylov = size == len(scales)
+
+    def __matmul__(self, move: Vector) -> Vector:
+        return self._K @ move
+
+    @cached_property
+    def is_factorable(self) -> bool:
+        """Whether a factorisation of K is affordable."""
+        return (
+            self._fill is None or len(self._scales) <= ALWAYS_FACTORED or self._fill.is_affordable
+        )
+
+    @cached_property
+    def cost(self) -> float:
+        """The cost of factoring K, in the units of `Fill`."""
+        if self._fill is not None:
+            return self._fill.cost if self.is_factorable else np.inf
+        return len(self._scales) ** 3 / 50
+
+    @property
+    def has_dense_tail(self) -> bool:
+        """Whether LAPACK does much of the factoring, which no sparse code then keeps up with."""
+        return self._fill is not None and self._fill.dense_tail > 0
+
+    @cached_property
+    def signs(self) -> Vector | None:
+        """Signs for the rows that make K symmetric, if there are any."""
+        if self._symmetric:
+            return np.where(np.arange(len(self._scales)) < self._size, 1.0, -1.0)
+        return symmetrising_signs(sparse.csr_array(self._K))
+
+    @property
+    def sides(self) -> Vector | None:
+        """±1 for the two sides of a saddle point: x and the multipliers, or else `signs`."""
+        if self._size < len(self._scales):
+            return np.where(np.arange(len(self._scales)) < self._size, 1.0, -1.0)
+        return self.signs
+
+    def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
+        """A sparse face with less than the usual proximal term gets row exchanges, if it can."""
+        scales, matrix = self._scales[free], block(self._K, free, free)
+        solver: Solver | None
+        if isinstance(matrix, np.ndarray):
+            if not regularisation and scales.max() < 8 * scales.min():
+                return dense_factor(matrix, definite=self._definite)
+            matrix = shifted(scaled(matrix, scales, scales), regularisation * _FACE_PROXIMAL)
+            solver = dense_factor(np.asarray(matrix), definite=self._definite)
+        else:
+            matrix = sparse.csr_array(scaled(matrix, scales, scales))
+            factor = partial(self._sparse_face_factor, matrix, free, regularisation)
+            if len(scales) > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
+                if regularisation:
+                    matrix = sparse.csr_array(shifted(matrix, regularisation * _FACE_PROXIMAL))
+                solver = KrylovFirst(matrix, factor)
+            else:
+                solver = factor()
+        return solver and (lambda right_side: scales * solver(scales * right_side))
+
+    def barrier_solver(self, barrier: Vector) -> Solver | None:
+        """Factor, and refine each solve once."""
+        scales, matrix = self._scales[self._movable], self._movable_block
+        shift = scales * barrier * scales
+        if not self.is_factorable:
+            return None
+        solver, proximal = self._path_factor(shift)
+        if solver is None:
+            return None
+        if self._definite and not isinstance(matrix, np.ndarray):
+            return lambda right_side: scales * solver(scales * right_side)
+        shift += proximal
+
+        def refined(right_side: Vector) -> Vector:
+            right_side = scales * right_side
+            move = solver(right_side)
+            return scales * (move + solver(right_side - matrix @ move - shift * move))
+
+        return refined
+
+    def _path_factor(self, shift: Vector) -> tuple[Solver | None, float]:
+        """Return a factor and its proximal term. One that proves unstable is made more safely."""
+        matrix = self._movable_block
+        if isinstance(matrix, np.ndarray):
+            total = np.asarray(shifted(matrix, shift + _PATH_PROXIMAL))
+            return dense_factor(total, definite=self._definite), _PATH_PROXIMAL
+        if self._definite:
+            return self._path_factors(shift + _PATH_PROXIMAL), _PATH_PROXIMAL
+        weights = np.sqrt(1 + shift)
+        probe = np.cos(np.arange(len(shift))) / weights
+        image = matrix @ probe
+        solver: Solver | None
+        for proximal, exchanges in _PATH_ATTEMPTS:
+            total = shift + proximal
+            if exchanges:
+                solver = sparse_factor(sparse.csr_array(shifted(matrix, total)), pivot=True)
+            else:
+                solver = self._path_factors(total)
+            if solver is not None:
+                error = solver(image + total * probe) - probe
+                if largest((matrix @ error + total * error) / weights) <= _STABLE:
+                    return solver, proximal
+        return None, 0.0
+
+    def _sparse_face_factor(
+        self, matrix: sparse.csr_array, free: Mask, regularisation: float
+    ) -> Solver | None:
+        size = matrix.shape[0]
+        self._tries_krylov &= size <= ALWAYS_FACTORED
+        if regularisation < 1 and (regularisation or self._size < len(free)):
+            regular = sparse.csr_array(shifted(matrix, regularisation * _FACE_PROXIMAL))
+            if exchanged := sparse_factor(regular, pivot=True):
+                return exchanged
+        fill = None
+        if size > _UNPREDICTED and not (self.signs is not None and self.cost <= _CHEAP):
+            fill = self._fill if np.array_equal(free, self._movable) else Fill(matrix)
+            if not (fill and (size <= ALWAYS_FACTORED or fill.is_affordable)):
+                return None
+        factors = shifted_factors(matrix, None if self.signs is None else self.signs[free], fill)
+        return factors(np.full(size, regularisation * _STATIC_FACE_PROXIMAL))
+
+    @cached_property
+    def _movable_block(self) -> Matrix:
+        scales = self._scales[self._movable]
+        return scaled(block(self._K, self._movable, self._movable), scales, scales)
+
+    @cached_property
+    def _fill(self) -> Fill | None:
+        if isinstance(self._K, np.ndarray) or self._movable.sum() <= _UNPREDICTED:
+            return None
+        return Fill(sparse.csr_array(self._movable_block))
+
+    @cached_property
+    def _path_factors(self) -> ShiftedFactors:
+        signs = None if self.signs is None else self.signs[self._movable]
+        return shifted_factors(sparse.csr_array(self._movable_block), signs, self._fill)
