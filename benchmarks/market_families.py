@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from solvers.markets import Demand, Limits, Oligopoly
+from solvers.markets import Demand, Limits, Oligopoly, Periods
 
 
 def ordinary_market(
@@ -54,6 +55,60 @@ def what_if(seed: int) -> Oligopoly:
     return market.replace(limits=Limits(first, 0))
 
 
+def with_conduct(seed: int, *, takers: float = 0.4, ties: bool = False, **kind: Any) -> Oligopoly:
+    """Return a market in which a share of the owners take the price, and others may half do so.
+
+    With `ties`, costs are constant and take few values.
+    """
+    rng, market = np.random.default_rng([seed, 2]), ordinary_market(seed, **kind)
+    conduct = rng.choice([0.3, 0.5, 1, 1], market.owners) * (rng.random(market.owners) >= takers)
+    if ties:
+        market = market.replace(
+            marginal_cost=rng.integers(1, 5, market.plants) * 10, quadratic_cost=0
+        )
+    return market.replace(conduct=dict(zip(market.owner_names, conduct, strict=True)))
+
+
+def with_interests(seed: int, **kind: Any) -> Oligopoly:
+    """Return a market with conduct, stakes, contracts and an ad valorem rate for each owner."""
+    rng, market = np.random.default_rng([seed, 3]), with_conduct(seed, takers=0.2, **kind)
+    names = market.owner_names
+    hedged = [name for name in names if market.markets == 1 and rng.random() < 0.5]
+    return market.replace(
+        ad_valorem=rng.choice([0, 0, 0.1, 0.25], market.owners)[market.owner],
+        forward={name: rng.integers(1, 5) * 5.0 for name in hedged},
+        stakes={
+            holder: {target: rng.choice([0.1, 0.25, 0.5])}
+            for holder, target in (rng.choice(names, 2, replace=False).tolist() for _ in range(3))
+        },
+    )
+
+
+def with_periods(
+    seed: int, make: Callable[..., Oligopoly] = with_conduct, **kind: Any
+) -> Oligopoly:
+    """Return a market over two to four periods, whose limits hold in each or over all."""
+    rng, market = np.random.default_rng([seed, 4]), make(seed, **kind)
+    count, demand, limits = (
+        int(rng.integers(2, 5)),
+        market.inputs["demand"],
+        market.inputs["limits"],
+    )
+    hours = rng.choice([1, 7, 100, 2190], count)
+    level = demand.level[0] * rng.choice([0.5, 0.8, 1, 1.5], (count, 1))
+    shares = rng.choice([0, 0.5, 0.9, 1, 1, 1, 1, 1], (count, market.plants))
+    if limits:
+        each = rng.random(len(limits.maxima)) < 0.4
+        limits = Limits(limits.weights, limits.maxima * np.where(each, 1, hours.sum()), (), each)
+    periods = Periods(
+        [f"period {index}" for index in range(count)],
+        hours,
+        Demand(demand.is_isoelastic[0], level, demand.response[0]),
+        np.where(np.isfinite(market.capacity), shares, 1),
+    )
+    return market.replace(periods=periods, limits=limits)
+
+
 FAMILIES: dict[str, Callable[[int], Oligopoly]] = {
     "owners of several plants": ordinary_market,
     "owners and two caps": partial(ordinary_market, caps=2),
@@ -64,4 +119,13 @@ FAMILIES: dict[str, Callable[[int], Oligopoly]] = {
         ordinary_market, markets=3, isoelastic=True, caps=1
     ),
     "what-ifs": what_if,
+    "conduct, with a cap": partial(with_conduct, caps=1),
+    "tied price takers": partial(with_conduct, takers=0.8, ties=True),
+    "isoelastic, with stakes, contracts and ad valorem taxes": partial(
+        with_interests, isoelastic=True
+    ),
+    "periods, with conduct and two caps": partial(with_periods, caps=2),
+    "periods and two markets, with stakes and a cap": partial(
+        with_periods, make=with_interests, markets=2, caps=1
+    ),
 }

@@ -39,7 +39,7 @@ class Assessor:
         """Recompute the residual, rule out better peaks, and bound the error where possible."""
         game, state, multipliers = self._game, self._game.at(w), w[self._game.size :]
         at, residual, objection = state.evaluation, game.residual(state), None
-        if residual <= self._tolerance and hides_its_costs(game, at, multipliers):
+        if residual <= self._tolerance and hides_its_costs(game, at, multipliers).any():
             residual = 1.0
         if residual <= self._tolerance:
             objection = self._other_peak(at, multipliers)
@@ -64,7 +64,7 @@ class Assessor:
         self._enclose_near(w, residual, wanted)
         if self._enclosure is None:
             return Assessment(residual, bound, bound is not None or None)
-        unique, notes = uniqueness(game.market, constants, self._enclosure)
+        unique, notes = uniqueness(game.market, constants.is_monotone, self._enclosure)
         if constants.mu > 0:
             unique, notes = True, ()
         distance = min(self._enclosure.distance(at.x), np.inf if bound is None else bound)
@@ -100,7 +100,9 @@ class Assessor:
         tempted = found.most_gain > max(tolerance, SOLVED_RESIDUAL) * found.turnover
         if not tempted.any():
             return None
-        name = game.market.owner_names[np.argmax(np.where(tempted, found.gain, -1))]
+        name = game.market.owner_names[
+            game.market.holder[np.where(tempted, found.gain, -1).argmax()]
+        ]
         return (
             f"the profit of {name!r} is not concave in its outputs, and at each point that met the "
             "first-order conditions a large change might earn an owner more, so the market may "
@@ -113,6 +115,11 @@ class Assessor:
             reason = f"no proof covers {', '.join(sorted(unknown))}"
         elif market.has_mixed_demand.any():
             reason = "an owner's plants face different demands, so its profit may not be concave"
+            if market.features & {"ad_valorem", "stakes"}:
+                reason = (
+                    "an owner's plants or stakes face different demands or ad valorem rates, so "
+                    "its profit may not be concave"
+                )
         else:
             reason = (
                 "no exact equilibrium could be enclosed near x. Plants or limits may tie to within "

@@ -1,10 +1,12 @@
 """The one statement of a market's equilibrium conditions: F is marginal cost less marginal revenue.
 
-An owner that sells one more unit gains the price, and loses its markup: the fall in price on all
-that it sells there.
+An owner that sells one more unit gains the price after tax, and loses its markup: the fall in
+price that it expects, on all that it sells there less its contracts, and on its stakes in what
+rivals sell. Each condition counts by the hours of its period.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +15,7 @@ from scipy import sparse
 from solvers.arrays import TINY, Vector
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, accurate_sum_by
-from solvers.markets.layout import summing_matrix
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout, summing_matrix
 from solvers.newton.sum_jacobian import SumJacobian
 from solvers.newton.sum_system import Evaluation, SumSystem
 
@@ -29,141 +30,209 @@ HUGE = 1e150
 
 @dataclass(frozen=True)
 class Marginals(Evaluation):
-    """F with the figures behind it. All but `output` are laid out as x is."""
+    """F with the figures of one hour behind it. All but `output` are laid out as x is."""
 
-    output: Vector  # by plant
+    output: Vector  # by run
     total: Vector
     price: Vector
     slope: Vector
-    markup: Vector
+    markup: Vector  # negative for an owner that has sold more ahead than it makes
     floor: float  # the least output at which power costs are read
 
 
 class Derivatives(NamedTuple):
-    """What the Jacobian is made of, laid out as x is. None is negative."""
+    """What the Jacobian is made of, for one hour and laid out as x is. None is negative."""
 
     curvature: Vector  # of the plant's cost
     slope: Vector  # of demand
-    markup_fall: Vector  # for each unit that the total grows
+    markup_fall: Vector  # for each unit that the total grows, before contracts
+    markup_rise: Vector  # likewise, through contracts
+
+
+class Rivals(NamedTuple):
+    """What an owner takes as given when it solves its own problem."""
+
+    x: Vector
+    supply: Vector  # by holding: the total it expects if it sells nothing there
 
 
 class Game(SumSystem[Marginals]):
-    """Each entry of x is sold in a cell, at a price set by the cell's total.
+    """Each sale fetches a price that is set by a total.
 
-    In the market itself the cells are the markets. In the owners' own problems they are the
-    holdings, with the rivals' sales as a fixed `outside` supply.
+    In the market itself that is its cell's. Given `rivals`, this is the owners' own problems, in
+    which each holding has a total of its own: the one that its owner expects.
     """
 
     def __init__(
-        self,
-        market: Oligopoly,
-        feasible: FeasibleSet | None = None,
-        cell: Index | None = None,
-        outside: Vector | float = 0.0,
+        self, market: Layout, feasible: FeasibleSet | None = None, rivals: Rivals | None = None
     ) -> None:
-        self.market, self._outside = market, outside
-        self._cell = market.market if cell is None else cell
-        self.net_cost = market.net_cost
-        entries, size = np.arange(market.size), market.size
-        plants = np.flatnonzero(market.rising.is_present & (market.markets > 1))
-        shared = entries[market.has_sibling]
-        holdings, holding = np.unique(market.holding[shared], return_inverse=True)
+        self.market, self._rivals, self.net_cost = market, rivals, market.net_cost
+        self._cell = market.holding if rivals else market.cell
+        cells = market.holdings if rivals else market.cells
+        runs = np.flatnonzero(market.rising.is_present & (market.markets > 1))
         self._parts = (
-            market.run_sums[plants],
-            summing_matrix(holding, shared, len(holdings), size),
-            summing_matrix(self._cell, entries, int(self._cell.max()) + 1, size),
+            market.run_sums[runs] if len(runs) else sparse.csr_array((0, market.size)),
+            self._exposures(),
+            summing_matrix(self._cell, np.arange(market.size), cells, market.size),
         )
         sums = sparse.csr_array(sparse.vstack(self._parts, format="csr"))
-        super().__init__(feasible or market.feasible, sums, len(plants), market.plant_rows)
+        super().__init__(feasible or market.feasible, sums, len(runs), market.plant_rows)
+
+    @cached_property
+    def period_of(self) -> Index:
+        """The period of each sale, and then the last one in each row."""
+        of_rows = np.zeros(len(self.h), np.intp)
+        np.maximum.at(of_rows, self.row_of, self.market.period[self.columns])
+        return np.append(self.market.period, of_rows)
+
+    def _exposures(self) -> sparse.csr_array:
+        """Return the weight of each sale in each markup that depends on more than one."""
+        market, stakes = self.market, self.market.staked_sales
+        # The rivals' sales are constants in an owner's own problem.
+        kept = slice(0 if self._rivals else None)
+        holder, target, weight = stakes.holder[kept], stakes.target[kept], stakes.weight[kept]
+        self._is_pooled = (market.has_sibling | market.has_stakes) & (market.conduct > 0)
+        own = np.flatnonzero(self._is_pooled)
+        holdings, row = np.unique(market.holding[np.append(own, holder)], return_inverse=True)
+        entries = np.append(np.ones(len(own)), weight), (row, np.append(own, target))
+        matrix = sparse.csr_array(entries, shape=(len(holdings), market.size))
+        is_own = market.holding[matrix.indices] == np.repeat(holdings, np.diff(matrix.indptr))
+        self._bearing = is_own * (market.conduct * market.duration)[matrix.indices]
+        return matrix
 
     def evaluate(self, x: Vector, least_total: Vector | float = 0.0) -> Marginals:
         """Evaluate F, with prices taken at totals of at least `least_total`."""
-        totals = self._outside + accurate_sum_by(self._cell, x)
+        if self._rivals:
+            totals = self._rivals.supply + accurate_sum_by(self._cell, self.market.conduct * x)
+        else:
+            totals = accurate_sum_by(self._cell, x)
         floor = max(_RESOLUTION * totals[totals > 0].min(initial=totals.max()), _SMALLEST_OUTPUT)
         return self.at_total(x, np.maximum(totals[self._cell], least_total), floor)
 
     def at_total(self, x: Vector, total: Vector, floor: float = 0.0) -> Marginals:
-        """Evaluate F as if each entry's market had this total."""
-        market, demand = self.market, self.market.demand
-        output = accurate_sum_by(market.plant, x) if market.markets > 1 else x
+        """Evaluate F as if each sale's market had this total."""
+        market, demand, retained = self.market, self.market.demand, self.market.retained
+        output = accurate_sum_by(market.run, x) if market.markets > 1 else x
         price = demand.price(total)
         slope = demand.slope(total, price)
-        markup = self.over_holding(slope * x)
-        rising = market.rising.marginal(output, floor)[market.plant]
-        steepness = (market.rising.exponent - 1)[market.plant] * rising
+        on_sales, on_contracts = self._exposed(x, total, slope)
+        markup = on_sales - on_contracts
+        rising = market.by_sale(market.rising.marginal(output, floor))
+        steepness = market.by_sale(market.rising.exponent - 1) * rising
 
         # Linear demand's intercept is already in the net cost.
-        isoelastic, fall = demand.is_isoelastic, slope * total
-        revenue = np.where(isoelastic, price, -fall) - markup
-        revenue_terms = np.where(isoelastic, price, 0.0) + fall + markup
+        isoelastic, fall = demand.is_isoelastic, retained * slope * total
+        revenue, revenue_terms, reach = -fall - markup, fall + on_sales + on_contracts, fall
         if isoelastic.any():
+            kept = retained * price
+            revenue = np.where(isoelastic, kept - markup, revenue)
+            revenue_terms += np.where(isoelastic, kept, 0.0)
+            reach = np.where(isoelastic, np.minimum(fall, kept), fall)
             # A sole seller's price and markup can cancel exactly, and must hide no cost.
-            alone = isoelastic & (self.over_holding(x) == total)
-            alone &= ~market.has_mixed_demand[market.owner][market.plant]
-            revenue[alone] = (price * (demand.response - 1) / demand.response)[alone]
+            alone = isoelastic & (self.over_holding(x) == total) & (on_contracts == 0)
+            alone &= ~market.is_mixed[market.holding] & (market.conduct > 0)
+            revenue[alone] = (kept * (demand.response - market.conduct) / demand.response)[alone]
             revenue_terms[alone] = (np.abs(revenue) * (1 + 1 / demand.response))[alone]
         field = self.net_cost + rising - revenue
         terms = market.net_cost_terms + np.maximum(rising, steepness) + revenue_terms
-        scale = np.minimum(np.where(isoelastic, np.minimum(fall, price), fall) + steepness, terms)
+        scale = np.minimum(reach + steepness, terms)
+        for hourly in (field, terms, scale):
+            hourly *= market.duration
         return Marginals(x, field, terms, scale, output, total, price, slope, markup, floor)
+
+    def _exposed(
+        self, x: Vector, total: Vector, rate: Vector, *, bent: bool = False
+    ) -> tuple[Vector, Vector | float]:
+        """Return what each owner expects to lose on sales, and to win on contracts.
+
+        Prices fall at this `rate`, which is the slope or, if `bent`, the slope's own rate of fall.
+        """
+        market, (holder, target, weight) = self.market, self.market.staked_sales
+        after_tax = market.retained * rate
+        on_sales = self.over_holding(after_tax * x)
+        if len(holder):
+            demand, seen = market.demand[target], total[holder]
+            theirs = demand.slope(seen, demand.price(seen)) * (
+                demand.convexity(seen) if bent else 1
+            )
+            theirs *= weight * (market.retained * (self._rivals.x if self._rivals else x))[target]
+            staked = accurate_sum_by(market.holding[holder], theirs, market.holdings)
+            on_sales = on_sales + staked[market.holding]
+        if not market.has_contracts:
+            return market.conduct * on_sales, 0.0
+        on_contracts = self.over_holding(after_tax * market.contract)
+        return market.conduct * on_sales, market.conduct * on_contracts
 
     def derivatives(self, at: Marginals) -> Derivatives:
         """Differentiate marginal cost, the price and the markup."""
-        market = self.market
-        curvature = market.rising.curvature(at.output, max(at.floor, TINY))[market.plant]
-        markup_fall = self.over_holding(market.demand.convexity(at.total) * at.x * at.slope)
-        return Derivatives(curvature, at.slope, markup_fall)
+        market, demand = self.market, self.market.demand
+        curvature = market.by_sale(market.rising.curvature(at.output, max(at.floor, TINY)))
+        none = np.zeros(market.size)
+        if not demand.is_isoelastic.any():
+            return Derivatives(curvature, at.slope, none, none)
+        bend = demand.convexity(at.total) * at.slope
+        fall, rise = self._exposed(at.x, at.total, bend, bent=True)
+        return Derivatives(curvature, at.slope, fall, none + rise)
 
     def differentiate(self, evaluation: Marginals, *, safeguarded: bool = False) -> SumJacobian:
         """Return F's Jacobian."""
-        curvature, slope, markup_fall = self.derivatives(evaluation)
+        market, parts = self.market, self.derivatives(evaluation)
         if safeguarded:
             # No more than at the share where marginal revenue turns negative.
-            markup_fall = np.minimum(markup_fall, slope * (1 + self.market.demand.response))
-        return self.assemble(Derivatives(curvature, slope, markup_fall))
+            most = market.retained * parts.slope * (1 + market.demand.response) + parts.markup_rise
+            parts = parts._replace(markup_fall=np.minimum(parts.markup_fall, most))
+        return self.assemble(parts)
 
     def assemble(self, derivatives: Derivatives) -> SumJacobian:
         """Apply the chain rule through the plant's output, the holding and the cell's total."""
-        market, (curvature, slope, markup_fall) = self.market, derivatives
-        by_plant, by_holding, by_cell = (part.indices for part in self._parts)
+        market, (curvature, slope, markup_fall, markup_rise) = self.market, derivatives
+        by_run, by_holding, by_cell = (part.indices for part in self._parts)
+        slope, hours = market.retained * slope, market.duration
+        own = np.where(self._is_pooled, 0.0, market.conduct * slope)
+        on_total = hours * (slope - markup_fall + markup_rise)
+        influence = market.conduct[by_cell] if self._rivals else np.ones(len(by_cell))
         return SumJacobian(
             self.pattern,
-            diagonal=np.where(market.has_sibling, 0.0, slope) + curvature * (market.markets == 1),
+            diagonal=hours * (own + curvature * (market.markets == 1)),
             left=np.concatenate(
-                [curvature[by_plant], np.ones(len(by_holding)), (slope - markup_fall)[by_cell]]
+                [hours[by_run] * curvature[by_run], self._bearing, on_total[by_cell]]
             ),
             right=np.concatenate(
-                [np.ones(len(by_plant)), slope[by_holding], np.ones(len(by_cell))]
+                [np.ones(len(by_run)), self._parts[1].data * slope[by_holding], influence]
             ),
-            stiffness=slope + curvature,
+            stiffness=hours * (slope + curvature),
         )
 
     def typical(self, evaluation: Marginals) -> Vector:
         """Return an even share of the cell, or less where costs would climb too steeply."""
         market, at = self.market, evaluation
         # A linear market may be all but empty, and is then sized by its margins.
-        total = np.maximum(at.total, _SLIGHT * at.terms / at.slope * ~market.demand.is_isoelastic)
+        margins = at.terms / market.duration * ~market.demand.is_isoelastic
+        total = np.maximum(at.total, _SLIGHT * margins / at.slope)
         total[total == 0] = 1.0
         share = total / np.bincount(self._cell)[self._cell]
-        rising = market.rising[market.plant]
-        margin = rising.marginal(at.output[market.plant]) + at.slope * total
+        rising = market.rising[market.run]
+        margin = rising.marginal(at.output[market.run]) + at.slope * total
         steep = rising.supply(margin) / market.markets
         steep = np.maximum(steep, _SLIGHT * share * (rising.exponent < 2))
-        return np.minimum(np.minimum(share, steep), market.capacity[market.plant])
+        return np.minimum(np.minimum(share, steep), market.capacity[market.run])
 
     def over_holding(self, values: Vector) -> Vector:
-        """Add up the values over each entry's holding."""
+        """Add up the values over each sale's holding."""
         market = self.market
         if market.owners == market.plants:
             return values
         return accurate_sum_by(market.holding, values)[market.holding]
 
 
-def plant_reply(
-    market: Oligopoly, total: Vector, cost: Vector, plants: Vector | float = 1.0
-) -> Vector:
-    """Solve F = 0 for each sale at a given total, as if its owner had that many equal plants."""
-    price = market.demand.price(total).clip(max=HUGE)
-    slope = market.demand.slope(total, price).clip(HUGE**-2, HUGE**2)
-    rising = market.rising if market.markets == 1 else market.rising[market.plant]
-    return rising.supply(price - cost, plants * slope)
+def plant_reply(market: Layout, total: Vector, cost: Vector, weight: Vector) -> Vector:
+    """Solve F = 0 for each sale at a given total, if its markup were `weight` times its own."""
+    price = market.retained * market.demand.price(total).clip(max=HUGE)
+    slope = market.demand.slope(total, price)
+    slope = np.where(market.demand.is_isoelastic, slope, market.retained * slope)
+    slope = slope.clip(HUGE**-2, HUGE**2)
+    rising = market.rising if market.markets == 1 else market.rising[market.run]
+    margin = price - cost
+    if market.has_contracts:
+        margin += weight * market.contract * slope.clip(max=HUGE)
+    return rising.supply(margin, weight * slope)

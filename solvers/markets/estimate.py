@@ -5,13 +5,13 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.linalg.groups import any_by, max_by, sum_by
 from solvers.markets.conditions import HUGE, plant_reply
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout
 
 _LOG_RANGE = 330.0
 _BISECTIONS = 48
 
 
-def estimate(market: Oligopoly) -> Vector | None:
+def estimate(market: Layout) -> Vector | None:
     """Bisect on each market's total, with every plant answering that total on its own.
 
     A plant is treated as one of its owner's equal plants, selling equally in all its markets.
@@ -23,8 +23,8 @@ def estimate(market: Oligopoly) -> Vector | None:
         for ends in (market.min_output, market.capacity)
     )
     upper = np.minimum(upper, _most_within_limits(market, lower))
-    siblings = sum_by(market.holding, market.is_open)[market.holding].clip(1)
-    sellers = sum_by(market.market, market.is_open)[market.market].clip(1)
+    siblings = market.conduct * sum_by(market.holding, market.is_open)[market.holding].clip(1)
+    sellers = sum_by(market.cell, market.is_open)[market.cell].clip(1)
     # Capping an isoelastic markup keeps the guess positive however inelastic the demand is.
     weight = np.where(
         demand.is_isoelastic, np.minimum(siblings, 0.9 * sellers * demand.response), siblings
@@ -32,30 +32,40 @@ def estimate(market: Oligopoly) -> Vector | None:
     cost = _with_notional_costs(market, np.where(upper == HUGE, demand.response / weight, 0.0))
 
     def answer(log_totals: Vector) -> Vector:
-        total = np.exp(log_totals)[market.market]
+        total = np.exp(log_totals)[market.cell]
         return plant_reply(market, total, cost, weight).clip(lower, upper)
 
-    low, high = np.full(market.markets, -_LOG_RANGE), np.full(market.markets, _LOG_RANGE)
+    low, high = np.full(market.cells, -_LOG_RANGE), np.full(market.cells, _LOG_RANGE)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        short = sum_by(market.market, answer(middle)) > np.exp(middle)
+        short = sum_by(market.cell, answer(middle)) > np.exp(middle)
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    isoelastic = ~any_by(market.market, ~demand.is_isoelastic, market.markets)
+    isoelastic = ~any_by(market.cell, ~demand.is_isoelastic, market.cells)
     if (isoelastic & (np.abs(low) > _LOG_RANGE - 1)).any():
         return None
-    return _within_limits(market, lower, answer(low))
+    x = answer(low)
+    if (market.conduct < 1).any():
+        x = _sharing_the_jump(market, answer(high), x, np.exp(low))
+    return _within_limits(market, lower, x)
 
 
-def _with_notional_costs(market: Oligopoly, shares: Vector) -> Vector:
+def _sharing_the_jump(market: Layout, less: Vector, more: Vector, totals: Vector) -> Vector:
+    """A price taker with a constant cost jumps from nothing to all, and must fill just the gap."""
+    jump = (more - less).clip(0, totals[market.cell])
+    share = (totals - sum_by(market.cell, less)) / sum_by(market.cell, jump)
+    return np.asarray(less + jump * np.nan_to_num(share).clip(0, 1)[market.cell])
+
+
+def _with_notional_costs(market: Layout, shares: Vector) -> Vector:
     """Give free output a cost wherever its shares, which no price lowers, add up to 1."""
     free = market.demand.is_isoelastic & (market.unit_cost <= 0) & (shares > 0)
-    free &= ~market.rising.is_present[market.plant]
-    endless = (sum_by(market.market, free * shares) >= 1)[market.market]
+    free &= ~market.rising.is_present[market.run]
+    endless = (sum_by(market.cell, np.where(free, shares, 0.0)) >= 1)[market.cell]
     paid = market.unit_cost[market.unit_cost > 0]
     return np.where(free & endless, paid.min() / 2 if len(paid) else 1.0, market.unit_cost)
 
 
-def _most_within_limits(market: Oligopoly, lower: Vector) -> Vector:
+def _most_within_limits(market: Layout, lower: Vector) -> Vector:
     """Return about the most that the limits leave to any one entry."""
     weights = market.weights.tocoo()
     row, entry = (each.astype(np.intp) for each in weights.coords)
@@ -64,7 +74,7 @@ def _most_within_limits(market: Oligopoly, lower: Vector) -> Vector:
     return lower - max_by(entry[binds], -(room / weights.data)[binds], market.size)
 
 
-def _within_limits(market: Oligopoly, lower: Vector, x: Vector) -> Vector:
+def _within_limits(market: Layout, lower: Vector, x: Vector) -> Vector:
     """Draw the entries that use a broken limit towards their lower bounds."""
     weights = market.weights
     for row, maximum in enumerate(market.maxima):

@@ -1,12 +1,14 @@
 """A market's data as flat arrays, which is how the conditions and the proofs read them."""
 
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import EPS, Mask, Vector
+from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, any_by, max_by, sum_by
 from solvers.markets.costs import RisingCost
@@ -33,6 +35,7 @@ class Layout:
     owner: Index  # by plant
     owner_names: list[str]
     market_names: list[str]
+    period_names: list[str]  # empty if none were given
     hours: Vector  # by period
 
     # By sale.
@@ -53,7 +56,7 @@ class Layout:
 
     stakes: Stakes
 
-    # The limits, with a row for each period where they hold in each.
+    # The limits: first a row a period for each that holds in each, and then those that span them.
     hourly_weights: sparse.csr_array
     spans_periods: Mask
     maxima: Vector
@@ -68,6 +71,34 @@ class Layout:
         self.cell = self.period * markets + self.market
         self.seller: Index = owner[self.plant]
         self.holding = (self.period * self.owners + self.seller) * markets + self.market
+
+    def varied(self, **arrays: Vector) -> Self:
+        """Return a copy with some arrays changed, and nothing checked."""
+        changed = copy(self)
+        for name, member in vars(Layout).items():
+            if isinstance(member, cached_property):
+                vars(changed).pop(name, None)
+        vars(changed).update(arrays)
+        return changed
+
+    def by_sale(self, by_run: Vector) -> Vector:
+        """Repeat each run's figure for its sales."""
+        return by_run if self.markets == 1 else by_run[self.run]
+
+    def over_hours(self, hourly: Vector) -> Vector:
+        """Add up, by their hours, figures that are listed period by period."""
+        return np.asarray((self.hours[:, None] * hourly.reshape(self.periods, -1)).sum(axis=0))
+
+    @property
+    def rounding(self) -> float:
+        """Bound the error of a condition as a share of its terms. More factors add to it."""
+        factors = {"ad_valorem", "conduct", "forward", "stakes", "periods"}
+        return CONDITION_ROUNDING * (2 if self.features & factors else 1)
+
+    @cached_property
+    def holder(self) -> Index:
+        """The owner of each holding."""
+        return np.arange(self.holdings) // self.markets % self.owners
 
     @cached_property
     def duration(self) -> Vector:
@@ -116,6 +147,11 @@ class Layout:
         return FeasibleSet(lower, upper, A, np.full(len(h), -np.inf), h)
 
     @cached_property
+    def spanning_rows(self) -> Mask:
+        """The rows of `feasible` that count their sales by the hours."""
+        return np.append(np.zeros(self.plant_rows, dtype=bool), self.spans_periods)
+
+    @cached_property
     def runs_with_rows(self) -> tuple[Index, Index]:
         """The runs whose capacity, and whose least output, is a row of `feasible`."""
         several = self.markets > 1
@@ -138,6 +174,31 @@ class Layout:
         return any_by(columns, sign * self.weights.data > 0, self.size)
 
     @cached_property
+    def is_unlimited(self) -> Mask:
+        """The sales that can grow for ever at a constant cost."""
+        endless = np.isinf(self.capacity) & ~self.rising.is_present
+        return self.reach & endless[self.run] & ~self.is_weighted(1)
+
+    @cached_property
+    def has_contracts(self) -> bool:
+        """Whether any owner has sold ahead."""
+        return bool(self.contract.any())
+
+    @cached_property
+    def staked_sales(self) -> Stakes:
+        """The stakes between sales: one of the holder's, and each of the target's."""
+        holder, target, weight = self.stakes
+        if not len(holder):
+            return self.stakes
+        members = summing_matrix(self.holding, np.arange(self.size), self.holdings, self.size)
+        holder = members.indices[members.indptr[holder]].astype(np.intp)
+        # A price taker's stakes cannot change what it does.
+        matter = np.flatnonzero(self.conduct[holder] > 0)
+        sales = members[target[matter]]
+        stake = np.repeat(matter, np.diff(sales.indptr))
+        return Stakes(holder[stake], sales.indices.astype(np.intp), weight[stake])
+
+    @cached_property
     def has_sibling(self) -> Mask:
         """The sales whose owner has other plants."""
         return np.asarray(np.bincount(self.owner)[self.seller] > 1)
@@ -153,7 +214,11 @@ class Layout:
     def is_mixed(self) -> Mask:
         """The holdings whose takings fall at different rates, so that profit may not be concave."""
         bends = self.demand.level * self.demand.is_isoelastic
-        differs = self._differs_within(self.holding, self.holdings, bends, self.ad_valorem)
+        differs = self._differs_within(self.holding, self.is_open | (self.contract > 0), bends)
+        if self.ad_valorem.any():
+            differs |= _varies(self.holding, self.holdings, self.is_open, self.ad_valorem)
+        if len(self.stakes.holder) and bends.any():
+            differs |= self._outweighs_itself()
         return differs & any_by(self.holding, self.conduct > 0, self.holdings)
 
     @cached_property
@@ -164,15 +229,29 @@ class Layout:
     @cached_property
     def has_common_demand(self) -> bool:
         """Whether all the plants in each cell face one curve."""
-        return not self._differs_within(self.cell, self.cells, self.demand.level).any()
+        return not self._differs_within(self.cell, self.is_open, self.demand.level).any()
 
-    def _differs_within(self, group: Index, count: int, *others: Vector) -> Mask:
-        members, differs = group[self.is_open], np.zeros(count, dtype=bool)
-        for values in (self.demand.is_isoelastic.astype(np.float64), self.demand.response, *others):
-            if (values != values[0]).any():
-                values = values[self.is_open]
-                differs |= max_by(members, values, count) > -max_by(members, -values, count)
-        return differs
+    def _differs_within(self, group: Index, among: Mask, level: Vector) -> Mask:
+        curves = (self.demand.is_isoelastic.astype(np.float64), self.demand.response, level)
+        count = int(group.max()) + 1
+        return np.asarray(np.any([_varies(group, count, among, each) for each in curves], axis=0))
+
+    def _outweighs_itself(self) -> Mask:
+        """Return the holdings that may gain more on a rival's unit than on one of their own."""
+        holder, target, weight = self.staked_sales
+        own = max_by(self.holding, self.ad_valorem, self.holdings)[self.holding[holder]]
+        is_less = self.ad_valorem[target] >= own
+        is_less |= weight * self.retained[target] * (1 + 4 * EPS) <= 1 - own
+        return any_by(self.holding[holder], ~(is_less & self.has_common_demand), self.holdings)
+
+
+def _varies(group: Index, count: int, among: Mask, values: Vector) -> Mask:
+    """Return the groups in which the chosen values are not all equal."""
+    if (values == values[0]).all():
+        return np.zeros(count, dtype=bool)
+    members, values, last = group[among], values[among], np.zeros(count)
+    last[members] = values
+    return any_by(members, values != last[members], count)
 
 
 def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> sparse.csr_array:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Vector, largest, norm
-from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.errors import InvalidProblemError
 from solvers.markets.assessment import Assessor
 from solvers.markets.conditions import Game, Marginals
@@ -136,8 +135,9 @@ class MarketModel(Model):
 
     def field_error(self, radius: float) -> float:
         """Bound the rounding in F."""
-        constant = norm(self.market.net_cost_terms / self._divisor)
-        return 2 * CONDITION_ROUNDING * (constant + self.constants.jacobian_norm * radius)
+        nothing = np.zeros(self.market.size)
+        constant = norm(self.game.at_total(nothing, nothing).terms / self._divisor)
+        return 2 * self.market.rounding * (constant + self.constants.jacobian_norm * radius)
 
     def finish(self, point: Point) -> Search:
         """Run the active-set method from the iterate and, the first time, from the estimate."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
+from solvers.linalg.groups import any_by, sum_by
 from solvers.markets.analysis.best_responses import best_response_gaps
-from solvers.markets.analysis.figures import Figures, figures_at
+from solvers.markets.analysis.figures import Figures, figures_at, shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
 from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
 from solvers.markets.model import MarketModel
@@ -21,17 +22,6 @@ from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.settings import Settings
 from solvers.solution import Solution
-
-_OTHER_GAMES = {
-    "leaders",
-    "network",
-    "ad_valorem",
-    "conduct",
-    "forward",
-    "forward_price",
-    "stakes",
-    "periods",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,9 +41,7 @@ def solve_nash(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Return the equilibrium, or the last iterate and a status, with the figures there."""
-    if others := market.features & _OTHER_GAMES:
-        message = f"The simultaneous game does not support {', '.join(sorted(others))}."
-        raise InvalidProblemError(message, "problem")
+    refuse_other_games(market)
     # Undefined figures are NaN on purpose, and the loop watches for non-finite values itself.
     with np.errstate(all="ignore"):
         model = MarketModel(market, settings, clock)
@@ -68,8 +56,8 @@ def solve_nash(
         if exact is not None:
             multipliers = with_lowest_shadow_prices(game, exact, seconds)[game.size :]
             exact = with_strictest_multipliers(game, exact, seconds) if differentiate else None
-        shadow_prices = multipliers[game.market.plant_rows :] + 0.0
-        figures = figures_at(game, point.x, shadow_prices)
+        of_limits = multipliers[game.market.plant_rows :]
+        figures = figures_at(game, point.x, of_limits)
         gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
         state, on_x = game.evaluate(point.x), solution.certificate.error_bound
         if on_x is None:
@@ -80,9 +68,27 @@ def solve_nash(
 
     return Outcome(
         market=market,
-        solution=replace(solution, multipliers=shadow_prices, seconds=clock.seconds),
+        solution=replace(
+            solution, multipliers=shadow_prices(market, of_limits), seconds=clock.seconds
+        ),
         figures=figures,
         best_response_gaps=gaps,
         price_error_bounds=np.where(np.isfinite(on_prices), on_prices, np.nan),
         pass_through=rates,
     )
+
+
+def refuse_other_games(market: Oligopoly) -> None:
+    """Raise InvalidProblemError for an input that the simultaneous game would have to ignore."""
+    if others := market.features & {"leaders", "network"}:
+        message = f"The simultaneous game does not support {' or '.join(sorted(others))}."
+        raise InvalidProblemError(message, "problem")
+    if market.has_contracts and market.markets > 1:
+        hedged = any_by(market.holding, market.contract > 0, market.holdings)
+        places = sum_by(market.holder, hedged)
+        if places.max() > market.periods:
+            message = (
+                "forward is not supported for an owner that sells in several markets, as "
+                f"{market.owner_names[places.argmax()]!r} does: a contract settles at one price."
+            )
+            raise InvalidProblemError(message, "problem", "owners")

@@ -296,14 +296,16 @@ class Oligopoly(Layout):
     def _lay_out_limits(self, weights: sparse.csr_array, maxima: Vector, each: Mask) -> None:
         """Give each limit one row, or one for each period. `limit` says whose a row is."""
         copies = np.where(each, self.periods, 1)
-        self.limit: Index = np.repeat(np.arange(len(maxima)), copies)
+        # Rows that span the periods come last, which keeps the factors sparse.
+        order = np.argsort(-copies, kind="stable")
+        self.limit: Index = np.repeat(order, copies[order])
         self.maxima, self.spans_periods = maxima[self.limit], ~each[self.limit]
         if self.periods == 1:
             self.hourly_weights = weights.copy()
             return
         source = np.repeat(np.arange(len(maxima)), np.diff(weights.indptr))
         period = np.arange(self.periods)[:, None]
-        rows = (np.cumsum(copies) - copies)[source] + period * each[source]
+        rows = np.unique(self.limit, return_index=True)[1][source] + period * each[source]
         columns = weights.indices + period * weights.shape[1]
         entries = np.tile(weights.data, self.periods), (rows.ravel(), columns.ravel())
         self.hourly_weights = sparse.csr_array(entries, shape=(len(self.limit), self.size))

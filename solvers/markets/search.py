@@ -41,17 +41,19 @@ def _best_response_dynamics(game: Game, w: Vector, stop: Stop) -> Search:
     if market.markets > 1:
         return
     few = market.owners <= _MOST_OWNERS_IN_TURN
+    shape = (market.periods, market.owners)
     seen: set[bytes] = set()
     for _ in range(_MOST_JUMPS):
         x, multipliers = np.split(w, [market.size])
-        owners = suspects(market, game.evaluate(x)) | few
-        found = best_deviations(game, x, multipliers, owners, _JUMP_TOLERANCE, stop)
+        holdings = suspects(market, game.evaluate(x)) | few
+        found = best_deviations(game, x, multipliers, holdings, _JUMP_TOLERANCE, stop)
         keen = found.gain > _JUMP_TOLERANCE * found.turnover
         if not keen.any():
             return
-        if keen.sum() <= _MOST_OWNERS_IN_TURN:
-            keen = found.gain == found.gain[keen].max()
-        w = np.append(np.where(keen[market.owner], found.x, x), multipliers)
+        gains = np.where(keen, found.gain, 0.0).reshape(shape)
+        is_crowded = np.count_nonzero(gains, axis=1, keepdims=True) > _MOST_OWNERS_IN_TURN
+        keen &= (is_crowded | (gains == gains.max(axis=1, keepdims=True))).ravel()
+        w = np.append(np.where(keen[market.holding], found.x, x), multipliers)
         for settled in solve_by_active_set(game, w):
             key = b"" if settled is None else settled[: market.size].astype(np.float32).tobytes()
             # Settling may lead back to a refused point, and then only more jumps can help.

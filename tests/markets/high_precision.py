@@ -4,67 +4,77 @@ import numpy as np
 from mpmath import mp, mpf
 from scipy.optimize import nnls
 
+from tests.markets.objectives import Objectives
+
 to_mp = np.frompyfunc(lambda value: mpf(float(value)), 1, 1)
 
 
 class Conditions:
-    """w lists the sales, the multipliers of the plants' ranges, and the shadow prices."""
+    """w lists the sales, the multipliers of the plants' ranges, and those of the limits."""
 
     def __init__(self, market):
-        given = market.inputs
-        self.shape = plants, markets = given["reach"].shape
+        plain = Objectives(market)
+        self.shape = periods, plants, markets = plain.shape
+        given, self.plain = market.inputs, plain
         self.given = {name: to_mp(v) for name, v in given.items() if isinstance(v, np.ndarray)}
-        self.demand, names = given["demand"], np.array(given["owners"])
-        self.same_owner = (names[:, None] == names) * 1
-        sums = np.kron(np.eye(plants), np.ones(markets))
-        capped, floored = np.isfinite(given["capacity"]), given["min_output"] > 0
-        rows, sides = [sums[capped], -sums[floored]], [given["capacity"][capped]]
-        sides.append(-given["min_output"][floored])
-        if given["limits"]:
-            rows.append(given["limits"].weights.toarray())
-            sides.append(given["limits"].maxima)
-        self.A, self.h = np.vstack(rows), np.concatenate(sides)
-        self.exact_rows = to_mp(self.A)
-        self.is_open = np.append(given["reach"], np.ones(len(self.h), bool))
+        self.hours = to_mp(plain.hours)[:, None, None]
+        sums = np.kron(np.eye(periods * plants), np.ones(markets))
+        most, least = plain.most.ravel(), plain.least.ravel()
+        capped, floored = np.isfinite(most) & (most > 0), least > 0
+        ranges = np.vstack([sums[capped], -sums[floored]])
+        self.exact_rows = np.vstack([to_mp(ranges), to_mp(plain.weights) * to_mp(plain.counts)])
+        self.A = self.exact_rows.astype(float)
+        self.h = np.concatenate([most[capped], -least[floored], plain.maxima])
+        self.is_open = np.append(plain.is_open, np.ones(len(self.h), bool))
 
     def prices(self, totals):
-        level, response = to_mp(self.demand.level), to_mp(self.demand.response)
+        plain, totals = self.plain, np.broadcast_to(totals[:, None], self.shape)
+        level, response = to_mp(plain.level), to_mp(plain.response)
         price, slope = level - response * totals, response.copy()
-        for at in zip(*np.nonzero(self.demand.is_isoelastic), strict=True):
-            price[at] = (level[at] / totals[at[1]]) ** (1 / response[at])
-            slope[at] = price[at] / totals[at[1]] / response[at]
+        for at in zip(*np.nonzero(plain.isoelastic), strict=True):
+            price[at] = (level[at] / totals[at]) ** (1 / response[at])
+            slope[at] = price[at] / totals[at] / response[at]
         return price, slope
 
     def __call__(self, w):
         """Return the conditions, each to be complementary to its entry of w, and their sizes."""
-        g, size = self.given, np.prod(self.shape)
+        g, plain, size = self.given, self.plain, np.prod(self.shape)
         x, y = w[:size].reshape(self.shape), w[size:]
-        output, (price, slope) = abs(x.sum(axis=1)), self.prices(x.sum(axis=0))
+        output, (price, slope) = abs(x.sum(axis=2)), self.prices(x.sum(axis=1))
         rising = g["power_cost"] * g["power_exponent"] * output ** (g["power_exponent"] - 1)
         cost = g["marginal_cost"] + g["tax"] + 2 * g["quadratic_cost"] * output + rising
-        cost, markup = cost[:, None] + g["transport_cost"], self.same_owner @ (slope * x)
-        field = (cost - price + markup).ravel() + y @ self.exact_rows
-        terms = abs(cost) + abs(price) + slope * x.sum(axis=0)
-        row_terms = abs(self.A) @ np.tile(x.sum(axis=0), len(x)) + abs(self.h)
+        cost, kept = cost[..., None] + g["transport_cost"], 1 - g["ad_valorem"][:, None]
+        contracts = (to_mp(plain.forward) / plain.siblings)[:, None] * plain.reach
+        exposure = to_mp(plain.concern) @ (kept * slope * x)
+        exposure -= (1 * plain.same_owner) @ (kept * slope * contracts)
+        markup = to_mp(plain.conduct)[:, None] * exposure
+        field = (self.hours * (cost - kept * price + markup)).ravel() + y @ self.exact_rows
+        totals = np.broadcast_to(x.sum(axis=1, keepdims=True), self.shape)
+        terms = self.hours * (abs(cost) + abs(price) + slope * totals)
+        row_terms = abs(self.A) @ totals.ravel() + abs(self.h)
         slack = to_mp(self.h) - self.exact_rows @ x.ravel()
         return np.append(field, slack), np.append(terms, row_terms).astype(float) + 1e-300
 
 
 @mp.workdps(60)
 def exact_equilibrium(market, x):
-    """Return the sales, as mpf, and the prices by plant and market. Fails if none is near x."""
+    """Return the sales, as mpf, and the prices by plant and market, weighted by output.
+
+    Fails if no equilibrium is near x.
+    """
     conditions = Conditions(market)
-    w = to_mp(np.append(x, _multipliers(conditions, x)))
+    w, shape = to_mp(np.append(x, _multipliers(conditions, x))), conditions.shape
     field, terms = conditions(w)
-    natural = np.tile(x.reshape(conditions.shape).sum(axis=0) + 1e-300, conditions.shape[0])
+    natural = np.broadcast_to(x.reshape(shape).sum(axis=1, keepdims=True), shape).ravel() + 1e-300
     charges = abs(conditions.A / terms[: len(x)]).max(axis=1, initial=1e-300)
     sizes = np.append(np.maximum(x, 1e-6 * natural), 1 / charges)
     free, inverse = None, None
     for _ in range(40):
         gaps = np.minimum(w / sizes, field / terms) * conditions.is_open
         if max(abs(gaps)) < 1e-40:
-            sales = w[: len(x)]
-            return sales, conditions.prices(sales.reshape(conditions.shape).sum(axis=0))[0]
+            totals = w[: len(x)].reshape(shape).sum(axis=1)
+            sold = conditions.hours * (totals[:, None] + mpf("1e-400"))
+            return w[: len(x)], (sold * conditions.prices(totals)[0]).sum(axis=0) / sold.sum(axis=0)
         now = (w / sizes > field / terms) & conditions.is_open
         w = w * now
         field = conditions(w)[0]

@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -28,15 +29,20 @@ def check_claims(market, **settings):
 
 
 def in_units(market, money, unit):
-    given, demand = market.inputs, market.inputs["demand"]
-    level = np.where(demand.is_isoelastic, unit * money**demand.response, money) * demand.level
-    response = demand.response * np.where(demand.is_isoelastic, 1, money / unit)
+    def converted(demand):
+        level = np.where(demand.is_isoelastic, unit * money**demand.response, money) * demand.level
+        response = demand.response * np.where(demand.is_isoelastic, 1, money / unit)
+        return Demand(demand.is_isoelastic, level, response)
+
+    given, limits, periods = market.inputs, market.inputs["limits"], market.inputs["periods"]
     return market.replace(
-        demand=Demand(demand.is_isoelastic, level, response),
+        demand=converted(given["demand"]),
         **{name: given[name] * money for name in ("marginal_cost", "tax", "transport_cost")},
         quadratic_cost=given["quadratic_cost"] * money / unit,
         capacity=given["capacity"] * unit,
-        limits=given["limits"] and Limits(given["limits"].weights, given["limits"].maxima * unit),
+        forward={owner: sold * unit for owner, sold in given["forward"].items()},
+        limits=limits and replace(limits, maxima=limits.maxima * unit),
+        periods=periods and replace(periods, demand=converted(periods.demand)),
     )
 
 

@@ -2,6 +2,7 @@
 
 Given its total output X, an owner's split between plants is a concave problem with value V(X)
 and multiplier m(X). Between two totals, V ≤ max(V(a), V(b)) + (m(a) - m(b))⁺·(b - a)/4.
+Stakes add a convex term, which keeps that bound, and contracts a concave one, with a like bulge.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
 from solvers.markets.conditions import Game
+from solvers.markets.costs import RisingCost
+from solvers.markets.layout import Layout
 from solvers.run.clock import Stop
 
 _BISECTIONS = 60
@@ -25,125 +28,178 @@ _SLIVER = 1e-3
 
 @dataclass(frozen=True)
 class Deviations:
-    """The best that some owners can do on their own. Entries of the others are 0, or as in x."""
+    """The best that can be done in some holdings. Entries of the others are 0, or as in x."""
 
     x: Vector
-    gain: Vector  # by owner: what x above earns it
-    most_gain: Vector  # by owner: no response earns more; inf if that was not shown
-    turnover: Vector  # by owner: the size of its revenue and costs
+    gain: Vector  # by holding: what x above earns its owner
+    most_gain: Vector  # by holding: no response earns more; inf if that was not shown
+    turnover: Vector  # by holding: the size of its revenue and costs
 
 
 def best_deviations(
-    game: Game, x: Vector, multipliers: Vector, owners: Mask, tolerance: float, stop: Stop
+    game: Game, x: Vector, multipliers: Vector, holdings: Mask, tolerance: float, stop: Stop
 ) -> Deviations:
-    """Search the owners' whole ranges. With several markets nothing is shown.
+    """Search the holdings' whole ranges, each on its own.
 
-    Shared limits narrow each plant's range, and are also charged at their shadow prices. That
-    can only overstate `most_gain`.
+    Rows narrow each sale's range, and are also charged at their multipliers. A cost that rises
+    across markets is replaced by its tangent. All that can only overstate `most_gain`.
     """
-    market = game.market
-    found = Deviations(
-        x.copy(), np.zeros(market.owners), np.where(owners, np.inf, 0.0), np.zeros(market.owners)
-    )
-    if market.markets == 1:
-        search = _Search(game, x, multipliers, found)
-        chosen = np.flatnonzero(owners)
-        batch = np.cumsum(np.bincount(market.owner)[chosen]) // _PLANTS_AT_ONCE
-        for part in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
-            if len(part) and not stop():
-                search.run(part, max(tolerance, SOLVED_RESIDUAL) / 4, stop)
-    return found
+    market, count = game.market, game.market.holdings
+    found = Deviations(x.copy(), np.zeros(count), np.where(holdings, np.inf, 0.0), np.zeros(count))
+    search = _Search(game, x, multipliers, found)
+    chosen = np.flatnonzero(holdings)
+    batch = np.cumsum(np.bincount(market.holding)[chosen]) // _PLANTS_AT_ONCE
+    for part in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
+        if len(part) and not stop():
+            search.run(part, max(tolerance, SOLVED_RESIDUAL) / 4, stop)
+    hours = np.repeat(market.hours, count // market.periods)
+    return Deviations(found.x, hours * found.gain, hours * found.most_gain, hours * found.turnover)
+
+
+def expected_supply(market: Layout, x: Vector) -> Vector:
+    """Return the total that each holding's owner expects if it sells nothing there."""
+    totals = np.zeros(market.holdings)
+    totals[market.holding] = accurate_sum_by(market.cell, x)[market.cell]
+    return np.maximum(totals - accurate_sum_by(market.holding, market.conduct * x), 0.0)
+
+
+class _Members:
+    """Lists the items that belong to any sequence of holdings."""
+
+    def __init__(self, holding: Index, holdings: int) -> None:
+        self._items = np.argsort(holding, kind="stable")
+        self._counts = np.bincount(holding, minlength=holdings)
+        self._starts = np.cumsum(self._counts) - self._counts
+
+    def of(self, holding: Index) -> tuple[Index, Index]:
+        """Return each item's place in the sequence, and the item."""
+        counts = self._counts[holding]
+        node = np.repeat(np.arange(len(holding)), counts)
+        offset = np.arange(len(node)) - (np.cumsum(counts) - counts)[node]
+        return node, self._items[self._starts[holding][node] + offset]
 
 
 class _Search:
+    """Works on one hour of each holding."""
+
     def __init__(self, game: Game, x: Vector, multipliers: Vector, found: Deviations) -> None:
         self._market = market = game.market
-        self._found, state = found, game.evaluate(x)
-        self._members = np.argsort(market.owner, kind="stable")
-        self._counts = np.bincount(market.owner)
-        self._starts = np.cumsum(self._counts) - self._counts
-        self._held = accurate_sum_by(market.owner, x)
-        self._rivals = np.maximum(state.total[0] - self._held, 0)
+        self._found, self._x, state, holding = found, x, game.evaluate(x), market.holding
+        self._sales = _Members(holding, market.holdings)
+        self._stakes = _Members(holding[market.staked_sales.holder], market.holdings)
+        self._held = accurate_sum_by(holding, x)
+        self._conduct = max_by(holding, market.conduct, market.holdings)
+        self._rivals = expected_supply(market, x)
         self._lower, self._upper = _ranges_within_limits(game, x)
-        # One plant's limits are already in its range.
-        charges = game.charges(multipliers)[0] * market.has_sibling
+        # The limits on an owner's only sale are already in its range.
+        charges = game.charges(multipliers)[0] * (market.has_sibling | (market.cells > 1))
+        charges /= market.duration
+        self._rising = market.rising
+        if market.markets > 1:
+            charges += market.rising.marginal(state.output, state.floor)[market.run]
+            self._rising = RisingCost(0 * x, 0 * x, np.full(market.size, 2.0))
         self._cost = market.unit_cost + charges
-        rising = market.rising.total(x)
-        self._now = sum_by(
-            market.owner, np.where(x > 0, (state.price - self._cost) * x, 0) - rising
-        )
-        sizes = np.abs(state.price) + state.markup + np.abs(market.unit_cost) + np.abs(charges)
+        rising, takings = self._rising.total(x), market.retained * state.price
+        self._now = sum_by(holding, np.where(x > 0, (takings - self._cost) * x, 0) - rising)
+        self._now += self._beside_sales(np.arange(market.holdings), self._held)[0]
+        sizes = sum(map(np.abs, (state.markup, market.unit_cost, charges)), np.abs(takings))
         typical = game.typical(state)
-        self._typical = sum_by(market.owner, typical)
+        self._typical = sum_by(holding, typical)
         # An owner that sells nothing is measured by a sliver of what it might sell.
         sliver = _SLIVER * typical * np.nan_to_num(np.abs(state.price) + state.slope * typical)
-        found.turnover[:] = sum_by(market.owner, np.where(x > 0, sizes * x, 0) + rising + sliver)
+        traded = x + market.contract
+        found.turnover[:] = sum_by(
+            holding, np.where(traded > 0, sizes * traded, 0) + rising + sliver
+        )
 
-    def run(self, owners: Index, tolerance: float, stop: Stop) -> None:
-        """Fill in what these owners can gain."""
-        found, count = self._found, self._market.owners
-        ends, is_covered = self._range(owners)
-        totals = np.sort(np.column_stack([*ends, self._held[owners].clip(*ends)]))
-        owner, highest = owners, np.full(count, -np.inf)
-        highest[owners[~is_covered]] = np.inf
+    def run(self, holdings: Index, tolerance: float, stop: Stop) -> None:
+        """Fill in what can be gained in these holdings."""
+        found, count = self._found, self._market.holdings
+        ends, is_covered = self._range(holdings)
+        totals = np.sort(np.column_stack([*ends, self._held[holdings].clip(*ends)]))
+        holding, highest = holdings, np.full(count, -np.inf)
+        highest[holdings[~is_covered]] = np.inf
         for remaining in reversed(range(_MOST_ROUNDS)):
-            flat = self._evaluate(np.repeat(owner, totals.shape[1]), totals.ravel())
-            value, multiplier = (each.reshape(totals.shape) for each in flat)
-            bulge = np.maximum(-np.diff(multiplier), 0) * np.diff(totals) / 4
+            flat = self._evaluate(np.repeat(holding, totals.shape[1]), totals.ravel())
+            value, *slopes = (each.reshape(totals.shape) for each in flat)
+            bulge = np.maximum(-np.diff(slopes), 0).sum(axis=0) * np.diff(totals) / 4
             bound = np.maximum(value[:, :-1], value[:, 1:]) + bulge
             bound = np.where(np.isnan(bound), np.inf, bound).ravel()
-            owner = np.repeat(owner, totals.shape[1] - 1)
+            holding = np.repeat(holding, totals.shape[1] - 1)
             slack = tolerance * np.maximum(found.turnover, found.gain)
-            alive = bound > (found.gain + slack)[owner]
-            crowded = alive.sum() > _MOST_INTERVALS * len(owners)
+            alive = bound > (found.gain + slack)[holding]
+            crowded = alive.sum() > _MOST_INTERVALS * len(holdings)
             if not remaining or crowded or stop():
                 alive[:] = False
-            highest = np.maximum(highest, max_by(owner[~alive], bound[~alive], count))
+            highest = np.maximum(highest, max_by(holding[~alive], bound[~alive], count))
             if not alive.any():
                 break
             low, high = totals[:, :-1].ravel()[alive], totals[:, 1:].ravel()[alive]
-            owner, totals = owner[alive], np.linspace(low, high, _PIECES + 1, axis=1)
-        found.most_gain[owners] = np.maximum(highest, found.gain)[owners]
+            holding, totals = holding[alive], np.linspace(low, high, _PIECES + 1, axis=1)
+        found.most_gain[holdings] = np.maximum(highest, found.gain)[holdings]
 
-    def _range(self, owners: Index) -> tuple[tuple[Vector, Vector], Mask]:
+    def _range(self, holdings: Index) -> tuple[tuple[Vector, Vector], Mask]:
         """Return totals past which V only falls, and for whom they were found."""
         market = self._market
-        low, most = (sum_by(market.owner, ends)[owners] for ends in (self._lower, self._upper))
-        high = np.minimum(most, 2 * self._held[owners] + self._typical[owners])
+        low, most = (sum_by(market.holding, ends)[holdings] for ends in (self._lower, self._upper))
+        high = np.minimum(most, 2 * self._held[holdings] + self._typical[holdings])
         # Isoelastic demand has no price at zero. If it is inelastic, a sole seller's revenue grows
         # without bound on the way there.
-        demand, can_vanish = market.demand, (self._rivals[owners] == 0) & (low == 0)
+        demand, can_vanish = market.demand, (self._rivals[holdings] == 0) & (low == 0)
         inelastic = demand.is_isoelastic & (demand.response < 1) & (self._upper > 0)
         unpriced, soars = (
-            any_by(market.owner, plants, market.owners)[owners] & can_vanish
+            any_by(market.holding, plants, market.holdings)[holdings] & can_vanish
             for plants in (demand.is_isoelastic, inelastic)
         )
+        # A contract turns that gain into a loss.
+        soars &= ~any_by(market.holding, market.contract > 0, market.holdings)[holdings]
         low = np.where(unpriced, 1e-14 * high, low)
         rising = high < most
         for _ in range(_MOST_WIDENINGS):
-            rising[rising] = self._evaluate(owners[rising], high[rising])[1] > 0
+            _, multiplier, slope = self._evaluate(holdings[rising], high[rising])
+            rising[rising] = multiplier + slope > 0
             high = np.where(rising, np.minimum(most, 4 * high), high)
             rising &= high < most
             if not rising.any():
                 break
         return (low, high), ~rising & ~soars
 
-    def _evaluate(self, owner: Index, total: Vector) -> tuple[Vector, Vector]:
-        """Return an upper bound on the gain at each total, and m. Keep the best splits seen."""
-        market, nodes, counts = self._market, len(owner), self._counts[owner]
-        node = np.repeat(np.arange(nodes), counts)
-        offset = np.arange(len(node)) - (np.cumsum(counts) - counts)[node]
-        plant = self._members[self._starts[owner][node] + offset]
-        rising, lower = market.rising[plant], self._lower[plant]
-        upper = np.minimum(self._upper[plant], (2 * total + self._typical[owner])[node])
-        margin = market.demand[plant].price((self._rivals[owner] + total)[node]) - self._cost[plant]
+    def _beside_sales(self, holding: Index, total: Vector) -> tuple[Vector, Vector]:
+        """Return the worth of stakes and contracts at each total, and the contracts' slope."""
+        market, nodes = self._market, len(holding)
+        expected = self._rivals[holding] + self._conduct[holding] * total
+        node, stake = self._stakes.of(holding)
+        target, weight = market.staked_sales.target[stake], market.staked_sales.weight[stake]
+        staked = weight * market.retained[target] * self._x[target]
+        takings = np.where(staked > 0, staked * market.demand[target].price(expected[node]), 0.0)
+        worth = sum_by(node, takings, nodes)
+        if not market.has_contracts:
+            return worth, np.zeros(nodes)
+        node, sale = self._sales.of(holding)
+        node, sale = node[market.contract[sale] > 0], sale[market.contract[sale] > 0]
+        demand, owed = market.demand[sale], market.retained[sale] * market.contract[sale]
+        price = demand.price(expected[node])
+        slope = sum_by(node, owed * demand.slope(expected[node], price), nodes)
+        return worth - sum_by(node, owed * price, nodes), self._conduct[holding] * slope
+
+    def _evaluate(self, holding: Index, total: Vector) -> tuple[Vector, Vector, Vector]:
+        """Return a bound on the gain at each total, m, and the contracts' slope. Keep the best."""
+        market, nodes = self._market, len(holding)
+        node, sale = self._sales.of(holding)
+        rising, lower = self._rising[sale], self._lower[sale]
+        upper = np.minimum(self._upper[sale], (2 * total + self._typical[holding])[node])
+        price = market.demand[sale].price(
+            (self._rivals[holding] + self._conduct[holding] * total)[node]
+        )
+        margin = market.retained[sale] * price - self._cost[sale]
+        beside, slope = self._beside_sales(holding, total)
 
         def split(multiplier: Vector) -> Vector:
             return rising.supply(margin - multiplier[node]).clip(lower, upper)
 
         high = max_by(node, margin - rising.marginal(lower), nodes)
         low = -max_by(node, rising.marginal(upper) - margin, nodes)
-        low -= 1e-13 * max_by(node, np.abs(margin) + np.abs(self._cost[plant]), nodes)
+        low -= 1e-13 * max_by(node, np.abs(margin) + np.abs(self._cost[sale]), nodes)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             over = sum_by(node, split(middle), nodes) > total
@@ -153,14 +209,16 @@ class _Search:
         short, span = total - sum_by(node, less, nodes), sum_by(node, more - less, nodes)
         exact = less + (more - less) * np.where(span > 0, short / span, 0).clip(0, 1)[node]
         dual, primal = (
-            sum_by(node, margin * x - rising.total(x), nodes) - self._now[owner]
+            sum_by(node, margin * x - rising.total(x), nodes) + beside - self._now[holding]
             for x in (less, exact)
         )
         found, gain = self._found, np.where(np.isfinite(primal), primal, -np.inf)
-        better = (gain > found.gain[owner]) & (gain == max_by(owner, gain, len(found.gain))[owner])
-        found.gain[owner[better]] = gain[better]
-        found.x[plant[better[node]]] = exact[better[node]]
-        return dual + high * short, high
+        better = (gain > found.gain[holding]) & (
+            gain == max_by(holding, gain, len(found.gain))[holding]
+        )
+        found.gain[holding[better]] = gain[better]
+        found.x[sale[better[node]]] = exact[better[node]]
+        return dual + high * short, high, slope
 
 
 def _ranges_within_limits(game: Game, x: Vector) -> tuple[Vector, Vector]:
@@ -168,7 +226,7 @@ def _ranges_within_limits(game: Game, x: Vector) -> tuple[Vector, Vector]:
     market, plant, weight = game.market, game.columns, game.A.data
     thrifty = np.where(weight > 0, game.feasible.lower[plant], game.feasible.upper[plant])
     saving = weight * (x[plant] - thrifty)
-    _, group = np.unique(game.row_of * market.owners + market.owner[plant], return_inverse=True)
+    _, group = np.unique(game.row_of * market.owners + market.seller[plant], return_inverse=True)
     endless, finite = np.isinf(saving), np.where(np.isinf(saving), 0.0, saving)
     by_siblings = np.maximum(sum_by(group, finite)[group] - finite, 0)
     by_siblings[sum_by(group, endless)[group] > endless] = np.inf

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Mask, Vector
-from solvers.linalg.groups import Index, accurate_sum_by, sum_by
+from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.demand import Demand
+from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
 
 _BINDS = 1e-9
@@ -15,16 +16,16 @@ _BINDS = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class Accounts:
-    """The figures of each plant, or of each owner."""
+    """The figures of each plant, or of each owner. Revenue is before tax, and cost includes it."""
 
     output: Vector
     share: Vector
     revenue: Vector
     cost: Vector
-    profit: Vector
+    profit: Vector  # an owner's includes what its contracts gain over the spot price
     lerner_index: Vector
     priced_out: Mask
-    at_capacity: Mask
+    at_capacity: Mask  # in every period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,106 +36,213 @@ class PeriodFigures:
     total_output: Vector
     hhi: Vector
     output: Vector  # by plant
+    shadow_price: Vector  # by limit
 
 
 @dataclass(frozen=True, kw_only=True)
 class Figures:
-    """The figures of each market, plant, owner and limit, and the totals."""
+    """The figures of each market, plant, owner and limit, and the totals, over all the hours."""
 
-    price: Vector
+    price: Vector  # weighted by output
+    time_weighted_price: Vector
     total_output: Vector
     hhi: Vector
+    modified_hhi: Vector
     consumer_surplus: Vector  # inf under inelastic demand; NaN without a common demand
     plants: Accounts
     plant_price: Vector
+    capacity_value: Vector  # by plant
     owners: Accounts
-    limit_use: Vector
+    limit_use: Vector  # the highest, for a limit that holds in each period
     limit_binds: Mask
     tax_revenue: float
-    modified_hhi: Vector
-    time_weighted_price: Vector
-    capacity_value: Vector  # by plant
     periods: PeriodFigures | None
 
     @property
     def profit(self) -> float:
         """The sum of all profits."""
-        return float(self.plants.profit.sum())
+        return float(self.owners.profit.sum())
 
     @property
     def welfare(self) -> float:
-        """Consumer surplus, profit and tax revenue together."""
-        return float(self.consumer_surplus.sum()) + self.profit + self.tax_revenue
+        """Consumer surplus, profit and tax revenue, without contracts: they only move money."""
+        return float(self.consumer_surplus.sum() + self.plants.profit.sum()) + self.tax_revenue
 
 
-def figures_at(game: Game, x: Vector, shadow_prices: Vector) -> Figures:
-    """Work out the figures at any x."""
-    market, state = game.market, game.evaluate(x)
-    totals = state.total[: market.markets]
-    holdings = sum_by(market.holding, x).reshape(market.owners, market.markets)
-    plants = _accounts(market, state, np.arange(market.plants))
-    slack, terms = (each[market.plant_rows :] for each in game.slack(x))
-    surplus = market_demand(market).surplus(totals)
-    margin = -state.field - shadow_prices @ market.weights
-    rent = np.where(market.reach, margin, 0).reshape(market.plants, -1).max(axis=1).clip(0)
+def figures_at(game: Game, x: Vector, multipliers: Vector) -> Figures:
+    """Work out the figures at any x, given the multipliers of the limits' rows."""
+    assert isinstance(game.market, Oligopoly)
+    return figures_of(game.market, game.evaluate(x), multipliers)
+
+
+def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figures:
+    """Like `figures_at`, where the conditions have been evaluated."""
+    x, totals, prices = state.x, cell_totals(market, state), cell_prices(market, state)
+    held = sum_by(market.holding, x).reshape(market.periods, market.owners, market.markets)
+    sold = market.over_hours(totals)
+    shares = 100 * market.over_hours(held).reshape(held.shape[1:]) / sold
+    plants, owners = _accounts(market, state)
+    surplus = market.over_hours(market_demand(market).surplus(totals))
+    use, binds, charges = _limits(market, x, multipliers)
+    taxes = market.tax @ (market.duration[:: market.markets] * state.output)
+    periods = None
+    if market.period_names:
+        by_cell = (market.periods, market.markets)
+        periods = PeriodFigures(
+            price=prices.reshape(by_cell),
+            total_output=totals.reshape(by_cell),
+            hhi=_hhi(100 * held / totals.reshape(market.periods, 1, -1)),
+            output=state.output.reshape(market.periods, -1),
+            shadow_price=_hourly_shadow_prices(market, multipliers),
+        )
     return Figures(
         price=market_prices(market, state),
-        total_output=totals,
-        hhi=np.minimum(((100 * holdings / totals) ** 2).sum(axis=0), 10_000.0),
+        time_weighted_price=_time_average(market, prices),
+        total_output=sold,
+        hhi=_hhi(shares),
+        modified_hhi=_hhi(shares) + _through_stakes(market, shares.ravel()),
         consumer_surplus=surplus if market.has_common_demand else surplus * np.nan,
         plants=plants,
-        plant_price=state.price if market.markets == 1 else plants.revenue / plants.output,
-        owners=_accounts(market, state, market.owner),
-        limit_use=market.weights @ x,
-        limit_binds=(slack <= _BINDS * terms) | (shadow_prices > 0),
-        tax_revenue=float(market.tax @ state.output),
-        modified_hhi=np.minimum(((100 * holdings / totals) ** 2).sum(axis=0), 10_000.0),
-        time_weighted_price=market_prices(market, state),
-        capacity_value=np.where(plants.output >= market.capacity * (1 - _BINDS), rent, 0.0),
-        periods=None,
+        plant_price=state.price if market.cells == 1 else plants.revenue / plants.output,
+        capacity_value=_capacity_values(market, state, charges),
+        owners=owners,
+        limit_use=use,
+        limit_binds=binds,
+        tax_revenue=float(taxes + market.ad_valorem @ _revenues(market, state)),
+        periods=periods,
     )
 
 
-def market_demand(market: Oligopoly) -> Demand:
-    """Return each market's curve: that of the first plant open to it."""
+def shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
+    """Return each limit's charge on a unit, averaged over the hours if it holds in each period."""
+    hours = np.where(market.spans_periods, 1.0, market.hours.sum())
+    return sum_by(market.limit, multipliers / hours) + 0.0
+
+
+def market_demand(market: Layout) -> Demand:
+    """Return each cell's curve: that of the first plant open to it."""
     return market.demand[_first_open(market)]
 
 
-def market_prices(market: Oligopoly, state: Marginals) -> Vector:
-    """Return each market's price, averaged over the units sold where firms have their own."""
+def cell_totals(market: Layout, state: Marginals) -> Vector:
+    """Return each cell's total."""
+    return state.total.reshape(market.periods, market.plants, market.markets)[:, 0].ravel()
+
+
+def cell_prices(market: Layout, state: Marginals) -> Vector:
+    """Return each cell's price, averaged over the units sold where firms have their own."""
     if market.has_common_demand:
         return state.price[_first_open(market)]
-    return accurate_sum_by(market.market, state.price * state.x) / state.total[: market.markets]
+    return accurate_sum_by(market.cell, state.price * state.x) / cell_totals(market, state)
+
+
+def market_prices(market: Layout, state: Marginals) -> Vector:
+    """Return each market's price, averaged over the units sold, or over time if there are none."""
+    prices = cell_prices(market, state)
+    if market.periods == 1:
+        return prices
+    sold = accurate_sum_by(market.market, market.duration * state.x)
+    spent = accurate_sum_by(market.market, _revenues(market, state))
+    return np.where(sold > 0, spent / sold, _time_average(market, prices))
 
 
 def surplus_gains(before: Oligopoly, old: Figures, after: Oligopoly, new: Figures) -> Vector:
     """Return the change in each market's consumer surplus, also where both levels are infinite."""
+    gains = new.consumer_surplus - old.consumer_surplus
+    if not np.array_equal(before.hours, after.hours):
+        return gains
     first, second = market_demand(before), market_demand(after)
-    same_curve = (first.level == second.level) & (first.response == second.response)
+    differs = (first.level != second.level) | (first.response != second.response)
+    same_curves = before.over_hours(1.0 * differs) == 0
     endless = np.isinf(old.consumer_surplus) & np.isinf(new.consumer_surplus)
-    along_curve = first.surplus_change(old.total_output, new.total_output)
-    return np.where(same_curve & endless, along_curve, new.consumer_surplus - old.consumer_surplus)
+    totals = ((each.periods or each).total_output.ravel() for each in (old, new))
+    return np.where(same_curves & endless, before.over_hours(first.surplus_change(*totals)), gains)
 
 
-def _first_open(market: Oligopoly) -> Index:
-    plant = market.is_open.reshape(market.plants, market.markets).argmax(axis=0)
-    return np.asarray(plant * market.markets + np.arange(market.markets))
+def _first_open(market: Layout) -> Index:
+    plant = market.is_open.reshape(market.periods, market.plants, market.markets).argmax(axis=1)
+    run = plant + market.plants * np.arange(market.periods)[:, None]
+    return np.asarray(run * market.markets + np.arange(market.markets)).ravel()
 
 
-def _accounts(market: Oligopoly, state: Marginals, group: Index) -> Accounts:
-    """Add up the plants of each group."""
-    x, made, of_sale = state.x, state.output, group[market.plant]
-    output, capacity = sum_by(group, made), sum_by(group, market.capacity)
-    revenue = sum_by(of_sale, np.where(x > 0, state.price * x, 0.0))
-    unit_costs = sum_by(of_sale, market.unit_cost * x)
-    cost = unit_costs + sum_by(group, market.fixed_cost + market.rising.total(made))
-    at_the_margin = unit_costs + sum_by(group, market.rising.marginal(made) * made)
+def _time_average(market: Layout, by_cell: Vector) -> Vector:
+    weights = np.repeat(market.hours / market.hours.sum(), market.markets)
+    return accurate_sum_by(np.arange(market.cells) % market.markets, weights * by_cell)
+
+
+def _revenues(market: Layout, state: Marginals) -> Vector:
+    return market.duration * np.where(state.x > 0, state.price * state.x, 0.0)
+
+
+def _hhi(shares: Vector) -> Vector:
+    return np.asarray(np.minimum((shares**2).sum(axis=-2), 10_000.0))
+
+
+def _through_stakes(market: Layout, shares: Vector) -> Vector:
+    """The first period's holdings are numbered as the shares are."""
+    stakes, first = market.stakes, market.stakes.holder < len(shares)
+    holder, target, weight = stakes.holder[first], stakes.target[first], stakes.weight[first]
+    return sum_by(holder % market.markets, weight * shares[holder] * shares[target], market.markets)
+
+
+def _limits(market: Oligopoly, x: Vector, multipliers: Vector) -> tuple[Vector, Mask, Vector]:
+    """Return each limit's use, whether it binds, and the charge on each sale."""
+    if not len(market.maxima):
+        return np.zeros(0), np.zeros(0, dtype=bool), np.zeros(market.size)
+    use, count = market.weights @ x, int(market.limit.max()) + 1
+    terms = abs(market.weights) @ x + np.abs(market.maxima)
+    binds = any_by(market.limit, (market.maxima - use <= _BINDS * terms) | (multipliers > 0), count)
+    return max_by(market.limit, use, count), binds, multipliers @ market.weights
+
+
+def _hourly_shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
+    prices = np.tile(shadow_prices(market, multipliers), (market.periods, 1))
+    each = ~market.spans_periods
+    by_limit = multipliers[each].reshape(-1, market.periods) / market.hours
+    prices[:, np.unique(market.limit[each])] = by_limit.T
+    return prices
+
+
+def _capacity_values(market: Oligopoly, state: Marginals, charges: Vector) -> Vector:
+    """Add up, over the periods in which a plant is full, its best margin on one more unit."""
+    margins = np.where(market.reach, -state.field - charges, 0.0).reshape(market.runs, -1)
+    is_full = state.output >= market.capacity * (1 - _BINDS)
+    rents = np.where(is_full, market.availability * margins.max(axis=1).clip(0), 0.0)
+    return np.asarray(rents.reshape(market.periods, -1).sum(axis=0) + 0.0)
+
+
+def _accounts(market: Oligopoly, state: Marginals) -> tuple[Accounts, Accounts]:
+    """Add up the sales of each plant, and then the plants of each owner."""
+    made, revenues, over_hours = state.output, _revenues(market, state), market.over_hours
+    paid = market.duration * market.unit_cost * state.x + market.ad_valorem * revenues
+    unit_costs = sum_by(market.plant, paid)
+    by_plant = (
+        over_hours(made),
+        over_hours(market.capacity),
+        sum_by(market.plant, revenues),
+        unit_costs + over_hours(market.fixed_cost + market.rising.total(made)),
+        unit_costs + over_hours(market.rising.marginal(made) * made),
+    )
+    by_owner = (sum_by(market.owner, each) for each in by_plant)
+    return _summary(0.0, *by_plant), _summary(_contract_gains(market, state), *by_owner)
+
+
+def _contract_gains(market: Oligopoly, state: Marginals) -> Vector:
+    """Return what each owner's contracts earn above the spot price, after tax."""
+    agreed = market.by_owner("forward_price", np.nan)[market.seller]
+    sold_ahead = market.duration * market.retained * market.contract
+    is_priced = np.isfinite(agreed) & (sold_ahead > 0)
+    return sum_by(market.seller, np.where(is_priced, sold_ahead * (agreed - state.price), 0.0))
+
+
+def _summary(contract_gain: Vector | float, *sums: Vector) -> Accounts:
+    output, capacity, revenue, cost, at_the_margin = sums
     return Accounts(
         output=output,
-        share=output / made.sum(),
-        revenue=revenue,
+        share=output / output.sum(),
+        revenue=revenue + contract_gain,
         cost=cost,
-        profit=revenue - cost,
+        profit=revenue + contract_gain - cost,
         lerner_index=np.where(revenue > 0, 1 - at_the_margin / revenue, np.nan),
         priced_out=(output == 0) & (capacity > 0),
         at_capacity=(output >= capacity * (1 - _BINDS)) & (capacity > 0),

@@ -45,13 +45,15 @@ def _has_kink(game: Game, w: Vector) -> bool:
     """Whether strict complementarity fails, or a change in costs would break a tie of plants."""
     if (strictness(game, w) <= _ON_THE_EDGE).any():
         return True
-    if game.market.owners == game.market.plants:
+    market = game.market
+    if market.owners == market.plants and market.conduct.all() and not market.has_stakes.any():
         return False
     # With a tie, no small move answers unequal changes in the plants' costs.
     at, wanted = game.evaluate(w[: game.size]), np.zeros_like(w)
-    wanted[: game.size] = _cost_changes(game)[game.market.plant]
+    wanted[: game.size] = market.duration * _cost_changes(game)[market.plant]
     solve = _face_solver(game, game.differentiate(at), w)
-    return solve is not None and largest(solve(wanted)[1][: game.size]) > _UNANSWERED
+    left = solve(wanted)[1][: game.size] / market.duration if solve else np.zeros(0)
+    return largest(left) > _UNANSWERED
 
 
 def _cost_changes(game: Game) -> Vector:
@@ -85,10 +87,11 @@ def _differentiate(game: Game, w: Vector, stop: Stop) -> Vector | None:
     if solve is None:
         return None
     gradient = -state.slope
-    if not market.has_common_demand:
+    if market.periods > 1 or not market.has_common_demand:
         average = market_prices(market, state)[market.market]
-        falls = sum_by(market.market, state.slope * x)[market.market]
-        gradient = (state.price - average - falls) / state.total
+        falls = sum_by(market.cell, state.slope * x)[market.cell]
+        sold = sum_by(market.market, market.duration * x)[market.market]
+        gradient = market.duration * (state.price - average - falls) / sold
 
     rates = np.full((market.plants, market.markets), np.nan)
     for index in range(market.markets):
@@ -96,15 +99,15 @@ def _differentiate(game: Game, w: Vector, stop: Stop) -> Vector | None:
             break
         wanted = np.zeros_like(w)
         wanted[: len(x)] = np.where(market.market == index, gradient, 0.0)
-        rates[:, index] = -sum_by(market.plant, solve(wanted)[0][: len(x)])
+        rates[:, index] = -sum_by(market.plant, market.duration * solve(wanted)[0][: len(x)])
     return rates
 
 
 def _check(game: Game, w: Vector, rates: Vector, stop: Stop) -> Check:
     """Solve again with all costs nudged up, and then down, by unequal amounts."""
     market, state = game.market, game.evaluate(w[: game.size])
-    markups = state.markup[state.x > 0]
-    step = _NUDGE * float(np.median(markups) if len(markups) else np.median(state.terms))
+    markups = state.markup[(state.x > 0) & (state.markup > 0)]
+    step = _NUDGE * float(np.median(markups if len(markups) else state.terms / market.duration))
     direction = _cost_changes(game)
     prices, differences = market_prices(market, state), []
     for nudge in (step, -step):

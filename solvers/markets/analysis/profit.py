@@ -1,33 +1,53 @@
-"""Profit, stated apart from the equilibrium conditions so that it can check them."""
+"""Each owner's objective, stated apart from the equilibrium conditions so that it can check them.
+
+It is the profit after tax, with contracts settled against the spot price, plus the owner's stakes
+in its rivals' takings. Constants are left out.
+"""
 
 import numpy as np
 
 from solvers.arrays import Vector
 from solvers.linalg.groups import accurate_sum_by, sum_by
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout
 
 _COMPLEX_STEP = 1e-20
 
 
-def margins(market: Oligopoly, x: Vector, total: Vector) -> Vector:
-    """Return what each sale earns above its unit costs, given its market's total."""
-    return (market.demand.price(total) - market.unit_cost) * x
+def margins(market: Layout, x: Vector, total: Vector) -> Vector:
+    """Return what each sale earns in an hour above its unit costs, given its market's total."""
+    takings = (1 - market.ad_valorem) * market.demand.price(total)
+    earned = np.where(x == 0, 0.0, (takings - market.unit_cost) * x)
+    return earned - np.where(market.contract == 0, 0.0, takings * market.contract)
 
 
-def profits(market: Oligopoly, x: Vector, total: Vector) -> Vector:
-    """Return each owner's profit before fixed costs."""
-    earned = sum_by(market.plant, np.where(x == 0, 0.0, margins(market, x, total)))
-    return sum_by(market.owner, earned - market.rising.total(sum_by(market.plant, x)))
+def staked_takings(market: Layout, rivals: Vector, total: Vector) -> Vector:
+    """Return the holder's part of each of `staked_sales`, at the total that the holder expects."""
+    holder, target, weight = market.staked_sales
+    takings = (1 - market.ad_valorem[target]) * market.demand[target].price(total[holder])
+    return np.where(rivals[target] == 0, 0.0, weight * takings * rivals[target])
 
 
-def profit_gradient(market: Oligopoly, x: Vector, total: Vector, output: Vector) -> Vector:
-    """Differentiate each owner's profit in its own sales, by the complex-step method.
+def objectives(market: Layout, x: Vector, total: Vector, rivals: Vector) -> Vector:
+    """Return what each owner pursues, if it sells x while the others sell as in `rivals`."""
+    staked = sum_by(market.staked_sales.holder, staked_takings(market, rivals, total), market.size)
+    earned = sum_by(market.run, margins(market, x, total) + staked)
+    hourly = earned - market.rising.total(sum_by(market.run, x))
+    return sum_by(market.owner, market.over_hours(hourly))
 
-    A sale counts in its own margin, in its market's total and in its plant's positive `output`.
+
+def objective_gradient(
+    market: Layout, x: Vector, total: Vector, output: Vector, rivals: Vector
+) -> Vector:
+    """Differentiate each owner's objective in its own sales, by the complex-step method.
+
+    A sale counts in its own margin, in its plant's positive `output`, and in the total that its
+    owner expects, which it moves by the owner's conduct.
     """
     on_total, on_output = _COMPLEX_STEP * np.where(total > 0, total, 1.0), _COMPLEX_STEP * output
+    holder, stepped = market.staked_sales.holder, total + 1j * on_total
     direct = margins(market, x + 1j, total).imag  # type: ignore[arg-type]
-    through_total = margins(market, x, total + 1j * on_total).imag / on_total
+    staked = sum_by(holder, staked_takings(market, rivals, stepped).imag, market.size)
+    through_total = (margins(market, x, stepped).imag + staked) / on_total
     through_output = market.rising.total(output + 1j * on_output).imag / on_output
     on_holding = accurate_sum_by(market.holding, through_total)[market.holding]
-    return direct + on_holding - through_output[market.plant]
+    return market.duration * (direct + market.conduct * on_holding - through_output[market.run])

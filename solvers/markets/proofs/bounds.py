@@ -12,7 +12,7 @@ from solvers.arrays import EPS, TINY, Vector, largest, norm, rounding
 from solvers.certify.face import distance_to_face, rational_distance_to_face
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.markets.conditions import Game, Marginals
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout
 from solvers.markets.proofs.monotone import Constants
 
 
@@ -38,9 +38,9 @@ def totals_bound(game: Game, constants: Constants, state: Marginals, multipliers
     if delta is None:
         return inf
     imbalance = game.imbalance(x, *_balance(game, state, multipliers))
-    flattest = float((state.slope / constants.divisor).min())
+    flattest = float(constants.slope.min()) * (1 - rounding(0))
     pull, moved = _pull(game, constants, state, imbalance, delta) / flattest, delta * sqrt(len(x))
-    bound = pull * sqrt(market.markets) + sqrt(2 * pull) * sqrt(x.sum() + moved) + moved
+    bound = pull * sqrt(market.cells) + sqrt(2 * pull) * sqrt(x.sum() + moved) + moved
     return bound * (1 + rounding(len(x)))
 
 
@@ -48,9 +48,9 @@ def _balance(game: Game, state: Marginals, multipliers: Vector) -> tuple[Vector,
     """Return F + Aᵀλ and its rounding error, without the floor under the power costs."""
     charges, charge_terms = game.charges(multipliers)
     balance, terms = state.field + charges, state.terms + charge_terms
-    rising = game.market.rising
+    market, rising = game.market, game.market.rising
     excess = rising.marginal(state.output, state.floor) - rising.marginal(state.output)
-    return balance - excess[game.market.plant], CONDITION_ROUNDING * terms
+    return balance - market.duration * excess[market.run], market.rounding * terms
 
 
 def _pull(
@@ -68,6 +68,9 @@ def _distance_to_rows(game: Game, x: Vector, multipliers: Vector) -> float | Non
     if not len(game.h):
         return 0.0
     market = game.market
+    if "periods" in market.features:
+        # Weights times hours are rounded, which only the enclosure allows for.
+        return None
     slack, terms = game.slack(x)
     priced, kept = multipliers > 0, np.ones(len(slack), dtype=bool)
     # A plant whose output is fixed has two opposite rows, of which one will do.
@@ -87,18 +90,21 @@ def _distance_to_rows(game: Game, x: Vector, multipliers: Vector) -> float | Non
     )
 
 
-def _power_spread(market: Oligopoly, output: Vector, delta: float) -> Vector:
+def _power_spread(market: Layout, output: Vector, delta: float) -> Vector:
     """Bound the change in the power costs' marginals under a move of norm δ."""
     reach = delta * market.markets + 4 * EPS * output
     above = market.rising.marginal(output + reach)
     below = market.rising.marginal(np.maximum(output - reach, 0))
     spread = (above - below + CONDITION_ROUNDING * above) * (market.rising.power > 0) * (output > 0)
-    return spread[market.plant]
+    return market.duration * spread[market.run]
 
 
-def price_bounds(market: Oligopoly, state: Marginals, on_x: float, on_totals: float) -> Vector:
-    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; not finite if they say nothing."""
-    demand, shape = market.demand, (market.plants, market.markets)
+def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float) -> Vector:
+    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; not finite if they say nothing.
+
+    A market's bound holds for its price in every period, and for their averages.
+    """
+    demand, shape = market.demand, (market.runs, market.markets)
     spread = on_x * sqrt(market.plants) * (1 + 4 * EPS)
     shift = min(spread, on_totals) + 2 * EPS * state.total
     # Prices are convex in the total, so they are steepest at the low end.
@@ -107,9 +113,18 @@ def price_bounds(market: Oligopoly, state: Marginals, on_x: float, on_totals: fl
     moves[demand.is_isoelastic & (least <= 0)] = np.nan
     terms = demand.price_terms(state.total, state.price)
     bounds = (moves * (1 + 1e-9) + EPS * terms).reshape(shape).max(axis=0)
-    if not market.has_common_demand:
-        # The average of the firms' prices also moves with their shares.
-        prices, totals = state.price.reshape(shape), least.reshape(shape)[0]
-        drift = np.ptp(prices, axis=0) * spread / np.where(totals > 0, totals, np.nan)
-        bounds += drift * (1 + 1e-9) + 4 * EPS * largest(state.price)
+    if market.periods > 1 or not market.has_common_demand:
+        # An average of prices also moves with their weights.
+        moved = shift if market.has_common_demand else np.full(market.size, spread)
+        totals, moved = (
+            market.over_hours(each.reshape(shape)[:: market.plants]) for each in (least, moved)
+        )
+        share = moved / np.where(totals > 0, totals, np.nan)
+        if market.has_common_demand:
+            share = np.fmin(share, 1.0)
+        else:
+            cells = least.reshape(shape)[:: market.plants].min(axis=0)
+            share = np.maximum(share, spread / np.where(cells > 0, cells, np.nan))
+        drift = np.ptp(state.price.reshape(shape), axis=0) * share
+        bounds += drift * (1 + 1e-9) + rounding(market.periods - 1) * largest(state.price)
     return np.asarray(bounds)

@@ -6,44 +6,49 @@ from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
 from solvers.linalg.groups import accurate_sum_by, any_by, sum_by
 from solvers.markets.conditions import Game, Marginals
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 
 COVERS = coverage(
     "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
-    "min_output capacity owners markets transport_cost reach limits"
+    "min_output capacity owners markets transport_cost reach limits "
+    "ad_valorem conduct forward forward_price stakes periods"
 )
 
 
-def suspects(market: Oligopoly, state: Marginals) -> Mask:
-    """Return the owners for whom the first-order conditions may not mark the highest profit."""
+def suspects(market: Layout, state: Marginals) -> Mask:
+    """Return the holdings in which the first-order conditions may not mark the highest profit."""
     if not market.features <= COVERS:
-        return np.ones(market.owners, dtype=bool)
-    demand, holding, plant = market.demand, market.holding, market.plant
-    marginal_revenue = state.price - state.markup
+        return np.ones(market.holdings, dtype=bool)
+    demand, holding, run = market.demand, market.holding, market.run
+    if not demand.is_isoelastic.any():
+        return market.is_mixed
+    # An owner that is not mixed keeps one share of the price, so this is before tax.
+    markup = state.markup / market.retained
+    marginal_revenue = state.price - markup
     # Inelastic revenue is concave while it rises, and falls from then on.
     falling = (
         demand.is_isoelastic & market.movable & (marginal_revenue < -SOLVED_RESIDUAL * state.price)
     )
     if not falling.any():
-        return market.has_mixed_demand
+        return market.is_mixed
 
     def held(values: Vector) -> Vector:
         return accurate_sum_by(holding, np.where(market.is_open, values, 0.0))[holding]
 
-    own, forced = held(state.x), held(market.min_output[plant])
-    least = held((market.min_output * (market.markets_served == 1))[plant])
+    own, forced = held(state.x), held(market.min_output[run])
+    least = held((market.min_output * (market.markets_served == 1))[run])
     gains_by_excess = market.movable & ((market.unit_cost < 0) | market.is_weighted(-1))
     costly = ~any_by(holding, gains_by_excess, len(holding))[holding]
     # Where revenue falls and output costs, nobody sells more than it is forced to make.
-    most = np.where(
-        costly, np.maximum(own, forced), sum_by(holding, market.capacity[plant])[holding]
-    )
-    concave_here = own / state.total * (1 + 1 / demand.response) <= 2
-    tangent = state.price * own * (1 + SOLVED_RESIDUAL) + marginal_revenue * (most - own)
-    under_tangent = concave_here & (demand.price(state.total - own + most) * most <= tangent)
+    most = np.where(costly, np.maximum(own, forced), sum_by(holding, market.capacity[run])[holding])
+    exposed, more = markup / (market.conduct * state.slope), most - own
+    concave_here = markup / state.price * (1 + demand.response) <= 2
+    tangent = state.price * exposed * (1 + SOLVED_RESIDUAL) + marginal_revenue * more
+    revenue = demand.price(state.total + market.conduct * more) * (exposed + more)
+    under_tangent = concave_here & (revenue <= tangent)
     doubtful = falling & ~under_tangent & (most > least * (1 + SOLVED_RESIDUAL))
-    return market.has_mixed_demand | any_by(market.owner[plant], doubtful, market.owners)
+    return market.is_mixed | any_by(holding, doubtful, market.holdings)
 
 
 def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
@@ -58,6 +63,6 @@ def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
     is_floored = any_by(game.columns, game.A.data < 0, market.size)
     gains_by_excess = market.movable & (~is_costly | is_floored)
     is_safe = ~any_by(market.holding, gains_by_excess, market.size)[market.holding]
-    is_safe |= ~market.demand.is_isoelastic | (market.demand.response >= 1)
-    is_safe |= at.price - at.markup > doubt
+    is_safe |= ~market.demand.is_isoelastic | (market.demand.response >= 1) | (market.conduct == 0)
+    is_safe |= market.duration * (market.retained * at.price - at.markup) > doubt
     return market.features <= COVERS and bool(is_safe[market.movable].all())

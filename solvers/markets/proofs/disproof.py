@@ -1,97 +1,125 @@
 """Proofs that a market has no equilibrium, in economic words.
 
-Only isoelastic demand can lack one in these ways. Elasticities are read as the decimals they
-print as, so five owners at 0.2 are exactly on the edge.
+Only isoelastic demand can lack one in these ways. An owner's marginal revenue is zero at a share of
+elasticity/conduct. Both are read as the decimals they print as, so five owners at 0.2 are exactly
+on the edge.
 """
 
+from collections import Counter
 from fractions import Fraction
+from math import fsum
 
 import numpy as np
 
 from solvers.arrays import Mask, Vector, largest
-from solvers.certify.tolerances import CONDITION_ROUNDING
-from solvers.linalg.groups import any_by, max_by
+from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
+from solvers.linalg.groups import Index, any_by, max_by
 from solvers.markets.conditions import Game, Marginals
-from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 
 COVERS = coverage(
     "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
-    "min_output capacity owners markets transport_cost reach limits"
+    "min_output capacity owners markets transport_cost reach limits "
+    "ad_valorem conduct forward forward_price stakes periods"
 )
 
+_NEAR = 1e-6
 
-def disprove(market: Oligopoly) -> str | None:
+
+def disprove(market: Layout) -> str | None:
     """Return a sentence saying why there is no equilibrium, if that can be proved."""
     if not (market.features <= COVERS and "isoelastic_demand" in market.features):
         return None
     can_sell = market.is_open & ~_is_banned(market)
-    can_shrink = (market.min_output == 0)[market.plant] & ~market.is_weighted(-1)
+    # A contract can make it pay to sell where the revenue from sales falls.
+    can_shrink = (
+        (market.min_output == 0)[market.run] & ~market.is_weighted(-1) & ~_is_hedged(market)
+    )
     expands = expands_freely(market) & can_sell
-    for index, name in enumerate(market.market_names):
-        here = market.market == index
-        sellers = here & can_sell
+    doubtful = any_by(market.cell, expands, market.cells) | (_room(market, can_sell) < 1 + _NEAR)
+    sales = np.arange(market.size).reshape(market.periods, market.plants, market.markets)
+    for cell in np.flatnonzero(doubtful):
+        period, index = divmod(cell, market.markets)
+        here = sales[period, :, index]
+        sellers = here[can_sell[here]]
         reason = (
             _no_seller(market, here, sellers)
-            or _endless_expansion(market, sellers, expands)
+            or _endless_expansion(market, here[expands[here]])
             or (can_shrink[sellers].all() and _too_few_owners(market, sellers))
         )
         if reason:
-            place = f" in {name!r}" if market.markets > 1 else ""
-            return f"There is no equilibrium{place}: {reason}."
+            place = f" in {market.market_names[index]!r}" if market.markets > 1 else ""
+            time = f" in period {market.period_names[period]!r}" if market.period_names else ""
+            return f"There is no equilibrium{place}{time}: {reason}."
     return None
 
 
-def hides_its_costs(game: Game, state: Marginals, multipliers: Vector) -> bool:
-    """Whether x only seems balanced, because a soaring price has dwarfed the costs.
+def hides_its_costs(game: Game, state: Marginals, multipliers: Vector) -> Mask:
+    """Return the cells that only seem balanced, because a soaring price has dwarfed the costs.
 
-    Sellers that pay for each unit keep their shares below the elasticity, so too few of them
+    Sellers that pay for each unit keep their shares below elasticity/conduct, so too few of them
     cannot fill a market. Where they are exactly too few, the residual shrinks with the total.
     """
     market, sells = game.market, state.x > 0
-    cost = market.unit_cost + game.charges(multipliers)[0]
-    cost += market.rising.marginal(state.output)[market.plant]
+
+    def some(sales: Mask) -> Mask:
+        return any_by(market.cell, sells & sales, market.cells)
+
+    if not market.demand.is_isoelastic.any():
+        return np.zeros(market.cells, dtype=bool)
+    cost = market.unit_cost + game.charges(multipliers)[0] / market.duration
+    cost += market.rising.marginal(state.output)[market.run]
     exempt = (state.x <= game.feasible.lower) | (cost < 0) | ~market.demand.is_isoelastic
-    holdings = market.owners * market.markets
-    elasticity = max_by(market.holding, market.demand.response * sells, holdings)
-    too_few = elasticity.reshape(-1, market.markets).sum(axis=0) <= 1 + CONDITION_ROUNDING
-    is_exempt, pays = (
-        any_by(market.market, sells & each, market.markets) for each in (exempt, cost > 0)
+    too_few = _room(market, sells) <= 1 + CONDITION_ROUNDING
+    # Stakes and unequal taxes lower those shares by no simple rule, so the costs must show.
+    is_uneven = some(
+        market.has_stakes | (market.is_mixed[market.holding] & (market.ad_valorem != 0))
     )
-    return bool((too_few & pays & ~is_exempt).any())
+    too_few |= is_uneven & ~some(cost > SOLVED_RESIDUAL * state.price)
+    return too_few & some(cost > 0) & ~some(exempt | _is_hedged(market))
 
 
-def expands_freely(market: Oligopoly) -> Mask:
-    """Return the entries under isoelastic demand that can grow for ever at no cost."""
-    unlimited = np.isinf(market.capacity) & ~market.rising.is_present
-    unlimited &= ~market.has_mixed_demand[market.owner]
-    free = market.reach & (market.unit_cost <= 0) & ~market.is_weighted(1)
-    return np.asarray(market.demand.is_isoelastic & unlimited[market.plant] & free)
+def expands_freely(market: Layout) -> Mask:
+    """Return the sales under isoelastic demand that can grow for ever at no cost."""
+    free = market.is_unlimited & (market.unit_cost <= 0) & ~market.is_mixed[market.holding]
+    return np.asarray(market.demand.is_isoelastic & free)
 
 
-def _no_seller(market: Oligopoly, here: Mask, sellers: Mask) -> str | None:
-    if sellers.any() or not market.demand.is_isoelastic[here].all():
+def _is_hedged(market: Layout) -> Mask:
+    hedged = (market.contract > 0) & (market.conduct > 0)
+    return any_by(market.holding, hedged, market.holdings)[market.holding]
+
+
+def _room(market: Layout, sells: Mask) -> Vector:
+    """Add up, by cell, the shares at which these sellers' marginal revenue is zero."""
+    shares = np.where(sells, market.demand.response / market.conduct, 0.0)
+    by_holding = max_by(market.holding, shares, market.holdings)
+    return np.asarray(by_holding.reshape(market.periods, -1, market.markets).sum(axis=1).ravel())
+
+
+def _no_seller(market: Layout, here: Index, sellers: Index) -> str | None:
+    if len(sellers) or not market.demand.is_isoelastic[here].all():
         return None
     return "no firm can sell, and isoelastic demand has no price at zero output"
 
 
-def _endless_expansion(market: Oligopoly, sellers: Mask, expands: Mask) -> str | None:
-    """An owner with free output stops only once its share has reached the elasticity."""
-    entries = sellers & expands
-    if not entries.any():
-        return None
-    owner = market.owner[market.plant]
+def _endless_expansion(market: Layout, sales: Index) -> str | None:
+    """An owner with free output stops only once its marginal revenue is zero."""
     remedy = "give it a capacity or a cost"
-    subsidised = entries & (market.unit_cost < -CONDITION_ROUNDING * market.net_cost_terms)
-    if subsidised.any():
-        name = market.owner_names[owner[subsidised.argmax()]]
+    subsidised = sales[market.unit_cost[sales] < -CONDITION_ROUNDING * market.net_cost_terms[sales]]
+    if len(subsidised):
+        name = market.owner_names[market.seller[subsidised[0]]]
         return (
             f"{name!r} is paid for every unit and the price never falls below zero, so its profit "
             f"has no bound; {remedy}"
         )
-    elasticities = max_by(owner[entries], market.demand.response[entries], market.owners)
-    if _excess_over_one(elasticities[elasticities > 0]) > 0:
-        name = market.owner_names[owner[entries.argmax()]]
+    # Stakes make an owner stop sooner.
+    sales = sales[
+        (~market.has_stakes[sales] | (market.conduct[sales] == 0)) & _pays(market, sales, -1)
+    ]
+    if len(sales) and _excess_over_one(market, sales) > 0:
+        name = market.owner_names[market.seller[sales[market.conduct[sales].argmin()]]]
         return (
             f"{name!r} can expand at no cost, and at this elasticity some such owner always earns "
             f"more by selling more; {remedy}"
@@ -99,22 +127,25 @@ def _endless_expansion(market: Oligopoly, sellers: Mask, expands: Mask) -> str |
     return None
 
 
-def _too_few_owners(market: Oligopoly, sellers: Mask) -> str | None:
-    """An owner with costs sells only while its share is below the elasticity."""
-    if not sellers.any() or not market.demand.is_isoelastic[sellers].all():
+def _too_few_owners(market: Layout, sellers: Index) -> str | None:
+    """An owner with costs sells only while its marginal revenue is positive."""
+    if not len(sellers) or not market.demand.is_isoelastic[sellers].all():
         return None
-    owner, cost = market.owner[market.plant][sellers], market.unit_cost[sellers]
-    elasticities = max_by(owner, market.demand.response[sellers], market.owners)
-    elasticities = elasticities[elasticities > 0]
-    excess, count = _excess_over_one(elasticities), len(elasticities)
-    costless = (cost == 0) & ~market.rising.is_present[market.plant][sellers]
+    owner, is_cournot = market.seller[sellers], (market.conduct[sellers] == 1).all()
+    excess, count = _excess_over_one(market, sellers), len(np.unique(owner))
+    costless = (market.unit_cost[sellers] == 0) & ~market.rising.is_present[market.run[sellers]]
     some_owner_pays = len(np.unique(owner[costless])) < count
     # Whatever its costs, a monopolist's revenue has no bound when demand is inelastic.
-    doomed = (count == 1 and excess < 0) or (
-        (cost >= 0).all() and (excess < 0 or (excess == 0 and some_owner_pays))
+    doomed = (count == 1 and is_cournot and excess < 0) or (
+        _pays(market, sellers, 1).all() and (excess < 0 or (excess == 0 and some_owner_pays))
     )
     if not doomed:
         return None
+    if not is_cournot:
+        return (
+            "demand is too inelastic for the owners' conduct, so one of them always earns more by "
+            "selling less; elasticity/conduct, added up over the owners, must be above 1"
+        )
     if count == 1:
         return (
             "a monopolist facing an elasticity of 1 or less always earns more by selling less, "
@@ -123,22 +154,33 @@ def _too_few_owners(market: Oligopoly, sellers: Mask) -> str | None:
         )
     return (
         f"demand is too inelastic for {count} owners, so one of them always earns more by selling "
-        f"less; the elasticity ({largest(elasticities):g}) must be above 1/{count}, or there must "
-        "be more owners or a min_output"
+        f"less; the elasticity ({largest(market.demand.response[sellers]):g}) must be above "
+        f"1/{count}, or there must be more owners or a min_output"
     )
 
 
-def _excess_over_one(elasticities: Vector) -> Fraction:
-    total = float(elasticities.sum())
-    if abs(total - 1) > 1e-6:
+def _pays(market: Layout, sales: Index, sign: int) -> Mask:
+    """Return where the exact unit cost is zero or has this sign, whatever its sum rounded to."""
+    parts = np.column_stack([part[sales] for part in market.cost_parts])
+    return np.array([sign * fsum(each) >= 0 for each in parts.tolist()], dtype=bool)
+
+
+def _excess_over_one(market: Layout, sales: Index) -> Fraction:
+    """Add up elasticity/conduct over the owners of these sales, and take away 1."""
+    owners, owner = np.unique(market.seller[sales], return_inverse=True)
+    elasticity, conduct = (
+        max_by(owner, each[sales], len(owners)) for each in (market.demand.response, market.conduct)
+    )
+    total = float((elasticity / conduct).sum())
+    if abs(total - 1) > _NEAR:
         return Fraction(1 if total > 1 else -1)
-    values, counts = np.unique(elasticities, return_counts=True)
-    pairs = zip(values.tolist(), counts.tolist(), strict=True)
-    return sum((Fraction(repr(value)) * count for value, count in pairs), Fraction(-1))
+    pairs = Counter(zip(elasticity.tolist(), conduct.tolist(), strict=True))
+    shares = (count * Fraction(repr(e)) / Fraction(repr(c)) for (e, c), count in pairs.items())
+    return sum(shares, Fraction(-1))
 
 
-def _is_banned(market: Oligopoly) -> Mask:
-    """Return the entries that a limit of zero keeps at zero."""
+def _is_banned(market: Layout) -> Mask:
+    """Return the sales that a limit of zero keeps at zero."""
     weights = market.weights
     row = np.repeat(np.arange(len(market.maxima)), np.diff(weights.indptr))
     bans = (market.maxima <= 0) & ~any_by(row, weights.data < 0, len(market.maxima))

@@ -1,7 +1,5 @@
 """Refuse a market in which no outputs meet the plants' ranges and the limits together."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from solvers.certify.feasibility import Conflict, find_conflict, listed
@@ -16,14 +14,15 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
 
     Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
     """
-    least = market.reach * (market.min_output / market.markets_served)[market.plant]
+    least = market.reach * (market.min_output / market.markets_served)[market.run]
     use = market.weights @ least
     if (use + CONDITION_ROUNDING * (abs(market.weights) @ least) <= market.maxima).all():
         return market, ()
     conflict = find_conflict(market.feasible, seconds, least)
     if conflict is None:
         return market, ()
-    rows = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
+    laid_out = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
+    rows = sorted(set(market.limit[laid_out].tolist()))
     names = market.inputs["limits"].names
     limits = listed("limit", [repr(names[row]) for row in rows] if names else rows)
     if conflict.relaxed is not None:
@@ -32,10 +31,10 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
             f"or ranges were eased by at most {conflict.change:.1e}, and the answer and its "
             "certificate refer to that market.",
         )
-    if len(rows) == 1 and market.markets == 1 and (market.weights[rows].data >= 0).all():
+    if len(laid_out) == 1 and market.markets == 1 and (market.weights[laid_out].data >= 0).all():
         message = (
-            f"The least that the firms can use of {limits} is {use[rows[0]]:.15g}, more than its "
-            f"max of {market.maxima[rows[0]]:.15g}. Raise the max, or lower a min_output."
+            f"The least that the firms can use of {limits} is {use[laid_out[0]]:.15g}, more than "
+            f"its max of {market.maxima[laid_out[0]]:.15g}. Raise the max, or lower a min_output."
         )
         raise InvalidProblemError(message, "problem", "limits", rows[0], "max")
     message = f"No outputs meet {limits}{_ranges_in(market, conflict)}. Loosen one of them."
@@ -56,5 +55,4 @@ def _within(market: Oligopoly, eased: FeasibleSet) -> Oligopoly:
     if market.markets > 1:
         least, most = market.min_output.copy(), market.capacity.copy()
         most[capped], least[floored] = capacities, -floors
-    limits = replace(market.inputs["limits"], maxima=maxima)
-    return market.replace(min_output=least.clip(0), capacity=most, limits=limits)
+    return market.varied(min_output=least.clip(0), capacity=most, maxima=maxima)

@@ -11,7 +11,7 @@ from solvers.run.rate import contraction_gap
 
 COVERS = coverage(
     "linear_demand own_demand tax quadratic_cost power_cost fixed_cost min_output capacity "
-    "owners markets transport_cost reach limits"
+    "owners markets transport_cost reach limits ad_valorem conduct forward forward_price periods"
 )
 
 _DOWN, _UP = 1 - 8 * EPS, 1 + 8 * EPS
@@ -30,28 +30,32 @@ class Constants:
         coupled = not market.feasible.is_box or (
             market.markets > 1 and market.rising.is_present.any()
         )
-        self.divisor = np.full(market.size, largest(state.slope)) if coupled else state.slope
-        self._slope = state.slope / self.divisor
-        self._quadratic = market.rising.quadratic[market.plant] / self.divisor
+        slope = market.duration * market.retained * state.slope
+        self.divisor = np.full(market.size, largest(slope)) if coupled else slope
+        self.slope = slope / self.divisor
+        self._quadratic = market.duration * market.rising.quadratic[market.run] / self.divisor
         self.is_linear_demand = market.features <= COVERS
         self.is_affine = self.is_linear_demand and not market.rising.power.any()
-        one_each = market.markets == 1 and market.owners == market.plants
+        one_each = market.cells == 1 and market.owners == market.plants
         # The Jacobian is then symmetric and semidefinite.
+        one_slope = market.markets == 1 and (not coupled or np.ptp(state.slope) == 0)
         self.is_monotone = (
             self.is_linear_demand
-            and not market.has_mixed_demand.any()
-            and (market.has_common_demand or (market.markets == 1 and np.ptp(self._slope) == 0))
+            and not market.is_mixed.any()
+            and (market.has_common_demand or one_slope)
+            and (not coupled or np.ptp(market.ad_valorem) == 0)
         )
         self._is_rank_two = self.is_linear_demand and one_each and not self.is_monotone
         self.mu = self._lowest_eigenvalue()
         self.jacobian_norm = self._norm_at(game, state)
 
         # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
-        self.Q = self._slope + self._quadratic if self.is_affine and one_each else None
+        is_papers = self.is_affine and one_each and (market.conduct == 1).all()
+        self.Q = self.slope + self._quadratic if is_papers else None
         self.lipschitz = self.jacobian_norm
         if self.Q is not None:
-            steepest, n = largest(self._slope), market.plants
-            spread = norm(self._slope) * n**0.5 * (1 + rounding(n)) + steepest
+            steepest, n = largest(self.slope), market.plants
+            spread = norm(self.slope) * n**0.5 * (1 + rounding(n)) + steepest
             self.lipschitz = min(steepest * (n - 1), spread) * _UP
 
     def _lowest_eigenvalue(self) -> float:
@@ -61,14 +65,15 @@ class Constants:
             return 0.0
         if not entries.any():
             return 1.0
-        slope = self._slope[entries]
+        slope, conduct = self.slope[entries], market.conduct[entries]
         curvature = 2 * self._quadratic[entries] * (market.markets == 1)
         if self._is_rank_two:
-            return _lowest_with_rank_two(slope, slope + curvature)
+            return _lowest_with_rank_two(slope, conduct * slope + curvature)
 
         holding = market.holding[entries]
-        if np.bincount(holding).max() == 1:
-            return float((slope + curvature).min()) * _DOWN
+        is_alone = np.bincount(holding)[holding] == 1
+        if is_alone.all() or market.cells > 1 or (conduct < 1).any():
+            return float((conduct * slope * is_alone + curvature).min()) * _DOWN
         return _lowest_with_owners(float(slope[0]), curvature, holding) if curvature.any() else 0.0
 
     def rate_basis(self, step: float) -> RateBasis:
@@ -78,8 +83,8 @@ class Constants:
         # λmin(sym P + ρQ) is concave in ρ, so it lies above the chord from ρ = 0 to μ at ρ = 1.
         lowest_p = float(self._quadratic.min()) * _DOWN
         if self._is_rank_two:
-            n, total = len(self._slope), float(self._slope.sum())
-            length = norm(self._slope) * n**0.5
+            n, total = len(self.slope), float(self.slope.sum())
+            length = norm(self.slope) * n**0.5
             lowest_p += (total - length) / 2 - rounding(n) * (length + lowest_p)
         lowest_p = min(lowest_p, self.mu)
 
@@ -146,7 +151,7 @@ def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:
         return bool(spread * (1 + margin) - slope @ inverse * (1 - margin) < 2)
 
     low, high = 0.0, float(diagonal.min()) * 0.999
-    if not is_definite(low):
+    if not (high > 0 and is_definite(low)):
         return 0.0
     for _ in range(_BISECTIONS // 2):
         shift = (low + high) / 2

@@ -3,7 +3,8 @@
 Tied plants and dependent limits make the Jacobian singular. Both are linear facts about the data.
 A row's slack is linear in x. A sale's condition is a constant, plus its plant's rising marginal
 cost, less its holding's marginal revenue, plus charges: linear in those figures, whatever their
-values. So where the other conditions are zero, a redundant one has a constant, exact value.
+values. For price takers that revenue is their share of one price. So where the other conditions
+are zero, a redundant one has a constant, exact value.
 """
 
 from collections.abc import Callable
@@ -14,14 +15,15 @@ from scipy import sparse
 
 from solvers.arrays import Mask, Vector
 from solvers.certify.exact import SparseRow, rational_row
+from solvers.linalg.groups import Index
 from solvers.linalg.matrices import block
 from solvers.markets.complementarity import are_independent
 from solvers.markets.conditions import Game
-from solvers.markets.layout import summing_matrix
+from solvers.markets.layout import Layout, summing_matrix
 from solvers.run.clock import Stop
 
 _PEELINGS = 4
-_MOST_OPERATIONS = 500_000
+_MOST_OPERATIONS, _OPERATIONS_A_ROW = 500_000, 5
 _CONSTANT = -1
 
 
@@ -36,55 +38,87 @@ def redundant_conditions(
     market, size = game.market, game.size
     x, multipliers = np.split(w, [size])
     asked, moving = free | on_edge, varying[:size]
+    # The products of weights and hours are rounded in A, so they are formed again here.
+    hourly = sparse.csr_array(sparse.vstack([game.A[: market.plant_rows], market.hourly_weights]))
 
-    def slack(row: int) -> Fraction:
-        uses = rational_row(game.A, row).items()
-        return Fraction(game.h[row]) - sum(a * Fraction(x[j]) for j, a in uses if not moving[j])
+    def slack(row: int) -> SparseRow:
+        uses = rational_row(hourly, row)
+        if market.spanning_rows[row]:
+            uses = {j: a * Fraction(market.duration[j]) for j, a in uses.items()}
+        fixed = sum(a * Fraction(x[j]) for j, a in uses.items() if not moving[j])
+        return {j: -a for j, a in uses.items() if moving[j]} | {
+            _CONSTANT: Fraction(game.h[row]) - fixed
+        }
 
     rows: dict[int, Fraction] | None = {}
     if not are_independent(game, asked[size:], free[:size]):
-        slopes = block(-game.A, np.ones(len(game.h), bool), moving)
-        rows = _dependent(sparse.csr_array(slopes), slack, free[size:], on_edge[size:], stop)
+        pattern = sparse.csr_array(block(hourly, np.ones(len(game.h), bool), moving))
+        rows = _dependent(pattern, np.flatnonzero(moving), slack, free[size:], on_edge[size:], stop)
     if rows is None:
         return None
 
     priced = asked[size:].copy()
     priced[list(rows)] = False
-    weights, entries = sparse.csr_array(game.A.T), np.arange(size)
+    weights, figure = sparse.csr_array(hourly.T), _revenue_figures(market)
     figures = [
-        summing_matrix(market.holding, entries, market.owners * market.markets, size),
+        summing_matrix(figure, np.arange(size), int(figure.max()) + 1, size),
         market.run_sums[market.rising.is_present],
-        game.A[priced],
+        hourly[priced],
     ]
-
-    def constant(entry: int) -> Fraction:
-        charges = rational_row(weights, entry).items()
-        fixed = sum(a * Fraction(multipliers[row]) for row, a in charges if not priced[row])
-        intercept = Fraction(market.demand.level[entry] * ~market.demand.is_isoelastic[entry])
-        return sum((Fraction(part[entry]) for part in market.cost_parts), fixed - intercept)
-
     incidence = sparse.csr_array(sparse.vstack(figures).T)
-    sales = _dependent(incidence, constant, free[:size], on_edge[:size], stop)
+
+    def condition(sale: int) -> SparseRow:
+        """Return it for one hour. A row that holds in one period is charged by the hour too."""
+        retained, hours = 1 - Fraction(market.ad_valorem[sale]), Fraction(market.duration[sale])
+        constant = sum(Fraction(part[sale]) for part in market.cost_parts if part[sale]) + sum(
+            a * Fraction(multipliers[row]) / (1 if market.spanning_rows[row] else hours)
+            for row, a in rational_row(weights, sale).items()
+            if not priced[row]
+        )
+        if not market.demand.is_isoelastic[sale]:
+            constant -= retained * Fraction(market.demand.level[sale])
+        on_revenue = {} if market.conduct[sale] else {int(figure[sale]): retained}
+        return rational_row(incidence, sale) | on_revenue | {_CONSTANT: Fraction(constant)}
+
+    columns = np.arange(incidence.shape[1])
+    sales = _dependent(incidence, columns, condition, free[:size], on_edge[:size], stop)
     return None if sales is None else sales | {size + row: value for row, value in rows.items()}
+
+
+def _revenue_figures(market: Layout) -> Index:
+    """Number the marginal revenues: a holding's, or for a price taker the price on its curve."""
+    if market.conduct.all():
+        return market.holding
+    price, demand = market.cell, market.demand
+    if not market.has_common_demand:
+        curves = [price, demand.is_isoelastic, demand.level * demand.is_isoelastic, demand.response]
+        price = np.unique(np.column_stack(curves), axis=0, return_inverse=True)[1].ravel()
+    return np.where(market.conduct > 0, market.holding, market.holdings + price)
 
 
 def _dependent(
     matrix: sparse.csr_array,
-    constant: Callable[[int], Fraction],
+    columns: Index,
+    exact_row: Callable[[int], SparseRow],
     zero: Mask,
     others: Mask,
     stop: Stop,
 ) -> dict[int, Fraction] | None:
-    """Eliminate the `zero` rows from each other and from the `others`; return what is constant."""
+    """Eliminate the `zero` rows from each other and from the `others`; return what is constant.
+
+    `matrix` shows where the exact rows have entries, and `columns` gives their keys.
+    """
     pattern, left = abs(matrix).sign(), zero | others
     # A row with a column to itself takes part in no dependence.
     for _ in range(_PEELINGS):
         counts = left @ pattern
         left = left & (pattern @ (1.0 * (counts == 1)) == 0)
     pivots: dict[int, tuple[int, SparseRow]] = {}
-    values, work = {}, 0
+    uses = np.zeros(int(columns.max(initial=0)) + 1)
+    uses[columns] = counts
+    values, work = {}, -_OPERATIONS_A_ROW * len(left)
     for index in np.append(np.flatnonzero(left & zero), np.flatnonzero(left & others)).tolist():
-        row = rational_row(matrix, index) | {_CONSTANT: constant(index)}
+        row = exact_row(index)
         while known := [column for column in row if column in pivots]:
             column = min(known, key=lambda each: pivots[each][0])
             pivot_row = pivots[column][1]
@@ -98,5 +132,5 @@ def _dependent(
         if len(row) == 1:
             values[index] = row[_CONSTANT]
         elif zero[index]:
-            pivots[min(row.keys() - {_CONSTANT}, key=counts.item)] = len(pivots), row
+            pivots[min(row.keys() - {_CONSTANT}, key=uses.item)] = len(pivots), row
     return values
