@@ -48,7 +48,7 @@ class Objectives:
 
     @np.errstate(all="ignore")
     def value(self, owner, sales, now):
-        """Return the owner's objective if the sales were these, and it expects as its conduct says."""
+        """Return the owner's objective at these sales, with the total that it expects."""
         g, own = self.given, self.names == owner
         first = own.argmax()
         total = (now + self.conduct[first] * (sales - now)).sum(axis=1, keepdims=True)
