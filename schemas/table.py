@@ -7,6 +7,7 @@ whoever indexes it. Code that must scale reads it with `column`, which builds no
 from collections import UserList
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Annotated, Any, Required, Self, TypeAlias, TypeVar, get_args
 
 from pydantic import (
@@ -66,6 +67,11 @@ class Table(UserList[_Model]):
         """Whether the models exist."""
         return "data" in vars(self)
 
+    @cached_property
+    def _given(self) -> set[str]:
+        """The fields that some record has. Most are given for none, and need no pass."""
+        return set(chain.from_iterable(self._records))
+
     def __len__(self) -> int:
         return len(self.data if self.is_built else self._records)
 
@@ -92,6 +98,8 @@ def column(rows: Sequence[BaseModel], name: str) -> list[Any]:
     """Return one field of every row."""
     if isinstance(rows, Table) and not rows.is_built:
         default = rows._model.model_fields[name].get_default(call_default_factory=True)
+        if name not in rows._given:
+            return [default] * len(rows)
         return [record.get(name, default) for record in rows._records]
     return [getattr(row, name) for row in rows]
 
