@@ -1,21 +1,48 @@
 """Every setting of the service. Each is read from the variable GOLDEQ_<NAME>."""
 
 import os
+import re
 import sys
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveInt, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.limits import MIB, RequestLimits, Seconds
+from app.runtime.quotas import memory_quota_bytes, usable_cpus
+
+_DEFAULT_PORT = 8000
+_GIB = 1024 * MIB
 
 
-def _usable_cpus() -> int:
-    """Count the processors that this process may run on."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _default_workers() -> int:
+    return max(1, min(usable_cpus(), memory_quota_bytes() // _GIB, 4))
+
+
+def _default_solve_bytes(settings: dict[str, Any]) -> int:
+    """Share half of a quota among the workers. The rest is for the store and the API."""
+    workers: int = settings.get("workers") or 1
+    return min(4 * _GIB, max(memory_quota_bytes() // 2 // workers, 256 * MIB))
+
+
+def _default_store_bytes() -> int:
+    return min(4 * _GIB, memory_quota_bytes() // 4)
+
+
+def _unless_service_link(port: Any) -> Any:
+    """Ignore the GOLDEQ_PORT=tcp://... that Kubernetes sets for a Service named goldeq."""
+    return _DEFAULT_PORT if isinstance(port, str) and port.startswith("tcp://") else port
+
+
+def _path_prefix(path: str) -> str:
+    prefix = f"/{path.strip('/')}".rstrip("/")
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+        raise ValueError("give a path of letters, digits and -._~, such as /goldeq")
+    if prefix in ("/v1", "/v1/jobs", "/static", "/docs"):
+        raise ValueError("the service's own paths start with this, so choose another")
+    return prefix
 
 
 def _default_data_dir() -> Path:
@@ -38,8 +65,11 @@ class Config(BaseSettings, RequestLimits):
     model_config = SettingsConfigDict(env_prefix="GOLDEQ_", env_ignore_empty=True, extra="forbid")
 
     host: str = "127.0.0.1"
-    port: int = Field(default=8000, ge=0, le=65535)
-    workers: int = Field(default_factory=lambda: min(_usable_cpus(), 4), ge=0)
+    port: Annotated[int, Field(ge=0, le=65535), BeforeValidator(_unless_service_link)] = (
+        _DEFAULT_PORT
+    )
+    root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
+    workers: int = Field(default_factory=_default_workers, ge=0)
     data_dir: Path = Field(default_factory=_default_data_dir)
     redis_url: SecretStr | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -55,7 +85,7 @@ class Config(BaseSettings, RequestLimits):
     read_timeout: Seconds = 60
     result_ttl: PositiveInt = 24 * 3600
 
-    max_memory_bytes: PositiveInt = 4096 * MIB
+    max_memory_bytes: PositiveInt = Field(default_factory=_default_solve_bytes)
     kill_grace: Seconds = 10
     max_tries: PositiveInt = 3
     lease: Seconds = 15
@@ -63,10 +93,10 @@ class Config(BaseSettings, RequestLimits):
     quick_time: Seconds = 1
     start_method: Literal["fork", "spawn"] = "fork" if sys.platform == "linux" else "spawn"
 
-    embedded_memory_bytes: PositiveInt = 4096 * MIB
+    embedded_memory_bytes: PositiveInt = Field(default_factory=_default_store_bytes)
     embedded_fsync: Literal["always", "everysec", "no"] = "always"
 
-    @property
+    @cached_property
     def limits(self) -> RequestLimits:
         """The settings that bound one request."""
         return RequestLimits(**{name: getattr(self, name) for name in RequestLimits.model_fields})

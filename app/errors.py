@@ -26,6 +26,7 @@ class Kind(Enum):
     INTERNAL = 500, "Internal error"
     WORKER_DIED = 500, "Worker died"
     UNAVAILABLE = 503, "Service unavailable"
+    NOT_STORED = 507, "Result not stored"
 
     def problem(self, detail: str, *errors: FieldError) -> ProblemDetails:
         """Describe one error of this kind."""

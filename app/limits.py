@@ -7,19 +7,27 @@ from pydantic import BaseModel, Field, PositiveInt
 from app.errors import over_limit
 from schemas.affine import AffineProblem, RandomProblem, row_count
 from schemas.cournot import CournotProblem
+from schemas.cournot_what_ifs import Cap
 from schemas.request import SolveRequest
 
 MIB = 2**20
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-# Redis holds at most 512 MiB in one string.
-_StoredBytes = Annotated[int, Field(gt=0, le=500 * MIB)]
+
+# Fitted to measured markets, a little above them. docs/configuration.md has the figures.
+_RESULT_BYTES_PER_FIRM = 600
+_RESULT_BYTES_PER_SALE = 130
+_NAMES_PER_FIRM = 4
+_RESTING_BYTES = 100 * MIB
+_MEMORY_PER_REQUEST_BYTE = 6
+_MEMORY_PER_SALE = 1300
+_MEMORY_PER_WEIGHT = 400
 
 
 class RequestLimits(BaseModel):
     """The limits on one request. A job carries those it was accepted under to its worker."""
 
-    max_body_bytes: _StoredBytes = 384 * MIB
+    max_body_bytes: PositiveInt = 384 * MIB
     max_values: PositiveInt = 40_000_000
     max_depth: Annotated[int, Field(gt=0, le=100)] = 16
     max_variables: PositiveInt = 2_000_000
@@ -34,7 +42,7 @@ class RequestLimits(BaseModel):
     max_iterations: PositiveInt = 1_000_000_000
     max_time_limit: Seconds = 3600
     default_time_limit: Seconds = 300
-    max_result_bytes: _StoredBytes = 480 * MIB
+    max_result_bytes: PositiveInt = 1024 * MIB
 
     def check(self, request: SolveRequest) -> None:
         """Raise ApiError, naming the limit, if the request asks for too much."""
@@ -52,6 +60,11 @@ class RequestLimits(BaseModel):
                 self._at_most("max_constraints", rows, "constraints", "problem.constraints.A")
             case CournotProblem():
                 self._check_market(problem)
+                if (size := _result_bytes(request)) > self.max_result_bytes:
+                    fact = (
+                        f'The result would take about {size:,} bytes, unless "detail" is "summary"'
+                    )
+                    raise over_limit(fact, "max_result_bytes", self.max_result_bytes, "detail")
 
     def fill_defaults(self, request: SolveRequest) -> None:
         """Give the request the iteration and time limits that it left open."""
@@ -77,3 +90,25 @@ class RequestLimits(BaseModel):
         if amount > (allowed := getattr(self, setting)):
             shown = f"{amount:,.15g}" if amount < 1e15 else "more than 10^15"
             raise over_limit(f"This asks for {shown} {unit}", setting, allowed, *field.split("."))
+
+
+def memory_bytes(request: SolveRequest, length: int) -> int:
+    """Estimate what solving a market takes, from a request of this length.
+
+    Any other problem counts as 0: what it takes depends on its numbers, and not only on its size.
+    """
+    if not isinstance(problem := request.problem, CournotProblem):
+        return 0
+    caps = (sum(isinstance(change, Cap) for change in each.changes) for each in problem.scenarios)
+    limits = len(problem.limits) + max(caps, default=0)
+    solving = problem.size * (_MEMORY_PER_SALE + _MEMORY_PER_WEIGHT * limits)
+    return _RESTING_BYTES + _MEMORY_PER_REQUEST_BYTE * length + solving + _result_bytes(request)
+
+
+def _result_bytes(request: SolveRequest) -> int:
+    problem = request.problem
+    if not isinstance(problem, CournotProblem) or request.detail == "summary":
+        return 0
+    names = _NAMES_PER_FIRM * len("".join(problem.column("name")).encode())
+    figures = _RESULT_BYTES_PER_FIRM * len(problem.firms) + _RESULT_BYTES_PER_SALE * problem.size
+    return (names + figures) * (1 + problem.what_ifs)

@@ -15,6 +15,7 @@ from app.api.offload import Offloader
 from app.api.openapi import DESCRIPTION, complete_schema
 from app.api.routes import health, jobs, page, reports, uploads
 from app.api.state import ApiState
+from app.api.transport import Compression, HeadAsGet, PathPrefix
 from app.config import Config
 from app.store.jobs import JobStore
 
@@ -24,11 +25,10 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        listener = asyncio.create_task(store.endings.listen())
+        attending = asyncio.create_task(store.attend())
         yield
-        listener.cancel()
-        await asyncio.wait([listener])
-        await store.close()
+        attending.cancel()
+        await asyncio.wait([attending])
 
     app: FastAPI = FastAPIOffline(
         title="goldeq",
@@ -36,6 +36,7 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        root_path=config.root_path,
         # Swagger UI would otherwise send the schema's address to a validator on the internet.
         swagger_ui_parameters={"validatorUrl": None},
     )
@@ -46,6 +47,10 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
     handle_errors(app)
     app.add_middleware(BodyLimits, config)
     app.add_middleware(SameSiteOnly, config)
+    app.add_middleware(Compression)
+    app.add_middleware(HeadAsGet)
+    if config.root_path:
+        app.add_middleware(PathPrefix, config.root_path)
     app.add_middleware(Observation, latency)
     complete_schema(app)
     return app

@@ -4,7 +4,7 @@ import logging
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from redis import OutOfMemoryError, RedisError
+from redis import RedisError, ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -12,6 +12,7 @@ from app.api.openapi import Responses, reference
 from app.errors import ApiError, Kind, invalid
 from app.intake.field_errors import shorten
 from app.logs import log
+from app.store.answers import VanishedError
 from schemas.errors import FieldError, ProblemDetails
 
 PROBLEM_JSON = "application/problem+json"
@@ -50,7 +51,8 @@ def problem_response(error: ApiError) -> Response:
 
 def handle_errors(app: FastAPI) -> None:
     """Have an app answer with problem details."""
-    for kind in (ApiError, RedisError, RequestValidationError, HTTPException, ClientDisconnect):
+    ours = (ApiError, RedisError, VanishedError)
+    for kind in (*ours, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
@@ -64,13 +66,14 @@ def _translate(request: Request, error: Exception) -> ApiError:
             return error
         case HTTPException(__cause__=ApiError() as cause):
             return cause  # FastAPI wraps whatever is raised while it reads a form.
-        case OutOfMemoryError():
-            return Kind.UNAVAILABLE.error(
-                "Redis is full. It has room again once jobs expire or are deleted."
-            )
+        case VanishedError():
+            return Kind.NOT_FOUND.error("The job was deleted, or expired, as it was being read.")
         case RedisError():
             log("Redis failed", logging.WARNING, error=error, request_id=request.state.request_id)
-            return Kind.UNAVAILABLE.error("Redis is not answering. Try again shortly.")
+            fault = (
+                "refused the command" if isinstance(error, ResponseError) else "is not answering"
+            )
+            return Kind.UNAVAILABLE.error(f"Redis {fault}. Try again shortly.")
         case RequestValidationError():
             faults = (FieldError.at(e["loc"][1:], f"{e['msg']}.") for e in error.errors())
             return invalid(*faults)

@@ -8,11 +8,13 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.error_responses import problem_response
+from app.api.gunzip import Gunzip
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
 from app.intake.field_errors import shorten
 from app.limits import MIB
 
+_GZIP = ("gzip", "x-gzip")
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 # Bodies past this size share a budget of a few of the largest allowed.
 _SMALL_BODY_BYTES = MIB
@@ -65,7 +67,7 @@ def _is_cross_site(headers: Headers, host: str) -> bool:
 
 
 class BodyLimits:
-    """Stops reading a body that is too large or too slow, whether or not its length was given."""
+    """Stops reading a body that is too large or too slow, and unpacks one that is gzip."""
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
         self._app = app
@@ -77,19 +79,32 @@ class BodyLimits:
         if scope["type"] != "http" or scope["method"] in _SAFE_METHODS:
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
-        received = 0
+        encoding = headers.get("content-encoding", "identity").lower()
+        sent = received = 0
         complete = False
+
+        async def receive_as_sent() -> Message:
+            nonlocal sent
+            message = await self._receive_in_time(receive)
+            sent += len(message.get("body", b""))
+            self._check_size(sent)
+            return message
+
+        receive_unpacked = Gunzip(receive_as_sent) if encoding in _GZIP else receive_as_sent
 
         async def receive_within_limits() -> Message:
             nonlocal received, complete
             if complete:
                 return await receive()
-            self._check_headers(headers)
-            message = await self._receive_in_time(receive)
+            if encoding not in ("identity", *_GZIP):
+                detail = "Send the body as it is, or with Content-Encoding: gzip."
+                raise Kind.UNSUPPORTED_ENCODING.error(detail, {"Accept-Encoding": "gzip"})
+            self._check_size(int(headers.get("content-length", 0)))
+            message = await receive_unpacked()
             complete = not message.get("more_body")
             received += len(message.get("body", b""))
             self._held += len(message.get("body", b""))
-            self._check_size(received)
+            self._check_size(received, ", once unpacked" if encoding in _GZIP else "")
             return message
 
         try:
@@ -97,15 +112,10 @@ class BodyLimits:
         finally:
             self._held -= received
 
-    def _check_headers(self, headers: Headers) -> None:
-        if headers.get("content-encoding", "identity").lower() != "identity":
-            raise Kind.UNSUPPORTED_ENCODING.error("Send the body without compressing it.")
-        self._check_size(int(headers.get("content-length", 0)))
-
-    def _check_size(self, size: int) -> None:
+    def _check_size(self, size: int, when: str = "") -> None:
         allowed = self._config.max_body_bytes
         if size > allowed:
-            fact = "The body has too many bytes"
+            fact = f"The body has too many bytes{when}"
             raise Kind.BODY_TOO_LARGE.error(limit_text(fact, "max_body_bytes", allowed))
         if size > _SMALL_BODY_BYTES and self._held > _LARGEST_BODIES_AT_ONCE * allowed:
             raise Kind.BUSY.error(

@@ -1,24 +1,45 @@
 """Runs slow parsing in child processes: it holds the GIL, and would stall every request."""
 
 import asyncio
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
 from app.config import Config
 from app.errors import Kind, over_limit
-from app.files.contents import Report
-from app.files.reader import Maker, read_file
+from app.files.reader import reader_limits, refusing_overruns
 from app.limits import MIB
-from app.runtime.call import Work, call_in_child
+from app.runtime.call import Caller, Work
 from app.runtime.child import ChildError, ChildLimits
-from schemas.uploads import UploadOptions
+from app.store.answers import Text
+from schemas.uploads import FileProblem
 
 T = TypeVar("T")
 
 _INLINE_BYTES = MIB // 2
 _PARSERS_AT_ONCE = 2
 _READERS_AT_ONCE = 3
+_PARSER_MODULES = ("app.intake.admission", "app.reports.curve", "app.reports.tables")
+_READER_MODULES = ("app.files.admission", "app.files.arrays", "app.files.workbook")
+
+
+class _Callers:
+    """A fixed number of callers. The one used last goes first, so the rest start only if needed."""
+
+    def __init__(self, count: int, limits: ChildLimits, preload: Sequence[str]) -> None:
+        self._idle = [Caller(limits, preload) for _ in range(count)]
+        self._threads = ThreadPoolExecutor(count)
+
+    async def use(self, call: Callable[[Caller], T]) -> T:
+        def borrow() -> T:
+            caller = self._idle.pop()
+            try:
+                return call(caller)
+            finally:
+                self._idle.append(caller)
+
+        return await asyncio.wrap_future(self._threads.submit(borrow))
 
 
 class Offloader:
@@ -26,32 +47,49 @@ class Offloader:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._parsers = ThreadPoolExecutor(_PARSERS_AT_ONCE)
-        self._readers = asyncio.Semaphore(_READERS_AT_ONCE)
+        forks, memory = config.start_method == "fork", config.max_memory_bytes
+        self._parsers = _Callers(
+            _PARSERS_AT_ONCE, ChildLimits(resident_bytes=memory), _PARSER_MODULES if forks else ()
+        )
+        self._readers = _Callers(
+            _READERS_AT_ONCE,
+            reader_limits(config.max_unpacked_bytes, config.read_timeout, memory),
+            _READER_MODULES if forks else (),
+        )
+        self._reading = asyncio.Semaphore(_READERS_AT_ONCE)
+        self._gathering = asyncio.Semaphore(_PARSERS_AT_ONCE)
 
     async def parse(self, work: Work[T], returns: type[T], data: bytes) -> tuple[T, bytes]:
         """Return what `work` makes of some JSON, or raise ApiError. Small JSON needs no child."""
         if len(data) <= _INLINE_BYTES:
             return work(data)
-        memory = self._config.max_memory_bytes
-        call = partial(call_in_child, work, returns, data, ChildLimits(resident_bytes=memory))
         try:
-            return await asyncio.wrap_future(self._parsers.submit(call))
+            return await self._parsers.use(lambda caller: caller.call(work, returns, data))
         except ChildError as error:
             if error.reason == "memory":
                 fact = "Reading the JSON needs too much memory"
-                raise over_limit(fact, "max_memory_bytes", memory) from None
+                raise over_limit(fact, "max_memory_bytes", self._config.max_memory_bytes) from None
             detail = "The process that was reading the JSON died. Send the request again."
             raise Kind.UNAVAILABLE.error(detail) from error
 
-    async def read(self, make: Maker, data: bytes, options: UploadOptions) -> tuple[Report, bytes]:
-        """Read an uploaded file, or raise ApiError."""
-        size, seconds = self._config.max_unpacked_bytes, self._config.read_timeout
+    async def parse_stored(self, work: Work[T], returns: type[T], text: Text) -> tuple[T, bytes]:
+        """Parse something from the store. A long text is not fetched until it has its turn."""
+        if text.length <= _INLINE_BYTES:
+            return work(await text.whole())
+        async with self._gathering:
+            return await self.parse(work, returns, await text.whole())
+
+    async def read(self, work: Work[T], returns: type[T], data: bytes) -> tuple[T, bytes]:
+        """Return what `work` makes of an uploaded file, or raise ApiError."""
+        seconds = self._config.read_timeout
         try:
-            await asyncio.wait_for(self._readers.acquire(), seconds)
+            await asyncio.wait_for(self._reading.acquire(), seconds)
         except TimeoutError:
             raise Kind.BUSY.error("Other files are being read. Try again shortly.") from None
         try:
-            return await asyncio.to_thread(read_file, make, data, options, size, seconds)
+            with refusing_overruns(seconds):
+                return await self._readers.use(
+                    partial(Caller.call, work=work, returns=returns, data=data, problem=FileProblem)
+                )
         finally:
-            self._readers.release()
+            self._reading.release()

@@ -2,7 +2,9 @@
 
 import asyncio
 import gc
+import resource
 import signal
+from contextlib import suppress
 from types import FrameType
 
 import uvicorn
@@ -19,6 +21,7 @@ _KEEP_ALIVE_SECONDS = 75
 def run_api(config: Config, redis_url: str, address: str, port: int) -> None:
     """Serve until SIGTERM or SIGINT."""
     configure_logs(config.log_level)
+    _allow_many_connections()
     store = JobStore(config, redis_url)
 
     class Server(uvicorn.Server):
@@ -42,3 +45,10 @@ def run_api(config: Config, redis_url: str, address: str, port: int) -> None:
     )
     gc.freeze()
     Server(settings).run()
+
+
+def _allow_many_connections() -> None:
+    """Lift the soft limit on open files, commonly 1,024: each waiting client takes one."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # macOS reports no limit, and has one.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

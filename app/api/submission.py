@@ -1,8 +1,9 @@
 """Submitting a request as a job, for the routes that take JSON and those that take files."""
 
-from collections.abc import Awaitable, Callable
+import json
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, TypeAlias
+from typing import Annotated
 
 from fastapi import Depends, Header, Query, Request, Response
 from redis import RedisError
@@ -10,13 +11,13 @@ from redis import RedisError
 from app.api.access import Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import Responses
-from app.api.state import State
-from app.errors import Kind
-from app.intake.admission import Admit
+from app.api.state import ApiState, State
+from app.api.streaming import text_response
+from app.errors import Kind, over_limit
+from app.intake.admission import Admit, json_fingerprint
+from app.store.jobs import Terms
 from app.store.layout import Submission
 from schemas.job import Job
-
-JSON = "application/json"
 
 Wait = Annotated[
     float,
@@ -24,6 +25,13 @@ Wait = Annotated[
         ge=0,
         allow_inf_nan=False,
         description="Seconds to wait for the job to end. The service shortens a very long wait.",
+    ),
+]
+_Ttl = Annotated[
+    int | None,
+    Query(
+        ge=1,
+        description="Seconds to keep the job after its end, if less than the service's own time.",
     ),
 ]
 _IdempotencyKey = Annotated[
@@ -48,27 +56,56 @@ def submit_responses(model: type[Job]) -> Responses:
     }
 
 
-# Checks a request's JSON, queues it, and answers with the job: 200 if it has ended, else 202.
-_Submitter: TypeAlias = Callable[[Admit, bytes], Awaitable[Response]]
+@dataclass(frozen=True)
+class Submitter:
+    """Queues a request, and answers with the job: 200 if it has ended, else 202."""
 
+    request: Request
+    state: ApiState
+    terms: Terms
 
-async def _submitter(
-    request: Request, state: State, owner: Owner, wait: Wait = 0, key: _IdempotencyKey = None
-) -> _Submitter:
-    async def submit(admit: Admit, body: bytes) -> Response:
-        check, store = partial(admit, state.config.limits, key is not None), state.store
-        submission, text = await state.offloader.parse(check, Submission, body)
-        record = await store.submit(submission, text, owner, request.state.request_id, key, wait)
-        request.state.job_id = record.id
-        headers = {"Location": f"/v1/jobs/{record.id}"}
+    async def from_body(self, admit: Admit) -> Response:
+        """Check the JSON in the request's body, and submit it."""
+        check = partial(admit, self.state.config.limits, self.terms.key is not None)
+        # Unlike `request.body()`, this does not keep the body for as long as the caller waits.
+        body = b"".join([piece async for piece in self.request.stream()])
+        submission, text = await self.state.offloader.parse(check, Submission, body)
+        del body
+        return await self.admitted(submission, text)
+
+    async def admitted(
+        self, submission: Submission, text: bytes, notes: list[str] | None = None
+    ) -> Response:
+        """Submit a checked request. Any `notes` are added to the answer."""
+        if submission.memory_bytes > (allowed := self.state.config.max_memory_bytes):
+            fact = f"Solving this would take about {submission.memory_bytes:,} bytes of memory"
+            raise over_limit(fact, "max_memory_bytes", allowed, "problem", "firms")
+
+        async def fingerprint() -> str:
+            return (await self.state.offloader.parse(json_fingerprint, str, text))[0]
+
+        record = await self.state.store.submit(submission, text, self.terms, fingerprint)
+        self.request.state.job_id = record.id
+        headers = {"Location": f"{self.state.config.root_path}/v1/jobs/{record.id}"}
+        job = self.state.store.job_text(record)
+        if notes is not None:
+            job = job.reframed(b'{"notes":%b,' % json.dumps(notes).encode(), len(b"{"), 0, b"")
         try:
-            job = await store.job_json(record)
+            return await text_response(job, 200 if record.ended else 202, headers)
         except RedisError as error:
             detail = f"The job {record.id} has ended, but Redis is not answering: fetch it later."
             raise Kind.UNAVAILABLE.error(detail, headers) from error
-        return Response(job, 200 if record.ended else 202, headers, JSON)
-
-    return submit
 
 
-Submit = Annotated[_Submitter, Depends(_submitter)]
+async def _submitter(
+    request: Request,
+    state: State,
+    owner: Owner,
+    wait: Wait = 0,
+    ttl: _Ttl = None,
+    key: _IdempotencyKey = None,
+) -> Submitter:
+    return Submitter(request, state, Terms(owner, request.state.request_id, key, wait, ttl))
+
+
+Submit = Annotated[Submitter, Depends(_submitter)]

@@ -1,33 +1,37 @@
 """The `serve` and `worker` commands."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from pydantic import ValidationError
 
-from app.config import Config
-from app.errors import StartError
-from app.intake.field_errors import suggest
+# The rest is imported late, so that the other commands start quickly and run on any system.
+if TYPE_CHECKING:
+    from app.config import Config
 
 _SOLVE_VARIABLES = {"GOLDEQ_URL", "GOLDEQ_JSON", "GOLDEQ_API_KEY"}
+# What Kubernetes sets for each Service whose name starts with goldeq.
+_SERVICE_LINK = re.compile(r"GOLDEQ_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT(_\d+_\w+)?)")
 
 
-def _option(text: str, default: str | bool = False) -> Any:
-    return typer.Option(help=text, show_default=default)
+def _option(text: str, default: str | bool = False, **more: Any) -> Any:
+    return typer.Option(help=text, show_default=default, **more)
 
 
+# `Config` reads this one's variable, which may not be a number.
+_Port = _option("The port; 0 takes a free one.", "8000", allow_from_autoenv=False)
 Workers = Annotated[int | None, _option("Jobs to solve at once.", "one a processor, up to 4")]
 
 
 def serve(
     context: typer.Context,
     host: Annotated[str | None, _option("The address to listen on.", "127.0.0.1")] = None,
-    port: Annotated[int | None, _option("The port; 0 takes a free one.", "8000")] = None,
+    port: Annotated[int | None, _Port] = None,
     workers: Workers = None,
     data_dir: Annotated[
         Path | None, _option("Where the embedded server keeps jobs.", "~/.local/share/goldeq")
@@ -43,7 +47,6 @@ def serve(
     """Run the API and its workers. With --workers 0, run the API alone."""
     with _reporting_start_errors():
         config = _configure(**context.params)
-        # Imported late, so that the other commands start quickly and run on any system.
         from app.runtime import service
 
         service.serve(
@@ -66,6 +69,8 @@ def worker(
 
 @contextmanager
 def _reporting_start_errors() -> Iterator[None]:
+    from app.errors import StartError
+
     try:
         yield
     except StartError as error:
@@ -73,16 +78,24 @@ def _reporting_start_errors() -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
-def _configure(**options: Any) -> Config:
+def _configure(**options: Any) -> "Config":
+    from pydantic import ValidationError
+
+    from app.config import Config
+    from app.errors import StartError
+    from app.intake.field_errors import suggest
+
     if sys.platform == "win32":
         raise StartError("The service needs Linux or macOS: on Windows, use Docker Compose or WSL.")
     known = {f"GOLDEQ_{name.upper()}" for name in Config.model_fields}
     for name in sorted(os.environ.keys() - known - _SOLVE_VARIABLES):
-        if name.startswith("GOLDEQ_") and (nearest := suggest(name, known)):
+        is_ours = name.startswith("GOLDEQ_") and not _SERVICE_LINK.fullmatch(name)
+        if is_ours and (nearest := suggest(name, known)):
             typer.echo(f"goldeq: {name} is not a setting. Did you mean {nearest}?", err=True)
     try:
         return Config(**{name: value for name, value in options.items() if value is not None})
     except ValidationError as error:
         # Pydantic's own text would quote the value, which may be a key.
-        faults = (f"GOLDEQ_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors())
+        found = (e for e in error.errors() if e["type"] != "default_factory_not_called")
+        faults = (f"GOLDEQ_{str(e['loc'][0]).upper()}: {e['msg']}." for e in found)
         raise StartError(" ".join(faults)) from None

@@ -13,6 +13,7 @@ from scipy.io import loadmat
 from app.files.faults import choice, listed, reject, shown
 from app.files.formats import Format, reject_unpacked_size
 from app.files.request_builder import put
+from app.intake.packing import PackedMatrix
 from schemas.uploads import Choice, ReadOptions
 
 # Where each array goes in a request.
@@ -32,6 +33,7 @@ _ALIASES = {"lb": "lower", "ub": "upper", "x0": "start"}
 _COORDINATE_PARTS = ("shape", "rows", "cols", "values")
 _COMPRESSED_PARTS = ("format", "shape", "data", "indices", "indptr")
 _FLOAT_BYTES = 8
+_MOST_ROWS = 2**32 - 1
 _HOW_TO_SAVE_SPARSE = (
     "Save a sparse matrix P as the arrays P_shape, P_rows, P_cols and P_values, or use a MAT file."
 )
@@ -73,7 +75,7 @@ def add_arrays(
     max_unpacked_bytes: int,
     notes: list[str],
 ) -> None:
-    """Make the request an affine problem of the file's arrays, as JSON values."""
+    """Make the request an affine problem of the file's arrays, with its matrices packed."""
     arrays = _read_npz(data, options) if kind == "npz" else _read_mat(data)
     for name in (*options.ignore, *options.renames()):
         if name not in arrays:
@@ -138,21 +140,24 @@ def _check_type(name: str, array: Any) -> None:
         array.check_format()  # An index out of range would corrupt memory in the conversion.
 
 
-def _matrix(name: str, array: Any) -> Any:
+def _matrix(name: str, array: Any) -> PackedMatrix:
     if array.ndim != 2:
         # One row of A, or the matrix of a problem in one variable.
         if array.ndim > 2 or sparse.issparse(array):
             _fail(name, f"must be a matrix, but its shape is {array.shape}.")
         array = array.reshape(1, -1)
+    shape = int(array.shape[0]), int(array.shape[1])
     if isinstance(array, np.ndarray):
-        return _finite(name, array.astype(float)).tolist()
+        return PackedMatrix(shape, _doubles(name, array))
+    if max(shape) > _MOST_ROWS:
+        _fail(name, f"has the shape {shape}. It may have {_MOST_ROWS:,} rows and columns.")
     entries = array.tocoo()
-    return {
-        "shape": [int(size) for size in entries.shape],
-        "rows": entries.row.tolist(),
-        "cols": entries.col.tolist(),
-        "values": _finite(name, entries.data.astype(float)).tolist(),
-    }
+    rows, cols = (indices.astype("<u4").tobytes() for indices in (entries.row, entries.col))
+    return PackedMatrix(shape, _doubles(name, entries.data), rows, cols)
+
+
+def _doubles(name: str, values: NDArray[Any]) -> memoryview:
+    return _finite(name, np.ascontiguousarray(values, "<f8")).ravel().view(np.uint8).data
 
 
 def _vector(name: str, role: str, array: Any) -> Any:

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -19,11 +19,14 @@ from app.files.source_map import SourceMap
 from app.files.table import read_firms
 from app.files.text import decode
 from app.intake.field_errors import field_errors
+from app.intake.packing import PackedMatrix
 from schemas.base import Input
 from schemas.cournot_parts import Firm
 from schemas.errors import FieldError
 from schemas.request import SolveRequest
 from schemas.uploads import FileFault, FirmTable, UploadOptions
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
@@ -51,8 +54,42 @@ class Report:
     source_map: SourceMap
 
 
+@dataclass
+class Draft:
+    """A request that is not yet checked. `origins` has the option that set each JSON Pointer."""
+
+    request: dict[str, Any]
+    report: Report
+    origins: dict[str, str]
+
+    def matrices(self) -> dict[str, PackedMatrix]:
+        """Give the matrices that came from arrays, by name."""
+        problem = self.request.get("problem")
+        holders = [problem, problem.get("constraints")] if isinstance(problem, dict) else []
+        fields = (field for at in holders if isinstance(at, dict) for field in at.items())
+        return {name: value for name, value in fields if isinstance(value, PackedMatrix)}
+
+    def to_json(self, *, outlined: bool = False) -> bytes:
+        """Write the request, with those matrices whole or outlined, and let go of it."""
+        write = PackedMatrix.outline if outlined else PackedMatrix.as_json_value
+        request, self.request = self.request, {}
+        return json.dumps(request, separators=(",", ":"), default=write).encode()
+
+    def validate(self, body: bytes) -> SolveRequest:
+        """Check the request's JSON, and give each fault its place in the file or the options."""
+        return _validate(SolveRequest, body, self.report.source_map, self.origins)
+
+
 def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a valid request."""
+    draft = draft_request(options, max_unpacked, data)
+    body = draft.to_json()
+    draft.validate(body)
+    return draft.report, body
+
+
+def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Draft:
+    """Put together what the file and the options say."""
     request = _parse_json(options.request, "request") if options.request else {}
     report = Report([], SourceMap())
     with _reporting_damage():
@@ -70,11 +107,7 @@ def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tupl
     else:
         request, extra = _parse_json(content, "file"), request
         builder.overlay(request, extra)
-    origins = builder.add_shortcuts(request, options)
-    body = json.dumps(request, separators=(",", ":")).encode()
-    del request
-    _validate(SolveRequest, body, report.source_map, origins)
-    return report, body
+    return Draft(request, report, builder.add_shortcuts(request, options))
 
 
 def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
@@ -141,10 +174,10 @@ def _parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
 
 
 def _validate(
-    model: type[BaseModel], body: bytes, source_map: SourceMap, origins: dict[str, str]
-) -> None:
+    model: type[_Model], body: bytes, source_map: SourceMap, origins: dict[str, str]
+) -> _Model:
     try:
-        model.model_validate_json(body)
+        return model.model_validate_json(body)
     except ValidationError as error:
         faults = [_explain(each, source_map, origins) for each in field_errors(error, model)]
         raise refusal(faults) from None

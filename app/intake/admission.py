@@ -7,8 +7,9 @@ from typing import Annotated, Any, TypeAlias
 from pydantic import Field
 
 from app.errors import over_limit
+from app.intake import packing
 from app.intake.parsing import checked_json, validate
-from app.limits import MIB, RequestLimits
+from app.limits import MIB, RequestLimits, memory_bytes
 from app.store.layout import ITEM_SEPARATOR, Part, Submission, digest
 from schemas.base import Input
 from schemas.request import SolveRequest
@@ -28,12 +29,40 @@ class _Envelope(Input):
 
 
 def admit_job(limits: RequestLimits, fingerprinted: bool, body: bytes) -> tuple[Submission, bytes]:
-    """Check one request and give the JSON to store, or raise ApiError."""
+    """Check one request and give what to store, or raise ApiError."""
     text = checked_json(body, limits)
-    request = validate(SolveRequest, text)
+    return admit_request(limits, fingerprinted, validate(SolveRequest, text), text, {})
+
+
+def admit_request(
+    limits: RequestLimits,
+    fingerprinted: bool,
+    request: SolveRequest,
+    text: bytes,
+    matrices: dict[str, packing.PackedMatrix],
+) -> tuple[Submission, bytes]:
+    """Admit the valid request read from `text`, where any `matrices` are only outlined."""
     limits.check(request)
-    fingerprint = digest(request.model_dump_json(exclude_defaults=True)) if fingerprinted else ""
-    return Submission(request.problem.kind, [Part(1, 0, len(text))], fingerprint), text
+    stated = [getattr(holder, name) for name, holder in packing.holders(request).items()]
+    entries = sum(map(packing.entry_count, (*stated, *matrices.values())))
+    if entries > limits.max_values:
+        raise over_limit(f"The matrices hold {entries:,} values", "max_values", limits.max_values)
+    fingerprint = ""
+    if packed := entries >= packing.PACKED_FROM_ENTRIES:
+        text = packing.pack(request, matrices)
+    if fingerprinted:
+        fingerprint = packing.fingerprint(request, text) if packed else _fingerprint(request)
+    parts, memory = [Part(1, 0, len(text))], memory_bytes(request, len(text))
+    return Submission(request.problem.kind, parts, fingerprint, packed, memory), text
+
+
+def json_fingerprint(packed: bytes) -> tuple[str, bytes]:
+    """Give the fingerprint that a packed request would have if it were stored as JSON."""
+    return _fingerprint(validate(SolveRequest, packing.as_json(packed)[1])), b""
+
+
+def _fingerprint(request: SolveRequest) -> str:
+    return digest(request.model_dump_json(exclude_defaults=True))
 
 
 def admit_batch(

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -17,6 +18,11 @@ Model = TypeVar("Model", bound=BaseModel)
 
 # A string, with its colon if it is a field's name, or a bracket. Numbers are skipped unread.
 _TOKEN = re.compile(rb'["\[\]{}](?:(?<=")(?:[^"\\]++|\\.)*+"?(\s*+:)?)?', re.DOTALL)
+_NOT_PUNCTUATION = bytes(set(range(256)) - set(b",[{:"))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
+# Past this many tokens, it is quicker to ask whether there is a fault before looking for it.
+_MANY_TOKENS = 20_000
 # Once parsed, a list, an object or a named field takes about this many numbers' worth of memory.
 _CONTAINER_WEIGHT = 4
 
@@ -47,7 +53,11 @@ def _to_utf8(body: bytes) -> bytes:
 
 def _check_value_count(text: bytes, limits: RequestLimits) -> None:
     """Refuse JSON that would fill memory once parsed, by counting its punctuation."""
-    count = text.count(b",") + _CONTAINER_WEIGHT * sum(map(text.count, (b"[", b"{", b":")))
+    if _CONTAINER_WEIGHT * len(text) <= limits.max_values:
+        return
+    marks = text.translate(None, _NOT_PUNCTUATION)
+    commas = marks.count(b",")
+    count = commas + _CONTAINER_WEIGHT * (len(marks) - commas)
     if count > limits.max_values:
         raise over_limit(f"The body holds about {count:,} values", "max_values", limits.max_values)
 
@@ -63,7 +73,9 @@ class _Open:
 def _check_structure(text: bytes, limits: RequestLimits) -> None:
     """Refuse deep nesting, and a field given twice, of which a parser would keep only the last."""
     stack: list[_Open] = []
-    for match in _TOKEN.finditer(text):
+    for seen, match in enumerate(_tokens(text)):
+        if seen == _MANY_TOKENS and _is_shallow(text, limits.max_depth) and _repeats_no_name(text):
+            return
         token = match[0]
         if token in b"[{":
             if stack and isinstance(stack[-1].step, int):
@@ -81,6 +93,42 @@ def _check_structure(text: bytes, limits: RequestLimits) -> None:
                 path = [level.step for level in stack]
                 raise invalid(FieldError.at(path, "This field is given twice: keep one."))
             inner.names.add(name)
+
+
+def _tokens(text: bytes) -> Iterator[re.Match[bytes]]:
+    """Find the strings and brackets. `find` passes a row of numbers far faster than a pattern."""
+    position = list_end = 0
+    while match := _TOKEN.search(text, position):
+        yield match
+        position = match.end()
+        if match[0] == b"[" and list_end < position:
+            list_end = found if (found := text.find(b"]", position)) >= 0 else len(text)
+            marks = (text.find(mark, position, list_end) for mark in b'"[{}')
+            position = min((at for at in marks if at >= 0), default=list_end)
+
+
+def _is_shallow(text: bytes, depth: int) -> bool:
+    """Whether the brackets outside strings balance within this depth."""
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(_BRACES_AS_BRACKETS, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
+    for _ in range(depth):
+        brackets = brackets.replace(b"[]", b"")
+    return not brackets
+
+
+def _repeats_no_name(text: bytes) -> bool:
+    """Whether this is valid JSON in which no object has a field twice. No value is kept."""
+
+    def check(fields: list[tuple[str, object]]) -> None:
+        if len(dict(fields)) < len(fields):
+            raise ValueError
+
+    try:
+        json.loads(text, object_pairs_hook=check, parse_float=bool, parse_int=bool)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def _field_name(quoted: bytes) -> str:

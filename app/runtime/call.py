@@ -1,11 +1,14 @@
-"""Call one function in a child process, within limits."""
+"""Call functions in child processes, within limits. Each call has a process to itself."""
 
 import gc
+import importlib
+import os
 import pickle
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from pydantic import BaseModel
@@ -13,7 +16,7 @@ from pydantic_core import to_json
 
 from app.errors import ApiError
 from app.logs import log
-from app.runtime.child import Channel, Child, ChildError, ChildLimits
+from app.runtime.child import Channel, Child, ChildError, ChildLimits, tie_to_parent
 from schemas.errors import ProblemDetails
 
 T = TypeVar("T")
@@ -31,6 +34,71 @@ class _Reply(BaseModel, Generic[T]):
     exception: str | None = None
 
 
+class Caller:
+    """Makes one call at a time, each in a new interpreter or else in a fork of a waiting one.
+
+    Given modules to `preload`, it keeps a fork server: an interpreter that has imported them and
+    never reads a call's data. So a call starts at once, and finds nothing of an earlier one.
+    """
+
+    def __init__(self, limits: ChildLimits, preload: Sequence[str] = ()) -> None:
+        self._limits = limits
+        self._preload = preload
+        self._child: Child | None = None
+
+    def call(
+        self,
+        work: Work[T],
+        returns: type[T],
+        data: bytes,
+        problem: type[ProblemDetails] = ProblemDetails,
+    ) -> tuple[T, bytes]:
+        """Return `work(data)`.
+
+        Raises ChildError, or the ApiError of `work` with its details read as a `problem`.
+        """
+        keep = False
+        try:
+            header, body = self._exchange(pickle.dumps(work), data)
+            reply = _Reply[returns].model_validate_json(header)  # type: ignore[valid-type]
+            if reply.out_of_memory:
+                raise ChildError("memory")
+            if reply.exception is not None:
+                log("child process failed", exception=reply.exception)
+                raise ChildError("crash")
+            keep = bool(self._preload)
+        finally:
+            if not keep:
+                self.close()
+        if reply.problem is not None:
+            raise ApiError(problem.model_validate(reply.problem))
+        return reply.value, data if reply.unchanged else body  # type: ignore[return-value]
+
+    def close(self) -> None:
+        """End the child. The next call starts another."""
+        if self._child is not None:
+            self._child.close()
+            self._child = None
+
+    def _exchange(self, header: bytes, body: bytes) -> tuple[bytes, bytes]:
+        if self._child is not None and self._child.has_ended():
+            self.close()  # It died idle, which is not this call's fault.
+        if self._child is None:
+            serve = partial(_serve_forks, self._preload) if self._preload else _serve_call
+            self._child = Child(serve, self._limits)
+        child = self._child
+        child.allow(self._limits.seconds)
+        try:
+            if self._preload:
+                child.watch(int(child.receive(child.wait_for_data)[0]))
+            child.send(header, body)
+            return child.receive(child.wait_for_data)
+        except (EOFError, OSError):
+            child.kill()
+            log("child process died", cause=child.wait_for_exit())
+            raise ChildError("crash") from None
+
+
 def call_in_child(
     work: Work[T],
     returns: type[T],
@@ -38,34 +106,30 @@ def call_in_child(
     limits: ChildLimits,
     problem: type[ProblemDetails] = ProblemDetails,
 ) -> tuple[T, bytes]:
-    """Return `work(data)` from a new interpreter.
+    """Make a single call, in a new interpreter."""
+    with closing(Caller(limits)) as caller:
+        return caller.call(work, returns, data, problem)
 
-    Raises ChildError, or the ApiError of `work` with its details read as a `problem`.
-    """
-    with closing(Child(_serve_call, limits)) as child:
-        try:
-            child.send(pickle.dumps(work), data)
-            header, body = child.receive(child.wait_for_data)
-        except (EOFError, OSError):
-            child.kill()
-            log("child process died", cause=child.wait_for_exit())
-            raise ChildError("crash") from None
-    reply = _Reply[returns].model_validate_json(header)  # type: ignore[valid-type]
-    if reply.problem is not None:
-        raise ApiError(problem.model_validate(reply.problem))
-    if reply.out_of_memory:
-        raise ChildError("memory")
-    if reply.exception is not None:
-        log("child process failed", exception=reply.exception)
-        raise ChildError("crash")
-    return reply.value, data if reply.unchanged else body  # type: ignore[return-value]
+
+def _serve_forks(preload: Sequence[str], channel: Channel) -> None:
+    """Fork a process for each call, ahead of it, until one ends badly. Each first says its id."""
+    for module in preload:
+        importlib.import_module(module)
+    gc.freeze()
+    server = os.getpid()
+    while pid := os.fork():
+        if status := os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]):
+            os._exit(status if status > 0 else 128 - status)
+    tie_to_parent(server)
+    channel.send(b"%d" % os.getpid())
+    _serve_call(channel)
 
 
 def _serve_call(channel: Channel) -> None:
     warnings.simplefilter("ignore")  # They would break the log's one JSON object a line.
     gc.disable()  # It would scan millions of values again and again, and the process is brief.
+    work, data = channel.receive()
     try:
-        work, data = channel.receive()
         value, made = pickle.loads(work)(data)
         unchanged = made is data
         reply, body = {"value": value, "unchanged": unchanged}, b"" if unchanged else made

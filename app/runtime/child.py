@@ -11,8 +11,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal, NoReturn, TypeAlias
 
@@ -23,7 +23,7 @@ Overrun: TypeAlias = Literal["memory", "time"]
 CHECK_SECONDS = 0.02
 
 _LENGTHS = struct.Struct("!QQ")
-_READ_BYTES = 2**16
+_PIPE_BYTES = 2**20
 # -P keeps the working directory, which may have an `app` of its own, off the import path.
 _INTERPRETER = (sys.executable, "-P", "-c", f"from {__name__} import _main; _main()")
 _PR_SET_PDEATHSIG = 1
@@ -54,9 +54,9 @@ class Channel:
     def __init__(self, incoming: int, outgoing: int) -> None:
         self._incoming, self._outgoing = incoming, outgoing
 
-    def send(self, header: bytes, body: bytes = b"") -> None:
-        """Send a message. Raises OSError if the other process has ended."""
-        for piece in (_LENGTHS.pack(len(header), len(body)) + header, body):
+    def send(self, header: bytes, *body: bytes) -> None:
+        """Send a message, whose body may be in parts. Raises OSError if the other end is gone."""
+        for piece in (_LENGTHS.pack(len(header), sum(map(len, body))) + header, *body):
             unsent = memoryview(piece)
             while unsent:
                 unsent = unsent[os.write(self._outgoing, unsent) :]
@@ -74,7 +74,7 @@ class Channel:
             pieces = []
             while size:
                 before_read()
-                if not (piece := os.read(self._incoming, min(size, _READ_BYTES))):
+                if not (piece := os.read(self._incoming, min(size, _PIPE_BYTES))):
                     raise EOFError
                 pieces.append(piece)
                 size -= len(piece)
@@ -95,17 +95,20 @@ class Child(Channel):
     A fork starts at once, but is safe only from a process without threads. Otherwise the child
     is a new interpreter, which gets no GOLDEQ_* variable and so no key. Start it from a thread
     that lasts: Linux ends the child when that thread ends.
+
+    It hears no SIGTERM or SIGINT. An init system sends those to every process of a service at
+    once, and it is for the parent to decide how long the work may go on.
     """
 
     def __init__(
         self, serve: Callable[[Channel], None], limits: ChildLimits, *, fork: bool = False
     ) -> None:
-        (incoming, its_outgoing), (its_incoming, outgoing) = os.pipe(), os.pipe()
+        (incoming, its_outgoing), (its_incoming, outgoing) = _pipe(), _pipe()
         super().__init__(incoming, outgoing)
         self._limits, self._checked = limits, 0.0
         self.allow(limits.seconds)
         start = (serve, limits, os.getpid())
-        with closing(Channel(its_incoming, its_outgoing)) as theirs:
+        with closing(Channel(its_incoming, its_outgoing)) as theirs, _stop_signals_blocked():
             try:
                 if not fork:
                     self._process: psutil.Process = _spawn(its_incoming, its_outgoing, limits)
@@ -117,6 +120,7 @@ class Child(Channel):
             except OSError:
                 super().close()
                 raise
+        self._watched = self._process
         if not fork:
             with suppress(BrokenPipeError):  # The first `receive` reports its end.
                 self.send(pickle.dumps(start))
@@ -130,10 +134,28 @@ class Child(Channel):
         if (now := time.monotonic()) - self._checked < CHECK_SECONDS:
             return None
         self._checked = now
-        with suppress(psutil.Error):
-            if self._process.memory_info().rss > self._limits.resident_bytes:
-                return "memory"
+        if self.resident_bytes() > self._limits.resident_bytes:
+            return "memory"
         return "time" if now > self._deadline else None
+
+    def watch(self, pid: int) -> None:
+        """Hold a process that the child has forked to the memory limit, in place of the child."""
+        with suppress(psutil.NoSuchProcess):
+            self._watched = psutil.Process(pid)
+
+    def resident_bytes(self) -> int:
+        """Measure the child's memory, which is none once it has ended."""
+        try:
+            return int(self._watched.memory_info().rss)
+        except psutil.Error:
+            return 0
+
+    def has_ended(self) -> bool:
+        """Whether the process is gone. POSIX only."""
+        try:
+            return self._process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
 
     def wait_for_data(self) -> None:
         """Return once the child has sent more, or raise ChildError if it passes a limit first."""
@@ -186,6 +208,30 @@ def _exit_once_orphaned(parent: int) -> None:
     os._exit(1)
 
 
+def _pipe() -> tuple[int, int]:
+    ends = os.pipe()
+    if sys.platform == "linux":
+        import fcntl
+
+        # With the usual 64 KiB, a long message costs a switch of process for each.
+        with suppress(OSError):
+            fcntl.fcntl(ends[0], fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    return ends
+
+
+@contextmanager
+def _stop_signals_blocked() -> Iterator[None]:
+    """Hold back SIGTERM and SIGINT from this thread, and for good from a process that it starts."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT))
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _spawn(stdin: int, stdout: int, limits: ChildLimits) -> psutil.Popen:
     env = {name: text for name, text in os.environ.items() if not name.startswith("GOLDEQ_")}
     env["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
@@ -216,6 +262,8 @@ def _run(
                     resource.setrlimit(resource.RLIMIT_AS, (size, size))
         serve(channel)
         os._exit(0)
+    except (EOFError, BrokenPipeError):
+        pass  # The parent has ended.
     except Exception:
         traceback.print_exc()
     finally:

@@ -3,11 +3,11 @@
 import ipaddress
 import logging
 import math
-import os
 import socket
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing.sharedctypes import RawArray
+from typing import Any
 
 import redis
 from redis import Redis
@@ -16,6 +16,7 @@ from app.config import Config
 from app.errors import StartError
 from app.logs import configure_logs, log
 from app.runtime.supervisor import Supervisor
+from app.store.census import Census
 from app.store.embedded import embedded_server
 from app.store.layout import script
 
@@ -30,11 +31,11 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
         address, port = choose_address(config)
         supervisor = stack.enter_context(Supervisor(config))
         if embedded is None:
-            url = _checked_url(config)
+            url, _ = _checked_redis(config)
         else:
             url = embedded.url
-            supervisor.start("redis", os.execv, embedded.command[0], embedded.command)
-            if not supervisor.wait_until(lambda: _answers(url), f"See {embedded.log}."):
+            supervisor.start("redis", embedded.run, explain=embedded.explain_exit)
+            if not supervisor.wait_until(lambda: _answers(url)):
                 return
         supervisor.start("api", _run_api, config, url, address, port)
         _start_workers(supervisor, config, url)
@@ -49,7 +50,10 @@ def work(config: Config, announce: Callable[[], None]) -> None:
     configure_logs(config.log_level)
     if config.workers == 0:
         raise StartError("--workers must be 1 or more for `goldeq worker`.")
-    url = _checked_url(config)
+    url, census = _checked_redis(config)
+    # An API logs these itself, whenever they arise.
+    for event, advice in census.warnings().items() if census else ():
+        log(event, logging.WARNING, advice=advice)
     with Supervisor(config) as supervisor:
         _start_workers(supervisor, config, url)
         announce()
@@ -98,14 +102,15 @@ def choose_address(config: Config) -> tuple[str, int]:
         ) from error
 
 
-def _checked_url(config: Config) -> str:
+def _checked_redis(config: Config) -> tuple[str, Census | None]:
     """Refuse a Redis that can never work. One that is merely down may come up later."""
     if config.redis_url is None:
         raise StartError("Give the Redis server with --redis-url or GOLDEQ_REDIS_URL.")
     url = config.redis_url.get_secret_value()
     try:
         with Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2) as client:
-            client.eval(script("census", "allow-oom"), 0)
+            reply: Any = client.eval(script("census", "no-writes"), 0)
+            return url, Census.from_reply(reply, config)
     except ValueError as error:
         raise StartError(
             "The Redis URL must look like redis://host:6379/0, rediss://... or unix:///path."
@@ -119,7 +124,7 @@ def _checked_url(config: Config) -> str:
         ) from error
     except redis.RedisError as error:
         log("cannot reach Redis; retrying", logging.WARNING, error=error)
-    return url
+    return url, None
 
 
 def _answers(url: str) -> bool:

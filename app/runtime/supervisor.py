@@ -16,8 +16,10 @@ from app.logs import log
 from app.runtime.child import describe_exit, tie_to_parent
 
 _TICK_SECONDS = 0.1
-# A process that keeps dying is restarted at most this often.
+# A process that keeps dying is restarted at most this often, and less often still while it
+# gives up by itself soon after its start, as Redis does on a full disk.
 _RESTART_SECONDS = 1
+_LONGEST_RESTART_SECONDS = 16
 # What a process gets, beyond the drain, before it is killed.
 _EXIT_SECONDS = 5
 
@@ -28,6 +30,9 @@ class _Member:
     start: Callable[[], BaseProcess]
     process: BaseProcess
     started: float
+    explain: Callable[[], str]
+    pause: float = _RESTART_SECONDS
+    is_down: bool = False
 
 
 class Supervisor:
@@ -51,8 +56,13 @@ class Supervisor:
         self._stop(users, draining=bool(self._signals) and signal.SIGINT not in self._signals)
         self._stop([m.process for m in self._members if m.role == "redis"], draining=False)
 
-    def start(self, role: str, target: Callable[..., None], *args: Any) -> None:
-        """Run a function in a process of its own, now and whenever that process dies."""
+    def start(
+        self, role: str, target: Callable[..., None], *args: Any, explain: Callable[[], str] = str
+    ) -> None:
+        """Run a function in a process of its own, now and whenever that process dies.
+
+        `explain` gives what is known of why it gave up, and the remedy.
+        """
 
         def start() -> BaseProcess:
             context: Any = multiprocessing.get_context(self._config.start_method)
@@ -61,9 +71,9 @@ class Supervisor:
             log("process started", role=role, process=process.pid)
             return process
 
-        self._members.append(_Member(role, start, start(), time.monotonic()))
+        self._members.append(_Member(role, start, start(), time.monotonic(), explain))
 
-    def wait_until(self, ready: Callable[[], bool], hint: str = "") -> bool:
+    def wait_until(self, ready: Callable[[], bool]) -> bool:
         """Wait for a step of the start-up. Return False if told to stop first."""
         while not self._signals:
             if ready():
@@ -71,7 +81,9 @@ class Supervisor:
             for member in self._members:
                 if not member.process.is_alive():
                     cause = describe_exit(member.process.exitcode)
-                    raise StartError(f"The {member.role} process ended with {cause}. {hint}")
+                    raise StartError(
+                        f"The {member.role} process ended with {cause}. {member.explain()}"
+                    )
             time.sleep(0.02)
         return False
 
@@ -80,12 +92,8 @@ class Supervisor:
         while not self._signals:
             time.sleep(_TICK_SECONDS)
             for member in self._members:
-                due = time.monotonic() - member.started >= _RESTART_SECONDS
-                if due and not member.process.is_alive() and not self._signals:
-                    cause = describe_exit(member.process.exitcode)
-                    log("process died", logging.WARNING, role=member.role, cause=cause)
-                    member.process.close()
-                    member.process, member.started = member.start(), time.monotonic()
+                if not member.process.is_alive() and not self._signals:
+                    _revive(member)
         log("stopping", signal=signal.Signals(self._signals[0]).name)
 
     def _stop(self, processes: list[BaseProcess], *, draining: bool) -> None:
@@ -100,6 +108,24 @@ class Supervisor:
             )
         _signal_and_wait(processes, signal.SIGINT, _EXIT_SECONDS)
         _signal_and_wait(processes, signal.SIGKILL, _EXIT_SECONDS)
+
+
+def _revive(member: _Member) -> None:
+    """Log a process's death once, and start it again when its pause is over."""
+    age, code = time.monotonic() - member.started, member.process.exitcode
+    if not member.is_down:
+        gave_up = (code or 0) > 0
+        advice = member.explain() if gave_up else ""
+        cause = describe_exit(code)
+        log("process died", logging.WARNING, role=member.role, cause=cause, advice=advice or None)
+        if gave_up and age < _LONGEST_RESTART_SECONDS:
+            member.pause = min(2 * member.pause, _LONGEST_RESTART_SECONDS)
+        else:
+            member.pause = _RESTART_SECONDS
+        member.is_down = True
+    if age >= member.pause:
+        member.process.close()
+        member.process, member.started, member.is_down = member.start(), time.monotonic(), False
 
 
 def _run(parent: int, target: Callable[..., None], *args: Any) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import solvers
+from app.intake.packing import PackedMatrix
 from schemas.affine import AffineProblem, Matrix, SparseMatrix
 from solvers.arrays import Vector
 
@@ -23,7 +24,14 @@ def to_affine(problem: AffineProblem) -> solvers.AffineProblem:
     )
 
 
-def _matrix(matrix: Matrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
+def _matrix(matrix: Matrix | PackedMatrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
+    if isinstance(matrix, PackedMatrix):
+        # The copy is aligned, which the stored bytes need not be.
+        values = np.frombuffer(matrix.values, "<f8").astype(np.float64)
+        if matrix.rows is None or matrix.cols is None:
+            return values.reshape(matrix.shape)
+        rows, cols = (np.frombuffer(part, "<u4").astype(int) for part in (matrix.rows, matrix.cols))
+        return sparse.coo_array((values, (rows, cols)), shape=matrix.shape)
     if isinstance(matrix, SparseMatrix):
         positions = np.array(matrix.rows, dtype=int), np.array(matrix.cols, dtype=int)
         values = np.array(matrix.values, dtype=np.float64)

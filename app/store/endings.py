@@ -6,18 +6,21 @@ from contextlib import contextmanager, suppress
 
 from redis import RedisError
 from redis.asyncio import Redis
+from redis.asyncio.client import PubSub
 
 from app.store.layout import ENDED_CHANNEL
 
 _RECONNECT_SECONDS = 0.25
 _PING_SECONDS = 10
+_SOCKET_SECONDS = 5
 
 
 class Endings:
     """One subscription, shared by every waiting request of this process."""
 
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._relaying: asyncio.Task[None] | None = None
         self._watchers: dict[str, set[asyncio.Event]] = {}
 
     @contextmanager
@@ -37,29 +40,41 @@ class Endings:
         for job_id in self._watchers:
             self._wake(job_id)
 
+    def resubscribe(self) -> None:
+        """Leave a server that may no longer hear of endings."""
+        if self._relaying is not None:
+            self._relaying.cancel()
+
     async def listen(self) -> None:
-        """Relay endings until cancelled, through any outage of Redis."""
+        """Relay endings until cancelled. Without a subscription, the waiting requests poll."""
         while True:
-            with suppress(RedisError):
-                await self._relay()
+            async with asyncio.TaskGroup() as group:
+                self._relaying = group.create_task(self._relay())
             self.wake_all()
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _relay(self) -> None:
-        async with self._redis.pubsub() as subscription:
-            await subscription.subscribe(ENDED_CHANNEL)
-            pinged = False
-            while True:
-                message = await subscription.get_message(timeout=_PING_SECONDS)
-                if message is None:
-                    if pinged:
-                        return  # The connection died without closing.
-                    await subscription.ping()
-                elif message["type"] == "message":
-                    self._wake(message["data"].decode())
-                elif message["type"] == "subscribe":
-                    self.wake_all()  # Endings before now went unheard.
-                pinged = message is None
+        client = Redis.from_url(
+            self._url, socket_timeout=_SOCKET_SECONDS, socket_connect_timeout=_SOCKET_SECONDS
+        )
+        with suppress(RedisError):
+            async with client, client.pubsub() as subscription:
+                await self._hear(subscription)
+
+    async def _hear(self, subscription: PubSub) -> None:
+        await subscription.subscribe(ENDED_CHANNEL)
+        pinged = False
+        while True:
+            message = await subscription.get_message(timeout=_PING_SECONDS)
+            if message is None:
+                if pinged:
+                    return  # The connection died without closing.
+                await subscription.ping()
+            elif message["type"] == "message":
+                self._wake(message["data"].decode())
+            elif message["type"] == "subscribe":
+                self.wake_all()  # Endings before now went unheard.
+            pinged = message is None
 
     def _wake(self, job_id: str) -> None:
         for event in self._watchers.get(job_id, ()):

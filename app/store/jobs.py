@@ -2,44 +2,56 @@
 
 import asyncio
 import json
+import logging
 import secrets
 import time
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from functools import partial
+from itertools import count
 
 import redis
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.asyncio import Redis
 from rq.utils import utcformat
 
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
-from app.store import layout
+from app.logs import log
+from app.store import layout, pieces
+from app.store.answers import Text, job_text
+from app.store.census import DISK_RESERVE_BYTES, FULL, FULL_ADVICE, Census, disk_lacks
+from app.store.connection import Connections, SharedReads
 from app.store.endings import Endings
-from app.store.layout import CHUNK_BYTES, Part, Submission, digest, job_key, script
+from app.store.layout import Part, Submission, digest, job_key
 from app.store.records import Record
 
-# Together, these keep a request from waiting two seconds on a Redis that hangs.
-_TIMEOUT_SECONDS = 1.5
-_POOL_SECONDS = 0.4
-_CONNECTIONS = 1000
 # An upload whose API process died before enqueuing it is erased after this long.
 _UPLOAD_TTL = 600
+# One of several keys may hold this many times the room that it leaves free in the queue.
+_QUEUE_SHARE = 4
+_WATCH_SECONDS = 2
 
 
 @dataclass(frozen=True)
-class Census:
-    """The state of the queue, and totals since the store was made."""
+class Terms:
+    """Who submits a job, and what they ask beside the request."""
 
-    workers: int
-    open_jobs: int
-    waiting_tasks: int
-    running_tasks: int
-    latency_buckets: list[float]
-    counts: dict[str, float]
+    owner: str
+    request_id: str
+    key: str | None
+    wait: float
+    ttl: int | None
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    """The job that an idempotency key has already made."""
+
+    id: str
+    fingerprint: str
+    format: str
 
 
 class JobStore:
@@ -48,89 +60,73 @@ class JobStore:
     def __init__(self, config: Config, url: str) -> None:
         self._config = config
         self._limits_json = config.limits.model_dump_json()
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=_CONNECTIONS,
-            timeout=_POOL_SECONDS,
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=_TIMEOUT_SECONDS,
-            # One more try, at once, replaces a connection that predates a restart of Redis.
-            retry=Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
-        )
-        self._redis = Redis.from_pool(pool)
-        self._submit = self._redis.register_script(script("submit"))
-        self._cancel, self._delete, self._page, self._census = (
-            self._redis.register_script(script(name, "allow-oom"))
-            for name in ("cancel", "delete", "page", "census")
-        )
-        self.endings = Endings(self._redis)
+        self._endings = Endings(url)
+        self._redis = Connections(url, on_failover=self._endings.resubscribe)
+        self._reads = SharedReads()
         self._drain_deadline: float | None = None
+        self._warned: set[str] = set()
 
-    async def close(self) -> None:
-        """Close the connections."""
-        await self._redis.aclose()
+    async def attend(self) -> None:
+        """Hear of endings, and watch the store's health, until cancelled. Then disconnect."""
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._endings.listen())
+                while True:
+                    # This also finds a failover before a request does.
+                    with suppress(redis.RedisError):
+                        await self.census()
+                    await asyncio.sleep(_WATCH_SECONDS)
+        finally:
+            await self._redis.close()
 
     def drain(self, seconds: float) -> None:
         """End the waits on queued jobs now, and those on running jobs within `seconds`."""
         self._drain_deadline = time.monotonic() + seconds
-        self.endings.wake_all()
+        self._endings.wake_all()
 
     async def submit(
         self,
         submission: Submission,
         text: bytes,
-        owner: str,
-        request_id: str,
-        key: str | None,
-        wait: float,
+        terms: Terms,
+        json_fingerprint: Callable[[], Awaitable[str]],
     ) -> Record:
-        """Accept a job, or find the one that the idempotency key made, and wait for its end."""
+        """Accept a job, or find the one that the idempotency key made, and wait for its end.
+
+        Format 1 knew a packed request by its `json_fingerprint`, which is slow to find.
+        """
         job_id = secrets.token_hex(16)
-        fields = {
-            "format": str(layout.FORMAT),
-            "owner": owner,
-            "kind": submission.kind,
-            "order": f"{time.time_ns() // 1000:014x}",
-            "total": str(sum(part.count for part in submission.parts)),
-            "counts": " ".join(str(part.count) for part in submission.parts),
-            "ttl": str(self._config.result_ttl),
-            "limits": self._limits_json,
-            "request_id": request_id,
-        }
-        if key is not None:
-            fields["idempotency"] = f"goldeq:idempotency:{owner}:{digest(key)}"
-            fields["fingerprint"] = submission.fingerprint
-        with self.endings.watch(job_id) as woken:
-            record = await self._enqueue(job_id, fields, submission.parts, text)
-            # The job is accepted: whatever happens to Redis now, the caller must learn its id.
-            if record.id == job_id:
+        fields = self._fields(submission, len(text), terms)
+        with self._endings.watch(job_id) as woken:
+            found = await self._enqueue_or_recall(job_id, fields, submission.parts, text)
+            if isinstance(found, Record):
+                # The job is accepted: whatever happens to Redis now, the caller must learn its id.
                 with suppress(redis.RedisError):
-                    return await self._until_ended(record, woken, wait)
-                return record
-        return await self.load(record.id, owner, wait)
+                    return await self._until_ended(found, woken, terms.wait)
+                return found
+        is_older = submission.packed and found.format == "1"
+        if found.fingerprint != (await json_fingerprint() if is_older else submission.fingerprint):
+            raise Kind.KEY_REUSED.error(
+                "This Idempotency-Key was used for another request: give each its own key."
+            )
+        return await self.load(found.id, terms.owner, terms.wait)
 
     async def load(self, job_id: str, owner: str, wait: float = 0) -> Record:
         """Read a job, after waiting up to `wait` seconds for its end."""
-        with self.endings.watch(job_id) as woken:
+        with self._endings.watch(job_id) as woken:
             return await self._until_ended(await self._read(job_id, owner), woken, wait)
 
-    async def job_json(self, record: Record) -> bytes:
+    def job_text(self, record: Record) -> Text:
         """Write a `Job`, with its outcome if it has ended."""
-        parts = range(record.number("parts") if record.ended else 0)
-        outcomes = [await self._value(job_key(record.id, "outcomes", part)) for part in parts]
-        if sum(map(len, outcomes)) != (record.number("bytes") if record.ended else 0):
-            raise self._not_found()  # It was deleted, or expired, as we read.
-        return record.to_json(outcomes)
+        return job_text(record, partial(self._outcomes, record))
 
-    async def request_json(self, record: Record) -> bytes:
-        """Read the request that made a job."""
-        if request := await self._value(job_key(record.id, "request")):
-            return request
-        raise self._not_found()
+    def request_text(self, record: Record) -> Text:
+        """Read the request that made a job, as it is stored."""
+        return Text.checked(record.number("length"), self._pieces(record, "request"))
 
     async def trace_json(self, record: Record) -> bytes:
         """Read a job's `Trace`."""
-        if trace := await self._value(job_key(record.id, "trace")):
+        if trace := b"".join([piece async for piece in self._pieces(record, "trace")]):
             return trace
         if record.is_batch:
             reason = "A batch keeps no traces: submit the problem as a job of its own."
@@ -142,75 +138,128 @@ class JobStore:
 
     async def cancel(self, record: Record) -> None:
         """Stop a job, unless it has ended."""
-        await self._cancel(args=(record.id,))
+        await self._redis.run("cancel", record.id)
 
     async def delete(self, record: Record) -> None:
         """Stop a job and erase it."""
-        await self._delete(args=(record.id,))
+        await self._redis.run("delete", record.id)
 
     async def page(self, owner: str, before: str | None, count: int) -> list[Record]:
         """List jobs, newest first, from those whose `created` is before the one given."""
-        found = await self._page(args=(owner, before or "+inf", count))
+        found = await self._redis.run("page", owner, before or "+inf", count)
         return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
 
     async def census(self) -> Census:
-        """Count workers, jobs and outcomes."""
-        return Census(**json.loads(await self._census()))
+        """Count workers, jobs and outcomes, and log what has gone amiss since the last count."""
+        census = Census.from_reply(await self._redis.run("census"), self._config)
+        warnings = census.warnings()
+        self._warned &= warnings.keys()
+        for event, advice in warnings.items():
+            self._warn(event, advice)
+        return census
+
+    def _warn(self, event: str, advice: str) -> None:
+        if event not in self._warned:
+            self._warned.add(event)
+            log(event, logging.WARNING, advice=advice)
+
+    def _fields(self, submission: Submission, length: int, terms: Terms) -> dict[str, str]:
+        longest = self._config.result_ttl
+        fields = {
+            "format": str(layout.FORMAT),
+            "owner": terms.owner,
+            "kind": submission.kind,
+            "order": f"{time.time_ns() // 1000:014x}",
+            "length": str(length),
+            "total": str(sum(part.count for part in submission.parts)),
+            "counts": " ".join(str(part.count) for part in submission.parts),
+            "ttl": str(min(terms.ttl or longest, longest)),
+            "request_id": terms.request_id,
+        }
+        if submission.packed:
+            fields["packed"] = "1"
+        if terms.key is not None:
+            fields |= {"key": digest(terms.key), "fingerprint": submission.fingerprint}
+        return fields
+
+    async def _enqueue_or_recall(
+        self, job_id: str, fields: dict[str, str], parts: list[Part], text: bytes
+    ) -> Record | _Earlier:
+        # Looking first spares the retry of a long request its upload.
+        if len(text) > pieces.PIECE_BYTES and (earlier := await self._recall(fields)):
+            return earlier
+        short_of = "disk space"
+        if not disk_lacks(self._config, len(text) + DISK_RESERVE_BYTES):
+            try:
+                return await self._enqueue(job_id, fields, parts, text)
+            except redis.OutOfMemoryError:
+                short_of = "memory"
+                await self._redis.call(lambda client: client.unlink(job_key(job_id, "values")))
+        if earlier := await self._recall(fields):
+            return earlier
+        self._warn(FULL, f"It is short of {short_of}. {FULL_ADVICE}")
+        raise Kind.UNAVAILABLE.error(
+            f"Redis is full: it has too little {short_of} for this job. It has room again once "
+            "jobs expire or are deleted."
+        )
+
+    async def _recall(self, fields: dict[str, str]) -> _Earlier | None:
+        if "key" not in fields:
+            return None
+        reply = await self._redis.run("recall", fields["owner"], fields["key"])
+        return _Earlier(*(value.decode() for value in reply)) if reply else None
 
     async def _enqueue(
         self, job_id: str, fields: dict[str, str], parts: list[Part], text: bytes
-    ) -> Record:
-        if len(text) > CHUNK_BYTES:
-            await self._upload(job_key(job_id, "request"), text)
+    ) -> Record | _Earlier:
+        remaining, uploaded = pieces.split(text), 0
+        last = next(remaining)
+        for following in remaining:
+            await self._redis.call(partial(_upload, job_id, uploaded, last))
+            last, uploaded = following, uploaded + 1
         depth = self._config.max_queue_depth
-        tasks = [_rq_job(part) for part in parts]
-        inline = text if len(text) <= CHUNK_BYTES else b""
-        reply = await self._submit(
-            args=(job_id, inline, len(text), depth, json.dumps(fields), json.dumps(tasks))
-        )
+        share = _QUEUE_SHARE if len(self._config.api_keys) > 1 else 0
+        request = (job_id, last, uploaded, self._limits_json)
+        described = (json.dumps(fields), json.dumps([_rq_job(part) for part in parts]))
+        reply = await self._redis.run("submit", *request, depth, share, *described, flag="")
         match [value.decode() for value in reply]:
-            case ["accepted", _, created]:
+            case ["accepted", created]:
                 return Record(job_id, fields | {"state": "queued", "created": created})
-            case ["repeat", earlier]:
-                return Record(earlier, {})
-            case ["conflict", _]:
-                raise Kind.KEY_REUSED.error(
-                    "This Idempotency-Key was used for another request: give each its own key."
-                )
+            case ["earlier", *earlier]:
+                return _Earlier(*earlier)
             case ["full"]:
                 fact = "The queue is full of jobs that have not ended"
-                raise Kind.BUSY.error(limit_text(fact, "max_queue_depth", depth))
+            case ["share"]:
+                fact = "This key has its share of the queue, and the rest is kept for other keys"
             case _:
                 raise Kind.UNAVAILABLE.error("Redis lost part of the request: send it again.")
+        raise Kind.BUSY.error(limit_text(fact, "max_queue_depth", depth))
 
-    async def _upload(self, key: str, text: bytes) -> None:
-        try:
-            for start in range(0, len(text), CHUNK_BYTES):
-                async with self._redis.pipeline() as pipeline:
-                    pipeline.strlen(key)
-                    pipeline.setrange(key, start, text[start : start + CHUNK_BYTES])
-                    pipeline.expire(key, _UPLOAD_TTL)
-                    length, *_ = await pipeline.execute()
-                # SETRANGE pads with zeros where a restart of Redis has lost earlier pieces.
-                if length < start:
-                    raise redis.ConnectionError("Redis lost part of an upload.")
-        except redis.ResponseError:
-            await self._redis.unlink(key)  # Redis is full: give back what this took.
-            raise
+    async def _outcomes(self, record: Record, part: int) -> AsyncIterator[bytes]:
+        if record.outcome:
+            yield pieces.text_of(record, record.outcome)
+        else:
+            async for piece in self._pieces(record, f"outcomes:{part}"):
+                yield piece
 
-    async def _value(self, key: str) -> bytes:
-        pieces: list[Any] = []
-        while not pieces or len(pieces[-1]) == CHUNK_BYTES:
-            start = len(pieces) * CHUNK_BYTES
-            pieces.append(await self._redis.getrange(key, start, start + CHUNK_BYTES - 1))
-        if len(pieces) > 1 and not await self._redis.exists(key):
-            raise self._not_found()
-        return b"".join(pieces)
+    async def _pieces(self, record: Record, name: str) -> AsyncIterator[bytes]:
+        for index in count():
+            read = partial(pieces.read, job=record, name=name, index=index)
+            stored = await self._reads.get(
+                (record.id, name, index), partial(self._redis.call, read)
+            )
+            if not stored:
+                return
+            yield pieces.text_of(record, stored)
 
     async def _read(self, job_id: str, owner: str) -> Record:
-        stored: Any = await self._redis.hgetall(job_key(job_id)) if job_id.isalnum() else {}
-        record = Record(job_id, {name.decode(): value.decode() for name, value in stored.items()})
-        if record.fields.get("owner") != owner:
+        async def read() -> Record:
+            return Record.from_flat(
+                job_id, *await self._redis.run("read", job_id, flag="no-writes")
+            )
+
+        record = await self._reads.get(job_id, read) if job_id.isalnum() else None
+        if record is None or record.fields.get("owner") != owner:
             raise self._not_found()
         record.check_format()
         return record
@@ -232,9 +281,17 @@ class JobStore:
 
     def _not_found(self) -> ApiError:
         return Kind.NOT_FOUND.error(
-            "You have no job with this id. A job is erased when deleted, and "
+            "You have no job with this id. A job is erased when deleted, and at most "
             f"{self._config.result_ttl:,} seconds after it ends."
         )
+
+
+async def _upload(job_id: str, index: int, piece: bytes, client: Redis) -> None:
+    key = job_key(job_id, "values")
+    async with client.pipeline() as pipeline:
+        pipeline.hset(key, f"request:{index}", piece)
+        pipeline.expire(key, _UPLOAD_TTL)
+        await pipeline.execute()
 
 
 def _rq_job(part: Part) -> dict[str, str]:

@@ -2,34 +2,40 @@
 
 A job is split into tasks: one for a single problem, a few for a batch. A task is an RQ job.
 
-    goldeq:job:ID                 hash: state, times, limits, and each task's holder, tries and done
-    goldeq:job:ID:request         the request's JSON; a task reads its own range of bytes
-    goldeq:job:ID:outcomes:PART   a line {"result": ..., "error": ...} for each problem done
-    goldeq:job:ID:trace           the trace's JSON
+    goldeq:job:ID                 hash: state, times, and each task's holder, tries and done
+    goldeq:job:ID:values          hash: `limits` until the job ends, and these, as `pieces` has them
+        request:N                   the request; a task reads its own range of bytes
+        outcomes:PART:N             a line {"result": ..., "error": ...} for each problem done
+        trace:N                     the trace's JSON
     goldeq:idempotency:OWNER:HASH the job that an Idempotency-Key made
     goldeq:jobs:OWNER             job ids by creation time
     goldeq:expiring:OWNER         ended job ids by expiry time, to prune the former
     goldeq:open                   ids of the jobs that have not ended
+    goldeq:waiting:OWNER          the owner's tasks in RQ's queues, scored 1 if deferred, else 0
+    goldeq:turns                  owners with waiting tasks, by the time since which they wait
     goldeq:leases, goldeq:workers tasks and workers, by the time at which they count as lost
     goldeq:counts                 totals for the metrics
     rq:queue:NAME                 waiting tasks; a running one is in rq:queue:NAME:intermediate
 
-Times are microseconds on the Redis server's clock, so machines need not agree.
+Times are microseconds on the Redis server's clock, so machines need not agree. Redis stores a hash
+compactly while no field passes 64 bytes, which is why anything longer is among the values.
+
+Format 1 has `limits` in the job's hash, and each value whole, as the string goldeq:job:ID:NAME. Its
+tasks are in RQ's queues alone. Its jobs stay in format 1, so that an older API can read their end.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
 # Raise this when older releases could not read what is stored, and keep reading the older formats.
 # Stored results are served as they are, so a field added to `Result` needs a default.
-FORMAT = 1
+FORMAT = 2
 
 MAIN_QUEUE = "goldeq"
 DEFERRED_QUEUE = "goldeq-deferred"
 ENDED_CHANNEL = "goldeq:ended"
-# Long values travel in pieces of this size, so that Redis serves others in between.
-CHUNK_BYTES = 2**21
 # JSON text holds no raw line break inside a string, so this marks off a batch's requests.
 ITEM_SEPARATOR = b",\n"
 
@@ -45,11 +51,17 @@ class Part:
 
 @dataclass(frozen=True)
 class Submission:
-    """A checked request. Requests that differ only in layout have the same fingerprint."""
+    """A checked request. Requests that differ only in layout have the same fingerprint.
+
+    A `packed` one is stored with its matrices in binary, and any other as JSON.
+    `memory_bytes` is what solving it is known to take.
+    """
 
     kind: str
     parts: list[Part]
     fingerprint: str
+    packed: bool = False
+    memory_bytes: int = 0
 
 
 def digest(text: str) -> str:
@@ -58,10 +70,11 @@ def digest(text: str) -> str:
 
 
 def job_key(job_id: str, *suffix: str | int) -> str:
-    """Name a job's hash or, with a suffix, one of its values."""
+    """Name a job's hash or, with a suffix, another of its keys."""
     return ":".join(map(str, ("goldeq:job", job_id, *suffix)))
 
 
+@cache
 def script(name: str, *flags: str) -> str:
     """Read a script with its shared functions. Only `allow-oom` ones run while Redis is full."""
     folder = files("app.store") / "lua"

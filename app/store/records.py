@@ -10,21 +10,21 @@ from app.store.layout import FORMAT
 from schemas.job import JobSummary, Progress
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
-_NO_OUTCOME = b'{"result":null,"error":null}'
 
 
 @dataclass(frozen=True)
 class Record:
-    """The fields of a job's hash."""
+    """The fields of a job's hash. `outcome` is its only piece of outcomes, if that was short."""
 
     id: str
     fields: dict[str, str]
+    outcome: bytes | None = None
 
     @classmethod
-    def from_flat(cls, job_id: str, flat: Sequence[bytes]) -> Self:
+    def from_flat(cls, job_id: str, flat: Sequence[bytes], outcome: bytes | None = None) -> Self:
         """Read names and values in turn, as a script returns them."""
         pairs = zip(flat[::2], flat[1::2], strict=True)
-        return cls(job_id, {name.decode(): value.decode() for name, value in pairs})
+        return cls(job_id, {name.decode(): value.decode() for name, value in pairs}, outcome)
 
     @property
     def ended(self) -> bool:
@@ -35,6 +35,16 @@ class Record:
     def is_batch(self) -> bool:
         """Whether the job holds a list of requests."""
         return self.fields["kind"] == "batch"
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether the request is stored with its matrices in binary."""
+        return "packed" in self.fields
+
+    @property
+    def is_first_format(self) -> bool:
+        """Whether the job's values are stored whole."""
+        return self.fields["format"] == "1"
 
     def number(self, name: str) -> int:
         """Read a counter, which is 0 until first set."""
@@ -66,20 +76,6 @@ class Record:
                 "items_done": self.number("done"),
             }
         )
-
-    def to_json(self, outcomes: Sequence[bytes] = ()) -> bytes:
-        """Write a `Job`, splicing in each part's stored outcomes: parsing them would be slow."""
-        head = self.summary().model_dump_json().encode()[:-1]
-        outcome, items = _NO_OUTCOME, [b"null"]
-        if outcomes and self.is_batch:
-            lines: list[bytes] = []
-            for stored, count in zip(outcomes, self.fields["counts"].split(), strict=True):
-                done = stored.split(b"\n")[:-1]
-                lines += done + [_NO_OUTCOME] * (int(count) - len(done))
-            items = [b"[", b",".join(lines), b"]"]
-        elif outcomes:
-            outcome = outcomes[0].rstrip() or _NO_OUTCOME
-        return b"".join((head, b",", memoryview(outcome)[1:-1], b',"items":', *items, b"}"))
 
     def _time(self, name: str) -> datetime | None:
         return _EPOCH + timedelta(microseconds=self.number(name)) if name in self.fields else None

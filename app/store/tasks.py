@@ -1,92 +1,183 @@
 """A worker's side of the store."""
 
-import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+import json
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from redis import Redis
+from redis import Redis, RedisError, ResponseError
 
-from app.store.layout import CHUNK_BYTES, ITEM_SEPARATOR, Part, job_key, script
+from app.config import Config
+from app.errors import Kind
+from app.logs import log
+from app.store import pieces
+from app.store.census import DISK_RESERVE_BYTES, disk_lacks
+from app.store.layout import ITEM_SEPARATOR, Part, script
 from app.store.records import Record
+from schemas.errors import ProblemDetails
 
 # What becomes of a task after a report: held on, done with, or given back after a crash, for a
 # shutdown, or to make way for smaller jobs.
 Action: TypeAlias = Literal["keep", "close", "retry", "release", "defer"]
 Reply: TypeAlias = Literal["ok", "cancel", "lost"]
 
+# Outcomes up to this size may use the last of the disk: saying that they failed would take as much.
+_SHORT_BYTES = 2**14
+
 
 class Outcome(NamedTuple):
-    """What became of one problem: its result's status or `failed`, and the JSON to store."""
+    """What became of one problem: its result's status or `failed`, and the JSON line to store."""
 
     label: str
     line: bytes
     trace: bytes = b""
 
+    @classmethod
+    def failure(cls, problem: ProblemDetails) -> Self:
+        """Make the outcome of a problem that has no result."""
+        return cls("failed", b'{"result":null,"error":%b}\n' % problem.model_dump_json().encode())
+
 
 @dataclass
 class Task:
-    """A task that this worker holds. `done` counts the outcomes known to be stored."""
+    """A task that this worker holds. `done` counts the stored outcomes, which `unsaved` follow."""
 
     id: str
     job: Record
     part: Part
+    limits: bytes
     done: int
     tries: int
-    head: bytes
+    first_piece: bytes | None
+    unsaved: list[Outcome] = field(default_factory=list)
+    write_errors: list[RedisError] = field(default_factory=list)
+
+    def log(self, event: str, level: int = logging.INFO, **fields: Any) -> None:
+        """Log an event with the ids of the job and of the request that made it."""
+        log(event, level, job_id=self.job.id, request_id=self.job.fields["request_id"], **fields)
 
 
 class TaskStore:
     """Claims tasks and records their outcomes. Every call is safe to repeat after an error."""
 
-    def __init__(self, redis: Redis, lease: float) -> None:
+    def __init__(self, redis: Redis, config: Config, worker: str, *, is_spare: bool) -> None:
         self._redis = redis
-        self._lease = lease
-        self._token = secrets.token_hex(8)
-        self._claim, self._report, self._heartbeat = (
+        self._config = config
+        self._worker = worker
+        self._is_spare = int(is_spare)
+        self._dequeue, self._claim, self._stage, self._report, self._heartbeat = (
             redis.register_script(script(name, "allow-oom"))
-            for name in ("claim", "report", "heartbeat")
+            for name in ("dequeue", "claim", "stage", "report", "heartbeat")
         )
 
-    def claim(self, task_id: str, part: Part) -> Task | None:
+    def dequeue(self) -> bytes | None:
+        """Take the id of the task whose turn it is, if any waits."""
+        task_id: bytes | None = self._dequeue(args=(self._is_spare,))
+        return task_id
+
+    def claim(self, task_id: str) -> Task | None:
         """Take a dequeued task, unless it was cancelled, deleted or given to another."""
-        last = min(part.stop, part.start + CHUNK_BYTES) - 1
-        reply = self._claim(args=(task_id, self._token, self._lease, part.start, last))
+        reply = self._claim(args=self._holder(task_id))
         if reply is None:
             return None
+        flat, call, limits, first_piece = reply
         _, job_id, index = task_id.split("-")
-        job = Record.from_flat(job_id, reply[0])
+        job = Record.from_flat(job_id, flat)
+        _, _, arguments, _ = json.loads(call)
         done, tries = job.number(f"done:{index}"), job.number(f"tries:{index}")
-        return Task(task_id, job, part, done, tries, head=reply[1])
+        return Task(task_id, job, Part(*arguments), limits or b"{}", done, tries, first_piece)
 
     def requests(self, task: Task) -> bytes:
-        """Read the JSON of the requests that have no stored outcome."""
-        key, part = job_key(task.job.id, "request"), task.part
-        pieces: list[Any] = [task.head]
-        for start in range(part.start + CHUNK_BYTES, part.stop, CHUNK_BYTES):
-            last = min(start + CHUNK_BYTES, part.stop) - 1
-            pieces.append(self._redis.getrange(key, start, last))
-        text = b"".join(pieces)
-        return text.split(ITEM_SEPARATOR, task.done)[-1]
+        """Read the requests that have no stored outcome."""
+        job, part, size = task.job, task.part, pieces.PIECE_BYTES
+        texts = []
+        for index in range(part.start // size, -(-part.stop // size)):
+            piece = task.first_piece if index == 0 else None
+            piece = piece or pieces.read(self._redis, job, "request", index)
+            start = index * size
+            texts.append(pieces.text_of(job, piece)[max(0, part.start - start) : part.stop - start])
+        return b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1]
 
-    def report(
-        self, task: Task, action: Action, outcomes: Sequence[Outcome] = (), progress: str = ""
-    ) -> Reply:
-        """Store the outcomes after `task.done`, renew or give up the task, and hear its fate."""
-        holder = (task.id, self._token, self._lease)
-        trace = outcomes[0].trace if outcomes else b""
-        stored = (value for outcome in outcomes for value in (outcome.label, outcome.line))
-        reply: Reply = self._report(
-            args=(*holder, action, progress, trace, task.done, *stored)
-        ).decode()
-        task.done += len(outcomes)
+    def report(self, task: Task, action: Action, progress: str = "") -> Reply:
+        """Store the unsaved outcomes, renew or give up the task, and hear its fate.
+
+        Outcomes wait for a Redis that is down. Those that it keeps failing to store, while it
+        takes other writes, are replaced by an error that gives the cause.
+        """
+        while True:
+            # An empty report raises unless Redis works, and tells what it has stored after all.
+            if task.write_errors and self._send(task, "keep", "") == "lost":
+                return "lost"
+            if cause := self._reason_not_to_store(task):
+                self._give_up(task, cause)
+            try:
+                reply = self._send(task, action, progress, *self._stage_outcomes(task))
+            except RedisError as error:
+                if task.unsaved:
+                    task.write_errors.append(error.with_traceback(None))
+                raise
+            if reply != "again":
+                task.write_errors.clear()
+                return reply
+
+    def heartbeat(self, description: dict[str, Any], *, recover: bool) -> list[str]:
+        """Show the worker as present. Return the ids of the jobs recovered from lost workers."""
+        terms = (self._config.lease, self._is_spare, int(recover), json.dumps(description))
+        return [job_id.decode() for job_id in self._heartbeat(args=(self._worker, *terms))]
+
+    def leave(self) -> None:
+        """Mark the worker as gone."""
+        self._redis.zrem("goldeq:workers", self._worker)
+
+    def _holder(self, task_id: str) -> tuple[str, str, float]:
+        return task_id, self._worker, self._config.lease
+
+    def _send(
+        self, task: Task, action: Action, progress: str, *outcomes: Any
+    ) -> Reply | Literal["again"]:
+        word, done = self._report(args=(*self._holder(task.id), action, progress, *outcomes))
+        reply: Reply | Literal["again"] = word.decode()
+        if reply == "lost":
+            return reply
+        if done < task.done:  # Redis has lost outcomes that it had stored: they must be made again.
+            self._report(args=(*self._holder(task.id), "retry", ""))
+            return "lost"
+        del task.unsaved[: done - task.done]
+        task.done = done
         return reply
 
-    def heartbeat(self, worker: str, *, recover: bool) -> list[str]:
-        """Mark a worker as present. Return the ids of the jobs recovered from lost workers."""
-        recovered = self._heartbeat(args=(worker, self._lease, int(recover)))
-        return [job_id.decode() for job_id in recovered]
+    def _stage_outcomes(self, task: Task) -> tuple[Any, ...]:
+        """Send all but the last piece of the outcomes, and give the report's arguments for them."""
+        if not task.unsaved:
+            return ()
+        text, trace = b"".join(outcome.line for outcome in task.unsaved), task.unsaved[0].trace
+        last, staged = text, 0
+        if not task.job.is_first_format:
+            remaining, trace = pieces.split(text), trace and pieces.deflated(trace)
+            last = next(remaining)
+            for following in remaining:
+                if not self._stage(args=(*self._holder(task.id), task.done, staged, last)):
+                    break  # The report is refused for the same reason, and says which.
+                last, staged = following, staged + 1
+        labels = json.dumps(Counter(outcome.label for outcome in task.unsaved))
+        return task.done, labels, len(text), staged, last, trace
 
-    def leave(self, worker: str) -> None:
-        """Mark a worker as gone."""
-        self._redis.zrem("goldeq:workers", worker)
+    def _reason_not_to_store(self, task: Task) -> str | None:
+        size = sum(len(outcome.line) + len(outcome.trace) for outcome in task.unsaved)
+        if size > _SHORT_BYTES and disk_lacks(self._config, size + DISK_RESERVE_BYTES // 2):
+            return f"the store's disk is too full for its {size:,} bytes"
+        if (tries := len(task.write_errors)) < self._config.max_tries or not task.unsaved:
+            return None
+        error = task.write_errors[-1]
+        if isinstance(error, ResponseError):
+            how = f"it said: {str(error).partition(' script: ')[0].rstrip('.')}"
+        else:
+            how = "it dropped the connection or fell silent, as it does when its disk is full"
+        return f"Redis failed {tries} times to take its {size:,} bytes; the last time, {how}"
+
+    def _give_up(self, task: Task, cause: str) -> None:
+        task.log("result not stored", logging.ERROR, cause=cause)
+        problem = Kind.NOT_STORED.problem(f"The result could not be stored: {cause}.")
+        task.unsaved[:] = [Outcome.failure(problem)] * len(task.unsaved)
+        task.write_errors.clear()

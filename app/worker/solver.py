@@ -6,10 +6,13 @@ import math
 import pickle
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
+from pydantic_core import to_json
+
 from app.errors import ApiError, Kind, invalid
+from app.intake.packing import holders, unpack
 from app.intake.parsing import validate
 from app.limits import RequestLimits
 from app.runtime.child import Channel, Overrun
@@ -21,10 +24,14 @@ from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from solvers import InvalidProblemError, Progress
 
+CANCEL = b"cancel"
+
 # Sends a message to the worker, and says whether the work has been cancelled.
 _Tell: TypeAlias = Callable[[object], bool]
 
 _REHEARSE_AFTER_SECONDS = 0.002
+# At Python's 700, collections take longer than reading a large market does.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 _DENSE = {"kind": "affine", "P": [[2, 1], [0, 2]], "q": [-1, 1], "lower": 0}
 _SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
 _REHEARSALS = (
@@ -39,12 +46,12 @@ _REHEARSALS = (
 )
 
 
-@dataclass(frozen=True)
-class Assignment:
-    """The terms on which a child solves its requests."""
+class Assignment(NamedTuple):
+    """The terms on which a child solves its requests. `limits` is the JSON of `RequestLimits`."""
 
-    limits: RequestLimits
-    is_batch: bool
+    limits: bytes = b"{}"
+    is_batch: bool = False
+    is_packed: bool = False
 
 
 class Began(NamedTuple):
@@ -65,24 +72,47 @@ class Faulted(NamedTuple):
     traceback: str
 
 
-def serve(channel: Channel) -> None:
-    """Solve the requests of one Assignment in order, sending how each ended.
+class Ended(NamedTuple):
+    """A request has its outcome, whose line is the message's body."""
 
-    Any further message from the worker cancels the work.
+    label: str
+    trace: bytes = b""
+
+
+# A message for the worker and its body, in parts: joining them would copy a long result.
+_Answer: TypeAlias = tuple[Ended | Overrun, *tuple[bytes, ...]]
+
+
+def serve(channel: Channel) -> None:
+    """Take one Assignment after another, and solve its requests in order, sending how each ended.
+
+    A message from the worker in the middle of one cancels it. The worker then ends this process.
     """
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if not channel.poll(_REHEARSE_AFTER_SECONDS):
         # A forked process must copy each page that it first writes. Do that while there is time.
         _rehearse(_DENSE)
+    while _carry_out(channel):
+        pass
+
+
+def _carry_out(channel: Channel) -> bool:
+    """Do the next Assignment, and say whether to wait for another."""
 
     def tell(message: object) -> bool:
         channel.send(pickle.dumps(message))
         return channel.poll()
 
     header, text = channel.receive()
+    if header == CANCEL:
+        return False
     assignment: Assignment = pickle.loads(header)
-    for request in text.split(ITEM_SEPARATOR) if assignment.is_batch else [text]:
-        if tell(_outcome(request, assignment, tell)):
-            return
+    for index, request in enumerate(text.split(ITEM_SEPARATOR) if assignment.is_batch else [text]):
+        if index and channel.poll():
+            return False
+        message, *line = _outcome(request, assignment, tell)
+        channel.send(pickle.dumps(message), *line)
+    return True
 
 
 def warm_up() -> None:
@@ -99,43 +129,53 @@ def warm_up() -> None:
 def _rehearse(problem: dict[str, Any]) -> None:
     """Take a problem along the path of a real one, and drop what comes of it."""
     request = json.dumps({"problem": problem}).encode()
-    _outcome(request, Assignment(RequestLimits(), is_batch=False), lambda _: False)
+    _outcome(request, Assignment(), lambda _: False)
 
 
-def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome | Overrun:
+def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
     try:
         return _solve(text, assignment, tell)
     except ApiError as error:
-        return failure(error.problem)
+        return _failure(error.problem)
     except InvalidProblemError as error:
-        return failure(invalid(FieldError.at(error.field, str(error))).problem)
+        return _failure(invalid(FieldError.at(error.field, str(error))).problem)
     except MemoryError:
-        return "memory"
+        return ("memory",)
     except Exception:
         tell(Faulted(traceback.format_exc()))
         detail = "The solver met a fault of its own. The worker's log has it, under this job's id."
-        return failure(Kind.INTERNAL.problem(detail))
+        return _failure(Kind.INTERNAL.problem(detail))
 
 
-def failure(problem: ProblemDetails) -> Outcome:
-    """Make the outcome of a problem that has no result."""
-    return Outcome("failed", b'{"result":null,"error":%b}' % problem.model_dump_json().encode())
+def _failure(problem: ProblemDetails) -> _Answer:
+    outcome = Outcome.failure(problem)
+    return Ended(outcome.label), outcome.line
 
 
-def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> Outcome:
+@lru_cache(maxsize=4)
+def _limits(text: bytes) -> RequestLimits:
+    return RequestLimits.model_validate_json(text)
+
+
+def _read(text: bytes, assignment: Assignment) -> SolveRequest:
+    request, matrices = unpack(text) if assignment.is_packed else (validate(SolveRequest, text), {})
+    limits = _limits(assignment.limits)
+    limits.check(request)
+    limits.fill_defaults(request)
+    for name, matrix in matrices.items():
+        setattr(holders(request)[name], name, matrix)  # `to_affine` takes it as it is.
+    return request
+
+
+def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
     def monitor(progress: Progress) -> bool:
         d = progress.d if math.isfinite(progress.d) else None
         report = {"iteration": progress.iteration, "d": d, "seconds": progress.seconds}
         return tell(Advanced(json.dumps(report)))
 
-    request = validate(SolveRequest, text)
-    assignment.limits.check(request)
-    assignment.limits.fill_defaults(request)
+    request = _read(text, assignment)
     assert request.solver.time_limit is not None
     tell(Began(request.solver.time_limit))
     result, trace = solve_request(request, monitor)
-    return Outcome(
-        result.status,
-        b'{"result":%b,"error":null}' % result.model_dump_json().encode(),
-        b"" if assignment.is_batch else trace.model_dump_json().encode(),
-    )
+    ended = Ended(result.status, b"" if assignment.is_batch else to_json(trace))
+    return ended, b'{"result":', to_json(result), b',"error":null}\n'

@@ -2,27 +2,34 @@
 
 RQ carries the tasks. Its own record of running jobs takes minutes to notice a dead worker and
 cannot tell a stale worker from the current one, so leases and tries are kept in the job store.
+tests/service/test_rq.py pins what this module and the store's scripts assume of RQ.
 """
 
 import logging
 import math
+import os
+import secrets
 import signal
+import socket
 import time
 from collections.abc import Callable, MutableSequence
 from contextlib import suppress
-from typing import Any, Literal, TypeVar
+from datetime import UTC, datetime
+from typing import Any, TypeVar
 
+import psutil
 import rq
 from redis import OutOfMemoryError, Redis, RedisError
-from rq.exceptions import NoSuchJobError, StopRequested
+from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.worker import WorkerStatus
 
 from app.config import Config
 from app.limits import MIB
 from app.logs import configure_logs, log
 from app.runtime.child import Child, ChildLimits
-from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part, script
+from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part
 from app.store.tasks import Action, TaskStore
 from app.worker import solver
 from app.worker.attempt import Attempt
@@ -36,16 +43,18 @@ _SOCKET_SECONDS = 10
 _STUCK_SECONDS = 0.1
 # The spare does not even start on a request this large.
 _LARGE_BYTES = 8 * MIB
+# A solver process that has grown by this much is replaced, to give the memory back.
+_MOST_GROWTH_BYTES = 128 * MIB
 
 
 class Worker(rq.Worker):
-    """Takes the oldest task and runs it to its end.
+    """Takes the oldest task of the key whose turn it is, and runs it to its end.
 
     `busy_since` is shared by a machine's workers. Each keeps in its own slot the monotonic time
     at which it took its task, or infinity while it is idle.
     """
 
-    _counts_as_present = True
+    _role = "worker"
 
     def __init__(
         self, config: Config, url: str, busy_since: MutableSequence[float], slot: int
@@ -55,20 +64,27 @@ class Worker(rq.Worker):
         )
         super().__init__(
             [MAIN_QUEUE, DEFERRED_QUEUE],
+            name=f"{self._role}-{secrets.token_hex(8)}",
             connection=redis,
             serializer=JSONSerializer,
+            # This would need Redis to be up.
             prepare_for_work=False,
+            # RQ raises the socket's timeout to suit this.
             worker_ttl=1,
         )
+        self.hostname, self.pid = socket.gethostname(), os.getpid()
+        self.birth_date = datetime.now(UTC)
         self.config = config
-        self.store = TaskStore(redis, config.lease)
+        self.store = TaskStore(redis, config, self.name, is_spare=self._role == "spare")
         self._busy_since = busy_since
         self._slot = slot
-        self._dequeue_when_full = redis.register_script(script("dequeue", "allow-oom"))
         self._next_beat = self._recover_after = 0.0
         self._leave_at = math.inf
         self._connected = True
-        self._child = self._start_child()
+        # A solver starts at about this process's size, since both have loaded the same.
+        resting = psutil.Process().memory_info().rss
+        self._replace_child_past = min(resting + _MOST_GROWTH_BYTES, config.max_memory_bytes)
+        self._start_child()
         busy_since[slot] = math.inf
 
     def bootstrap(self, *_: Any, **__: Any) -> None:
@@ -84,13 +100,13 @@ class Worker(rq.Worker):
         """End the child, and stop counting as present."""
         self._child.close()
         with suppress(RedisError):
-            self.store.leave(self.name)
+            self.store.leave()
+            self.register_death()  # type: ignore[no-untyped-call]
 
     def request_stop(self, signum: int, frame: object) -> None:
         """Let the running task finish on SIGTERM, and give it back at once on SIGINT."""
         grace = self.config.drain_timeout if signum == signal.SIGTERM else 0
         self._leave_at = min(self._leave_at, time.monotonic() + grace)
-        self._stop_requested = True
 
     def heartbeat(self, *_: Any, **__: Any) -> None:
         """Show that this worker is alive, and requeue the tasks of those that are not."""
@@ -98,11 +114,14 @@ class Worker(rq.Worker):
         if now < self._next_beat:
             return
         self._next_beat = now + min(self.config.lease / 5, 1)
-        name = self.name if self._counts_as_present else ""
+        self.last_heartbeat = datetime.now(UTC)
+        state = WorkerStatus.IDLE if self._is_idle else WorkerStatus.BUSY
         try:
-            recovered = self.store.heartbeat(name, recover=now >= self._recover_after)
+            recovered = self.store.heartbeat(
+                self.serialize() | {"state": state}, recover=now >= self._recover_after
+            )
         except RedisError as error:
-            self._note_outage(error)
+            self.note_outage(error)
             return
         if not self._connected:
             self._connected = True
@@ -110,75 +129,87 @@ class Worker(rq.Worker):
         for job_id in recovered:
             log("task recovered from a lost worker", logging.WARNING, job_id=job_id)
 
+    def note_outage(self, error: RedisError) -> None:
+        """Connect anew next time: after a failover, the address leads to another server."""
+        self.connection.connection_pool.disconnect()
+        # Live workers could not renew their leases either: give them time to, afterwards.
+        self._recover_after = time.monotonic() + self.config.lease / 2
+        if self._connected:
+            self._connected = False
+            log("cannot reach Redis; retrying", logging.WARNING, error=error)
+
     def reason_to_leave(self, seconds: float) -> Action | None:
         """Give the task back if a shutdown can wait no longer."""
         return "release" if time.monotonic() >= self._leave_at else None
 
     def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, rq.Queue]:
-        """Wait for a task, through any outage of Redis."""
-        while not self._stop_requested:
+        """Wait for a task, through any outage of Redis. Claiming it reads what it holds."""
+        while not self._is_stopping:
             self.heartbeat()
-            if (taken := self._persist(self._take)) is not None:
-                return taken
+            if (task_id := self._persist(self._take)) is not None:
+                return Job(task_id.decode(), connection=self.connection), self.queues[0]
         raise StopRequested
 
     def execute_job(self, job: Job, queue: rq.Queue) -> None:
-        """Claim a task, attempt it in a child process, and store what came of it."""
-        task = self._persist(lambda: self.store.claim(job.id, Part(*job.args)))
+        """Claim a task, attempt it in the child process, and store what came of it."""
+        task = self._persist(lambda: self.store.claim(job.id))
         if task is None:
             return
         began = self._busy_since[self._slot] = time.monotonic()
         if self._child.poll():  # An idle child sends nothing: this is the end of its pipe.
             self._replace_child()  # It died idle, which is not this task's fault.
-        attempt = Attempt(self, task, self._child)
-        action = self._reason_to_refuse(task.part)
+        action, child_is_sound = self._reason_to_refuse(task.part), True
         if action is None:
+            attempt = Attempt(self, task, self._child)
             action = attempt.run(self._persist(lambda: self.store.requests(task)))
-        self._child.kill()
-        self._persist(lambda: self.store.report(task, action, attempt.unsaved))
+            child_is_sound = attempt.left_child_sound
+        if not child_is_sound:
+            self._child.kill()
+        outcome = task.unsaved[-1].label if task.unsaved else None
+        self._persist(lambda: self.store.report(task, action))
         self._busy_since[self._slot] = math.inf
-        attempt.log(
+        task.log(
             "task ended" if action == "close" else "task requeued",
             reason=None if action == "close" else action,
-            outcome=attempt.unsaved[-1].label if attempt.unsaved else None,
+            outcome=outcome,
             seconds=round(time.monotonic() - began, 4),
         )
-        self._replace_child()
+        if not child_is_sound or self._child.resident_bytes() > self._replace_child_past:
+            self._replace_child()
+
+    @property
+    def _is_idle(self) -> bool:
+        return self._busy_since[self._slot] == math.inf
+
+    @property
+    def _is_stopping(self) -> bool:
+        return self._leave_at < math.inf
 
     def _replace_child(self) -> None:
-        """Give each task a fresh process, so that none inherits another's memory or faults."""
         self._child.close()
-        self._child = self._start_child()
+        self._start_child()
 
-    def _start_child(self) -> Child:
+    def _start_child(self) -> None:
         """Start a solver process ahead of need, so that no job waits for it."""
         limits = ChildLimits(resident_bytes=self.config.max_memory_bytes)
-        return Child(solver.serve, limits, fork=self.config.start_method == "fork")
+        self._child = Child(solver.serve, limits, fork=self.config.start_method == "fork")
 
     def _reason_to_refuse(self, part: Part) -> Action | None:
-        return "release" if self._stop_requested else None
+        return "release" if self._is_stopping else None
 
-    def _take(self) -> tuple[Job, rq.Queue] | None:
-        main, deferred = self.queues
-        waiting: Any = self.connection.lindex(deferred.key, 0)
-        newer: Any = waiting and self.connection.lindex(main.key, 0)
-        # Task ids sort by age.
-        return self._pop(deferred if waiting and (not newer or waiting < newer) else main, "LEFT")
+    def _take(self) -> bytes | None:
+        return self.store.dequeue() or self._wait_for_task()
 
-    def _pop(self, queue: rq.Queue, end: Literal["LEFT", "RIGHT"]) -> tuple[Job, rq.Queue] | None:
-        """Move a task to RQ's intermediate list, so that it is in Redis wherever this dies."""
-        blmove: Any = self.connection.blmove
+    def _wait_for_task(self) -> bytes | None:
+        """Move the first task to come to RQ's intermediate list, where it outlasts this process."""
+        queue = self.queues[0]
+        blmove: Callable[..., Any] = self.connection.blmove
         try:
-            moved = blmove(queue.key, queue.intermediate_queue_key, _BLOCK_SECONDS, src=end)
+            moved: bytes | None = blmove(queue.key, queue.intermediate_queue_key, _BLOCK_SECONDS)
         except OutOfMemoryError:
-            if (moved := self._dequeue_when_full(args=(queue.key, end))) is None:
-                time.sleep(_BLOCK_SECONDS)
-        if moved is None:
+            time.sleep(_BLOCK_SECONDS)
             return None
-        try:
-            return Job.fetch(moved.decode(), self.connection, serializer=JSONSerializer), queue
-        except NoSuchJobError:
-            return None  # It was cancelled or deleted just now.
+        return moved
 
     def _persist(self, call: Callable[[], T]) -> T:
         """Repeat a call until Redis answers, or a shutdown can wait no longer."""
@@ -186,18 +217,10 @@ class Worker(rq.Worker):
             try:
                 return call()
             except RedisError as error:
-                self._note_outage(error)
-                idle = self._busy_since[self._slot] == math.inf
-                if time.monotonic() >= self._leave_at or (idle and self._stop_requested):
+                self.note_outage(error)
+                if time.monotonic() >= self._leave_at or (self._is_idle and self._is_stopping):
                     raise StopRequested from error
                 time.sleep(_RETRY_SECONDS)
-
-    def _note_outage(self, error: RedisError) -> None:
-        # Live workers could not renew their leases either: give them time to, afterwards.
-        self._recover_after = time.monotonic() + self.config.lease / 2
-        if self._connected:
-            self._connected = False
-            log("cannot reach Redis; retrying", logging.WARNING, error=error)
 
 
 class SpareWorker(Worker):
@@ -207,7 +230,7 @@ class SpareWorker(Worker):
     deferred to the others. Newest goes first, so a small job does not wait out a backlog's trials.
     """
 
-    _counts_as_present = False
+    _role = "spare"
 
     def reason_to_leave(self, seconds: float) -> Action | None:
         """Defer a task that has proved long."""
@@ -216,10 +239,14 @@ class SpareWorker(Worker):
     def _reason_to_refuse(self, part: Part) -> Action | None:
         return "defer" if part.stop - part.start > _LARGE_BYTES else super()._reason_to_refuse(part)
 
-    def _take(self) -> tuple[Job, rq.Queue] | None:
-        if time.monotonic() - max(self._busy_since[: self._slot]) > _STUCK_SECONDS:
-            return self._pop(self.queues[0], "RIGHT")
-        time.sleep(_STUCK_SECONDS)
+    def _take(self) -> bytes | None:
+        if time.monotonic() - max(self._busy_since[: self._slot]) <= _STUCK_SECONDS:
+            time.sleep(_STUCK_SECONDS)
+        elif (task_id := self.store.dequeue()) is not None:
+            return task_id
+        else:
+            # Blocked on the queue, it would take a task from a worker that has since come free.
+            time.sleep(_STUCK_SECONDS / 4)
         return None
 
 

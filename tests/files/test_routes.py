@@ -9,7 +9,7 @@ import pytest
 
 from tests.files.samples import ARRAYS, CLEAN, DUOPOLY, FIRMS, mat, npz, slow_workbook, xlsx
 from tests.support.requests import lasting, small, small_answer
-from tests.support.service import spawned_children
+from tests.support.service import idle_fork
 from tests.support.waiting import eventually
 
 LINEAR = {"intercept": "100", "slope": "1"}
@@ -137,11 +137,14 @@ def test_bad_forms_say_how_to_send_a_file(service, send, status):
     assert "-F file=@" in answer.json()["detail"]
 
 
-def test_the_service_outlives_a_reader_that_dies(service):
+def test_the_service_outlives_a_reader_that_dies(start_service):
+    service = start_service(workers=0)
     [api] = service.members("api")
+    assert upload(service, CLEAN, "/v1/tables").status_code == 200
+    child = idle_fork(api)
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(upload, service, slow_workbook())
-        [child] = eventually(lambda: spawned_children(api))
+        eventually(lambda: child.cpu_times().user > 0.05)
         assert service.client.get("/healthz").status_code == 200
         child.kill()
     assert stuck.result().status_code == 422

@@ -3,12 +3,14 @@
 After raising the format, add its copy with `python -m tests.service.stored_jobs`.
 """
 
+import base64
 import json
 import tempfile
+import zlib
 from pathlib import Path
 
 from app.store.layout import FORMAT
-from tests.support.requests import lasting, small
+from tests.support.requests import diagonal, lasting, small, triangular
 from tests.support.service import Service
 
 FOLDER = Path(__file__).parent / "released"
@@ -21,12 +23,35 @@ MARKET = {
     }
 }
 REPEATED = {"json": small(), "headers": {"Idempotency-Key": "kept"}}
+PACKED = {"json": triangular(), "headers": {"Idempotency-Key": "packed"}}
+# Its matrix has as many entries as a packed one needs, which add up to the identity.
+SPARSE = diagonal(2)
+SPARSE["problem"]["P"] |= {
+    "rows": [0, 1] * 2**14,
+    "cols": [0, 1] * 2**14,
+    "values": [2**-14] * 2**15,
+}
+
+
+def to_word(value):
+    """Write a part of a command as JSON: text as it is, and other bytes compressed."""
+    if not isinstance(value, bytes):
+        return value
+    if value.isascii() and b"\0" not in value:
+        return value.decode()
+    return {"zlib": base64.b64encode(zlib.compress(value, 9)).decode()}
+
+
+def from_word(word):
+    return zlib.decompress(base64.b64decode(word["zlib"])) if isinstance(word, dict) else word
 
 
 def dump(redis):
     """Write each key as the command that makes it."""
     commands = []
     for key in sorted(redis.keys()):
+        if key.startswith(b"rq:worker"):
+            continue  # These expire with their processes, and name this machine.
         match redis.type(key):
             case b"string":
                 command = ["SET", key, redis.get(key)]
@@ -38,8 +63,8 @@ def dump(redis):
                 command = ["SADD", key, *redis.smembers(key)]
             case _:
                 scored = redis.zrange(key, 0, -1, withscores=True)
-                command = ["ZADD", key, *(v for name, at in scored for v in (int(at), name))]
-        commands.append([word.decode() if isinstance(word, bytes) else word for word in command])
+                command = ["ZADD", key, *(v for name, at in scored for v in (f"{at:.0f}", name))]
+        commands.append(list(map(to_word, command)))
     return commands
 
 
@@ -47,6 +72,7 @@ def record(service):
     """Store jobs of every kind and state, and note how the API answers for the ended ones."""
     ended = {
         "affine": service.client.post("/v1/jobs?wait=60", **REPEATED).json(),
+        "packed": service.client.post("/v1/jobs?wait=60", **PACKED).json(),
         "cournot": service.solve(MARKET),
         "batch": service.solve({"requests": [small(), {}]}, "/v1/batches"),
         "failed": service.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}}),
@@ -55,8 +81,10 @@ def record(service):
     service.members("spare")[0].suspend()
     unended = {"running": service.submit(lasting(1))}
     service.running(unended["running"])
+    service.members("worker")[0].suspend()
     unended["affine"] = service.submit(small(2))
     unended["cournot"] = service.submit(MARKET)
+    unended["packed"] = service.submit(SPARSE)
     unended["batch"] = service.submit({"requests": [small(3), small(4)]}, "/v1/batches")
     with service.redis() as redis:
         return {"redis": dump(redis), "ended": ended, "trace": trace, "unended": unended}

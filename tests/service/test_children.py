@@ -10,13 +10,15 @@ import pytest
 
 from app.errors import ApiError, invalid
 from app.files.faults import fault, refusal
-from app.runtime.call import call_in_child
+from app.runtime.call import Caller, call_in_child
 from app.runtime.child import Child, ChildError, ChildLimits
 from schemas.errors import FieldError
-from tests.support.requests import lasting, small
-from tests.support.service import spawned_children
+from tests.support.requests import lasting, long_answer, small, small_answer
+from tests.support.service import idle_fork, is_alive, spawned_children
+from tests.support.waiting import eventually
 
 MIB = 2**20
+REMEMBERED = []
 REFUSALS = {
     b"request": invalid(FieldError.at(("problem", "q"), "Wrong.")),
     b"file": refusal([fault("Wrong.")]),
@@ -36,6 +38,11 @@ def reverse(data):
 
 def variables(data):
     return list(os.environ), data
+
+
+def remember(data):
+    REMEMBERED.append(data)
+    return len(REMEMBERED), b""
 
 
 def refuse(data):
@@ -110,3 +117,41 @@ def test_a_service_that_never_forks_solves_and_cancels(start_service):
     service.client.post(f"/v1/jobs/{job_id}/cancel")
     job = service.ended(job_id)
     assert (job["state"], job["result"]["status"]) == ("cancelled", "cancelled")
+
+
+def test_a_fork_server_gives_each_call_a_process_that_knows_no_earlier_one():
+    with closing(Caller(ChildLimits(resident_bytes=200 * MIB), preload=[__name__])) as caller:
+        assert [caller.call(remember, int, b"secret")[0] for _ in range(3)] == [1, 1, 1]
+        [server] = spawned_children(psutil.Process())
+        with pytest.raises(ApiError):
+            caller.call(refuse, type(None), b"request")
+        assert is_alive(server)
+
+        idle_fork(psutil.Process()).kill()
+        eventually(lambda: not is_alive(server))
+        assert caller.call(remember, int, b"secret")[0] == 1
+        for action, reason in ((b"exit", "crash"), (b"grow", "memory")):
+            with pytest.raises(ChildError, match=reason):
+                caller.call(misbehave, type(None), action)
+            assert not spawned_children(psutil.Process())
+
+
+def test_a_solver_process_is_kept_until_a_fault_a_cancel_or_a_large_job(start_service):
+    service = start_service(kill_grace=0.05)
+    service.members("spare")[0].suspend()
+
+    def solver_after(*requests):
+        for request in (*requests, small()):
+            job = service.solve(request)
+        assert job["result"]["x"] == pytest.approx(small_answer())
+        return service.solvers()[0].pid
+
+    first = solver_after()
+    indefinite = {"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}}
+    assert solver_after(small(2), indefinite, long_answer(2)) == first
+
+    overrun = {"problem": {"kind": "random", "size": 4000}, "solver": {"time_limit": 0.01}}
+    seen = [first, solver_after(overrun), solver_after(long_answer(20_000))]
+    service.client.post(f"/v1/jobs/{service.running(service.submit(lasting()))['id']}/cancel")
+    assert len({*seen, solver_after()}) == 4
+    service.members("spare")[0].resume()

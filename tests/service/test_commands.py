@@ -96,3 +96,17 @@ def test_the_manual_lists_every_setting():
     manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
     listed = set(re.findall(r"^\| `GOLDEQ_(\w+)`", manual, re.MULTILINE))
     assert listed == {name.upper() for name in Config.model_fields}
+
+
+def test_the_variables_that_kubernetes_adds_do_not_stop_the_start(start_service, monkeypatch):
+    link = "tcp://10.0.0.11:8000"
+    added = {"port_8000_tcp": link, "service_host": "10.0.0.11", "redis_port": link}
+    service = start_service(arguments=(*GOLDEQ, "serve", "--port", "0"), port=link, **added)
+    assert "Did you mean" not in service.log_path.read_text()
+    monkeypatch.setenv("GOLDEQ_PORT", link)
+    assert Config().port == 8000
+    # With no --port, the start gets as far as the next check.
+    in_use = service.settings["data_dir"]
+    assert "in use by another" in refusal("serve", port=link, data_dir=in_use)
+    assert "GOLDEQ_PORT:" in refusal("serve", port="eighty")
+    assert "GOLDEQ_ROOT_PATH:" in refusal("serve", root_path="https://example.org/goldeq")

@@ -243,3 +243,20 @@ def test_killing_the_supervisor_leaves_no_orphan(deploy):
     service.stop(signal.SIGKILL)
     eventually(lambda: not any(map(is_alive, family)))
     assert len(family) >= 5
+
+
+def test_sigterm_to_every_process_at_once_still_drains_and_is_no_try(start_service):
+    service = start_service(workers=2, drain_timeout=5, max_tries=1)
+    endless = service.submit(lasting())
+    service.running(endless)
+    short = service.submit(lasting(1.5))
+    service.running(short)
+    for process in (*service.descendants(), psutil.Process(service.process.pid)):
+        process.terminate()
+    assert service.process.wait(90) == 0
+    assert {entry["level"] for entry in service.log()} == {"info"}
+    assert [entry["job_id"] for entry in service.log("task ended")] == [short]
+    service.start()
+    assert service.job(short)["result"]["status"] == "time_limit"
+    assert service.running(endless)["state"] == "running"
+    assert service.metric("goldeq_retries_total") == 0

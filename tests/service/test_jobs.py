@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from schemas.job import Job
+from tests.support.redis_server import job_reads
 from tests.support.requests import lasting, small, small_answer
 from tests.support.waiting import eventually
 
@@ -39,7 +40,7 @@ def test_a_wait_ends_with_the_job_and_reads_redis_only_then(service):
         redis.config_resetstat()
         began = time.monotonic()
         job = service.job(job_id, wait=100)
-        assert redis.info("commandstats")["cmdstat_hgetall"]["calls"] <= 4
+        assert job_reads(redis) <= 4
     assert time.monotonic() - began < 50
     assert (job["state"], job["result"]["status"]) == ("finished", "time_limit")
 

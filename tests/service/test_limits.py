@@ -8,16 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from tests.support.requests import lasting, small, small_answer
-from tests.support.service import spawned_children
+from tests.support.requests import diagonal, lasting, long_answer, small, small_answer
+from tests.support.service import idle_fork
 from tests.support.waiting import eventually
-
-
-def diagonal(size):
-    """A sparse problem whose equilibrium is 0, 1, 2, ..."""
-    indices = list(range(size))
-    matrix = {"shape": [size, size], "rows": indices, "cols": indices, "values": [1.0] * size}
-    return {"problem": {"kind": "affine", "P": matrix, "q": [-float(i) for i in indices]}}
 
 
 def open_upload(service, length):
@@ -37,8 +30,6 @@ def test_limits_at_the_door(start_service):
     assert "GOLDEQ_MAX_BODY_BYTES" in chunked.json()["detail"]
     with open_upload(service, 10) as stalled:
         assert b" 408 " in stalled.recv(20)
-    zipped = service.client.post("/v1/jobs", json=small(), headers={"Content-Encoding": "gzip"})
-    assert zipped.status_code == 415
 
     first, _ = service.submit(small()), service.submit(small())
     third = service.client.post("/v1/jobs", json=small())
@@ -71,14 +62,16 @@ def test_a_large_request_and_its_large_result_arrive_whole(service):
     service.client.delete(f"/v1/jobs/{job['id']}")
 
 
-def test_others_are_served_while_a_large_body_is_being_checked(service):
+def test_others_are_served_while_a_large_body_is_being_checked(start_service):
+    service = start_service()
     request = diagonal(200_000)
     request["problem"]["q"][-1] = "x"
     [api] = service.members("api")
+    assert service.client.post("/v1/jobs", content=b" " * 2**20).status_code == 422
+    paused = idle_fork(api)
+    paused.suspend()
     with ThreadPoolExecutor() as pool:
         upload = pool.submit(service.client.post, "/v1/jobs", content=json.dumps(request))
-        [paused] = eventually(lambda: spawned_children(api))
-        paused.suspend()
         try:
             assert service.solve(small())["result"]["status"] == "converged"
             assert not upload.done()
@@ -133,3 +126,17 @@ def test_a_solve_keeps_to_one_thread(start_service, monkeypatch):
     service.running(service.submit(lasting() | {"problem": {"kind": "random", "size": 400}}))
     # Off Linux, one more thread watches for the death of the parent.
     assert [solver.num_threads() for solver in service.solvers()] == [1 if psutil.LINUX else 2]
+
+
+def test_a_market_that_cannot_fit_is_refused_and_the_largest_that_is_admitted_is_solved(
+    start_service,
+):
+    service = start_service(max_memory_bytes=200 * 2**20, max_result_bytes=30 * 2**20)
+    for request, setting in (
+        (long_answer(25_000), "GOLDEQ_MAX_RESULT_BYTES"),
+        (long_answer(40_000) | {"detail": "summary"}, "GOLDEQ_MAX_MEMORY_BYTES"),
+    ):
+        answer = service.client.post("/v1/jobs", json=request)
+        assert (answer.status_code, answer.json()["type"]) == (422, "urn:goldeq:over-limit")
+        assert setting in answer.json()["detail"]
+    assert service.solve(long_answer(20_000))["result"]["status"] == "converged"

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from app.config import Config
 from app.errors import ApiError
 from app.intake.admission import admit_job
 from app.limits import RequestLimits
@@ -175,3 +176,32 @@ def test_the_defaults_admit_a_dense_2000_square_p_and_q_and_a_million_sparse_var
     assert sparse_entries * (2 * index + number) + vectors * number < limits.max_body_bytes
     assert max(dense_values, 3 * sparse_entries + vectors) < limits.max_values
     assert limits.max_variables >= 10**6
+
+
+def test_the_defaults_admit_as_many_firms_as_they_state():
+    config, share = Config(), 1000
+    firms = [
+        {"name": f"Plant number {n:07}", "marginal_cost": 1 / 3, "capacity": 1 / 7, "tax": 1 / 9}
+        for n in range(config.max_firms // share)
+    ]
+    body = json.dumps(market(firms=firms)).encode()
+    scaled = {name: getattr(config, name) // share for name in ("max_values", "max_result_bytes")}
+    submission, _ = admit_job(RequestLimits(**scaled), False, body)
+    resting = admit_job(RequestLimits(), False, json.dumps(market()).encode())[0].memory_bytes
+    assert len(body) * share < config.max_body_bytes
+    assert resting + (submission.memory_bytes - resting) * share < 4 * 2**30
+
+
+@pytest.mark.parametrize(
+    ("last", "field", "words"),
+    [
+        ('{"name": "A", "n\\u0061me": "B"}', "problem.firms[6000].name", "given twice"),
+        ('{"name": "]]\\"]]", "tax": ' + "[" * 13 + "]" * 13 + "}", "", "nested too deeply"),
+        ('{"name": "A",}', "", "not valid JSON"),
+    ],
+)
+def test_a_fault_is_found_behind_many_objects(last, field, words):
+    firms = [{"name": f'[{{"{n}\\'} for n in range(6000)]
+    assert admitted(market(firms=firms)).problem.size == 6000
+    problem = refusal(json.dumps(market(firms=[*firms, 0])).replace(" 0]", f" {last}]").encode())
+    assert (problem.errors[0].field, words in problem.detail) == (field, True)

@@ -3,7 +3,7 @@
 import socket
 import subprocess
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from redis import Redis, RedisError
 
@@ -16,6 +16,15 @@ def free_port() -> int:
     """Find a loopback port that nothing listens on."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def job_reads(redis: Redis) -> int:
+    """Count the reads of jobs since CONFIG RESETSTAT. Only a census calls INFO as well."""
+    stats: Any = redis.info("commandstats")
+    reads, censuses = (
+        stats.get(f"cmdstat_{name}", {}).get("calls", 0) for name in ("hgetall", "info")
+    )
+    return int(reads - censuses)
 
 
 class RedisServer:

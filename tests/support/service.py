@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 from redis import Redis
 
 from tests.support.waiting import eventually
@@ -126,6 +127,12 @@ class Service(Command):
         except httpx.TransportError:
             return False
 
+    def metric(self, name: str) -> float:
+        """Read a metric that has no labels."""
+        families = text_string_to_metric_families(self.client.get("/metrics").text)
+        [value] = (s.value for family in families for s in family.samples if s.name == name)
+        return value
+
     def redis(self) -> Redis:
         """Connect to the service's Redis."""
         embedded = f"unix://{self.settings['data_dir']}/redis.sock"
@@ -166,6 +173,21 @@ def spawned_children(parent: psutil.Process) -> list[psutil.Process]:
             if "app.runtime.child" in " ".join(child.cmdline()):
                 found.append(child)
     return found
+
+
+def idle_fork(api: psutil.Process) -> psutil.Process:
+    """Find the fork that waits for the next call to an API's only fork server."""
+    [server] = spawned_children(api)
+
+    def waiting() -> psutil.Process | None:
+        with suppress(psutil.NoSuchProcess):
+            for fork in server.children():
+                # One that has answered its call is running until it is gone.
+                if fork.status() == psutil.STATUS_SLEEPING:
+                    return fork
+        return None
+
+    return eventually(waiting)
 
 
 def is_alive(process: psutil.Process) -> bool:

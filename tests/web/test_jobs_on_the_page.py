@@ -127,3 +127,17 @@ def test_a_key_is_asked_for_used_and_never_shown(start_service, open_tab):
     tab.page.reload()
     expect(tab.card("The equilibrium")).to_be_visible()
     assert KEY not in tab.page.content() + tab.page.url
+
+
+def test_the_page_and_the_docs_work_under_a_prefix(open_tab, start_service):
+    service = start_service(root_path="/tools/goldeq")
+    base, asked = f"{service.url}/tools/goldeq", []
+    tab = open_tab(base).with_example()
+    tab.page.on("request", lambda request: asked.append(request.url))
+    tab.page.reload()
+    tab.with_example().submit()
+    assert f"{base}/v1/jobs" in tab.field("curl call", "group").text_content()
+    assert service.job(run_curl(tab))["state"] == "finished"
+    tab.field("API", "link").click()
+    expect(tab.page.get_by_text("/v1/batches")).to_be_visible()
+    assert all(url.startswith(f"{base}/") for url in asked if url.startswith("http"))

@@ -20,24 +20,33 @@ from app.api.access import Owner
 from app.api.error_responses import error_responses
 from app.api.state import State
 from app.errors import Kind
-from app.store.jobs import Census
+from app.store.census import Census
 from schemas.health import Health
 
 router = APIRouter(tags=["operations"])
 
 
-@router.get("/healthz", operation_id="check_health")
+@router.get("/healthz", operation_id="check_health", response_model_exclude_none=True)
 async def check_health() -> Health:
     """Answer 200 while the API process is alive."""
     return Health(status="ok")
 
 
-@router.get("/readyz", operation_id="check_readiness", responses={503: error_responses()[503]})
+@router.get(
+    "/readyz",
+    operation_id="check_readiness",
+    response_model_exclude_none=True,
+    responses={503: error_responses()[503]},
+)
 async def check_readiness(state: State) -> Health:
-    """Answer 200 when Redis answers and a worker is present, and 503 otherwise."""
-    if not (await state.store.census()).workers:
+    """Answer 200 when Redis answers and a worker is present, and 503 otherwise.
+
+    A full store is still ready, since its jobs can be read and deleted. `store` shows it.
+    """
+    census = await state.store.census()
+    if not census.workers:
         raise Kind.UNAVAILABLE.error("No worker is present: start one with `goldeq worker`.")
-    return Health(status="ok")
+    return Health(status="ok", store=census.fullness)
 
 
 @router.get(
@@ -85,8 +94,13 @@ def _store_metrics(census: Census) -> Iterator[Metric]:
         ("open_jobs", "Jobs that have not ended.", census.open_jobs),
         ("queue_depth", "Tasks waiting for a worker.", census.waiting_tasks),
         ("running_tasks", "Tasks that a worker has taken.", census.running_tasks),
+        ("store_used_bytes", "Memory that counts against the store's limit.", census.used_bytes),
+        ("store_max_bytes", "The store's memory limit; 0 if it has none.", census.max_bytes),
+        ("store_disk_free_bytes", "Room on the embedded server's disk.", census.free_disk_bytes),
+        ("store_full", "1 if new jobs are refused for lack of room.", census.fullness == "full"),
     ):
-        yield GaugeMetricFamily(f"goldeq_{name}", text, value)
+        if value is not None:
+            yield GaugeMetricFamily(f"goldeq_{name}", text, value)
     yield CounterMetricFamily(
         "goldeq_retries", "Tasks requeued after a process died.", counts.get("retries", 0)
     )

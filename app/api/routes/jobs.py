@@ -2,14 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query, Response
 
 from app.api.access import JOB_RESPONSES, LoadedRecord, Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import BATCH_BODY, SOLVE_BODY, STORED_REQUEST
 from app.api.state import State
-from app.api.submission import JSON, Submit, Wait, submit_responses
+from app.api.streaming import JSON, bytes_response, text_response
+from app.api.submission import Submit, Wait, submit_responses
 from app.intake.admission import admit_batch, admit_job
+from app.intake.packing import as_json
 from schemas.job import Job, JobPage
 from schemas.result import Trace
 
@@ -22,9 +24,9 @@ router = APIRouter(prefix="/v1", tags=["jobs"])
 @router.post(
     "/jobs", operation_id="submit_job", responses=submit_responses(Job), openapi_extra=SOLVE_BODY
 )
-async def submit_job(request: Request, submit: Submit) -> Response:
+async def submit_job(submit: Submit) -> Response:
     """Queue one problem. With `wait`, the answer comes as soon as the job ends."""
-    return await submit(admit_job, await request.body())
+    return await submit.from_body(admit_job)
 
 
 @router.post(
@@ -33,9 +35,9 @@ async def submit_job(request: Request, submit: Submit) -> Response:
     responses=submit_responses(Job),
     openapi_extra=BATCH_BODY,
 )
-async def submit_batch(request: Request, submit: Submit) -> Response:
+async def submit_batch(submit: Submit) -> Response:
     """Queue many problems as one job. Its `items` give each one's result or error, in order."""
-    return await submit(admit_batch, await request.body())
+    return await submit.from_body(admit_batch)
 
 
 @router.get("/jobs", operation_id="list_jobs", responses=error_responses())
@@ -60,7 +62,7 @@ async def get_job(state: State, owner: Owner, record: LoadedRecord, wait: Wait =
     """Read a job: its progress while it runs, and its result or error once it has ended."""
     if wait and not record.ended:
         record = await state.store.load(record.id, owner, wait)
-    return Response(await state.store.job_json(record), media_type=JSON)
+    return await text_response(state.store.job_text(record))
 
 
 @router.get(
@@ -76,7 +78,11 @@ async def get_trace(state: State, record: LoadedRecord) -> Response:
 )
 async def get_request(state: State, record: LoadedRecord) -> Response:
     """Read the request that made a job."""
-    return Response(await state.store.request_json(record), media_type=JSON)
+    stored = state.store.request_text(record)
+    if not record.is_packed:
+        return await text_response(stored)
+    _, text = await state.offloader.parse_stored(as_json, type(None), stored)
+    return await bytes_response(text)
 
 
 @router.post(
@@ -86,7 +92,7 @@ async def cancel_job(state: State, owner: Owner, record: LoadedRecord) -> Respon
     """Stop a job. A running one keeps its last iterate; one that has ended is left as it is."""
     await state.store.cancel(record)
     record = await state.store.load(record.id, owner, _CANCEL_SECONDS)
-    return Response(await state.store.job_json(record), media_type=JSON)
+    return await text_response(state.store.job_text(record))
 
 
 @router.delete("/jobs/{id}", operation_id="delete_job", status_code=204, responses=JOB_RESPONSES)

@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
+from app.api.transport import accepts_gzip
 from app.web.assets import find_asset
 
 # Plotly adds two <style> elements: an empty one that its script fills, and one for maps.
@@ -46,7 +47,7 @@ def get_asset(name: str, request: Request) -> Response:
     }
     if asset.etag in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
-    if "gzip" in request.headers.get("Accept-Encoding", ""):
+    if accepts_gzip(request.headers):
         return Response(
             asset.gzipped, 200, headers | {"Content-Encoding": "gzip"}, asset.media_type
         )

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, Path, Query, Response
 
 from app.api.access import JOB_RESPONSES, LoadedRecord
 from app.api.state import State
+from app.api.streaming import bytes_response
 from app.files.grid import DecimalMark
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
 from app.reports.tables import ResultTable, as_csv, job_table, trace_rows
@@ -39,9 +40,9 @@ _LoadedTrace = Annotated[Trace, Depends(_trace)]
 
 
 @router.get("/trace.csv", operation_id="download_trace", **_CSV)
-def download_trace(trace: _LoadedTrace, decimal: _Decimal = "point") -> Response:
+async def download_trace(trace: _LoadedTrace, decimal: _Decimal = "point") -> Response:
     """Download D against iterations and seconds as CSV."""
-    return _attachment("trace", as_csv(trace_rows(trace), decimal))
+    return await _attachment("trace", await to_thread.run_sync(as_csv, trace_rows(trace), decimal))
 
 
 @router.get("/{table}.csv", operation_id="download_table", **_CSV)
@@ -52,14 +53,14 @@ async def download_table(
     decimal: _Decimal = "point",
 ) -> Response:
     """Download one table of a job's result as CSV. No name in it can run as a formula."""
-    write, job = partial(job_table, table, decimal), await state.store.job_json(record)
-    _, text = await state.offloader.parse(write, type(None), job)
-    return _attachment(table, text)
+    write, job = partial(job_table, table, decimal), state.store.job_text(record)
+    _, text = await state.offloader.parse_stored(write, type(None), job)
+    return await _attachment(table, text)
 
 
-def _attachment(name: str, text: bytes) -> Response:
+async def _attachment(name: str, text: bytes) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return Response(text, headers=headers, media_type="text/csv")
+    return await bytes_response(text, headers, "text/csv")
 
 
 def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> None:
@@ -86,8 +87,8 @@ def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> Non
     async def get_plot(
         state: State, record: LoadedRecord, trace: _LoadedTrace, against: _Against = "iterations"
     ) -> Response:
-        job = await state.store.job_json(record)
-        run, _ = await state.offloader.parse(read_summary, RunSummary, job)
+        job = state.store.job_text(record)
+        run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
         image = await to_thread.run_sync(plot, run, trace, against, limiter=_one_at_a_time)
         return Response(image, media_type=media_type)
 

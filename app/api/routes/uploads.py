@@ -1,6 +1,6 @@
 """The routes that take files."""
 
-import json
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
@@ -9,10 +9,10 @@ from app.api.error_responses import PROBLEM_JSON, error_responses
 from app.api.forms import form_body, receive_upload
 from app.api.openapi import Responses, reference
 from app.api.state import State
-from app.api.submission import JSON, Submit, submit_responses
-from app.errors import Kind, limit_text
-from app.files.contents import make_request, make_table
-from app.intake.admission import admit_job
+from app.api.streaming import bytes_response
+from app.api.submission import Submit, submit_responses
+from app.files.admission import FileSubmission, admit_file
+from app.files.contents import Report, make_table
 from schemas.uploads import FileProblem, FirmTable, ReadOptions, UploadedJob, UploadOptions
 
 _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
@@ -39,14 +39,11 @@ router = APIRouter(prefix="/v1", tags=["files"])
 async def submit_file(request: Request, state: State, submit: Submit) -> Response:
     """Queue the problem in a file. Demand, what-ifs and anything else go in the other fields."""
     data, options = await receive_upload(request, UploadOptions)
-    report, body = await state.offloader.read(make_request, data, options)
-    if len(body) > (allowed := state.config.max_body_bytes):
-        fact = "As a JSON request, the file has too many bytes"
-        raise Kind.BODY_TOO_LARGE.error(limit_text(fact, "max_body_bytes", allowed))
-    job = await submit(admit_job, body)
-    # The job may hold a very large result, so the notes are added without parsing it.
-    noted = b'{"notes":%b,%b' % (json.dumps(report.notes).encode(), bytes(job.body)[1:])
-    return Response(noted, job.status_code, {"Location": job.headers["Location"]}, JSON)
+    config, fingerprinted = state.config, submit.terms.key is not None
+    admit = partial(admit_file, config.limits, fingerprinted, options, config.max_unpacked_bytes)
+    admitted, text = await state.offloader.read(admit, FileSubmission, data)
+    del data
+    return await submit.admitted(admitted.submission, text, admitted.notes)
 
 
 @router.post(
@@ -59,5 +56,6 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
 async def read_table(request: Request, state: State, _owner: Owner) -> Response:
     """Read a table of firms and return them as JSON. Nothing is solved or stored."""
     data, options = await receive_upload(request, ReadOptions)
-    _, table = await state.offloader.read(make_table, data, UploadOptions(**dict(options)))
-    return Response(table, media_type=JSON)
+    read = partial(make_table, UploadOptions(**dict(options)), state.config.max_unpacked_bytes)
+    _, table = await state.offloader.read(read, Report, data)
+    return await bytes_response(table)

@@ -6,6 +6,11 @@ end
 local flat, counts = redis.call('HGETALL', COUNTS), {}
 for index = 1, #flat, 2 do counts[flat[index]] = tonumber(flat[index + 1]) end
 
+-- A user may be denied INFO.
+local memory = redis.pcall('INFO', 'memory')
+local function info(name) return type(memory) == 'string' and memory:match('\n' .. name .. ':(%S+)') or nil end
+local used = info('used_memory')
+
 return cjson.encode({
   workers = redis.call('ZCOUNT', WORKERS, digits(now), '+inf'),
   open_jobs = redis.call('SCARD', OPEN),
@@ -13,4 +18,8 @@ return cjson.encode({
   running_tasks = length(':intermediate'),
   latency_buckets = LATENCY_BUCKETS,
   counts = counts,
+  used_bytes = used and used - (info('mem_not_counted_for_evict') or 0),
+  max_bytes = tonumber(info('maxmemory') or 0),
+  eviction_policy = info('maxmemory_policy'),
+  has_channel = redis.acl_check_cmd('PUBLISH', ENDED, '') and redis.acl_check_cmd('SUBSCRIBE', ENDED),
 })

@@ -6,8 +6,8 @@ if not owner then return end
 if not field(id, 'ended') then
   for part = 0, last_part(id) do drop_task(task_id(id, part)) end
 end
-redis.call('DEL', unpack(keys_of(id)))
+redis.call('UNLINK', unpack(keys_of(id)))
 redis.call('SREM', OPEN, id)
 redis.call('ZREM', 'goldeq:jobs:' .. owner, id)
 redis.call('ZREM', 'goldeq:expiring:' .. owner, id)
-redis.call('PUBLISH', 'goldeq:ended', id)
+announce_end(id)

@@ -10,6 +10,7 @@ while #jobs < count do
     table.insert(jobs, {found[1], record})
   else
     redis.call('ZREM', index, found[1])
+    redis.call('ZREM', 'goldeq:expiring:' .. owner, found[1])
   end
   before = found[2]
 end

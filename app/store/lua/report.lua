@@ -1,30 +1,46 @@
 -- Record what a worker has done on its task, then keep, close or give back the task.
--- Only the holder may write, and outcomes sent twice are stored once.
-local task, token, lease, action = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
-local progress, trace, first = ARGV[5], ARGV[6], tonumber(ARGV[7])
+-- Only the holder may write. The reply has the number of outcomes that are now stored.
+local task, worker, lease, action, progress = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[5]
+-- There may follow outcomes from number `first` on: `staged` pieces sent before, and the last.
+local first, labels, bytes, staged = tonumber(ARGV[6]), ARGV[7], ARGV[8], tonumber(ARGV[9])
+local piece, trace = ARGV[10], ARGV[11]
 local id, part = split_task_id(task)
 local key = job_key(id)
+local done = tonumber(field(id, 'done:' .. part) or 0)
 
-if field(id, 'holder:' .. part) ~= token then return 'lost' end
-
--- A label and a line follow for each outcome from number `first` on.
-local repeated = (field(id, 'done:' .. part) or 0) - first
-local lines, labels = {}, {}
-for index = 8 + 2 * repeated, #ARGV, 2 do
-  labels[ARGV[index]] = (labels[ARGV[index]] or 0) + 1
-  table.insert(lines, ARGV[index + 1])
+if field(id, 'holder:' .. part) ~= worker then
+  show_worker(worker, 'idle')
+  return {'lost', done}
 end
 
-if #lines > 0 then
-  local text = table.concat(lines, '\n') .. '\n'
-  redis.call('APPEND', key .. ':outcomes:' .. part, text)
-  if trace ~= '' then redis.call('SET', key .. ':trace', trace) end
-  redis.call('HINCRBY', key, 'done:' .. part, #lines)
-  redis.call('HINCRBY', key, 'done', #lines)
-  redis.call('HINCRBY', key, 'bytes', #text)
+local function append()
+  if is_first_format(id) then
+    redis.call('APPEND', key .. ':outcomes:' .. part, piece)
+    if trace ~= '' then redis.call('SET', key .. ':trace', trace) end
+    return true
+  end
+  local start = tonumber(field(id, 'pieces:' .. part) or 0)
+  for index = start, start + staged - 1 do
+    if redis.call('HEXISTS', values_key(id), outcomes_piece(part, index)) == 0 then return false end
+  end
+  redis.call('HSET', values_key(id), outcomes_piece(part, start + staged), piece)
+  redis.call('HSET', key, 'pieces:' .. part, start + staged + 1)
+  if trace ~= '' then redis.call('HSET', values_key(id), 'trace:0', trace) end
+  return true
+end
+
+if first then
+  -- Outcomes sent twice are stored once.
+  if first ~= done or not append() then return {'again', done} end
+  labels = cjson.decode(labels)
+  for label, count in pairs(labels) do
+    redis.call('HINCRBY', COUNTS, 'outcome:' .. label, count)
+    done = done + count
+  end
+  redis.call('HINCRBY', key, 'done', done - first)
+  redis.call('HINCRBY', key, 'bytes', bytes)
   -- Tries count against one problem, and the worker is now on its first try of the next.
-  redis.call('HSET', key, 'tries:' .. part, 1)
-  for label, count in pairs(labels) do redis.call('HINCRBY', COUNTS, 'outcome:' .. label, count) end
+  redis.call('HSET', key, 'done:' .. part, done, 'tries:' .. part, 1)
   if labels.cancelled then redis.call('HSET', key, 'verdict', 'cancelled') end
   if labels.failed and field(id, 'kind') ~= 'batch' then redis.call('HSET', key, 'verdict', 'failed') end
 end
@@ -32,16 +48,19 @@ end
 if action == 'keep' then
   redis.call('ZADD', LEASES, after(lease), task)
   if progress ~= '' then redis.call('HSET', key, 'progress', progress) end
-  return field(id, 'cancel') and 'cancel' or 'ok'
+  return {field(id, 'cancel') and 'cancel' or 'ok', done}
 elseif action == 'close' then
+  show_worker(worker, 'idle', field(id, 'verdict') == 'failed' and 'failed_job_count' or 'successful_job_count')
   close_task(id, part)
   update_state(id)
-elseif action == 'retry' then
+  return {'ok', done}
+end
+show_worker(worker, 'idle')
+if action == 'retry' then
   redis.call('HINCRBY', COUNTS, 'retries', 1)
-  requeue(task, MAIN)
 else
   -- Stepping aside, for a shutdown or for smaller jobs, is not a failed try.
   redis.call('HINCRBY', key, 'tries:' .. part, -1)
-  requeue(task, action == 'defer' and DEFERRED or MAIN)
 end
-return 'ok'
+requeue(task, action == 'defer' and DEFERRED or MAIN)
+return {'ok', done}

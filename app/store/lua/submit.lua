@@ -1,38 +1,30 @@
--- Store a job and enqueue its tasks, in one step. A long request was uploaded beforehand.
-local id, request, length, max_depth = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
-local record, tasks = cjson.decode(ARGV[5]), cjson.decode(ARGV[6])
-local key = job_key(id)
+-- Store a job and enqueue its tasks, in one step. `uploaded` pieces of the request came before.
+local id, piece, uploaded, limits = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
+local max_depth, share = tonumber(ARGV[5]), tonumber(ARGV[6])
+local record, tasks = cjson.decode(ARGV[7]), cjson.decode(ARGV[8])
+local key, owner = job_key(id), record.owner
 
 -- A client may send a command again when its connection drops.
-if redis.call('EXISTS', key) == 1 then return {'accepted', id, field(id, 'created')} end
+if redis.call('EXISTS', key) == 1 then return {'accepted', field(id, 'created')} end
 
 local function refuse(...)
-  redis.call('UNLINK', key .. ':request')
+  redis.call('UNLINK', values_key(id))
   return {...}
 end
 
-local earlier = record.idempotency and redis.call('GET', record.idempotency)
-if earlier and field(earlier, 'fingerprint') then
-  return refuse(field(earlier, 'fingerprint') == record.fingerprint and 'repeat' or 'conflict', earlier)
-end
-if redis.call('SCARD', OPEN) >= max_depth then return refuse('full') end
+local earlier = record.key and job_of_key(owner, record.key)
+if earlier then return refuse('earlier', unpack(earlier)) end
 
-if request ~= '' then
-  redis.call('SET', key .. ':request', request)
-elseif redis.call('STRLEN', key .. ':request') == length then
-  redis.call('PERSIST', key .. ':request')
-else
-  return refuse('lost')
-end
+forget_expired(owner)
+local free = max_depth - redis.call('SCARD', OPEN)
+if free <= 0 then return refuse('full') end
+-- An owner may hold `share` times the room that it leaves free, so the fullest is refused first.
+local held = redis.call('ZCARD', 'goldeq:jobs:' .. owner) - redis.call('ZCARD', 'goldeq:expiring:' .. owner)
+if share > 0 and held > 0 and held + 1 > share * (free - 1) then return refuse('share') end
 
-local function store(hash, fields)
-  local flat = {}
-  for name, value in pairs(fields) do
-    table.insert(flat, name)
-    table.insert(flat, value)
-  end
-  redis.call('HSET', hash, unpack(flat))
-end
+if redis.call('HLEN', values_key(id)) ~= uploaded then return refuse('lost') end
+redis.call('HSET', values_key(id), 'request:' .. uploaded, piece, 'limits', limits)
+redis.call('PERSIST', values_key(id))
 
 store(key, record)
 redis.call('HSET', key, 'state', 'queued', 'created', digits(now), 'done', 0, 'parts', #tasks)
@@ -41,10 +33,10 @@ for index, rq_job in ipairs(tasks) do
   redis.call('HSET', key, 'holder:' .. index - 1, '')
   store('rq:job:' .. task, rq_job)
   redis.call('RPUSH', MAIN, task)
+  start_waiting(task, MAIN)
 end
-if record.idempotency then redis.call('SET', record.idempotency, id) end
+if record.key then redis.call('SET', idempotency_key(owner, record.key), id) end
 redis.call('SADD', 'rq:queues', MAIN, DEFERRED)
 redis.call('SADD', OPEN, id)
-redis.call('ZADD', 'goldeq:jobs:' .. record.owner, digits(now), id)
-forget_expired(record.owner)
-return {'accepted', id, digits(now)}
+redis.call('ZADD', 'goldeq:jobs:' .. owner, digits(now), id)
+return {'accepted', digits(now)}

@@ -1,0 +1,85 @@
+"""The state of the store: its queue, its room, and what an operator should hear of."""
+
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from app.config import Config
+from app.limits import MIB
+from app.store.layout import ENDED_CHANNEL
+
+# New jobs leave this much of the embedded server's disk, so that accepted ones can still end.
+DISK_RESERVE_BYTES = MIB
+_LOW_DISK_BYTES = 64 * MIB
+_NEARLY_FULL = 0.9
+
+FULL = "the store is full"
+FULL_ADVICE = (
+    "New jobs get 503 until others expire or are deleted. Give the store more memory or disk, or "
+    "lower GOLDEQ_RESULT_TTL."
+)
+
+
+def free_disk_bytes(config: Config) -> int | None:
+    """Measure the room on the embedded server's disk. That of another Redis cannot be seen."""
+    if config.redis_url is None:
+        with suppress(OSError):
+            return shutil.disk_usage(config.data_dir.expanduser()).free
+    return None
+
+
+def disk_lacks(config: Config, size: int) -> bool:
+    """Whether the embedded server's disk has less room than this. A write past its end kills it."""
+    return (free := free_disk_bytes(config)) is not None and free < size
+
+
+@dataclass(frozen=True)
+class Census:
+    """The state of the queue, and totals since the store was made. What is unknown is None."""
+
+    workers: int
+    open_jobs: int
+    waiting_tasks: int
+    running_tasks: int
+    latency_buckets: list[float]
+    counts: dict[str, float]
+    has_channel: bool
+    max_bytes: int
+    used_bytes: int | None = None
+    eviction_policy: str | None = None
+    free_disk_bytes: int | None = None
+
+    @classmethod
+    def from_reply(cls, reply: bytes, config: Config) -> Self:
+        """Read what the script `census` returns."""
+        return cls(**json.loads(reply), free_disk_bytes=free_disk_bytes(config))
+
+    @property
+    def fullness(self) -> Literal["nearly_full", "full"] | None:
+        """Whether memory or disk is short."""
+        share = (self.used_bytes or 0) / self.max_bytes if self.max_bytes else 0
+        disk = _LOW_DISK_BYTES if self.free_disk_bytes is None else self.free_disk_bytes
+        if share >= 1 or disk < DISK_RESERVE_BYTES:
+            return "full"
+        return "nearly_full" if share >= _NEARLY_FULL or disk < _LOW_DISK_BYTES else None
+
+    def warnings(self) -> dict[str, str]:
+        """Name what is amiss, each with its advice."""
+        found = {}
+        if self.fullness == "full":
+            found[FULL] = FULL_ADVICE
+        elif self.fullness:
+            found["the store is nearly full"] = "See the goldeq_store_* metrics."
+        if self.eviction_policy not in (None, "noeviction"):
+            found["Redis may evict jobs"] = (
+                f"Its maxmemory-policy is {self.eviction_policy}, and an evicted key is a lost "
+                "job. Set it to noeviction."
+            )
+        if not self.has_channel:
+            found["the Redis user has no channel"] = (
+                "Waiting requests must poll, and answer late. Allow the user PUBLISH and "
+                f"SUBSCRIBE on &{ENDED_CHANNEL}."
+            )
+        return found
