@@ -1,10 +1,12 @@
-"""The cost of the service around a small problem: one round trip, and a batch.
+"""What a caller waits for: wall time over HTTP, beside `result.seconds` and a yardstick.
 
-The yardstick is an empty job on a plain forking RQ worker. Both use the system's redis-server:
-RQ's with its default settings, and goldeq's with an fsync for every write, as it is deployed.
+For a small problem the yardstick is an empty job on a plain forking RQ worker. Both use the
+system's redis-server: RQ's with its default settings, and goldeq's with an fsync for every write,
+as it is deployed. A wall time runs from the first byte sent to the last byte received.
 """
 
 import http.client
+import io
 import json
 import os
 import statistics
@@ -17,15 +19,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import httpx
+import numpy as np
 from redis import Redis
 from rq import Queue
 from rq.serializers import JSONSerializer
 
+from benchmarks.problems import dense_problem
 from tests.support.redis_server import RedisServer
 from tests.support.requests import small
-from tests.support.service import Service
+from tests.support.service import GOLDEQ, Service
 
 ROUND_TRIPS = 300
 BATCH_SIZE = 1000
@@ -33,6 +38,18 @@ REPEATS = 3
 # Between round trips, so that each finds its service idle.
 PAUSE_SECONDS = 0.02
 CLIENTS = 4
+LARGE_REPEATS = 7
+FIRMS = 100_000
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Timing(NamedTuple):
+    """Median seconds of a call, of the solve within it, and of one `json.loads` of each side."""
+
+    wall: float
+    solve: float
+    loading_answer: float
+    loading_body: float
 
 
 @contextmanager
@@ -75,16 +92,116 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def round_trips(service: Service, empty_job: Callable[[], None]) -> tuple[float, float]:
-    """Give the median seconds of goldeq's round trip and of RQ's, measured in turn."""
-    ours, theirs = [], []
+def round_trips(service: Service, empty_job: Callable[[], None]) -> tuple[float, float, float]:
+    """Give the median seconds of goldeq's round trip, its solve and RQ's job, measured in turn."""
+    ours, theirs, results = [], [], []
     with connect(service) as connection:
         for _ in range(ROUND_TRIPS):
             time.sleep(PAUSE_SECONDS)
-            ours.append(seconds(lambda: post(connection, "/v1/jobs", small())))
+            ours.append(seconds(lambda: results.extend(post(connection, "/v1/jobs", small()))))
             time.sleep(PAUSE_SECONDS)
             theirs.append(seconds(empty_job))
-    return statistics.median(ours), statistics.median(theirs)
+    solves = [result["seconds"] for result in results]
+    return statistics.median(ours), statistics.median(solves), statistics.median(theirs)
+
+
+def time_call(service: Service, path: str, repeats: int, **content: Any) -> Timing:
+    """Time a submission after one that starts the API's helper. `content` is as for httpx."""
+    request = httpx.Request("POST", path, **content)
+    body, kind = request.read(), request.headers["Content-Type"]
+    runs = []
+    with connect(service) as connection:
+        for run in range(repeats + 1):
+            # With a key, as a client that retries safely would send it.
+            headers = {"Content-Type": kind, "Idempotency-Key": f"{len(body)} {run}"}
+            time.sleep(10 * PAUSE_SECONDS)
+            began = time.perf_counter()
+            connection.request("POST", f"{path}?wait=100", body, headers)
+            answer = connection.getresponse().read()
+            answered = time.perf_counter()
+            job = json.loads(answer)
+            loading_answer = time.perf_counter() - answered
+            if (job.get("result") or {}).get("status") != "converged":
+                raise RuntimeError(f"This did not converge: {answer[:1000]!r}")
+            loading_body = seconds(partial(json.loads, body)) if "json" in content else 0
+            runs.append((answered - began, job["result"]["seconds"], loading_answer, loading_body))
+            service.client.delete(f"/v1/jobs/{job['id']}")
+            del job
+    return Timing(*map(statistics.median, zip(*runs[1:], strict=True)))
+
+
+def dense_arrays(size: int) -> dict[str, Any]:
+    """Give the paper's problem, by the names that a request and an NPZ file both use."""
+    box = dense_problem("paper", size, 0)
+    return {"P": box.M, "q": box.q, "lower": box.lower, "upper": box.upper}
+
+
+def large_market(firms: int) -> dict[str, Any]:
+    """Make the request for a market in which some firms are priced out, and some are full."""
+    rng = np.random.default_rng(0)
+    figures = rng.uniform((10, 2, 1), (70, 10, 4), (firms, 3)).tolist()
+    return {
+        "problem": {
+            "kind": "cournot",
+            "demand": {"kind": "linear", "intercept": 100, "slope": 50 / firms},
+            "firms": [
+                {
+                    "name": f"Firm {n}",
+                    "marginal_cost": cost,
+                    "quadratic_cost": rise,
+                    "capacity": cap,
+                }
+                for n, (cost, rise, cap) in enumerate(figures)
+            ],
+        }
+    }
+
+
+def large_rows(service: Service) -> Iterator[str]:
+    """Measure the rows of large requests."""
+    for size in (300, 1000):
+        lists = {name: array.tolist() for name, array in dense_arrays(size).items()}
+        request = {"problem": {"kind": "affine", **lists}}
+        took = time_call(service, "/v1/jobs", LARGE_REPEATS, json=request)
+        against = "that plus one `json.loads` of the body", took.solve + took.loading_body
+        yield row(f"dense JSON, m = {size:,}", took.wall, took.solve, *against)
+    np.savez(file := io.BytesIO(), **dense_arrays(1000))
+    took = time_call(service, "/v1/uploads", LARGE_REPEATS, files={"file": file.getvalue()})
+    yield row("NPZ, m = 1,000", took.wall, took.solve, "the solve", took.solve)
+    took = time_call(service, "/v1/jobs", REPEATS, json=large_market(FIRMS))
+    against = "that plus one `json.loads` of the answer", took.solve + took.loading_answer
+    yield row(f"{FIRMS:,} firms", took.wall, took.solve, *against)
+
+
+def command_row(folder: Path) -> str:
+    """Time `goldeq solve` on a small table, in turn with the first release if git has that."""
+    # That module imports this one.
+    from benchmarks.compare import export_first_release
+
+    folder.mkdir()
+    table = (str(ROOT / "examples/cement_firms.csv"), "--intercept", "180", "--slope", "0.07")
+    solves = []
+
+    def solve(tree: Path) -> None:
+        env = os.environ | {"PYTHONPATH": str(tree)}
+        printed = subprocess.check_output((*GOLDEQ, "solve", *table, "--json"), cwd=tree, env=env)
+        if tree == ROOT:
+            solves.append(json.loads(printed)["seconds"])
+
+    if export_first_release(folder):
+        name, yardstick = "the first release", partial(seconds, partial(solve, folder))
+    else:
+        imports = partial(subprocess.check_call, (sys.executable, "-c", "import scipy.linalg"))
+        name, yardstick = "importing SciPy", partial(seconds, imports)
+    runs = [(seconds(partial(solve, ROOT)), yardstick()) for _ in range(2 * REPEATS)]
+    wall, theirs = map(statistics.median, zip(*runs[1:], strict=True))
+    return row("`goldeq solve`, a small CSV", wall, statistics.median(solves), name, theirs)
+
+
+def row(what: str, wall: float, solve: float, yardstick: str, theirs: float) -> str:
+    """Write one row of the table of wall times."""
+    times = f"{wall * 1e3:,.1f} | {solve * 1e3:,.1f} | {yardstick} | {theirs * 1e3:,.1f}"
+    return f"| {what} | {times} | {wall / theirs:.2f}x |"
 
 
 def small_requests(count: int) -> list[dict[str, Any]]:
@@ -124,20 +241,24 @@ def throughputs(service: Service) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         plain = stack.enter_context(RedisServer(folder / "plain", options=()))
         durable = stack.enter_context(RedisServer(folder / "durable"))
         empty_job = stack.enter_context(empty_rq_job(plain.url))
         service = stack.enter_context(Service(folder, workers=2, redis_url=durable.url))
-        ours, theirs = round_trips(service, empty_job)
+        print(
+            "| request | wall ms | `result.seconds`, ms | yardstick | its ms | wall / yardstick |"
+        )
+        print("|---" * 6 + "|")
+        ours, solve, theirs = round_trips(service, empty_job)
+        print(row("5 variables", ours, solve, "an empty RQ job", theirs), flush=True)
+        for line in large_rows(service):
+            print(line, flush=True)
+        print(command_row(folder / "release"), flush=True)
         in_batch, one_client, several = throughputs(service)
-    print("| 5 variables, 2 workers | goldeq | against | ratio |\n|---|---|---|---|")
-    print(
-        f"| HTTP round trip, idle service | {ours * 1e3:.1f} ms | an empty RQ job, "
-        f"{theirs * 1e3:.1f} ms | {ours / theirs:.2f}x |"
-    )
+    print("\n| 5 variables, 2 workers | goldeq | against | ratio |\n|---|---|---|---|")
     for clients, rate in (("one client", one_client), (f"{CLIENTS} clients", several)):
         print(
             f"| batch of {BATCH_SIZE:,} | {in_batch:.0f} a second | single jobs from {clients}, "
