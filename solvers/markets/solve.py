@@ -1,6 +1,8 @@
 """Solve a market, by the kind of game that it is."""
 
+from solvers.markets.leaders.solve import solve_with_leaders
 from solvers.markets.nash import Outcome, solve_nash
+from solvers.markets.network.solve import solve_network
 from solvers.markets.oligopoly import Oligopoly
 from solvers.run.clock import Clock
 from solvers.settings import Settings
@@ -34,4 +36,8 @@ def solve_on_clock(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Like `solve_market`, under a time limit that several solves share."""
+    if "leaders" in market.features:
+        return solve_with_leaders(market, settings, clock, differentiate=differentiate)
+    if "network" in market.features:
+        return solve_network(market, settings, clock)
     return solve_nash(market, settings, clock, differentiate=differentiate)

@@ -1,0 +1,1 @@
+"""Stackelberg leaders in one market. docs/leaders.md gives the method."""

@@ -1,0 +1,53 @@
+"""Which markets with leaders can be solved, and who leads in them."""
+
+import numpy as np
+
+from solvers.arrays import Mask
+from solvers.errors import InvalidProblemError
+from solvers.linalg.groups import max_by
+from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs import coverage
+
+COVERS = coverage(
+    "linear_demand isoelastic_demand tax ad_valorem quadratic_cost power_cost fixed_cost "
+    "min_output capacity owners conduct forward forward_price leaders transport_cost periods"
+)
+_IN_WORDS = {"markets": "several markets", "own_demand": "a firm's own demand"}
+
+
+def leading_owners(market: Oligopoly) -> Mask:
+    """Return the leaders, but for price takers, which have no use for moving first."""
+    named = set(market.inputs["leaders"])
+    leads = np.array([name in named for name in market.owner_names])
+    return np.asarray(leads & (market.by_owner("conduct", 1.0) > 0))
+
+
+def require_covered(market: Oligopoly) -> None:
+    """Refuse, by name, the features that the followers' reply does not account for."""
+    if others := market.features - COVERS:
+        others = others & {"network"} or others & {"markets"} or others
+        named = ", ".join(_IN_WORDS.get(name, name) for name in sorted(others))
+        raise InvalidProblemError(f"Leaders cannot be combined with {named}.", "problem", "owners")
+    leads, rate = leading_owners(market), market.ad_valorem
+    is_uneven = max_by(market.seller, rate, market.owners)[market.seller] > rate
+    for faulty, message in (
+        (leads[market.seller] & (market.conduct < 1), "a leader's conduct must be 1, or else 0"),
+        (is_uneven, "an owner's firms must all have the same ad_valorem"),
+    ):
+        if faulty.any():
+            name = market.owner_names[market.seller[faulty.argmax()]]
+            message = f"With leaders, {message}. That is not so for {name!r}."
+            raise InvalidProblemError(message, "problem", "owners")
+
+
+def require_costly(market: Oligopoly) -> None:
+    """Refuse the costs under which an isoelastic reply may be endless, or not unique."""
+    follows = ~leading_owners(market)[market.seller]
+    is_endless = np.isinf(market.capacity) & ~market.rising.is_present & (market.unit_cost <= 0)
+    for faulty, message in (
+        (is_endless, "a firm whose output costs nothing needs a capacity"),
+        (follows & market.movable & (market.unit_cost < 0), "a follower's cost cannot be negative"),
+    ):
+        if (faulty := faulty & market.demand.is_isoelastic).any():
+            field = "problem", "firms", int(market.plant[faulty.argmax()]), "marginal_cost"
+            raise InvalidProblemError(f"With leaders and isoelastic demand, {message}.", *field)

@@ -1,0 +1,31 @@
+"""The leaders' first-order condition, for inferring their costs from what they are seen to sell."""
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.errors import InvalidProblemError
+from solvers.markets.leaders.coverage import leading_owners, require_covered
+from solvers.markets.leaders.reply import Reply
+from solvers.markets.oligopoly import Oligopoly
+
+
+def leader_markups(market: Oligopoly, x: Vector) -> Vector:
+    """Return, by sale, the price less the marginal cost at which a leader's profit is level at x.
+
+    The cost includes any tax per unit, and a follower's entry is NaN. Only the followers' costs
+    are read, and a plant of theirs on a bound is taken to stay there. A level point need not be
+    the highest peak, so solve the market to see whether it returns x.
+    """
+    require_covered(market)
+    if market.periods > 1:
+        message = "A leader's costs cannot be inferred in a market with several periods."
+        raise InvalidProblemError(message, "problem", "periods")
+    total = np.array([x.sum()])
+    with np.errstate(all="ignore"):
+        reply = Reply(market, leading_owners(market))
+        here = reply.at(total, x[None, reply.followers.plants])
+        slope = reply.slopes(here, here)[0] * market.conduct
+        tax = market.ad_valorem * market.demand.price(total)
+    exposure = (np.bincount(market.owner, x) - market.by_owner("forward", 0.0))[market.owner]
+    leads = np.isin(market.owner_names, market.inputs["leaders"])[market.owner]
+    return np.where(leads, tax + (1 - market.ad_valorem) * slope * exposure, np.nan)

@@ -1,0 +1,173 @@
+"""Solve a market with leaders, period by period, and check the followers' reply from the data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Mask, largest
+from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.markets.analysis.best_responses import best_response_gaps
+from solvers.markets.analysis.figures import figures_at, market_demand
+from solvers.markets.conditions import Game
+from solvers.markets.direct import direct_solution, require_auto, unknown_pass_through
+from solvers.markets.leaders.coverage import leading_owners, require_costly, require_covered
+from solvers.markets.leaders.equilibrium import LeadersGame, Play
+from solvers.markets.leaders.search import UnfinishedError
+from solvers.markets.nash import Outcome, solve_nash
+from solvers.markets.oligopoly import Oligopoly
+from solvers.model import Point
+from solvers.run.clock import Clock
+from solvers.settings import Settings
+from solvers.solution import Status
+
+_VERIFIED = (
+    "a search of the followers' whole reply finds no better output for a leader, and the "
+    "followers' conditions hold to a relative residual of {:.1e}"
+)
+_NO_BEST_OUTPUT = (
+    "demand is so inelastic that the followers cannot fill the market, and the leader's profit "
+    "grows without bound as its output shrinks; add a min_output, or check the elasticity"
+)
+
+
+def solve_with_leaders(
+    market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
+) -> Outcome:
+    """Return the equilibrium, or the best point tried and a status, with the figures there."""
+    leads, at_once = leading_owners(market), market.replace(leaders=())
+    if not leads.any():
+        outcome = solve_nash(at_once, settings, clock, differentiate=differentiate)
+        return replace(outcome, market=market)
+    require_covered(market)
+    require_costly(market)
+    require_auto(settings, "leaders")
+    with np.errstate(all="ignore"):
+        game, search = Game(at_once), _Periods(market, leads, settings, clock)
+        status, reason = search.run()
+        x, none = search.x.ravel(), np.zeros(0)
+        residual = largest(game.residuals(game.at(x))[~leads[market.seller]])
+        if status == "converged":
+            reason = _VERIFIED.format(residual)
+            if not max(residual, search.regret) <= SOLVED_RESIDUAL:
+                status, reason = "stalled", "rounding hides the followers' reply; try other units"
+        gaps = best_response_gaps(game, Point(x, none), clock.is_past_grace)
+        gaps[leads] = market.hours @ search.gaps
+        figures = figures_at(game, x, none)
+        along_reply = market.over_hours(market.availability * search.capacity_value.ravel())
+        values = np.where(leads[market.owner], along_reply, figures.capacity_value)
+    solution = direct_solution(
+        status,
+        reason,
+        x,
+        multipliers=none,
+        residual=max(residual, search.regret),
+        iterations=search.tries,
+        notes=list(_notes(market, leads, search.plays)),
+        clock=clock,
+    )
+    return Outcome(
+        market=market,
+        solution=solution,
+        figures=replace(figures, capacity_value=values),
+        best_response_gaps=gaps,
+        price_error_bounds=np.full(1, np.nan),
+        pass_through=unknown_pass_through(market),
+    )
+
+
+class _Periods:
+    """Nothing joins the periods, so each is a game of its own."""
+
+    def __init__(self, market: Oligopoly, leads: Mask, settings: Settings, clock: Clock) -> None:
+        self._market, self._settings, self._clock = market, settings, clock
+        self.x = market.feasible.clip(1.0).reshape(market.periods, market.plants)
+        self.gaps = np.full((market.periods, leads.sum()), np.nan)
+        self.capacity_value = np.full_like(self.x, np.nan)
+        self.plays: list[Play] = []
+        self.tries = 0
+
+    @property
+    def regret(self) -> float:
+        """The most that a leader could gain in a period, as a share of its turnover."""
+        is_whole = len(self.plays) == self._market.periods
+        return max(play.regret for play in self.plays) if is_whole else 1.0
+
+    def run(self) -> tuple[Status, str]:
+        """Solve the periods in turn, and return the verdict on the first that fails."""
+        failures: list[tuple[Status, str]] = []
+        for period in range(self._market.periods):
+            failure = self._solve(period)
+            if failure:
+                names = self._market.period_names
+                where = f"in the period {names[period]!r}, " if names else ""
+                failures.append((failure[0], where + failure[1]))
+                if failure[0] not in ("stalled", "no_equilibrium"):
+                    return failures[-1]
+        return failures[0] if failures else ("converged", "")
+
+    def _solve(self, period: int) -> tuple[Status, str] | None:
+        market = _in_period(self._market, period)
+
+        def is_spent() -> bool:
+            return self.tries + game.tries >= self._settings.max_iterations
+
+        game = LeadersGame(market, lambda: self._clock.is_over() or is_spent())
+        failure: tuple[Status, str] | None = None
+        try:
+            if _has_no_best_output(market):
+                return "no_equilibrium", _NO_BEST_OUTPUT
+            game.solve()
+        except UnfinishedError as error:
+            ending: Status = "iteration_limit" if is_spent() else "stalled"
+            failure = self._clock.interruption() or ending, str(error)
+        self.tries += game.tries
+        self._clock.position = self.tries, 0.0
+        if game.best:
+            self.x[period], self.gaps[period] = game.best.x, game.best.gaps
+            self.capacity_value[period] = game.best.capacity_value
+            self.plays.append(game.best)
+        return failure
+
+
+def _in_period(market: Oligopoly, period: int) -> Oligopoly:
+    if not market.period_names:
+        return market
+    runs = period * market.plants + np.arange(market.plants)
+    return market.replace(
+        periods=None,
+        demand=market.demand[runs[:, None]],
+        capacity=market.capacity[runs],
+        min_output=market.min_output[runs],
+    )
+
+
+def _has_no_best_output(market: Oligopoly) -> bool:
+    """Whether a sole leader keeps a share of a market whose revenue soars as it shrinks.
+
+    A follower with no contract and no least output has a share below elasticity / conduct.
+    """
+    leads, demand = leading_owners(market), market_demand(market)
+    is_open = np.bincount(market.owner, market.is_open) > 0
+    shares = demand.response / market.by_owner("conduct", 1.0)[~leads & is_open]
+    return bool(
+        demand.is_isoelastic[0]
+        and leads.sum() == 1
+        and is_open[leads].all()
+        and not market.features & {"min_output", "forward"}
+        and max(demand.response[0], shares.sum()) < 1 - SOLVED_RESIDUAL
+    )
+
+
+def _notes(market: Oligopoly, leads: Mask, plays: list[Play]) -> Iterator[str]:
+    yield (
+        "No error bound is given: no proof covers leaders. Their best responses are searched in "
+        "floating point, and other equilibria are not ruled out."
+    )
+    if any(play.is_at_kink for play in plays):
+        yield (
+            "The leaders stop at a kink in the followers' reply. There the price is fixed, but "
+            "other ways to share their joint output may be equilibria too."
+        )
+    if leads.sum() < len(market.inputs["leaders"]):
+        yield "A leader that takes the price as given was counted among the followers."

@@ -1,0 +1,165 @@
+"""Clear the market on the grid, giving a line a row only once a solution has overloaded it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from solvers.arrays import EPS, Mask, Vector
+from solvers.certify.feasibility import find_conflict, listed
+from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, ROUNDING_RESIDUAL, SOLVED_RESIDUAL
+from solvers.errors import InvalidProblemError
+from solvers.markets.network.system import Exchange, GridSystem, Watched
+from solvers.model import Search
+from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.search import first_point, search_central_paths, search_near
+from solvers.run.clock import Clock
+from solvers.solution import Status
+
+# Of the lines overloaded in one period, this many are watched at a time. Relieving the worst
+# relieves many others.
+_LINES_AT_ONCE = 100
+_POLISHES, _NEAR = 3, 1e-5
+
+
+class Clearing:
+    """`w` is the last point reached of `system`, and `steps` counts Newton's steps."""
+
+    def __init__(self, exchange: Exchange, most_steps: int, clock: Clock) -> None:
+        self._exchange, self._most_steps, self._clock = exchange, most_steps, clock
+        none = np.zeros(0, np.intp)
+        self.system = GridSystem(exchange, Watched(none, none, np.zeros(0)))
+        self.w, self.steps = np.append(exchange.lower, np.zeros_like(self.system.h)), 0
+
+    def run(self) -> Status:
+        """Solve until no line is overloaded. Raises InvalidProblemError if none can help it."""
+        search = search_central_paths(self.system, self.w, 0.0)
+        while (status := self._follow(search)) == "converged":
+            overload = self._overload()
+            rank = np.argsort(np.argsort(-overload, axis=1), axis=1)
+            if not self._watch((overload > BEST_MARKET_RESIDUAL) & (rank < _LINES_AT_ONCE)):
+                self._watch(overload > -SOLVED_RESIDUAL)
+                self.w = _with_lowest_prices(self.system, self.w, self._clock.seconds_for_proof)
+                break
+            search = search_near(self.system, self.w)
+        if status == "stalled":
+            self._require_feasible()
+        return status
+
+    def flows(self) -> Vector:
+        """Return the flows by period and line."""
+        return self._exchange.load_flow.flows(self._exchange.injections(self.w))
+
+    def _follow(self, search: Search) -> Status:
+        """Move to the first proposal that solves the system."""
+        for proposal in self._until_stopped(search):
+            if (w := _polished(self.system, proposal)) is not None:
+                self.w = w
+                return "converged"
+        is_spent = self.steps >= self._most_steps
+        return self._clock.interruption() or ("iteration_limit" if is_spent else "stalled")
+
+    def _until_stopped(self, search: Search) -> Iterator[Vector]:
+        while self.steps < self._most_steps and not self._clock.is_over():
+            w = next(search, False)
+            if w is None:
+                self.steps += 1
+                self._clock.position = self.steps, 0.0
+            elif isinstance(w, np.ndarray):
+                yield w
+            else:
+                return
+
+    def _overload(self) -> Vector:
+        """Return how far each unwatched flow is above its maximum, as a share of the trade."""
+        exchange, flows, watched = self._exchange, self.flows(), self.system.watched
+        excess = (np.abs(flows) - exchange.load_flow.maxima) / exchange.quantity_size[:, None]
+        is_same = np.where(flows[watched.period, watched.line] < 0, -1, 1) == watched.sign
+        excess[watched.period[is_same], watched.line[is_same]] = -np.inf
+        return np.asarray(excess)
+
+    def _watch(self, chosen: Mask) -> bool:
+        """Add rows for these periods and lines, and return whether there were any."""
+        if not chosen.any():
+            return False
+        period, line = np.nonzero(chosen)
+        added = period, line, np.where(self.flows()[chosen] < 0, -1.0, 1.0)
+        old = self.system
+        self.system = GridSystem(self._exchange, Watched(*map(np.append, old.watched, added)))
+        self.w = np.insert(self.w, old.size + old.first_limit, np.zeros(len(line)))
+        return True
+
+    def _require_feasible(self) -> None:
+        system, market = self.system, self._exchange.market
+        conflict = find_conflict(system.feasible, self._clock.seconds_for_proof)
+        if conflict is None or conflict.is_rounding:
+            return
+        rows = np.array(conflict.rows) - system.balances
+        count, network = len(system.watched.line), market.inputs["network"]
+        lines = np.unique(system.watched.line[rows[(rows >= 0) & (rows < count)]])
+        limits = np.unique(market.limit[rows[rows >= count] - count])
+        parts = (
+            [listed("line", [repr(network.names[line]) for line in lines])] if len(lines) else []
+        )
+        if len(limits):
+            names = market.inputs["limits"].names
+            parts.append(listed("limit", [repr(names[row]) if names else row for row in limits]))
+        message = (
+            f"No outputs within the firms' ranges keep to {' and '.join(parts)}. Raise a max, or "
+            "lower a min_output."
+        )
+        raise InvalidProblemError(message, "problem", "network" if len(lines) else "limits")
+
+
+def _polished(system: GridSystem, w: Vector) -> Vector | None:
+    """Return the solution that w all but is, with no specks of rounding beside the bounds."""
+    best, lowest = None, BEST_MARKET_RESIDUAL
+    for _ in range(_POLISHES):
+        speck = ROUNDING_RESIDUAL / 10 * system.scales
+        w = np.where(w - system.lower < speck, system.lower, w)
+        w = np.where(system.upper - w < speck, system.upper, w)
+        residual = system.residual(system.at(w))
+        if residual <= lowest:
+            best, lowest = w, residual
+        if not 4 * EPS < residual < _NEAR:
+            break
+        refined = first_point(solve_by_active_set(system, w, rounds=2), lambda: False)
+        w = w if refined is None else refined
+    return best
+
+
+def _with_lowest_prices(system: GridSystem, w: Vector, seconds: float) -> Vector:
+    """Return the solution w with the least sum of shadow prices that supports it.
+
+    The programme is in the multipliers' changes, so that rounding cannot make it infeasible.
+    """
+    size, state = system.size, system.at(w)
+    is_priced = np.arange(len(system.h)) >= system.balances
+    if not w[size:][is_priced].any():
+        return w
+    is_tight = state.field[size:] <= SOLVED_RESIDUAL * state.terms[size:]
+    rows = system.movable[size:] & (is_tight | ~is_priced)
+    units = system.exchange.price_size.max() / abs(system.A[rows]).max(axis=1).toarray()
+    units *= system.exchange.market.hours.max()
+    terms = state.evaluation.terms
+    pull = sparse.diags_array(1 / terms) @ system.A[rows].T @ sparse.diags_array(units)
+    side = (w >= system.upper)[:size] * 1.0 - (w <= system.lower)[:size]
+    free, held = (system.movable[:size] & kind for kind in (side == 0, side != 0))
+    pull = sparse.csr_array(pull)
+    costs = is_priced[rows] * units
+    answer = linprog(  # type: ignore[call-overload]
+        costs / costs.max(),
+        sparse.diags_array(side[held]) @ pull[held],
+        np.maximum(-side * state.field[:size] / terms, 0)[held],
+        pull[free],
+        np.zeros(free.sum()),
+        np.column_stack([(system.lower - w)[size:][rows] / units, np.full(len(units), np.inf)]),
+        options={"time_limit": seconds, "primal_feasibility_tolerance": 1e-10},
+    )
+    if not answer.success or answer.fun > -SOLVED_RESIDUAL:
+        return w
+    lowered = w.copy()
+    lowered[size:][rows] += answer.x * units
+    polished = _polished(system, system.clip(lowered))
+    return w if polished is None else polished

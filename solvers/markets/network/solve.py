@@ -1,0 +1,83 @@
+"""Solve a market on a grid, and check the answer in the posted market at the charges found."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.certify.feasibility import listed
+from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.markets.analysis.best_responses import best_response_gaps
+from solvers.markets.analysis.figures import figures_of, shadow_prices
+from solvers.markets.conditions import Game
+from solvers.markets.direct import direct_solution, require_auto, unknown_pass_through
+from solvers.markets.nash import Outcome
+from solvers.markets.network.clearing import Clearing
+from solvers.markets.network.settlement import Settlement
+from solvers.markets.network.system import Exchange
+from solvers.markets.network.venue import require_covered
+from solvers.markets.oligopoly import Oligopoly
+from solvers.run.clock import Clock
+from solvers.settings import Settings
+
+_VERIFIED = "the firms' and the lines' conditions hold to a relative residual of {:.1e}"
+_STALLED = "the search stopped making progress; check the units, and for lines that leave no room"
+_ROUNDING = "rounding keeps the tolerance out of reach; loosen tolerance, or try other units"
+
+
+def solve_network(market: Oligopoly, settings: Settings, clock: Clock) -> Outcome:
+    """Return the equilibrium, or the last point reached and a status, with the figures there."""
+    require_covered(market)
+    require_auto(settings, "a network")
+    with np.errstate(all="ignore"):
+        clearing = Clearing(Exchange(market), settings.max_iterations, clock)
+        status, reason = clearing.run(), _STALLED
+        system, w = clearing.system, clearing.w
+        settlement = Settlement(system, w)
+        venue, point = settlement.charged_venue(), settlement.point()
+        game = Game(venue)
+        state = game.at(game.join(point))
+        residuals = game.residual(state), system.residual(system.at(w)), settlement.grid_residual()
+        residual = float(np.max(residuals))
+        gaps = np.full(market.owners, np.nan)
+        if status == "converged":
+            reason, gaps = (
+                _VERIFIED.format(residual),
+                best_response_gaps(game, point, clock.is_past_grace),
+            )
+            if not residual <= min(settings.tolerance, SOLVED_RESIDUAL):
+                status, reason = "stalled", _ROUNDING
+        of_limits = point.multipliers[venue.plant_rows :]
+        figures = settlement.figures(figures_of(venue, state.evaluation, of_limits))
+    solution = direct_solution(
+        status,
+        reason,
+        settlement.posted(point.x),
+        multipliers=shadow_prices(market, of_limits),
+        residual=residual,
+        iterations=clearing.steps,
+        notes=list(_notes(market, settlement)),
+        clock=clock,
+    )
+    return Outcome(
+        market=market,
+        solution=solution,
+        figures=figures,
+        best_response_gaps=gaps,
+        price_error_bounds=np.full(market.markets, np.nan),
+        pass_through=unknown_pass_through(market),
+        lines=settlement.lines(),
+    )
+
+
+def _notes(market: Oligopoly, settlement: Settlement) -> Iterator[str]:
+    yield (
+        "No error bound is given: no proof covers a network. Its transfer factors are rounded, so "
+        "a bound on the system that was solved would be none on the market posted."
+    )
+    yield "Firms take the grid's charges as given, also in their best-response gaps."
+    if market.inputs["network"].arbitrage and settlement.priced_out.any():
+        names = [repr(market.market_names[node]) for node in np.flatnonzero(settlement.priced_out)]
+        yield (
+            f"The price is too high for any sales in {listed('market', names)}, at least at times. "
+            "Firms are still taken to count on the slope of all the markets' demands together."
+        )
