@@ -100,7 +100,7 @@ class Assessor:
         seconds = _SHARE * (began - self._spent) + extra - self._spent
         # One hopeless attempt must leave time for the next.
         seconds = max(seconds - min(extra, seconds) / 2, least)
-        yield Budget(min(seconds, clock.seconds_for_proof), clock.is_over)
+        yield Budget(min(seconds, clock.seconds_left), clock.is_over)
         self._spent += clock.seconds - began
 
     def _error_bound(self, state: MatrixState, residual: float) -> float | None:

@@ -76,8 +76,8 @@ class Prover:
 
     def _exactly(self, w: Vector, budget: Budget) -> ExactSolution | None:
         conditions = self._working.conditions
-        # With less than a few times the least, the attempt would only use the time up.
-        if not budget.affords(3 * exact_seconds(conditions)):
+        # With less than twice the least, the attempt would only use the time up.
+        if not budget.affords(2 * exact_seconds(conditions)):
             return None
         scales = self._working.system.scales * self._working.columns
         room = np.minimum(w - conditions.lower, conditions.upper - w)

@@ -104,8 +104,9 @@ def _widened(feasible: FeasibleSet, balance: Balance) -> FeasibleSet:
     ones = np.ones(feasible.size), abs(feasible.A).max(axis=1).toarray().ravel()
     widened = []
     for sides, firm, loose, one in zip((box, rows), forced, stated, ones, strict=True):
-        noise = np.maximum(DATA_ROUNDING * firm, DATA_NOISE * np.minimum(loose, one))
-        is_noise = np.abs(sides) <= noise
+        is_noise = np.abs(sides) <= DATA_ROUNDING * np.maximum(firm, np.minimum(loose, one))
+        # What the residual passes over as noise must not be refused here.
+        is_noise |= np.abs(sides) <= DATA_NOISE * np.minimum(firm, one)
         widened.append(sides + np.abs(sides) * np.where(is_noise, 1.0, DATA_ROUNDING))
     box, rows = widened
     return FeasibleSet(-box[0], box[1], feasible.A, -rows[0], rows[1])
