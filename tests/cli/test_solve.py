@@ -8,12 +8,12 @@ import pty
 import signal
 import socket
 import subprocess
-import sys
 
 import pytest
 from typer.main import get_command
 
 from app.cli import cli
+from app.config import Config
 from tests.files.samples import ARRAYS, DUOPOLY, mat, npz, xlsx
 from tests.support.requests import lasting, small, small_answer
 from tests.support.service import GOLDEQ, environment
@@ -255,12 +255,16 @@ def test_a_second_ctrl_c_quits_inside_native_code(command):
 
 
 def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
+    monkeypatch.setenv("GOLDEQ_PORT", "1234")
+    assert Config().port == 1234
     for name, subcommand in get_command(cli).commands.items():
         context = subcommand.make_context(name, [], resilient_parsing=True)
         for option in subcommand.params:
             if option.name == "file":
                 continue
             assert option.opts == [f"--{option.name.replace('_', '-')}"]
+            if option.name == "port":  # Config reads it, to pass over the URL that Kubernetes sets.
+                continue
             monkeypatch.setenv(f"GOLDEQ_{option.name.upper()}", "given")
             assert option.resolve_envvar_value(context) == (None if option.multiple else "given")
 
