@@ -5,6 +5,7 @@ The names listed here are the stable interface.
 
 from solvers.markets.calibration import Calibration, calibrate
 from solvers.markets.demand import Demand
+from solvers.markets.many import solve_many
 from solvers.markets.merger import break_even_saving, merge, screened_hhi
 from solvers.markets.nash import Outcome
 from solvers.markets.network.grid import Network
@@ -25,5 +26,6 @@ __all__ = [
     "calibrate",
     "merge",
     "screened_hhi",
+    "solve_many",
     "solve_market",
 ]

@@ -64,9 +64,7 @@ class Assessor:
         self._enclose_near(w, residual, wanted)
         if self._enclosure is None:
             return Assessment(residual, bound, bound is not None or None)
-        unique, notes = uniqueness(game.market, constants.is_monotone, self._enclosure)
-        if constants.mu > 0:
-            unique, notes = True, ()
+        unique, notes = uniqueness(game.market, constants, self._enclosure)
         distance = min(self._enclosure.distance(at.x), np.inf if bound is None else bound)
         return Assessment(residual, distance if np.isfinite(distance) else None, unique, notes)
 

@@ -39,6 +39,12 @@ class Marginals(Evaluation):
     markup: Vector  # negative for an owner that has sold more ahead than it makes
     floor: float  # the least output at which power costs are read
 
+    def split(self, parts: int) -> list["Marginals"]:
+        """Return the figures of equal runs of periods."""
+        *arrays, floor = vars(self).values()
+        pieces = zip(*(each.reshape(parts, -1) for each in arrays), strict=True)
+        return [Marginals(*piece, floor=floor) for piece in pieces]  # type: ignore[misc]
+
 
 class Derivatives(NamedTuple):
     """What the Jacobian is made of, for one hour and laid out as x is. None is negative."""

@@ -1,10 +1,13 @@
 """A market's data as flat arrays, which is how the conditions and the proofs read them."""
 
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple, Self
+from operator import attrgetter
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from solvers.arrays import EPS, Mask, Vector
@@ -13,6 +16,11 @@ from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, any_by, max_by, sum_by
 from solvers.markets.costs import RisingCost
 from solvers.markets.demand import Demand
+
+_ARRAYS = (
+    *("hours", "reach", "unit_cost", "net_cost", "net_cost_terms", "ad_valorem", "conduct"),
+    *("contract", "min_output", "capacity", "maxima"),
+)
 
 
 class Stakes(NamedTuple):
@@ -123,6 +131,8 @@ class Layout:
     @cached_property
     def weights(self) -> sparse.csr_array:
         """The limits' rows, in which those that span the periods count each by its hours."""
+        if (self.hours == 1).all():
+            return self.hourly_weights
         weights = self.hourly_weights.copy()
         spans = np.repeat(self.spans_periods, np.diff(weights.indptr))
         weights.data *= np.where(spans, self.duration[weights.indices], 1.0)
@@ -257,3 +267,35 @@ def _varies(group: Index, count: int, among: Mask, values: Vector) -> Mask:
 def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> sparse.csr_array:
     """Return the matrix that adds each listed entry of x into its group."""
     return sparse.csr_array((np.ones(len(entries)), (group, entries)), shape=(groups, size))
+
+
+def stacked(parts: Sequence[Layout]) -> Layout:
+    """Return markets of one shape and ownership as the periods of one, with nothing shared."""
+    first = parts[0]
+
+    def joined(read: Callable[[Layout], NDArray[Any]]) -> NDArray[Any]:
+        return np.concatenate([read(part) for part in parts])
+
+    whole = Layout(len(parts) * first.periods, first.plants, first.markets, first.owner)
+    whole.features = frozenset().union(*(part.features for part in parts))
+    whole.owner_names, whole.market_names = first.owner_names, first.market_names
+    whole.period_names = []
+    for name in _ARRAYS:
+        setattr(whole, name, joined(attrgetter(name)))
+    whole.demand = Demand(*(joined(attrgetter(f"demand.{name}")) for name in vars(first.demand)))
+    whole.rising = RisingCost(
+        *(joined(attrgetter(f"rising.{name}")) for name in vars(first.rising))
+    )
+    whole.cost_parts = tuple(np.concatenate([part.cost_parts for part in parts], axis=1))
+    holder, target, weight = (joined(attrgetter(f"stakes.{name}")) for name in Stakes._fields)
+    counts = [len(part.stakes.holder) for part in parts]
+    offset = np.repeat(np.arange(len(parts)) * first.holdings, counts)
+    whole.stakes = Stakes(holder + offset, target + offset, weight)
+    # A market with no periods has one hour, so its limits can be said to hold in each.
+    whole.spans_periods = joined(lambda part: part.spans_periods & bool(part.period_names))
+    whole.hourly_weights = sparse.csr_array((0, whole.size))
+    if len(whole.maxima):
+        whole.hourly_weights = sparse.csr_array(
+            sparse.block_diag([part.hourly_weights for part in parts])
+        )
+    return whole

@@ -12,21 +12,26 @@ from solvers.errors import InvalidProblemError
 from solvers.markets.assessment import Assessor
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.estimate import estimate
+from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.disproof import disprove
 from solvers.markets.proofs.feasibility import feasible_market
 from solvers.markets.proofs.monotone import Constants
 from solvers.markets.search import search_widely
-from solvers.model import Assessment, Disproof, Model, Point, Prox, RateBasis, Search
+from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
 from solvers.prox.exact import DiagonalSubproblem, ExactProx
 from solvers.run.clock import Clock
+from solvers.run.plan import CostedModel
+from solvers.run.restarted import BoxConditions
 from solvers.settings import Settings
 
 _MOST_FOR_OSQP = 200
 # The steps read isoelastic prices at no less than this share of the estimated total.
 _LEAST_TOTAL = 1e-3
+# Over many periods the finish seldom succeeds in all at once, so the central path goes first.
+_MOST_PERIODS_FOR_STEPS = 24
 _EVERYDAY_SIZES = (1e-3, 1e6)
 _OUT_OF_RANGE = (
     "This market's outputs, prices or costs are too large or too small to compute with. Check the "
@@ -34,7 +39,22 @@ _OUT_OF_RANGE = (
 )
 
 
-class MarketModel(Model):
+def leaves_the_method_open(settings: Settings) -> bool:
+    """Whether the caller asks for an equilibrium, and for no particular way there."""
+    is_auto = settings.method == settings.prox == "auto"
+    return is_auto and settings.start is None and settings.max_iterations > 0
+
+
+def notes_on_limits(market: Layout) -> Iterator[str]:
+    """Say which equilibrium a certificate is about, where limits admit many."""
+    if len(market.maxima):
+        yield (
+            "Shared limits admit many Nash equilibria. The certificate is about the "
+            "variational one, in which all firms face the same shadow prices."
+        )
+
+
+class MarketModel(CostedModel):
     """The conditions are divided by slopes, so that the steps do not depend on the units."""
 
     stretches_before_search = 1
@@ -68,6 +88,9 @@ class MarketModel(Model):
         self.lipschitz = constants.lipschitz
         self.strongly_monotone = constants.is_affine and constants.mu > 0
         self.notes = (*easing, *self._notes())
+        is_free_to_choose = leaves_the_method_open(settings) and not self._disproof
+        if is_free_to_choose and market.periods > _MOST_PERIODS_FOR_STEPS:
+            self.dear_steps = 0
 
     def _first_guess(self) -> tuple[Vector, Marginals]:
         """Return the estimate, and a state near it at which every slope is defined."""
@@ -94,11 +117,7 @@ class MarketModel(Model):
         )
         if self._unit != 1:
             yield f"The trace alone counts output in units of {self._unit:.6g}."
-        if len(self.market.maxima):
-            yield (
-                "Shared limits admit many Nash equilibria. The certificate is about the "
-                "variational one, in which all firms face the same shadow prices."
-            )
+        yield from notes_on_limits(self.market)
 
     def field(self, x: Vector) -> Vector:
         """Return marginal cost less marginal revenue, over the slope."""
@@ -152,6 +171,30 @@ class MarketModel(Model):
         """Follow central paths."""
         iterate, stop = point.x * self._unit, self._clock.is_over
         return self._proposals(search_widely(self.game, self._guess, iterate, stop))
+
+    @property
+    def box_conditions(self) -> BoxConditions:
+        """The rescaled conditions on x and the multipliers together."""
+        size = self.market.size
+
+        def field(w: Vector) -> Vector:
+            state = self.game.at(self._joined(Point(w[:size], w[size:])))
+            divisors: Vector = np.append(self._divisor, np.full(len(w) - size, self._unit))
+            return state.field / divisors
+
+        def clip(w: Vector) -> Vector:
+            return self.game.clip(w * self._unit) / self._unit
+
+        # Only D is measured on these. A market takes no restarted steps, so |K| is left empty.
+        return BoxConditions(field, clip, np.zeros((0, 0)), self.game.scales, lambda: None)
+
+    def steps_worth_taking(self) -> float:
+        """The path costs O(m) a step, so it is never too dear."""
+        return 0
+
+    def cross_over(self, point: Point, steps: int) -> Search:
+        """Run the finish."""
+        return self.finish(point)
 
     def disproof(self) -> Disproof | None:
         """Return the proof found at set-up, if any."""

@@ -73,7 +73,7 @@ def solve_nash(
         ),
         figures=figures,
         best_response_gaps=gaps,
-        price_error_bounds=np.where(np.isfinite(on_prices), on_prices, np.nan),
+        price_error_bounds=on_prices,
         pass_through=rates,
     )
 

@@ -41,7 +41,7 @@ def duopoly(**inputs):
 def test_the_stable_interface():
     names = ["Demand", "Limits", "Network", "Oligopoly", "Outcome", "Periods", "solve_market"]
     names += ["Calibration", "ObservedDemand", "calibrate"]
-    names += ["break_even_saving", "merge", "screened_hhi"]
+    names += ["break_even_saving", "merge", "screened_hhi", "solve_many"]
     assert sorted(solvers.markets.__all__) == sorted(names)
     assert all(callable(getattr(solvers.markets, name)) for name in names)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from solvers.linalg.groups import sum_by
 from solvers.markets.analysis.figures import market_prices
 from solvers.markets.complementarity import face_at, strictness
 from solvers.markets.conditions import Game
+from solvers.markets.layout import Layout
 from solvers.newton.search import first_point, search_near
 from solvers.newton.sum_jacobian import SumJacobian
 from solvers.run.clock import Stop
@@ -32,12 +33,17 @@ class PassThrough:
     rates: Vector
     check: Check
 
+    @classmethod
+    def unknown(cls, market: Layout) -> Self:
+        """Return no rates."""
+        return cls(np.full((market.plants, market.markets), np.nan), "unchecked")
+
 
 def pass_through(game: Game, w: Vector | None, stop: Stop) -> PassThrough:
     """Differentiate the solution w with its binding bounds and limits held, and check that."""
     rates = None if w is None else _differentiate(game, w, stop)
     if w is None or rates is None:
-        return PassThrough(np.full((game.market.plants, game.market.markets), np.nan), "unchecked")
+        return PassThrough.unknown(game.market)
     return PassThrough(rates, "kink" if _has_kink(game, w) else _check(game, w, rates, stop))
 
 

@@ -100,7 +100,7 @@ def _power_spread(market: Layout, output: Vector, delta: float) -> Vector:
 
 
 def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float) -> Vector:
-    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; not finite if they say nothing.
+    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; NaN if they say nothing.
 
     A market's bound holds for its price in every period, and for their averages.
     """
@@ -127,4 +127,4 @@ def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float
             share = np.maximum(share, spread / np.where(cells > 0, cells, np.nan))
         drift = np.ptp(state.price.reshape(shape), axis=0) * share
         bounds += drift * (1 + 1e-9) + rounding(market.periods - 1) * largest(state.price)
-    return np.asarray(bounds)
+    return np.where(np.isfinite(bounds), bounds, np.nan)

@@ -23,7 +23,7 @@ from solvers.certify.krawczyk import (
     enclose_zero,
 )
 from solvers.certify.spectrum import Spectrum
-from solvers.certify.tolerances import BEST_MARKET_RESIDUAL
+from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, CONDITION_ROUNDING
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by
 from solvers.linalg.matrices import absolute, dense, magnitude_norm, scaled, symmetric_part
 from solvers.markets.complementarity import face_at, strictness
@@ -115,7 +115,7 @@ class _Face:
         self.at = at = game.at_total(x, total)
         (charges, charge_terms), (slack, row_terms) = game.charges(w[size:]), game.slack(x)
         self.field = np.append(at.field + charges, slack)
-        self.error = np.append(self._error(at, charge_terms), market.rounding * row_terms)
+        self.error = np.append(self._error(at, charge_terms), CONDITION_ROUNDING * row_terms)
 
         self.unknown, can_move = self.side == 0, game.lower < game.upper
         push = -self.side * self.field

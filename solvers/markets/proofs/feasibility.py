@@ -14,6 +14,8 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
 
     Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
     """
+    if not len(market.maxima):
+        return market, ()
     least = market.reach * (market.min_output / market.markets_served)[market.run]
     use = market.weights @ least
     if (use + CONDITION_ROUNDING * (abs(market.weights) @ least) <= market.maxima).all():

@@ -1,10 +1,13 @@
 """Proved constants of a market with linear demand, in O(m). docs/market-mathematics.md."""
 
+from functools import cached_property
+
 import numpy as np
 
 from solvers.arrays import EPS, Vector, largest, norm, rounding
 from solvers.linalg.groups import Index, sum_by
 from solvers.markets.conditions import Game, Marginals
+from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 from solvers.model import RateBasis
 from solvers.run.rate import contraction_gap
@@ -18,48 +21,38 @@ _DOWN, _UP = 1 - 8 * EPS, 1 + 8 * EPS
 _BISECTIONS = 50
 
 
-class Constants:
-    """Bounds on the Jacobian of F/divisor, whose equilibrium is that of F.
+class Monotonicity:
+    """A lower bound on the Jacobian of F/divisor, whose equilibrium is that of F.
 
     Each condition is divided by its own slope where there are only bounds. With shared rows that
     would pick another equilibrium, so all are divided by one number.
     """
 
-    def __init__(self, game: Game, state: Marginals) -> None:
-        self._market = market = game.market
-        coupled = not market.feasible.is_box or (
+    def __init__(self, market: Layout, price_slope: Vector) -> None:
+        self._market = market
+        coupled = len(market.maxima) + market.plant_rows > 0 or (
             market.markets > 1 and market.rising.is_present.any()
         )
-        slope = market.duration * market.retained * state.slope
+        slope = market.duration * market.retained * price_slope
         self.divisor = np.full(market.size, largest(slope)) if coupled else slope
         self.slope = slope / self.divisor
         self._quadratic = market.duration * market.rising.quadratic[market.run] / self.divisor
         self.is_linear_demand = market.features <= COVERS
         self.is_affine = self.is_linear_demand and not market.rising.power.any()
-        one_each = market.cells == 1 and market.owners == market.plants
+        self._one_each = market.cells == 1 and market.owners == market.plants
         # The Jacobian is then symmetric and semidefinite.
-        one_slope = market.markets == 1 and (not coupled or np.ptp(state.slope) == 0)
+        one_slope = market.markets == 1 and (not coupled or np.ptp(price_slope) == 0)
         self.is_monotone = (
             self.is_linear_demand
             and not market.is_mixed.any()
             and (market.has_common_demand or one_slope)
             and (not coupled or np.ptp(market.ad_valorem) == 0)
         )
-        self._is_rank_two = self.is_linear_demand and one_each and not self.is_monotone
-        self.mu = self._lowest_eigenvalue()
-        self.jacobian_norm = self._norm_at(game, state)
+        self._is_rank_two = self.is_linear_demand and self._one_each and not self.is_monotone
 
-        # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
-        is_papers = self.is_affine and one_each and (market.conduct == 1).all()
-        self.Q = self.slope + self._quadratic if is_papers else None
-        self.lipschitz = self.jacobian_norm
-        if self.Q is not None:
-            steepest, n = largest(self.slope), market.plants
-            spread = norm(self.slope) * n**0.5 * (1 + rounding(n)) + steepest
-            self.lipschitz = min(steepest * (n - 1), spread) * _UP
-
-    def _lowest_eigenvalue(self) -> float:
-        """Return a lower bound on λmin(sym J) over the entries that can move; 0 if unknown."""
+    @cached_property
+    def mu(self) -> float:
+        """A lower bound on λmin(sym J) over the entries that can move; 0 if unknown."""
         market, entries = self._market, self._market.movable
         if not (self.is_monotone or self._is_rank_two):
             return 0.0
@@ -75,6 +68,24 @@ class Constants:
         if is_alone.all() or market.cells > 1 or (conduct < 1).any():
             return float((conduct * slope * is_alone + curvature).min()) * _DOWN
         return _lowest_with_owners(float(slope[0]), curvature, holding) if curvature.any() else 0.0
+
+
+class Constants(Monotonicity):
+    """Adds the upper bounds, and the split that the steps use."""
+
+    def __init__(self, game: Game, state: Marginals) -> None:
+        market = game.market
+        super().__init__(market, state.slope)
+        self.jacobian_norm = self._norm_at(game, state)
+
+        # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
+        is_papers = self.is_affine and self._one_each and (market.conduct == 1).all()
+        self.Q = self.slope + self._quadratic if is_papers else None
+        self.lipschitz = self.jacobian_norm
+        if self.Q is not None:
+            steepest, n = largest(self.slope), market.plants
+            spread = norm(self.slope) * n**0.5 * (1 + rounding(n)) + steepest
+            self.lipschitz = min(steepest * (n - 1), spread) * _UP
 
     def rate_basis(self, step: float) -> RateBasis:
         """Return the constants of the sharp rate, with the weight rho that makes it least."""

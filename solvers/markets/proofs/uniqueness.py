@@ -4,6 +4,7 @@ from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 from solvers.markets.proofs.enclosure import Enclosure
+from solvers.markets.proofs.monotone import Monotonicity
 
 COVERS = coverage(
     "isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost min_output capacity "
@@ -14,15 +15,15 @@ _TIED = "There are several equilibria, since tied plants can trade output. "
 
 
 def uniqueness(
-    market: Layout, is_monotone: bool, enclosure: Enclosure
+    market: Layout, monotonicity: Monotonicity, enclosure: Enclosure
 ) -> tuple[bool | None, tuple[str, ...]]:
     """Return whether the enclosed equilibrium is the only one, with a note if it is not."""
-    has_fixed_totals = is_monotone or _has_falling_shares(market)
+    has_fixed_totals = monotonicity.is_monotone or _has_falling_shares(market)
     if enclosure.is_tied.any():
         return False, (_TIED + _what_ties_leave(market, has_fixed_totals),)
     # With the owners' totals fixed, the equilibria form a convex set.
     has_no_split = market.owners == market.plants and market.conduct.all()
-    if has_fixed_totals and (enclosure.is_isolated.all() or has_no_split):
+    if (has_fixed_totals and (enclosure.is_isolated.all() or has_no_split)) or monotonicity.mu > 0:
         return True, ()
     return None, ("The bound is the distance to an equilibrium. Others are not ruled out.",)
 
