@@ -1,11 +1,12 @@
 """A Cournot market, in an economist's terms."""
 
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .base import Input
-from .cournot_checks import check_problem
+from .cournot_checks import check_problem, demands_of
 from .cournot_parts import Demand, Firm, Limit, Market, Network, Owner, Period
 from .cournot_what_ifs import Scenario, Sweep
 from .table import AS_TABLE, column
@@ -51,6 +52,13 @@ class CournotProblem(Input):
     def what_ifs(self) -> int:
         """How many markets are solved beside the base one."""
         return len(self.scenarios) + (len(self.sweep.values) if self.sweep else 0)
+
+    @property
+    def has_observations(self) -> bool:
+        """Whether some demand or cost is to be inferred."""
+        outputs = chain(self.column("observed_output"), self.column("observed_sales"))
+        kinds = (demand.kind for demand, _ in demands_of(self))
+        return "observed" in kinds or any(each is not None for each in outputs)
 
     def column(self, field: str) -> list[Any]:
         """Return one field of every firm. Unlike a loop over `firms`, this builds no `Firm`."""

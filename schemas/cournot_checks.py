@@ -1,24 +1,12 @@
-"""Check that the parts of a market request go together.
-
-This runs before the size limits, so no check of one change may scan all the firms.
-"""
+"""Check that the parts of a market request go together."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
 from .base import refuse
 from .cournot_names import Index, Owners, by_name, known
-from .cournot_parts import Demand, Limit, shape_of
-from .cournot_what_ifs import (
-    DEMAND_KINDS,
-    Cap,
-    Merger,
-    ParameterChoice,
-    Scenario,
-    SetParameter,
-    Stake,
-    Transfer,
-)
+from .cournot_parts import Demand, shape_of
+from .cournot_what_if_checks import check_what_ifs
 
 if TYPE_CHECKING:
     from .cournot import CournotProblem
@@ -37,18 +25,16 @@ def check_problem(problem: "CournotProblem") -> None:
     index = Index(problem)
     _check_firms(index)
     _check_owners(index)
+    _check_contracts(index)
     _check_periods(index)
     _check_markets(problem)
     _check_network(index)
+    if problem.network and problem.network.arbitrage:
+        _check_pool(index)
     _check_observations(index)
     for number, limit in enumerate(problem.limits):
-        _check_limit(index, limit, "limits", number)
-    by_name(problem.scenarios, "scenarios")
-    what_ifs = _WhatIfs(index)
-    for number, scenario in enumerate(problem.scenarios):
-        what_ifs.check_scenario(scenario, "scenarios", number, "changes")
-    if problem.sweep is not None:
-        what_ifs.check_choice(problem.sweep, Owners(index), [], "sweep")
+        index.check_limit(limit, "limits", number)
+    check_what_ifs(index)
 
 
 def demands_of(problem: "CournotProblem") -> Iterator[tuple[Demand, Path]]:
@@ -95,6 +81,22 @@ def _check_owners(index: Index) -> None:
         refuse(f"Leaders cannot be combined with {other}.", "owners", leaders[0], "leader")
 
 
+def _check_contracts(index: Index) -> None:
+    """A contract settles at one price, which a pool has, and several markets do not."""
+    problem = index.problem
+    hedged = {owner.name: number for number, owner in enumerate(problem.owners) if owner.forward}
+    if not (hedged and problem.markets) or (problem.network and problem.network.arbitrage):
+        return
+    buying = {market.name for market in problem.markets if market.demand}
+    reached: dict[str, set[str]] = {name: set() for name in hedged}
+    for owner, markets in zip(problem.firm_owners(), index.column("markets"), strict=True):
+        if owner in hedged:
+            reached[owner] |= buying.intersection(markets) if markets else buying
+            if len(reached[owner]) > 1:
+                message = "forward is not supported for an owner that sells in several markets."
+                refuse(message, "owners", hedged[owner], "forward")
+
+
 def _rules_out_leaders(index: Index) -> str | None:
     """Name what the solver would refuse, where that shows without building the market."""
     problem = index.problem
@@ -105,11 +107,6 @@ def _rules_out_leaders(index: Index) -> str | None:
         "stakes": any(any((owner.stakes or {}).values()) for owner in problem.owners),
     }
     return next(filter(uses.get, uses), None)
-
-
-def _check_limit(index: Index, limit: Limit, *path: str | int) -> None:
-    known(limit.weights, index.firms, "firm", *path, "weights")
-    index.check_markets(limit.markets, *path, "markets")
 
 
 def _check_periods(index: Index) -> None:
@@ -138,10 +135,11 @@ def _check_periods(index: Index) -> None:
 
 
 def _check_period_sizes(problem: "CournotProblem", periods: int) -> None:
-    sales, rows = periods * problem.size, periods * len(problem.markets or [None])
+    places = len(problem.markets or [None]) + len(problem.network.lines if problem.network else [])
+    sales, rows = periods * problem.size, periods * places * (1 + problem.what_ifs)
     for amount, most, unit in (
         (sales, _MOST_PERIOD_SALES, "sales (periods × firms × markets)"),
-        (rows * (1 + problem.what_ifs), _MOST_PERIOD_ROWS, "prices (periods × markets × solves)"),
+        (rows, _MOST_PERIOD_ROWS, "rows (periods × (markets + lines) × (1 + what-ifs))"),
         (sales * len(problem.limits), _MOST_PERIOD_WEIGHTS, "weights (sales × limits)"),
     ):
         if amount > most:
@@ -183,6 +181,17 @@ def _check_network(index: Index) -> None:
             refuse("A network is not supported with isoelastic demand: use linear.", *path)
 
 
+def _check_pool(index: Index) -> None:
+    """In a pool a plant sells at its own node, so it has no routes."""
+    routes = zip(index.column("markets"), index.column("transport_costs"), strict=True)
+    for number, (markets, costs) in enumerate(routes):
+        is_confined = markets and len(set(markets)) < len(index.markets)
+        if is_confined or any((costs or {}).values()):
+            field = "markets" if is_confined else "transport_costs"
+            message = f"A network with arbitrage cannot be combined with a firm's {field}."
+            refuse(message, "firms", number, field)
+
+
 def _check_observations(index: Index) -> None:
     problem, first = index.problem, None
     columns = map(index.column, ("observed_output", "observed_sales"))
@@ -212,103 +221,3 @@ def _check_observed_demands(index: Index, *, has_outputs: bool) -> None:
             refuse(message, *place, "elasticity")
         if demand.elasticity is None and not has_margin:
             refuse("Give the elasticity, or at least one firm's margin.", *place, "elasticity")
-
-
-class _WhatIfs:
-    """Checks that each change refers to what the market has at that point."""
-
-    def __init__(self, index: Index) -> None:
-        self._index = index
-        self._checked: set[tuple[str, str | None]] = set()
-
-    def check_scenario(self, scenario: Scenario, *path: str | int) -> None:
-        index, owners, caps = self._index, Owners(self._index), list[str]()
-        for number, change in enumerate(scenario.changes):
-            place = *path, number
-            if isinstance(change, Merger):
-                _check_merger(change, owners, *place)
-                owners.merge(change.owners, change.merged_name)
-            elif isinstance(change, Transfer):
-                known(change.firms, index.firms, "firm", *place, "firms")
-                owners.transfer(change.firms, change.owner)
-            elif isinstance(change, Stake):
-                owners.check(change.owner, *place, "owner")
-                owners.check(change.target, *place, "target")
-            elif isinstance(change, Cap):
-                _check_limit(index, change, *place)
-                if change.name in index.limits or change.name in caps:
-                    message = f"The limit {change.name!r} exists: `set` its max, or rename this."
-                    refuse(message, *place, "name")
-                caps.append(change.name)
-            elif isinstance(change, SetParameter):
-                self.check_choice(change, owners, caps, *place)
-            else:
-                known(change.firms, index.firms, "firm", *place, "firms")
-                owners.check(change.owners, *place, "owners")
-
-    def check_choice(
-        self, choice: ParameterChoice, owners: Owners, caps: list[str], *path: str | int
-    ) -> None:
-        index = self._index
-        known(choice.firms, index.firms, "firm", *path, "firms")
-        owners.check(choice.owners, *path, "owners")
-        index.check_markets(choice.market, *path, "market")
-        known(choice.line, index.lines, "line", *path, "line")
-        if choice.parameter == "max" and not choice.line:
-            self._check_limit_choice(choice.limit, caps, *path, "limit")
-        elif choice.parameter == "transport_cost" and not index.markets:
-            refuse("Transport costs need a list of markets.", *path, "parameter")
-        elif choice.parameter in DEMAND_KINDS and (choice.firms or choice.owners):
-            selector = "firms" if choice.firms else "owners"
-            if index.markets:
-                refuse("With several markets, choose a demand by its market.", *path, selector)
-            if index.problem.periods:
-                refuse("With periods, firms cannot have their own demands.", *path, selector)
-        if choice.owners and choice.parameter == "power_cost":
-            refuse("Choose the plants for a power_cost by firms.", *path, "owners")
-        if choice.firms:
-            self._check_parameter_exists(choice, *path)
-        elif (key := (choice.parameter, choice.market)) not in self._checked:
-            self._checked.add(key)
-            self._check_parameter_exists(choice, *path)
-
-    def _check_limit_choice(self, name: str | None, caps: list[str], *path: str | int) -> None:
-        limits = self._index.limits
-        if name not in caps:
-            known(name, limits, "limit", *path)
-        if name is None and (count := len(limits) + len(caps)) != 1:
-            refuse("Name the limit to change." if count else "The market has no limit.", *path)
-
-    def _check_parameter_exists(self, choice: ParameterChoice, *path: str | int) -> None:
-        index = self._index
-        if choice.parameter == "power_cost":
-            for name in choice.firms or index.firms:
-                if (index.of_firm(name, "power_exponent") or 0) < 1:
-                    message = f"{name!r} needs a power_exponent of 1 or more for this."
-                    refuse(message, *path, "parameter")
-        elif choice.parameter in DEMAND_KINDS:
-            shapes = {shape_of(demand) for demand in self._demands(choice) if demand}
-            if not shapes:
-                refuse(f"{choice.market!r} has no demand.", *path, "market")
-            for shape in shapes - {DEMAND_KINDS[choice.parameter]}:
-                message = f"The demand is {shape}, so it has no {choice.parameter}."
-                refuse(message, *path, "parameter")
-
-    def _demands(self, choice: ParameterChoice) -> Iterator[Demand | None]:
-        """List the curves that a choice of a demand's parameter reaches."""
-        index, problem = self._index, self._index.problem
-        if index.markets or problem.periods:
-            for period in problem.periods or (None,):
-                demands = problem.demands_in(period)
-                yield from [demands[index.markets[choice.market]]] if choice.market else demands
-        else:
-            for name in choice.firms or index.firms:
-                yield index.of_firm(name, "demand") or problem.demand
-
-
-def _check_merger(merger: Merger, owners: Owners, *path: str | int) -> None:
-    owners.check(merger.owners, *path, "owners")
-    if len(set(merger.owners)) < len(merger.owners):
-        refuse("Name each owner once.", *path, "owners")
-    if merger.merged_name in owners and merger.merged_name not in merger.owners:
-        refuse(f"Another owner is already named {merger.merged_name!r}.", *path, "name")

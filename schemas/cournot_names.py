@@ -8,6 +8,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from .base import Input, refuse
+from .cournot_parts import Limit
 from .table import column
 
 if TYPE_CHECKING:
@@ -41,6 +42,11 @@ class Index:
         if names and not self.markets:
             refuse(f"{path[-1]} needs the problem to have a list of markets.", *path)
         known(names, self.markets, "market", *path)
+
+    def check_limit(self, limit: Limit, *path: str | int) -> None:
+        """Refuse a limit on a firm or a market that the problem does not have."""
+        known(limit.weights, self.firms, "firm", *path, "weights")
+        self.check_markets(limit.markets, *path, "markets")
 
 
 class Owners(Collection[str]):

@@ -54,7 +54,7 @@ class PeriodFigures(Output):
 
 
 class LineFigures(Output):
-    """One transmission line at the answer."""
+    """One transmission line at the answer. Over periods, its flow and price are hourly averages."""
 
     name: str
     """The line's name."""
@@ -66,6 +66,19 @@ class LineFigures(Output):
     """The charge for each unit of flow that keeps the line within its limit."""
     congestion_rent: float | None
     """What the grid earns on it."""
+
+
+class PeriodLineFigures(Output):
+    """One transmission line in one period."""
+
+    period: str
+    """The period's name."""
+    name: str
+    """The line's name."""
+    flow: float | None
+    """In each of the period's hours."""
+    shadow_price: float | None
+    """For each unit of flow."""
 
 
 class Sale(Output):
@@ -186,5 +199,7 @@ class Economics(Output):
     """Each period in the order of the request, with an entry for each market."""
     lines: list[LineFigures] = Field(default_factory=list)
     """In the order of the request."""
+    period_lines: Tabular[PeriodLineFigures] = Field(default_factory=list)
+    """With periods and a network: each period, with an entry for each line."""
     calibration: Calibration | None = None
     """What was inferred, if the request has observations."""

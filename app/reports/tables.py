@@ -22,6 +22,7 @@ from schemas.economics import (
     MarketFigures,
     OwnerFigures,
     PeriodFigures,
+    PeriodLineFigures,
     Totals,
 )
 from schemas.economics_what_ifs import (
@@ -45,6 +46,7 @@ ResultTable: TypeAlias = Literal[
     "periods",
     "period-outputs",
     "lines",
+    "period-lines",
     "screen",
     "calibration",
     "calibrated-firms",
@@ -69,6 +71,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "totals": Totals,
     "periods": PeriodFigures,
     "lines": LineFigures,
+    "period-lines": PeriodLineFigures,
 }
 # These follow the status, so that the first release's columns keep their places.
 _LATER_COLUMNS = {
@@ -76,6 +79,7 @@ _LATER_COLUMNS = {
     "firms": ("capacity_value",),
     "totals": ("congestion_rent",),
 }
+OF_A_CALIBRATION = ("calibration", "calibrated-firms")
 NOT_IN_A_SUMMARY = ("x", "firms", "owners", "period-outputs", "calibrated-firms")
 
 
@@ -95,8 +99,8 @@ def _read_job(stored: bytes) -> Job:
     """Read a stored job, which was valid when written, without a model for each firm."""
     job = from_json(stored)
     if economics := (job["result"] or {}).get("economics"):
-        for name in ("firms", "owners", "periods"):
-            economics[name] = Table.of(_MODELS[name], economics.get(name, []))
+        for table in ("firms", "owners", "periods", "period-lines"):
+            economics[_field(table)] = Table.of(_MODELS[table], economics.get(_field(table), []))
         if found := economics.get("calibration"):
             found["firms"] = Table.of(Firm, found["firms"])
         for answer in (*economics["scenarios"], *(economics["sweep"] or {}).get("points", ())):
@@ -120,7 +124,7 @@ def result_rows(result: Result, table: ResultTable) -> Rows | None:
     economics = result.economics
     if economics is None:
         return None
-    if table in ("calibration", "calibrated-firms"):
+    if table in OF_A_CALIBRATION:
         if economics.calibration is None:
             raise Kind.NO_RESULT.error(f"Nothing was observed, so there is no table {table}.")
         write = calibration_rows if table == "calibration" else calibrated_firm_rows
@@ -158,8 +162,12 @@ def _spell(value: Any, decimal: DecimalMark) -> str:
     return _FORMULA_START.sub(r"\1'", "; ".join(value) if isinstance(value, list) else value)
 
 
+def _field(table: str) -> str:
+    return table.replace("-", "_")
+
+
 def _figures(economics: Economics, table: str, status: str) -> Iterator[list[Any]]:
-    items = [economics.totals] if table == "totals" else getattr(economics, table)
+    items = [economics.totals] if table == "totals" else getattr(economics, _field(table))
     later, fields = _LATER_COLUMNS.get(table, ()), _MODELS[table].model_fields
     leading = ("name", "owner") if table == "firms" else ()
     first = [*leading, *(name for name in fields if name not in (*leading, *later, "sales"))]

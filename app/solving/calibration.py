@@ -9,7 +9,6 @@ from app.solving.oligopoly import by_name, market_names, numbers, to_demand, to_
 from app.solving.wire import table
 from schemas import economics_calibration as answer
 from schemas.cournot import CournotProblem
-from schemas.cournot_checks import demands_of
 from schemas.cournot_parts import Demand as RequestDemand
 from schemas.cournot_parts import Firm, IsoelasticDemand, LinearDemand, Market, Period, StatedDemand
 from schemas.table import Table, records
@@ -38,7 +37,7 @@ def describe_calibration(
     problem: CournotProblem, found: Calibration | None, base: Outcome, *, is_summary: bool
 ) -> answer.Calibration | None:
     """Return the request's parts with stated demands and costs, and how well they fit."""
-    if found is None and all(demand.kind != "observed" for demand, _ in demands_of(problem)):
+    if not problem.has_observations:
         return None
     curves, reproduced, misfits = base.market.inputs["demand"], None, np.empty(0)
     if found is not None:

@@ -41,7 +41,8 @@ def limits_after(problem: CournotProblem, changes: Sequence[Change]) -> list[Lim
 
 def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) -> Oligopoly:
     """Return the market after all the changes. Only the last state has to be valid."""
-    inputs, limits = dict(base.market.inputs), limits_after(problem, changes)
+    given, limits = base.market.inputs, limits_after(problem, changes)
+    inputs = dict(given)
     if len(limits) > len(problem.limits):
         inputs["limits"] = to_limits(problem, limits)
     for change in changes:
@@ -63,7 +64,7 @@ def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) ->
                 inputs[name] = {**inputs[name], **chosen}
             case _:
                 inputs |= _change_firms(inputs, _chosen(inputs, problem, change), change)
-    return base.market.replace(**inputs)
+    return base.market.replace(**{key: new for key, new in inputs.items() if new is not given[key]})
 
 
 def merged_names(changes: Sequence[Change]) -> dict[str, str]:

@@ -7,12 +7,13 @@ import numpy as np
 from app.files.grid import fold
 from app.solving.wire import Column, Columns, Groups, finite, table
 from schemas.cournot import CournotProblem
-from schemas.economics import Economics, FirmFigures, OwnerFigures, PeriodFigures
+from schemas.economics import Economics, FirmFigures, OwnerFigures, PeriodFigures, PeriodLineFigures
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
 from schemas.table import Table
 from solvers.arrays import Vector
 from solvers.markets import Oligopoly, Outcome
 from solvers.markets.analysis.figures import Accounts
+from solvers.markets.network.settlement import NetworkFigures
 
 
 def describe(
@@ -38,6 +39,7 @@ def describe(
             "notes": notes,
             "periods": _periods(outcome) if problem.periods else [],
             "lines": list(_lines(outcome)) if problem.network else [],
+            "period_lines": _period_lines(outcome) if problem.network and problem.periods else [],
         }
     )
 
@@ -78,6 +80,19 @@ def _periods(outcome: Outcome) -> Table[PeriodFigures]:
 def _lines(outcome: Outcome) -> Columns:
     network = outcome.market.inputs["network"]
     return Columns(name=network.names, max=network.maxima, **vars(outcome.lines))
+
+
+def _period_lines(outcome: Outcome) -> Table[PeriodLineFigures]:
+    market, figures = outcome.market, outcome.figures
+    assert isinstance(figures, NetworkFigures)
+    names, lines = market.inputs["network"].names, figures.period_lines
+    return table(
+        PeriodLineFigures,
+        period=np.repeat(np.array(market.period_names, dtype=object), len(names)),
+        name=names * market.periods,
+        flow=lines.flow.ravel(),
+        shadow_price=lines.shadow_price.ravel(),
+    )
 
 
 def _markets(outcome: Outcome) -> Columns:

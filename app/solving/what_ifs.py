@@ -14,8 +14,7 @@ from schemas.cournot_what_ifs import Change, Merger, SetParameter, Stake, Transf
 from schemas.economics_what_ifs import ScenarioAnswer, Screen, SweepAnswer, SweepPoint
 from schemas.table import column
 from solvers.errors import InvalidProblemError
-from solvers.markets import Oligopoly, Outcome, break_even_saving, screened_hhi
-from solvers.markets.solve import solve_on_clock
+from solvers.markets import Oligopoly, Outcome, break_even_saving, screened_hhi, solve_many
 from solvers.run.clock import Clock
 from solvers.settings import Settings
 
@@ -26,6 +25,7 @@ _NOT_STARTED = {
 # A sweep is solved this many points at a time, or fewer if they have this many sales in all.
 _POINTS_AT_ONCE = 250
 _SALES_AT_ONCE = 100_000
+_FIRST_POINTS = 16
 
 
 class WhatIfs:
@@ -68,9 +68,10 @@ class WhatIfs:
         if sweep is None:
             return None
         choice, points = sweep.model_dump(exclude={"values"}), list[SweepPoint]()
-        count = min(max(_SALES_AT_ONCE // self._base.market.size, 1), _POINTS_AT_ONCE)
-        for start in range(0, len(sweep.values), count):
-            values = sweep.values[start : start + count]
+        most = min(max(_SALES_AT_ONCE // self._base.market.size, 1), _POINTS_AT_ONCE)
+        while (done := len(points)) < len(sweep.values):
+            # The first groups are small, so that an early stop still leaves some answers.
+            values = sweep.values[done : done + min(max(2 * done, _FIRST_POINTS), most)]
             changes = [[SetParameter(kind="set", value=value, **choice)] for value in values]
             pairs = zip(values, self._answer(changes), strict=True)
             points += (SweepPoint(value=value, **answer) for value, answer in pairs)
@@ -83,8 +84,9 @@ class WhatIfs:
             return
         posed = list(map(self._posed, what_ifs))
         markets = [each for each in posed if isinstance(each, Oligopoly)]
-        solved = iter(_solve_each(markets, self._settings, self._clock))
+        solved = iter(solve_many(markets, self._settings, self._clock))
         for changes, market in zip(what_ifs, posed, strict=True):
+            self._clock.interruption()  # Reports progress, and notices a cancel.
             after = next(solved) if isinstance(market, Oligopoly) else market
             if isinstance(after, InvalidProblemError):
                 yield _without_figures("invalid", _locate(after, self._problem, changes))
@@ -116,18 +118,6 @@ class WhatIfs:
                 "break_even_saving_note": reason,
             }
         )
-
-
-def _solve_each(
-    markets: list[Oligopoly], settings: Settings, clock: Clock
-) -> list[Outcome | InvalidProblemError]:
-    found: list[Outcome | InvalidProblemError] = []
-    for market in markets:
-        try:
-            found.append(solve_on_clock(market, settings, clock, differentiate=False))
-        except InvalidProblemError as error:
-            found.append(error)
-    return found
 
 
 def _evidence(after: Outcome) -> dict[str, Any]:

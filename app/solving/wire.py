@@ -14,6 +14,7 @@ from schemas.table import Table
 _Model = TypeVar("_Model", bound=BaseModel)
 # An array becomes Python numbers this many at a time.
 _CHUNK = 4096
+_validated: set[tuple[object, ...]] = set()
 
 # An array of floats or flags, plain values such as names, or `Columns` or `Groups` to nest.
 Column: TypeAlias = NDArray[Any] | Collection[Any]
@@ -23,6 +24,8 @@ def finite(values: ArrayLike) -> Any:
     """Return a number or a list of them, with None for whatever is not finite."""
     # Adding zero turns -0.0 into 0.0.
     array = np.asarray(values, dtype=float) + 0.0
+    if np.isfinite(array).all():
+        return array.tolist()
     return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
@@ -64,19 +67,27 @@ class Groups(Collection[list[Any]]):
 def table(model: type[_Model], **columns: Column) -> Table[_Model]:
     """Return a list of models that is written as JSON straight from its columns.
 
-    Only the first row is validated, which finds a column that is missing or of the wrong type.
+    Only the first row ever seen with these columns is validated, which finds a column that is
+    missing or of the wrong type.
     """
-    if unknown := columns.keys() - model.model_fields.keys():
+    fields, layout = model.model_fields, (model, *columns)
+    if unknown := columns.keys() - fields.keys():
         raise TypeError(f"{model.__name__} has no field {', '.join(sorted(unknown))}.")
-    rows = Columns(**{name: columns[name] for name in model.model_fields if name in columns})
-    for first in islice(rows, 1):
-        model.model_validate(first)
+    rows = Columns(**{name: columns[name] for name in fields if name in columns})
+    if rows and layout not in _validated:
+        model.model_validate(next(iter(rows)))
+        _validated.add(layout)
     return Table.of(model, rows)
 
 
 def _values(column: Column) -> Iterator[Any]:
     if not isinstance(column, np.ndarray):
         return iter(column)
+    if len(column) <= _CHUNK:
+        return iter(_plain(column))
     chunks = (column[start : start + _CHUNK] for start in range(0, len(column), _CHUNK))
-    is_float = column.dtype.kind == "f"
-    return chain.from_iterable(finite(chunk) if is_float else chunk.tolist() for chunk in chunks)
+    return chain.from_iterable(map(_plain, chunks))
+
+
+def _plain(values: NDArray[Any]) -> Any:
+    return finite(values) if values.dtype.kind == "f" else values.tolist()

@@ -14,14 +14,17 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import sum_by
+from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.checks import spread
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
 from solvers.markets.elasticity import fitted_elasticity
+from solvers.markets.leaders.markups import leader_markups
 from solvers.markets.nash import Outcome
 from solvers.markets.observations import ObservedDemand, check_sales, reaches
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.pinning import sales_around
+from solvers.markets.proofs.concavity import suspects
 from solvers.run.clock import Clock
 
 CostShape: TypeAlias = Literal["constant", "proportional"]
@@ -128,8 +131,10 @@ class _Inversion:
         self._require_positive(market, price, delivered)
         margin, is_known = self._margins(price, delivered), ~np.isnan(self._margin)
         is_absent = ((self._sales == 0) & market.inputs["reach"]).any(axis=1)
+        market = self._with_costs(market, delivered)
+        self._require_best(market)
         return Calibration(
-            market=self._with_costs(market, delivered),
+            market=market,
             sales=self._sales,
             price=price,
             elasticity=np.where(np.isnan(self._demand.price), nan, elasticity),
@@ -148,7 +153,8 @@ class _Inversion:
         price, delivered = at.price.reshape(x.shape), -at.field.reshape(x.shape)
         leads = self._is_seen & np.isin(market.inputs["owners"], market.inputs["leaders"])
         if leads.any():
-            raise InvalidProblemError("Leaders cannot be calibrated.", "problem", "owners")
+            markups = leader_markups(self._with_costs(market, delivered), x.ravel())
+            delivered[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
         return market, price, delivered
 
     def _all_sales(self, market: Oligopoly) -> Vector:
@@ -189,6 +195,22 @@ class _Inversion:
         allowed = (self._is_full & (excess > 0)) | (self._is_least & (excess < 0))
         average = (price * self._sales).sum(axis=1) / self._output
         return np.asarray(delivered - np.where(allowed, excess * average, 0.0)[:, None])
+
+    def _require_best(self, market: Oligopoly) -> None:
+        """Refuse outputs that are a lesser peak of an owner's profit, where that is certain."""
+        if not self._is_seen.all() or market.features & {"markets", "limits", "leaders"}:
+            return
+        game, x, stop = Game(market), self._sales.ravel(), self._clock.is_over
+        if not (doubtful := suspects(market, game.evaluate(x))).any():
+            return
+        found = best_deviations(game, x, np.zeros(0), doubtful, _REPRODUCED, stop)
+        for owner in np.flatnonzero(found.gain > _REPRODUCED * found.turnover):
+            raise InvalidProblemError(
+                f"No such costs explain this. At those where a small change gains it nothing, "
+                f"{market.owner_names[owner]!r} would earn {found.gain[owner]:.3g} more by a large "
+                "one, as when its plants pay different ad valorem rates.",
+                *("problem", "firms", int(np.argmax(market.owner == owner)), "observed_output"),
+            )
 
     def _require_positive(self, market: Oligopoly, price: Vector, delivered: Vector) -> None:
         wrong = self._is_seen & ~(self._plant_costs(delivered) > _NO_COST * price.min(axis=1))

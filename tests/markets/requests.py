@@ -50,6 +50,22 @@ def regions(**demands):
     return [{"name": name, "demand": demand} for name, demand in demands.items()]
 
 
+def two_nodes(most=10, **fields):
+    """A monopolist at `a`, where nobody buys, sells along one line to `b`."""
+    line = {"name": "ab", "between": ["a", "b"], "reactance": 1, "max": most}
+    grid = {"markets": regions(a=None, b=linear()), "network": {"lines": [line]}}
+    return market(None, firm(10, node="a"), **grid | fields)
+
+
+def day_and_night(**fields):
+    """A duopoly for two hours by day, and a monopoly for one hour by night."""
+    periods = [
+        {"name": "day", "hours": 2, "demand": linear(130)},
+        {"name": "night", "availability": {"B": 0}},
+    ]
+    return market(linear(), 10, firm(10, capacity=50), periods=periods, **fields)
+
+
 def example(name):
     return json.loads((EXAMPLES / f"{name}.json").read_text(encoding="utf-8"))["problem"]
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from solvers import InvalidProblemError
-from solvers.markets import Demand, ObservedDemand, calibrate
+from solvers.markets import Demand, ObservedDemand, Oligopoly, calibrate, solve_market
 from tests.markets.requests import (
     answer,
     column,
@@ -17,6 +17,7 @@ from tests.markets.requests import (
     linear,
     market,
     observed,
+    owners,
     regions,
     seen,
 )
@@ -107,6 +108,36 @@ def test_a_plant_that_is_not_observed_keeps_its_cost_and_counts_for_its_owner(de
     assert found.reproduced
 
 
+ROUND_TRIPS = {
+    "conduct": {"conduct": {"0": 0.4, "2": 0}},
+    "contracts": {"forward": {"0": 5}, "stakes": {"1": {"0": 0.3}}},
+    "taxes": {"tax": [1, 2, 0, 0], "ad_valorem": [0.1, 0, 0.2, 0]},
+    "leader": {"leaders": ["0"], "tax": [1, 2, 0, 0], "ad_valorem": [0.1, 0, 0.2, 0]},
+    "leaders": {"leaders": ["0", "1"], "conduct": {"3": 0}, "forward": {"1": 2}},
+}
+
+
+@pytest.mark.parametrize("inputs", ROUND_TRIPS.values(), ids=ROUND_TRIPS)
+@pytest.mark.parametrize("demand", [Demand.linear(100, 1), Demand.isoelastic(9000, 1.3)])
+def test_what_a_market_does_gives_back_its_demand_and_costs(demand, inputs):
+    costs = np.array([0.6, 0.8, 1.0, 1.3])
+    truth = solve_market(Oligopoly(demand, np.zeros(4), quadratic_cost=costs, **inputs))
+    x, [price] = truth.solution.x, truth.figures.price
+    margin = [1 - 2 * costs[0] * x[0] / price, np.nan, np.nan, np.nan]
+    point = ObservedDemand(price, is_isoelastic=demand.is_isoelastic)
+    found = calibrate(point, x, margin=margin, cost_shape="proportional", **inputs)
+    assert found.market.inputs["quadratic_cost"] == approx(costs)
+    assert found.market.demand.response == approx(float(demand.response))
+    assert found.is_reproduced_by(solve_market(found.market))
+
+
+def test_a_dominant_firm_is_calibrated_against_a_fringe_whose_costs_are_known():
+    """The fringe supplies P, so the leader faces P = 50 - q/2 and sells 40 at a cost of 10."""
+    conduct = owners(A={"leader": True}, B={"conduct": 0})
+    found = calibration(market(linear(), seen(40), firm(0, quadratic_cost=0.5), owners=conduct))
+    assert (found.firms[0].marginal_cost, found.reproduced) == (approx(10), True)
+
+
 def test_given_costs_that_contradict_the_observations_are_pointed_out():
     found = calibration(market(observed(elasticity=2), seen(50), seen(50), 20))
     assert found.reproduced is False
@@ -139,6 +170,11 @@ def test_an_observed_point_is_another_way_to_state_any_demand():
             market(observed(elasticity=2, quantity=110), seen(40), seen(60)),
             ("demand", "quantity"),
             "Add a firm for the rest",
+        ),
+        (
+            market(observed(elasticity=2), seen(30), seen(30, owner="A", ad_valorem=0.3), seen(40)),
+            ("firms", 0, "observed_output"),
+            "more by a large one",
         ),
         (market(observed(elasticity=2), seen(0)), ("demand", "quantity"), "nothing is sold"),
         (

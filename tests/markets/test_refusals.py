@@ -223,6 +223,23 @@ def in_turn(*changes):
             ("periods", 0, "demand"),
             "by market",
         ),
+        (
+            market(
+                None, 1, markets=regions(a=linear(), b=linear()), owners=owners(A={"forward": 1})
+            ),
+            ("owners", 0, "forward"),
+            "several markets",
+        ),
+        (
+            market(
+                None,
+                AT_A | {"markets": ["a"]},
+                markets=NODES,
+                network={"lines": [LINE], "arbitrage": True},
+            ),
+            ("firms", 0, "markets"),
+            "with arbitrage",
+        ),
         (market(None, 1, markets=NODES), ("markets", 1, "demand"), "Only a node"),
         (market(linear(), AT_A), ("firms", 0, "node"), "needs the problem to have a network"),
         (market(None, 1, **GRID), ("firms", 0, "node"), "each firm needs a node"),
