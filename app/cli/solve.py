@@ -4,11 +4,28 @@ import gc
 import os
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import typer
 
 _GIB = 2**30
+_Table: TypeAlias = Literal[
+    "firms",
+    "owners",
+    "markets",
+    "limits",
+    "totals",
+    "what-ifs",
+    "x",
+    "periods",
+    "period-outputs",
+    "lines",
+    "period-lines",
+    "screen",
+    "calibration",
+    "calibrated-firms",
+    "trace",
+]
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
@@ -41,8 +58,7 @@ def solve(
     api_key: Annotated[str | None, _option("KEY", "The service's API key.")] = None,
     json: Annotated[bool, _option(None, "Print the result as JSON.", "--json")] = False,
     csv: Annotated[
-        Literal["firms", "owners", "markets", "limits", "totals", "what-ifs", "x", "trace"] | None,
-        _option("TABLE", "Print firms, owners, markets, limits, totals, what-ifs, x or trace."),
+        _Table | None, _option("TABLE", f"Print a table: {', '.join(get_args(_Table))}.")
     ] = None,
     request: Annotated[
         str | None, _option("JSON|PATH", "Any other part of a request: limits, markets, a sweep.")

@@ -5,22 +5,20 @@ from decimal import ROUND_CEILING, Context
 
 from rich.console import Console
 
-from app.cli.solve_tables import MOST_ROWS, figure, heading, print_table
+from app.cli.solve_calibration import print_calibration
+from app.cli.solve_tables import MOST_ROWS, figure, fixed, heading, labelled, print_table
+from app.cli.solve_what_ifs import TOTALS, print_scenario, print_sweep
 from schemas.economics import Economics, FirmFigures, OwnerFigures
-from schemas.economics_what_ifs import Comparison, ScenarioAnswer, SweepAnswer
 from schemas.result import Result
+from schemas.table import records
 
 _MARKET_FIGURES = {
     "price": "Price",
+    "time_weighted_price": "Time-weighted",
     "total_output": "Output",
     "hhi": "HHI",
+    "modified_hhi": "Modified HHI",
     "consumer_surplus": "Consumer surplus",
-}
-_TOTALS = {
-    "consumer_surplus": "Consumer surplus",
-    "profit": "Profit",
-    "tax_revenue": "Tax revenue",
-    "welfare": "Welfare",
 }
 
 
@@ -52,14 +50,11 @@ def _print_vector(console: Console, index: str, name: str, values: list[float]) 
 
 
 def _print_economics(console: Console, economics: Economics) -> None:
-    print_table(
-        console,
-        ["Market", *_MARKET_FIGURES.values()],
-        [
-            [market.name, *(figure(getattr(market, field)) for field in _MARKET_FIGURES)]
-            for market in economics.markets
-        ],
-    )
+    if economics.calibration:
+        print_calibration(console, economics.calibration)
+        heading(console, "Equilibrium")
+    _print_markets(console, economics)
+    _print_periods(console, economics)
     _print_producers(console, "Firm", economics.firms)
     if len(economics.owners) < len(economics.firms):
         _print_producers(console, "Owner", economics.owners)
@@ -69,19 +64,48 @@ def _print_economics(console: Console, economics: Economics) -> None:
         ["Limit", "Used", "Max", "Shadow price"],
         [[x.name, *map(figure, (x.used, x.max, x.shadow_price))] for x in economics.limits],
     )
-    totals = [figure(getattr(economics.totals, field)) for field in _TOTALS]
-    print_table(console, ["", *_TOTALS.values()], [["Total", *totals]])
+    lines = sorted(economics.lines, key=lambda line: not line.shadow_price)[:MOST_ROWS]
+    print_table(
+        console,
+        ["Line", "Flow", "Max", "Shadow price", "Congestion rent"],
+        [[x.name, *map(figure, (x.flow, x.max, x.shadow_price, x.congestion_rent))] for x in lines],
+        total=len(economics.lines),
+    )
+    shown = [field for field in TOTALS if field != "congestion_rent" or economics.lines]
+    totals = [figure(getattr(economics.totals, field)) for field in shown]
+    print_table(console, ["", *map(TOTALS.__getitem__, shown)], [["Total", *totals]])
     remarks = [market.consumer_surplus_note for market in economics.markets] + economics.notes
     for remark in dict.fromkeys(filter(None, remarks)):
         console.print(remark, style="dim")
     for scenario in economics.scenarios:
-        _print_scenario(console, scenario)
+        print_scenario(console, scenario)
     if economics.sweep:
-        _print_sweep(console, economics.sweep)
+        print_sweep(console, economics.sweep)
 
 
-def _fixed(value: float | None, style: str) -> str:
-    return "n/a" if value is None else format(value, style)
+def _print_markets(console: Console, economics: Economics) -> None:
+    columns, markets = dict(_MARKET_FIGURES), economics.markets
+    if not economics.periods:
+        del columns["time_weighted_price"]
+    if all(market.modified_hhi in (None, market.hhi) for market in markets):
+        del columns["modified_hhi"]
+    rows = [[each.name, *(figure(getattr(each, field)) for field in columns)] for each in markets]
+    print_table(console, ["Market", *columns.values()], rows)
+
+
+def _print_periods(console: Console, economics: Economics) -> None:
+    periods, title = list(records(economics.periods)), "Period"
+    if len(periods) > MOST_ROWS:
+        periods.sort(key=lambda period: -(period["price"] or 0))
+        title = "Period (dearest)"
+    rows = [
+        [
+            labelled(each["name"], each["market"], len(economics.markets)),
+            *(figure(each[field]) for field in ("hours", "price", "total_output", "hhi")),
+        ]
+        for each in periods[:MOST_ROWS]
+    ]
+    print_table(console, [title, "Hours", "Price", "Output", "HHI"], rows, total=len(periods))
 
 
 def _print_producers(
@@ -92,81 +116,34 @@ def _print_producers(
     shown = producers
     if len(producers) > MOST_ROWS:
         shown = sorted(producers, key=lambda producer: -producer.output)[:MOST_ROWS]
+    plants = [each for each in shown if isinstance(each, FirmFigures)]
+    has_rents = any(plant.capacity_value for plant in plants)
     rows = [
         [
             each.name,
             figure(each.output),
-            _fixed(each.share, ".1%"),
+            fixed(each.share, ".1%"),
             figure(each.profit),
-            _fixed(each.lerner_index, ".3f"),
-            *([_fixed(each.pass_through, "z.3f")] if isinstance(each, FirmFigures) else []),
+            fixed(each.lerner_index, ".3f"),
+            *(_plant_cells(each)[: 1 + has_rents] if isinstance(each, FirmFigures) else []),
             "priced out" if each.priced_out else "at capacity" if each.at_capacity else "",
         ]
         for each in shown
     ]
     title = noun if len(rows) == len(producers) else f"{noun} (largest)"
-    pass_through = ["Pass-through"] if isinstance(producers[0], FirmFigures) else []
-    columns = [title, "Output", "Share", "Profit", "Lerner", *pass_through, ""]
+    of_plants = ["Pass-through", "Capacity value"][: 1 + has_rents] if plants else []
+    columns = [title, "Output", "Share", "Profit", "Lerner", *of_plants, ""]
     print_table(console, columns, rows, total=len(producers))
+
+
+def _plant_cells(plant: FirmFigures) -> list[str]:
+    return [fixed(plant.pass_through, "z.3f"), figure(plant.capacity_value)]
 
 
 def _print_sales(console: Console, firms: list[FirmFigures]) -> None:
     sales = [(firm, sale) for firm in firms for sale in firm.sales or [] if sale.quantity]
     rows = [[f"{f.name} in {sale.market}", figure(sale.quantity)] for f, sale in sales[:MOST_ROWS]]
     print_table(console, ["Sales", "Quantity"], rows, total=len(sales))
-
-
-def _compare(label: str, pair: Comparison) -> list[str]:
-    # A change this far below the figures is rounding, as at a plant that stays at capacity.
-    is_noise = pair.change and abs(pair.change) < 1e-9 * abs(pair.before or 0)
-    change = 0.0 if is_noise else pair.change
-    percent = f"{change / abs(pair.before):+.1%}" if change and pair.before else ""
-    return [label, figure(pair.before), figure(pair.after), figure(change, signed=True), percent]
-
-
-def _print_scenario(console: Console, scenario: ScenarioAnswer) -> None:
-    heading(console, f"What if: {scenario.name}")
-    if scenario.totals is None:
-        console.print(scenario.message, style="red")
-        return
-    several = len(scenario.markets) > 1
-    rows = [
-        _compare(f"{label} in {market.name}" if several else label, getattr(market, field))
-        for market in scenario.markets
-        for field, label in _MARKET_FIGURES.items()
-        if field not in _TOTALS
-    ]
-    rows += [_compare(label, getattr(scenario.totals, field)) for field, label in _TOTALS.items()]
-    rows += [_compare(f"Shadow price of {x.name}", x.shadow_price) for x in scenario.limits]
-    owners = scenario.owners
-    if len(owners) > MOST_ROWS // 2:
-        owners = sorted(owners, key=lambda owner: -abs(owner.profit.change or 0))[: MOST_ROWS // 2]
-    rows += [_compare(f"Output of {owner.name}", owner.output) for owner in owners]
-    rows += [_compare(f"Profit of {owner.name}", owner.profit) for owner in owners]
-    total = len(rows) + 2 * (len(scenario.owners) - len(owners))
-    print_table(console, ["", "Before", "After", "Change", "%"], rows, total=total, gap=False)
-    if scenario.unique is False:
-        console.print("After the change there are several equilibria: this is one.", style="red")
-    elif not scenario.unique:
-        console.print("The equilibrium after the change is not proved unique.", style="dim")
-
-
-def _print_sweep(console: Console, sweep: SweepAnswer) -> None:
-    heading(console, f"Sweep of {sweep.parameter}")
-    rows = []
-    for point in sweep.points:
-        for market in point.markets:
-            label = figure(point.value) + (f" in {market.name}" if len(point.markets) > 1 else "")
-            pairs = (market.price, market.total_output, market.hhi)
-            welfare = point.totals.welfare.change if point.totals else None
-            rows.append([label, *(figure(p.after) for p in pairs), figure(welfare, signed=True)])
-    columns = [sweep.parameter, "Price", "Output", "HHI", "Welfare change"]
-    print_table(console, columns, rows, gap=False)
-    for point in sweep.points:
-        if point.totals is None:
-            console.print(f"At {figure(point.value)}: {point.message}", style="red")
-        elif point.unique is False:
-            console.print(f"At {figure(point.value)}: there are several equilibria.", style="red")
 
 
 def _at_most(bound: float) -> str:

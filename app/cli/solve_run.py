@@ -22,7 +22,15 @@ from app.files.formats import identify
 from app.files.source_map import SourceMap
 from app.files.text import decode
 from app.intake.field_errors import field_errors
-from app.reports.tables import ResultTable, as_csv, result_rows, trace_rows, what_if_answers
+from app.reports.tables import (
+    NOT_IN_A_SUMMARY,
+    OF_A_CALIBRATION,
+    ResultTable,
+    as_csv,
+    result_rows,
+    trace_rows,
+    what_if_answers,
+)
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
@@ -118,8 +126,10 @@ def _check_table(table: str | None, request: SolveRequest) -> None:
     """Refuse, before solving, a table that the answer will not have."""
     if table not in (None, "x", "trace") and request.problem.kind != "cournot":
         reject(f"Only a market has the table {table}. Ask for x or trace.")
-    if table in ("x", "firms", "owners") and request.detail == "summary":
+    if table in NOT_IN_A_SUMMARY and request.detail == "summary":
         reject(f"A summary has no table {table}.")
+    if table in OF_A_CALIBRATION and not getattr(request.problem, "has_observations", False):
+        reject(f"Nothing is observed, so there is no table {table}.")
 
 
 def _read(path: Path) -> bytes:

@@ -44,6 +44,16 @@ def figure(value: float | None, *, signed: bool = False) -> str:
     return text.rstrip("0").removesuffix(".") if decimals else text
 
 
+def fixed(value: float | None, style: str) -> str:
+    """Show a figure in a given format."""
+    return "n/a" if value is None else format(value, style)
+
+
+def labelled(label: str, market: str, markets: int) -> str:
+    """Add the market's name to a label, if there are several."""
+    return f"{label} in {market}" if markets > 1 else label
+
+
 def heading(console: Console, text: str) -> None:
     """Begin a section."""
     console.print()

@@ -1,0 +1,54 @@
+"""The market pages' requests, commands and library examples do what the pages say."""
+
+import json
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from app.reports.tables import what_if_answers
+from tests.markets.requests import EXAMPLES, equilibrium
+from tests.support.service import GOLDEQ, environment
+
+ROOT = EXAMPLES.parent
+
+
+def blocks(page, pattern):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    found = re.findall(pattern, text, re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", ["markets", "calibration", "what-ifs", "periods"])
+def test_each_request_is_solved(page):
+    for text in blocks(page, r"```json\n(.*?)```"):
+        economics = equilibrium(json.loads(text)["problem"]).economics
+        assert all(answer.status == "converged" for *_, answer in what_if_answers(economics))
+
+
+@pytest.mark.parametrize("page", ["calibration", "what-ifs"])
+def test_the_library_examples_print_what_they_say(page, capsys):
+    [code] = blocks(page, r"```python\n(.*?)```")
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"  # (.*)", code)
+
+
+def test_the_merger_guide_quotes_its_files():
+    quotes = blocks("merger-guide", r"`(examples/\S+)`[^`]*```(?:csv|json)\n(.*?)```")
+    assert len(quotes) == 3
+    for path, quoted in quotes:
+        assert quoted in (ROOT / path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "excerpt"), blocks("merger-guide", r"```sh\ngoldeq (.*?)```\n\n```text\n(.*?)```")
+)
+def test_the_merger_guides_commands_print_its_figures(command, excerpt):
+    arguments = [*GOLDEQ, *shlex.split(command.replace("\\\n", ""))]
+    run = subprocess.run(arguments, cwd=ROOT, env=environment(), capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    printed = (line.split() for line in run.stdout.splitlines())
+    for line in filter(None, excerpt.splitlines()):
+        assert line.split() in printed, line
