@@ -11,7 +11,7 @@ from solvers.markets.complementarity import with_strictest_multipliers
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.proofs import enclosure
 from solvers.markets.proofs.bounds import monotone_bound
-from solvers.markets.proofs.concavity import suspects
+from solvers.markets.proofs.concavity import has_one_peak, suspects
 from solvers.markets.proofs.disproof import hides_its_costs
 from solvers.markets.proofs.monotone import Constants
 from solvers.markets.proofs.uniqueness import uniqueness
@@ -111,7 +111,7 @@ class Assessor:
         market = self._game.market
         if unknown := market.features - enclosure.COVERS:
             reason = f"no proof covers {', '.join(sorted(unknown))}"
-        elif market.has_mixed_demand.any():
+        elif not has_one_peak(market):
             reason = "an owner's plants face different demands, so its profit may not be concave"
             if market.features & {"ad_valorem", "stakes"}:
                 reason = (

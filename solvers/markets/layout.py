@@ -95,6 +95,8 @@ class Layout:
 
     def over_hours(self, hourly: Vector) -> Vector:
         """Add up, by their hours, figures that are listed period by period."""
+        if self.periods == 1:
+            return np.asarray(self.hours * hourly.ravel())
         return np.asarray((self.hours[:, None] * hourly.reshape(self.periods, -1)).sum(axis=0))
 
     @property
@@ -244,7 +246,8 @@ class Layout:
     def _differs_within(self, group: Index, among: Mask, level: Vector) -> Mask:
         curves = (self.demand.is_isoelastic.astype(np.float64), self.demand.response, level)
         count = int(group.max()) + 1
-        return np.asarray(np.any([_varies(group, count, among, each) for each in curves], axis=0))
+        kind, response, height = (_varies(group, count, among, each) for each in curves)
+        return kind | response | height
 
     def _outweighs_itself(self) -> Mask:
         """Return the holdings that may gain more on a rival's unit than on one of their own."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.markets.demand import Demand
-from solvers.markets.oligopoly import Limits
+from solvers.markets.oligopoly import Limits, Periods
 
 
 def random_market(
@@ -63,4 +63,47 @@ def random_market(
         "transport_cost": 0.2 * money * sizes((n, markets)) * some((n, markets)) * (markets > 1),
         "reach": reach,
         "limits": Limits(weights, weights @ first_sales + room),
+    }
+
+
+def random_combination(seed):
+    """Return a small market, in everyday units, with a random choice of all the features."""
+    rng = np.random.default_rng([seed, 12])
+
+    def maybe(chance=0.5):
+        return rng.random() < chance
+
+    n, markets, periods = rng.integers(2, 7), rng.choice([1, 1, 2]), rng.choice([1, 1, 2, 3])
+    owners = [str(each) for each in rng.integers(0, n, n)]
+    names = sorted(set(owners))
+    isoelastic, shape = np.array(maybe(0.4)), (periods, markets)
+    response = rng.choice([1.2, 2.0] if isoelastic else [0.5, 1.0, 2.0], shape)
+    level = 40 * 30**response if isoelastic else rng.choice([60.0, 100.0, 150.0], shape)
+    capacity = np.where(rng.random(n) < 0.7, rng.integers(1, 6, n) * 10, np.inf)
+    hours, each_period = rng.choice([0.5, 1, 3, 730], periods), maybe()
+    shares = np.where(np.isfinite(capacity), rng.choice([0, 0.3, 1, 1], (periods, n)), 1)
+    shares[:, 0] = 1
+    in_periods = Periods("abc"[:periods], hours, Demand(isoelastic, level, response), shares)
+    cap = 30 * (1 if each_period or periods == 1 else hours.sum())
+    limits = Limits(rng.choice([0, 0.4, 1], n * markets), cap, (), each_period)
+    rates = rng.choice([0, 0.1, 0.3], n)
+    return {
+        "demand": Demand(isoelastic, level[0], response[0]),
+        "marginal_cost": rng.integers(1, 5, n) * 5,
+        "quadratic_cost": rng.choice([0, 0, 0.2], n) * maybe(),
+        "min_output": rng.choice([0, 0, 0, 2], n) * maybe(0.3),
+        "capacity": capacity,
+        "owners": owners,
+        "ad_valorem": (rates if maybe(0.4) else rates[np.array(owners, int)]) * maybe(),
+        "conduct": {name: rng.choice([0, 0, 0.4, 1]) for name in names if maybe()},
+        "forward": {name: rng.choice([5, 20, 60]) for name in names if markets == 1 and maybe(0.3)},
+        "stakes": {
+            name: {other: rng.choice([0.2, 0.5]) for other in names if other != name and maybe()}
+            for name in names
+            if maybe(0.3)
+        },
+        "markets": ["north", "south"][:markets],
+        "transport_cost": rng.integers(0, 4, (n, markets)) * (markets > 1),
+        "limits": limits if maybe(0.4) else None,
+        "periods": in_periods if periods > 1 else None,
     }

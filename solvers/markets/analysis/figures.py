@@ -146,6 +146,7 @@ def market_prices(market: Layout, state: Marginals) -> Vector:
     return np.where(sold > 0, spent / sold, _time_average(market, prices))
 
 
+@np.errstate(all="ignore")
 def surplus_gains(before: Oligopoly, old: Figures, after: Oligopoly, new: Figures) -> Vector:
     """Return the change in each market's consumer surplus, also where both levels are infinite."""
     gains = new.consumer_surplus - old.consumer_surplus
@@ -166,6 +167,8 @@ def _first_open(market: Layout) -> Index:
 
 
 def _time_average(market: Layout, by_cell: Vector) -> Vector:
+    if market.periods == 1:
+        return by_cell
     weights = np.repeat(market.hours / market.hours.sum(), market.markets)
     return accurate_sum_by(np.arange(market.cells) % market.markets, weights * by_cell)
 
@@ -180,6 +183,8 @@ def _hhi(shares: Vector) -> Vector:
 
 def _through_stakes(market: Layout, shares: Vector) -> Vector:
     """The first period's holdings are numbered as the shares are."""
+    if not len(market.stakes.holder):
+        return np.zeros(market.markets)
     stakes, first = market.stakes, market.stakes.holder < len(shares)
     holder, target, weight = stakes.holder[first], stakes.target[first], stakes.weight[first]
     return sum_by(holder % market.markets, weight * shares[holder] * shares[target], market.markets)
@@ -229,6 +234,8 @@ def _accounts(market: Oligopoly, state: Marginals) -> tuple[Accounts, Accounts]:
 
 def _contract_gains(market: Oligopoly, state: Marginals) -> Vector:
     """Return what each owner's contracts earn above the spot price, after tax."""
+    if not market.has_contracts:
+        return np.zeros(market.owners)
     agreed = market.by_owner("forward_price", np.nan)[market.seller]
     sold_ahead = market.duration * market.retained * market.contract
     is_priced = np.isfinite(agreed) & (sold_ahead > 0)

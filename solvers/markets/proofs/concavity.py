@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Mask, Vector, rounding
 from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
 from solvers.linalg.groups import accurate_sum_by, any_by, sum_by
 from solvers.markets.conditions import Game, Marginals
@@ -51,10 +51,28 @@ def suspects(market: Layout, state: Marginals) -> Mask:
     return market.is_mixed | any_by(holding, doubtful, market.holdings)
 
 
+def has_one_peak(market: Layout) -> bool:
+    """Whether rising costs make the profit on each mixed holding concave all the same.
+
+    With linear demand its Hessian is minus D + v1ᵀ + 1vᵀ, where v is conduct times the slope after
+    tax. For G = D⁻¹ that is definite if √(vᵀGv·1ᵀG1) - vᵀG1 < 1.
+    """
+    sales = market.is_mixed[market.holding] & market.movable
+    if not market.is_mixed.any():
+        return True
+    if market.markets > 1 or market.demand.is_isoelastic.any():
+        return False
+    holding, inverse = market.holding[sales], 0.5 / market.rising.quadratic[sales]
+    fall = (market.conduct * market.retained * market.demand.response)[sales]
+    ones, mixed, squares = (sum_by(holding, inverse * fall**power) for power in range(3))
+    margin = 4 * rounding(market.plants)
+    return bool((np.sqrt(ones * squares) * (1 + margin) - mixed * (1 - margin) < 1).all())
+
+
 def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
     """Whether any exact solution near `at` is a best response, with no tolerance.
 
-    Marginal revenue there is within `doubt` of its value at `at`, and no owner has mixed demand.
+    Marginal revenue there is within `doubt` of its value at `at`, and `has_one_peak` holds.
     """
     market = game.market
     # An owner that gains nothing from excess output has a marginal revenue below zero only where

@@ -29,7 +29,7 @@ from solvers.linalg.matrices import absolute, dense, magnitude_norm, scaled, sym
 from solvers.markets.complementarity import face_at, strictness
 from solvers.markets.conditions import Derivatives, Game, Marginals
 from solvers.markets.proofs import coverage
-from solvers.markets.proofs.concavity import conditions_suffice
+from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
 from solvers.markets.proofs.redundancy import redundant_conditions
 from solvers.run.clock import Stop
 
@@ -73,7 +73,7 @@ class Enclosure:
 def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     """Enclose an equilibrium near the solution w, or return None if the proof does not succeed."""
     market = game.market
-    if not market.features <= COVERS or market.is_mixed.any():
+    if not (market.features <= COVERS and has_one_peak(market)):
         return None
     face = _Face(game, w)
     redundant = redundant_conditions(

@@ -8,12 +8,32 @@ from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
 from solvers.markets.oligopoly import Oligopoly
 
+_LEAST_AVAILABILITY = 1e-11
+
 
 def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple[str, ...]]:
     """Return the market, eased and with a note if its data conflict only by their rounding.
 
     Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
     """
+    market, noise = _without_noise(market)
+    market, easing = _eased(market, seconds)
+    return market, (*noise, *easing)
+
+
+def _without_noise(market: Oligopoly) -> tuple[Oligopoly, tuple[str, ...]]:
+    """With several markets a capacity is a row, and one that is all but zero cannot be resolved."""
+    is_noise = (market.availability < _LEAST_AVAILABILITY) & (market.capacity > 0)
+    if market.markets == 1 or not is_noise.any():
+        return market, ()
+    least, most = (np.where(is_noise, 0.0, each) for each in (market.min_output, market.capacity))
+    return market.varied(min_output=least, capacity=most), (
+        f"An availability below {_LEAST_AVAILABILITY:g} was taken for rounding in the data and "
+        "read as 0. The answer and its certificate refer to that market.",
+    )
+
+
+def _eased(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple[str, ...]]:
     if not len(market.maxima):
         return market, ()
     least = market.reach * (market.min_output / market.markets_served)[market.run]
