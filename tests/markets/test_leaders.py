@@ -43,6 +43,12 @@ def test_units_do_not_matter(unit):
     assert_allclose(solved(market).solution.x, [45 * unit, 22.5 * unit], rtol=1e-12)
 
 
+@pytest.mark.parametrize(("leaders", "elasticity"), [(1, 1.01), (1, 2), (1, 30), (2, 0.6)])
+def test_leaders_with_no_followers_play_cournot(leaders, elasticity):
+    market = Oligopoly(Demand.isoelastic(1000, elasticity), [3] * leaders, leaders="01"[:leaders])
+    assert_allclose(solved(market).figures.price, 3 / (1 - 1 / (leaders * elasticity)))
+
+
 def test_unit_elasticity_has_its_closed_form():
     # The follower makes the total √(K·q/c₂), so the leader maximises √(K·c₂·q) - c₁·q.
     outcome = solved(Oligopoly(Demand.isoelastic(1000, 1), [4, 5], leaders=["0"]))
@@ -116,6 +122,22 @@ def test_leaders_at_a_kink_may_share_in_many_ways():
     outcome = solved(facing_steps([10, 10, 30], np.inf, leaders=2))
     assert_allclose(outcome.solution.x, [35, 35, 0], atol=1e-12)
     assert any("kink" in note for note in outcome.solution.certificate.notes)
+
+
+def test_an_indifferent_leader_can_hold_its_rival_in_place():
+    # At a price of 30 the first leader earns nothing. Were it to sell nothing, the second would
+    # gain by cutting back.
+    outcome = solved(facing_steps([30, 10, 20, 30, 50], [35, 35, 25, 10, 20], leaders=2))
+    assert_allclose([*outcome.solution.x[:2], *outcome.figures.price], [10, 35, 30])
+
+
+def test_leaders_with_no_equilibrium_are_not_reported_as_converged():
+    # Whichever peak the third leader picks, the second one's answer makes its other peak higher.
+    market = facing_steps([0, 20, 0, 15, 50], [15, np.inf, np.inf, 20, 25], leaders=3)
+    outcome = solve_market(market)
+    assert outcome.solution.status == "stalled"
+    gain, _ = Reference(market).gain(outcome.solution.x, "2")
+    assert 1 < gain == pytest.approx(outcome.best_response_gaps[2], abs=0.1)
 
 
 def test_each_period_has_its_own_choice():

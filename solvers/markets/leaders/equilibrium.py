@@ -70,6 +70,10 @@ class LeadersGame:
         for point in candidates(self._reply, self._all, self._stop):
             if self._holds(point):
                 return
+        if self.best is None:
+            raise UnfinishedError(
+                "no point meets all the leaders' first-order conditions, so there may be none"
+            )
         raise UnfinishedError(
             "at each point that meets the leaders' first-order conditions, one of them earns more "
             "from a large change, so the market may have none"

@@ -20,7 +20,7 @@ from solvers.run.clock import Stop
 
 _PIECES = 16
 _ENTRIES_AT_ONCE = 100_000
-_MOST_STRETCHES, _MORE_FOR_EACH_PLANT = 3_000, 100
+_MOST_STRETCHES, _MORE_FOR_EACH_PLANT = 20_000, 100
 _GROWTH, _MOST_GROWTHS = 4.0, 240
 _HIGHEST_PRICE = 1e90
 # A total or an output below this share of its scale is as good as none.
@@ -102,8 +102,9 @@ class _Search:
             # Where the price stays level over a range of outputs, only the gentle slope applies.
             inside = self._meets(start, end, *eager) & (end.led - start.led > _NO_SHARE * end.total)
             for row in np.flatnonzero(alive & is_point):
+                budget -= 1
                 wishes = (eager[0][row], eager[1][row]) if inside[row] else (least[row], most[row])
-                yield self._candidate(start.rows(row), end.rows(row), eager[0][row], *wishes)
+                yield self._candidate(start.rows(row), end.rows(row), eager[1][row], *wishes)
             divisible = np.column_stack([start.total, end.total])[alive & ~is_point]
             pending = np.concatenate([divisible, pending[batch:]])
 
@@ -137,7 +138,10 @@ class _Search:
     def _candidate(
         self, start: Points, end: Points, wished: Vector, least: Vector, most: Vector
     ) -> Candidate:
-        """Pick the point of a stretch without width. Price takers may give way all along it."""
+        """Pick the point of a stretch without width. Price takers may give way all along it.
+
+        Leaders that are indifferent there sell the most, which tempts the others least to cut back.
+        """
         led = float(np.clip(self._others + wished.sum(), start.led, end.led))
         share = (end.led - led) / (end.led - start.led) if end.led > start.led else 0.0
         price, x = between(end.price, start.price, share), between(end.x, start.x, share)
@@ -172,7 +176,7 @@ class _Search:
         """Return a total at which the leaders cannot sell less, or else flag that there is none."""
         if not self._reply.is_isoelastic:
             return 0.0, False
-        totals = np.asarray(self._top / _GROWTH ** np.arange(_MOST_GROWTHS))
+        totals = np.asarray(self._top / _GROWTH ** np.arange(-np.log(_NO_TOTAL) / np.log(_GROWTH)))
         totals = totals[(self._reply.demand.price(totals) < _HIGHEST_PRICE) | (totals == self._top)]
         for part in np.array_split(totals, len(totals) // _PIECES + 1):
             spare = self._reply.at(part).led - self._others - self._leaders.least.sum()

@@ -250,9 +250,10 @@ class GridSystem(SumSystem[GridEvaluation]):
         return np.where(outside, 1.0, np.fmin(shares, 1.0))
 
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
-        """Start from even shares, whatever the guess."""
+        """Start afresh, so far inside that the bounds push about as hard as prices do."""
         exchange = self.exchange
-        inset = np.minimum(reach * exchange.typical, (exchange.upper - exchange.lower) / 2)
+        middle = (exchange.upper - exchange.lower) / 2
+        inset = np.minimum(reach * self._gap / self._price_size, middle)
         is_priced = self.movable[self.size :] & (self.lower[self.size :] == 0)
         room = reach * self._row_size + np.abs(self.h)
         multipliers = np.where(is_priced, reach**2 * self._gap / room, 0.0)
