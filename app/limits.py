@@ -16,11 +16,13 @@ Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 # Fitted to measured markets, a little above them. docs/configuration.md has the figures.
 _RESULT_BYTES_PER_FIRM = 600
-_RESULT_BYTES_PER_SALE = 130
+_RESULT_BYTES_PER_CALIBRATED_FIRM = 400
+_RESULT_BYTES_PER_ROW = 130
+_RESULT_BYTES_PER_VARIABLE = 20
 _NAMES_PER_FIRM = 4
 _RESTING_BYTES = 100 * MIB
 _MEMORY_PER_REQUEST_BYTE = 6
-_MEMORY_PER_SALE = 1300
+_MEMORY_PER_VARIABLE = 1300
 _MEMORY_PER_WEIGHT = 400
 
 
@@ -61,9 +63,7 @@ class RequestLimits(BaseModel):
             case CournotProblem():
                 self._check_market(problem)
                 if (size := _result_bytes(request)) > self.max_result_bytes:
-                    fact = (
-                        f'The result would take about {size:,} bytes, unless "detail" is "summary"'
-                    )
+                    fact = f"The result would take about {size:,} bytes (a summary takes less)"
                     raise over_limit(fact, "max_result_bytes", self.max_result_bytes, "detail")
 
     def fill_defaults(self, request: SolveRequest) -> None:
@@ -81,10 +81,11 @@ class RequestLimits(BaseModel):
         self._at_most("max_markets", len(problem.markets or ()), "markets", "problem.markets")
         self._at_most("max_shared_limits", shared, "shared limits", "problem.limits")
         self._at_most("max_what_ifs", problem.what_ifs, "scenarios and sweep values", what_ifs)
-        rows, weights = problem.size * (1 + problem.what_ifs), problem.size * shared
+        variables, counted = _variables(problem), "firms × markets × periods"
+        rows, weights = variables * (1 + problem.what_ifs), variables * shared
         field = what_ifs if problem.what_ifs else "problem.firms"
-        self._at_most("max_market_rows", rows, "rows (firms × markets × (1 + what-ifs))", field)
-        self._at_most("max_values", weights, "weights (firms × markets × limits)", "problem.limits")
+        self._at_most("max_market_rows", rows, f"rows ({counted} × (1 + what-ifs))", field)
+        self._at_most("max_values", weights, f"weights ({counted} × limits)", "problem.limits")
 
     def _at_most(self, setting: str, amount: float, unit: str, field: str) -> None:
         if amount > (allowed := getattr(self, setting)):
@@ -101,14 +102,27 @@ def memory_bytes(request: SolveRequest, length: int) -> int:
         return 0
     caps = (sum(isinstance(change, Cap) for change in each.changes) for each in problem.scenarios)
     limits = len(problem.limits) + max(caps, default=0)
-    solving = problem.size * (_MEMORY_PER_SALE + _MEMORY_PER_WEIGHT * limits)
-    return _RESTING_BYTES + _MEMORY_PER_REQUEST_BYTE * length + solving + _result_bytes(request)
+    solving = _variables(problem) * (_MEMORY_PER_VARIABLE + _MEMORY_PER_WEIGHT * limits)
+    # Writing the result takes a second copy of it.
+    return _RESTING_BYTES + _MEMORY_PER_REQUEST_BYTE * length + solving + 2 * _result_bytes(request)
+
+
+def _variables(problem: CournotProblem) -> int:
+    return problem.size * max(1, len(problem.periods or ()))
 
 
 def _result_bytes(request: SolveRequest) -> int:
     problem = request.problem
-    if not isinstance(problem, CournotProblem) or request.detail == "summary":
+    if not isinstance(problem, CournotProblem):
         return 0
-    names = _NAMES_PER_FIRM * len("".join(problem.column("name")).encode())
-    figures = _RESULT_BYTES_PER_FIRM * len(problem.firms) + _RESULT_BYTES_PER_SALE * problem.size
-    return (names + figures) * (1 + problem.what_ifs)
+    firms, lines = len(problem.firms), len(problem.network.lines) if problem.network else 0
+    # A row is one market or line, in the whole or in one period.
+    rows = (problem.size // firms + lines) * (1 + len(problem.periods or ()))
+    each, once = _RESULT_BYTES_PER_ROW * rows, 0
+    if request.detail == "full":
+        names = _NAMES_PER_FIRM * len("".join(problem.column("name")).encode())
+        each += names + _RESULT_BYTES_PER_FIRM * firms + _RESULT_BYTES_PER_ROW * problem.size
+        once += _RESULT_BYTES_PER_VARIABLE * _variables(problem)
+    if problem.has_observations:
+        once += _RESULT_BYTES_PER_CALIBRATED_FIRM * firms
+    return once + each * (1 + problem.what_ifs)

@@ -7,7 +7,7 @@ from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.error_responses import error_responses
-from app.api.state import State
+from app.api.state import state_of
 from app.errors import Kind
 from app.store.layout import digest
 from app.store.records import Record
@@ -21,10 +21,10 @@ _bearer = HTTPBearer(
 
 
 async def _owner(
-    state: State, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> str:
     """Name the caller by a digest of their key, so that no key is ever stored."""
-    keys = state.config.api_keys
+    keys = (await state_of(request)).config.api_keys
     if not keys:
         return "anonymous"
     owner = digest(given.credentials if given else "")
@@ -40,7 +40,8 @@ Owner = Annotated[str, Depends(_owner)]
 _JobId = Annotated[str, Path(alias="id", description="The job's id.")]
 
 
-async def _record(request: Request, state: State, owner: Owner, job_id: _JobId) -> Record:
+async def _record(request: Request, owner: Owner, job_id: _JobId) -> Record:
+    state = await state_of(request)
     record = await state.store.load(job_id, owner)
     request.state.job_id = record.id
     return record

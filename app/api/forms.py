@@ -10,6 +10,7 @@ from fastapi import Request
 from pydantic import ValidationError
 from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartParser
 
 from app.errors import Kind
 from app.files.faults import refusal, reject
@@ -23,6 +24,8 @@ _Options = TypeVar("_Options", bound=ReadOptions)
 _MULTIPART = "multipart/form-data"
 _MOST_OPTION_BYTES = 32 * MIB
 _HOW_TO_SEND = "With curl: -F file=@firms.csv -F intercept=100 -F slope=1."
+# A file is read whole in any case, and the way through a temporary one costs more than its solve.
+MultiPartParser.spool_max_size = 64 * MIB
 
 
 async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes, _Options]:

@@ -21,9 +21,10 @@ class ApiState:
     latency: Histogram
 
 
-async def _state(request: Request) -> ApiState:
+async def state_of(request: Request) -> ApiState:
+    """Give the state. A dependency calls this itself: FastAPI is slow to resolve nested ones."""
     state: ApiState = request.app.state.api
     return state
 
 
-State = Annotated[ApiState, Depends(_state)]
+State = Annotated[ApiState, Depends(state_of)]

@@ -11,7 +11,7 @@ from redis import RedisError
 from app.api.access import Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import Responses
-from app.api.state import ApiState, State
+from app.api.state import ApiState, state_of
 from app.api.streaming import text_response
 from app.errors import Kind, over_limit
 from app.intake.admission import Admit, json_fingerprint
@@ -99,13 +99,13 @@ class Submitter:
 
 async def _submitter(
     request: Request,
-    state: State,
     owner: Owner,
     wait: Wait = 0,
     ttl: _Ttl = None,
     key: _IdempotencyKey = None,
 ) -> Submitter:
-    return Submitter(request, state, Terms(owner, request.state.request_id, key, wait, ttl))
+    terms = Terms(owner, request.state.request_id, key, wait, ttl)
+    return Submitter(request, await state_of(request), terms)
 
 
 Submit = Annotated[Submitter, Depends(_submitter)]

@@ -21,7 +21,8 @@ _TOKEN = re.compile(rb'["\[\]{}](?:(?<=")(?:[^"\\]++|\\.)*+"?(\s*+:)?)?', re.DOT
 _NOT_PUNCTUATION = bytes(set(range(256)) - set(b",[{:"))
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
-# Past this many tokens, it is quicker to ask whether there is a fault before looking for it.
+# Unless a body is mostly numbers, it is quicker to ask whether it has a fault than to look for one.
+_SHORT_BYTES = 2**12
 _MANY_TOKENS = 20_000
 # Once parsed, a list, an object or a named field takes about this many numbers' worth of memory.
 _CONTAINER_WEIGHT = 4
@@ -73,8 +74,9 @@ class _Open:
 def _check_structure(text: bytes, limits: RequestLimits) -> None:
     """Refuse deep nesting, and a field given twice, of which a parser would keep only the last."""
     stack: list[_Open] = []
+    ask_at = 0 if len(text) < _SHORT_BYTES else _MANY_TOKENS
     for seen, match in enumerate(_tokens(text)):
-        if seen == _MANY_TOKENS and _is_shallow(text, limits.max_depth) and _repeats_no_name(text):
+        if seen == ask_at and _is_shallow(text, limits.max_depth) and _repeats_no_name(text):
             return
         token = match[0]
         if token in b"[{":

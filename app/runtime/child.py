@@ -1,6 +1,7 @@
 """The one launcher for work that may crash, hang or exhaust memory, such as a solve or a parse."""
 
 import ctypes
+import io
 import math
 import os
 import pickle
@@ -53,8 +54,9 @@ class Channel:
 
     def __init__(self, incoming: int, outgoing: int) -> None:
         self._incoming, self._outgoing = incoming, outgoing
+        self._reader = io.FileIO(incoming, closefd=False)
 
-    def send(self, header: bytes, *body: bytes) -> None:
+    def send(self, header: bytes, *body: bytes | memoryview) -> None:
         """Send a message, whose body may be in parts. Raises OSError if the other end is gone."""
         for piece in (_LENGTHS.pack(len(header), sum(map(len, body))) + header, *body):
             unsent = memoryview(piece)
@@ -71,14 +73,16 @@ class Channel:
         """Return the next header and body. Raises EOFError if the other process has ended."""
 
         def read(size: int) -> bytes:
-            pieces = []
-            while size:
-                before_read()
-                if not (piece := os.read(self._incoming, min(size, _PIPE_BYTES))):
-                    raise EOFError
-                pieces.append(piece)
-                size -= len(piece)
-            return b"".join(pieces)
+            # BytesIO hands over its buffer as bytes, so a long body is never copied.
+            received = io.BytesIO(bytes(size))
+            with received.getbuffer() as buffer:
+                filled = 0
+                while filled < size:
+                    before_read()
+                    if not (count := self._reader.readinto(buffer[filled:])):
+                        raise EOFError
+                    filled += count
+            return received.getvalue()
 
         header_size, body_size = _LENGTHS.unpack(read(_LENGTHS.size))
         return read(header_size), read(body_size)

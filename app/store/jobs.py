@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
-from itertools import count
+from itertools import count, islice
 
 import redis
 from redis.asyncio import Redis
@@ -29,6 +29,8 @@ from app.store.records import Record
 
 # An upload whose API process died before enqueuing it is erased after this long.
 _UPLOAD_TTL = 600
+# These pieces share a round trip and an fsync.
+_UPLOADS_AT_ONCE = 4
 # One of several keys may hold this many times the room that it leaves free in the queue.
 _QUEUE_SHARE = 4
 _WATCH_SECONDS = 2
@@ -212,11 +214,11 @@ class JobStore:
     async def _enqueue(
         self, job_id: str, fields: dict[str, str], parts: list[Part], text: bytes
     ) -> Record | _Earlier:
-        remaining, uploaded = pieces.split(text), 0
-        last = next(remaining)
-        for following in remaining:
-            await self._redis.call(partial(_upload, job_id, uploaded, last))
-            last, uploaded = following, uploaded + 1
+        remaining, uploaded = enumerate(pieces.split(text)), pieces.count(len(text)) - 1
+        leading = islice(remaining, uploaded)
+        while group := list(islice(leading, _UPLOADS_AT_ONCE)):
+            await self._redis.call(partial(_upload, job_id, group))
+        [(_, last)] = remaining
         depth = self._config.max_queue_depth
         share = _QUEUE_SHARE if len(self._config.api_keys) > 1 else 0
         request = (job_id, last, uploaded, self._limits_json)
@@ -237,7 +239,7 @@ class JobStore:
 
     async def _outcomes(self, record: Record, part: int) -> AsyncIterator[bytes]:
         if record.outcome:
-            yield pieces.text_of(record, record.outcome)
+            yield bytes(pieces.text_of(record, record.outcome))
         else:
             async for piece in self._pieces(record, f"outcomes:{part}"):
                 yield piece
@@ -250,7 +252,7 @@ class JobStore:
             )
             if not stored:
                 return
-            yield pieces.text_of(record, stored)
+            yield bytes(pieces.text_of(record, stored))
 
     async def _read(self, job_id: str, owner: str) -> Record:
         async def read() -> Record:
@@ -286,10 +288,10 @@ class JobStore:
         )
 
 
-async def _upload(job_id: str, index: int, piece: bytes, client: Redis) -> None:
+async def _upload(job_id: str, group: list[tuple[int, bytes]], client: Redis) -> None:
     key = job_key(job_id, "values")
     async with client.pipeline() as pipeline:
-        pipeline.hset(key, f"request:{index}", piece)
+        pipeline.hset(key, mapping={f"request:{index}": piece for index, piece in group})
         pipeline.expire(key, _UPLOAD_TTL)
         await pipeline.execute()
 

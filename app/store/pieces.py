@@ -28,6 +28,11 @@ def split(text: bytes) -> Iterator[bytes]:
             yield _PLAIN + view[start : start + PIECE_BYTES]
 
 
+def count(length: int) -> int:
+    """Count the pieces of a value, or those that reach up to a place in it."""
+    return -(-length // PIECE_BYTES)
+
+
 def deflated(text: bytes) -> bytes:
     """Make one piece of a short value."""
     return _DEFLATED + zlib.compress(text, 1)
@@ -41,8 +46,9 @@ def read(client: Any, job: Record, name: str, index: int) -> Any:
     return client.hget(job_key(job.id, "values"), f"{name}:{index}")
 
 
-def text_of(job: Record, piece: bytes | None) -> bytes:
+def text_of(job: Record, piece: bytes | None) -> memoryview:
     """Give a piece's text, which is empty past the value's end."""
     if job.is_first_format or not piece:
-        return piece or b""
-    return zlib.decompress(piece[1:]) if piece.startswith(_DEFLATED) else piece[1:]
+        return memoryview(piece or b"")
+    text = memoryview(piece)[1:]
+    return memoryview(zlib.decompress(text)) if piece.startswith(_DEFLATED) else text

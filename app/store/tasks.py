@@ -2,10 +2,13 @@
 
 import json
 import logging
+import time
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
+import rq
 from redis import Redis, RedisError, ResponseError
 
 from app.config import Config
@@ -65,39 +68,40 @@ class TaskStore:
         self._redis = redis
         self._config = config
         self._worker = worker
-        self._is_spare = int(is_spare)
-        self._dequeue, self._claim, self._stage, self._report, self._heartbeat = (
+        self._taker = (worker, config.lease, int(is_spare))
+        self._take, self._stage, self._report, self._heartbeat = (
             redis.register_script(script(name, "allow-oom"))
-            for name in ("dequeue", "claim", "stage", "report", "heartbeat")
+            for name in ("take", "stage", "report", "heartbeat")
         )
 
-    def dequeue(self) -> bytes | None:
-        """Take the id of the task whose turn it is, if any waits."""
-        task_id: bytes | None = self._dequeue(args=(self._is_spare,))
-        return task_id
+    def take(self) -> Task | None:
+        """Claim the task whose turn it is, if any waits."""
+        return _task(self._take(args=self._taker))
 
-    def claim(self, task_id: str) -> Task | None:
-        """Take a dequeued task, unless it was cancelled, deleted or given to another."""
-        reply = self._claim(args=self._holder(task_id))
-        if reply is None:
-            return None
-        flat, call, limits, first_piece = reply
-        _, job_id, index = task_id.split("-")
-        job = Record.from_flat(job_id, flat)
-        _, _, arguments, _ = json.loads(call)
-        done, tries = job.number(f"done:{index}"), job.number(f"tries:{index}")
-        return Task(task_id, job, Part(*arguments), limits or b"{}", done, tries, first_piece)
+    def wait_and_take(self, queue: rq.Queue, seconds: float) -> Task | None:
+        """Block as RQ does until a task comes, and claim it in the same round trip and fsync."""
+        with self._redis.pipeline(transaction=False) as pipeline:
+            pipeline.blmove(queue.key, queue.intermediate_queue_key, seconds)  # type: ignore[arg-type]
+            pipeline.evalsha(self._take.sha, 0, *self._taker)
+            moved, taken = pipeline.execute(raise_on_error=False)
+        if isinstance(taken, RedisError):
+            return self.take()  # This loads the script, or raises what else is wrong.
+        if isinstance(moved, RedisError) and not taken:
+            time.sleep(seconds)  # A full Redis refuses to block.
+        return _task(taken)
 
-    def requests(self, task: Task) -> bytes:
-        """Read the requests that have no stored outcome."""
+    def requests(self, task: Task) -> list[memoryview]:
+        """Read the requests that have no stored outcome, as pieces of one text."""
         job, part, size = task.job, task.part, pieces.PIECE_BYTES
         texts = []
-        for index in range(part.start // size, -(-part.stop // size)):
+        for index in range(part.start // size, pieces.count(part.stop)):
             piece = task.first_piece if index == 0 else None
             piece = piece or pieces.read(self._redis, job, "request", index)
             start = index * size
             texts.append(pieces.text_of(job, piece)[max(0, part.start - start) : part.stop - start])
-        return b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1]
+        if task.done:
+            return [memoryview(b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1])]
+        return texts
 
     def report(self, task: Task, action: Action, progress: str = "") -> Reply:
         """Store the unsaved outcomes, renew or give up the task, and hear its fate.
@@ -123,8 +127,8 @@ class TaskStore:
 
     def heartbeat(self, description: dict[str, Any], *, recover: bool) -> list[str]:
         """Show the worker as present. Return the ids of the jobs recovered from lost workers."""
-        terms = (self._config.lease, self._is_spare, int(recover), json.dumps(description))
-        return [job_id.decode() for job_id in self._heartbeat(args=(self._worker, *terms))]
+        recovered = self._heartbeat(args=(*self._taker, int(recover), json.dumps(description)))
+        return [job_id.decode() for job_id in recovered]
 
     def leave(self) -> None:
         """Mark the worker as gone."""
@@ -155,11 +159,11 @@ class TaskStore:
         last, staged = text, 0
         if not task.job.is_first_format:
             remaining, trace = pieces.split(text), trace and pieces.deflated(trace)
-            last = next(remaining)
-            for following in remaining:
-                if not self._stage(args=(*self._holder(task.id), task.done, staged, last)):
+            staged = pieces.count(len(text)) - 1
+            for offset, piece in enumerate(islice(remaining, staged)):
+                if not self._stage(args=(*self._holder(task.id), task.done, offset, piece)):
                     break  # The report is refused for the same reason, and says which.
-                last, staged = following, staged + 1
+            last = next(remaining)
         labels = json.dumps(Counter(outcome.label for outcome in task.unsaved))
         return task.done, labels, len(text), staged, last, trace
 
@@ -181,3 +185,14 @@ class TaskStore:
         problem = Kind.NOT_STORED.problem(f"The result could not be stored: {cause}.")
         task.unsaved[:] = [Outcome.failure(problem)] * len(task.unsaved)
         task.write_errors.clear()
+
+
+def _task(reply: Any) -> Task | None:
+    if reply is None:
+        return None
+    task_id, flat, call, limits, first_piece = reply
+    _, job_id, index = task_id.decode().split("-")
+    job = Record.from_flat(job_id, flat)
+    _, _, arguments, _ = json.loads(call)
+    done, tries = job.number(f"done:{index}"), job.number(f"tries:{index}")
+    return Task(task_id.decode(), job, Part(*arguments), limits or b"{}", done, tries, first_piece)

@@ -59,7 +59,7 @@ class Attempt:
         troubled = self._unanswered or self._faulted or self._cancel_deadline is not None
         return not troubled and self._handled_bytes < _LARGE_BYTES
 
-    def run(self, requests: bytes) -> Action:
+    def run(self, requests: list[memoryview]) -> Action:
         """Work until the task is done or must be given back. The caller then reports it."""
         if (refusal := self._refusal()) is not None:
             self._add(refusal)
@@ -67,9 +67,9 @@ class Attempt:
         self._allow(self._limits.max_time_limit)
         job = self._task.job
         assignment = Assignment(self._task.limits, job.is_batch, job.is_packed)
-        self._unanswered, self._handled_bytes = self._remaining(), len(requests)
+        self._unanswered, self._handled_bytes = self._remaining(), sum(map(len, requests))
         try:
-            self._child.send(pickle.dumps(assignment), requests)
+            self._child.send(pickle.dumps(assignment), *requests)
             return self._watch()
         except (EOFError, OSError):
             return self._after_exit()

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import psutil
 import rq
-from redis import OutOfMemoryError, Redis, RedisError
+from redis import Redis, RedisError
 from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
@@ -30,7 +30,7 @@ from app.limits import MIB
 from app.logs import configure_logs, log
 from app.runtime.child import Child, ChildLimits
 from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part
-from app.store.tasks import Action, TaskStore
+from app.store.tasks import Action, Task, TaskStore
 from app.worker import solver
 from app.worker.attempt import Attempt
 
@@ -45,6 +45,14 @@ _STUCK_SECONDS = 0.1
 _LARGE_BYTES = 8 * MIB
 # A solver process that has grown by this much is replaced, to give the memory back.
 _MOST_GROWTH_BYTES = 128 * MIB
+
+
+class _ClaimedJob(Job):
+    """The RQ job of a task that this worker holds."""
+
+    def __init__(self, task: Task, connection: Redis) -> None:
+        super().__init__(task.id, connection=connection)
+        self.task = task
 
 
 class Worker(rq.Worker):
@@ -143,18 +151,17 @@ class Worker(rq.Worker):
         return "release" if time.monotonic() >= self._leave_at else None
 
     def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, rq.Queue]:
-        """Wait for a task, through any outage of Redis. Claiming it reads what it holds."""
+        """Wait for a task, through any outage of Redis."""
         while not self._is_stopping:
             self.heartbeat()
-            if (task_id := self._persist(self._take)) is not None:
-                return Job(task_id.decode(), connection=self.connection), self.queues[0]
+            if (task := self._persist(self._take)) is not None:
+                return _ClaimedJob(task, self.connection), self.queues[0]
         raise StopRequested
 
     def execute_job(self, job: Job, queue: rq.Queue) -> None:
-        """Claim a task, attempt it in the child process, and store what came of it."""
-        task = self._persist(lambda: self.store.claim(job.id))
-        if task is None:
-            return
+        """Attempt a task in the child process, and store what came of it."""
+        assert isinstance(job, _ClaimedJob)
+        task = job.task
         began = self._busy_since[self._slot] = time.monotonic()
         if self._child.poll():  # An idle child sends nothing: this is the end of its pipe.
             self._replace_child()  # It died idle, which is not this task's fault.
@@ -197,19 +204,8 @@ class Worker(rq.Worker):
     def _reason_to_refuse(self, part: Part) -> Action | None:
         return "release" if self._is_stopping else None
 
-    def _take(self) -> bytes | None:
-        return self.store.dequeue() or self._wait_for_task()
-
-    def _wait_for_task(self) -> bytes | None:
-        """Move the first task to come to RQ's intermediate list, where it outlasts this process."""
-        queue = self.queues[0]
-        blmove: Callable[..., Any] = self.connection.blmove
-        try:
-            moved: bytes | None = blmove(queue.key, queue.intermediate_queue_key, _BLOCK_SECONDS)
-        except OutOfMemoryError:
-            time.sleep(_BLOCK_SECONDS)
-            return None
-        return moved
+    def _take(self) -> Task | None:
+        return self.store.take() or self.store.wait_and_take(self.queues[0], _BLOCK_SECONDS)
 
     def _persist(self, call: Callable[[], T]) -> T:
         """Repeat a call until Redis answers, or a shutdown can wait no longer."""
@@ -239,11 +235,11 @@ class SpareWorker(Worker):
     def _reason_to_refuse(self, part: Part) -> Action | None:
         return "defer" if part.stop - part.start > _LARGE_BYTES else super()._reason_to_refuse(part)
 
-    def _take(self) -> bytes | None:
+    def _take(self) -> Task | None:
         if time.monotonic() - max(self._busy_since[: self._slot]) <= _STUCK_SECONDS:
             time.sleep(_STUCK_SECONDS)
-        elif (task_id := self.store.dequeue()) is not None:
-            return task_id
+        elif (task := self.store.take()) is not None:
+            return task
         else:
             # Blocked on the queue, it would take a task from a worker that has since come free.
             time.sleep(_STUCK_SECONDS / 4)

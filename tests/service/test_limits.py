@@ -139,4 +139,4 @@ def test_a_market_that_cannot_fit_is_refused_and_the_largest_that_is_admitted_is
         answer = service.client.post("/v1/jobs", json=request)
         assert (answer.status_code, answer.json()["type"]) == (422, "urn:goldeq:over-limit")
         assert setting in answer.json()["detail"]
-    assert service.solve(long_answer(20_000))["result"]["status"] == "converged"
+    assert service.solve(long_answer(16_000))["result"]["status"] == "converged"

@@ -9,6 +9,7 @@ from app.config import Config
 from app.errors import ApiError
 from app.intake.admission import admit_job
 from app.limits import RequestLimits
+from app.solving import solve_request
 from schemas.request import SolveRequest
 
 IDENTITY = [[1, 0], [0, 1]]
@@ -205,3 +206,38 @@ def test_a_fault_is_found_behind_many_objects(last, field, words):
     assert admitted(market(firms=firms)).problem.size == 6000
     problem = refusal(json.dumps(market(firms=[*firms, 0])).replace(" 0]", f" {last}]").encode())
     assert (problem.errors[0].field, words in problem.detail) == (field, True)
+
+
+def test_periods_count_against_the_rows():
+    periods = [{"name": str(n)} for n in range(1001)]
+    with pytest.raises(ApiError, match="GOLDEQ_MAX_MARKET_ROWS"):
+        admitted(market(firms=[{"name": str(n)} for n in range(1000)], periods=periods))
+
+
+PLANTS = [
+    {"name": f"Plant {n}", "marginal_cost": 1 / (n + 3), "quadratic_cost": 1 / 3, "capacity": 7 / 3}
+    for n in range(200)
+]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"sweep": {"parameter": "tax", "values": [0.1, 0.2]}},
+        {"demand": None, "markets": [{"name": name, "demand": DEMAND} for name in "ABC"]},
+        {"periods": [{"name": f"Hour {n}"} for n in range(20)]},
+        {
+            "demand": {"kind": "observed", "shape": "linear", "price": 50, "elasticity": 1.5},
+            "firms": [{"name": f"Plant {n}", "observed_output": 9 / (n + 7)} for n in range(200)],
+        },
+    ],
+    ids=["plain", "what-ifs", "markets", "periods", "calibrated"],
+)
+def test_the_estimate_of_a_result_is_a_little_above_its_size(fields):
+    """A field added to a market's answer fails this, until app/limits.py allows for it."""
+    request = market(**{"firms": PLANTS} | fields)
+    size = len(solve_request(admitted(request))[0].model_dump_json())
+    assert admitted(request, max_result_bytes=int(1.6 * size))
+    with pytest.raises(ApiError, match="GOLDEQ_MAX_RESULT_BYTES"):
+        admitted(request, max_result_bytes=size)

@@ -78,11 +78,6 @@ local function stop_waiting(task, owner)
   if redis.call('EXISTS', waiting_key(owner)) == 0 then redis.call('ZREM', TURNS, owner) end
 end
 
-local function is_in_flight(task)
-  return redis.call('LPOS', MAIN .. ':intermediate', task)
-    or redis.call('LPOS', DEFERRED .. ':intermediate', task)
-end
-
 local function land(task)
   redis.call('ZREM', LEASES, task)
   redis.call('ZREM', EXECUTING, task .. ':0')
