@@ -88,6 +88,7 @@ class Model(ABC):
     default_start: Vector
     lipschitz: float  # ‖P - Q‖₂ or a stand-in for it; it sets the step and the reference step
     strongly_monotone: bool  # proved; `auto` then begins with fixed steps
+    first_stretch = 12  # steps before the first `finish`
     stretches_before_search = 4  # of steps, each followed by a `finish` that failed
     notes: tuple[str, ...] = ()  # for the certificate: how the problem was restated
 

@@ -32,7 +32,8 @@ from solvers.run.clock import Clock
 # _SMALL_SECONDS more, so that whether they succeed does not depend on the machine.
 _SHARE = 0.4
 _SMALL, _SMALL_SECONDS = 250, 2.0
-_ROWS_SECONDS = 0.2
+# A rate needs the bound for dependent rows, so that gets longer, but little past the time limit.
+_ROWS_SECONDS, _LATE_ROWS_SECONDS = 2.0, 0.05
 # A search for a conflict takes at least this long, and this much for each entry of K.
 _SEARCH_SECONDS, _SEARCH_SECONDS_PER_ENTRY = 0.03, 2e-5
 
@@ -51,7 +52,17 @@ _CONVEXITY_NOTES = {
 class Assessor:
     """Works from the problem's data alone. Raises InvalidProblemError for an indefinite Q."""
 
-    def __init__(self, working: Scaled, start: Vector, tolerance: float, clock: Clock) -> None:
+    def __init__(
+        self,
+        working: Scaled,
+        start: Vector,
+        tolerance: float,
+        clock: Clock,
+        *,
+        needs_balance: bool = False,
+    ) -> None:
+        """With `needs_balance`, no bound gets a point accepted whose residual is too large."""
+        self._needs_balance = needs_balance
         self._working, self._system, self._conditions = working, working.system, working.conditions
         self._start, self._tolerance, self._clock = start, tolerance, clock
         self._prover, self._spent = Prover(working, tolerance), 0.0
@@ -64,8 +75,18 @@ class Assessor:
 
     def assess(self, w: Vector) -> Assessment:
         """Recompute the residual and, where a proof succeeds, the error bound."""
-        system, state = self._system, self._system.at(w)
-        residual = system.residual(state, self._start)
+        state = self._system.at(w)
+        residual = self._system.residual(state, self._start)
+        if self._needs_balance and residual > self._tolerance and len(self._conditions.h):
+            # The bound for constraints is dear, so it waits until this point is the one returned.
+            return Assessment(residual, conclude=partial(self._conclude_late, state, residual))
+        return self._assess(state, residual)
+
+    def _conclude_late(self, state: MatrixState, residual: float, is_accepted: bool) -> Assessment:
+        return self._conclude(state.w, self._assess(state, residual), is_accepted)
+
+    def _assess(self, state: MatrixState, residual: float) -> Assessment:
+        system, w = self._system, state.w
         bound = self._error_bound(state, residual)
         conclude = partial(self._conclude, w)
         if bound is not None:
@@ -74,8 +95,9 @@ class Assessor:
 
         cautious = system.residual(state, self._start, exists=False)
         level = max(ROUNDING_RESIDUAL, system.relative_rounding)
-        is_refined = residual <= level or not system.is_factorable
-        if cautious <= self._tolerance and is_refined and self._hides_conflict(state):
+        is_close = cautious <= self._tolerance
+        is_refined = is_close and (residual <= level or not system.is_factorable)
+        if is_refined and self._hides_conflict(state):
             cautious = 1.0
         # The level of rounding applies to the plain residual, which may be the smaller.
         found = Assessment(cautious, refined_residual=inf if is_refined else level)
@@ -140,7 +162,8 @@ class Assessor:
 
     def _rows_budget(self) -> Budget:
         """Allow time to meet dependent rows in fractions, even for the iterate of a stopped run."""
-        seconds = _SMALL_SECONDS if self._is_small else _ROWS_SECONDS
+        left = max(self._clock.seconds_left, _LATE_ROWS_SECONDS)
+        seconds = _SMALL_SECONDS if self._is_small else min(_ROWS_SECONDS, left)
         return Budget(seconds, self._clock.is_past_grace)
 
     def _distance_to_proof(self, w: Vector) -> float | None:

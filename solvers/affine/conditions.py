@@ -17,7 +17,7 @@ from solvers.arrays import Matrix, Vector, largest
 from solvers.certify.exact import rounded_once
 from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
-from solvers.linalg.matrices import bordered, combined, entries, scaled
+from solvers.linalg.matrices import bordered, combined, compressed, entries, scaled, transposed
 
 _ALWAYS_DENSE, _DENSE_SHARE = 150, 0.2
 _LARGEST_NOISE = 1e-9
@@ -42,14 +42,14 @@ class Conditions:
         self._equal = equal[self._rows]
         if not feasible.is_box:
             rows = scaled(feasible.A[self._rows], self._signs, np.ones(self.size))
-            self.G = sparse.csr_array(rows)
+            self.G = compressed(rows)
         if len(self.h):
             count, filled = (
                 self.size + len(self.h),
                 np.count_nonzero(entries(self.M)) + 2 * self.G.nnz,
             )
             is_sparse = count > _ALWAYS_DENSE and filled < _DENSE_SHARE * count * count
-            self.K = self._with_constraints(sparse.csr_array(self.M) if is_sparse else self.M)
+            self.K = self._with_constraints(compressed(self.M) if is_sparse else self.M)
 
         self.q = np.concatenate([q, self.h])
         self.lower = np.concatenate([feasible.lower, np.where(self._equal, -np.inf, 0.0)])
@@ -99,4 +99,4 @@ class Conditions:
 
     def _with_constraints(self, corner: Matrix) -> Matrix:
         nothing = sparse.csr_array((len(self.h), len(self.h)))
-        return bordered(corner, sparse.csr_array(self.G.T), -self.G, nothing)
+        return bordered(corner, transposed(self.G), -self.G, nothing)

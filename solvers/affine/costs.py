@@ -10,6 +10,8 @@ from solvers.settings import Settings
 PATH_FACTORISATIONS = 20
 # Up to this many unknowns, a few projections by OSQP cost less than the path's own overhead.
 _CHEAP_TO_PROJECT = 100
+# A smaller problem keeps the longer stretch, whose trace says more and whose time nobody notices.
+_QUICKLY_FACTORED = range(80, 200)
 # Restarted steps need thousands of steps, so they are tried only if the path costs this many.
 _FEWEST_USEFUL_STEPS = 20_000
 _SHARE_FOR_STEPS = 0.5
@@ -28,6 +30,11 @@ def dear_steps(working: Scaled, settings: Settings) -> int | None:
     if working.mu == 0 and settings.start is None:
         return 0
     return None if len(working.system.q) <= _CHEAP_TO_PROJECT else 1
+
+
+def has_cheap_finishes(system: MatrixSystem) -> bool:
+    """Whether the usual first stretch of steps would cost more than the finish that follows it."""
+    return isinstance(system.K, np.ndarray) and len(system.q) in _QUICKLY_FACTORED
 
 
 def has_dear_finishes(system: MatrixSystem) -> bool:

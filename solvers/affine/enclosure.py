@@ -20,7 +20,8 @@ from solvers.certify.krawczyk import (
     TriangularInverse,
     enclose_zero,
 )
-from solvers.linalg.fill import predict_fill
+from solvers.linalg.fill import Fill
+from solvers.linalg.limits import COST_A_SECOND
 from solvers.linalg.matrices import absolute, block, dense, scaled
 
 # The inverse and its product with the matrix take about this long, times the size cubed.
@@ -100,8 +101,7 @@ class Encloser:
             return None
         if not self._budget.affords(_SPARSE_SECONDS_PER_ENTRY * matrix.nnz):
             return None
-        fill = predict_fill(matrix)
-        if not (fill.is_affordable and self._budget.affords(fill.work * _DENSE_SECONDS * 10)):
+        if not Fill(matrix).is_within(COST_A_SECOND * self._budget.seconds):
             return None
         try:
             options = {"SymmetricMode": True}

@@ -1,7 +1,8 @@
 """An affine problem as the loop sees it."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +15,12 @@ from solvers.affine.problem import AffineProblem
 from solvers.affine.scaling import Scaled, best_scaling
 from solvers.affine.search import polished, search_undecided, search_widely
 from solvers.arrays import Matrix, Vector, norm
+from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import magnitude_norm, shifted, symmetric_part
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
 from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.matrix_system import MatrixSystem
 from solvers.newton.search import search_central_paths
 from solvers.newton.system import System
 from solvers.prox import choose_prox
@@ -38,24 +41,30 @@ class AffineModel(CostedModel):
         self._settings, self._clock, self._size = settings, clock, problem.feasible.size
         self.conditions = Conditions(problem.feasible, problem.q, problem.P, problem.Q)
         if settings.method == "auto":
-            working, Q = best_scaling(self.conditions), None
+            working, Q = best_scaling(self.conditions, clock.is_over), None
         else:
             tight = isinstance(self.conditions.M, np.ndarray) or self._size <= _LARGEST_TIGHT
             working = Scaled(self.conditions, rescale=False, tight=tight)
             Q = None if problem.Q is None else symmetric_part(problem.Q)
         self._working, self._system, self._split = working, working.system, Split(working, Q)
 
-        self.units, self.multiplier_units = np.split(working.columns, [self._size])
+        self.units, self.multiplier_units = (
+            working.columns[: self._size],
+            working.columns[self._size :],
+        )
         self._start = self.default_start = working.feasible.clip(problem.start / self.units)
         if (given := settings.start_vector(self._size)) is not None:
             self._start = working.feasible.clip(given / self.units)
-        self._assessor = Assessor(working, self._start, settings.tolerance, clock)
+        self._assessor = Assessor(
+            working, self._start, settings.tolerance, clock, needs_balance=settings.method == "auto"
+        )
         self.lipschitz = self._split.lipschitz
         self.strongly_monotone = working.mu > 0
-        # How far out the path starts. Even a failed finish shows the size of the answer.
-        self._reach = 1.0
+        self._last_finish: Vector | None = None
         self.dear_steps = costs.dear_steps(working, settings)
-        if costs.has_dear_finishes(self._system):
+        if costs.has_cheap_finishes(self._system):
+            self.first_stretch //= 2
+        if settings.prox == "auto" and costs.has_dear_finishes(self._system):
             self.stretches_before_search = 1
         self.notes = tuple(self._notes())
 
@@ -77,9 +86,9 @@ class AffineModel(CostedModel):
     def new_prox(self, *, linearised: bool = False) -> Prox:
         """Return the prox of the split in use."""
         feasible, Q = self._working.feasible, None if linearised else self._split.Q
-        subproblem = partial(_prox_subproblem, feasible, Q)
+        subproblem = _ProxSubproblem(feasible, Q)
         clock, settings = self._clock, self._settings
-        exact = ExactProx(feasible, Q, subproblem, clock.is_over, lambda: clock.seconds_left)
+        exact = ExactProx(feasible, Q, subproblem, clock.is_over)
         if self.dear_steps is not None:
             return exact
         if settings.method == settings.prox == "auto":
@@ -142,7 +151,7 @@ class AffineModel(CostedModel):
         search = solve_by_active_set(self._system, w, regularisation=float(may_be_singular))
         for proposal in self._proposals(search):
             if proposal is not None and not may_be_singular:
-                self._reach = self._system.reach_to(proposal)
+                self._last_finish = proposal
             yield proposal
 
     def search(self, point: Point) -> Search:
@@ -150,9 +159,9 @@ class AffineModel(CostedModel):
         system = self._system
         if not system.is_factorable:
             return
-        yield from self._proposals(
-            search_central_paths(system, system.origin, self._clock.seconds_left, self._reach)
-        )
+        # Even a failed finish shows how far out the path should start.
+        reach = 1.0 if self._last_finish is None else system.reach_to(self._last_finish)
+        yield from self._proposals(search_central_paths(system, system.origin, reach))
         if not self.disproof():
             yield from self._proposals(search_widely(system))
 
@@ -168,9 +177,24 @@ class AffineModel(CostedModel):
                 yield from polished(self._working, w)
 
 
-def _prox_subproblem(
-    feasible: FeasibleSet, Q: "Matrix | None", step: float, linear: Vector
-) -> System:
-    curvature = sparse.csr_array((feasible.size,) * 2) if Q is None else Q * (2 * step)
-    conditions = Conditions(feasible, linear, shifted(curvature, 1.0))
-    return Scaled(conditions, rescale=False, tight=False).system
+class _ProxSubproblem:
+    """A `Subproblem` that keeps its matrix while that stays the same."""
+
+    def __init__(self, feasible: FeasibleSet, Q: "Matrix | None") -> None:
+        self._feasible, self._Q = feasible, Q
+        self._projection: MatrixSystem | None = None
+
+    def __call__(self, step: float, linear: Vector) -> System:
+        if (known := self._projection) is not None:
+            return replace(known, q=np.append(linear, known.q[known.size :]))
+        size, Q = self._feasible.size, self._Q
+        hessian = (
+            sparse.eye_array(size, format="csr") if Q is None else shifted(Q * (2 * step), 1.0)
+        )
+        system = Scaled(
+            Conditions(self._feasible, linear, hessian), rescale=False, tight=False
+        ).system
+        if not system.is_factorable:
+            raise ProxError("the prox needs a factorisation that is too large")
+        self._projection = system if Q is None else None
+        return system

@@ -1,5 +1,6 @@
 """An affine problem as the caller states it, checked."""
 
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -50,8 +51,10 @@ class AffineProblem:
         self.Q = None if Q is None else _matrix(Q, size, size, "Q")
         if self.Q is not None and not entries(self.Q).any():
             self.Q = None
-        rows = sparse.csr_array(
-            (0, size) if A is None else _matrix(A, None, size, "constraints", "A")
+        rows = (
+            _no_rows(size)
+            if A is None
+            else sparse.csr_array(_matrix(A, None, size, "constraints", "A"))
         )
         self.feasible = FeasibleSet(
             *_interval(lower, upper, size),
@@ -63,6 +66,12 @@ class AffineProblem:
         if self.start.shape != (size,):
             raise _invalid(f"start must have {size} entries.", "start")
         _check_entries(self.start, "start")
+
+
+@lru_cache(maxsize=8)
+def _no_rows(size: int) -> sparse.csr_array:
+    """SciPy takes a twentieth of a small solve to make even an empty matrix."""
+    return sparse.csr_array((0, size))
 
 
 def _invalid(message: str, *field: str | int) -> InvalidProblemError:

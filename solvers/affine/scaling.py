@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from solvers.linalg.matrices import (
     symmetric_part,
 )
 from solvers.newton.matrix_system import MatrixSystem
+from solvers.run.clock import Stop
 
 # Variables whose natural scales are within this ratio are left as they are.
 _TOLERATED_SPREAD = 8.0
@@ -101,12 +103,13 @@ class Scaled:
         return replace(system, q=field, lower=system.lower - w, upper=system.upper - w)
 
 
-def best_scaling(conditions: Conditions) -> Scaled:
+def best_scaling(conditions: Conditions, stop: Stop = lambda: False) -> Scaled:
     """Return the first scaling that proves strong monotonicity, or else the symmetric one."""
     plain = Scaled(conditions, rescale=True, tight=False)
     if plain.mu > 0:
         return plain
-    return next((other for other in _other_scalings(plain) if other.mu > 0), plain)
+    others = takewhile(lambda _: not stop(), _other_scalings(plain))
+    return next((other for other in others if other.mu > 0), plain)
 
 
 def _other_scalings(plain: Scaled) -> Iterator[Scaled]:

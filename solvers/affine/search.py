@@ -11,18 +11,22 @@ from solvers.affine.costs import PATH_FACTORISATIONS
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Vector
 from solvers.certify.tolerances import NEARLY_EXACT_RESIDUAL, SOLVED_RESIDUAL
+from solvers.linalg.matrices import dense, scaled
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path
 from solvers.newton.matrix_system import MatrixSystem
 
 _SMALL = 100
-_RESTARTS = 20
+# On a monotone problem every path leads to a solution, so new starts only help against rounding.
+_RESTARTS, _MONOTONE_RESTARTS = 60, 3
 _MOST_FACES = 4_096
 _POLISHES = 4
 # So many held entries, as a share of the free ones, are left to the path as well.
 _DOUBTED_SHARE = 0.1
 _RELEASES = 4
+# The iterate is close, so that path starts close too.
+_WARM_REACH = 1e-3
 
 
 def search_widely(system: MatrixSystem) -> Search:
@@ -31,7 +35,9 @@ def search_widely(system: MatrixSystem) -> Search:
     if len(origin) > _SMALL:
         return
     rng = np.random.default_rng(0)
-    for _ in range(_RESTARTS):
+    balanced = np.nan_to_num(dense(scaled(system.K, system.scales, system.scales)))
+    is_monotone = np.linalg.eigvalsh(balanced + balanced.T)[0] > -1e-12
+    for _ in range(_MONOTONE_RESTARTS if is_monotone else _RESTARTS):
         reach = 10 ** rng.uniform(-2, 0)
         spread = 30 * reach * system.typical_distance * system.scales
         yield from follow_central_path(
@@ -63,19 +69,16 @@ def search_undecided(system: MatrixSystem, w: Vector, budget: float) -> Search:
         budget -= PATH_FACTORISATIONS * reduced.algebra.cost
         if not budget >= 0:
             return
-        solved = None
-        for point in follow_central_path(reduced, w):
+        for point in follow_central_path(reduced, w, _WARM_REACH):
+            yield point
             if point is not None and reduced.residual(reduced.at(point)) <= SOLVED_RESIDUAL:
-                solved = point
-                break
-            yield None
-        if solved is None:
+                state = system.at(point)
+                wrong = held & (system.imbalance(point, state.field) > state.error)
+                if wrong.any():
+                    held &= ~wrong
+                    break
+        else:
             return
-        yield solved
-        wrong = held & (system.imbalance(solved, system.at(solved).field) > 0)
-        if not wrong.any():
-            return
-        held &= ~wrong
 
 
 def correction(centred: MatrixSystem) -> Vector:

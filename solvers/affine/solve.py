@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.affine.model import AffineModel
 from solvers.affine.problem import AffineProblem
+from solvers.linalg.limits import deadline
 from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.run.verdict import EmptySetError
@@ -44,9 +45,9 @@ def solve(
 
 
 def _solve(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), deadline(lambda: clock.seconds_left):
         model = AffineModel(problem, settings, clock)
-    solution = run(model, settings, clock)
+        solution = run(model, settings, clock)
     return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))
 
 

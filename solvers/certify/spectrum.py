@@ -9,13 +9,15 @@ from math import frexp
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpotrf, dstebz, dsytrd
+from scipy.linalg.lapack import dpotrf, dpotrs, dstebz, dsytrd
 from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.arrays import EPS, TINY, Matrix, Vector, largest, norm, rounding
-from solvers.linalg.factor import ALWAYS_FACTORED, sparse_factor
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver, sparse_factor
+from solvers.linalg.limits import DENSE_CUBE, cost_allowed
 from solvers.linalg.matrices import (
     absolute,
+    dense,
     entries,
     is_symmetric,
     longest_row,
@@ -29,6 +31,10 @@ _ROUGH_STEPS = 20
 _FINE_STEPS = 200
 # A rough bound may be this share of the eigenvalue away from it.
 _ROUGH_SHARE = 0.15
+# A rough estimate below this share of the highest eigenvalue has probably not converged.
+_WELL_CONDITIONED = 0.02
+_INVERSE_STEPS = 5
+_DENSE_SHARE = 0.1
 
 
 class Spectrum:
@@ -38,6 +44,9 @@ class Spectrum:
         self._matrix = matrix
         self._size: int = matrix.shape[0]
         self._is_dense = isinstance(matrix, np.ndarray)
+        self._is_filled = self._is_dense or (
+            not tight and matrix.size > _DENSE_SHARE * self._size**2
+        )
         self._tight = tight or self._size <= _SMALL
         self._magnitude = absolute(matrix) if magnitude is None else magnitude
         self._diagonal: Vector = matrix.diagonal()
@@ -49,7 +58,15 @@ class Spectrum:
         if self._tight and isinstance(self._matrix, np.ndarray):
             _, diagonal, off_diagonal, _, _ = dsytrd(self._matrix.T, lwork=32 * self._size)
             return _tridiagonal_ends(diagonal, off_diagonal)
-        return _lanczos(self._matrix, _FINE_STEPS if self._tight else _ROUGH_STEPS)
+        return _lanczos(self._matrix, self._steps(_FINE_STEPS if self._tight else _ROUGH_STEPS))
+
+    @cached_property
+    def _stored_to_factor(self) -> Matrix:
+        return dense(self._matrix) if self._is_filled else self._matrix
+
+    def _error(self, sign: float, shift: float) -> float | None:
+        # A close bound is a luxury, for which a matrix that no band holds is not factored.
+        return _factorisation_error(self._stored_to_factor, sign, shift, banded=self._tight)
 
     def lowest(self) -> float:
         """Return a number proved to be at most the lowest eigenvalue."""
@@ -103,9 +120,12 @@ class Spectrum:
             return best
         if not (self._is_dense or self._tight):
             # A sparse factor can cost far more than the solve, so any useful bound will do.
-            best = best if sign < 0 or best > 0 else max(best, self._weighted_discs())
+            if sign > 0 and best <= 0 and self._size > ALWAYS_FACTORED and not self._is_filled:
+                best = max(best, self._weighted_discs())
             if sign < 0 or best > 0:
                 return best
+            if only_if_positive and 0 < self.estimates[0] < _WELL_CONDITIONED * self.estimates[1]:
+                return max(best, self._by_inverse_iteration())
         estimate = self.estimates[0] if sign > 0 else -self.estimates[1]
         if only_if_positive and estimate <= 0:
             return best
@@ -125,13 +145,37 @@ class Spectrum:
             shift = estimate - share * abs(estimate) - noise
             if shift <= best or (only_if_positive and shift <= 0):
                 return best
-            error = _factorisation_error(self._matrix, sign, shift)
+            error = self._error(sign, shift)
             if error is not None:
                 return max(best, shift - error - EPS * abs(shift))
-        if self._is_dense and not self._tight:
+        if self._is_dense and not self._tight and _has_time_for(self._matrix):
             exact = Spectrum(self._matrix, tight=True, magnitude=self._magnitude)
             return exact._bound(sign, only_if_positive=only_if_positive)
         return max(best, self._weighted_discs()) if sign > 0 and self._tight else best
+
+    def _by_inverse_iteration(self) -> float:
+        """Bound a lowest eigenvalue that is too small for Lanczos to place, if it is positive."""
+        solve = _definite_solver(self._stored_to_factor)
+        if solve is None:
+            return -np.inf
+        # If no entry off the diagonal is positive, these weights make the discs all but exact.
+        weights = solve(solve(self._diagonal))
+        if weights.min() > 0 and (bound := self._discs(1.0, weights)) > 0:
+            return bound
+        vector = _probe(self._size)
+        for _ in range(_INVERSE_STEPS):
+            vector = solve(vector / norm(vector))
+        noise = 4 * rounding(longest_row(self._matrix)) * largest(self._row_sums)
+        for share in (0.5, 0.01):
+            shift = share / norm(vector)
+            error = self._error(1.0, shift) if shift > noise else None
+            if error is not None:
+                return shift - error - EPS * shift
+        return -np.inf
+
+    def _steps(self, wanted: int) -> int:
+        """Return how many of that many products with the matrix there is time for."""
+        return int(min(wanted, 2 + cost_allowed() / (2 * self._matrix.size + 10 * self._size)))
 
     def _discs(self, sign: float, weights: Vector | None = None) -> float:
         """Return the lowest edge of the Gershgorin discs of diag(w)⁻¹·A·diag(w)."""
@@ -149,15 +193,36 @@ class Spectrum:
         )
         jacobi = sparse.diags_array(1 / self._diagonal)
         target = self._diagonal / largest(self._diagonal)
-        weights, _ = cg(comparison, target, rtol=0.1 / self._size**0.5, maxiter=200, M=jacobi)
+        weights, _ = cg(
+            comparison, target, rtol=0.1 / self._size**0.5, maxiter=self._steps(200), M=jacobi
+        )
         if not weights.min() > 0:
             return -np.inf
         return self._discs(1.0, weights)
 
 
+def _probe(size: int) -> Vector:
+    return np.asarray(np.cos(np.arange(1.0, size + 1) ** 2))
+
+
+def _definite_solver(matrix: Matrix) -> Solver | None:
+    """Return a solver if the matrix seems positive definite. Nothing is proved."""
+    if isinstance(matrix, np.ndarray):
+        if not _has_time_for(matrix):
+            return None
+        cholesky, failed = dpotrf(matrix.T, lower=1, clean=0)
+        return None if failed else lambda right_side: dpotrs(cholesky, right_side, lower=1)[0]
+    factor = sparse_factor(matrix, pivot=False)
+    return factor if factor is not None and factor.lu.U.diagonal().min() > 0 else None
+
+
+def _has_time_for(matrix: Matrix) -> bool:
+    return bool(DENSE_CUBE * matrix.shape[0] ** 3 <= cost_allowed())
+
+
 def _lanczos(matrix: Matrix, steps: int) -> tuple[float, float]:
     size = matrix.shape[0]
-    vector = np.cos(np.arange(1.0, size + 1) ** 2)
+    vector = _probe(size)
     vector /= norm(vector)
     previous, diagonal, off_diagonal = np.zeros(size), [], [0.0]
     for _ in range(min(steps, size)):
@@ -185,7 +250,9 @@ def _tridiagonal_ends(diagonal: Vector, off_diagonal: Vector) -> tuple[float, fl
     return unit * float(lowest), unit * float(highest)
 
 
-def _factorisation_error(matrix: Matrix, sign: float, shift: float) -> float | None:
+def _factorisation_error(
+    matrix: Matrix, sign: float, shift: float, *, banded: bool = False
+) -> float | None:
     """Return e such that sign·A - shift·I ⪰ -e·I, or None if no factorisation shows one."""
     size: int = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
@@ -197,7 +264,9 @@ def _factorisation_error(matrix: Matrix, sign: float, shift: float) -> float | N
             return None
         # RᵀR = B + E with |E| ≤ γ|Rᵀ||R|, so ‖E‖₂ ≤ γ·trace(B): Higham, Theorem 10.3.
         return rounding(size) * trace + size * size * TINY
-    factor = sparse_factor(sparse.csr_array(shifted(sign * matrix, -shift)), pivot=False)
+    factor = sparse_factor(
+        sparse.csr_array(shifted(sign * matrix, -shift)), pivot=False, banded=banded
+    )
     if factor is None or not np.array_equal(factor.lu.perm_r, factor.lu.perm_c):
         return None
     lower, upper = sparse.csr_array(factor.lu.L), sparse.csr_array(factor.lu.U)
@@ -213,6 +282,8 @@ def _factorisation_error(matrix: Matrix, sign: float, shift: float) -> float | N
 
 def gram_spectrum(matrix: Matrix, *, tight: bool) -> tuple[Spectrum, float]:
     """Return the spectrum of AAᵀ as computed, and a bound on the error of computing it."""
+    if not tight and matrix.size > _DENSE_SHARE * matrix.shape[0] * matrix.shape[1]:
+        matrix = dense(matrix)
     gram = matrix @ matrix.T
     product = gram if isinstance(gram, np.ndarray) else symmetric_part(sparse.csr_array(gram))
     error = rounding(longest_row(matrix)) * magnitude_norm(absolute(matrix)) ** 2

@@ -1,11 +1,12 @@
 """Find the units in which a matrix is well scaled, whatever units it came in."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.arrays import Matrix, Vector
-from solvers.linalg.matrices import bordered, combined, shifted, transposed
+from solvers.linalg.matrices import bordered, combined, dense, shifted, transposed, with_entries
 
 _SWEEPS = 3
 _WIDEST_LOG = 130.0
@@ -49,12 +50,21 @@ def _fitted_scales(magnitude: Matrix, data: Vector) -> Vector:
     size = len(data)
     ones, has_data = np.ones(size), (data > 0).astype(float)
     data_logs = np.log(np.where(data > 0, data, 1.0))
-    normal = shifted(pattern, pattern @ ones + has_data + 1e-9)
+    counts = pattern @ ones + has_data + 1e-9
     # The last unknown is a common factor on q.
-    corner = np.array([[has_data.sum() + 1e-9]])
-    system = bordered(normal, has_data[:, None], has_data[None, :], corner)
+    diagonal = np.append(counts, has_data.sum() + 1e-9)
     target = -np.append(logs @ ones + data_logs, data_logs.sum())
-    return _exponentiated(system, target)[:size]
+    if isinstance(pattern, np.ndarray):
+        system = bordered(pattern, has_data[:, None], has_data[None, :], np.zeros((1, 1)))
+        return _exponentiated(np.linalg.solve(dense(shifted(system, diagonal)), target))[:size]
+
+    def product(vector: Vector) -> Vector:
+        image = diagonal * vector
+        image[:size] += pattern @ vector[:size] + vector[size] * has_data
+        image[size] += has_data @ vector[:size]
+        return image
+
+    return _exponentiated(_conjugate_gradients(product, diagonal, target))[:size]
 
 
 def symmetrising_weights(magnitude: Matrix) -> Vector:
@@ -64,21 +74,28 @@ def symmetrising_weights(magnitude: Matrix) -> Vector:
     paired_logs: Matrix = paired * logs  # type: ignore[assignment]
     ones = np.ones(magnitude.shape[0])
     laplacian = shifted(-paired, paired @ ones + 1e-9)
-    return _exponentiated(laplacian, ones @ paired_logs - paired_logs @ ones)
+    target = ones @ paired_logs - paired_logs @ ones
+    if isinstance(laplacian, np.ndarray):
+        return _exponentiated(np.linalg.solve(laplacian, target))
+    return _exponentiated(_conjugate_gradients(laplacian.dot, laplacian.diagonal(), target))
 
 
 def _pattern_and_logs(magnitude: Matrix) -> tuple[Matrix, Matrix]:
     if isinstance(magnitude, np.ndarray):
         return np.sign(magnitude), np.log(np.where(magnitude > 0, magnitude, 1.0))
-    logs = magnitude.copy()
-    logs.data = np.log(np.where(logs.data > 0, logs.data, 1.0))
-    return magnitude.sign(), logs
+    logs = np.log(np.where(magnitude.data > 0, magnitude.data, 1.0))
+    return with_entries(magnitude, np.sign(magnitude.data)), with_entries(magnitude, logs)
 
 
-def _exponentiated(normal: Matrix, target: Vector) -> Vector:
-    if isinstance(normal, np.ndarray):
-        logs = np.linalg.solve(normal, target)
-    else:
-        jacobi = sparse.diags_array(1 / normal.diagonal())
-        logs, _ = cg(normal, target, rtol=1e-6, maxiter=200, M=jacobi)
+def _conjugate_gradients(
+    product: Callable[[Vector], Vector], diagonal: Vector, target: Vector
+) -> Vector:
+    shape = len(target), len(target)
+    normal, jacobi = (
+        LinearOperator(shape, each, dtype=np.float64) for each in (product, lambda v: v / diagonal)
+    )
+    return cg(normal, target, rtol=1e-6, maxiter=200, M=jacobi)[0]
+
+
+def _exponentiated(logs: Vector) -> Vector:
     return np.asarray(np.exp(np.nan_to_num(logs).clip(-_WIDEST_LOG, _WIDEST_LOG)))

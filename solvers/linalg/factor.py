@@ -9,8 +9,9 @@ from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf, dpotrs
 from scipy.sparse.linalg import SuperLU, splu
 
 from solvers.arrays import Matrix, Vector
-from solvers.linalg.fill import COST_A_SECOND, Fill, graph_of
+from solvers.linalg.fill import Fill, graph_of
 from solvers.linalg.groups import Index
+from solvers.linalg.limits import COST_A_SECOND, cost_allowed
 
 Solver: TypeAlias = Callable[[Vector], Vector]
 
@@ -18,6 +19,7 @@ Solver: TypeAlias = Callable[[Vector], Vector]
 ALWAYS_FACTORED = 2_000
 # Row exchanges are allowed where the rows hold so few pairs of entries, in all or for each entry.
 _FEW_PAIRS, _FEW_PAIRS_AN_ENTRY = 1e6, 30
+_ORDERING_AN_ENTRY = 300
 _MOST_SPARSE_WORK = 100 * COST_A_SECOND
 
 
@@ -54,16 +56,23 @@ def superlu(matrix: Matrix, ordering: str, threshold: float) -> "SuperLU[np.floa
         return None
 
 
-def sparse_factor(matrix: sparse.csr_array, *, pivot: bool) -> SparseFactor | None:
-    """Return an LU factor, or None if the matrix is singular or would fill in too much."""
+def sparse_factor(
+    matrix: sparse.csr_array, *, pivot: bool, banded: bool = False
+) -> SparseFactor | None:
+    """Return an LU factor, or None if the matrix is singular or too dear for the limits.
+
+    `banded` also refuses a large matrix that would be too dear in a band.
+    """
     order = np.arange(matrix.shape[0])
     if len(order) <= ALWAYS_FACTORED:
         lu = superlu(matrix, "MMD_AT_PLUS_A", 0.1 if pivot else 0.0)
+    elif _ORDERING_AN_ENTRY * matrix.nnz > cost_allowed():
+        return None
     elif pivot:
         lu = superlu(matrix, "COLAMD", 0.1) if _can_pivot(matrix) else None
     else:
         fill = Fill(matrix)
-        if not (fill.is_affordable and _is_quick(fill)):
+        if (banded and fill.band_work > _MOST_SPARSE_WORK) or not _is_quick(fill):
             return None
         order = fill.order
         lu = superlu(matrix[order][:, order], "NATURAL", 0.0)
@@ -71,7 +80,7 @@ def sparse_factor(matrix: sparse.csr_array, *, pivot: bool) -> SparseFactor | No
 
 
 def _is_quick(fill: Fill) -> bool:
-    return fill.fits_a_band or fill.work <= _MOST_SPARSE_WORK
+    return fill.is_within(min(_MOST_SPARSE_WORK, cost_allowed()))
 
 
 def _can_pivot(matrix: sparse.csr_array) -> bool:
@@ -80,5 +89,4 @@ def _can_pivot(matrix: sparse.csr_array) -> bool:
     if lengths @ lengths > max(_FEW_PAIRS, _FEW_PAIRS_AN_ENTRY * matrix.nnz):
         return False
     graph = graph_of(matrix)
-    fill = Fill(sparse.csr_array(graph @ graph))
-    return fill.is_affordable and _is_quick(fill)
+    return _is_quick(Fill(sparse.csr_array(graph @ graph)))

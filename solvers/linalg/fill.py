@@ -1,8 +1,5 @@
 """Predict the size and cost of a sparse factor from an ordering, before memory is spent on it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cached_property
 
 import numpy as np
@@ -12,31 +9,20 @@ from scipy.sparse.linalg import spilu
 
 from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index
+from solvers.linalg.limits import COST_A_SECOND, DENSE_CUBE, bytes_allowed
 
-# Costs are counted in multiplications of a sparse factorisation, about a nanosecond each.
-COST_A_SECOND = 1e9
-_MOST_COST = 2e10
+_MOST_COST = 20 * COST_A_SECOND
 # Two triangles with their indices, the room they grow into, and the rest of the solve.
 _BYTES_AN_ENTRY = 64
 # A band that costs this little, in all or for each entry, is not worth improving on.
 _CHEAP_BAND, _CHEAP_BAND_AN_ENTRY = 1e8, 300
-# Minimum degree takes quadratic time on a graph that no band of this width holds.
-_WIDEST_ORDERED = 8_000
-_PEELINGS = 3
-# LAPACK's cost for each n³ and n², and the surcharge on the sparse columns that come before.
-_DENSE_CUBE, _DENSE_SQUARE, _BEFORE_DENSE = 1 / 50, 10.0, 4.0
-
-_memory = ContextVar("memory", default=float(4 << 30))
-
-
-@contextmanager
-def memory_limit(size: float) -> Iterator[None]:
-    """Within this block, make no sparse factor that a process of `size` bytes could not hold."""
-    token = _memory.set(size)
-    try:
-        yield
-    finally:
-        _memory.reset(token)
+_THIN_BAND_AN_ENTRY = 10
+# Minimum degree is quick on a band of the first width. Up to the second it is still worth its
+# time, unless the band is this share of the whole: then it takes seconds, and saves little.
+_ALWAYS_ORDERED, _WIDEST_ORDERED, _TANGLED = 1_500, 8_000, 0.25
+_PEELING_ENTRIES, _MOST_PEELED_DEGREE, _LEAST_PEELED_SHARE = 5e6, 100, 0.01
+# LAPACK's cost for each n², and the surcharge on the sparse columns that come before.
+_DENSE_SQUARE, _BEFORE_DENSE = 10.0, 4.0
 
 
 class Fill:
@@ -48,29 +34,38 @@ class Fill:
     @cached_property
     def is_affordable(self) -> bool:
         """Whether the factor fits the limits on memory and time."""
-        return self.fits_a_band or _fits(self.counts)
+        # A band is far quicker to count.
+        return (self.band_work <= _MOST_COST and _fits(self._band[1])) or _fits(self.counts)
 
-    @cached_property
-    def fits_a_band(self) -> bool:
-        """Whether it does so even in a band, which is far quicker to tell."""
-        heights = self._band[1]
-        return bool(heights @ heights <= _MOST_COST) and _fits(heights)
+    @property
+    def band_work(self) -> float:
+        """The cost of a factorisation in a band, which `work` rarely exceeds."""
+        return float(self._band[1] @ self._band[1])
+
+    def is_within(self, cost: float) -> bool:
+        """Whether the factor is affordable, and costs at most that if it is sparse throughout."""
+        return self.is_affordable and (self.band_work <= cost or self.work <= cost)
 
     @cached_property
     def order(self) -> Index:
-        """The order of elimination: minimum degree, unless a band is thin or nothing helps."""
+        """The order of elimination: minimum degree, unless a band is thin or that takes long."""
         order, heights = self._band
-        is_thin = heights @ heights <= 10 * self._graph.nnz
-        if is_thin or self._core_width(heights) > _WIDEST_ORDERED:
+        if self.band_work <= _THIN_BAND_AN_ENTRY * self._graph.nnz:
             return order
-        return minimum_degree_order(self._graph)
+        if heights.max() <= _ALWAYS_ORDERED:
+            return minimum_degree_order(self._graph)
+        peeled, rest, core = _peel(self._graph)
+        order, heights = _banded(core)
+        if heights.max() <= max(_ALWAYS_ORDERED, min(_WIDEST_ORDERED, _TANGLED * len(rest))):
+            order = minimum_degree_order(core)
+        return np.append(peeled, rest[order])
 
     @cached_property
     def counts(self) -> Vector:
         """At most this many entries lie below the diagonal, column by column."""
         order, heights = self._band
         cheap = max(_CHEAP_BAND, _CHEAP_BAND_AN_ENTRY * self._graph.nnz)
-        if (heights @ heights <= cheap and _fits(heights)) or self.order is order:
+        if (self.band_work <= cheap and _fits(heights)) or self.order is order:
             return heights
         return column_counts(self._graph, self.order).astype(float)
 
@@ -93,20 +88,27 @@ class Fill:
     def _band(self) -> tuple[Index, Vector]:
         return _banded(self._graph)
 
-    def _core_width(self, heights: Vector) -> float:
-        """Return the band's width once the nodes that cost next to nothing are eliminated."""
-        graph = self._graph
-        for _ in range(_PEELINGS if heights.max() > _WIDEST_ORDERED else 0):
-            degrees = np.diff(graph.indptr)
-            rank = degrees + np.random.default_rng(0).random(len(degrees))
-            is_least = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
-            peeled = is_least & (degrees <= 8)
-            if peeled.all() or peeled.mean() < 0.3:
-                break
-            kept = graph[np.flatnonzero(~peeled)]
-            links = kept[:, np.flatnonzero(peeled)]
-            graph = sparse.csr_array(kept[:, np.flatnonzero(~peeled)] + links @ links.T)
-        return float((heights if graph is self._graph else _banded(graph)[1]).max())
+
+def _peel(graph: sparse.csr_array) -> tuple[Index, Index, sparse.csr_array]:
+    """Eliminate nodes of low degree, many at a time, while that is cheap.
+
+    Return those in order, the others, and the graph that is left.
+    """
+    rest, peeled, rng = np.arange(graph.shape[0]), [np.zeros(0, np.intp)], np.random.default_rng(0)
+    budget = _PEELING_ENTRIES + graph.nnz
+    while (budget := budget - graph.nnz) >= 0 and len(rest) > _ALWAYS_ORDERED:
+        degrees = np.diff(graph.indptr)
+        rank = degrees + rng.random(len(degrees))
+        chosen = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
+        chosen &= degrees <= min(np.median(degrees), _MOST_PEELED_DEGREE)
+        if chosen.all() or chosen.mean() < _LEAST_PEELED_SHARE:
+            break
+        kept = graph[np.flatnonzero(~chosen)]
+        links = kept[:, np.flatnonzero(chosen)]
+        graph = sparse.csr_array(kept[:, np.flatnonzero(~chosen)] + links @ links.T)
+        peeled.append(rest[chosen])
+        rest = rest[~chosen]
+    return np.concatenate(peeled), rest, graph
 
 
 def _cheapest(counts: Vector) -> tuple[float, int]:
@@ -114,8 +116,8 @@ def _cheapest(counts: Vector) -> tuple[float, int]:
     work = np.cumsum(counts * counts)
     tails = np.arange(len(counts), 0.0, -1)
     costs = _BEFORE_DENSE * (work - counts * counts)
-    costs += tails * tails * (_DENSE_CUBE * tails + _DENSE_SQUARE)
-    costs[tails * tails * _BYTES_AN_ENTRY / 2 > _memory.get()] = np.inf
+    costs += tails * tails * (DENSE_CUBE * tails + _DENSE_SQUARE)
+    costs[tails * tails * _BYTES_AN_ENTRY / 2 > bytes_allowed()] = np.inf
     best = int(costs.argmin())
     if costs[best] < work[-1] / 2:
         return float(costs[best]), int(tails[best])
@@ -123,7 +125,7 @@ def _cheapest(counts: Vector) -> tuple[float, int]:
 
 
 def _fits(counts: Vector) -> bool:
-    if counts.sum() * _BYTES_AN_ENTRY > _memory.get():
+    if counts.sum() * _BYTES_AN_ENTRY > bytes_allowed():
         return False
     return bool(counts @ counts <= _MOST_COST or _cheapest(counts)[0] <= _MOST_COST)
 
@@ -132,7 +134,10 @@ def graph_of(matrix: sparse.csr_array) -> sparse.csr_array:
     """Return the pattern of A + Aᵀ + I."""
     marks = np.ones(matrix.nnz, bool)
     pattern = sparse.csr_array((marks, matrix.indices, matrix.indptr), shape=matrix.shape)
-    return sparse.csr_array(pattern + pattern.T + sparse.eye_array(matrix.shape[0], dtype=bool))
+    steps = np.arange(matrix.shape[0] + 1, dtype=matrix.indices.dtype)
+    identity = sparse.csr_array((np.ones(len(steps) - 1, bool), steps[:-1], steps), matrix.shape)
+    graph: sparse.csr_array = pattern + pattern.T.tocsr() + identity
+    return graph
 
 
 def hubs_of(graph: sparse.csr_array) -> Mask:
@@ -221,6 +226,3 @@ def _banded(graph: sparse.csr_array) -> tuple[Index, Vector]:
     first = np.minimum.reduceat(position[graph.indices], graph.indptr[:-1])
     # Column j of the factor holds at most the rows that start by j and end after it.
     return order, np.cumsum(np.bincount(first, minlength=len(order)) - 1.0)
-
-
-predict_fill = Fill

@@ -7,10 +7,18 @@ from scipy.linalg import issymmetric
 from solvers.arrays import Mask, Matrix, Vector, largest
 from solvers.linalg.groups import Index
 
+# Up to this many entries, masks pick a block more quickly than SciPy's indexing does.
+_MASKED_ENTRIES = 20_000
+
 
 def entries(matrix: Matrix) -> Vector:
     """Return the stored values."""
     return matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
+
+
+def with_entries(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
+    """Return a matrix that shares the pattern, and stores these values."""
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def row_indices(matrix: sparse.csr_array) -> Index:
@@ -22,8 +30,7 @@ def absolute(matrix: Matrix) -> Matrix:
     """Return |A|, entry by entry."""
     if isinstance(matrix, np.ndarray):
         return np.abs(matrix)
-    values = np.abs(matrix.data)
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return with_entries(matrix, np.abs(matrix.data))
 
 
 def dense(matrix: Matrix) -> Vector:
@@ -31,16 +38,21 @@ def dense(matrix: Matrix) -> Vector:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def compressed(matrix: Matrix) -> sparse.csr_array:
+    """Return the matrix as a sparse one."""
+    return sparse.csr_array(matrix) if isinstance(matrix, np.ndarray) else matrix
+
+
 def transposed(matrix: Matrix) -> Matrix:
     """Return the transpose, stored like the original."""
-    return matrix.T if isinstance(matrix, np.ndarray) else sparse.csr_array(matrix.T)
+    return matrix.T if isinstance(matrix, np.ndarray) else matrix.T.tocsr()
 
 
 def combined(first: Matrix, weight: float, second: Matrix) -> Matrix:
     """Return first + weight·second, sparse only if both are."""
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return dense(first) + (dense(second) if weight == 1 else weight * dense(second))
-    return sparse.csr_array(first + weight * second)
+    return first + (second if weight == 1 else weight * second)
 
 
 def is_diagonal(matrix: Matrix) -> bool:
@@ -74,7 +86,7 @@ def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
         product *= rows[:, None]
         return product
     values = matrix.data * columns[matrix.indices] * np.repeat(rows, np.diff(matrix.indptr))
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return with_entries(matrix, values)
 
 
 def shifted(matrix: Matrix, diagonal: Vector | float) -> Matrix:
@@ -93,7 +105,15 @@ def block(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:
         return matrix
     if isinstance(matrix, np.ndarray):
         return matrix.compress(rows, axis=0).compress(columns, axis=1)
-    return matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)]
+    if matrix.nnz > _MASKED_ENTRIES:
+        return matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)]
+    kept = np.repeat(rows, np.diff(matrix.indptr)) & columns[matrix.indices]
+    starts = np.append(0, np.cumsum(kept))[matrix.indptr[np.append(rows, True)]]
+    places = (np.cumsum(columns) - 1)[matrix.indices[kept]]
+    shape = len(starts) - 1, int(np.count_nonzero(columns))
+    return sparse.csr_array(
+        (matrix.data[kept], places.astype(np.int32), starts.astype(np.int32)), shape
+    )
 
 
 def bordered(corner: Matrix, right: Matrix, below: Matrix, last: Matrix) -> Matrix:
@@ -101,8 +121,16 @@ def bordered(corner: Matrix, right: Matrix, below: Matrix, last: Matrix) -> Matr
     blocks = [[corner, right], [below, last]]
     if isinstance(corner, np.ndarray):
         return np.block([[dense(part) for part in row] for row in blocks])
-    parts = [[sparse.csr_array(part) for part in row] for row in blocks]
-    return sparse.csr_array(sparse.block_array(parts, format="csr"))
+    height, width = corner.shape
+    parts = [compressed(part) for row in blocks for part in row]
+    offsets = [(0, 0), (0, width), (height, 0), (height, width)]
+    placed = list(zip(parts, offsets, strict=True))
+    rows = np.concatenate([row_indices(part) + down for part, (down, _) in placed], dtype=np.int32)
+    columns = np.concatenate(
+        [part.indices + across for part, (_, across) in placed], dtype=np.int32
+    )
+    values, shape = np.concatenate([part.data for part in parts]), np.add(corner.shape, last.shape)
+    return sparse.coo_array((values, (rows, columns)), (shape[0], shape[1])).tocsr()
 
 
 def longest_row(matrix: Matrix) -> int:

@@ -16,6 +16,7 @@ import numpy as np
 from solvers.arrays import Mask, Vector, largest
 from solvers.linalg.factor import ALWAYS_FACTORED, Solver
 from solvers.linalg.groups import ratio, sum_by
+from solvers.linalg.limits import is_out_of_time
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
@@ -87,7 +88,8 @@ def _follow(system: System, path: "_Path", tried_at: float, *, may_restart: bool
         done = stuck or not (taken < pace.steps and path.gap > pace.last_gap * first_gap)
         # Tapia's indicator: a slack that shrinks faster than its dual belongs to a binding bound.
         face = path.face(path.slacks / slacks < pace.clear_lead * path.duals / duals)
-        yield None
+        # A run that is being stopped may prefer this iterate to the point that it has.
+        yield system.clip(path.state.w) if is_out_of_time() else None
         is_new = not np.array_equal(face, tried)
         is_due = path.gap < tried_at * (_NEW_FACE if is_new else _OLD_FACE)
         is_overdue = path.gap < tried_at * pace.unsettled_face

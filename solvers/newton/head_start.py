@@ -5,41 +5,44 @@ import piqp
 from scipy import sparse
 
 from solvers.arrays import Matrix, Vector
-from solvers.linalg.fill import COST_A_SECOND
-from solvers.linalg.matrices import scaled
+from solvers.linalg.limits import COST_A_SECOND, cost_allowed
+from solvers.linalg.matrices import block, compressed, scaled
 from solvers.newton.system import PathPoint, System
 
-# PIQP cannot be interrupted, so it gets only the iterations that fit this time and the time left.
-_MOST_SECONDS = 10.0
+# PIQP cannot be interrupted, so it gets only the iterations that fit this cost and the time left.
+_MOST_COST = 10 * COST_A_SECOND
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 40, 250
 _COST_AN_ENTRY = 100
 _LARGEST_DENSE = 300
 
 
 def piqp_point(
-    system: System, K: Matrix, q: Vector, units: Vector, factor_cost: float, seconds: float
+    system: System, K: Matrix, q: Vector, units: Vector, factor_cost: float
 ) -> PathPoint | None:
     """Return PIQP's last iterate if it converged. K = [M Gᵀ; -G 0], with M symmetric."""
     size, count = system.size, len(q)
     if isinstance(K, np.ndarray) and count > _LARGEST_DENSE:
         return None
-    each = (factor_cost + _COST_AN_ENTRY * (K.size + count)) / COST_A_SECOND
-    iterations = min(min(seconds, _MOST_SECONDS) / each, _MOST_ITERATIONS)
+    each = factor_cost + _COST_AN_ENTRY * (K.size + count)
+    iterations = min(min(cost_allowed(), _MOST_COST) / each, _MOST_ITERATIONS)
     if not iterations >= _FEWEST_ITERATIONS or K.diagonal().min() < 0:
         return None
-    is_equality = np.isinf(system.lower[size:])
-    equal, unequal = size + np.flatnonzero(is_equality), size + np.flatnonzero(~is_equality)
+    is_x = np.arange(count) < size
+    equal = ~is_x & np.isinf(system.lower)
+    unequal = ~(is_x | equal)
     # PIQP's own scaling and tolerances do best on a problem in the units that it was posted in.
-    columns, q = scaled(K, 1 / units, 1 / units)[:, :size], q / units
+    posted, q = scaled(K, 1 / units, 1 / units), q / units
+    # The first rows of K hold M and Gᵀ, and PIQP wants their columns.
+    M, E, G = (_by_columns(block(posted, is_x, part)) for part in (is_x, equal, unequal))
     solver = piqp.SparseSolver()
     solver.settings.max_iter = int(iterations)
     solver.setup(
-        sparse.csc_matrix(columns[:size]),
+        M,
         q[:size],
-        sparse.csc_matrix(-columns[equal]),
+        E,
         q[equal],
-        sparse.csc_matrix(-columns[unequal]),
-        np.full(len(unequal), -np.inf),
+        G,
+        np.full(G.shape[0], -np.inf),
         q[unequal],
         (units * system.lower)[:size],
         (units * system.upper)[:size],
@@ -52,3 +55,8 @@ def piqp_point(
     slacks[:, :size], duals[:, :size] = (found.s_bl, found.s_bu), (found.z_bl, found.z_bu)
     slacks[0, unequal], duals[0, unequal] = found.z_u, found.s_u
     return PathPoint(w / units, slacks / units, duals * units)
+
+
+def _by_columns(transpose: Matrix) -> "sparse.csc_matrix[np.float64]":
+    rows = compressed(transpose)
+    return sparse.csc_matrix((rows.data, rows.indices, rows.indptr), rows.shape[::-1])

@@ -9,7 +9,8 @@ from solvers.arrays import Mask, Matrix, Vector, largest
 from solvers.linalg.factor import ALWAYS_FACTORED, Solver, dense_factor, sparse_factor
 from solvers.linalg.fill import Fill
 from solvers.linalg.krylov import KrylovFirst
-from solvers.linalg.matrices import block, scaled, shifted
+from solvers.linalg.limits import DENSE_CUBE
+from solvers.linalg.matrices import block, compressed, scaled, shifted
 from solvers.linalg.shifted_factors import ShiftedFactors, shifted_factors, symmetrising_signs
 
 _FACE_PROXIMAL = 1e-10
@@ -18,11 +19,10 @@ _PATH_PROXIMAL = 1e-11
 _STATIC_FACE_PROXIMAL = 1e-8
 # A sparse path tries these proximal terms, with or without row exchanges, until a solve is stable.
 _PATH_ATTEMPTS = ((1e-12, False), (1e-9, False), (1e-12, True), (1e-7, False), (1e-5, False))
+_DEAR_PATH_ATTEMPTS = ((1e-9, False), (1e-7, False), (1e-5, False))
 _STABLE = 1e-3
 # A sparse matrix this small is factored without a look at its fill.
 _UNPREDICTED = 300
-# A whole matrix that costs this little has no face that could cost much.
-_CHEAP = 1e8
 
 
 class MatrixJacobian:
@@ -53,7 +53,7 @@ class MatrixJacobian:
         """The cost of factoring K, in the units of `Fill`."""
         if self._fill is not None:
             return self._fill.cost if self.is_factorable else np.inf
-        return len(self._scales) ** 3 / 50
+        return DENSE_CUBE * len(self._scales) ** 3
 
     @property
     def has_dense_tail(self) -> bool:
@@ -65,7 +65,7 @@ class MatrixJacobian:
         """Signs for the rows that make K symmetric, if there are any."""
         if self._symmetric:
             return np.where(np.arange(len(self._scales)) < self._size, 1.0, -1.0)
-        return symmetrising_signs(sparse.csr_array(self._K))
+        return symmetrising_signs(compressed(self._K))
 
     @property
     def sides(self) -> Vector | None:
@@ -84,11 +84,11 @@ class MatrixJacobian:
             matrix = shifted(scaled(matrix, scales, scales), regularisation * _FACE_PROXIMAL)
             solver = dense_factor(np.asarray(matrix), definite=self._definite)
         else:
-            matrix = sparse.csr_array(scaled(matrix, scales, scales))
+            matrix = compressed(scaled(matrix, scales, scales))
             factor = partial(self._sparse_face_factor, matrix, free, regularisation)
             if len(scales) > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
                 if regularisation:
-                    matrix = sparse.csr_array(shifted(matrix, regularisation * _FACE_PROXIMAL))
+                    matrix = compressed(shifted(matrix, regularisation * _FACE_PROXIMAL))
                 solver = KrylovFirst(matrix, factor)
             else:
                 solver = factor()
@@ -126,10 +126,10 @@ class MatrixJacobian:
         probe = np.cos(np.arange(len(shift))) / weights
         image = matrix @ probe
         solver: Solver | None
-        for proximal, exchanges in _PATH_ATTEMPTS:
+        for proximal, exchanges in _DEAR_PATH_ATTEMPTS if self.has_dense_tail else _PATH_ATTEMPTS:
             total = shift + proximal
             if exchanges:
-                solver = sparse_factor(sparse.csr_array(shifted(matrix, total)), pivot=True)
+                solver = sparse_factor(compressed(shifted(matrix, total)), pivot=True)
             else:
                 solver = self._path_factors(total)
             if solver is not None:
@@ -144,16 +144,21 @@ class MatrixJacobian:
         size = matrix.shape[0]
         self._tries_krylov &= size <= ALWAYS_FACTORED
         if regularisation < 1 and (regularisation or self._size < len(free)):
-            regular = sparse.csr_array(shifted(matrix, regularisation * _FACE_PROXIMAL))
+            regular = compressed(shifted(matrix, regularisation * _FACE_PROXIMAL))
             if exchanged := sparse_factor(regular, pivot=True):
                 return exchanged
         fill = None
-        if size > _UNPREDICTED and not (self.signs is not None and self.cost <= _CHEAP):
+        if size > _UNPREDICTED and not self._faces_are_quick:
             fill = self._fill if np.array_equal(free, self._movable) else Fill(matrix)
             if not (fill and (size <= ALWAYS_FACTORED or fill.is_affordable)):
                 return None
         factors = shifted_factors(matrix, None if self.signs is None else self.signs[free], fill)
         return factors(np.full(size, regularisation * _STATIC_FACE_PROXIMAL))
+
+    @property
+    def _faces_are_quick(self) -> bool:
+        """Whether QDLDL can take any face unseen. A face fills in no more than the whole does."""
+        return self.is_factorable and not self.has_dense_tail and self.signs is not None
 
     @cached_property
     def _movable_block(self) -> Matrix:
@@ -164,9 +169,9 @@ class MatrixJacobian:
     def _fill(self) -> Fill | None:
         if isinstance(self._K, np.ndarray) or self._movable.sum() <= _UNPREDICTED:
             return None
-        return Fill(sparse.csr_array(self._movable_block))
+        return Fill(compressed(self._movable_block))
 
     @cached_property
     def _path_factors(self) -> ShiftedFactors:
         signs = None if self.signs is None else self.signs[self._movable]
-        return shifted_factors(sparse.csr_array(self._movable_block), signs, self._fill)
+        return shifted_factors(compressed(self._movable_block), signs, self._fill)

@@ -172,8 +172,8 @@ class MatrixSystem(System):
         """Return K."""
         return self.algebra
 
-    def head_start(self, seconds: float) -> PathPoint | None:
+    def head_start(self) -> PathPoint | None:
         """Let PIQP follow the path of a symmetric problem, where it is the quicker."""
         if not self.symmetric or self.algebra.has_dense_tail:
             return None
-        return piqp_point(self, self.K, self.q, self.units, self.algebra.cost, seconds)
+        return piqp_point(self, self.K, self.q, self.units, self.algebra.cost)

@@ -12,11 +12,9 @@ _REACHES = (1.0, 1e3, 1e7)
 _ALWAYS_FOLLOWED = 500
 
 
-def search_central_paths(
-    system: System, guess: Vector, seconds: float, reach: float = 1.0
-) -> Search:
-    """Take a head start that fits the `seconds` left. Then start ever further out."""
-    if (point := system.head_start(seconds)) is not None:
+def search_central_paths(system: System, guess: Vector, reach: float = 1.0) -> Search:
+    """Take a head start if there is one. Then start ever further out."""
+    if (point := system.head_start()) is not None:
         yield from resume_central_path(system, point)
     factors = _REACHES if system.is_affine else _REACHES[:1]
     for factor in factors:
@@ -24,10 +22,10 @@ def search_central_paths(
         yield from follow_central_path(system, guess, factor * reach, may_restart=may_restart)
 
 
-def search_near(system: System, w: Vector, seconds: float = 0.0) -> Search:
+def search_near(system: System, w: Vector) -> Search:
     """Try the active-set method from a point, and then the path."""
     yield from solve_by_active_set(system, w)
-    yield from search_central_paths(system, w, seconds)
+    yield from search_central_paths(system, w)
 
 
 def first_point(search: Search, stop: Stop) -> Vector | None:

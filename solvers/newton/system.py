@@ -96,8 +96,8 @@ class System(ABC):
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Return a start near `guess`, `reach` times the usual distance from the bounds."""
 
-    def head_start(self, seconds: float) -> PathPoint | None:
-        """Return a point near the path's end, if compiled code can find one in that time."""
+    def head_start(self) -> PathPoint | None:
+        """Return a point near the path's end, if compiled code can find one in the time left."""
         return None
 
     def scale(self, state: State) -> Vector:

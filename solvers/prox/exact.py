@@ -28,15 +28,9 @@ class ExactProx:
     name = "active_set"
 
     def __init__(
-        self,
-        feasible: FeasibleSet,
-        Q: "Matrix | None",
-        subproblem: Subproblem,
-        stop: Stop,
-        seconds_left: Callable[[], float] = lambda: 0.0,
+        self, feasible: FeasibleSet, Q: "Matrix | None", subproblem: Subproblem, stop: Stop
     ) -> None:
         self._feasible, self._Q, self._subproblem, self.stop = feasible, Q, subproblem, stop
-        self._seconds_left = seconds_left
         self._last: Vector | None = None
         self.inexactness = 0.0
 
@@ -49,7 +43,7 @@ class ExactProx:
         system = self._subproblem(step, linear)
         start = system.clip(np.append(-linear, no_multipliers))
         start = start if self._last is None else self._last
-        for w in search_near(system, start, self._seconds_left()):
+        for w in search_near(system, start):
             if w is not None and system.residual(state := system.at(w)) <= SOLVED_RESIDUAL:
                 self._last, size = w, system.size
                 missed = system.imbalance(w, state.field, CONDITION_ROUNDING * state.terms)

@@ -8,7 +8,6 @@ from solvers.run.methods import Adaptive, Gra, Method
 from solvers.run.plan import CostedModel
 from solvers.run.restarted import RestartedSteps
 
-_FIRST_STRETCH = 12
 # A step through OSQP costs about as much as a finish, so few are taken between finishes.
 _FIRST_OSQP_STRETCH = 3
 _GIVE_UP_AFTER = 5_000
@@ -26,14 +25,16 @@ def run_auto(run: Run, fixed: Gra) -> None:
     if isinstance(model, CostedModel) and model.dear_steps is not None:
         _path_first(run, model, fixed, model.dear_steps)
     else:
-        _steps_first(run, fixed)
-    is_short = run.ending in ("stalled", "time_limit")
-    if is_short and run.best and run.best_residual < run.judge().assessment.residual:
+        method = fixed if model.strongly_monotone else _adaptive(run, fixed.step)
+        _alternate(run, fixed, method, searched=False)
+    if run.ending == "stalled" and run.best and run.best_residual < run.judge().assessment.residual:
         run.adopt("finish", run.best)
+    elif run.ending in ("time_limit", "cancelled") and isinstance(model, CostedModel):
+        run.adopt_latest_if_nearer(model)
 
 
 def _path_first(run: Run, model: CostedModel, fixed: Gra, steps: int) -> None:
-    """Take the few steps that a certified rate needs, and no more."""
+    """Take the few steps that a certified rate needs, and no more unless the path fails."""
     if steps:
         run.iterate(fixed, steps)
         if run.ending in _STEPS_ARE_SPENT:
@@ -42,16 +43,16 @@ def _path_first(run: Run, model: CostedModel, fixed: Gra, steps: int) -> None:
             run.offer("finish", model.finish(run.point))
     if run.ending is None:
         _search(run, run.point)
-    run.ending = run.ending or "stalled"
+    if run.ending is None:
+        _alternate(run, fixed, _adaptive(run, fixed.step), searched=True)
 
 
-def _steps_first(run: Run, fixed: Gra) -> None:
+def _alternate(run: Run, fixed: Gra, method: Method, *, searched: bool) -> None:
     """Alternate ever longer stretches of steps with attempts to finish."""
     model, start = run.model, run.point
-    method: Method = fixed if model.strongly_monotone else _adaptive(run, fixed.step)
-    stretch = _FIRST_OSQP_STRETCH if fixed.prox.name == "osqp" else _FIRST_STRETCH
+    stretch = _FIRST_OSQP_STRETCH if fixed.prox.name == "osqp" else model.first_stretch
     search_after = stretch * (2**model.stretches_before_search - 1)
-    searched, lowest_d = False, inf
+    lowest_d = inf
     while True:
         run.iterate(method, stretch)
         if run.ending is None:

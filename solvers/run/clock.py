@@ -34,14 +34,14 @@ class Clock:
 
     @property
     def seconds_left(self) -> float:
-        """Time until the limit."""
-        return self._time_limit - self.seconds
+        """Time until the limit, or 0 once the work must end."""
+        return 0.0 if self.is_over() else self._time_limit - self.seconds
 
     @property
     def seconds_for_proof(self) -> float:
         """The time to allow a linear programme, which cannot be interrupted."""
         least, most = _PROOF_SECONDS
-        return min(max(self.seconds_left, least), most)
+        return min(max(self._time_limit - self.seconds, least), most)
 
     def interruption(self) -> Literal["cancelled", "time_limit"] | None:
         """Report progress if that is due, and return why the work must end, if it must."""

@@ -4,6 +4,7 @@ from math import isfinite
 
 import numpy as np
 
+from solvers.arrays import Vector
 from solvers.model import Assessment, Model
 from solvers.run.auto import run_auto
 from solvers.run.clock import Clock
@@ -32,9 +33,8 @@ def run(model: Model, settings: Settings, clock: Clock) -> Solution:
         return Solution(
             status=status,
             message=message,
-            # Adding zero turns -0.0 into 0.0.
-            x=np.nan_to_num(model.units * state.point.x) + 0.0,
-            multipliers=np.nan_to_num(model.multiplier_units * state.point.multipliers) + 0.0,
+            x=_finite(model.units * state.point.x),
+            multipliers=_finite(model.multiplier_units * state.point.multipliers),
             residual=residual if isfinite(residual) else 1.0,
             method=settings.method,
             prox=state.measuring_prox.name,
@@ -43,6 +43,11 @@ def run(model: Model, settings: Settings, clock: Clock) -> Solution:
             trace=state.recorder.trace(state.reference_step),
             seconds=clock.seconds,
         )
+
+
+def _finite(values: Vector) -> Vector:
+    # Adding zero turns -0.0 into 0.0.
+    return (values if isfinite(values.sum()) else np.nan_to_num(values)) + 0.0
 
 
 def _iterate(state: Run) -> Gra | None:

@@ -49,6 +49,7 @@ class Run:
         self.objection: str | None = None
         self.best: Judged | None = None
         self._judged: Judged | None = None
+        self._latest: tuple[PhaseName, Judged] | None = None
         self._lowest_d, self._lowest_at = inf, 0
         self._refusals, self._next_check = 0, 0
 
@@ -110,6 +111,7 @@ class Run:
                     return
                 if judged.assessment.residual < self.best_residual:
                     self.best = judged
+                self._latest = phase, judged
             if interruption := self._interruption():
                 self.ending = interruption
                 return
@@ -130,6 +132,18 @@ class Run:
         self._field = self.model.field(self.point.x)
         self.recorder.amend(self._measure_or(self.recorder.d[-1]), self.clock.seconds)
         self.recorder.mark(phase, self.iterations, self.iterations)
+
+    def adopt_latest_if_nearer(self, model: CostedModel) -> None:
+        """Move to the last proposal if its D is lower. A path's iterate has no small residual."""
+        if self._latest is not None:
+            latest, current = (self._joint_d(model, p) for p in (self._latest[1].point, self.point))
+            if latest < current:
+                self._jointly = model
+                self.adopt(*self._latest)
+
+    def _joint_d(self, model: CostedModel, point: Point) -> float:
+        w = np.append(point.x, point.multipliers)
+        return model.joint_d(w, model.box_conditions.field(w), self.reference_step)
 
     def judge(self) -> Judged:
         """Assess the current point, once."""
@@ -174,8 +188,7 @@ class Run:
 
     def _measure(self, point: Point, field: Vector) -> float:
         if model := self._jointly:
-            w = np.append(point.x, point.multipliers)
-            return model.joint_d(w, model.box_conditions.field(w), self.reference_step)
+            return self._joint_d(model, point)
         move = self.measuring_prox(point.x, field, point.x, self.reference_step).x - point.x
         return float(move @ move)
 

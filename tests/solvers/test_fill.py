@@ -34,3 +34,10 @@ def test_a_matrix_that_no_band_holds_is_affordable_if_its_factor_is_small():
 
 def test_a_large_scattered_matrix_is_not_affordable():
     assert not Fill(scattered(60_000, 4, np.random.default_rng(0))).is_affordable
+
+
+def test_a_tangled_graph_gets_a_whole_order_and_a_dense_tail():
+    fill = Fill(scattered(12_000, 2.5, np.random.default_rng(0)))
+    assert sorted(fill.order) == list(range(12_000))
+    assert 0 < fill.dense_tail < 6_000
+    assert fill.cost < fill.work < fill.band_work

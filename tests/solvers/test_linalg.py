@@ -51,3 +51,15 @@ def test_rational_solve_passes_over_a_dependent_equation():
     one, three = Fraction(1), Fraction(3)
     equations = [({0: one, 1: one}, one), ({0: three, 1: three}, three), ({1: three}, one)]
     assert solve_rationally(equations) == {0: Fraction(2, 3), 1: Fraction(1, 3)}
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("shift", [0.0, 1.01])
+def test_a_tiny_lowest_eigenvalue_of_a_sparse_matrix_is_bounded_closely(power, shift):
+    """The square has positive entries off its diagonal, so the discs cannot prove it."""
+    size = 300
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(size, size))
+    lowest = (2 * np.sin(np.pi / (2 * size + 2))) ** (2 * power)
+    matrix = (line if power == 1 else line @ line) - shift * lowest * sparse.eye_array(size)
+    bound = Spectrum(sparse.csr_array(matrix), tight=False).lowest_if_positive()
+    assert bound <= 0 if shift else lowest / 3 < bound <= lowest
