@@ -6,8 +6,8 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-BENCHMARKS = ("dense", "sparse", "markets", "service", "compare")
-PACKAGES = ("numpy", "scipy", "osqp", "daqp", "quantecon")
+BENCHMARKS = ("dense", "constrained", "sparse", "markets", "service", "compare")
+PACKAGES = ("numpy", "scipy", "osqp", "qdldl", "piqp", "clarabel", "daqp", "quantecon")
 
 
 def main() -> None:
@@ -18,6 +18,10 @@ def main() -> None:
     for name in BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+    # `make bench QPS=folder` sets this.
+    if folder := os.environ.get("QPS"):
+        print("\n## quadratic programmes\n", flush=True)
+        subprocess.run([sys.executable, "-m", "benchmarks.constrained", folder], check=True)
 
 
 main()

@@ -8,7 +8,9 @@ from scipy import sparse
 from solvers import AffineProblem, Solution, random_problem
 from solvers.arrays import Vector
 
-DENSE_ROWS = [(family, size) for size in (300, 1000) for family in ("paper", "skew", "cournot")]
+DENSE_ROWS = [
+    (family, size) for size in (100, 300, 1000) for family in ("paper", "skew", "cournot")
+]
 DENSE_SEEDS = range(5)
 PROX_SIZE = 300
 
