@@ -8,24 +8,10 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import typer
 
+from app.reports.names import ResultTable
+
 _GIB = 2**30
-_Table: TypeAlias = Literal[
-    "firms",
-    "owners",
-    "markets",
-    "limits",
-    "totals",
-    "what-ifs",
-    "x",
-    "periods",
-    "period-outputs",
-    "lines",
-    "period-lines",
-    "screen",
-    "calibration",
-    "calibrated-firms",
-    "trace",
-]
+_Table: TypeAlias = Literal[ResultTable, "trace"]
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 from pydantic_core import from_json
@@ -13,6 +13,7 @@ from pydantic_core import from_json
 from app.errors import Kind
 from app.files.grid import DecimalMark
 from app.reports.calibration import calibrated_firm_rows, calibration_rows
+from app.reports.names import ResultTable as ResultTable
 from schemas.cournot_parts import Firm
 from schemas.economics import (
     Economics,
@@ -35,22 +36,6 @@ from schemas.job import Job
 from schemas.result import Result, Trace
 from schemas.table import Table, column, records
 
-ResultTable: TypeAlias = Literal[
-    "firms",
-    "owners",
-    "markets",
-    "limits",
-    "totals",
-    "what-ifs",
-    "x",
-    "periods",
-    "period-outputs",
-    "lines",
-    "period-lines",
-    "screen",
-    "calibration",
-    "calibrated-firms",
-]
 Rows: TypeAlias = Iterable[Sequence[Any]]
 
 # A spreadsheet set to another separator starts a new cell inside a name, so those places count.

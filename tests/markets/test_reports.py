@@ -2,15 +2,12 @@
 
 import csv
 import json
-from typing import get_args
 
 import pytest
 from pytest import approx  # noqa: PT013
 
-from app.cli.solve import _Table
 from app.cli.solve_report import print_report
 from app.cli.solve_tables import PlainConsole
-from app.reports.tables import ResultTable
 from tests.markets.requests import (
     day_and_night,
     equilibrium,
@@ -86,10 +83,6 @@ def test_a_batch_answers_each_kind_and_places_a_fault(service):
     assert calibrated["calibration"]["reproduced"]
     assert (by_hours["periods"][1]["price"], grid["lines"][0]["flow"]) == approx((55, 10))
     assert refused["error"]["errors"][0]["pointer"].endswith("/firms/0/observed_output")
-
-
-def test_the_command_line_offers_every_table():
-    assert set(get_args(_Table)) == {*get_args(ResultTable), "trace"}
 
 
 @pytest.mark.parametrize(
