@@ -1,10 +1,13 @@
 """Conduct, contracts, stakes and ad valorem taxes, against closed forms and a plain optimiser."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from solvers import InvalidProblemError, Settings
 from solvers.markets import Demand, Limits, Oligopoly, solve_market
+from tests.markets.high_precision import distance, exact_equilibrium
 from tests.markets.objectives import Objectives
 from tests.markets.random_markets import random_combination
 from tests.markets.test_certificates import check_claims
@@ -204,3 +207,23 @@ def test_away_from_equilibrium_the_gaps_are_those_of_each_objective(seed):
     known = ~market.has_mixed_demand | (market.markets == 1)
     gaps, hours = outcome.best_response_gaps[known], market.hours.sum()
     assert gaps == pytest.approx(np.array(gains)[known], rel=1e-5, abs=1e-5 * hours)
+
+
+@pytest.mark.parametrize("seed", [20, 23, 24, 26, 27, 28, 29, 30])
+def test_bounds_and_rates_hold_on_the_way_under_linear_demand(seed):
+    data = random_combination(seed) | {"demand": LINEAR, "stakes": None, "owners": None}
+    names = map(str, range(len(data["marginal_cost"])))
+    data |= {"conduct": dict(zip(names, [0.4, 1, 0.7] * 2, strict=False)), "forward": None}
+    periods = data["periods"] and replace(data["periods"], demand=None)
+    market = Oligopoly(**data | {"periods": periods})
+    exact, prices = exact_equilibrium(market, solve_market(market).solution.x)
+    for steps in (1, 25):
+        outcome = solve_market(market, Settings(method="gra", max_iterations=steps))
+        early, rate = outcome.solution, outcome.solution.certificate.rate
+        error = distance(early.x, exact)
+        assert error <= early.certificate.error_bound
+        assert (abs(prices[0] - outcome.figures.price) <= outcome.price_error_bounds).all()
+        assert rate or not market.feasible.is_box
+        assert not rate or error**2 <= max(
+            rate.constant * rate.theta**early.iterations, rate.floor**2
+        )
