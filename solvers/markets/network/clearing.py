@@ -1,6 +1,7 @@
 """Clear the market on the grid, giving a line a row only once a solution has overloaded it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,16 +11,19 @@ from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.feasibility import find_conflict, listed
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, ROUNDING_RESIDUAL, SOLVED_RESIDUAL
 from solvers.errors import InvalidProblemError
+from solvers.linalg.groups import ratio, sum_by
 from solvers.markets.network.system import Exchange, GridSystem, Watched
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.search import first_point, search_central_paths, search_near
+from solvers.newton.search import first_point, search_central_paths
+from solvers.newton.system import Face, face_of
 from solvers.run.clock import Clock
 from solvers.solution import Status
 
 # Of the lines overloaded in one period, this many are watched at a time. Relieving the worst
 # relieves many others.
 _LINES_AT_ONCE = 100
+_MANY_SALES, _RESUMPTIONS = 500, 8
 _POLISHES, _NEAR = 3, 1e-5
 
 
@@ -28,6 +32,7 @@ class Clearing:
 
     def __init__(self, exchange: Exchange, most_steps: int, clock: Clock) -> None:
         self._exchange, self._most_steps, self._clock = exchange, most_steps, clock
+        self._is_large = not exchange.has_arbitrage and len(exchange.sales) > _MANY_SALES
         none = np.zeros(0, np.intp)
         self.system = GridSystem(exchange, Watched(none, none, np.zeros(0)))
         self.w, self.steps = np.append(exchange.lower, np.zeros_like(self.system.h)), 0
@@ -35,6 +40,9 @@ class Clearing:
     def run(self) -> Status:
         """Solve until no line is overloaded. Raises InvalidProblemError if none can help it."""
         search = search_central_paths(self.system, self.w, 0.0)
+        if self._is_large:
+            self._start_from_a_pool()
+            search = self._search_from_here()
         while (status := self._follow(search)) == "converged":
             overload = self._overload()
             rank = np.argsort(np.argsort(-overload, axis=1), axis=1)
@@ -42,7 +50,7 @@ class Clearing:
                 self._watch(overload > -SOLVED_RESIDUAL)
                 self.w = _with_lowest_prices(self.system, self.w, self._clock.seconds_for_proof)
                 break
-            search = search_near(self.system, self.w)
+            search = self._search_from_here()
         if status == "stalled":
             self._require_feasible()
         return status
@@ -50,6 +58,35 @@ class Clearing:
     def flows(self) -> Vector:
         """Return the flows by period and line."""
         return self._exchange.load_flow.flows(self._exchange.injections(self.w))
+
+    def _start_from_a_pool(self) -> None:
+        """Take the point and the lines of the market with arbitrage, which is cheap and alike."""
+        exchange, market = self._exchange, self._exchange.market
+        network = replace(market.inputs["network"], arbitrage=True)
+        market = market.replace(network=network, reach=True, transport_cost=0, limits=None)
+        pool = Clearing(Exchange(market), self._most_steps, self._clock)
+        pool.run()
+        self.system, self.steps = GridSystem(exchange, pool.system.watched), pool.steps
+        _, output, bought = pool.system.exchange.split(pool.w)
+        period = exchange.period[exchange.consumption]
+        shares = ratio(bought, sum_by(period, bought)[period])[exchange.traders.cell]
+        sales = sum_by(exchange.trader, output)[exchange.traders.run] * shares
+        multipliers = np.zeros_like(self.system.h)
+        on_lines = pool.w[pool.system.size + pool.system.balances :]
+        multipliers[self.system.balances : self.system.first_limit] = on_lines
+        self.w = self.system.clip(np.concatenate([sales, output, bought, multipliers]))
+
+    def _search_from_here(self) -> Search:
+        """Resume the active-set method a few times: with many sales the path is far slower."""
+        system, w = self.system, self.w
+        is_new = (np.arange(len(w)) >= system.size) & (system.at(w).field < 0)
+        face: Face | None = face_of((w <= system.lower) & ~is_new, w >= system.upper)
+        for _ in range(_RESUMPTIONS if self._is_large and system.is_affine else 1):
+            for reached in solve_by_active_set(system, w, face):
+                w = w if reached is None else reached
+                yield reached
+            face = None
+        yield from search_central_paths(system, w, 0.0)
 
     def _follow(self, search: Search) -> Status:
         """Move to the first proposal that solves the system."""
