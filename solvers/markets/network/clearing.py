@@ -39,7 +39,7 @@ class Clearing:
 
     def run(self) -> Status:
         """Solve until no line is overloaded. Raises InvalidProblemError if none can help it."""
-        search = search_central_paths(self.system, self.w, 0.0)
+        search = search_central_paths(self.system, self.w)
         if self._is_large:
             self._start_from_a_pool()
             search = self._search_from_here()
@@ -86,7 +86,7 @@ class Clearing:
                 w = w if reached is None else reached
                 yield reached
             face = None
-        yield from search_central_paths(system, w, 0.0)
+        yield from search_central_paths(system, w)
 
     def _follow(self, search: Search) -> Status:
         """Move to the first proposal that solves the system."""
