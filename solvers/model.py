@@ -98,7 +98,7 @@ class Model(ABC):
 
     @abstractmethod
     def new_prox(self, *, linearised: bool = False) -> Prox:
-        """Return a prox with a warm start of its own. `linearised` makes it a projection."""
+        """Return a prox, which may keep a warm start. `linearised` makes it a projection."""
 
     @abstractmethod
     def assess(self, point: Point) -> Assessment:

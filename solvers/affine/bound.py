@@ -60,10 +60,10 @@ def _distance_to_rows(
     bound = np.where(w == centred.lower, system.lower, system.upper)
     inside = (centred.lower < w) & (w < centred.upper)
 
-    def x(index: int) -> Fraction:
-        if inside[index]:
+    def x(index: int) -> Fraction | float:
+        if inside[index] and origin[index]:
             return Fraction(origin[index]) + Fraction(w[index])
-        return Fraction(bound[index])
+        return float(w[index] if inside[index] else bound[index])
 
     rows, box = sparse.csr_array(working.slack_rows), (system.lower, system.upper)
     reach = norm((origin + w)[:size]) + norm(system.q[:size]) / working.crude_norm

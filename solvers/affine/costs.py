@@ -9,7 +9,7 @@ from solvers.settings import Settings
 
 PATH_FACTORISATIONS = 20
 # Up to this many unknowns, a few projections by OSQP cost less than the path's own overhead.
-_CHEAP_TO_PROJECT = 100
+CHEAP_TO_PROJECT = 100
 # A smaller problem keeps the longer stretch, whose trace says more and whose time nobody notices.
 _QUICKLY_FACTORED = range(80, 200)
 # Restarted steps need thousands of steps, so they are tried only if the path costs this many.
@@ -29,7 +29,7 @@ def dear_steps(working: Scaled, settings: Settings) -> int | None:
         return None
     if working.mu == 0 and settings.start is None:
         return 0
-    return None if len(working.system.q) <= _CHEAP_TO_PROJECT else 1
+    return None if len(working.system.q) <= CHEAP_TO_PROJECT else 1
 
 
 def has_cheap_finishes(system: MatrixSystem) -> bool:

@@ -17,7 +17,7 @@ from solvers.affine.search import polished, search_undecided, search_widely
 from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
-from solvers.linalg.matrices import magnitude_norm, shifted, symmetric_part
+from solvers.linalg.matrices import dense, magnitude_norm, shifted, symmetric_part
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.matrix_system import MatrixSystem
@@ -85,16 +85,22 @@ class AffineModel(CostedModel):
 
     def new_prox(self, *, linearised: bool = False) -> Prox:
         """Return the prox of the split in use."""
+        if self._settings.method == self._settings.prox == "auto":
+            return self._projection
         feasible, Q = self._working.feasible, None if linearised else self._split.Q
-        subproblem = _ProxSubproblem(feasible, Q)
-        clock, settings = self._clock, self._settings
-        exact = ExactProx(feasible, Q, subproblem, clock.is_over)
+        return choose_prox(feasible, Q, self._settings.prox, self._exact_prox(Q))
+
+    @cached_property
+    def _projection(self) -> Prox:
+        """`auto`'s steps only lead to a finish, so they share one OSQP and do not wait for it."""
+        exact = self._exact_prox(None)
         if self.dear_steps is not None:
             return exact
-        if settings.method == settings.prox == "auto":
-            # The steps only lead up to a finish, so OSQP is not waited for.
-            return choose_prox(feasible, Q, "auto", exact, rounds=1)
-        return choose_prox(feasible, Q, settings.prox, exact)
+        return choose_prox(self._working.feasible, None, "auto", exact, rounds=1)
+
+    def _exact_prox(self, Q: "Matrix | None") -> ExactProx:
+        feasible = self._working.feasible
+        return ExactProx(feasible, Q, _ProxSubproblem(feasible, Q), self._clock.is_over)
 
     @cached_property
     def box_conditions(self) -> BoxConditions:
@@ -191,6 +197,8 @@ class _ProxSubproblem:
         hessian = (
             sparse.eye_array(size, format="csr") if Q is None else shifted(Q * (2 * step), 1.0)
         )
+        if size + len(self._feasible.row_upper) <= costs.CHEAP_TO_PROJECT:
+            hessian = dense(hessian)
         system = Scaled(
             Conditions(self._feasible, linear, hessian), rescale=False, tight=False
         ).system

@@ -63,7 +63,7 @@ def distance_to_face(
 def rational_distance_to_face(
     rows: csr_array,
     limits: Vector,
-    x: Callable[[int], Fraction],
+    x: Callable[[int], Fraction | float],
     inside: Mask,
     box: tuple[Vector, Vector],
     priced: Mask,

@@ -187,6 +187,10 @@ class Spectrum:
         """Use the weights that solve (diagonal - |off-diagonal|)·w = diagonal, if positive."""
         if self._diagonal.min() <= 0:
             return -np.inf
+        # No weights will do unless that matrix is definite, which one vector often refutes.
+        roots = self._diagonal**-0.5
+        if roots @ (self._magnitude @ roots) > 2 * self._size:
+            return -np.inf
         twice = 2 * self._diagonal
         comparison = LinearOperator(
             self._matrix.shape, lambda w: twice * w - self._magnitude @ w, dtype=np.float64

@@ -20,7 +20,9 @@ _STATIC_FACE_PROXIMAL = 1e-8
 # A sparse path tries these proximal terms, with or without row exchanges, until a solve is stable.
 _PATH_ATTEMPTS = ((1e-12, False), (1e-9, False), (1e-12, True), (1e-7, False), (1e-5, False))
 _DEAR_PATH_ATTEMPTS = ((1e-9, False), (1e-7, False), (1e-5, False))
-_STABLE = 1e-3
+_STABLE, _ACCURATE = 1e-3, 1e-7
+# A path that is still going after this many steps may be held up by inexact solves.
+_USUAL_STEPS, _STRICTLY_STABLE = 70, 1e-6
 # A sparse matrix this small is factored without a look at its fill.
 _UNPREDICTED = 300
 
@@ -35,6 +37,7 @@ class MatrixJacobian:
         self._K, self._scales, self._movable = K, scales, movable
         self._size, self._symmetric = size, symmetric
         self._definite = symmetric and size == len(scales)
+        self._path_steps = 0
         # Krylov steps rarely succeed on a saddle point, or after they have failed once.
         self._tries_krylov = size == len(scales)
 
@@ -95,37 +98,37 @@ class MatrixJacobian:
         return solver and (lambda right_side: scales * solver(scales * right_side))
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:
-        """Factor, and refine each solve once."""
+        """Factor, and refine each solve as often as the factor's accuracy calls for."""
         scales, matrix = self._scales[self._movable], self._movable_block
-        shift = scales * barrier * scales
-        if not self.is_factorable:
+        found = self._path_factor(scales * barrier * scales) if self.is_factorable else None
+        if found is None:
             return None
-        solver, proximal = self._path_factor(shift)
-        if solver is None:
-            return None
-        if self._definite and not isinstance(matrix, np.ndarray):
-            return lambda right_side: scales * solver(scales * right_side)
-        shift += proximal
+        solver, shift, refinements = found
 
         def refined(right_side: Vector) -> Vector:
             right_side = scales * right_side
             move = solver(right_side)
-            return scales * (move + solver(right_side - matrix @ move - shift * move))
+            for _ in range(refinements):
+                move += solver(right_side - matrix @ move - shift * move)
+            return scales * move
 
         return refined
 
-    def _path_factor(self, shift: Vector) -> tuple[Solver | None, float]:
-        """Return a factor and its proximal term. One that proves unstable is made more safely."""
-        matrix = self._movable_block
+    def _path_factor(self, shift: Vector) -> tuple[Solver, Vector, int] | None:
+        """Return a stable factor, the shift with its proximal term, and the refinements needed."""
+        matrix, total = self._movable_block, shift + _PATH_PROXIMAL
+        solver: Solver | None
         if isinstance(matrix, np.ndarray):
-            total = np.asarray(shifted(matrix, shift + _PATH_PROXIMAL))
-            return dense_factor(total, definite=self._definite), _PATH_PROXIMAL
+            solver = dense_factor(np.asarray(shifted(matrix, total)), definite=self._definite)
+            return solver and (solver, total, 1)
         if self._definite:
-            return self._path_factors(shift + _PATH_PROXIMAL), _PATH_PROXIMAL
+            solver = self._path_factors(total)
+            return solver and (solver, total, 0)
+        self._path_steps += 1
+        allowed = _STABLE if self._path_steps <= _USUAL_STEPS else _STRICTLY_STABLE
         weights = np.sqrt(1 + shift)
         probe = np.cos(np.arange(len(shift))) / weights
         image = matrix @ probe
-        solver: Solver | None
         for proximal, exchanges in _DEAR_PATH_ATTEMPTS if self.has_dense_tail else _PATH_ATTEMPTS:
             total = shift + proximal
             if exchanges:
@@ -134,9 +137,10 @@ class MatrixJacobian:
                 solver = self._path_factors(total)
             if solver is not None:
                 error = solver(image + total * probe) - probe
-                if largest((matrix @ error + total * error) / weights) <= _STABLE:
-                    return solver, proximal
-        return None, 0.0
+                missed = largest((matrix @ error + total * error) / weights)
+                if missed <= allowed:
+                    return solver, total, 1 if missed <= _ACCURATE else 3
+        return None
 
     def _sparse_face_factor(
         self, matrix: sparse.csr_array, free: Mask, regularisation: float

@@ -41,7 +41,7 @@ def test_the_first_projection_shares_its_set_up_of_osqp(method, Q, calls):
     set_ups = calls(osqp.OSQP, "setup")
     problem = AffineProblem(np.eye(2), [1, -3], Q, lower=0, A=[[1, 2]], row_lower=9)
     solve(problem, Settings(method=method, max_iterations=5))
-    assert len(set_ups) == 2
+    assert len(set_ups) == (1 if method == "auto" else 2)
 
 
 @pytest.mark.parametrize("method", METHODS)
