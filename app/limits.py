@@ -23,6 +23,7 @@ _NAMES_PER_FIRM = 4
 _RESTING_BYTES = 100 * MIB
 _MEMORY_PER_REQUEST_BYTE = 6
 _MEMORY_PER_VARIABLE = 1300
+_MEMORY_PER_NETWORK_VARIABLE = 3600
 _MEMORY_PER_WEIGHT = 400
 
 
@@ -102,7 +103,8 @@ def memory_bytes(request: SolveRequest, length: int) -> int:
         return 0
     caps = (sum(isinstance(change, Cap) for change in each.changes) for each in problem.scenarios)
     limits = len(problem.limits) + max(caps, default=0)
-    solving = _variables(problem) * (_MEMORY_PER_VARIABLE + _MEMORY_PER_WEIGHT * limits)
+    each = _MEMORY_PER_NETWORK_VARIABLE if problem.network else _MEMORY_PER_VARIABLE
+    solving = _variables(problem) * (each + _MEMORY_PER_WEIGHT * limits)
     # Writing the result takes a second copy of it.
     return _RESTING_BYTES + _MEMORY_PER_REQUEST_BYTE * length + solving + 2 * _result_bytes(request)
 
