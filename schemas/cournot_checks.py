@@ -15,7 +15,6 @@ Path: TypeAlias = tuple[str | int, ...]
 
 _MOST_PERIOD_SALES = 2_000_000
 _MOST_PERIOD_ROWS = 1_000_000
-_MOST_PERIOD_WEIGHTS = 40_000_000
 
 
 def check_problem(problem: "CournotProblem") -> None:
@@ -140,7 +139,6 @@ def _check_period_sizes(problem: "CournotProblem", periods: int) -> None:
     for amount, most, unit in (
         (sales, _MOST_PERIOD_SALES, "sales (periods × firms × markets)"),
         (rows, _MOST_PERIOD_ROWS, "rows (periods × (markets + lines) × (1 + what-ifs))"),
-        (sales * len(problem.limits), _MOST_PERIOD_WEIGHTS, "weights (sales × limits)"),
     ):
         if amount > most:
             message = f"This asks for {amount:,} {unit}, and the most is {most:,}."
