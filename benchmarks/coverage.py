@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import market_families
-from solvers import Solution
+from benchmarks import affine_families, market_families
+from solvers import Solution, solve
 from solvers.markets import solve_market
 
-SEEDS = range(200)
+SEEDS = range(100)
 
 
 def main() -> None:
@@ -17,6 +17,8 @@ def main() -> None:
     print("| family | converged | with a bound | proved unique | proved several |")
     print("|---" * 5 + "|")
     with threadpool_limits(1):
+        for name, pose in affine_families.FAMILIES.items():
+            _print_row(name, ((solve(pose(seed)), True) for seed in SEEDS))
         for name, make in market_families.FAMILIES.items():
             outcomes = (solve_market(make(seed), differentiate=False) for seed in SEEDS)
             _print_row(

@@ -44,7 +44,7 @@ def spread(
     with suppress(TypeError, ValueError):
         copy = np.array(values, dtype=float)
         if (np.isfinite(copy) | (may_be_infinite & (copy == np.inf))).all():
-            return np.broadcast_to(copy, shape)
+            return read_only(copy) if copy.shape == shape else np.broadcast_to(copy, shape)
     message = f"{name} must hold finite numbers that broadcast to the shape {shape}."
     raise InvalidProblemError(message, *field)
 

@@ -7,8 +7,8 @@ polyhedron of multipliers suits the same x. A linear programme picks from it.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from solvers.arrays import Mask, Vector
 from solvers.certify.spectrum import gram_spectrum
@@ -137,7 +137,9 @@ class _Choice:
         if not np.isfinite(room.sum() + sides.data.sum() + free.data.sum() + self.charges.sum()):
             return self.w
         options = {"time_limit": seconds, "primal_feasibility_tolerance": 1e-10}
-        answer = linprog(costs, sides, room, free, self.charges, bounds, options=options)  # type: ignore[call-overload]
+        answer = scipy.optimize.linprog(
+            costs, sides, room, free, self.charges, bounds, options=options
+        )  # type: ignore[call-overload]
         if not answer.success:
             return self.w
         game, chosen = self.game, self.w.copy()

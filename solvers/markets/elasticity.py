@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
@@ -57,7 +57,9 @@ def fitted_elasticity(
     def residuals(inverse: Vector) -> Vector:
         return np.append(misfits(elasticities(inverse)), (weight * (inverse - prior))[~is_open])
 
-    fit = least_squares(residuals, start, "3-point", bounds, "dogbox", 1e-15, 1e-13, 1e-15)
+    fit = scipy.optimize.least_squares(
+        residuals, start, "3-point", bounds, "dogbox", 1e-15, 1e-13, 1e-15
+    )
     for place in places[fit.active_mask != 0]:
         message = "No elasticity gives margins like these under the conduct and taxes stated."
         _refuse(market, int(place), message)

@@ -6,7 +6,7 @@ from math import inf, nan
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError, SolverError
@@ -100,7 +100,9 @@ def break_even_saving(
     try:
         for too_little, saving in zip((nan, *_SAVINGS), _SAVINGS, strict=False):
             if rise(saving) <= 0:
-                return BreakEven(float(brentq(rise, too_little, saving)) if saving else 0.0)
+                return BreakEven(
+                    float(scipy.optimize.brentq(rise, too_little, saving)) if saving else 0.0
+                )
     except SolverError as error:
         return BreakEven(nan, str(error))
     return BreakEven(nan, "A price would rise even if the merged plants produced at no cost.")

@@ -107,7 +107,7 @@ class Oligopoly(Layout):
         self._set_costs()
         self._set_ranges(capacity)
         self._set_conduct()
-        self._set_limits(limits or Limits(sparse.csr_array((0, plants * self.markets)), []))
+        self._set_limits(limits)
 
     @property
     def inputs(self) -> Mapping[str, Any]:
@@ -273,7 +273,13 @@ class Oligopoly(Layout):
         ends = ((first + each.astype(np.intp) * self.markets).ravel() for each in (holder, target))
         self.stakes = Stakes(next(ends), next(ends), np.tile(weight, self.cells))
 
-    def _set_limits(self, limits: Limits) -> None:
+    def _set_limits(self, limits: Limits | None) -> None:
+        if limits is None:
+            # A sweep builds a market for each point, and sparse matrices are slow to build.
+            self.limit: Index = np.zeros(0, np.intp)
+            self.maxima, self.spans_periods = np.zeros(0), np.zeros(0, bool)
+            self.hourly_weights = sparse.csr_array((0, self.size))
+            return
         given, width, field = limits.weights, self.plants * self.markets, ("problem", "limits")
         matrix = given if isinstance(given, sparse.sparray) else np.atleast_2d(given)
         weights: sparse.csr_array = sparse.csr_array(matrix).astype(np.float64)
@@ -298,7 +304,7 @@ class Oligopoly(Layout):
         copies = np.where(each, self.periods, 1)
         # Rows that span the periods come last, which keeps the factors sparse.
         order = np.argsort(-copies, kind="stable")
-        self.limit: Index = np.repeat(order, copies[order])
+        self.limit = np.repeat(order, copies[order])
         self.maxima, self.spans_periods = maxima[self.limit], ~each[self.limit]
         if self.periods == 1:
             self.hourly_weights = weights.copy()
