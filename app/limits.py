@@ -37,7 +37,7 @@ class RequestLimits(BaseModel):
     max_constraints: PositiveInt = 2_000_000
     max_random_size: PositiveInt = 4_000
     max_firms: PositiveInt = 1_000_000
-    max_markets: PositiveInt = 200
+    max_markets: PositiveInt = 2_000
     max_shared_limits: PositiveInt = 200
     max_what_ifs: PositiveInt = 1_000
     max_market_rows: PositiveInt = 1_000_000
@@ -83,9 +83,11 @@ class RequestLimits(BaseModel):
         self._at_most("max_shared_limits", shared, "shared limits", "problem.limits")
         self._at_most("max_what_ifs", problem.what_ifs, "scenarios and sweep values", what_ifs)
         variables, counted = _variables(problem), "firms × markets × periods"
-        rows, weights = variables * (1 + problem.what_ifs), variables * shared
+        rows, weights = problem.size * (1 + problem.what_ifs), variables * shared
         field = what_ifs if problem.what_ifs else "problem.firms"
-        self._at_most("max_market_rows", rows, f"rows ({counted} × (1 + what-ifs))", field)
+        self._at_most("max_market_rows", rows, "rows (firms × markets × (1 + what-ifs))", field)
+        if problem.periods:
+            self._at_most("max_variables", variables, f"sales ({counted})", "problem.periods")
         self._at_most("max_values", weights, f"weights ({counted} × limits)", "problem.limits")
 
     def _at_most(self, setting: str, amount: float, unit: str, field: str) -> None:

@@ -135,7 +135,7 @@ def test_huge_bounds_never_cross():
         (market(sweep={"parameter": "tax", "values": [0] * 1001}), "MAX_WHAT_IFS"),
         (market(limits=[{"name": str(n), "max": 1} for n in range(201)]), "MAX_SHARED_LIMITS"),
         (
-            market(demand=None, markets=[{"name": str(n), "demand": DEMAND} for n in range(201)]),
+            market(demand=None, markets=[{"name": str(n), "demand": DEMAND} for n in range(2001)]),
             "MAX_MARKETS",
         ),
         (
@@ -208,10 +208,12 @@ def test_a_fault_is_found_behind_many_objects(last, field, words):
     assert (problem.errors[0].field, words in problem.detail) == (field, True)
 
 
-def test_periods_count_against_the_rows():
-    periods = [{"name": str(n)} for n in range(1001)]
-    with pytest.raises(ApiError, match="GOLDEQ_MAX_MARKET_ROWS"):
-        admitted(market(firms=[{"name": str(n)} for n in range(1000)], periods=periods))
+def test_periods_count_against_the_variables():
+    firms, periods = ([{"name": str(n)} for n in range(count)] for count in (10, 11))
+    request = SolveRequest.model_validate(market(firms=firms, periods=periods))
+    RequestLimits(max_variables=110).check(request)
+    with pytest.raises(ApiError, match="GOLDEQ_MAX_VARIABLES"):
+        RequestLimits(max_variables=109).check(request)
 
 
 PLANTS = [
