@@ -13,10 +13,14 @@ from schemas.cournot_what_ifs import DEMAND_KINDS
 from schemas.uploads import Choice, ReadOptions
 
 HEADER_SEARCH_ROWS = 100
-TEXT_FIELDS = ("name", "owner", "markets")
+TEXT_FIELDS = ("name", "owner", "markets", "node")
+FRACTION_FIELDS = ("ad_valorem", "margin")
+BY_MARKET_FIELDS = ("transport_costs", "observed_sales")
+# Sheets of accounts or of a grid have these headings too, beside a workbook's table of firms.
+INCIDENTAL_FIELDS = (*FRACTION_FIELDS, "node", "observed_output", "observed_sales")
 
 _FIELDS = [
-    *(name for name in Firm.model_fields if name not in ("demand", "transport_costs")),
+    *(name for name in Firm.model_fields if name not in ("demand", *BY_MARKET_FIELDS)),
     *DEMAND_KINDS,
 ]
 _ALIASES = {
@@ -34,11 +38,15 @@ _COMMENTARY = re.compile(r"(note|remark|comment|source|description)s?")
 # One column for each market or limit, named after it.
 _KEYED = {
     "transport_costs": re.compile(r"transport(?:[ _-]?costs?)?(?:[ _]to)?[\W_]+(.+)", re.I),
+    "observed_sales": re.compile(r"observed[ _-]?sales(?:[ _]in)?[\W_]+(.+)", re.I),
     "weights": re.compile(r"weights?[\W_]+(.+)", re.I),
 }
 _WITH_UNIT = re.compile(r"(.*[^\s(\[（]) ?[(\[（]([^()\[\]]*)[)\]）]")
 # A remark in brackets that changes what the column means, and so is no mere unit.
 CHANGES_MEANING = re.compile(r"%|percent|pct|\bmin|\blog|\bln\b", re.I)
+# Any unit but "fraction" makes a margin or a rate something else: percent, points or money.
+_OTHER_UNIT = re.compile(r"[^\w\s.:-]|per ?cent|pct|\b(pp|bps?|points)\b", re.I)
+_FRACTION_UNIT = re.compile(r"[(\[]fraction[)\]]", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +59,19 @@ class Column:
     key: str | None = None
 
 
-def count_known(row: Row, options: ReadOptions) -> int:
-    """Count the cells of a row that are headings of a table of firms."""
+def has_other_unit(heading: str) -> bool:
+    """Whether a heading may say that its numbers are not plain fractions."""
+    return _OTHER_UNIT.search(_FRACTION_UNIT.sub("", heading)) is not None
+
+
+def count_known(row: Row, options: ReadOptions, but: tuple[str, ...] = ()) -> int:
+    """Count the cells of a row that are headings of a table of firms, `but` for some fields."""
     renamed = {fold(old) for old in options.renames()}
     texts = map(as_text, row.values())
-    return sum(fold(text) in renamed or _meaning(text) is not None for text in texts)
+    return sum(
+        fold(text) in renamed or ((meaning := _meaning(text)) is not None and meaning[0] not in but)
+        for text in texts
+    )
 
 
 def find_header(grid: Grid, options: ReadOptions) -> int | None:
@@ -104,12 +120,17 @@ def read_columns(
             if first is not column:
                 message = f"This and column {column_letter(first.number)} both give {field}."
                 faults.add(message, header, number, heading, _ways_to_keep_one(first, column))
-            if unit:
-                notes.append(f"Read {label} as {field}. Units are not converted.")
+            notes += _assumptions(label, field, unit)
     faults.raise_if_any()
     if ("name", "") not in columns:
         reject('No column names the firms. Add one headed "name".', sheet=grid.sheet, row=header)
     return list(columns.values())
+
+
+def _assumptions(label: str, field: str, unit: str) -> list[str]:
+    if field == "ad_valorem":
+        return [f"Read {label} as a tax that is a fraction of the buyer's price."]
+    return [f"Read {label} as {field}. Units are not converted."] if unit else []
 
 
 def _meaning(heading: str) -> tuple[str, str | None, str] | None:
@@ -155,16 +176,22 @@ def _unknown(number: int, heading: str, headings: dict[int, str]) -> tuple[str, 
     if not heading:
         return "This column has values but no heading.", choices
     if CHANGES_MEANING.search(heading) and "tax" in fold(heading):
-        return "A tax is an amount on each unit, not a percentage. Convert the column.", choices
+        return (
+            "A tax is an amount on each unit, not a percentage. Convert the column, or give it "
+            "as ad_valorem: a fraction of the buyer's price.",
+            choices,
+        )
     return (
         f"{shown(heading)} is not a known column. These are: {', '.join(_FIELDS)}, "
-        '"transport cost MARKET" and "weight LIMIT".',
+        '"transport cost MARKET", "observed sales MARKET" and "weight LIMIT".',
         choices,
     )
 
 
 def _guesses(heading: str, is_first: bool) -> Iterator[str]:
     key = fold(heading)
+    if key == "observedsales":
+        yield "observed_output"
     yield from (_KNOWN[near] for near in difflib.get_close_matches(key, _KNOWN, n=1, cutoff=0.7))
     yield from (field for field in _FIELDS if fold(field) in key)
     if "cost" in key:

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from app.files.faults import Faults, choice, keeping, listed, reject, row_list, shown, skipping
 from app.files.grid import Grid, Row, as_text, column_letter, fold
-from app.files.headings import CHANGES_MEANING, TEXT_FIELDS, Column, find_header, read_columns
+from app.files.headings import (
+    CHANGES_MEANING,
+    FRACTION_FIELDS,
+    TEXT_FIELDS,
+    Column,
+    find_header,
+    read_columns,
+)
 from app.files.numbers import parse_number
 from schemas.uploads import ReadOptions
 
@@ -166,11 +173,13 @@ def _skip_units(layout: Layout, notes: list[str]) -> None:
     for number, row in list(layout.rows.items())[:1]:
         name = next(row.get(c.number, "") for c in layout.columns if c.field == "name")
         texts = [cell for cell in row.values() if isinstance(cell, str)]
+        fractions = (row.get(c.number, "") for c in layout.columns if c.field in FRACTION_FIELDS)
         if (
             fold(as_text(name)) in _UNITS_LABELS
             and len(texts) == len(row)
             and not _has_number(row)
             and not any(map(CHANGES_MEANING.search, texts))
+            and all(unit in ("", "-", "fraction", "Fraction") for unit in fractions)
         ):
             notes.append(f"Skipped row {number}, the units: {_quoted(row)}. None is converted.")
             del layout.rows[number]

@@ -112,8 +112,11 @@ def _check_owner_spelling(
 
 
 def _note_empty_costs(records: dict[int, Record], layout: Layout, notes: list[str]) -> None:
+    """An empty cost is 0, unless the firm's costs are to be inferred."""
+    observed = [c for c in layout.columns if c.field in ("observed_output", "observed_sales")]
+    stated = {n: record for n, record in records.items() if record.keys().isdisjoint(observed)}
     for column in layout.columns:
         if column.field in ("marginal_cost", "transport_costs"):
-            empty = [number for number, record in records.items() if column not in record]
+            empty = [number for number, record in stated.items() if column not in record]
             if empty:
                 notes.append(f"{shown(column.heading)} is empty in {row_list(empty)}: read as 0.")

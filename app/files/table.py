@@ -5,6 +5,7 @@ from typing import Any
 
 from app.files.faults import Faults
 from app.files.grid import Grid, fold
+from app.files.headings import BY_MARKET_FIELDS
 from app.files.layout import find_layout
 from app.files.source_map import SourceMap
 from app.files.suspect_rows import check_suspect_rows
@@ -42,6 +43,8 @@ def read_firms(grid: Grid, options: ReadOptions, notes: list[str], names: list[s
     for firm in firms:
         if "markets" in firm:
             firm["markets"] = [respell(name) for name in firm["markets"]]
+        if "node" in firm:
+            firm["node"] = respell(firm["node"])
     weights = {
         str(column.key): {
             firm["name"]: record.get(column, 0.0)
@@ -63,8 +66,8 @@ def _firm(number: int, record: Record, faults: Faults) -> dict[str, Any]:
                 message = "Give a firm either intercept and slope, or scale and elasticity."
                 faults.add(message, number, column.number, column.heading)
             demand[column.field] = value
-        elif column.field == "transport_costs":
-            firm.setdefault("transport_costs", {})[column.key] = value
+        elif column.field in BY_MARKET_FIELDS:
+            firm.setdefault(column.field, {})[column.key] = value
         elif column.field != "weights" and value is not None:
             firm[column.field] = value
     return firm

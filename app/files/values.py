@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from app.files.faults import Faults, choice, shown, skipping
 from app.files.grid import Cell, DecimalMark, Percent, Unusable, as_text, column_letter
-from app.files.headings import TEXT_FIELDS, Column
+from app.files.headings import FRACTION_FIELDS, TEXT_FIELDS, Column, has_other_unit
 from app.files.layout import Layout
 from app.files.numbers import WrittenNumber, parse_number
 from schemas.uploads import Choice, ReadOptions
@@ -16,6 +16,7 @@ Record: TypeAlias = dict[Column, Any]
 
 _NO_LIMIT = re.compile(r"\+?inf(inity|inite)?|∞|unlimited|no limit", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
+_HOW_TO_WRITE_FRACTIONS = "Write 25% in the cell, or 0.25 under a heading with no unit."
 _parse = lru_cache(maxsize=1 << 18)(parse_number)
 
 
@@ -78,13 +79,16 @@ def _read_cell(
         raise _CellError(cell.reason)
     if column.field in TEXT_FIELDS:
         return _read_text(as_text(cell), column)
+    is_fraction = column.field in FRACTION_FIELDS
     if isinstance(cell, float):
-        return cell
+        return _read_fraction(cell, column) if is_fraction else cell
     if isinstance(cell, Percent):
-        return _read_percent(float(as_text(cell).removesuffix("%")), options)
+        return _read_percent(float(as_text(cell).removesuffix("%")), column, options)
     if column.field == "capacity" and _NO_LIMIT.fullmatch(cell):
         return None
     written = _parse(cell)
+    if is_fraction and (written is None or written.currency):
+        raise _CellError(f"{shown(cell)} is not a fraction of the price. {_HOW_TO_WRITE_FRACTIONS}")
     if written is None:
         empty = "no limit" if column.field == "capacity" else "the default"
         raise _CellError(f"{shown(cell)} is not a number. Type one, or leave it empty for {empty}.")
@@ -92,7 +96,9 @@ def _read_cell(
     if written.currency not in ("", style.currency):
         raise _CellError(f"{shown(cell)} is not in {style.currency}, as earlier cells are.")
     value = _choose_reading(cell, written, style, implied)
-    return _read_percent(value, options) if written.percent else value
+    if written.percent:
+        return _read_percent(value, column, options)
+    return _read_fraction(value, column) if is_fraction else value
 
 
 def _read_text(text: str, column: Column) -> str | list[str]:
@@ -130,12 +136,22 @@ def _choose_reading(
     )
 
 
-def _read_percent(number: float, options: ReadOptions) -> float:
+def _read_fraction(number: float, column: Column) -> float:
+    """Take a bare number as a fraction, unless its size or its heading says that it is none."""
+    if abs(number) >= 1 or (number and has_other_unit(column.heading)):
+        message = f"{as_text(number)} may not be a fraction of the price, as {column.field} is."
+        raise _CellError(f"{message} {_HOW_TO_WRITE_FRACTIONS}")
+    return number
+
+
+def _read_percent(number: float, column: Column, options: ReadOptions) -> float:
     fraction = float(f"{number / 100:.15g}")
+    if column.field in FRACTION_FIELDS:
+        return fraction
     if options.percent is None:
         text = as_text(number)
         raise _CellError(
-            f"{text}% is a percentage, but no column is one: costs and taxes are amounts of money.",
+            f"{text}% is a percentage, but this column holds amounts, such as money on each unit.",
             choice("percent", "fraction", f"Read {text}% as {as_text(fraction)}"),
             choice("percent", "number", f"Read {text}% as {text}"),
         )

@@ -13,7 +13,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from app.files.faults import choice, listed, reject, shown
 from app.files.grid import Cell, Grid, Percent, Unusable, fold, tidy
-from app.files.headings import count_known, find_header
+from app.files.headings import INCIDENTAL_FIELDS, count_known, find_header
 from schemas.uploads import ReadOptions
 
 _UNCALCULATED = Unusable(
@@ -99,16 +99,20 @@ def _choose(book: Workbook, grids: dict[str, Grid], options: ReadOptions) -> str
     if not filled:
         reject("The workbook is empty.")
     visible = [title for title in filled if book[title].sheet_state == "visible"]
-    tables = [title for title in visible if _has_table(grids[title], options)] or visible
+    tables = (
+        [title for title in visible if _has_table(grids[title], options, INCIDENTAL_FIELDS)]
+        or [title for title in visible if _has_table(grids[title], options)]
+        or visible
+    )
     if len(tables) != 1:
         _offer_sheets(tables or filled, "Say which sheet of the workbook holds the firms.")
     return tables[0]
 
 
-def _has_table(grid: Grid, options: ReadOptions) -> bool:
+def _has_table(grid: Grid, options: ReadOptions, but: tuple[str, ...] = ()) -> bool:
     """A sheet of notes may well mention one heading."""
     header = find_header(grid, options)
-    return header is not None and count_known(grid.rows[header], options) > 1
+    return header is not None and count_known(grid.rows[header], options, but) > 1
 
 
 def _offer_sheets(titles: list[str], message: str) -> NoReturn:
