@@ -5,7 +5,8 @@ from playwright.sync_api import expect
 
 from app.reports.curve import Curve
 from schemas.result import Rate, Trace
-from tests.web.page import duopoly
+from tests.web.markets import CALIBRATED, LEADER, MERGER, NETWORK, PERIODS
+from tests.web.page import duopoly, example
 
 
 @pytest.fixture
@@ -97,6 +98,64 @@ def test_uniqueness_under_a_shared_limit_is_qualified(reopen):
     tab = reopen(duopoly(limits=[{"name": "Cap", "max": 40}]))
     assert tab.rows("Shared limits")["Cap"]["Shadow price"] == "30.00"
     expect(tab.card("How sure is this?")).to_contain_text("with one shadow price for each limit")
+
+
+def test_several_equilibria_are_called_several(reopen):
+    firms = [{"name": name, "owner": "O", "marginal_cost": 10} for name in "AB"]
+    tax = {"name": "Tax", "changes": [{"kind": "tax", "amount": 2}]}
+    tab = reopen(duopoly(firms=firms, scenarios=[tax], sweep={"parameter": "tax", "values": [4]}))
+    expect(tab.card("How sure is this?")).to_contain_text("There are several equilibria.")
+    expect(tab.card("Tax")).to_contain_text("there are several equilibria, and this is one")
+    expect(tab.card("Varying the tax")).to_contain_text("At 4 there are several equilibria")
+    expect(tab.page.locator("#carried")).to_be_hidden()
+
+
+def test_a_calibrated_market_says_what_is_inferred(reopen):
+    tab = reopen({"problem": CALIBRATED})
+    expect(tab.figure("Price")).to_have_text("40.00")
+    expect(tab.card("The equilibrium")).to_contain_text("inferred from the observations")
+    expect(tab.page.locator("#demand-kind :checked")).to_have_text("Inferred from observations")
+    expect(tab.field("Marginal cost, firm 1")).to_have_attribute("placeholder", "inferred")
+    expect(tab.page.locator("#carried")).to_contain_text("observed_output, margin")
+
+    tab.choose("Start from an example", "cement_merger")
+    expect(tab.with_example().page.locator("#carried")).to_be_hidden()
+    assert tab.submit() == example("cement_merger")
+
+
+def test_periods_show_as_sums_and_averages(reopen):
+    tab = reopen({"problem": PERIODS})
+    # Two hours of 60 at a price of 40, and one of 20 at 20.
+    expect(tab.figure("Total output")).to_have_text("140.00")
+    expect(tab.figure("Average price")).to_have_text("37.14")
+    assert tab.rows("Before and after: Sale")["Average price"]["After"] == "37.14"
+    expect(tab.page.locator("#demand-kind :checked")).to_have_text("Each period has its own")
+    expect(tab.card("How sure is this?")).to_contain_text("output in each hour is within")
+
+
+def test_the_parts_of_a_networks_welfare_are_all_shown(reopen):
+    tab = reopen({"problem": NETWORK})
+    assert tab.rows("Markets")["Town"]["Consumed"] == "40.00"
+    parts = "Consumer surplus", "Profit", "Congestion rent", "Welfare"
+    shown = [tab.figure(name).text_content() for name in parts]
+    assert shown == ["800.00", "800.00", "1,200.0", "2,800.0"]
+    assert tab.rows("Sweep")["40"]["Congestion rent"] == "1,200.0"
+
+
+def test_a_leaders_rivals_are_not_said_to_stand_still(reopen):
+    tab = reopen({"problem": LEADER})
+    assert tab.rows("Firms")["A"]["Output"] == "40.00"
+    expect(tab.card("How sure is this?")).to_contain_text("a leader foresees")
+    expect(tab.card("How sure is this?")).not_to_contain_text("held fixed")
+
+
+def test_a_summary_claims_nothing_of_the_owners_that_it_leaves_out(reopen):
+    tab = reopen(duopoly(scenarios=[MERGER]) | {"detail": "summary"})
+    expect(tab.figure("Price")).to_have_text("40.00")
+    assert tab.rows("Before and after: Merger")["Price"]["After"] == "55.00"
+    expect(tab.card("How sure is this?")).not_to_contain_text("acting alone")
+    expect(tab.page.get_by_role("table", name=re.compile("^(Firms|Owners)"))).to_have_count(0)
+    expect(tab.button("Firms (CSV)")).to_have_count(0)
 
 
 def test_an_edit_marks_the_answer_as_out_of_date(reopen):

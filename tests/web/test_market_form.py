@@ -4,7 +4,10 @@ import pytest
 from openpyxl import Workbook
 from playwright.sync_api import expect
 
+from schemas.cournot import CournotProblem
 from schemas.cournot_parts import Firm, Limit
+from schemas.request import SolveRequest
+from tests.web.markets import CALIBRATED, CALIBRATED_REGIONS, LEADER, NETWORK, PERIODS
 from tests.web.page import EXAMPLES, duopoly, example
 
 LINE = {"kind": "linear", "intercept": 90, "slope": 2}
@@ -24,6 +27,22 @@ SEVERAL_MARKETS = {
     ],
     "limits": [{"name": "Pipe", "max": 9, "weights": {"B": 2}, "markets": ["South"]}],
 }
+OBSERVED = {"kind": "observed", "shape": "linear", "price": 30, "quantity": 20, "elasticity": 2}
+OWN_OBSERVED = {
+    "kind": "cournot",
+    "firms": [{"name": "A", "demand": OBSERVED}, {"name": "B", "demand": LINE}],
+}
+REOPENED = {
+    "own": OWN_DEMANDS,
+    "several": SEVERAL_MARKETS,
+    "own observed": OWN_OBSERVED,
+    "calibrated": CALIBRATED,
+    "calibrated regions": CALIBRATED_REGIONS,
+    "periods": PERIODS,
+    "network": NETWORK,
+    "leader": LEADER,
+}
+BESIDE = {"solver": {"tolerance": 1e-6, "max_iterations": 50}, "detail": "summary"}
 
 
 def give_file(tab, name, content):
@@ -49,18 +68,21 @@ def test_each_example_is_sent_unchanged_and_solved(tab, name):
     expect(tab.card("The equilibrium")).to_be_in_viewport()
 
 
-@pytest.mark.parametrize("problem", [OWN_DEMANDS, SEVERAL_MARKETS], ids=["own", "several"])
+@pytest.mark.parametrize("problem", REOPENED.values(), ids=REOPENED)
 def test_a_reopened_job_loses_no_field(open_tab, service, problem):
-    request = {"problem": problem, "solver": {"tolerance": 1e-6, "max_iterations": 50}}
+    request = {"problem": problem, **BESIDE}
     tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
     tab.card("Keep or repeat this job").wait_for()
     assert tab.submit() == request
 
 
 def test_the_reopened_jobs_above_use_every_field():
-    firms = OWN_DEMANDS["firms"] + SEVERAL_MARKETS["firms"]
-    assert {name for firm in firms for name in firm} == set(Firm.model_fields)
-    assert set(SEVERAL_MARKETS["limits"][0]) == set(Limit.model_fields)
+    problems = REOPENED.values()
+    for part, model in (("firms", Firm), ("limits", Limit)):
+        used = {name for problem in problems for row in problem.get(part, ()) for name in row}
+        assert used == set(model.model_fields)
+    assert {name for problem in problems for name in problem} == set(CournotProblem.model_fields)
+    assert {"problem", *BESIDE} == set(SolveRequest.model_fields)
 
 
 def test_an_edited_example_can_be_chosen_again(tab):

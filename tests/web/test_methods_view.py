@@ -95,3 +95,11 @@ def test_a_reopened_job_loses_no_field(open_tab, service, size):
     tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
     assert list(tab.rows("Methods compared")) == ["GRA, λ = 0.01"]
     assert tab.submit("Compare") == request
+
+
+def test_a_reopened_summary_stays_one_and_shows_no_x(open_tab, service):
+    request = {"problem": {"kind": "random", "size": 3, "seed": 1}, "detail": "summary"}
+    tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
+    expect(tab.card("The answer")).to_contain_text("leaves x out")
+    expect(tab.button("x (CSV)")).to_have_count(0)
+    assert tab.submit("Compare")["detail"] == "summary"

@@ -15,17 +15,22 @@ const field = (name) => (row) => row[name];
 
 const tile = (label, value) => el("div", {}, el("dt", {}, label), el("dd", {}, value));
 
-function headline({ markets, totals, firms }) {
+function headline({ markets, totals, firms }, problem) {
   const welfare = [
     tile("Consumer surplus", figure(totals.consumer_surplus)),
     tile("Profit", figure(totals.profit)),
     Boolean(totals.tax_revenue) && tile("Tax revenue", figure(totals.tax_revenue)),
+    Boolean(totals.congestion_rent) && tile("Congestion rent", figure(totals.congestion_rent)),
     tile("Welfare", figure(totals.welfare)),
   ];
   const tiles = (...content) => el("dl", { className: "figures" }, content);
-  if (markets.length > 1) return [marketsTable(markets), tiles(welfare)];
+  if (markets.length > 1) return [marketsTable(markets, problem), tiles(welfare)];
   const [{ price, total_output, hhi }] = markets;
-  const averaged = firms.some((firm) => firm.price !== firms[0].price && firm.price !== null);
+  // A summary has no firms' prices to compare.
+  const pricesDiffer = firms.length
+    ? firms.some((firm) => firm.price !== firms[0].price && firm.price !== null)
+    : problem.firms.some((firm) => firm.demand);
+  const averaged = problem.periods || pricesDiffer;
   return tiles(
     tile(averaged ? "Average price" : "Price", figure(price)),
     tile("Total output", figure(total_output)),
@@ -34,13 +39,13 @@ function headline({ markets, totals, firms }) {
   );
 }
 
-function marketsTable(markets) {
+function marketsTable(markets, { periods, network }) {
   return table(
     "Markets",
     [
       textColumn("Market", field("name")),
-      numberColumn("Price", field("price")),
-      numberColumn("Total output", field("total_output")),
+      numberColumn(periods ? "Average price" : "Price", field("price")),
+      numberColumn(network ? "Consumed" : "Total output", field("total_output")),
       numberColumn("Concentration (HHI)", field("hhi"), count),
       numberColumn("Consumer surplus", field("consumer_surplus")),
     ],
@@ -157,13 +162,35 @@ function limitsTable(limits) {
 const surplusNote = ({ consumer_surplus_note: note }) =>
   note && `Consumer surplus is not given. ${note}`;
 
-function figures(economics) {
-  const { firms, owners, limits, markets } = economics;
-  const notes = new Set([...markets.map(surplusNote), ...economics.notes]);
+function periodNotes({ periods, limits }) {
+  if (!periods) return [];
   return [
-    headline(economics),
-    firmsTable(economics),
-    barCharts(firms),
+    "Quantities and money are sums over the periods’ hours, and prices are averages weighted by output.",
+    limits?.some((limit) => limit.each_period) &&
+      "A limit that holds in each period shows its highest use and its average shadow price.",
+  ];
+}
+
+function calibrationNotes({ calibration }) {
+  if (!calibration) return [];
+  return [
+    "These figures are for the market that was inferred from the observations.",
+    calibration.reproduced === false && "Its equilibrium does not reproduce what was observed.",
+    ...calibration.notes,
+  ];
+}
+
+function figures(economics, problem) {
+  const { firms, owners, limits, markets } = economics;
+  const notes = new Set([
+    ...periodNotes(problem),
+    ...calibrationNotes(economics),
+    ...markets.map(surplusNote),
+    ...economics.notes,
+  ]);
+  return [
+    headline(economics, problem),
+    firms.length > 0 && [firmsTable(economics), barCharts(firms)],
     owners.length < firms.length &&
       el(
         "details",
@@ -176,7 +203,7 @@ function figures(economics) {
   ];
 }
 
-export function answerCards(result, trace) {
+export function answerCards(result, trace, problem) {
   const { status, economics, certificate, method } = result;
   // Figures at a point that is proved to lead nowhere would only mislead.
   if (status === "no_equilibrium")
@@ -189,9 +216,9 @@ export function answerCards(result, trace) {
     card(
       status === "converged" ? "The equilibrium" : "Not solved: the last point reached",
       verdict(result),
-      economics && figures(economics),
+      economics && figures(economics, problem),
     ),
-    certificateCard(result),
+    certificateCard(result, problem),
     card(
       "How the solver got there",
       convergencePlot([{ label: `method: ${method}`, trace, rate: certificate.rate }]),
@@ -204,8 +231,8 @@ export function csvTables(economics) {
   if (!economics) return [];
   return [
     ["markets", "Markets"],
-    ["firms", "Firms"],
-    ["owners", "Owners"],
+    economics.firms.length > 0 && ["firms", "Firms"],
+    economics.owners.length > 0 && ["owners", "Owners"],
     ["totals", "Totals"],
     economics.limits.length > 0 && ["limits", "Limits"],
     (economics.scenarios.length > 0 || economics.sweep) && ["what-ifs", "What-ifs"],

@@ -15,6 +15,10 @@ const ONLY_IN = column("Only in markets", ["markets"], {
   placeholder: "all",
 });
 const RARE = { placeholder: "0", optional: true };
+const INFERABLE = {
+  placeholder: (firm) =>
+    (firm.observed_output ?? firm.observed_sales ?? null) === null ? "0" : "inferred",
+};
 
 export function limitColumns({ markets }) {
   return [NAME, column("Most allowed", ["max"]), ...(markets.length ? [ONLY_IN] : [])];
@@ -34,8 +38,8 @@ export function firmColumns({ ownDemand, markets, limits }) {
   return [
     NAME,
     column("Owner", ["owner"], { ...TEXT, placeholder: "itself" }),
-    column("Marginal cost", ["marginal_cost"], { placeholder: "0" }),
-    column("Quadratic cost", ["quadratic_cost"], { placeholder: "0" }),
+    column("Marginal cost", ["marginal_cost"], INFERABLE),
+    column("Quadratic cost", ["quadratic_cost"], INFERABLE),
     column("Power cost", ["power_cost"], RARE),
     column("Power exponent", ["power_exponent"], { optional: true }),
     column("Fixed cost", ["fixed_cost"], RARE),
@@ -50,7 +54,7 @@ export function firmColumns({ ownDemand, markets, limits }) {
     ...markets.map((row) =>
       column(`Transport to ${nameOf(row)}`, ["transport_costs", nameOf(row)], {
         key: row,
-        placeholder: "0",
+        ...INFERABLE,
       }),
     ),
     ...limits.map((row, index) =>

@@ -9,6 +9,7 @@ const TOTALS = {
   consumer_surplus: "Consumer surplus",
   profit: "Profit",
   tax_revenue: "Tax revenue",
+  congestion_rent: "Congestion rent",
   welfare: "Welfare",
 };
 const MOST_SWEPT_MARKETS = 4;
@@ -17,10 +18,13 @@ const failure = (text) => el("p", { className: "notice" }, text);
 const inMarket = (label, market, markets) =>
   markets.length > 1 ? `${label}, ${market.name}` : label;
 
+const hasPeriods = (markets) => Boolean(markets[0].time_weighted_price);
+const priceLabel = (markets) => (hasPeriods(markets) ? "Average price" : "Price");
+
 function overallRows({ markets, totals, limits }) {
   const rows = [
     ...markets.flatMap((market) => [
-      { label: inMarket("Price", market, markets), ...market.price },
+      { label: inMarket(priceLabel(markets), market, markets), ...market.price },
       { label: inMarket("Total output", market, markets), ...market.total_output },
       { label: inMarket("Concentration (HHI)", market, markets), ...market.hhi, whole: true },
     ]),
@@ -67,11 +71,14 @@ function producersTable(noun, producers, name) {
   );
 }
 
-function evidence({ unique, error_bound, limits }) {
+function evidence({ unique, error_bound, limits, markets }) {
+  const when = hasPeriods(markets) ? " in each hour" : "";
   const accuracy =
     error_bound === null
       ? "No error bound is proved."
-      : `Its outputs are within ${bound(error_bound)}.`;
+      : `Its outputs${when} are within ${bound(error_bound)}.`;
+  if (unique === false)
+    return hint(`After the change there are several equilibria, and this is one. ${accuracy}`);
   const which = limits.length ? ", with one shadow price for each limit," : "";
   return hint(`The new equilibrium${which} is ${unique ? "" : "not "}proved unique. ${accuracy}`);
 }
@@ -84,7 +91,7 @@ export function scenarioAnswer(scenario) {
       "div",
       { className: "side-by-side" },
       el("div", {}, overallTable(scenario)),
-      el("div", {}, producersTable("Owner", owners, name)),
+      owners.length > 0 && el("div", {}, producersTable("Owner", owners, name)),
     ),
     evidence(scenario),
     owners.length < firms.length &&
@@ -114,10 +121,11 @@ export function sweepAnswer({ parameter, points }) {
         format,
       ),
     );
-  const totalColumns = Object.entries(TOTALS).map(([key, title]) =>
-    numberColumn(title, (point) => point.totals[key].after),
-  );
-  const prices = marketColumns("Price", "price");
+  const totalColumns = Object.entries(TOTALS)
+    .filter(([key]) => solved[0].totals[key])
+    .map(([key, title]) => numberColumn(title, (point) => point.totals[key].after));
+  const prices = marketColumns(priceLabel(markets), "price");
+  const several = solved.filter((point) => point.unique === false).map((point) => point.value);
   const columns = [
     ...prices,
     ...marketColumns("Output", "total_output"),
@@ -128,10 +136,12 @@ export function sweepAnswer({ parameter, points }) {
     el(
       "div",
       { className: "charts" },
-      sweepChart("Price", label, prices, solved),
+      sweepChart(priceLabel(markets), label, prices, solved),
       sweepChart("Welfare and its parts", label, totalColumns, solved),
     ),
     table("Sweep", [textColumn(label, (point) => String(point.value)), ...columns], solved),
+    several.length > 0 &&
+      hint(`At ${several.join(", ")} there are several equilibria, and one is shown.`),
     failures,
   ];
 }

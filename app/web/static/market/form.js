@@ -7,8 +7,11 @@ import { Grid } from "./grid.js";
 
 const DEMAND_FIELDS = { linear: ["intercept", "slope"], isoelastic: ["scale", "elasticity"] };
 
-// In a table, a demand's kind follows from the cells that are filled.
+const isObserved = (demand) => demand?.kind === "observed";
+
+// In a table, a stated demand's kind follows from the cells that are filled.
 function withoutKind({ demand, ...rest }) {
+  if (isObserved(demand)) return { ...rest, demand };
   const { kind, ...parameters } = demand ?? {};
   return demand ? { ...rest, demand: parameters } : rest;
 }
@@ -19,12 +22,24 @@ function withKind(row) {
   return { ...row, demand: { kind: isoelastic ? "isoelastic" : "linear", ...row.demand } };
 }
 
+/** The names of the fields that say something. Of the zeros, only an observed one does. */
+function namesInUse(fields) {
+  const says = ([name, value]) =>
+    (value && value.length !== 0) || (name === "observed_output" && value === 0);
+  return Object.entries(fields)
+    .filter(says)
+    .map(([name]) => (name === "demand" ? "observed demand" : name));
+}
+
 export class MarketForm {
   #kind = byId("demand-kind");
   #solver = byId("market-solver");
   #grids;
   /** Fields of the loaded problem that the form has no place for. */
   #others = {};
+  /** The same of the request around it, and its demand if that is an observed one. */
+  #beside = {};
+  #observedDemand;
 
   /** `onnames` hears when the firms or their owners may have changed. */
   constructor(onnames) {
@@ -52,10 +67,18 @@ export class MarketForm {
     }));
   }
 
-  load({ demand, markets, firms, limits, ...others }, solver) {
-    this.#others = others;
-    this.#kind.value = markets ? "markets" : (demand?.kind ?? "own");
-    for (const name of Object.values(DEMAND_FIELDS).flat()) byId(name).value = demand?.[name] ?? "";
+  load({ kind, demand, markets, firms, limits, ...others }, { solver, ...beside }) {
+    [this.#others, this.#beside] = [others, beside];
+    this.#observedDemand = isObserved(demand) ? demand : undefined;
+    const stated = isObserved(demand) ? null : demand;
+    const isCarried = !markets && !stated && Boolean(demand ?? others.periods);
+    Object.assign(byId("carried-demand"), {
+      hidden: !isCarried,
+      disabled: !isCarried,
+      textContent: demand ? "Inferred from observations" : "Each period has its own",
+    });
+    this.#kind.value = markets ? "markets" : isCarried ? "carried" : (stated?.kind ?? "own");
+    for (const name of Object.values(DEMAND_FIELDS).flat()) byId(name).value = stated?.[name] ?? "";
     this.#grids.markets.load((markets ?? []).map(withoutKind));
     this.#solver.value = objectText(solver);
     byId("solver-section").open = this.#solver.value !== "";
@@ -68,6 +91,7 @@ export class MarketForm {
       firms.flatMap((firm) => [
         ...(firm.markets ?? []),
         ...Object.keys(firm.transport_costs ?? {}),
+        ...Object.keys(firm.observed_sales ?? {}),
       ]),
     );
     const known = new Set(this.#grids.markets.rows.map((row) => row.get("name")));
@@ -110,6 +134,7 @@ export class MarketForm {
         ...(limits.length && { limits }),
       },
       solver,
+      ...this.#beside,
     };
   }
 
@@ -128,6 +153,7 @@ export class MarketForm {
   #readDemand(reading) {
     const kind = this.#kind.value;
     if (kind === "own") return {};
+    if (kind === "carried") return { demand: this.#observedDemand };
     const parameters = DEMAND_FIELDS[kind].map((name) => [
       name,
       reading.take(["problem", "demand", name], parseNumber, byId(name).value),
@@ -149,6 +175,24 @@ export class MarketForm {
     this.onnames();
   }
 
+  /** Name what shapes the answer though the form does not show it. */
+  #showCarried() {
+    const { firms, limits, markets } = this.#grids;
+    const parts = [
+      this.#kind.value === "carried" ? { demand: this.#observedDemand } : {},
+      this.#others,
+      ...(this.#kind.value === "markets" ? markets.unshown : []),
+      ...firms.unshown.map(({ weights, ...firm }) => firm),
+      ...limits.unshown,
+      this.#beside,
+    ];
+    const names = [...new Set(parts.flatMap(namesInUse))];
+    byId("carried").hidden = !names.length;
+    byId("carried").textContent =
+      `This request also has fields that the form cannot edit: ${names.join(", ")}. ` +
+      "They are sent unchanged each time you solve.";
+  }
+
   /** What decides the columns of the tables. */
   get #shape() {
     const markets = this.#kind.value === "markets" ? this.#grids.markets.rows : [];
@@ -159,5 +203,6 @@ export class MarketForm {
     for (const part of document.querySelectorAll("[data-demand]"))
       part.hidden = part.dataset.demand !== this.#kind.value;
     for (const grid of Object.values(this.#grids)) grid.render();
+    this.#showCarried();
   }
 }

@@ -2,7 +2,7 @@
 //
 // A column is {key, label, path, parse, write, isText, placeholder, optional}. It holds the value at
 // `path` in each object, and `key` names its text in a row. Whatever no column holds stays with its
-// row, so nothing is lost between loading and reading.
+// row, so nothing is lost between loading and reading. A `placeholder` may be a function of that.
 
 import { button, el, fill } from "../shared/dom.js";
 import { count } from "../shared/format.js";
@@ -43,6 +43,11 @@ export class Grid {
     });
     this.#page = 0;
     this.render();
+  }
+
+  /** Each row's fields that no column holds. */
+  get unshown() {
+    return this.rows.map((row) => row.get(UNSHOWN) ?? {});
   }
 
   /** The rows as objects. `path` is the list's place in the request, for naming faults. */
@@ -130,7 +135,7 @@ export class Grid {
     const cells = this.#shown.map(({ key, label, isText, placeholder = "" }, place) => {
       const input = el("input", {
         value: row.get(key) ?? "",
-        placeholder,
+        placeholder: placeholder.call ? placeholder(row.get(UNSHOWN) ?? {}) : placeholder,
         ariaLabel: `${label}, ${this.noun} ${index + 1}`,
       });
       input.dataset.cell = `${index}-${place}`;

@@ -49,9 +49,9 @@ function begin(problem) {
   whatIfs.load(problem);
 }
 
-function load({ problem: { scenarios, sweep, ...problem }, solver }) {
+function load({ problem: { scenarios, sweep, ...problem }, ...beside }) {
   begin({ scenarios, sweep });
-  form.load(problem, solver);
+  form.load(problem, beside);
 }
 
 async function loadExample(name) {
@@ -84,7 +84,7 @@ async function present(run, body, { stay = false } = {}) {
   fill(
     byId("market-answer"),
     job.result
-      ? answerCards(job.result, trace)
+      ? answerCards(job.result, trace, JSON.parse(body).problem)
       : el("p", { className: "notice" }, "The job was cancelled before it began."),
   );
   markStale();
@@ -98,8 +98,8 @@ async function solve(options) {
   if (runner.busy) return;
   clearMessages();
   try {
-    const { problem, solver } = form.read();
-    const body = JSON.stringify({ problem: { ...problem, ...whatIfs.read() }, solver });
+    const { problem, ...beside } = form.read();
+    const body = JSON.stringify({ problem: { ...problem, ...whatIfs.read() }, ...beside });
     await present(runner.start([body]), body, options);
   } catch (error) {
     showError(error);

@@ -37,6 +37,7 @@ function summary(runs) {
 
 function point({ x, status }) {
   if (status === "no_equilibrium") return null;
+  if (!x.length) return hint("The request asks for a summary, which leaves x out.");
   const entries = x.slice(0, MOST_ENTRIES).map((entry) => Number(entry.toPrecision(7)));
   const more = x.length > MOST_ENTRIES ? `, … ${count(x.length - MOST_ENTRIES)} more` : "";
   return el("pre", {}, `x = (${entries.join(", ")}${more})`);
@@ -57,7 +58,8 @@ function details(runs) {
       job.error?.detail ?? "The job was cancelled before it began.",
     );
     fill(outcome, job.result ? [verdict(job.result), point(job.result)] : withoutResult);
-    fill(cards, job.result && certificateCard(job.result), shareCard(job, body, [["x", "x"]]));
+    const tables = job.result?.x.length ? [["x", "x"]] : [];
+    fill(cards, job.result && certificateCard(job.result), shareCard(job, body, tables));
   }
 
   show();

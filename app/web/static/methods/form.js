@@ -43,6 +43,8 @@ const FIELDS = {
 const OTHER_OPTIONS = field("other-options", parseObject, objectText);
 
 const kind = byId("problem-kind");
+/** The loaded request's `detail`, which the form has no place for. */
+let detail;
 
 function showKind() {
   for (const part of document.querySelectorAll("[data-problem]"))
@@ -63,6 +65,7 @@ function write(target, value) {
 
 export function load(requests) {
   const [{ problem, solver }] = requests;
+  detail = requests[0].detail;
   const { prox = "auto", max_iterations, tolerance, ...others } = splitOptions(solver).shared;
   kind.value = problem.kind;
   for (const [name, target] of Object.entries(FIELDS[problem.kind])) write(target, problem[name]);
@@ -89,7 +92,7 @@ export function read() {
   const variants = chosenVariants();
   if (!variants.length) reading.refuse(["methods"], "Choose at least one method.");
   reading.finish();
-  return variants.map((variant) => ({ problem, solver: { ...shared, ...variant } }));
+  return variants.map((variant) => ({ problem, solver: { ...shared, ...variant }, detail }));
 }
 
 export function locate([part, name]) {

@@ -32,13 +32,14 @@ export function verdict({ status, message, iterations, seconds }) {
 const claim = (headline, text) => [el("strong", {}, `${headline} `), text];
 
 function uniqueness({ certificate: { unique }, economics }) {
+  if (unique === false) return claim("There are several equilibria.", "This is proved.");
   if (!unique) return claim("Uniqueness is not proved.", "There may be other equilibria.");
   // Shared limits admit many Nash equilibria, and the proof is about the variational one.
   const which = economics?.limits.length ? " with one shadow price for each limit" : "";
   return claim(`There is exactly one equilibrium${which}.`, "This is proved.");
 }
 
-function accuracy({ certificate: { error_bound }, economics }) {
+function accuracy({ certificate: { error_bound, unique }, economics }, { periods }) {
   if (error_bound === null) {
     return claim("No error bound is proved.", "The distance to an exact equilibrium is not known.");
   }
@@ -47,29 +48,35 @@ function accuracy({ certificate: { error_bound }, economics }) {
     priceBounds.length && !priceBounds.includes(null)
       ? `${priceBounds.length > 1 ? "Every" : "The"} price is within ${bound(Math.max(...priceBounds))}. `
       : "";
-  const subject = economics
-    ? `Each firm’s output${economics.markets.length > 1 ? " for each market" : ""}`
-    : "Every entry of x";
+  const where = economics?.markets.length > 1 ? " for each market" : "";
+  const when = periods ? " in each hour" : "";
+  const subject = economics ? `Each firm’s output${where}${when}` : "Every entry of x";
+  const target = unique === false ? "its value in one of them" : "its exact value";
   return claim(
-    `${subject} is within ${bound(error_bound)} of its exact value.`,
+    `${subject} is within ${bound(error_bound)} of ${target}.`,
     `${prices}This is proved, rounding included.`,
   );
 }
 
-function deviation({ owners }) {
+function deviation({ owners }, problem) {
   const gaps = owners.map((owner) => owner.best_response_gap);
   if (gaps.includes(null)) {
     return claim(
       "An owner may be able to do better.",
-      "No limit was found to what it could gain by acting alone.",
+      "What it could gain by acting alone has no bound, or was not found.",
     );
   }
   const largest = gaps.reduce((a, b) => Math.max(a, b), 0);
+  const terms =
+    problem.owners?.length || problem.network
+      ? "on the request’s terms: its conduct, contracts and stakes count, a leader foresees its " +
+        "followers’ reply, and a grid’s charges are taken as given"
+      : "with its rivals’ outputs held fixed";
   return claim(
     largest
       ? `The most that an owner gains by acting alone is ${bound(largest)}.`
       : "No owner gains by acting alone.",
-    "Each owner’s own problem was solved again, with its rivals’ outputs held fixed.",
+    `Each owner’s own problem was solved again, ${terms}.`,
   );
 }
 
@@ -81,15 +88,17 @@ function speed(rate) {
   );
 }
 
-export function certificateCard(result) {
+/** `problem` is that of a market's request. */
+export function certificateCard(result, problem = {}) {
   const { certificate, economics, status } = result;
   const claims =
     status === "no_equilibrium"
       ? [claim("There is no equilibrium.", "This is proved.")]
       : [
           uniqueness(result),
-          accuracy(result),
-          economics && deviation(economics),
+          accuracy(result, problem),
+          // A summary has no owners, and gives their largest gain in its notes.
+          economics?.owners.length > 0 && deviation(economics, problem),
           certificate.rate && speed(certificate.rate),
         ];
   const notes = certificate.notes.map((note) => el("p", { className: "hint prose" }, note));
