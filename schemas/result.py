@@ -99,7 +99,7 @@ class Result(Output):
     method: str
     """The method that ran."""
     prox: str
-    """The prox that ran: `clip`, `active_set` or `osqp`."""
+    """The prox that ran: `clip`, `active_set` or `osqp`; `none` with leaders or a network."""
     iterations: int
     """Golden ratio steps taken."""
     seconds: float

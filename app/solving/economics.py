@@ -207,7 +207,13 @@ def _notes(problem: CournotProblem, outcome: Outcome) -> Iterator[str]:
         yield "Some owners make a loss. They cannot leave unless a scenario has them exit."
     if np.isnan(outcome.best_response_gaps).any():
         yield "A null best-response gap has no bound, or could not be found in time."
-    if outcome.solution.status == "converged" and outcome.pass_through.check == "unchecked":
+    yield from _pass_through_notes(outcome)
+
+
+def _pass_through_notes(outcome: Outcome) -> Iterator[str]:
+    if outcome.market.features & {"leaders", "network"}:
+        yield "Pass-through is not computed with leaders or a network. Use a cost shock."
+    elif outcome.solution.status == "converged" and outcome.pass_through.check == "unchecked":
         yield "Finite differences could not confirm the pass-through."
     if outcome.pass_through.check == "kink":
         yield (

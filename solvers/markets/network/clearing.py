@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.feasibility import find_conflict, listed
@@ -185,7 +185,7 @@ def _with_lowest_prices(system: GridSystem, w: Vector, seconds: float) -> Vector
     free, held = (system.movable[:size] & kind for kind in (side == 0, side != 0))
     pull = sparse.csr_array(pull)
     costs = is_priced[rows] * units
-    answer = linprog(  # type: ignore[call-overload]
+    answer = scipy.optimize.linprog(  # type: ignore[call-overload]
         costs / costs.max(),
         sparse.diags_array(side[held]) @ pull[held],
         np.maximum(-side * state.field[:size] / terms, 0)[held],
