@@ -6,7 +6,17 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-BENCHMARKS = ("dense", "constrained", "sparse", "markets", "service", "compare")
+BENCHMARKS = (
+    "dense",
+    "constrained",
+    "sparse",
+    "markets",
+    "stacks",
+    "networks",
+    "coverage",
+    "service",
+    "compare",
+)
 PACKAGES = ("numpy", "scipy", "osqp", "qdldl", "piqp", "clarabel", "daqp", "quantecon")
 
 

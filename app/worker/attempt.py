@@ -66,7 +66,8 @@ class Attempt:
             return self._close_or_release()
         self._allow(self._limits.max_time_limit)
         job = self._task.job
-        assignment = Assignment(self._task.limits, job.is_batch, job.is_packed)
+        memory = self._config.max_memory_bytes
+        assignment = Assignment(self._task.limits, job.is_batch, job.is_packed, memory)
         self._unanswered, self._handled_bytes = self._remaining(), sum(map(len, requests))
         try:
             self._child.send(pickle.dumps(assignment), *requests)

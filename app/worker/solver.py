@@ -7,6 +7,7 @@ import pickle
 import traceback
 from collections.abc import Callable
 from functools import lru_cache
+from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 from pydantic_core import to_json
@@ -23,12 +24,14 @@ from app.store.tasks import Outcome
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from solvers import InvalidProblemError, Progress
+from solvers.linalg.limits import memory_limit
 
 CANCEL = b"cancel"
 
 # Sends a message to the worker, and says whether the work has been cancelled.
 _Tell: TypeAlias = Callable[[object], bool]
 
+_IMPORTED_ON_FIRST_USE = ("osqp", "scipy.optimize")
 _REHEARSE_AFTER_SECONDS = 0.002
 # At Python's 700, collections take longer than reading a large market does.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
@@ -52,6 +55,7 @@ class Assignment(NamedTuple):
     limits: bytes = b"{}"
     is_batch: bool = False
     is_packed: bool = False
+    memory_bytes: float = math.inf
 
 
 class Began(NamedTuple):
@@ -117,6 +121,8 @@ def _carry_out(channel: Channel) -> bool:
 
 def warm_up() -> None:
     """Pay the first-use costs once, before any fork, so that no job pays them."""
+    for name in _IMPORTED_ON_FIRST_USE:
+        import_module(name)
     use_one_thread()
     # Python specialises code that has run a few times. A child would copy pages to do so.
     for problem in _REHEARSALS * 8:
@@ -134,7 +140,8 @@ def _rehearse(problem: dict[str, Any]) -> None:
 
 def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
     try:
-        return _solve(text, assignment, tell)
+        with memory_limit(assignment.memory_bytes):
+            return _solve(text, assignment, tell)
     except ApiError as error:
         return _failure(error.problem)
     except InvalidProblemError as error:

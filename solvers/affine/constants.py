@@ -3,7 +3,7 @@
 from functools import cached_property
 from math import exp, log
 
-from scipy.optimize import brentq
+import scipy
 
 from solvers.affine.scaling import Scaled
 from solvers.arrays import EPS, PHI, Matrix
@@ -101,6 +101,6 @@ class Split:
                 return share if abs(share) > 1e-4 else 0.0
 
             if excess(log(low)) > 0 > excess(log(widest)):
-                brentq(excess, log(low), log(widest), xtol=1e-3, disp=False)
+                scipy.optimize.brentq(excess, log(low), log(widest), xtol=1e-3, disp=False)
         best = max(spectra, key=lambda gap: min(gap, achieved(gap)))
         return best, spectra[best]

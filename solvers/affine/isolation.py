@@ -7,9 +7,9 @@ other solution lies along such a move.
 """
 
 import numpy as np
+import scipy
 from flint import fmpq, nmod_mat
 from scipy import sparse
-from scipy.optimize import linprog
 
 from solvers.affine.exact import ExactConditions, ExactSolution
 from solvers.certify.budget import Budget
@@ -107,7 +107,7 @@ def _cone_fixes(limits: list[Row], watched: list[Row], size: int, budget: Budget
         return False
     limits, count = [_normalised(row) for row in limits], len(limits)
     matrix = sparse.csr_array([[rounded(row.get(k, ZERO)) for k in range(size)] for row in limits])
-    answer = linprog(  # type: ignore[call-overload]
+    answer = scipy.optimize.linprog(  # type: ignore[call-overload]
         np.append(np.zeros(size), -np.ones(count)),
         sparse.hstack([-matrix, sparse.eye_array(count)]),
         np.zeros(count),

@@ -1,6 +1,5 @@
 """Arithmetic without rounding error, for the proofs that floating point cannot carry."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 from math import fsum
@@ -10,8 +9,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.arrays import Vector
-from solvers.certify.budget import Budget
-from solvers.certify.elimination import exact, solve_exactly
 
 SparseRow: TypeAlias = dict[int, Fraction]
 
@@ -41,21 +38,3 @@ def rational_row(matrix: csr_array, row: int) -> SparseRow:
     span = slice(matrix.indptr[row], matrix.indptr[row + 1])
     pairs = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
     return {column: Fraction(value) for column, value in pairs if value}
-
-
-def rational_dot(row: SparseRow, vector: SparseRow) -> Fraction:
-    """Return the exact inner product."""
-    return sum((value * vector[key] for key, value in row.items() if key in vector), Fraction())
-
-
-def solve_rationally(
-    equations: Sequence[tuple[SparseRow, Fraction]], budget: Budget | None = None
-) -> SparseRow | None:
-    """Like `solve_exactly`, in Python's own fractions and by default within a second."""
-    converted = [
-        ({key: exact(value) for key, value in row.items()}, exact(side)) for row, side in equations
-    ]
-    solution = solve_exactly(converted, budget or Budget(1.0))
-    if solution is None:
-        return None
-    return {key: Fraction(int(value.p), int(value.q)) for key, value in solution.items()}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from math import isinf
 
 import numpy as np
+import scipy
 from flint import fmpq
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from solvers.arrays import EPS, Vector, power_of_two
@@ -139,7 +139,7 @@ def _least_violation(
     A = sparse.csr_array(scaled(centred.A, balance.rows, balance.columns))
     both = sparse.csr_array(sparse.vstack([A, -A], format="csr"))[kept]
     lower, upper = np.where(lower > -_FAR, lower, -np.inf), np.where(upper < _FAR, upper, np.inf)
-    answer = linprog(  # type: ignore[call-overload]
+    answer = scipy.optimize.linprog(  # type: ignore[call-overload]
         np.append(np.zeros(centred.size), 1.0),
         sparse.hstack([both, sparse.csr_array(-np.ones((len(kept), 1)))]),
         sides[kept],

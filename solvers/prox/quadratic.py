@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import osqp
 from scipy import sparse
 
 from solvers.arrays import Matrix, Vector, largest, norm
@@ -23,7 +22,6 @@ _ITERATIONS_A_ROUND = 1_000
 _SPELL, _LARGE = 100, 5_000
 _WIDENING = 3.0
 _OSQP_INFINITY = 1e30
-_RAN_OUT = (osqp.SolverStatus.OSQP_SOLVED_INACCURATE, osqp.SolverStatus.OSQP_MAX_ITER_REACHED)
 
 
 class OsqpProx:
@@ -101,6 +99,8 @@ class OsqpProx:
         self._spell = _SPELL if is_large else _ITERATIONS_A_ROUND
         if is_large and not self._is_affordable(sparse.csr_array(hessian)):
             raise ProxError("the prox needs a factorisation that is too large")
+        import osqp  # Slow to import, and most solves do without it.
+
         solver = osqp.OSQP(algebra="builtin")
         try:
             solver.setup(
@@ -141,12 +141,15 @@ class OsqpProx:
 
         The miss goes into `inexactness`, and so into the rate's floor.
         """
+        from osqp import SolverStatus
+
+        ran_out = SolverStatus.OSQP_SOLVED_INACCURATE, SolverStatus.OSQP_MAX_ITER_REACHED
         for spent in range(1, self._rounds + 1):
             answer = self._run_round()
             info = answer.info
-            if info.status_val == osqp.SolverStatus.OSQP_SOLVED:
+            if info.status_val == SolverStatus.OSQP_SOLVED:
                 return answer
-            if info.status_val not in _RAN_OUT:
+            if info.status_val not in ran_out:
                 break
             usable = _TOLERANCE * _WIDENING**spent * max(magnitude, largest(answer.x))
             if max(info.prim_res, info.dual_res) <= usable:
@@ -158,7 +161,7 @@ class OsqpProx:
     def _run_round(self) -> Any:
         for _ in range(_ITERATIONS_A_ROUND // self._spell):
             answer = self._solver.solve(raise_error=False)
-            if answer.info.status_val not in _RAN_OUT or self._stop():
+            if answer.info.status_val not in ran_out or self._stop():
                 break
         return answer
 

@@ -4,9 +4,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from flint import fmpq
 from scipy import sparse
 
-from solvers.certify.exact import rounded_once, solve_rationally
+from solvers.certify.budget import Budget
+from solvers.certify.elimination import solve_exactly
+from solvers.certify.exact import rounded_once
 from solvers.certify.spectrum import Spectrum, norm_bound
 
 
@@ -47,12 +50,6 @@ def test_products_are_rounded_once():
     assert rounded_once(sparse.csr_array(matrix), vector).tolist() == list(map(float, exact))
 
 
-def test_rational_solve_passes_over_a_dependent_equation():
-    one, three = Fraction(1), Fraction(3)
-    equations = [({0: one, 1: one}, one), ({0: three, 1: three}, three), ({1: three}, one)]
-    assert solve_rationally(equations) == {0: Fraction(2, 3), 1: Fraction(1, 3)}
-
-
 @pytest.mark.parametrize("power", [1, 2])
 @pytest.mark.parametrize("shift", [0.0, 1.01])
 def test_a_tiny_lowest_eigenvalue_of_a_sparse_matrix_is_bounded_closely(power, shift):
@@ -63,3 +60,9 @@ def test_a_tiny_lowest_eigenvalue_of_a_sparse_matrix_is_bounded_closely(power, s
     matrix = (line if power == 1 else line @ line) - shift * lowest * sparse.eye_array(size)
     bound = Spectrum(sparse.csr_array(matrix), tight=False).lowest_if_positive()
     assert bound <= 0 if shift else lowest / 3 < bound <= lowest
+
+
+def test_exact_solve_passes_over_a_dependent_equation():
+    one, three = fmpq(1), fmpq(3)
+    equations = [({0: one, 1: one}, one), ({0: three, 1: three}, three), ({1: three}, one)]
+    assert solve_exactly(equations, Budget(60)) == {0: fmpq(2, 3), 1: fmpq(1, 3)}
