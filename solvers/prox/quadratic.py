@@ -99,8 +99,7 @@ class OsqpProx:
         self._spell = _SPELL if is_large else _ITERATIONS_A_ROUND
         if is_large and not self._is_affordable(sparse.csr_array(hessian)):
             raise ProxError("the prox needs a factorisation that is too large")
-        import osqp  # Slow to import, and most solves do without it.
-
+        osqp = _osqp()
         solver = osqp.OSQP(algebra="builtin")
         try:
             solver.setup(
@@ -141,15 +140,12 @@ class OsqpProx:
 
         The miss goes into `inexactness`, and so into the rate's floor.
         """
-        from osqp import SolverStatus
-
-        ran_out = SolverStatus.OSQP_SOLVED_INACCURATE, SolverStatus.OSQP_MAX_ITER_REACHED
         for spent in range(1, self._rounds + 1):
             answer = self._run_round()
             info = answer.info
-            if info.status_val == SolverStatus.OSQP_SOLVED:
+            if info.status_val == _osqp().SolverStatus.OSQP_SOLVED:
                 return answer
-            if info.status_val not in ran_out:
+            if not _ran_out(info):
                 break
             usable = _TOLERANCE * _WIDENING**spent * max(magnitude, largest(answer.x))
             if max(info.prim_res, info.dual_res) <= usable:
@@ -161,9 +157,21 @@ class OsqpProx:
     def _run_round(self) -> Any:
         for _ in range(_ITERATIONS_A_ROUND // self._spell):
             answer = self._solver.solve(raise_error=False)
-            if answer.info.status_val not in ran_out or self._stop():
+            if not _ran_out(answer.info) or self._stop():
                 break
         return answer
+
+
+def _osqp() -> Any:
+    """Import OSQP at its first use: that is slow, and most solves do without it."""
+    import osqp
+
+    return osqp
+
+
+def _ran_out(info: Any) -> bool:
+    status = _osqp().SolverStatus
+    return info.status_val in (status.OSQP_SOLVED_INACCURATE, status.OSQP_MAX_ITER_REACHED)
 
 
 def _for_osqp(matrix: "sparse.csc_matrix[np.float64]") -> "sparse.csc_matrix[np.float64]":
