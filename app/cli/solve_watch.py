@@ -107,7 +107,11 @@ def _held_interrupts() -> Iterator[Callable[[], bool]]:
     else:
         interrupt = {signal.SIGINT}
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, interrupt)
+        # A background job starts with the signal ignored, and each time that OSQP put that back,
+        # a pending one would be dropped.
+        handler = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
             yield lambda: interrupt <= signal.sigpending() and bool(signal.sigwait(interrupt))
         finally:
+            signal.signal(signal.SIGINT, handler)
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
