@@ -113,7 +113,7 @@ class MarketModel(CostedModel):
     def _notes(self) -> Iterator[str]:
         yield (
             "Each firm's condition was divided by a slope of demand. That keeps the equilibrium; "
-            "the trace and any rate refer to the rescaled game."
+            "the trace and any rate refer to the rescaled conditions."
         )
         if self._unit != 1:
             yield f"The trace alone counts output in units of {self._unit:.6g}."
