@@ -1,16 +1,12 @@
 """Arithmetic without rounding error, for the proofs that floating point cannot carry."""
 
-from fractions import Fraction
 from itertools import pairwise
 from math import fsum
-from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.arrays import Vector
-
-SparseRow: TypeAlias = dict[int, Fraction]
 
 
 def rounded_once(matrix: csr_array, vector: Vector) -> Vector:
@@ -31,10 +27,3 @@ def _halves(values: Vector) -> tuple[Vector, Vector]:
     spread = values * (2.0**27 + 1)
     high = spread - (spread - values)
     return high, values - high
-
-
-def rational_row(matrix: csr_array, row: int) -> SparseRow:
-    """Return one row as fractions, by column."""
-    span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    pairs = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-    return {column: Fraction(value) for column, value in pairs if value}

@@ -8,13 +8,13 @@ are zero, a redundant one has a constant, exact value.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 
 import numpy as np
+from flint import fmpq
 from scipy import sparse
 
 from solvers.arrays import Mask, Vector
-from solvers.certify.exact import SparseRow, rational_row
+from solvers.certify.elimination import ZERO, Row, exact, exact_rows, subtract
 from solvers.linalg.groups import Index
 from solvers.linalg.matrices import block
 from solvers.markets.complementarity import are_independent
@@ -29,7 +29,7 @@ _CONSTANT = -1
 
 def redundant_conditions(
     game: Game, w: Vector, free: Mask, on_edge: Mask, varying: Mask, stop: Stop
-) -> dict[int, Fraction] | None:
+) -> dict[int, fmpq] | None:
     """Return the value of each `free` or `on_edge` condition that the other free ones fix.
 
     Entries of w that are not `varying`, and those returned, keep their values. The answer is None
@@ -41,16 +41,16 @@ def redundant_conditions(
     # The products of weights and hours are rounded in A, so they are formed again here.
     hourly = sparse.csr_array(sparse.vstack([game.A[: market.plant_rows], market.hourly_weights]))
 
-    def slack(row: int) -> SparseRow:
-        uses = rational_row(hourly, row)
+    def slack(row: int) -> Row:
+        uses = _row(hourly, row)
         if market.spanning_rows[row]:
-            uses = {j: a * Fraction(market.duration[j]) for j, a in uses.items()}
-        fixed = sum(a * Fraction(x[j]) for j, a in uses.items() if not moving[j])
+            uses = {j: a * exact(market.duration[j]) for j, a in uses.items()}
+        fixed = sum(a * exact(x[j]) for j, a in uses.items() if not moving[j])
         return {j: -a for j, a in uses.items() if moving[j]} | {
-            _CONSTANT: Fraction(game.h[row]) - fixed
+            _CONSTANT: exact(game.h[row]) - fixed
         }
 
-    rows: dict[int, Fraction] | None = {}
+    rows: dict[int, fmpq] | None = {}
     if not are_independent(game, asked[size:], free[:size]):
         pattern = sparse.csr_array(block(hourly, np.ones(len(game.h), bool), moving))
         rows = _dependent(pattern, np.flatnonzero(moving), slack, free[size:], on_edge[size:], stop)
@@ -67,22 +67,26 @@ def redundant_conditions(
     ]
     incidence = sparse.csr_array(sparse.vstack(figures).T)
 
-    def condition(sale: int) -> SparseRow:
+    def condition(sale: int) -> Row:
         """Return it for one hour. A row that holds in one period is charged by the hour too."""
-        retained, hours = 1 - Fraction(market.ad_valorem[sale]), Fraction(market.duration[sale])
-        constant = sum(Fraction(part[sale]) for part in market.cost_parts if part[sale]) + sum(
-            a * Fraction(multipliers[row]) / (1 if market.spanning_rows[row] else hours)
-            for row, a in rational_row(weights, sale).items()
+        retained, hours = 1 - exact(market.ad_valorem[sale]), exact(market.duration[sale])
+        constant = sum(exact(part[sale]) for part in market.cost_parts if part[sale]) + sum(
+            a * exact(multipliers[row]) / (1 if market.spanning_rows[row] else hours)
+            for row, a in _row(weights, sale).items()
             if not priced[row]
         )
         if not market.demand.is_isoelastic[sale]:
-            constant -= retained * Fraction(market.demand.level[sale])
+            constant -= retained * exact(market.demand.level[sale])
         on_revenue = {} if market.conduct[sale] else {int(figure[sale]): retained}
-        return rational_row(incidence, sale) | on_revenue | {_CONSTANT: Fraction(constant)}
+        return _row(incidence, sale) | on_revenue | {_CONSTANT: fmpq(constant)}
 
     columns = np.arange(incidence.shape[1])
     sales = _dependent(incidence, columns, condition, free[:size], on_edge[:size], stop)
     return None if sales is None else sales | {size + row: value for row, value in rows.items()}
+
+
+def _row(matrix: sparse.csr_array, index: int) -> Row:
+    return exact_rows([matrix], [index])[index]
 
 
 def _revenue_figures(market: Layout) -> Index:
@@ -99,11 +103,11 @@ def _revenue_figures(market: Layout) -> Index:
 def _dependent(
     matrix: sparse.csr_array,
     columns: Index,
-    exact_row: Callable[[int], SparseRow],
+    exact_row: Callable[[int], Row],
     zero: Mask,
     others: Mask,
     stop: Stop,
-) -> dict[int, Fraction] | None:
+) -> dict[int, fmpq] | None:
     """Eliminate the `zero` rows from each other and from the `others`; return what is constant.
 
     `matrix` shows where the exact rows have entries, and `columns` gives their keys.
@@ -113,7 +117,7 @@ def _dependent(
     for _ in range(_PEELINGS):
         counts = left @ pattern
         left = left & (pattern @ (1.0 * (counts == 1)) == 0)
-    pivots: dict[int, tuple[int, SparseRow]] = {}
+    pivots: dict[int, tuple[int, Row]] = {}
     uses = np.zeros(int(columns.max(initial=0)) + 1)
     uses[columns] = counts
     values, work = {}, -_OPERATIONS_A_ROW * len(left)
@@ -122,10 +126,8 @@ def _dependent(
         while known := [column for column in row if column in pivots]:
             column = min(known, key=lambda each: pivots[each][0])
             pivot_row = pivots[column][1]
-            multiple = row[column] / pivot_row[column]
-            for key, value in pivot_row.items():
-                row[key] = row.get(key, 0) - multiple * value
-            row = {key: value for key, value in row.items() if value or key == _CONSTANT}
+            subtract(row, row[column] / pivot_row[column], pivot_row)
+            row.setdefault(_CONSTANT, ZERO)
             work += len(row) + len(pivot_row)
         if work > _MOST_OPERATIONS or stop():
             return None
