@@ -9,6 +9,7 @@ from solvers.errors import InvalidProblemError
 from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.oligopoly import Oligopoly
 from solvers.run.clock import Clock
+from solvers.run.verdict import not_shown, without_bound
 from solvers.settings import Settings
 from solvers.solution import Certificate, Phase, Solution, Status, Trace
 
@@ -47,11 +48,9 @@ def direct_solution(
 ) -> Solution:
     """Word the verdict. `reason` is the evidence for it, unless a limit ended the run."""
     residual = residual if np.isfinite(residual) else 1.0
-    message = f"This is not shown to be an equilibrium: {_CAUSES.get(status, reason)}."
+    message = not_shown(_CAUSES.get(status, reason))
     if status == "converged":
-        message = (
-            f"This is an equilibrium: {reason}. Its distance from the exact one is not proved."
-        )
+        message = without_bound(reason)
     elif status == "no_equilibrium":
         message = f"There is no equilibrium: {reason}."
     notes = [*notes, "The trace holds only the square of the last residual."]

@@ -26,16 +26,24 @@ def decide(run: Run, judged: Judged) -> tuple[Status, str]:
             return "converged", (
                 f"This is an equilibrium, proved to be within {_up(bound)} of the exact one."
             )
-        return "converged", (
-            "This is an equilibrium: its conditions hold to a relative residual of "
-            f"{judged.assessment.residual:.1e}. Its distance from the exact one is not proved."
-        )
+        evidence = f"its conditions hold to a relative residual of {judged.assessment.residual:.1e}"
+        return "converged", without_bound(evidence)
     if ending not in ("cancelled", "time_limit") and (disproof := run.model.disproof()):
         if disproof.field:
             raise EmptySetError(disproof)
         return "no_equilibrium", disproof.message
+    return ending, not_shown(_cause_and_remedy(run), bound)
+
+
+def without_bound(evidence: str) -> str:
+    """Word the message for an equilibrium that has no error bound."""
+    return f"This is an equilibrium: {evidence}. Its distance from the exact one is not proved."
+
+
+def not_shown(cause: str, bound: float | None = None) -> str:
+    """Word the message for a point that was not accepted."""
     distance = "" if bound is None else f" (it is within {_up(bound)} of one)"
-    return ending, f"This is not shown to be an equilibrium{distance}: {_cause_and_remedy(run)}."
+    return f"This is not shown to be an equilibrium{distance}: {cause}."
 
 
 def _up(bound: float) -> str:
