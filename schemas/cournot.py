@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from .base import Input
 from .cournot_checks import check_problem, demands_of
 from .cournot_parts import Demand, Firm, Limit, Market, Network, Owner, Period
+from .cournot_spellings import unify_owners
 from .cournot_what_ifs import Scenario, Sweep
 from .table import AS_TABLE, column
 
@@ -78,5 +79,6 @@ class CournotProblem(Input):
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
+        unify_owners(self)
         check_problem(self)
         return self

@@ -75,6 +75,9 @@ def _check_owners(index: Index) -> None:
     for number, owner in enumerate(index.problem.owners):
         owners.check(owner.name, "owners", number, "name")
         owners.check(owner.stakes, "owners", number, "stakes")
+        if owner.name in (owner.stakes or ()):
+            message = "An owner gives its own profit the weight 1: name others."
+            refuse(message, "owners", number, "stakes", owner.name)
     leaders = [number for number, owner in enumerate(index.problem.owners) if owner.leader]
     if leaders and (other := _rules_out_leaders(index)):
         refuse(f"Leaders cannot be combined with {other}.", "owners", leaders[0], "leader")

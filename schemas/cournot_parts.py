@@ -174,12 +174,6 @@ class Owner(Input):
     leader: StrictBool = False
     """It moves first, and foresees the others' equilibrium. Several leaders move at once."""
 
-    @model_validator(mode="after")
-    def _check_stakes(self) -> Self:
-        if self.name in (self.stakes or ()):
-            refuse("An owner gives its own profit the weight 1: name others.", "stakes", self.name)
-        return self
-
 
 class Limit(Input):
     """A limit that firms share, such as an emission cap or a pipeline: Σ weight·output ≤ max."""

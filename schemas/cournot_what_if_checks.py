@@ -48,8 +48,7 @@ class _WhatIfs:
                 known(change.firms, index.firms, "firm", *place, "firms")
                 owners.transfer(change.firms, change.owner)
             elif isinstance(change, Stake):
-                owners.check(change.owner, *place, "owner")
-                owners.check(change.target, *place, "target")
+                _check_stake(change, owners, *place)
             elif isinstance(change, Cap):
                 index.check_limit(change, *place)
                 if change.name in index.limits or change.name in caps:
@@ -120,6 +119,13 @@ class _WhatIfs:
         else:
             for name in choice.firms or index.firms:
                 yield index.of_firm(name, "demand") or problem.demand
+
+
+def _check_stake(stake: Stake, owners: Owners, *path: str | int) -> None:
+    owners.check(stake.owner, *path, "owner")
+    owners.check(stake.target, *path, "target")
+    if stake.owner == stake.target:
+        refuse("An owner gives its own profit the weight 1: name another.", *path, "target")
 
 
 def _check_merger(merger: Merger, owners: Owners, *path: str | int) -> None:

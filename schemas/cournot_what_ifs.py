@@ -121,12 +121,6 @@ class Stake(Input):
     weight: Fraction
     """The new weight; 0 sells the stake."""
 
-    @model_validator(mode="after")
-    def _check_target(self) -> Self:
-        if self.owner == self.target:
-            refuse("An owner gives its own profit the weight 1: name another.", "target")
-        return self
-
 
 class Tax(Input):
     """Adds to the tax on each unit."""

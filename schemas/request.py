@@ -9,6 +9,8 @@ from .base import Input, refuse
 from .cournot import CournotProblem
 from .solver import SolverOptions
 
+_Warning = Annotated[str, Field(max_length=2000)]
+
 
 class SolveRequest(Input):
     """One problem, and optionally how to solve it."""
@@ -20,6 +22,8 @@ class SolveRequest(Input):
     detail: Literal["full", "summary"] = "full"
     """`summary` leaves empty the lists that grow with the problem: `x`, `multipliers`, and every
     `firms` and `owners` of a market's answer. The solve and its certificate are the same."""
+    warnings: Annotated[list[_Warning], Field(max_length=100)] = Field(default_factory=list)
+    """Doubts about the data, such as those from reading a file. The result repeats them."""
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from .base import Output, Status
 from .economics import Economics
 
@@ -112,3 +114,6 @@ class Result(Output):
     """What is proved about x."""
     economics: Economics | None = None
     """For a Cournot market: prices, outputs, profits and what-ifs."""
+    warnings: list[str] = Field(default_factory=list)
+    """Why the problem that was solved may not be the one meant: the request's own warnings, and
+    owners whose names look alike."""

@@ -104,6 +104,17 @@ def column(rows: Sequence[BaseModel], name: str) -> list[Any]:
     return [getattr(row, name) for row in rows]
 
 
+def set_column(rows: Sequence[BaseModel], name: str, values: Mapping[int, Any]) -> None:
+    """Change one field of the rows at some positions."""
+    if isinstance(rows, Table) and not rows.is_built:
+        pairs = enumerate(rows._records)
+        rows._records = [{**each, name: values[at]} if at in values else each for at, each in pairs]
+        vars(rows).pop("_given", None)
+        return
+    for position, value in values.items():
+        setattr(rows[position], name, value)
+
+
 def records(rows: Sequence[BaseModel]) -> Iterator[Record]:
     """Give each row of an answer as plain data."""
     if isinstance(rows, Table) and not rows.is_built:

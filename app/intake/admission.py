@@ -62,7 +62,7 @@ def json_fingerprint(packed: bytes) -> tuple[str, bytes]:
 
 
 def _fingerprint(request: SolveRequest) -> str:
-    return digest(request.model_dump_json(exclude_defaults=True))
+    return digest(packing.essence(request))
 
 
 def admit_batch(

@@ -88,9 +88,14 @@ def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> bytes:
     return b"".join((stated, b"\n", to_json(counts), b"\n", *buffers))
 
 
+def essence(request: SolveRequest) -> str:
+    """Write what identifies a request. A later release may add defaults, or find more warnings."""
+    return request.model_copy(update={"warnings": []}).model_dump_json(exclude_defaults=True)
+
+
 def fingerprint(request: SolveRequest, packed: bytes) -> str:
-    """Digest a request that `pack` has packed, leaving out the fields at their defaults."""
-    hashed = sha256(request.model_dump_json(exclude_defaults=True).encode())
+    """Digest a request that `pack` has packed."""
+    hashed = sha256(essence(request).encode())
     hashed.update(memoryview(packed)[packed.index(b"\n") :])
     return hashed.hexdigest()
 

@@ -16,6 +16,7 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     options = request.solver.model_dump(exclude_none=True)
     settings = solvers.Settings(**options | {"max_iterations": request.solver.iteration_limit})
     problem, economics, is_summary = request.problem, None, request.detail == "summary"
+    found: list[str] = []
     if isinstance(problem, AffineProblem):
         solution = solvers.solve(to_affine(problem), settings, monitor)
     elif isinstance(problem, RandomProblem):
@@ -23,7 +24,8 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
         generated = solvers.random_problem(problem.size, problem.seed)
         solution = solvers.solve(generated, settings, monitor, started=started)
     else:
-        solution, economics = solve_cournot(problem, settings, monitor, is_summary=is_summary)
+        solved = solve_cournot(problem, settings, monitor, is_summary=is_summary)
+        solution, economics, found = solved
     trace = Trace.model_validate(solution.trace)
     converted = {
         "x": [] if is_summary else solution.x.tolist(),
@@ -31,5 +33,6 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
         "phases": trace.phases,
         "reference_step": trace.reference_step,
         "economics": economics,
+        "warnings": list(dict.fromkeys(request.warnings + found)),
     }
     return Result.model_validate(vars(solution) | converted), trace

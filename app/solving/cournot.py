@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.solving.calibration import base_market, describe_calibration
-from app.solving.economics import describe
+from app.solving.economics import describe, owner_warnings
 from app.solving.what_ifs import WhatIfs
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
@@ -21,8 +21,8 @@ def solve_cournot(
     monitor: Monitor | None = None,
     *,
     is_summary: bool = False,
-) -> tuple[Solution, Economics]:
-    """Solve a market and its what-ifs within one time limit."""
+) -> tuple[Solution, Economics, list[str]]:
+    """Solve a market and its what-ifs within one time limit. Also give any warnings."""
     clock = Clock(settings.time_limit, monitor)
     # Undefined figures are NaN here, and become null on the wire.
     with np.errstate(all="ignore"):
@@ -35,6 +35,7 @@ def solve_cournot(
         what_ifs = WhatIfs(problem, base, settings, clock, is_summary=is_summary)
         scenarios, sweep = what_ifs.answers()
         solution = replace(base.solution, seconds=clock.seconds)
-        economics = describe(problem, base, scenarios, sweep, is_summary=is_summary)
+        warnings = owner_warnings(problem)
+        economics = describe(problem, base, scenarios, sweep, warnings, is_summary=is_summary)
         economics.calibration = describe_calibration(problem, found, base, is_summary=is_summary)
-        return solution, economics
+        return solution, economics, warnings

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.files.grid import fold
 from app.solving.wire import Column, Columns, Groups, finite, table
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics, FirmFigures, OwnerFigures, PeriodFigures, PeriodLineFigures
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer
+from schemas.spelling import look_alikes
 from schemas.table import Table
 from solvers.arrays import Vector
 from solvers.markets import Oligopoly, Outcome
@@ -21,11 +21,12 @@ def describe(
     outcome: Outcome,
     scenarios: list[ScenarioAnswer],
     sweep: SweepAnswer | None,
+    warnings: list[str],
     *,
     is_summary: bool,
 ) -> Economics:
     """Gather the base market's figures and the answers to its what-ifs."""
-    notes = [*_notes(problem, outcome), *([_summary_note(outcome)] if is_summary else [])]
+    notes = [*_notes(problem, outcome, warnings), *([_summary_note(outcome)] if is_summary else [])]
     return Economics.model_validate(
         {
             "markets": list(_markets(outcome)),
@@ -178,17 +179,15 @@ def _summary_note(outcome: Outcome) -> str:
     return f"This summary has no x, firms or owners. The largest best-response gap {largest}."
 
 
-def _look_alikes(names: list[str]) -> tuple[str, str] | None:
-    """Return two names that differ only in letter case, spacing, punctuation or Unicode form."""
-    seen: dict[str, str] = {}
-    for name in names:
-        first = seen.setdefault(fold(name), name)
-        if first != name:
-            return first, name
-    return None
+def owner_warnings(problem: CournotProblem) -> list[str]:
+    """Point out owners whose names differ only in case or punctuation."""
+    pairs = look_alikes(list(dict.fromkeys(problem.firm_owners())))
+    named = [f"{one!r} and {two!r} are taken as two different owners." for one, two in pairs[:5]]
+    more = len(pairs) - len(named)
+    return [*named, f"So are {more:,} more owners that look like another."] if more else named
 
 
-def _notes(problem: CournotProblem, outcome: Outcome) -> Iterator[str]:
+def _notes(problem: CournotProblem, outcome: Outcome, warnings: list[str]) -> Iterator[str]:
     market, figures = outcome.market, outcome.figures
     if outcome.solution.status != "converged":
         yield "These figures describe the last point tried, which is not a proved equilibrium."
@@ -197,8 +196,7 @@ def _notes(problem: CournotProblem, outcome: Outcome) -> Iterator[str]:
             "Shared limits admit many Nash equilibria. This is the variational one, in which all "
             "firms face the same shadow price for each limit, as under tradable permits."
         )
-    if twins := _look_alikes(market.owner_names):
-        yield f"{twins[0]!r} and {twins[1]!r} are taken as two different owners."
+    yield from warnings
     if not market.has_common_demand:
         yield "The firms have their own prices. The market's is their average, weighted by output."
     if (figures.plant_price[figures.plants.output > 0] < 0).any() or (figures.price < 0).any():

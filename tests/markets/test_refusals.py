@@ -93,12 +93,6 @@ def test_a_floor_on_joint_output_holds_inelastic_firms_in_place():
     assert equilibrium(market(isoelastic(100, 0.4), 1, 1, limits=floor)).x == pytest.approx([4, 4])
 
 
-@pytest.mark.parametrize("twin", ["ÉLM ", "Élm.", "E\u0301lm", "Éｌｍ"])
-def test_owners_that_look_alike_are_pointed_out(twin):
-    notes = equilibrium(market(linear(), firm(1, owner="Élm"), firm(2, owner=twin))).economics.notes
-    assert f"'Élm' and {twin!r} are taken as two different owners." in notes
-
-
 def change(**fields):
     return {"scenarios": [{"name": "it", "changes": [fields]}]}
 

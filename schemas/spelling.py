@@ -1,0 +1,34 @@
+"""When two names are the same, and when they only look alike."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060\ufeff"))
+# Joins names, so that a million are treated in one call. Neither function below changes it.
+_JOINT = "x0joint0x"
+
+
+def tidy(text: str) -> str:
+    """Remove differences that nobody can see: spacing, padding and the storage of accents."""
+    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+
+
+def fold(text: str) -> str:
+    """Reduce text to its letters and digits, in one case."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def are_tidy(names: Sequence[str]) -> bool:
+    """Say whether `tidy` would leave every name as it is."""
+    joined = " ".join(names)
+    return tidy(joined) == joined
+
+
+def look_alikes(names: Sequence[str]) -> list[tuple[str, str]]:
+    """Pair each name with an earlier one from which it differs only in case or punctuation."""
+    folded = fold(f" {_JOINT} ".join(names)).split(_JOINT)
+    if len(folded) == len(names) == len(set(folded)):
+        return []
+    seen: dict[str, str] = {}
+    return [(first, name) for name in names if (first := seen.setdefault(fold(name), name)) != name]
