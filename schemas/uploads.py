@@ -1,7 +1,8 @@
 """Uploads: how to read a file, what goes beside it, and what comes back."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -14,7 +15,8 @@ from .job import Job
 _FormNumber = Annotated[float, Field(allow_inf_nan=False)]
 _Text = Annotated[str, Field(max_length=1000)]
 _SPAN = r" *[0-9]{1,9}( *- *[0-9]{1,9})? *"
-_Rows = Annotated[str, Field(max_length=1000, pattern=rf"^{_SPAN}(,{_SPAN})*$")]
+_Amounts = Annotated[str, Field(max_length=100_000)]
+_Rows = Annotated[str, Field(max_length=100_000, pattern=rf"^{_SPAN}(,{_SPAN})*$")]
 _Renaming = Annotated[str, Field(max_length=1000, pattern=r"^[^=].*=[^=]+$")]
 
 
@@ -43,6 +45,29 @@ class ReadOptions(Input):
     """`repeat` gives a merged number to each cell that it covers."""
     percent: Literal["fraction", "number"] | None = None
     """Whether 5% is read as 0.05 or as 5."""
+    other_columns: Literal["ignore"] | None = None
+    """`ignore` drops the unknown columns, except one that looks like a field the table lacks."""
+    other_sheets: Literal["ignore"] | None = None
+    """`ignore` leaves out a workbook's sheets of periods, lines and markets."""
+    repeated_names: Literal["number"] | None = None
+    """`number` tells apart firms that share a name, and names those with none after their row."""
+    blank_owners: Literal["above", "independent"] | None = None
+    """Whether a firm with an empty owner belongs to the owner above it, or to itself."""
+    similar_owners: Literal["join", "separate"] | None = None
+    """Whether owners that differ only in case or punctuation are one owner, or rivals."""
+    empty: list[_Text] = Field(default_factory=list, max_length=200)
+    """Texts that stand for an empty cell, such as `n/a`."""
+    cost: list[_Amounts] = Field(default_factory=list, max_length=200)
+    """Marginal costs by fuel or technology, for firms that have none: `Gas=50,Coal=30`. A bare
+    number serves the categories that are not named."""
+    fuel_price: list[_Amounts] = Field(default_factory=list, max_length=200)
+    """Fuel prices, for a table with heat rates or efficiencies: `Gas=4,Coal=2`, or one number."""
+    periods: bytes | None = None
+    """A further file: a table of periods, with their hours, demand and availability."""
+    lines: bytes | None = None
+    """A further file: a table of a network's lines."""
+    markets: bytes | None = None
+    """A further file: a table of markets or nodes, with their demand."""
 
     def renames(self) -> dict[str, str]:
         """Return the new names by the old."""
@@ -59,8 +84,13 @@ class ReadOptions(Input):
 
 
 def _covers(lists: list[str], row: int) -> bool:
-    spans = (span.split("-") for text in lists for span in text.split(","))
-    return any(min(map(int, ends)) <= row <= max(map(int, ends)) for ends in spans)
+    return any(low <= row <= high for text in lists for low, high in _spans(text))
+
+
+@lru_cache(maxsize=400)
+def _spans(text: str) -> list[tuple[int, int]]:
+    spans = ([int(end) for end in span.split("-")] for span in text.split(","))
+    return [(min(ends), max(ends)) for ends in spans]
 
 
 class UploadOptions(ReadOptions):
@@ -73,7 +103,23 @@ class UploadOptions(ReadOptions):
     scale: _FormNumber | None = None
     """Isoelastic demand: price = (scale/s)^(1/elasticity)."""
     elasticity: _FormNumber | None = None
-    """Isoelastic demand: the price elasticity, as a positive number."""
+    """Isoelastic or observed demand: the price elasticity, as a positive number."""
+    price: _FormNumber | None = None
+    """Observed demand: the price that buyers pay."""
+    quantity: _FormNumber | None = None
+    """Observed demand: the quantity sold. The default is the sum of the observed outputs."""
+    demand_shape: Literal["linear", "isoelastic"] | None = None
+    """Observed demand: the kind of curve. The default is linear."""
+    cost_shape: Literal["constant", "proportional"] | None = None
+    """How an inferred marginal cost varies with output."""
+    conduct: list[_Text] = Field(default_factory=list, max_length=200)
+    """From 0, a price taker, to 1, Cournot: `0.5` for all owners, or `A,B=0` for some."""
+    forward: list[_Text] = Field(default_factory=list, max_length=200)
+    """`A=100` says that the owner A has sold 100 ahead."""
+    leader: list[_Text] = Field(default_factory=list, max_length=200)
+    """The owners that move first: `A` or `A,B`."""
+    arbitrage: bool | None = None
+    """Whether a network is a pool, in which traders remove differences in price."""
     merge: list[_Text] = Field(default_factory=list, max_length=200)
     """Each adds a scenario in which the owners `A,B` merge."""
     tax: list[_Text] = Field(default_factory=list, max_length=200)
@@ -101,6 +147,63 @@ class FirmTable(Output):
     """The row of each firm, counted from 1."""
     notes: list[str]
     """What was skipped or assumed in reading the file."""
+    warnings: list[str] = Field(default_factory=list)
+    """Why an answer may be wrong for this data. Pass them on as a request's `warnings`."""
+    problem: dict[str, Any] = Field(default_factory=dict)
+    """The rest of a Cournot problem that the file gives, as a request states it: `owners`,
+    `scenarios`, `periods`, `markets`, `network` or an observed `demand`."""
+    categories: list[str] = Field(default_factory=list)
+    """The values of the fuel or technology column, by which `cost` can give costs."""
+
+
+class PreviewColumn(Output):
+    """One column of a table, and what it is taken for."""
+
+    letter: str
+    """Its letter. `column C` names it in `rename` and `ignore`, whatever the headings are."""
+    heading: str
+    """Its heading; empty if it has none."""
+    meaning: str | None
+    """A name from `meanings`, one such as `weight CO2`, or `ignore`. Null if it is unknown."""
+    likely: list[str]
+    """What an unknown column may be, the likeliest first."""
+
+
+class PreviewRow(Output):
+    """One row of a table, as text."""
+
+    number: int
+    """The row, counted from 1 as a spreadsheet shows it."""
+    cells: list[str]
+    """One text for each of `columns`."""
+
+
+class ColumnMeaning(Output):
+    """Something that a column may hold."""
+
+    name: str
+    """The name to give in `rename`."""
+    label: str
+    """The same in words."""
+
+
+class TablePreview(Output):
+    """The top of a table and the meaning of its columns, even if the table has faults."""
+
+    sheets: list[str]
+    """A workbook's sheets that are not empty."""
+    sheet: str | None
+    """The sheet shown."""
+    header_row: int | None
+    """The row of the headings. Null if none was found."""
+    columns: list[PreviewColumn]
+    """The columns that have a heading or a value."""
+    rows: list[PreviewRow]
+    """The first 8 rows under the header."""
+    row_count: int
+    """How many rows under the header are not empty."""
+    meanings: list[ColumnMeaning]
+    """All that a column may be, in the order of a menu."""
 
 
 class UploadedJob(Job):
@@ -128,6 +231,8 @@ class FileFault(FieldError):
     """The sheet of a workbook."""
     row: int | None = None
     """The row, counted from 1 as a spreadsheet shows it."""
+    rows: list[int] = Field(default_factory=list)
+    """Every row that has this fault, of which `row` is the first."""
     column: str | None = None
     """The column's letter."""
     heading: str | None = None
@@ -140,4 +245,6 @@ class FileProblem(ProblemDetails):
     """Why an upload was refused."""
 
     errors: Sequence[FileFault] = Field(default_factory=list)
-    """The faults, up to 20."""
+    """The faults, one for each kind and column, up to 20."""
+    warnings: list[str] = Field(default_factory=list)
+    """Doubts that would remain once the faults are settled, such as a lack of costs."""

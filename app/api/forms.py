@@ -23,6 +23,8 @@ from schemas.uploads import ReadOptions
 _Options = TypeVar("_Options", bound=ReadOptions)
 _MULTIPART = "multipart/form-data"
 _MOST_OPTION_BYTES = 32 * MIB
+_FURTHER_FILES = ("periods", "lines", "markets")
+_MOST_FILES = 2 + len(_FURTHER_FILES)
 _HOW_TO_SEND = "With curl: -F file=@firms.csv -F intercept=100 -F slope=1."
 # A file is read whole in any case, and the way through a temporary one costs more than its solve.
 MultiPartParser.spool_max_size = 64 * MIB
@@ -35,7 +37,7 @@ async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes
     for name in request.query_params.keys() & model.model_fields.keys():
         reject(f"Send {name} as a form field, not in the URL. {_HOW_TO_SEND}", field=name)
     try:
-        async with request.form(max_files=2, max_part_size=_MOST_OPTION_BYTES) as form:
+        async with request.form(max_files=_MOST_FILES, max_part_size=_MOST_OPTION_BYTES) as form:
             files = form.getlist("file")
             if len(files) != 1 or isinstance(files[0], str):
                 reject(f"Attach one file, with a file name, as the form field file. {_HOW_TO_SEND}")
@@ -56,11 +58,13 @@ async def _values(form: FormData, model: type[ReadOptions]) -> dict[str, Any]:
             continue
         if not isinstance(part, str) and (part.size or 0) > _MOST_OPTION_BYTES:
             reject(f"An option may take {_MOST_OPTION_BYTES:,} bytes.", field=shorten(name))
-        text = part if isinstance(part, str) else decode(await part.read(), "utf-8", [])
+        value = part if isinstance(part, str) else await part.read()
+        if isinstance(value, bytes) and name not in _FURTHER_FILES:
+            value = decode(value, "utf-8", [])
         known = model.model_fields.get(name)
         if known and get_origin(known.annotation) is list:
-            values.setdefault(name, []).append(text)
-        elif values.setdefault(name, text) != text:
+            values.setdefault(name, []).append(value)
+        elif values.setdefault(name, value) != value:
             reject(f"{shorten(name)} is given twice: keep one.", field=shorten(name))
     return values
 

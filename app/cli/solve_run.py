@@ -141,7 +141,7 @@ def _read(path: Path) -> bytes:
 
 
 def _options(given: dict[str, Any]) -> UploadOptions:
-    values = {name: given[name] for name in UploadOptions.model_fields}
+    values = {name: given[name] for name in UploadOptions.model_fields if name in given}
     if values["request"] and not values["request"].lstrip().startswith("{"):
         values["request"] = decode(_read(Path(values["request"])), "utf-8", [])
     try:

@@ -13,7 +13,16 @@ from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.files.admission import FileSubmission, admit_file
 from app.files.contents import Report, make_table
-from schemas.uploads import FileProblem, FirmTable, ReadOptions, UploadedJob, UploadOptions
+from app.files.preview import make_preview
+from app.files.reader import Maker
+from schemas.uploads import (
+    FileProblem,
+    FirmTable,
+    ReadOptions,
+    TablePreview,
+    UploadedJob,
+    UploadOptions,
+)
 
 _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
     422: {
@@ -22,6 +31,8 @@ _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
         "content": {PROBLEM_JSON: {"schema": reference(FileProblem)}},
     }
 }
+
+_TABLE = "A table of firms, as CSV, XLSX, XLS, XLSB or ODS."
 
 router = APIRouter(prefix="/v1", tags=["files"])
 
@@ -33,7 +44,7 @@ router = APIRouter(prefix="/v1", tags=["files"])
     openapi_extra=form_body(
         UploadOptions,
         "Upload",
-        "A table of firms (CSV or XLSX), the arrays of an affine problem (NPZ or MAT), or JSON.",
+        "A table of firms (CSV or a workbook), an affine problem (NPZ or MAT), or JSON.",
     ),
 )
 async def submit_file(request: Request, state: State, submit: Submit) -> Response:
@@ -51,11 +62,27 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
     operation_id="read_table",
     response_model=FirmTable,
     responses=_UPLOAD_PROBLEMS,
-    openapi_extra=form_body(ReadOptions, "TableUpload", "A table of firms, as CSV or XLSX."),
+    openapi_extra=form_body(ReadOptions, "TableUpload", _TABLE),
 )
 async def read_table(request: Request, state: State, _owner: Owner) -> Response:
     """Read a table of firms and return them as JSON. Nothing is solved or stored."""
+    return await _read(request, state, make_table)
+
+
+@router.post(
+    "/previews",
+    operation_id="preview_table",
+    response_model=TablePreview,
+    responses=_UPLOAD_PROBLEMS,
+    openapi_extra=form_body(ReadOptions, "PreviewUpload", _TABLE),
+)
+async def preview_table(request: Request, state: State, _owner: Owner) -> Response:
+    """Show a table's first rows and what each column is taken for, even if it has faults."""
+    return await _read(request, state, make_preview)
+
+
+async def _read(request: Request, state: State, make: Maker) -> Response:
     data, options = await receive_upload(request, ReadOptions)
-    read = partial(make_table, UploadOptions(**dict(options)), state.config.max_unpacked_bytes)
-    _, table = await state.offloader.read(read, Report, data)
-    return await bytes_response(table)
+    read = partial(make, UploadOptions(**dict(options)), state.config.max_unpacked_bytes)
+    _, answer = await state.offloader.read(read, Report, data)
+    return await bytes_response(answer)
