@@ -64,6 +64,13 @@ class Exchange:
         read = partial(_read, model, response)
         return read() if len(response.content) <= _PARSED_IN_PLACE_BYTES else (yield read)
 
+    def _download(self, signature: bytes, call: Call) -> Plan[bytes]:
+        """Return the answer to a call as a file, which a proxy's sign-in page must not pass for."""
+        response = yield from self._send(call)
+        if not response.content.startswith(signature):
+            raise _foreign(response)
+        return response.content
+
     def _send(self, call: Call) -> Plan[httpx.Response]:
         """Return a successful answer, or raise the last failure."""
         request, pause, deadline = self._build(call), _FIRST_PAUSE, call.deadline
@@ -108,10 +115,14 @@ def _read(model: type[_Model], response: httpx.Response) -> _Model:
     try:
         return model.model_validate_json(response.content)
     except ValidationError as error:
-        message = f"The answer (HTTP {response.status_code}) is not a goldeq service's."
-        if response.has_redirect_location:
-            message += f" It redirects to {response.headers['Location']}."
-        raise UnreachableError(message) from error
+        raise _foreign(response) from error
+
+
+def _foreign(response: httpx.Response) -> UnreachableError:
+    message = f"The answer (HTTP {response.status_code}) is not a goldeq service's."
+    if response.has_redirect_location:
+        message += f" It redirects to {response.headers['Location']}."
+    return UnreachableError(message)
 
 
 def _refusal(response: httpx.Response) -> GoldeqError:

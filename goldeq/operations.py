@@ -22,6 +22,8 @@ OnProgress: TypeAlias = Callable[[Job], object] | None
 _LONGEST_WAIT = 25.0
 _PROGRESS_SECONDS = 0.5
 _SHORTEST_POLL = 0.1
+# An XLSX file is a ZIP archive, and these are its first bytes.
+_XLSX = b"PK\x03\x04"
 
 
 class SolvedJob(Job):
@@ -117,6 +119,11 @@ class Operations(Exchange):
         """Return D against iterations and seconds, for a job that has a result."""
         with _about(job):
             return (yield from self._fetch(Trace, Call("GET", f"{_path(job)}/trace")))
+
+    def report(self, job: JobOrId) -> Plan[bytes]:
+        """Return a job that has a result as the bytes of an XLSX workbook."""
+        with _about(job):
+            return (yield from self._download(_XLSX, Call("GET", f"{_path(job)}/report.xlsx")))
 
     def cancel(self, job: JobOrId) -> Plan[Job]:
         """Stop a job, and return it. A running one keeps its last iterate."""

@@ -20,8 +20,13 @@ T = TypeVar("T")
 _INLINE_BYTES = MIB // 2
 _PARSERS_AT_ONCE = 2
 _READERS_AT_ONCE = 3
-_PARSER_MODULES = ("app.intake.admission", "app.reports.curve", "app.reports.tables")
-_READER_MODULES = ("app.files.admission", "app.files.arrays", "app.files.workbook")
+_PARSER_MODULES = ("app.intake.admission", "app.reports.curve", "app.reports.stored")
+_READER_MODULES = (
+    "app.files.admission",
+    "app.files.arrays",
+    "app.files.workbook",
+    "app.reports.workbook",
+)
 
 
 class _Callers:
@@ -93,3 +98,17 @@ class Offloader:
                 )
         finally:
             self._reading.release()
+
+    async def write(self, work: Work[None]) -> bytes:
+        """Return the report that `work` writes in a reader's process, or raise ApiError."""
+        try:
+            async with self._reading:
+                _, made = await self._readers.use(lambda caller: caller.call(work, type(None), b""))
+        except ChildError as error:
+            if error.reason == "crash":
+                detail = "The process that was writing the report died. The service's log says why."
+                raise Kind.INTERNAL.error(detail) from error
+            setting = "read_timeout" if error.reason == "time" else "max_memory_bytes"
+            fact = f"The report needs too much {error.reason}, so download the tables as CSV"
+            raise over_limit(fact, setting, getattr(self._config, setting)) from None
+        return made

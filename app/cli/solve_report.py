@@ -1,13 +1,13 @@
 """Print a result for people: the verdict, the economics, the what-ifs, and what is proved."""
 
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context
 
 from rich.console import Console
 
 from app.cli.solve_calibration import print_calibration
 from app.cli.solve_tables import MOST_ROWS, figure, fixed, heading, labelled, print_table
 from app.cli.solve_what_ifs import TOTALS, print_scenario, print_sweep
+from app.reports.claims import claims, remarks, verdict
 from schemas.economics import Economics, FirmFigures, OwnerFigures
 from schemas.result import Result
 from schemas.table import records
@@ -25,8 +25,7 @@ _MARKET_FIGURES = {
 def print_report(console: Console, result: Result) -> None:
     """Print the whole report."""
     converged = result.status == "converged"
-    verdict = "Converged" if converged else f"Not converged ({result.status.replace('_', ' ')})"
-    console.print(verdict, style="bold green" if converged else "bold red")
+    console.print(verdict(result.status), style="bold green" if converged else "bold red")
     console.print(result.message)
     if result.status == "no_equilibrium":
         return
@@ -74,8 +73,7 @@ def _print_economics(console: Console, economics: Economics) -> None:
     shown = [field for field in TOTALS if field != "congestion_rent" or economics.lines]
     totals = [figure(getattr(economics.totals, field)) for field in shown]
     print_table(console, ["", *map(TOTALS.__getitem__, shown)], [["Total", *totals]])
-    remarks = [market.consumer_surplus_note for market in economics.markets] + economics.notes
-    for remark in dict.fromkeys(filter(None, remarks)):
+    for remark in remarks(economics):
         console.print(remark, style="dim")
     for scenario in economics.scenarios:
         print_scenario(console, scenario)
@@ -146,50 +144,9 @@ def _print_sales(console: Console, firms: list[FirmFigures]) -> None:
     print_table(console, ["Sales", "Quantity"], rows, total=len(sales))
 
 
-def _at_most(bound: float) -> str:
-    """Print a bound to two digits without rounding it down."""
-    return f"{float(Context(2, ROUND_CEILING).create_decimal(bound)):.1e}"
-
-
 def _print_certificate(console: Console, result: Result) -> None:
     heading(console, "Certificate")
-    certificate, lines = result.certificate, []
-    if certificate.unique is False:
-        lines.append("There are several equilibria.")
-    elif not certificate.unique:
-        lines.append("Uniqueness is not proved: there may be other equilibria.")
-    elif result.economics and result.economics.limits:
-        lines.append("There is exactly one equilibrium with the same shadow prices for all firms.")
-    else:
-        lines.append("There is exactly one equilibrium.")
-    if certificate.error_bound is not None:
-        subject = "The outputs are" if result.economics else "x is"
-        bound = _at_most(certificate.error_bound)
-        target = "it" if certificate.unique else "an equilibrium"
-        lines.append(f"{subject} within {bound} of {target}, before rounding for display.")
-    if result.economics:
-        lines += _market_evidence(result.economics)
-    if (rate := certificate.rate) is not None:
-        lines.append(
-            "At the certified rate, fixed steps alone would reach the tolerance in "
-            f"{rate.iterations_needed:,} iterations."
-        )
-    for line in lines:
+    for line in claims(result):
         console.print(f"- {line}")
-    for note in certificate.notes:
+    for note in result.certificate.notes:
         console.print(f"- {note}", style="dim")
-
-
-def _market_evidence(economics: Economics) -> list[str]:
-    lines = []
-    bounds = [market.price_error_bound for market in economics.markets]
-    if None not in bounds:
-        lines.append(f"Each price is within {_at_most(max(filter(None, bounds), default=0))}.")
-    gaps = [owner.best_response_gap for owner in economics.owners]
-    if not gaps:  # A summary has the largest in its notes.
-        return lines
-    if None in gaps:
-        return [*lines, "What an owner could gain by acting alone has no bound, or was not found."]
-    gap = max(filter(None, gaps), default=0)
-    gain = f"at most {_at_most(gap)}" if gap else "nothing"
-    return [*lines, f"An owner that changed its outputs alone would gain {gain}."]

@@ -1,1 +1,1 @@
-"""A result as CSV tables and plots. Importing `app.reports.figure` loads matplotlib."""
+"""A result as tables, a workbook and plots. `workbook` loads XlsxWriter, `figure` matplotlib."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from app.reports.firms import flat_firm
 from schemas.cournot_parts import Demand, Firm
 from schemas.economics_calibration import Calibration
-from schemas.table import Record, records
+from schemas.table import records
 
 _COSTS = ("marginal_cost", "quadratic_cost")
 
@@ -25,7 +26,7 @@ def calibration_rows(found: Calibration) -> Iterator[Sequence[Any]]:
     for fit in found.elasticities:
         yield "market", fit.market, "observed_elasticity", fit.observed
         yield "market", fit.market, "fitted_elasticity", fit.fitted
-    for firm in map(_flat, records(found.firms)):
+    for firm in map(flat_firm, records(found.firms)):
         inferred = (*_COSTS, *(name for name in firm if name not in Firm.model_fields))
         yield from (("firm", firm["name"], name, firm[name]) for name in inferred)
     for margin in records(found.margins):
@@ -33,25 +34,3 @@ def calibration_rows(found: Calibration) -> Iterator[Sequence[Any]]:
         yield "firm", margin["name"], "fitted_margin", margin["fitted"]
     yield "total", None, "misfit", found.misfit
     yield "total", None, "reproduced", found.reproduced
-
-
-def calibrated_firm_rows(found: Calibration) -> Iterator[Sequence[Any]]:
-    """Give the firms as a table that can be uploaded, with only the columns in use."""
-    firms, defaults = list(map(_flat, records(found.firms))), Firm.model_fields
-    used = {
-        name
-        for firm in firms
-        for name, value in firm.items()
-        if name not in defaults or value != defaults[name].default
-    }
-    headings = [*filter(used.__contains__, defaults), *sorted(used.difference(defaults))]
-    yield headings
-    yield from (list(map(firm.get, headings)) for firm in firms)
-
-
-def _flat(firm: Record) -> dict[str, Any]:
-    """Spread a firm's demand and transport costs over the columns that an upload has for them."""
-    flat = dict(firm)
-    demand, routes = dict(flat.pop("demand") or {}), flat.pop("transport_costs") or {}
-    demand.pop("kind", None)
-    return flat | demand | {f"transport cost {name}": cost for name, cost in routes.items()}

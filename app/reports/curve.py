@@ -17,12 +17,13 @@ Point: TypeAlias = tuple[float, float]
 
 
 class RunSummary(BaseModel):
-    """The part of a `Result` that its plot shows."""
+    """The part of a `Result` that goes with its trace."""
 
     status: str
     method: str
     iterations: int
     certificate: Certificate
+    warnings: list[str] = []
 
 
 class _Job(BaseModel):

@@ -3,18 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel
-from pydantic_core import from_json
 
 from app.errors import Kind
 from app.files.grid import DecimalMark
-from app.reports.calibration import calibrated_firm_rows, calibration_rows
+from app.reports.calibration import calibration_rows
+from app.reports.firms import firm_rows
 from app.reports.names import ResultTable as ResultTable
-from schemas.cournot_parts import Firm
 from schemas.economics import (
     Economics,
     FirmFigures,
@@ -28,13 +27,10 @@ from schemas.economics import (
 )
 from schemas.economics_what_ifs import (
     Comparison,
-    PeriodComparison,
-    ProducerComparison,
     WhatIfAnswer,
 )
-from schemas.job import Job
 from schemas.result import Result, Trace
-from schemas.table import Table, column, records
+from schemas.table import column, records
 
 Rows: TypeAlias = Iterable[Sequence[Any]]
 
@@ -68,33 +64,6 @@ OF_A_CALIBRATION = ("calibration", "calibrated-firms")
 NOT_IN_A_SUMMARY = ("x", "firms", "owners", "period-outputs", "calibrated-firms")
 
 
-def job_table(table: ResultTable, decimal: DecimalMark, stored: bytes) -> tuple[None, bytes]:
-    """Write one table of a job's JSON as CSV, or raise ApiError if the job lacks it."""
-    job = _read_job(stored)
-    if job.result is None:
-        why = "A batch has no tables" if job.kind == "batch" else f"The job is {job.state}"
-        raise Kind.NO_RESULT.error(f"{why}, so there is no result to download.")
-    rows = result_rows(job.result, table)
-    if rows is None:
-        raise Kind.NO_RESULT.error(f"Only a market has the table {table}. Ask for x.csv.")
-    return None, as_csv(rows, decimal)
-
-
-def _read_job(stored: bytes) -> Job:
-    """Read a stored job, which was valid when written, without a model for each firm."""
-    job = from_json(stored)
-    if economics := (job["result"] or {}).get("economics"):
-        for table in ("firms", "owners", "periods", "period-lines"):
-            economics[_field(table)] = Table.of(_MODELS[table], economics.get(_field(table), []))
-        if found := economics.get("calibration"):
-            found["firms"] = Table.of(Firm, found["firms"])
-        for answer in (*economics["scenarios"], *(economics["sweep"] or {}).get("points", ())):
-            for name in ("firms", "owners"):
-                answer[name] = Table.of(ProducerComparison, answer[name])
-            answer["periods"] = Table.of(PeriodComparison, answer.get("periods", []))
-    return Job.model_validate(job)
-
-
 def result_rows(result: Result, table: ResultTable) -> Rows | None:
     """Return a table with its header, or None if only a market has that table.
 
@@ -112,8 +81,8 @@ def result_rows(result: Result, table: ResultTable) -> Rows | None:
     if table in OF_A_CALIBRATION:
         if economics.calibration is None:
             raise Kind.NO_RESULT.error(f"Nothing was observed, so there is no table {table}.")
-        write = calibration_rows if table == "calibration" else calibrated_firm_rows
-        return write(economics.calibration)
+        found = economics.calibration
+        return calibration_rows(found) if table == "calibration" else firm_rows(found.firms)
     if table == "period-outputs":
         return _period_outputs(result, economics)
     if table in _MODELS:
@@ -147,12 +116,8 @@ def _spell(value: Any, decimal: DecimalMark) -> str:
     return _FORMULA_START.sub(r"\1'", "; ".join(value) if isinstance(value, list) else value)
 
 
-def _field(table: str) -> str:
-    return table.replace("-", "_")
-
-
 def _figures(economics: Economics, table: str, status: str) -> Iterator[list[Any]]:
-    items = [economics.totals] if table == "totals" else getattr(economics, _field(table))
+    items = [economics.totals] if table == "totals" else getattr(economics, table.replace("-", "_"))
     later, fields = _LATER_COLUMNS.get(table, ()), _MODELS[table].model_fields
     leading = ("name", "owner") if table == "firms" else ()
     first = [*leading, *(name for name in fields if name not in (*leading, *later, "sales"))]
@@ -196,12 +161,14 @@ def _what_ifs(economics: Economics) -> Iterator[Sequence[Any]]:
     """One row for each figure, which suits a pivot table."""
     yield "what_if", "value", "status", "level", "name", "figure", "before", "after", "change"
     for name, value, answer in what_if_answers(economics):
-        for row in list(_comparisons(answer)) or [(None,) * 6]:
+        for row in list(comparisons(answer)) or [(None,) * 6]:
             yield name, value, answer.status, *row
 
 
-def _comparisons(answer: WhatIfAnswer) -> Iterator[Sequence[Any]]:
-    tables = {level: getattr(answer, field) for field, level in _WHAT_IF_LEVELS.items()}
+def comparisons(answer: WhatIfAnswer, omit: Collection[str] = ()) -> Iterator[Sequence[Any]]:
+    """Give level, name, figure, before, after and change, but not for the lists in `omit`."""
+    levels = _WHAT_IF_LEVELS.items()
+    tables = {level: getattr(answer, field) for field, level in levels if field not in omit}
     tables["total"] = [answer.totals] if answer.totals else []
     for level, items in tables.items():
         for item in records(items):

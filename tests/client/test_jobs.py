@@ -16,6 +16,7 @@ from goldeq import (
     UnreachableError,
     WaitTimeoutError,
 )
+from tests.reports.reading import Report
 from tests.support.requests import lasting, small, small_answer
 from tests.support.waiting import eventually
 
@@ -163,7 +164,21 @@ def test_a_bad_address_or_key_is_refused_without_showing_the_key(url, key):
     assert "cret" not in str(refused.value)
 
 
-def test_the_examples_in_the_docs_run(service, monkeypatch):
+def test_a_report_is_a_workbook_and_never_a_proxys_page(connect, proxy):
+    client = connect(proxy.url)
+    job = client.solve(small())
+    proxy.faults = [503]
+    assert Report(client.report(job)).table("x", "Index")["x"] == job.result.x
+    proxy.faults = [200]
+    with pytest.raises(UnreachableError) as caught:
+        client.report(job.id)
+    assert caught.value.job_id == job.id
+    with pytest.raises(ServiceError, match="A batch has no tables"):
+        client.report(client.solve_batch([small()]))
+
+
+def test_the_examples_in_the_docs_run(service, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / "client.md").read_text(), re.DOTALL)
     names = {}

@@ -1,24 +1,49 @@
-"""The routes that give a job's result as CSV, and its trace as CSV or as a plot."""
+"""The routes that give a job's result as a workbook or as CSV, and its trace as CSV or a plot."""
 
+import asyncio
+import json
+import pathlib
+import shutil
+import tempfile
+from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Annotated, Any, Literal
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, Path, Query, Response
 
 from app.api.access import JOB_RESPONSES, LoadedRecord
+from app.api.error_responses import error_responses
 from app.api.state import State
 from app.api.streaming import bytes_response
+from app.errors import Kind
 from app.files.grid import DecimalMark
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
-from app.reports.tables import ResultTable, as_csv, job_table, trace_rows
+from app.reports.stored import job_table, job_workbook, no_result
+from app.reports.tables import ResultTable, as_csv, trace_rows
+from app.store.answers import Text
 from schemas.result import Trace
 
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+_WARNINGS = "Goldeq-Warnings"
+# Proxies commonly refuse an answer whose headers pass 4 KiB.
+_MOST_WARNING_BYTES = 3000
+_TABLE = {
+    "description": "The table.",
+    "content": {"text/csv": {"schema": {"type": "string"}}},
+    "headers": {
+        _WARNINGS: {
+            "description": "The result's `warnings` as a JSON array, if it has any.",
+            "schema": {"type": "string"},
+        }
+    },
+}
 _CSV: dict[str, Any] = {
     "tags": ["files"],
     "response_class": Response,
-    "responses": JOB_RESPONSES
-    | {200: {"description": "The table.", "content": {"text/csv": {"schema": {"type": "string"}}}}},
+    "responses": JOB_RESPONSES | {200: _TABLE},
 }
 _Decimal = Annotated[
     DecimalMark, Query(description="`comma` writes decimal commas, with semicolons between cells.")
@@ -27,6 +52,8 @@ _Against = Annotated[Axis, Query(description="What the horizontal axis shows.")]
 
 # matplotlib is not safe in two threads, and waiting plots must not take the shared ones.
 _one_at_a_time = CapacityLimiter(1)
+# Reports are written in the processes that read uploads, and leave one of those free.
+_report_turns = asyncio.Semaphore(2)
 
 router = APIRouter(prefix="/v1/jobs/{id}")
 
@@ -39,10 +66,57 @@ async def _trace(state: State, record: LoadedRecord) -> Trace:
 _LoadedTrace = Annotated[Trace, Depends(_trace)]
 
 
+@router.get(
+    "/report.xlsx",
+    operation_id="download_report",
+    tags=["files"],
+    response_class=Response,
+    responses=JOB_RESPONSES
+    | error_responses(429)
+    | {200: {"description": "The workbook.", "content": {_XLSX: _BINARY}}},
+)
+async def download_report(state: State, record: LoadedRecord) -> Response:
+    """Download a job as one workbook: a summary, each table, the certificate and the inputs."""
+    if record.is_batch or not record.ended:
+        raise no_result(record.summary())
+    try:
+        await asyncio.wait_for(_report_turns.acquire(), state.config.read_timeout)
+    except TimeoutError:
+        raise Kind.BUSY.error("Other reports are being written. Try again shortly.") from None
+    try:
+        workbook = await _write_report(state, record)
+    finally:
+        _report_turns.release()
+    return await _attachment("report.xlsx", workbook, _XLSX)
+
+
+async def _write_report(state: State, record: LoadedRecord) -> bytes:
+    """Hand the job over in files, so that the API never holds it and can clear up after a kill."""
+    folder = pathlib.Path(tempfile.mkdtemp(prefix="goldeq-report-"))
+    request, job = folder / "request", folder / "job"
+    try:
+        await _save(state.store.request_text(record), request)
+        await _save(state.store.job_text(record), job)
+        return await state.offloader.write(partial(job_workbook, request, record.is_packed, job))
+    finally:
+        await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
+
+
+async def _save(text: Text, path: pathlib.Path) -> None:
+    with path.open("wb") as file:
+        async for piece in text.pieces:
+            await asyncio.to_thread(file.write, piece)
+
+
 @router.get("/trace.csv", operation_id="download_trace", **_CSV)
-async def download_trace(trace: _LoadedTrace, decimal: _Decimal = "point") -> Response:
+async def download_trace(
+    state: State, record: LoadedRecord, trace: _LoadedTrace, decimal: _Decimal = "point"
+) -> Response:
     """Download D against iterations and seconds as CSV."""
-    return await _attachment("trace", await to_thread.run_sync(as_csv, trace_rows(trace), decimal))
+    job = state.store.job_text(record)
+    run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
+    text = await to_thread.run_sync(as_csv, trace_rows(trace), decimal)
+    return await _attachment("trace.csv", text, "text/csv", run.warnings)
 
 
 @router.get("/{table}.csv", operation_id="download_table", **_CSV)
@@ -54,13 +128,26 @@ async def download_table(
 ) -> Response:
     """Download one table of a job's result as CSV. No name in it can run as a formula."""
     write, job = partial(job_table, table, decimal), state.store.job_text(record)
-    _, text = await state.offloader.parse_stored(write, type(None), job)
-    return await _attachment(table, text)
+    warnings, text = await state.offloader.parse_stored(write, list[str], job)
+    return await _attachment(f"{table}.csv", text, "text/csv", warnings)
 
 
-async def _attachment(name: str, text: bytes) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return await bytes_response(text, headers, "text/csv")
+async def _attachment(
+    name: str, body: bytes, media_type: str, warnings: Sequence[str] = ()
+) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    if warnings:
+        headers[_WARNINGS] = _in_a_header(warnings)
+    return await bytes_response(body, headers, media_type)
+
+
+def _in_a_header(warnings: Sequence[str]) -> str:
+    """Write the warnings as JSON in ASCII. If some do not fit, the last entry says so."""
+    sizes = accumulate(len(json.dumps(warning)) + 2 for warning in warnings)
+    shown = list(warnings[: sum(size <= _MOST_WARNING_BYTES for size in sizes)])
+    if left := len(warnings) - len(shown):
+        shown.append(f"Warnings that do not fit here: {left:,}. See the job's result.warnings.")
+    return json.dumps(shown)
 
 
 def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> None:
@@ -72,7 +159,7 @@ def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> Non
         steps = f"{run.iterations:,} step{'' if run.iterations == 1 else 's'}"
         return encode(draw([curve], axis, f"{steps}, status: {run.status}"), image_format)
 
-    content = {media_type: {"schema": {"type": "string", "format": "binary"}}}
+    content = {media_type: _BINARY}
 
     @router.get(
         f"/trace.{image_format}",

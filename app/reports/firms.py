@@ -1,0 +1,36 @@
+"""Firms as a table with the headings that an upload takes."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from schemas.cournot_parts import Firm, Limit
+from schemas.table import Record, records
+
+_BY_MARKET = {"transport_costs": "transport cost", "observed_sales": "observed sales"}
+
+
+def firm_rows(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Iterator[Sequence[Any]]:
+    """Give the header and a row for each firm, with only the columns in use."""
+    flat = list(map(flat_firm, records(firms)))
+    defaults = {name: field.default for name, field in Firm.model_fields.items()}
+    used = {
+        name
+        for firm in flat
+        for name, value in firm.items()
+        if name not in defaults or value != defaults[name]
+    }
+    fields = [*filter(used.__contains__, defaults), *sorted(used.difference(defaults))]
+    weights = {f"weight {limit.name}": limit.weights for limit in limits if limit.weights}
+    yield [*fields, *weights]
+    for firm in flat:
+        yield [*map(firm.get, fields), *(each.get(firm["name"]) for each in weights.values())]
+
+
+def flat_firm(firm: Record) -> dict[str, Any]:
+    """Spread a firm's demand, and what it has by market, over an upload's columns."""
+    flat = dict(firm)
+    flat.update(flat.pop("demand") or {})
+    flat.pop("kind", None)
+    for field, heading in _BY_MARKET.items():
+        flat |= {f"{heading} {name}": value for name, value in (flat.pop(field) or {}).items()}
+    return flat

@@ -1,0 +1,49 @@
+"""Draw a table's columns as a spreadsheet's own chart, which follows its cells."""
+
+from typing import Any
+
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from app.reports.sheets.parts import Grid, Plot
+
+CHART_ROWS = 15
+_COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"
+_MARKED_UP_TO_POINTS = 50
+
+
+def add_chart(
+    book: Workbook, tab: Worksheet, plot: Plot, top: int, grid: Grid, first_row: int
+) -> None:
+    """Put a chart at the row `top`, of a table whose first figures are in `first_row`."""
+    is_numeric = not isinstance(grid.rows[0][0], str)
+    # A sweep's values may come in any order, and only those in order can be joined.
+    places = [row[0] for row in grid.rows[: plot.points]]
+    is_joined = not is_numeric or sorted(places) in (places, places[::-1])
+    is_marked = plot.points <= _MARKED_UP_TO_POINTS or not is_joined
+    chart = book.add_chart(
+        {"type": "scatter", "subtype": "straight_with_markers"} if is_numeric else {"type": "line"}
+    )
+    starts = range(first_row, first_row + len(grid.rows), plot.points)
+    # Names are references to cells: given as text, one that begins with = would be a formula.
+    for start, colour in zip(starts, _COLOURS, strict=False):
+        end = start + plot.points - 1
+        marker = {"type": "circle", "size": 5, "fill": {"color": colour}, "border": {"none": True}}
+        series: dict[str, Any] = {
+            "name": [tab.name, start, 1] if starts[1:] else [tab.name, first_row - 1, plot.column],
+            "categories": [tab.name, start, 0, end, 0],
+            "values": [tab.name, start, plot.column, end, plot.column],
+            "line": {"color": colour, "width": 1.5} if is_joined else {"none": True},
+            "marker": marker if is_marked else {"type": "none"},
+        }
+        chart.add_series(series)
+    lines = {"visible": True, "line": {"color": "#E3E7EC"}}
+    chart.set_x_axis({"name": grid.headings[0], "label_position": "low"})
+    chart.set_y_axis(
+        {"name": grid.headings[plot.column], "major_gridlines": lines, "num_format": "General"}
+    )
+    shown = f"The first {len(_COLOURS)} of {len(starts):,} markets"
+    chart.set_title({"name": shown} if len(starts) > len(_COLOURS) else {"none": True})
+    chart.set_legend({"position": "right"} if starts[1:] else {"none": True})
+    chart.set_size({"width": 620, "height": 20 * CHART_ROWS - 10})
+    tab.insert_chart(top, 0, chart, {"y_offset": 5})
