@@ -100,9 +100,9 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
 
 
 def _make_request(data: bytes, options: UploadOptions, max_unpacked: int) -> tuple[Report, bytes]:
-    """Read the file in this process, unless it is a MAT file, on which SciPy's reader may crash."""
+    """Read the file in this process, unless its reader is native code, which may crash."""
     try:
-        if not _is_mat(data, max_unpacked):
+        if not _needs_a_child(data, max_unpacked):
             return make_request(options, max_unpacked, data)
     except MemoryError:
         raise Kind.INTERNAL.error("This machine has too little memory for the file.") from None
@@ -115,9 +115,9 @@ def _make_request(data: bytes, options: UploadOptions, max_unpacked: int) -> tup
     return read_file(make_request, data, options, max_unpacked)
 
 
-def _is_mat(data: bytes, max_unpacked: int) -> bool:
+def _needs_a_child(data: bytes, max_unpacked: int) -> bool:
     try:
-        return identify(data, max_unpacked) == "mat"
+        return identify(data, max_unpacked) not in ("text", "npz")
     except Exception:
         return False  # `make_request` meets the same fault, and explains it.
 

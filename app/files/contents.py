@@ -15,6 +15,7 @@ from app.files.delimited import read_delimited
 from app.files.faults import fault, refusal, reject, shown
 from app.files.formats import Format, identify
 from app.files.grid import Grid
+from app.files.sheets import choose_sheet
 from app.files.source_map import SourceMap
 from app.files.table import read_firms
 from app.files.text import decode
@@ -99,7 +100,9 @@ def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Dra
 
         with _reporting_damage():
             add_arrays(request, data, kind, options, max_unpacked, report.notes)
-    elif isinstance(content := _read_text_or_sheet(data, kind, options, report.notes), Grid):
+    elif isinstance(
+        content := _read_text_or_sheet(data, kind, max_unpacked, options, report.notes), Grid
+    ):
         names = [*builder.named(request, "markets"), *builder.named(request, "limits")]
         table = read_firms(content, options, report.notes, names)
         builder.add_table(request, table)
@@ -115,7 +118,11 @@ def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[
     notes: list[str] = []
     with _reporting_damage():
         kind = identify(data, max_unpacked)
-    grid = None if kind in ("npz", "mat") else _read_text_or_sheet(data, kind, options, notes)
+    grid = (
+        None
+        if kind in ("npz", "mat")
+        else _read_text_or_sheet(data, kind, max_unpacked, options, notes)
+    )
     if not isinstance(grid, Grid):
         reject("This file is no table of firms. Send a CSV or XLSX file.")
     table = read_firms(grid, options, notes, [])
@@ -131,22 +138,22 @@ def _reporting_damage() -> Iterator[None]:
     """Libraries that parse binary formats raise almost anything on a damaged file."""
     try:
         yield
-    except (ApiError, MemoryError):
+    except (ApiError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic in calamine is no Exception.
         reason = shown(str(error) or type(error).__name__)
         reject(f"The file is damaged or incomplete ({reason}). Save it again.")
 
 
 def _read_text_or_sheet(
-    data: bytes, kind: Format, options: UploadOptions, notes: list[str]
+    data: bytes, kind: Format, max_unpacked: int, options: UploadOptions, notes: list[str]
 ) -> Grid | str:
     """Return a table's cells, or the text of a JSON file."""
-    if kind == "xlsx":
-        from app.files.workbook import read_workbook  # Slow to import, and most files are text.
+    if kind != "text":
+        from app.files.workbook import read_sheets  # Slow to import, and most files are text.
 
         with _reporting_damage():
-            return read_workbook(data, options, notes)
+            return choose_sheet(read_sheets(data, kind, max_unpacked), options, notes)
     text = decode(data, options.encoding, notes)
     return text if _JSON_START.match(text) else read_delimited(text, options)
 

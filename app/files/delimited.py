@@ -6,8 +6,9 @@ import re
 from itertools import islice
 
 from app.files.faults import reject
-from app.files.grid import Grid, Row, tidy
+from app.files.grid import Grid, Row
 from app.files.headings import HEADER_SEARCH_ROWS, count_known
+from schemas.spelling import tidy
 from schemas.uploads import ReadOptions
 
 _SEPARATORS = ",;\t|"

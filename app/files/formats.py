@@ -10,15 +10,20 @@ from typing import Literal, NoReturn, TypeAlias
 from app.errors import limit_text
 from app.files.faults import reject, reject_too_large
 
-Format: TypeAlias = Literal["text", "xlsx", "npz", "mat"]
+Format: TypeAlias = Literal["text", "xlsx", "xlsb", "xls", "ods", "npz", "mat"]
+ARRAY_FORMATS = ("npz", "mat")
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
 _CHUNK_BYTES = 1 << 20
 _SAVE_AS_XLSX = "Save it as .xlsx or as CSV."
 _SAVE_AS_V7 = "Save it with save('problem.mat', '-v7')."
+_WORKBOOK_PARTS: dict[str, Format] = {
+    "xl/workbook.xml": "xlsx",
+    "xl/workbook.bin": "xlsb",
+    "content.xml": "ods",
+}
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": f"This is an old .xls workbook, or it has a password. {_SAVE_AS_XLSX}",
     b"MATLAB 7.3": f"This MAT file is in the HDF5 format of version 7.3. {_SAVE_AS_V7}",
     b"\x89HDF": f"This is an HDF5 file. {_SAVE_AS_V7}",
     b"# Created by Octave": f"This is Octave's text format. {_SAVE_AS_V7}",
@@ -35,6 +40,8 @@ def identify(data: bytes, max_unpacked_bytes: int) -> Format:
     for start, message in _UNSUPPORTED.items():
         if data.startswith(start):
             reject(message)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return "xls"
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _identify_archive(data, max_unpacked_bytes)
     if data[124:_MAT_HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -55,10 +62,10 @@ def _identify_archive(data: bytes, limit: int) -> Format:
     if sum(member.file_size for member in members) > limit:
         reject_unpacked_size(limit)
     names = [member.filename for member in members]
-    if "xl/workbook.xml" in names:
-        return "xlsx"
+    for part in _WORKBOOK_PARTS.keys() & names:
+        return _WORKBOOK_PARTS[part]
     if not all(name.endswith(".npy") for name in names):
-        reject(f"This archive is neither XLSX nor NPZ. Is it a spreadsheet? {_SAVE_AS_XLSX}")
+        reject("This archive is neither a workbook nor NPZ. Unpack it, if it holds the table.")
     return "npz"
 
 

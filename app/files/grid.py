@@ -1,7 +1,5 @@
 """The cells of a sheet, whichever format they came from."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -20,6 +18,8 @@ class Unusable:
     """A cell that holds neither text nor a number, with what to do about it."""
 
     reason: str
+    text: str
+    is_date: bool = False
 
 
 Cell: TypeAlias = str | float | Percent | Unusable
@@ -34,6 +34,7 @@ class Grid:
     sheet: str | None = None
     # The mark that the format itself implies, for when no cell settles it.
     decimal: DecimalMark | None = None
+    is_hidden: bool = False
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     # Each merged range as its rows and its columns.
@@ -42,26 +43,13 @@ class Grid:
     widths: dict[int, int] = field(default_factory=dict)
 
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060\ufeff"))
-
-
-def tidy(text: str) -> str:
-    """Remove differences that nobody can see: spacing, padding and the storage of accents."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
-
-
-def fold(text: str) -> str:
-    """Reduce text to its letters and digits, in one case."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
-
-
 def as_text(cell: Cell) -> str:
     """Spell a cell as a spreadsheet would show it."""
     if isinstance(cell, Percent):
         return f"{100 * cell.fraction:.15g}%"
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    return cell if isinstance(cell, str) else "#"
+    return cell if isinstance(cell, str) else cell.text
 
 
 def column_letter(column: int) -> str:

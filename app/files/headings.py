@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from app.files.faults import Faults, choice, listed, reject, shown
-from app.files.grid import Grid, Row, as_text, column_letter, fold
+from app.files.grid import Grid, Row, as_text, column_letter
 from schemas.cournot_parts import Firm
 from schemas.cournot_what_ifs import DEMAND_KINDS
+from schemas.spelling import fold
 from schemas.uploads import Choice, ReadOptions
 
 HEADER_SEARCH_ROWS = 100

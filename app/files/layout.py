@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from app.files.faults import Faults, choice, keeping, listed, reject, row_list, shown, skipping
-from app.files.grid import Grid, Row, as_text, column_letter, fold
+from app.files.grid import Grid, Row, as_text, column_letter
 from app.files.headings import (
     CHANGES_MEANING,
     FRACTION_FIELDS,
@@ -14,6 +14,7 @@ from app.files.headings import (
     read_columns,
 )
 from app.files.numbers import parse_number
+from schemas.spelling import fold
 from schemas.uploads import ReadOptions
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)

@@ -17,7 +17,11 @@ def make_preview(options: UploadOptions, max_unpacked: int, data: bytes) -> tupl
     """Return the JSON of a `TablePreview`."""
     with _reporting_damage():
         kind = identify(data, max_unpacked)
-    grid = None if kind in ("npz", "mat") else _read_text_or_sheet(data, kind, options, [])
+    grid = (
+        None
+        if kind in ("npz", "mat")
+        else _read_text_or_sheet(data, kind, max_unpacked, options, [])
+    )
     if not isinstance(grid, Grid):
         reject("This file is no table of firms. Send a CSV or XLSX file.")
     header = find_header(grid, options)

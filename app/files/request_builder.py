@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.files.faults import choice, reject, shown
-from app.files.grid import as_text, tidy
+from app.files.grid import as_text
 from app.files.table import Table
 from schemas.cournot_what_ifs import DEMAND_KINDS
+from schemas.spelling import tidy
 from schemas.uploads import UploadOptions
 
 _LONGEST_NAME = 200

@@ -4,10 +4,10 @@ import math
 import re
 
 from app.files.faults import Faults, keeping, row_list, shown, skipping
-from app.files.grid import fold
 from app.files.headings import Column
 from app.files.layout import Layout
 from app.files.values import Record
+from schemas.spelling import fold
 from schemas.uploads import ReadOptions
 
 _SUMMARY_WORD = (

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from app.files.faults import Faults
-from app.files.grid import Grid, fold
+from app.files.grid import Grid
 from app.files.headings import BY_MARKET_FIELDS
 from app.files.layout import find_layout
 from app.files.source_map import SourceMap
 from app.files.suspect_rows import check_suspect_rows
 from app.files.values import Record, read_values
 from schemas.cournot_what_ifs import DEMAND_KINDS
+from schemas.spelling import fold
 from schemas.uploads import ReadOptions
 
 

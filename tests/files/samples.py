@@ -85,9 +85,9 @@ def patched(archive, *replacements):
 
 
 def slow_workbook():
-    """A few kilobytes that ask openpyxl for billions of cells."""
-    merged = xlsx(edit=lambda sheet: sheet.merge_cells("E1:F1"))
-    return patched(merged, (b"E1:F1", b"E1:XFD1048576"))
+    """A few kilobytes that unpack to half a million rows."""
+    row = b"<row><c><v>1</v></c></row>"
+    return patched(xlsx(), (b"</sheetData>", row * 500_000 + b"</sheetData>"))
 
 
 def npz(**arrays):

@@ -96,7 +96,7 @@ def test_an_unquoted_comma_does_not_shift_a_row():
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf", "No header"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), ".xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a CSV"),
         (b"PK\x03\x04broken", "damaged"),
         (b'{"problem": {}}', "no table"),
