@@ -8,8 +8,8 @@ from typing import Any
 from app.reports.calibration import calibration_rows
 from app.reports.firms import firm_rows
 from app.reports.names import ResultTable
-from app.reports.sheets.figures import figure_grid, heading, number_format
-from app.reports.sheets.parts import AS_TYPED, Block, Grid, Plot, Sheet, Shown, Text, titled
+from app.reports.sheets.figures import figure_grid, heading, number_format, with_price_plot
+from app.reports.sheets.parts import AS_TYPED, Block, Grid, Sheet, Shown, Text, titled
 from app.reports.tables import result_rows
 from schemas.economics import Economics
 from schemas.economics_calibration import Calibration
@@ -96,11 +96,10 @@ def _period_prices(result: Result, economics: Economics) -> Sheet:
     markets = len(economics.markets)
     grid = result_grid(result, "periods", "Period", ["market"] if markets == 1 else [])
     by_market = [row for at in range(markets) for row in grid.rows[at::markets]]
-    blocks: list[Block] = [replace(grid, rows=by_market)]
-    count = len(by_market) // markets
-    if count >= _PLOTTED_FROM_PERIODS and "Price" in grid.headings and result.status == "converged":
-        blocks.insert(0, Plot(grid.headings.index("Price"), count))
-    return Sheet("Period prices", "The price and the hourly output in each period.", blocks)
+    grid, count = replace(grid, rows=by_market), len(by_market) // markets
+    if count >= _PLOTTED_FROM_PERIODS and result.status == "converged":
+        grid = with_price_plot(grid, count)
+    return Sheet("Period prices", "The price and the hourly output in each period.", [grid])
 
 
 def _period_outputs(result: Result) -> Grid:

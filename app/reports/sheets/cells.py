@@ -34,7 +34,7 @@ class Cells:
     def __init__(self, book: Workbook) -> None:
         self.texts_cut = 0
         self.style = cache(lambda **traits: book.add_format({"valign": "top", **traits}))
-        rule = {"bottom": 1, "bottom_color": "#E3E7EC"}
+        rule = {"valign": "vcenter", "bottom": 1, "bottom_color": "#E3E7EC"}
         self._number = cache(lambda form: self.style(num_format=form, align="right", **rule))
         # The format @ keeps text as text when its cell is edited, too.
         self._text = {

@@ -5,17 +5,20 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.parts import Grid, Plot
+from app.reports.sheets.parts import Grid
 
-CHART_ROWS = 15
+# The room that a chart takes, in rows and in characters.
+CHART_ROWS, CHART_WIDTH = 14, 66
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"
 _MARKED_UP_TO_POINTS = 50
 
 
 def add_chart(
-    book: Workbook, tab: Worksheet, plot: Plot, top: int, grid: Grid, first_row: int
+    book: Workbook, tab: Worksheet, corner: tuple[int, int], grid: Grid, first_row: int
 ) -> None:
-    """Put a chart at the row `top`, of a table whose first figures are in `first_row`."""
+    """Draw the plot of a table whose first figures are in `first_row`, from a corner's cell."""
+    plot = grid.plot
+    assert plot is not None
     is_numeric = not isinstance(grid.rows[0][0], str)
     # A sweep's values may come in any order, and only those in order can be joined.
     places = [row[0] for row in grid.rows[: plot.points]]
@@ -45,5 +48,5 @@ def add_chart(
     shown = f"The first {len(_COLOURS)} of {len(starts):,} markets"
     chart.set_title({"name": shown} if len(starts) > len(_COLOURS) else {"none": True})
     chart.set_legend({"position": "right"} if starts[1:] else {"none": True})
-    chart.set_size({"width": 620, "height": 20 * CHART_ROWS - 10})
-    tab.insert_chart(top, 0, chart, {"y_offset": 5})
+    chart.set_size({"width": 7 * CHART_WIDTH - 15, "height": 20 * CHART_ROWS - 10})
+    tab.insert_chart(*corner, chart, {"x_offset": 10, "y_offset": 5})

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from statistics import median_low
 from typing import Any
 
 from app.reports.claims import rounded_up
-from app.reports.sheets.parts import AS_TYPED, Grid, Shown
+from app.reports.sheets.parts import AS_TYPED, Grid, Plot, Shown
 
 SCIENTIFIC = "0.000E+00"
 PERCENT = "0.0%"
@@ -45,6 +46,14 @@ _MONEY = {
     "tax_revenue",
     "congestion_rent",
     "welfare",
+}
+# The downloads add new columns at the end. Here a sum follows its parts, and evidence its figures.
+_LAST = {
+    "welfare": 1,
+    "welfare_change": 1,
+    "price_error_bound": 2,
+    "best_response_gap": 2,
+    "firms": 3,
 }
 # What stands in the place of each bound that a result lacks.
 _BOUNDS = {
@@ -104,6 +113,7 @@ def figure_grid(rows: Iterable[Sequence[Any]], noun: str = "", omit: Collection[
     fields, *body = rows
     headings, formats, columns = [], [], list[Sequence[Any]]()
     by_field = list(zip(fields, zip(*body, strict=True), strict=False))
+    by_field.sort(key=lambda pair: _LAST.get(pair[0], 0))
     money = number_format("", (x for field, values in by_field if field in _MONEY for x in values))
     for field, values in by_field:
         if field in omit or (field not in _BOUNDS and values.count(None) == len(values)):
@@ -112,3 +122,10 @@ def figure_grid(rows: Iterable[Sequence[Any]], noun: str = "", omit: Collection[
         formats.append(money if field in _MONEY else number_format(field, values))
         columns.append([bound(field, each) for each in values] if field in _BOUNDS else values)
     return Grid(headings, list(zip(*columns, strict=True)), formats)
+
+
+def with_price_plot(grid: Grid, points: int) -> Grid:
+    """Add a chart of a table's prices, if it has any."""
+    if "Price" not in grid.headings:
+        return grid
+    return replace(grid, plot=Plot(grid.headings.index("Price"), points))

@@ -34,12 +34,24 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Plot:
+    """A chart of one column of a table against its first.
+
+    The table has `points` rows for each market in turn, whose name is in the second column.
+    """
+
+    column: int
+    points: int
+
+
+@dataclass(frozen=True)
 class Grid:
     """A table. Without `formats`, one for each column, its numbers show as they were typed."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[Any]]
     formats: Sequence[str] = ()
+    plot: Plot | None = None
 
     @classmethod
     def of(cls, items: Sequence[Mapping[str, Any]]) -> Self:
@@ -49,18 +61,7 @@ class Grid:
         return cls(headings, [list(map(item.get, headings)) for item in items])
 
 
-@dataclass(frozen=True)
-class Plot:
-    """A chart of one column of the next table against its first.
-
-    The table has `points` rows for each market in turn, whose name is in the second column.
-    """
-
-    column: int
-    points: int
-
-
-Block: TypeAlias = Text | Link | Grid | Plot
+Block: TypeAlias = Text | Link | Grid
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,15 @@ from typing import Any
 
 from app.reports.claims import verdict
 from app.reports.sheets.answer import result_grid
-from app.reports.sheets.figures import figure_grid, heading, number_format, relative, signed
-from app.reports.sheets.parts import AS_TYPED, Block, Grid, Plot, Sheet, Shown, Text, titled
+from app.reports.sheets.figures import (
+    figure_grid,
+    heading,
+    number_format,
+    relative,
+    signed,
+    with_price_plot,
+)
+from app.reports.sheets.parts import AS_TYPED, Block, Grid, Sheet, Shown, Text, titled
 from app.reports.sheets.what_if_inputs import describe
 from app.reports.tables import comparisons, what_if_answers
 from schemas.cournot import CournotProblem
@@ -45,8 +52,11 @@ def what_if_sheets(problem: CournotProblem, result: Result) -> Iterator[Sheet]:
     if problem.sweep and economics.sweep:
         about = "The market at each value of one parameter. Changes are from the base market."
         yield Sheet("Sweep", about, list(_sweep(problem.sweep, economics.sweep)), alarm)
-    for field, figures in _DETAILS.items():
-        if (grid := _details(economics, field, figures)).rows:
+    grids = {field: _details(economics, field, figures) for field, figures in _DETAILS.items()}
+    if grids["owners"].rows == grids["firms"].rows:
+        del grids["owners"]
+    for field, grid in grids.items():
+        if grid.rows:
             about = f"The {field} before and after each what-if."
             if field == "owners":
                 about += " Before a merger, its parts are summed."
@@ -71,7 +81,10 @@ def _scenario(asked: Scenario, answer: ScenarioAnswer) -> Iterator[Block]:
     elif not answer.unique:
         yield Text("The equilibrium after the change is not proved unique.", "note")
     rows = []
-    for level, name, figure, before, after, change in comparisons(answer, omit=_DETAILS):
+    figures = sorted(comparisons(answer, omit=_DETAILS), key=lambda row: row[2] == "welfare")
+    for level, name, figure, before, after, change in figures:
+        if before is after is change is None:
+            continue
         if level == "market" and len(answer.markets) == 1:
             if figure == "consumer_surplus":  # The totals repeat it.
                 continue
@@ -91,8 +104,8 @@ def _sweep(asked: Sweep, sweep: SweepAnswer) -> Iterator[Block]:
         elif point.unique is False:
             yield Text(f"At {point.value!r} there are several equilibria: this is one.", "warning")
     markets = _along(sweep, "market", {"price"})
-    if len(sweep.points) > 2 and "Price" in markets.headings:
-        yield Plot(markets.headings.index("Price"), len(sweep.points))
+    if len(sweep.points) > 2:
+        markets = with_price_plot(markets, len(sweep.points))
     yield from titled("Prices and output", markets)
     yield from titled("Welfare", _along(sweep, "total", {"consumer_surplus", "welfare"}))
     yield from titled("Limits", _along(sweep, "limit"))

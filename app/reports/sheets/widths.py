@@ -11,7 +11,7 @@ from app.reports.sheets.parts import AS_TYPED, Grid, Shown, as_text
 
 _NARROWEST, _WIDEST_TEXT = 9, 40
 _PADDING = 2
-_UNWRAPPED = 11
+_UNWRAPPED = 12
 # The most characters that a spreadsheet gives to a number with no format, or in powers of ten.
 _UNFORMATTED = 12
 _TEXTS_MEASURED, _CHARACTERS_MEASURED = 2_000, 5_000

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, count, pairwise
+from itertools import accumulate, count
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -10,9 +10,9 @@ from xlsxwriter.worksheet import Worksheet
 
 from app.reports.sheets import parts
 from app.reports.sheets.cells import MOST_CHARACTERS, Cells, ExactWorksheet, alignment
-from app.reports.sheets.charts import CHART_ROWS, add_chart
+from app.reports.sheets.charts import CHART_ROWS, CHART_WIDTH, add_chart
 from app.reports.sheets.pages import UPRIGHT_WIDTH, Pages
-from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Plot, Sheet, Shown, Text
+from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Sheet, Shown, Text
 from app.reports.sheets.widths import column_widths, line_count
 
 _INK = "#1F3A5F"
@@ -21,13 +21,15 @@ _TONES: dict[str, dict[str, Any]] = {
     "heading": {"bold": True, "font_size": 12, "font_color": _INK},
     "plain": {},
     "note": {"font_color": "#595959"},
-    "good": {"bold": True, "font_color": "#1B5E20", "bg_color": "#E6F4E7"},
-    "warning": {"font_color": "#6B4500", "bg_color": "#FFF3CD"},
-    "alarm": {"bold": True, "font_color": "#9C0006", "bg_color": "#FDE3E3"},
+    "good": {"bold": True, "font_color": "#1B5E20", "bg_color": "#E6F4E7", "valign": "vcenter"},
+    "warning": {"font_color": "#6B4500", "bg_color": "#FFF3CD", "valign": "vcenter"},
+    "alarm": {"bold": True, "font_color": "#9C0006", "bg_color": "#FDE3E3", "valign": "vcenter"},
 }
 _HEADER = {"bold": True, "font_color": _INK, "bg_color": "#E8EDF4", "bottom": 1, "valign": "bottom"}
 # In characters.
 _TEXT_WIDTH, _LINK_WIDTH = 90, 20
+# Widths count digits, and prose is narrower.
+_LETTERS_PER_DIGIT = 1.08
 # In points.
 _LINE_HEIGHT, _TITLE_HEIGHT, _TALLEST_ROW = 15, 22, 409
 # A header lower than this is not frozen, as it would leave no room to scroll.
@@ -76,6 +78,8 @@ class _SheetWriter:
         self._widths = widths = column_widths(grids)[: parts.MOST_COLUMNS] or [_LINK_WIDTH]
         if any(isinstance(block, Link) for block in sheet.blocks):
             widths[0] = max(widths[0], _LINK_WIDTH)
+        if self._is_one_table and grids[0].plot:
+            widths.append(CHART_WIDTH)
         if (lacking := _TEXT_WIDTH - sum(widths)) > 0 and not sheet.is_bare:
             widths.append(lacking)
         # Paragraphs span the columns that fill their width.
@@ -96,8 +100,8 @@ class _SheetWriter:
             self._section(section)
 
     def _section(self, blocks: Sequence[Block]) -> None:
-        plot = None
-        for previous, block in pairwise([None, *blocks]):
+        previous = None
+        for block in blocks:
             follows_text = isinstance(previous, Text) and not _is_heading(previous)
             if isinstance(previous, Grid) or (follows_text and isinstance(block, Grid)):
                 self._row += 1
@@ -106,24 +110,20 @@ class _SheetWriter:
                 self._paragraph(block)
             elif isinstance(block, Link):
                 self._link(block)
-            elif isinstance(block, Plot):
-                plot = block, self._row
-                self._row += CHART_ROWS
             else:
-                tab, first = self._tab, self._row + 1
                 self._table(block)
-                if plot and self._tab is tab:
-                    add_chart(self._book.workbook, tab, *plot, block, first)
-                plot = None
+            previous = block
 
     def _height(self, block: Block, first_column: int = 0) -> float:
         """Give a paragraph's height in points, or estimate another block's."""
         if isinstance(block, Link):
             return self._height(Text(block.about), 1)
-        if not isinstance(block, Text):
-            return _LINE_HEIGHT * (len(block.rows) + 3 if isinstance(block, Grid) else CHART_ROWS)
+        if isinstance(block, Grid):
+            chart = CHART_ROWS if block.plot and not self._is_one_table else 0
+            return _LINE_HEIGHT * (chart + len(block.rows) + 2)
         scale: float = _TONES[block.tone].get("font_size", 11) / 11
-        lines = line_count(block.text, sum(self._widths[first_column : self._last + 1]) / scale)
+        width = sum(self._widths[first_column : self._last + 1])
+        lines = line_count(block.text, width * _LETTERS_PER_DIGIT / scale)
         return min(math.ceil(lines * _LINE_HEIGHT * scale) + 1, _TALLEST_ROW)
 
     def _begin(self, tab: Worksheet) -> None:
@@ -168,8 +168,10 @@ class _SheetWriter:
     def _table(self, grid: Grid) -> None:
         columns = range(min(len(grid.headings), parts.MOST_COLUMNS))
         formats = grid.formats or [AS_TYPED] * len(columns)
-        are_figures = [any(_is_number(row[at]) for row in grid.rows[:1000]) for at in columns]
+        are_figures = [_are_figures({type(row[at]) for row in grid.rows[:1000]}) for at in columns]
         self._make_room(2)
+        if grid.plot:
+            self._chart(grid)
         self._header(grid, are_figures)
         write = self._cells.write
         for values in grid.rows:
@@ -179,6 +181,15 @@ class _SheetWriter:
             for at, value, form, is_figure in zip(columns, values, formats, are_figures):  # noqa: B905
                 write(tab, row, at, value, form, is_figure)
             self._row += 1
+
+    def _chart(self, grid: Grid) -> None:
+        """Put a chart above its table, or beside one whose header is to stay frozen."""
+        if self._is_one_table:
+            corner = self._row + 1, len(grid.headings)
+        else:
+            corner, self._row = (self._row, 0), self._row + CHART_ROWS
+        if self._row + len(grid.rows) + 1 < parts.MOST_ROWS:
+            add_chart(self._book.workbook, self._tab, corner, grid, self._row + 1)
 
     def _header(self, grid: Grid, are_figures: Sequence[bool]) -> None:
         tab, row = self._tab, self._row
@@ -199,5 +210,5 @@ def _is_heading(block: Block | None) -> bool:
     return isinstance(block, Text) and block.tone == "heading"
 
 
-def _is_number(value: Any) -> bool:
-    return type(value) in (float, int, Shown)
+def _are_figures(types: set[type]) -> bool:
+    return bool(types & {float, int, Shown}) or types == {type(None)}
