@@ -183,7 +183,9 @@ def command_row(folder: Path) -> str:
     solves = []
 
     def solve(tree: Path) -> None:
-        env = os.environ | {"PYTHONPATH": str(tree)}
+        # Both sides keep their bytecode, as an installed package does.
+        cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        env = os.environ | cached | {"PYTHONPATH": str(tree)}
         printed = subprocess.check_output((*GOLDEQ, "solve", *table, "--json"), cwd=tree, env=env)
         if tree == ROOT:
             solves.append(json.loads(printed)["seconds"])

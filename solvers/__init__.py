@@ -3,9 +3,10 @@
 The names listed here are the library's stable interface.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from solvers.affine.generator import random_problem
 from solvers.affine.problem import AffineProblem
-from solvers.affine.solve import solve
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.settings import Settings
 from solvers.solution import Certificate, Phase, Progress, Rate, Solution, Trace
@@ -24,3 +25,19 @@ __all__ = [
     "random_problem",
     "solve",
 ]
+
+if TYPE_CHECKING:
+    from solvers.affine.solve import solve
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Import `solve` on its first use: a market needs none of the affine solver."""
+        if name != "solve":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from solvers.affine.solve import solve
+
+        globals()[name] = solve
+        return solve
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

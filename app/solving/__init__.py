@@ -20,9 +20,9 @@ def solve_request(request: SolveRequest, monitor: Monitor | None = None) -> tupl
     if isinstance(problem, AffineProblem):
         solution = solvers.solve(to_affine(problem), settings, monitor)
     elif isinstance(problem, RandomProblem):
-        started = perf_counter()
+        solve, started = solvers.solve, perf_counter()  # The first use imports it.
         generated = solvers.random_problem(problem.size, problem.seed)
-        solution = solvers.solve(generated, settings, monitor, started=started)
+        solution = solve(generated, settings, monitor, started=started)
     else:
         solved = solve_cournot(problem, settings, monitor, is_summary=is_summary)
         solution, economics, found = solved

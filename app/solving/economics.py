@@ -13,7 +13,6 @@ from schemas.table import Table
 from solvers.arrays import Vector
 from solvers.markets import Oligopoly, Outcome
 from solvers.markets.analysis.figures import Accounts
-from solvers.markets.network.settlement import NetworkFigures
 
 
 def describe(
@@ -84,6 +83,8 @@ def _lines(outcome: Outcome) -> Columns:
 
 
 def _period_lines(outcome: Outcome) -> Table[PeriodLineFigures]:
+    from solvers.markets.network.settlement import NetworkFigures
+
     market, figures = outcome.market, outcome.figures
     assert isinstance(figures, NetworkFigures)
     names, lines = market.inputs["network"].names, figures.period_lines

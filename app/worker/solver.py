@@ -8,10 +8,12 @@ import traceback
 from collections.abc import Callable
 from functools import lru_cache
 from importlib import import_module
+from pkgutil import walk_packages
 from typing import Any, NamedTuple, TypeAlias
 
 from pydantic_core import to_json
 
+import solvers
 from app.errors import ApiError, Kind, invalid
 from app.intake.packing import holders, unpack
 from app.intake.parsing import validate
@@ -121,7 +123,8 @@ def _carry_out(channel: Channel) -> bool:
 
 def warm_up() -> None:
     """Pay the first-use costs once, before any fork, so that no job pays them."""
-    for name in _IMPORTED_ON_FIRST_USE:
+    ours = (module.name for module in walk_packages(solvers.__path__, "solvers."))
+    for name in (*_IMPORTED_ON_FIRST_USE, *ours):
         import_module(name)
     use_one_thread()
     # Python specialises code that has run a few times. A child would copy pages to do so.

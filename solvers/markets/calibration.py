@@ -19,7 +19,6 @@ from solvers.markets.checks import spread
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
 from solvers.markets.elasticity import fitted_elasticity
-from solvers.markets.leaders.markups import leader_markups
 from solvers.markets.nash import Outcome
 from solvers.markets.observations import ObservedDemand, check_sales, reaches
 from solvers.markets.oligopoly import Oligopoly
@@ -153,6 +152,8 @@ class _Inversion:
         price, delivered = at.price.reshape(x.shape), -at.field.reshape(x.shape)
         leads = self._is_seen & np.isin(market.inputs["owners"], market.inputs["leaders"])
         if leads.any():
+            from solvers.markets.leaders.markups import leader_markups
+
             markups = leader_markups(self._with_costs(market, delivered), x.ravel())
             delivered[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
         return market, price, delivered

@@ -1,8 +1,6 @@
 """Solve a market, by the kind of game that it is."""
 
-from solvers.markets.leaders.solve import solve_with_leaders
 from solvers.markets.nash import Outcome, solve_nash
-from solvers.markets.network.solve import solve_network
 from solvers.markets.oligopoly import Oligopoly
 from solvers.run.clock import Clock
 from solvers.settings import Settings
@@ -36,8 +34,13 @@ def solve_on_clock(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Like `solve_market`, under a time limit that several solves share."""
+    # Most markets need neither of these games, whose import would slow the command's start.
     if "leaders" in market.features:
+        from solvers.markets.leaders.solve import solve_with_leaders
+
         return solve_with_leaders(market, settings, clock, differentiate=differentiate)
     if "network" in market.features:
+        from solvers.markets.network.solve import solve_network
+
         return solve_network(market, settings, clock)
     return solve_nash(market, settings, clock, differentiate=differentiate)
