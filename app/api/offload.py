@@ -10,7 +10,7 @@ from app.config import Config
 from app.errors import Kind, over_limit
 from app.files.reader import reader_limits, refusing_overruns
 from app.limits import MIB
-from app.runtime.call import Caller, Work
+from app.runtime.call import Caller, Work, call_here
 from app.runtime.child import ChildError, ChildLimits
 from app.store.answers import Text
 from schemas.uploads import FileProblem
@@ -67,7 +67,7 @@ class Offloader:
     async def parse(self, work: Work[T], returns: type[T], data: bytes) -> tuple[T, bytes]:
         """Return what `work` makes of some JSON, or raise ApiError. Small JSON needs no child."""
         if len(data) <= _INLINE_BYTES:
-            return work(data)
+            return call_here(work, data)
         try:
             return await self._parsers.use(lambda caller: caller.call(work, returns, data))
         except ChildError as error:
@@ -80,7 +80,7 @@ class Offloader:
     async def parse_stored(self, work: Work[T], returns: type[T], text: Text) -> tuple[T, bytes]:
         """Parse something from the store. A long text is not fetched until it has its turn."""
         if text.length <= _INLINE_BYTES:
-            return work(await text.whole())
+            return call_here(work, await text.whole())
         async with self._gathering:
             return await self.parse(work, returns, await text.whole())
 

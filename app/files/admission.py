@@ -1,5 +1,6 @@
 """Make a submission of an uploaded file. Only the reader's child runs this."""
 
+import io
 from dataclasses import dataclass
 
 from app.errors import Kind, limit_text
@@ -7,7 +8,8 @@ from app.files.contents import draft_request
 from app.intake.admission import admit_request
 from app.intake.packing import PACKED_FROM_ENTRIES
 from app.intake.parsing import checked_json
-from app.limits import RequestLimits
+from app.limits import MIB, RequestLimits
+from app.runtime.call import Body, parts_of
 from app.store.layout import Submission
 from schemas.uploads import UploadOptions
 
@@ -26,7 +28,7 @@ def admit_file(
     options: UploadOptions,
     max_unpacked: int,
     data: bytes,
-) -> tuple[FileSubmission, bytes]:
+) -> tuple[FileSubmission, Body]:
     """Check the request in a file and give what to store, or raise ApiError."""
     draft = draft_request(options, max_unpacked, data)
     matrices = draft.matrices()
@@ -40,7 +42,15 @@ def admit_file(
     return FileSubmission(submission, draft.report.notes), stored
 
 
-def _check_size(request: bytes, limits: RequestLimits) -> None:
-    if len(request) > limits.max_body_bytes:
+def rehearse() -> None:
+    """Admit a small file of arrays, so that the first real one finds its code ready."""
+    import numpy as np
+
+    np.savez(file := io.BytesIO(), P=np.eye(2), q=np.ones(2), lower=np.zeros(2))
+    admit_file(RequestLimits(), True, UploadOptions(), MIB, file.getvalue())
+
+
+def _check_size(request: Body, limits: RequestLimits) -> None:
+    if sum(map(len, parts_of(request))) > limits.max_body_bytes:
         fact = "As a request, the file has too many bytes"
         raise Kind.BODY_TOO_LARGE.error(limit_text(fact, "max_body_bytes", limits.max_body_bytes))

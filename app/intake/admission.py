@@ -10,6 +10,7 @@ from app.errors import over_limit
 from app.intake import packing
 from app.intake.parsing import checked_json, validate
 from app.limits import MIB, RequestLimits, memory_bytes
+from app.runtime.call import Body
 from app.store.layout import ITEM_SEPARATOR, Part, Submission, digest
 from schemas.base import Input
 from schemas.request import SolveRequest
@@ -19,7 +20,7 @@ _PART_ITEMS = 250
 _PART_BYTES = 8 * MIB
 _BATCH_OPENING, _BATCH_CLOSING = b'{"requests":[', b"]}"
 
-Admit: TypeAlias = Callable[[RequestLimits, bool, bytes], tuple[Submission, bytes]]
+Admit: TypeAlias = Callable[[RequestLimits, bool, bytes], tuple[Submission, Body]]
 
 
 class _Envelope(Input):
@@ -28,7 +29,7 @@ class _Envelope(Input):
     requests: Annotated[list[Any], Field(min_length=1)]
 
 
-def admit_job(limits: RequestLimits, fingerprinted: bool, body: bytes) -> tuple[Submission, bytes]:
+def admit_job(limits: RequestLimits, fingerprinted: bool, body: bytes) -> tuple[Submission, Body]:
     """Check one request and give what to store, or raise ApiError."""
     text = checked_json(body, limits)
     return admit_request(limits, fingerprinted, validate(SolveRequest, text), text, {})
@@ -40,20 +41,20 @@ def admit_request(
     request: SolveRequest,
     text: bytes,
     matrices: dict[str, packing.PackedMatrix],
-) -> tuple[Submission, bytes]:
+) -> tuple[Submission, Body]:
     """Admit the valid request read from `text`, where any `matrices` are only outlined."""
     limits.check(request)
     stated = [getattr(holder, name) for name, holder in packing.holders(request).items()]
     entries = sum(map(packing.entry_count, (*stated, *matrices.values())))
     if entries > limits.max_values:
         raise over_limit(f"The matrices hold {entries:,} values", "max_values", limits.max_values)
-    fingerprint = ""
-    if packed := entries >= packing.PACKED_FROM_ENTRIES:
-        text = packing.pack(request, matrices)
+    packed = packing.pack(request, matrices) if entries >= packing.PACKED_FROM_ENTRIES else []
+    fingerprint, length = "", sum(map(len, packed)) or len(text)
     if fingerprinted:
-        fingerprint = packing.fingerprint(request, text) if packed else _fingerprint(request)
-    parts, memory = [Part(1, 0, len(text))], memory_bytes(request, len(text))
-    return Submission(request.problem.kind, parts, fingerprint, packed, memory), text
+        fingerprint = packing.fingerprint(request, packed) if packed else _fingerprint(request)
+    parts, memory = [Part(1, 0, length)], memory_bytes(request, length)
+    submission = Submission(request.problem.kind, parts, fingerprint, bool(packed), memory)
+    return submission, packed or text
 
 
 def json_fingerprint(packed: bytes) -> tuple[str, bytes]:

@@ -75,7 +75,7 @@ def entry_count(matrix: Matrix | PackedMatrix) -> int:
     return len(matrix.values) if isinstance(matrix, SparseMatrix) else sum(map(len, matrix))
 
 
-def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> bytes:
+def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> list[Buffer]:
     """Pack an affine request that has outlines for the matrices `given`, and outline the rest."""
     assert isinstance(request.problem, AffineProblem)
     counts, buffers = {}, []
@@ -85,7 +85,7 @@ def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> bytes:
         counts[name] = None if matrix.rows is None else matrix.entries
         buffers += [matrix.values, matrix.rows or b"", matrix.cols or b""]
     stated = request.model_dump_json(exclude_unset=True).encode()
-    return b"".join((stated, b"\n", to_json(counts), b"\n", *buffers))
+    return [stated, b"\n%b\n" % to_json(counts), *buffers]
 
 
 def essence(request: SolveRequest) -> str:
@@ -93,10 +93,11 @@ def essence(request: SolveRequest) -> str:
     return request.model_copy(update={"warnings": []}).model_dump_json(exclude_defaults=True)
 
 
-def fingerprint(request: SolveRequest, packed: bytes) -> str:
+def fingerprint(request: SolveRequest, packed: list[Buffer]) -> str:
     """Digest a request that `pack` has packed."""
     hashed = sha256(essence(request).encode())
-    hashed.update(memoryview(packed)[packed.index(b"\n") :])
+    for part in packed[1:]:
+        hashed.update(part)
     return hashed.hexdigest()
 
 

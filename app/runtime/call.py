@@ -20,8 +20,23 @@ from app.runtime.child import Channel, Child, ChildError, ChildLimits, tie_to_pa
 from schemas.errors import ProblemDetails
 
 T = TypeVar("T")
-# Takes bytes, and gives a small value and bytes of any length. It must be picklable.
-Work: TypeAlias = Callable[[bytes], tuple[T, bytes]]
+# Bytes of any length. Long ones may be left in parts, since joining would copy them.
+Body: TypeAlias = bytes | list[bytes | memoryview]
+# Takes bytes, and gives a small value and a body. It must be picklable.
+Work: TypeAlias = Callable[[bytes], tuple[T, Body]]
+# By then the last call's job is queued, which a rehearsal would have slowed.
+_REHEARSE_AFTER_SECONDS = 0.1
+
+
+def parts_of(body: Body) -> Sequence[bytes | memoryview]:
+    """Give the parts of a body, which may be just one."""
+    return [body] if isinstance(body, bytes) else body
+
+
+def call_here(work: Work[T], data: bytes) -> tuple[T, bytes]:
+    """Return what a `Caller` would, without a child."""
+    value, body = work(data)
+    return value, b"".join(parts_of(body))
 
 
 class _Reply(BaseModel, Generic[T]):
@@ -39,6 +54,7 @@ class Caller:
 
     Given modules to `preload`, it keeps a fork server: an interpreter that has imported them and
     never reads a call's data. So a call starts at once, and finds nothing of an earlier one.
+    A module may have a function `rehearse`, which runs its usual work on data of its own.
     """
 
     def __init__(self, limits: ChildLimits, preload: Sequence[str] = ()) -> None:
@@ -113,8 +129,10 @@ def call_in_child(
 
 def _serve_forks(preload: Sequence[str], channel: Channel) -> None:
     """Fork a process for each call, ahead of it, until one ends badly. Each first says its id."""
-    for module in preload:
-        importlib.import_module(module)
+    modules = [importlib.import_module(name) for name in preload]
+    rehearsals = [module.rehearse for module in modules if hasattr(module, "rehearse")]
+    for rehearse in rehearsals:
+        rehearse()
     gc.freeze()
     server = os.getpid()
     while pid := os.fork():
@@ -122,6 +140,8 @@ def _serve_forks(preload: Sequence[str], channel: Channel) -> None:
             os._exit(status if status > 0 else 128 - status)
     tie_to_parent(server)
     channel.send(b"%d" % os.getpid())
+    for rehearse in rehearsals:
+        channel.when_idle(_REHEARSE_AFTER_SECONDS, rehearse)
     _serve_call(channel)
 
 
@@ -139,4 +159,4 @@ def _serve_call(channel: Channel) -> None:
         reply, body = {"out_of_memory": True}, b""
     except Exception:
         reply, body = {"exception": traceback.format_exc()[-2000:]}, b""
-    channel.send(to_json(reply), body)
+    channel.send(to_json(reply), *parts_of(body))

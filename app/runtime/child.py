@@ -19,6 +19,8 @@ from typing import Literal, NoReturn, TypeAlias
 
 import psutil
 
+from app.runtime.heap import with_huge_pages
+
 Overrun: TypeAlias = Literal["memory", "time"]
 
 CHECK_SECONDS = 0.02
@@ -68,6 +70,11 @@ class Channel:
         poller = select.poll()
         poller.register(self._incoming, select.POLLIN)
         return bool(poller.poll(1000 * seconds))
+
+    def when_idle(self, seconds: float, rehearse: Callable[[], None]) -> None:
+        """Rehearse unless work comes first: a fork must copy each page that it first writes."""
+        if not self.poll(seconds):
+            rehearse()
 
     def receive(self, before_read: Callable[[], None] = lambda: None) -> tuple[bytes, bytes]:
         """Return the next header and body. Raises EOFError if the other process has ended."""
@@ -241,6 +248,7 @@ def _spawn(stdin: int, stdout: int, limits: ChildLimits) -> psutil.Popen:
     env["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     if limits.address_space_bytes is not None:
         env["OPENBLAS_NUM_THREADS"] = "1"  # Each thread reserves address space.
+    env = with_huge_pages(env)
     return psutil.Popen(_INTERPRETER, stdin=stdin, stdout=stdout, env=env, start_new_session=True)
 
 

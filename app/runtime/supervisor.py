@@ -14,6 +14,7 @@ from app.config import Config
 from app.errors import StartError
 from app.logs import log
 from app.runtime.child import describe_exit, tie_to_parent
+from app.runtime.heap import reuse_freed_memory
 
 _TICK_SECONDS = 0.1
 # A process that keeps dying is restarted at most this often, and less often still while it
@@ -130,6 +131,7 @@ def _revive(member: _Member) -> None:
 
 def _run(parent: int, target: Callable[..., None], *args: Any) -> None:
     tie_to_parent(parent)
+    reuse_freed_memory()
     target(*args)
 
 

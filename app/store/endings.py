@@ -1,6 +1,7 @@
 """Wakes the requests that wait on a job when it ends."""
 
 import asyncio
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -9,10 +10,17 @@ from redis.asyncio import Redis
 from redis.asyncio.client import PubSub
 
 from app.store.layout import ENDED_CHANNEL
+from app.store.records import Record
 
 _RECONNECT_SECONDS = 0.25
 _PING_SECONDS = 10
 _SOCKET_SECONDS = 5
+
+
+class Watch(asyncio.Event):
+    """Set whenever a job may have ended. `ended` is the job itself, if it came with the news."""
+
+    ended: Record | None = None
 
 
 class Endings:
@@ -21,12 +29,12 @@ class Endings:
     def __init__(self, url: str) -> None:
         self._url = url
         self._relaying: asyncio.Task[None] | None = None
-        self._watchers: dict[str, set[asyncio.Event]] = {}
+        self._watchers: dict[str, set[Watch]] = {}
 
     @contextmanager
-    def watch(self, job_id: str) -> Iterator[asyncio.Event]:
-        """Give an event that is set whenever the job may have ended. Read the job after this."""
-        event = asyncio.Event()
+    def watch(self, job_id: str) -> Iterator[Watch]:
+        """Start to listen for a job's end. Read the job after this."""
+        event = Watch()
         self._watchers.setdefault(job_id, set()).add(event)
         try:
             yield event
@@ -71,11 +79,21 @@ class Endings:
                     return  # The connection died without closing.
                 await subscription.ping()
             elif message["type"] == "message":
-                self._wake(message["data"].decode())
+                self._pass_on(message["data"])
             elif message["type"] == "subscribe":
                 self.wake_all()  # Endings before now went unheard.
             pinged = message is None
 
-    def _wake(self, job_id: str) -> None:
+    def _pass_on(self, news: bytes) -> None:
+        name, _, job = news.partition(b"\n")
+        job_id, ended = name.decode(), None
+        if job and job_id in self._watchers:
+            fields, _, outcome = job.partition(b"\n")
+            flat = json.loads(fields)
+            ended = Record(job_id, dict(zip(flat[::2], flat[1::2], strict=True)), outcome)
+        self._wake(job_id, ended)
+
+    def _wake(self, job_id: str, ended: Record | None = None) -> None:
         for event in self._watchers.get(job_id, ()):
+            event.ended = ended
             event.set()

@@ -23,14 +23,14 @@ from app.store import layout, pieces
 from app.store.answers import Text, job_text
 from app.store.census import DISK_RESERVE_BYTES, FULL, FULL_ADVICE, Census, disk_lacks
 from app.store.connection import Connections, SharedReads
-from app.store.endings import Endings
+from app.store.endings import Endings, Watch
 from app.store.layout import Part, Submission, digest, job_key
 from app.store.records import Record
 
 # An upload whose API process died before enqueuing it is erased after this long.
 _UPLOAD_TTL = 600
-# These pieces share a round trip and an fsync.
-_UPLOADS_AT_ONCE = 4
+# These pieces share a round trip and an fsync. One group travels while Redis writes another.
+_PIECES_A_GROUP, _GROUPS_AT_ONCE = 2, 2
 # One of several keys may hold this many times the room that it leaves free in the queue.
 _QUEUE_SHARE = 4
 _WATCH_SECONDS = 2
@@ -216,8 +216,15 @@ class JobStore:
     ) -> Record | _Earlier:
         remaining, uploaded = enumerate(pieces.split(text)), pieces.count(len(text)) - 1
         leading = islice(remaining, uploaded)
-        while group := list(islice(leading, _UPLOADS_AT_ONCE)):
-            await self._redis.call(partial(_upload, job_id, group))
+
+        async def upload() -> None:
+            while group := list(islice(leading, _PIECES_A_GROUP)):
+                await self._redis.call(partial(_upload, job_id, group))
+
+        # Each must have ended before a failure is cleaned up after.
+        uploads = (upload() for _ in range(min(uploaded, _GROUPS_AT_ONCE)))
+        for failure in filter(None, await asyncio.gather(*uploads, return_exceptions=True)):
+            raise failure
         [(_, last)] = remaining
         depth = self._config.max_queue_depth
         share = _QUEUE_SHARE if len(self._config.api_keys) > 1 else 0
@@ -266,7 +273,7 @@ class JobStore:
         record.check_format()
         return record
 
-    async def _until_ended(self, record: Record, woken: asyncio.Event, wait: float) -> Record:
+    async def _until_ended(self, record: Record, woken: Watch, wait: float) -> Record:
         deadline = time.monotonic() + min(wait, self._config.max_wait)
         while not record.ended:
             if self._drain_deadline is not None:
@@ -278,7 +285,7 @@ class JobStore:
                 async with asyncio.timeout(left):
                     await woken.wait()
             woken.clear()
-            record = await self._read(record.id, record.fields["owner"])
+            record = woken.ended or await self._read(record.id, record.fields["owner"])
         return record
 
     def _not_found(self) -> ApiError:

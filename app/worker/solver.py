@@ -34,6 +34,8 @@ CANCEL = b"cancel"
 _Tell: TypeAlias = Callable[[object], bool]
 
 _IMPORTED_ON_FIRST_USE = ("osqp", "scipy.optimize")
+# A solve this short is over before anyone could see its progress.
+_QUIET_SECONDS = 0.01
 _REHEARSE_AFTER_SECONDS = 0.002
 # At Python's 700, collections take longer than reading a large market does.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
@@ -95,9 +97,7 @@ def serve(channel: Channel) -> None:
     A message from the worker in the middle of one cancels it. The worker then ends this process.
     """
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    if not channel.poll(_REHEARSE_AFTER_SECONDS):
-        # A forked process must copy each page that it first writes. Do that while there is time.
-        _rehearse(_DENSE)
+    channel.when_idle(_REHEARSE_AFTER_SECONDS, lambda: _rehearse(_DENSE))
     while _carry_out(channel):
         pass
 
@@ -179,6 +179,8 @@ def _read(text: bytes, assignment: Assignment) -> SolveRequest:
 
 def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
     def monitor(progress: Progress) -> bool:
+        if progress.seconds < _QUIET_SECONDS:
+            return False
         d = progress.d if math.isfinite(progress.d) else None
         report = {"iteration": progress.iteration, "d": d, "seconds": progress.seconds}
         return tell(Advanced(json.dumps(report)))

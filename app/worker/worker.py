@@ -68,7 +68,10 @@ class Worker(rq.Worker):
         self, config: Config, url: str, busy_since: MutableSequence[float], slot: int
     ) -> None:
         redis = Redis.from_url(
-            url, socket_timeout=_SOCKET_SECONDS, socket_connect_timeout=_SOCKET_SECONDS
+            url,
+            socket_timeout=_SOCKET_SECONDS,
+            socket_connect_timeout=_SOCKET_SECONDS,
+            socket_read_size=MIB,
         )
         super().__init__(
             [MAIN_QUEUE, DEFERRED_QUEUE],

@@ -1,6 +1,7 @@
 """Large matrices are stored in binary, and stay the problem that was sent."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from app.files.admission import admit_file
 from app.intake.admission import admit_job
 from app.intake.packing import as_json
 from app.limits import RequestLimits
+from app.runtime.call import call_here
 from app.solving import solve_request
 from schemas.request import SolveRequest
 from schemas.uploads import UploadOptions
@@ -39,12 +41,14 @@ REQUEST = {
 
 
 def from_json(request):
-    return admit_job(RequestLimits(), True, json.dumps(request).encode())
+    return call_here(partial(admit_job, RequestLimits(), True), json.dumps(request).encode())
 
 
 def from_file(data, request=None, **limits):
     options = UploadOptions(request=request and json.dumps(request))
-    admitted, stored = admit_file(RequestLimits(**limits), True, options, LIMIT, data)
+    admitted, stored = call_here(
+        partial(admit_file, RequestLimits(**limits), True, options, LIMIT), data
+    )
     return admitted.submission, stored
 
 

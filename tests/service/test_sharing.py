@@ -10,7 +10,7 @@ import pytest
 from app.store.connection import CONNECTIONS
 from app.store.pieces import PIECE_BYTES
 from tests.support.redis_server import job_reads
-from tests.support.requests import lasting, long_answer, small
+from tests.support.requests import lasting, long_answer, small, small_answer
 from tests.support.service import Workers
 from tests.support.waiting import eventually
 
@@ -104,6 +104,18 @@ def test_a_crowd_that_waits_on_one_job_shares_a_read(start_service, stack):
             assert (answer.status, json.load(answer)["result"]["status"]) == (200, "cancelled")
         assert job_reads(redis) < 10
         assert len(redis.client_list()) < CONNECTIONS + 10
+
+
+def test_a_small_job_comes_with_the_news_of_its_end(start_service):
+    service = start_service()
+    service.solve(small())
+    with service.redis() as redis:
+        redis.config_resetstat()
+        job = service.solve(small(2))
+        # One read for the worker and one for the news.
+        assert job_reads(redis) == 2
+    assert job["result"]["x"] == pytest.approx(small_answer(2))
+    assert job == service.job(job["id"])
 
 
 def test_a_long_result_is_stored_and_sent_in_pieces(start_service, stack):

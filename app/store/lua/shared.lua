@@ -63,8 +63,27 @@ local function job_of_key(owner, hash)
   return id and field(id, 'fingerprint') and {id, field(id, 'fingerprint'), field(id, 'format')}
 end
 
+-- Give a piece if it is short. A long one is quicker to read without a script.
+local function short_piece(id, name)
+  return redis.call('HSTRLEN', values_key(id), name) < 65536 and redis.call('HGET', values_key(id), name)
+end
+
+-- Give the outcomes of a job that has ended, if they are one short piece.
+local function short_outcome(id)
+  return field(id, 'ended') and field(id, 'parts') == '1'
+    and redis.call('HEXISTS', values_key(id), outcomes_piece(0, 1)) == 0
+    and short_piece(id, outcomes_piece(0, 0))
+end
+
+-- A small job travels with the news, as "ID\nFIELDS\nOUTCOME", which spares its waiters a read.
 -- A user without channels may not publish. The APIs then poll.
-local function announce_end(id) redis.pcall('PUBLISH', ENDED, id) end
+local function announce_end(id)
+  local news, outcome = id, short_outcome(id)
+  if outcome and #outcome < 4096 then
+    news = id .. '\n' .. cjson.encode(redis.call('HGETALL', job_key(id))) .. '\n' .. outcome
+  end
+  redis.pcall('PUBLISH', ENDED, news)
+end
 
 -- Note a task that is in a queue under its owner, who joins the end of the line if not in it.
 local function start_waiting(task, queue)
@@ -177,9 +196,4 @@ local function show_worker(worker, state, counter)
   if redis.call('EXISTS', key) == 0 then return end
   redis.call('HSET', key, 'state', state)
   if counter then redis.call('HINCRBY', key, counter, 1) end
-end
-
--- Give a piece if it is short. A long one is quicker to read without a script.
-local function short_piece(id, name)
-  return redis.call('HSTRLEN', values_key(id), name) < 65536 and redis.call('HGET', values_key(id), name)
 end
