@@ -5,6 +5,7 @@ import json
 import pytest
 
 from app.reports.claims import rounded_up
+from app.reports.sheets import what_ifs
 from app.reports.sheets.answer import NOT_AN_EQUILIBRIUM
 from app.reports.workbook import as_workbook
 from tests.markets.requests import (
@@ -83,6 +84,13 @@ def test_what_ifs_are_before_and_after(cement):
     assert sweep["Price"] == each(points, "markets", 0, "price", "after")
     changes = book.table("Sweep", "Tax", below="Welfare")["Welfare change"]
     assert changes == each(points, "totals", "welfare", "change")
+
+
+def test_details_that_are_left_out_are_named_on_the_summary(monkeypatch):
+    monkeypatch.setattr(what_ifs, "MOST_DETAIL_ROWS", 2)
+    book, _ = report(market(linear(), 10, 20, 30, scenarios=MERGER))
+    assert "The sheet What-if firms would have 3 rows" in book.text("Summary")
+    assert book.table("What-if owners", "What-if")["Owner"] == ["A + B", "C"]
 
 
 def test_sheets_are_set_up_to_read_and_print(cement):
@@ -218,9 +226,9 @@ def test_the_certificate_claims_what_the_result_does(unique, claim, word):
     assert claim in book.cells("Certificate")
     assert "within 1.3e-09 of" in book.text("Summary")
     run = dict(zip(*book.table("Certificate", "Figure").values(), strict=True))
-    what_ifs = book.table("Certificate", "What-if")
+    evidence = book.table("Certificate", "What-if")
     assert [run["Unique"], run["Error bound"]] == [word, 1.3e-9]
-    assert what_ifs["Unique"] + what_ifs["Error bound"] == [word, 1.3e-9]
+    assert evidence["Unique"] + evidence["Error bound"] == [word, 1.3e-9]
     assert ("several" in book.text("What-ifs")) == (unique is False)
     assert book.table("Markets", "Market")["Price error bound"] == ["not proved"]
     assert book.table("Firms", "Firm")["Best-response gap"] == ["not known", 4.5e-3]

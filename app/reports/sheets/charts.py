@@ -48,5 +48,5 @@ def add_chart(
     shown = f"The first {len(_COLOURS)} of {len(starts):,} markets"
     chart.set_title({"name": shown} if len(starts) > len(_COLOURS) else {"none": True})
     chart.set_legend({"position": "right"} if starts[1:] else {"none": True})
-    chart.set_size({"width": 7 * CHART_WIDTH - 15, "height": 20 * CHART_ROWS - 10})
+    chart.set_size({"width": 7 * CHART_WIDTH - 15, "height": 20 * CHART_ROWS - 20})
     tab.insert_chart(*corner, chart, {"x_offset": 10, "y_offset": 5})

@@ -104,8 +104,10 @@ def signed(change: float | None, form: str) -> Shown | None:
 
 
 def relative(before: float | None, change: float | None) -> Shown | None:
-    """Show a change as a percentage of the figure before."""
-    return signed(change / abs(before), PERCENT) if before and change is not None else None
+    """Show a change as a percentage of the figure before, unless that is next to nothing."""
+    if not before or change is None or abs(before) < _NOISE * abs(change):
+        return None
+    return signed(change / abs(before), PERCENT)
 
 
 def figure_grid(rows: Iterable[Sequence[Any]], noun: str = "", omit: Collection[str] = ()) -> Grid:

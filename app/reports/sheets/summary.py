@@ -26,7 +26,7 @@ def summary_sheet(
 ) -> Sheet:
     """Give the sheet. `omissions` say what the other sheets could not hold."""
     blocks, economics = list[Block]([verdict_text(result)]), result.economics
-    if warnings := list(dict.fromkeys([*request.warnings, *result.warnings])):
+    if warnings := result.warnings:
         blocks += Text("Warnings", "heading"), *(Text(each, "warning") for each in warnings)
     if omissions:
         blocks += Text("Left out", "heading"), *(Text(each, "warning") for each in omissions)

@@ -17,7 +17,7 @@ from app.reports.sheets.parts import AS_TYPED, Block, Grid, Sheet, Shown, Text, 
 from app.reports.sheets.what_if_inputs import describe
 from app.reports.tables import comparisons, what_if_answers
 from schemas.cournot import CournotProblem
-from schemas.cournot_what_ifs import Scenario, Sweep
+from schemas.cournot_what_ifs import Scenario
 from schemas.economics import Economics
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer, WhatIfAnswer
 from schemas.result import Result
@@ -31,10 +31,12 @@ _SCREEN = (
 _JOINS = {"market": "in", "limit": "of limit", "line": "on line"}
 # The lists that grow with the problem, and their figures. Each has a sheet of its own.
 _DETAILS = {
-    "owners": ("output", "share", "profit"),
     "firms": ("output", "share", "profit"),
+    "owners": ("output", "share", "profit"),
     "periods": ("price", "total_output"),
 }
+# A long sweep multiplies these lists, and must not put the rest of the report out of reach.
+MOST_DETAIL_ROWS = 100_000
 
 
 def what_if_sheets(problem: CournotProblem, result: Result) -> Iterator[Sheet]:
@@ -50,17 +52,9 @@ def what_if_sheets(problem: CournotProblem, result: Result) -> Iterator[Sheet]:
         blocks = [Text(_SCREEN, "note"), result_grid(result, "screen")]
         yield Sheet("Merger screen", "The usual tests of each merger.", blocks)
     if problem.sweep and economics.sweep:
-        about = "The market at each value of one parameter. Changes are from the base market."
-        yield Sheet("Sweep", about, list(_sweep(problem.sweep, economics.sweep)), alarm)
-    grids = {field: _details(economics, field, figures) for field, figures in _DETAILS.items()}
-    if grids["owners"].rows == grids["firms"].rows:
-        del grids["owners"]
-    for field, grid in grids.items():
-        if grid.rows:
-            about = f"The {field} before and after each what-if."
-            if field == "owners":
-                about += " Before a merger, its parts are summed."
-            yield Sheet(f"What-if {field}", about, [grid], alarm)
+        about = f"{describe(problem.sweep)} Changes are from the base market."
+        yield Sheet("Sweep", about, list(_sweep(economics.sweep)), alarm)
+    yield from _detail_sheets(economics, alarm)
 
 
 def standing(answer: WhatIfAnswer) -> str:
@@ -96,8 +90,7 @@ def _scenario(asked: Scenario, answer: ScenarioAnswer) -> Iterator[Block]:
     yield Grid(["Figure", "Before", "After", "Change", "Change (%)"], rows)
 
 
-def _sweep(asked: Sweep, sweep: SweepAnswer) -> Iterator[Block]:
-    yield Text(describe(asked), "note")
+def _sweep(sweep: SweepAnswer) -> Iterator[Block]:
     for point in sweep.points:
         if point.totals is None:
             yield Text(f"At {point.value!r}: {standing(point)}. {point.message}", "alarm")
@@ -133,6 +126,26 @@ def _along(sweep: SweepAnswer, level: str, with_change: Collection[str] = ()) ->
     omit = [level] if level == "market" and len(named) == 1 else []
     grid = figure_grid([["value", level, *figures], *rows], omit=omit)
     return Grid([heading(sweep.parameter), *grid.headings[1:]], grid.rows, grid.formats)
+
+
+def _detail_sheets(economics: Economics, alarm: str) -> Iterator[Sheet]:
+    firms = None
+    for field, figures in _DETAILS.items():
+        name, about = f"What-if {field}", f"The {field} before and after each what-if."
+        if field == "owners":
+            about += " Merging ones are summed."
+        count = sum(len(getattr(answer, field)) for *_, answer in what_if_answers(economics))
+        if count > MOST_DETAIL_ROWS:
+            omission = (
+                f"The sheet {name} would have {count:,} rows, and a report holds at most "
+                f"{MOST_DETAIL_ROWS:,}. The table what-ifs has them all, as CSV."
+            )
+            yield Sheet(name, about, [], omission=omission)
+        elif count:
+            grid = _details(economics, field, figures)
+            if grid.rows != firms:  # Owners of one plant each would repeat the firms.
+                yield Sheet(name, about, [grid], alarm)
+            firms = grid.rows
 
 
 def _details(economics: Economics, field: str, figures: Sequence[str]) -> Grid:
