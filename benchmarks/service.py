@@ -29,8 +29,8 @@ from rq.serializers import JSONSerializer
 
 from benchmarks.problems import dense_problem
 from tests.support.redis_server import RedisServer
-from tests.support.requests import small
-from tests.support.service import GOLDEQ, Service
+from tests.support.requests import lasting, small
+from tests.support.service import GOLDEQ, Service, Workers
 
 ROUND_TRIPS = 300
 BATCH_SIZE = 1000
@@ -40,6 +40,7 @@ PAUSE_SECONDS = 0.02
 CLIENTS = 4
 LARGE_REPEATS = 7
 FIRMS = 100_000
+BACKLOG, BACKLOG_JOB_SECONDS = 750, 0.1
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -242,6 +243,24 @@ def throughputs(service: Service) -> tuple[float, float, float]:
     return in_batch, one_client, several
 
 
+def behind_a_backlog(folder: Path, url: str) -> tuple[float, float, int]:
+    """Give a key's median wall time and solve, and how many jobs of another key still wait."""
+    keys = "the-key-with-a-backlog", "the-key-that-waits-behind"
+    other = {"Authorization": f"Bearer {keys[1]}"}
+    runs = []
+    with Service(folder, workers=0, redis_url=url, api_keys=",".join(keys)) as service:
+        for _ in range(BACKLOG):
+            service.submit(lasting(BACKLOG_JOB_SECONDS))
+        with Workers(folder / "workers", workers=2, redis_url=url):
+            for _ in range(LARGE_REPEATS + 1):
+                began = time.perf_counter()
+                job = service.client.post("/v1/jobs?wait=100", json=small(), headers=other).json()
+                runs.append((time.perf_counter() - began, job["result"]["seconds"]))
+            waiting = int(service.metric("goldeq_queue_depth"))
+    wall, solve = map(statistics.median, zip(*runs[1:], strict=True))
+    return wall, solve, waiting
+
+
 def main() -> None:
     """Print the tables."""
     with ExitStack() as stack:
@@ -260,6 +279,10 @@ def main() -> None:
             print(line, flush=True)
         print(command_row(folder / "release"), flush=True)
         in_batch, one_client, several = throughputs(service)
+        shared = stack.enter_context(RedisServer(folder / "shared"))
+        wall, solve, waiting = behind_a_backlog(folder / "keys", shared.url)
+        what = f"5 variables, behind {waiting} jobs of another key"
+        print(row(what, wall, solve, "one of those jobs", BACKLOG_JOB_SECONDS))
     print("\n| 5 variables, 2 workers | goldeq | against | ratio |\n|---|---|---|---|")
     for clients, rate in (("one client", one_client), (f"{CLIENTS} clients", several)):
         print(

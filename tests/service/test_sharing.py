@@ -111,7 +111,7 @@ def test_a_small_job_comes_with_the_news_of_its_end(start_service):
     service.solve(small())
     with service.redis() as redis:
         redis.config_resetstat()
-        job = service.solve(small(2))
+        job = service.client.post("/v1/jobs?wait=100", json=small(2)).json()
         # One read for the worker and one for the news.
         assert job_reads(redis) == 2
     assert job["result"]["x"] == pytest.approx(small_answer(2))
