@@ -54,11 +54,13 @@ async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes
 async def _values(form: FormData, model: type[ReadOptions]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, part in form.multi_items():
-        if name == "file" or part == "":  # A browser sends the fields that were left empty too.
+        if name == "file":
             continue
         if not isinstance(part, str) and (part.size or 0) > _MOST_OPTION_BYTES:
             reject(f"An option may take {_MOST_OPTION_BYTES:,} bytes.", field=shorten(name))
         value = part if isinstance(part, str) else await part.read()
+        if not value:  # A browser sends the fields that were left empty too.
+            continue
         if isinstance(value, bytes) and name not in _FURTHER_FILES:
             value = decode(value, "utf-8", [])
         known = model.model_fields.get(name)

@@ -31,6 +31,7 @@ def _option(
 
 
 _market = partial(_option, panel="Demand and what-ifs")
+_model = partial(_option, panel="Costs, owners, periods and networks")
 _solver = partial(_option, panel="Solver")
 _reading = partial(_option, panel="Reading the file")
 
@@ -38,7 +39,10 @@ _reading = partial(_option, panel="Reading the file")
 def solve(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="JSON, CSV, XLSX, NPZ or MAT; - reads stdin.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A table (CSV or a workbook), JSON, NPZ or MAT; - reads stdin."
+        ),
     ],
     url: Annotated[str | None, _option("URL", "Solve on this service.", "--url")] = None,
     api_key: Annotated[str | None, _option("KEY", "The service's API key.")] = None,
@@ -46,13 +50,23 @@ def solve(
     csv: Annotated[
         _Table | None, _option("TABLE", f"Print a table: {', '.join(get_args(_Table))}.")
     ] = None,
+    report: Annotated[
+        Path | None, _option("PATH", "Also write the report, an XLSX workbook.")
+    ] = None,
     request: Annotated[
         str | None, _option("JSON|PATH", "Any other part of a request: limits, markets, a sweep.")
     ] = None,
     intercept: Annotated[float | None, _market("A", "Linear demand: price = A - B*output.")] = None,
     slope: Annotated[float | None, _market("B", "See --intercept.")] = None,
     scale: Annotated[float | None, _market("K", "Isoelastic demand: output = K*price^-E.")] = None,
-    elasticity: Annotated[float | None, _market("E", "See --scale.")] = None,
+    elasticity: Annotated[float | None, _market("E", "See --scale and --price.")] = None,
+    price: Annotated[
+        float | None, _market("P", "Observed demand: the price that buyers pay.")
+    ] = None,
+    quantity: Annotated[float | None, _market("Q", "The quantity sold at that price.")] = None,
+    demand_shape: Annotated[
+        str | None, _market("linear|isoelastic", "The curve through that point.")
+    ] = None,
     merge: Annotated[
         list[str] | None, _market("A,B", "What if these owners merge?", many=True)
     ] = None,
@@ -60,6 +74,30 @@ def solve(
         list[str] | None,
         _market("T|A,B=T", "What if all firms, or these, pay T more a unit?", many=True),
     ] = None,
+    cost: Annotated[
+        list[str] | None,
+        _model("Gas=50,Coal=30", "Marginal costs by fuel or technology.", many=True),
+    ] = None,
+    fuel_price: Annotated[
+        list[str] | None,
+        _model("P|Gas=P", "Fuel prices, for heat rates or efficiencies.", many=True),
+    ] = None,
+    cost_shape: Annotated[
+        str | None, _model("constant|proportional", "The shape of inferred marginal costs.")
+    ] = None,
+    conduct: Annotated[
+        list[str] | None, _model("C|A,B=C", "From 0, a price taker, to 1, Cournot.", many=True)
+    ] = None,
+    forward: Annotated[
+        list[str] | None, _model("A=Q", "What an owner has sold ahead.", many=True)
+    ] = None,
+    leader: Annotated[
+        list[str] | None, _model("A,B", "The owners that move first.", many=True)
+    ] = None,
+    periods: Annotated[Path | None, _model("PATH", "A table of periods.")] = None,
+    markets: Annotated[Path | None, _model("PATH", "A table of markets or nodes.")] = None,
+    lines: Annotated[Path | None, _model("PATH", "A table of a network's lines.")] = None,
+    arbitrage: Annotated[bool, _model(None, "The network is a pool.", "--arbitrage")] = False,
     method: Annotated[str | None, _solver("NAME", "auto, gra, mgra1, mgra2 or adaptive.")] = None,
     tolerance: Annotated[float | None, _solver("NUMBER", "The accuracy wanted; 1e-8.")] = None,
     time_limit: Annotated[float | None, _solver("SECONDS", "Stop after this long.")] = None,
@@ -85,6 +123,20 @@ def solve(
     hidden: Annotated[str | None, _reading("include|skip", "Hidden rows and columns.")] = None,
     merged: Annotated[str | None, _reading("repeat", "Give a merged number to each cell.")] = None,
     percent: Annotated[str | None, _reading("fraction|number", "Read 5% as 0.05 or as 5.")] = None,
+    other_columns: Annotated[str | None, _reading("ignore", "Drop the unknown columns.")] = None,
+    other_sheets: Annotated[str | None, _reading("ignore", "Read only the sheet of firms.")] = None,
+    repeated_names: Annotated[
+        str | None, _reading("number", "Tell apart firms with one name, or none.")
+    ] = None,
+    blank_owners: Annotated[
+        str | None, _reading("above|independent", "Who owns a firm with an empty owner.")
+    ] = None,
+    similar_owners: Annotated[
+        str | None, _reading("join|separate", "Owners that differ in case or punctuation.")
+    ] = None,
+    empty: Annotated[
+        list[str] | None, _reading("TEXT", "A text that stands for an empty cell.", many=True)
+    ] = None,
     max_unpacked_bytes: Annotated[
         int, _reading("N", "The most a file may unpack to; 1 GiB.")
     ] = _GIB,
@@ -107,6 +159,6 @@ def solve(
     for name in (each.name for each in context.command.params if each.multiple and each.name):
         from_variable = os.environ.get(f"GOLDEQ_{name.upper()}", "").split(";")
         options[name] = list(options[name] or filter(None, from_variable))
-    code = run(Command(file, url, api_key, json, csv, max_unpacked_bytes), options)
+    code = run(Command(file, url, api_key, json, csv, report, max_unpacked_bytes), options)
     gc.freeze()  # Spares the collections at exit.
     raise typer.Exit(code)

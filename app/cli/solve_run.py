@@ -1,6 +1,7 @@
 """What `goldeq solve` does: read, solve, print, and choose the exit code."""
 
 import os
+import re
 import shlex
 import signal
 import sys
@@ -37,6 +38,15 @@ from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 from schemas.uploads import FileProblem, UploadOptions
 
+_WIDEST_FLAG = 50
+_FURTHER_FILES = ("periods", "markets", "lines")
+_OPTION_IN_TEXT = re.compile(rf"(?<= )({'|'.join(UploadOptions.model_fields)})=")
+_DEMAND_FLAGS = (
+    ("--intercept A --slope B", "price = A - B*output"),
+    ("--scale K --elasticity E", "output = K*price^-E"),
+    ("--price P --elasticity E --quantity Q", "The line through an observed point"),
+)
+
 
 class Exit(IntEnum):
     """The exit codes."""
@@ -57,6 +67,7 @@ class Command:
     api_key: str | None
     json: bool
     csv: ResultTable | Literal["trace"] | None
+    report: Path | None
     max_unpacked_bytes: int
 
 
@@ -67,6 +78,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     try:
         options = _options(given)
         data = _read(command.file)
+        _check_report(command.report, [command.file, *(given[name] for name in _FURTHER_FILES)])
         read = partial(_make_request, data, options, command.max_unpacked_bytes)
         report, body = in_background(read, "Reading the file", messages)
         source_map = report.source_map
@@ -89,11 +101,17 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     if sys.platform != "win32":
         # Otherwise a closed pipe, as after `| head`, would exit with 1.
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    # Written first, so that a closed pipe cannot lose it.
+    is_saved = command.report is None or _write_report(command.report, request, result, messages)
+    # They are a part of the text for people, and would spoil JSON or CSV.
+    _print_warnings(result.warnings, messages if command.json or command.csv else PlainConsole())
     _print_result(result, trace, command, options)
     failures = _not_converged(result)
     if command.json or command.csv:
         for failure in failures:
             messages.print(f"Not converged: {failure}", style="red")
+    if not is_saved:
+        return Exit.FAILURE
     if not failures:
         return Exit.CONVERGED
     return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
@@ -132,16 +150,49 @@ def _check_table(table: str | None, request: SolveRequest) -> None:
         reject(f"Nothing is observed, so there is no table {table}.")
 
 
+def _check_report(path: Path | None, inputs: list[Path | str | None]) -> None:
+    """Refuse, before solving, a place where the report cannot or must not be written."""
+    if path is None:
+        return
+    if path.suffix.lower() != ".xlsx":
+        reject("The report is a workbook: give a name that ends in .xlsx.", field="report")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        reject(f"Cannot write {_name(path)}. Does its folder exist?", field="report")
+    if path.exists() and any(
+        each and Path(each).exists() and path.samefile(each) for each in inputs
+    ):
+        reject("The report would overwrite a file that is read. Name another.", field="report")
+
+
+def _write_report(
+    path: Path, request: SolveRequest, result: Result, messages: PlainConsole
+) -> bool:
+    from app.reports.workbook import as_workbook  # Slow to import, and seldom needed.
+
+    try:
+        path.write_bytes(as_workbook(request, result))
+    except (ApiError, OSError, MemoryError) as error:
+        reason = getattr(error, "strerror", None) or str(error) or "There is too little memory"
+        messages.print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
+        return False
+    return True
+
+
+def _name(path: Path) -> str:
+    return str(path).encode(errors="replace").decode()
+
+
 def _read(path: Path) -> bytes:
     try:
         return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
-        name = str(path).encode(errors="replace").decode()
-        reject(f"Cannot read {name}: {error.strerror}.")
+        reject(f"Cannot read {_name(path)}: {error.strerror}.")
 
 
 def _options(given: dict[str, Any]) -> UploadOptions:
-    values = {name: given[name] for name in UploadOptions.model_fields if name in given}
+    values = {name: given[name] for name in UploadOptions.model_fields}
+    values |= {name: _read(Path(given[name])) for name in _FURTHER_FILES if given[name]}
+    values["arbitrage"] = values["arbitrage"] or None
     if values["request"] and not values["request"].lstrip().startswith("{"):
         values["request"] = decode(_read(Path(values["request"])), "utf-8", [])
     try:
@@ -200,9 +251,19 @@ def _print_problem(problem: FileProblem, command: Command, messages: PlainConsol
         messages.print(f"Error: {problem.detail}", style="red")
     for each in problem.errors:
         messages.print(f"Error: {with_place(each)}", style="red")
-        flags = [f"{_flag(choice.option)} {shlex.quote(choice.value)}" for choice in each.choices]
-        for flag, choice in zip(flags, each.choices, strict=True):
-            messages.print(f"  {flag:{max(map(len, flags))}}  {choice.label}")
+        offers = [(f"{_flag(c.option)} {shlex.quote(c.value)}", c.label) for c in each.choices]
+        if each.pointer == "/problem/demand" and "beside the table" in each.detail:
+            offers += _DEMAND_FLAGS
+        width = min(max((len(flag) for flag, _ in offers), default=0), _WIDEST_FLAG)
+        for flag, label in offers:
+            messages.print(f"  {flag:{width}}  {label}")
+    _print_warnings(problem.warnings, messages)
+
+
+def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
+    for warning in warnings:
+        with_flags = _OPTION_IN_TEXT.sub(lambda found: f"{_flag(found[1])} ", warning)
+        console.print(f"Warning: {with_flags}", style="yellow")
 
 
 def _print_result(

@@ -1,55 +1,32 @@
-"""Make a request or a table of firms from a file's bytes. Only the reader's child runs this."""
+"""Make a request or a table of firms from a file's bytes."""
 
-import contextlib
 import json
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from app.errors import ApiError
 from app.files import request_builder as builder
-from app.files.delimited import read_delimited
-from app.files.faults import fault, refusal, reject, shown
-from app.files.formats import Format, identify
-from app.files.grid import Grid
-from app.files.sheets import choose_sheet
+from app.files.columns.vocabulary import FIRMS
+from app.files.faults import fault, refusal, reject
+from app.files.formats import ARRAY_FORMATS
+from app.files.loading import load, load_sheets, parse_json, reporting_damage
+from app.files.market.entries import Parts
+from app.files.market.further_tables import VOCABULARIES
+from app.files.market.similar_owners import join_similar_owners
+from app.files.reading import Reading
 from app.files.source_map import SourceMap
-from app.files.table import read_firms
-from app.files.text import decode
+from app.files.tables import read_tables
 from app.intake.field_errors import field_errors
 from app.intake.packing import PackedMatrix
-from schemas.base import Input
-from schemas.cournot_parts import Firm
 from schemas.errors import FieldError
 from schemas.request import SolveRequest
 from schemas.uploads import FileFault, FirmTable, UploadOptions
 
-_Model = TypeVar("_Model", bound=BaseModel)
-
-# JSON behind a comment or a code fence still gets JSON's error, not a table's.
-_JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
-_NO_DEMAND = (
-    "Give the demand beside the table: intercept and slope, or scale and elasticity. "
-    "Several markets go in the request."
-)
-
-
-class _Firms(Input):
-    firms: list[Firm]
-
-
-class _FirmsAlone(Input):
-    """Firms without a demand, at the place where a request has them."""
-
-    problem: _Firms
-
 
 @dataclass
 class Report:
-    """What was skipped or assumed in reading a file, and where its firms were."""
+    """What was skipped or assumed in reading a file, and where the entries of its tables were."""
 
     notes: list[str]
     source_map: SourceMap
@@ -78,7 +55,17 @@ class Draft:
 
     def validate(self, body: bytes) -> SolveRequest:
         """Check the request's JSON, and give each fault its place in the file or the options."""
-        return _validate(SolveRequest, body, self.report.source_map, self.origins)
+        try:
+            return SolveRequest.model_validate_json(body)
+        except ValidationError as error:
+            raise refusal(list(map(self._explain, field_errors(error, SolveRequest)))) from None
+
+    def _explain(self, error: FieldError) -> FileFault:
+        """Point at the option or the cell that the user wrote, not at the request made from it."""
+        for pointer, option in self.origins.items():
+            if f"{error.pointer}/".startswith(f"{pointer}/"):
+                return fault(error.detail, option)
+        return self.report.source_map.locate(error)
 
 
 def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
@@ -91,110 +78,58 @@ def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tupl
 
 def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Draft:
     """Put together what the file and the options say."""
-    request = _parse_json(options.request, "request") if options.request else {}
-    report = Report([], SourceMap())
-    with _reporting_damage():
-        kind = identify(data, max_unpacked)
-    if kind in ("npz", "mat"):
-        from app.files.arrays import add_arrays  # Slow to import, and most files are text.
+    request = parse_json(options.request, "request") if options.request else {}
+    reading, parts = Reading(options), Parts()
+    with reading.reporting_together():
+        kind, content = load(data, max_unpacked, FIRMS, reading)
+        grids = [] if isinstance(content, str) else content
+        if kind in ARRAY_FORMATS:
+            from app.files.arrays import add_arrays  # Slow to import, and most files are text.
 
-        with _reporting_damage():
-            add_arrays(request, data, kind, options, max_unpacked, report.notes)
-    elif isinstance(
-        content := _read_text_or_sheet(data, kind, max_unpacked, options, report.notes), Grid
-    ):
-        names = [*builder.named(request, "markets"), *builder.named(request, "limits")]
-        table = read_firms(content, options, report.notes, names)
-        builder.add_table(request, table)
-        report.source_map = table.source_map
-    else:
-        request, extra = _parse_json(content, "file"), request
-        builder.overlay(request, extra)
-    return Draft(request, report, builder.add_shortcuts(request, options))
+            with reporting_damage():
+                add_arrays(request, data, kind, options, max_unpacked, reading.notes)
+        elif isinstance(content, str):
+            request, extra = parse_json(content, "file"), request
+            builder.overlay(request, extra)
+            if options.similar_owners == "join":
+                join_similar_owners(builder.market(request, "similar_owners"), reading)
+        else:
+            builder.put(request, ("problem", "kind"), "cournot")
+        for option in () if grids else ("cost", "fuel_price"):
+            if getattr(options, option):
+                reject("This applies only to a table of firms, and the file is none.", field=option)
+        further = [subject for subject in VOCABULARIES if getattr(options, subject)]
+        if grids or further:
+            problem = builder.market(request, [*further, "file"][0])
+            demand = builder.demand_beside(request, options)
+            parts = read_tables(grids, problem, demand, max_unpacked, reading)
+            if grids:
+                builder.put(request, ("problem", "firms"), parts.firms)
+            builder.add_parts(request, parts, reading)
+        origins = builder.add_shortcuts(request, options)
+        if grids or further:
+            builder.settle_demand(request["problem"], parts, reading)
+    if reading.warnings and isinstance(earlier := request.get("warnings", []), list):
+        request["warnings"] = earlier + reading.warnings
+    return Draft(request, Report(reading.notes, parts.source_map), origins)
 
 
 def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a `FirmTable`."""
-    notes: list[str] = []
-    with _reporting_damage():
-        kind = identify(data, max_unpacked)
-    grid = (
-        None
-        if kind in ("npz", "mat")
-        else _read_text_or_sheet(data, kind, max_unpacked, options, notes)
+    reading = Reading(options)
+    with reading.reporting_together():
+        grids = load_sheets(data, max_unpacked, FIRMS, reading)
+        parts = read_tables(grids, None, {}, max_unpacked, reading)
+    answer = FirmTable.model_validate(
+        {
+            "firms": parts.firms,
+            "weights": parts.weights,
+            "rows": parts.source_map.origins["/problem/firms"].rows,
+            "notes": reading.notes,
+            "warnings": reading.warnings,
+            "problem": parts.problem,
+            "categories": parts.categories,
+        }
     )
-    if not isinstance(grid, Grid):
-        reject("This file is no table of firms. Send a CSV or XLSX file.")
-    table = read_firms(grid, options, notes, [])
-    body = json.dumps({"problem": {"firms": table.firms}}).encode()
-    _validate(_FirmsAlone, body, table.source_map, {})
-    fields = {"firms": table.firms, "weights": table.weights, "rows": table.source_map.rows}
-    answer = FirmTable.model_validate(fields | {"notes": notes})
-    return Report(notes, table.source_map), answer.model_dump_json(exclude_unset=True).encode()
-
-
-@contextlib.contextmanager
-def _reporting_damage() -> Iterator[None]:
-    """Libraries that parse binary formats raise almost anything on a damaged file."""
-    try:
-        yield
-    except (ApiError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in calamine is no Exception.
-        reason = shown(str(error) or type(error).__name__)
-        reject(f"The file is damaged or incomplete ({reason}). Save it again.")
-
-
-def _read_text_or_sheet(
-    data: bytes, kind: Format, max_unpacked: int, options: UploadOptions, notes: list[str]
-) -> Grid | str:
-    """Return a table's cells, or the text of a JSON file."""
-    if kind != "text":
-        from app.files.workbook import read_sheets  # Slow to import, and most files are text.
-
-        with _reporting_damage():
-            return choose_sheet(read_sheets(data, kind, max_unpacked), options, notes)
-    text = decode(data, options.encoding, notes)
-    return text if _JSON_START.match(text) else read_delimited(text, options)
-
-
-def _parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for name, value in pairs:
-            if name in members:
-                reject(f"One object in the {field} has {shown(name)} twice.", field=field)
-            members[name] = value
-        return members
-
-    try:
-        value = json.loads(text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
-        advice = "JSON has double quotes, and no comments, code fences or trailing commas."
-        reject(f"The {field} is not valid JSON at {where}: {error.msg}. {advice}", field=field)
-    except (RecursionError, ValueError):
-        reject(f"The {field} is nested too deeply, or has too long a number.", field=field)
-    if not isinstance(value, dict):
-        reject(f'The {field} must be a JSON object: {{"problem": {{…}}}}.', field=field)
-    return value
-
-
-def _validate(
-    model: type[_Model], body: bytes, source_map: SourceMap, origins: dict[str, str]
-) -> _Model:
-    try:
-        return model.model_validate_json(body)
-    except ValidationError as error:
-        faults = [_explain(each, source_map, origins) for each in field_errors(error, model)]
-        raise refusal(faults) from None
-
-
-def _explain(error: FieldError, source_map: SourceMap, origins: dict[str, str]) -> FileFault:
-    """Point at the option or the cell that the user wrote, not at the request made from it."""
-    for pointer, option in origins.items():
-        if f"{error.pointer}/".startswith(f"{pointer}/"):
-            return fault(error.detail, option)
-    if source_map.rows and error.field == "problem.demand" and "markets" in error.detail:
-        error = error.model_copy(update={"detail": _NO_DEMAND})
-    return source_map.locate(error)
+    report = Report(reading.notes, parts.source_map)
+    return report, answer.model_dump_json(exclude_unset=True).encode()

@@ -1,17 +1,18 @@
 """Faults in a file: where each is, and the options that would settle it."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NoReturn, TypedDict, Unpack
 
 from app.errors import ApiError, Kind
-from app.files.grid import column_letter
+from app.files.grid import Column, column_letter
 from app.intake.field_errors import shorten
 from schemas.uploads import Choice, FileFault, FileProblem
 
-_MOST_FAULTS = 20
 
-
-def refusal(faults: Sequence[FileFault], kind: Kind = Kind.INVALID_REQUEST) -> ApiError:
+def refusal(
+    faults: Sequence[FileFault], kind: Kind = Kind.INVALID_REQUEST, warnings: Sequence[str] = ()
+) -> ApiError:
     """Make the error for a file's faults. Its detail gives the first, with its choices."""
     first = faults[0]
     detail = with_place(first)
@@ -20,8 +21,8 @@ def refusal(faults: Sequence[FileFault], kind: Kind = Kind.INVALID_REQUEST) -> A
         detail += f" Send it again with {' or '.join(options)}."
     if len(faults) > 1:
         detail += f" ({len(faults) - 1} more in errors.)"
-    problem = kind.problem(detail)
-    return ApiError(FileProblem.model_validate({**dict(problem), "errors": faults}))
+    fields = dict(kind.problem(detail)) | {"errors": faults, "warnings": warnings}
+    return ApiError(FileProblem.model_validate(fields))
 
 
 def with_place(fault: FileFault) -> str:
@@ -43,6 +44,7 @@ def fault(message: str, field: str = "file", **details: Unpack[_Details]) -> Fil
     sheet, row, heading = details.get("sheet"), details.get("row"), details.get("heading")
     letter = column_letter(details.get("column") or 0)
     places = [
+        f"the file of {field}" if row and field != "file" else "",
         f"sheet {shown(sheet)}" if sheet else "",
         f"row {row}" if row else "",
         f"column {letter}" + (f" ({shown(heading)})" if heading else "") if letter else "",
@@ -51,6 +53,7 @@ def fault(message: str, field: str = "file", **details: Unpack[_Details]) -> Fil
         message = f"{place[0].upper()}{place[1:]}: {message}"
     described = FileFault.at([field], message)
     described.sheet, described.row, described.column = sheet, row, letter or None
+    described.rows = [row] if row else []
     described.heading = (heading or "")[:200] or None
     described.choices = list(details.get("choices", ()))
     return described
@@ -66,49 +69,9 @@ def reject_too_large(message: str) -> NoReturn:
     raise refusal([fault(message)], Kind.BODY_TOO_LARGE)
 
 
-class Faults:
-    """Collects the faults of one pass over a sheet, so that they can be mended together."""
-
-    def __init__(self, sheet: str | None = None) -> None:
-        self._sheet = sheet
-        self._found: list[FileFault] = []
-
-    def add(
-        self,
-        message: str,
-        row: int,
-        column: int | None = None,
-        heading: str | None = None,
-        choices: Sequence[Choice] = (),
-    ) -> None:
-        """Record a fault, and stop the pass once there are enough."""
-        self._found.append(
-            fault(
-                message, sheet=self._sheet, row=row, column=column, heading=heading, choices=choices
-            )
-        )
-        if len(self._found) == _MOST_FAULTS:
-            self.raise_if_any()
-
-    def raise_if_any(self) -> None:
-        """End the pass."""
-        if self._found:
-            raise refusal(self._found)
-
-
 def choice(option: str, value: str | int, label: str) -> Choice:
     """Offer an option."""
     return Choice(option=option, value=str(value), label=label)
-
-
-def skipping(row: int) -> Choice:
-    """Offer to leave a row out."""
-    return choice("skip_rows", row, f"Leave row {row} out")
-
-
-def keeping(row: int) -> Choice:
-    """Offer to take a row as it is."""
-    return choice("keep_rows", row, f"Read row {row} as it is")
 
 
 def shown(text: str) -> str:
@@ -129,3 +92,18 @@ def listed(items: Iterable[str], most: int = 8) -> str:
 def row_list(rows: Sequence[int]) -> str:
     """Name rows as "row 3" or "rows 3 and 5"."""
     return f"{'row' if len(rows) == 1 else 'rows'} {listed(map(str, rows))}"
+
+
+def row_spans(rows: Sequence[int]) -> str:
+    """Write rising rows as an option takes them: 7,9-11."""
+    runs = groupby(enumerate(rows), key=lambda item: item[1] - item[0])
+    spans = ([row for _, row in run] for _, run in runs)
+    return ",".join(
+        f"{span[0]}-{span[-1]}" if span[2:] else ",".join(map(str, span)) for span in spans
+    )
+
+
+def column_label(column: Column) -> str:
+    """Name a column by its letter and its heading."""
+    heading = f" ({shown(column.heading)})" if column.heading else ""
+    return f"column {column_letter(column.number)}{heading}"

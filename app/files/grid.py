@@ -43,6 +43,17 @@ class Grid:
     widths: dict[int, int] = field(default_factory=dict)
 
 
+@dataclass(eq=False)
+class Column:
+    """A column and what it holds. `key` is the market, limit or firm that it is about, if any."""
+
+    number: int
+    heading: str
+    field: str = ""
+    key: str | None = None
+    unit: str = ""
+
+
 def as_text(cell: Cell) -> str:
     """Spell a cell as a spreadsheet would show it."""
     if isinstance(cell, Percent):

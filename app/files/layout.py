@@ -1,59 +1,77 @@
-"""Separate a table's firms from what surrounds them: titles, units, footnotes and hidden cells."""
+"""Separate a table's rows from what surrounds them: titles, units, footnotes and hidden cells."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
-from app.files.faults import Faults, choice, keeping, listed, reject, row_list, shown, skipping
-from app.files.grid import Grid, Row, as_text, column_letter
-from app.files.headings import (
-    CHANGES_MEANING,
-    FRACTION_FIELDS,
-    TEXT_FIELDS,
-    Column,
-    find_header,
-    read_columns,
-)
+from app.files.columns.candidate import Candidate
+from app.files.columns.headings import find_header
+from app.files.columns.meanings import rank, read_columns
+from app.files.columns.units import CHANGES_MEANING
+from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS, Vocabulary
+from app.files.faults import choice, listed, row_list, shown
+from app.files.grid import Column, Grid, Row, as_text, column_letter
 from app.files.numbers import parse_number
+from app.files.reading import SKIP, Reading
 from schemas.spelling import fold
-from schemas.uploads import ReadOptions
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)
 _UNITS_LABELS = ("", "unit", "units")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    """The columns that are read, and the rows that should each hold a firm."""
+    """A table's columns, and the rows that should each hold an entry."""
 
-    sheet: str | None
-    columns: list[Column]
+    grid: Grid
+    header: int
     rows: dict[int, Row]
+    candidates: list[Candidate]
+    # Those that are read. Of several for one field, the surest comes first.
+    columns: list[Column]
+    # The fields in which a text such as NA was read as an empty cell.
+    emptied: set[str] = field(default_factory=set)
+
+    def column(self, *fields: str) -> Column | None:
+        """Return the first column that holds one of these fields."""
+        return next((column for column in self.columns if column.field in fields), None)
 
 
-def find_layout(grid: Grid, options: ReadOptions, notes: list[str]) -> Layout:
-    """Locate the table. Whatever is left out gets a note, and whatever is in doubt a fault."""
-    if skipped := [number for number in grid.rows if options.skips(number)]:
-        notes.append(f"Skipped {row_list(skipped)}, as asked.")
-        grid.rows = {number: row for number, row in grid.rows.items() if not options.skips(number)}
-    header = find_header(grid, options)
-    if header is None:
-        reject(
-            'No header row was found. Above the firms, put headings such as "name", '
-            '"marginal_cost" and "capacity", or rename the headings that are there.',
-            sheet=grid.sheet,
-            row=options.header_row or min(grid.rows, default=None),
+def find_layout(
+    grid: Grid, vocabulary: Vocabulary, given: Collection[str], reading: Reading
+) -> Layout:
+    """Locate the header and the rows, and read the headings. Without a header it is row 0."""
+    options, rows = reading.options, grid.rows
+    if options.skip_rows and (skipped := [number for number in rows if options.skips(number)]):
+        reading.note(f"Skipped {row_list(skipped)}, as asked.")
+        rows = {number: rows[number] for number in sorted(rows.keys() - set(skipped))}
+    header = find_header(rows, options, vocabulary) or 0
+    _skip_titles(rows, header, reading)
+    body = {number: row for number, row in rows.items() if number > header}
+    _skip_footnotes(body, rows.get(header, {}), reading)
+    _check_widths(grid, header, body, reading)
+    candidates = read_columns(grid, header, body, vocabulary, given, reading) if header else []
+    read = [each for each in candidates if each.is_guess or (each.meaning and not each.is_second)]
+    read.sort(key=lambda each: rank(each) if each.meaning == "category" else 0)
+    return Layout(grid, header, body, candidates, [each.column for each in read])
+
+
+def require_header(layout: Layout, example: str, reading: Reading) -> None:
+    """Stop if there is no header. `example` lists the headings that one might have."""
+    if not layout.header:
+        reading.stop(
+            f"No header row was found. Put headings such as {example} above the {reading.subject}.",
+            reading.options.header_row or min(layout.rows, default=None),
         )
-    _skip_titles(grid, header, options, notes)
-    body = {number: row for number, row in grid.rows.items() if number > header}
-    _skip_footnotes(body, grid.rows[header], options, notes)
-    _check_widths(grid, header, body, options)
-    columns = read_columns(grid, header, body, options, notes)
-    layout = _without_hidden(grid, Layout(grid.sheet, columns, body), options, notes)
-    _spread_merged(grid, layout, options, notes)
-    _skip_units(layout, notes)
+
+
+def settle_cells(layout: Layout, reading: Reading) -> None:
+    """Deal with the hidden and merged cells and the units of the columns that are read."""
+    _drop_hidden(layout, reading)
+    _spread_merged(layout, reading)
+    _skip_units(layout, reading)
     if not layout.rows:
-        reject("The table has no firms below its header.", sheet=grid.sheet, row=header)
-    return layout
+        reading.stop(f"The table has no {reading.subject} below its header.", layout.header)
 
 
 def _has_number(row: Row) -> bool:
@@ -64,123 +82,129 @@ def _quoted(row: Row) -> str:
     return shown(", ".join(map(as_text, row.values())))
 
 
-def _skip_titles(grid: Grid, header: int, options: ReadOptions, notes: list[str]) -> None:
-    faults = Faults(grid.sheet)
-    for number, row in grid.rows.items():
+def _skip_titles(rows: dict[int, Row], header: int, reading: Reading) -> None:
+    for number, row in rows.items():
         if number >= header:
             break
         is_remark = _FOOTNOTE.match(as_text(next(iter(row.values()))))
-        if options.header_row is None and len(row) > 1 and _has_number(row) and not is_remark:
-            faults.add(
+        is_asked = reading.options.header_row is not None
+        if not is_asked and len(row) > 1 and _has_number(row) and not is_remark:
+            reading.fault(
                 f"This row holds numbers, but it is above the header in row {header}. "
                 "Demand is given beside the table, not in it.",
                 number,
-                choices=[choice("header_row", header, f"Skip everything above row {header}")],
+                None,
+                choice("header_row", header, f"Skip everything above row {header}"),
             )
-        notes.append(f"Skipped row {number}, above the header: {_quoted(row)}.")
-    faults.raise_if_any()
+        reading.note(f"Skipped row {number}, above the header: {_quoted(row)}.")
 
 
-def _skip_footnotes(
-    body: dict[int, Row], header: Row, options: ReadOptions, notes: list[str]
-) -> None:
+def _skip_footnotes(body: dict[int, Row], header: Row, reading: Reading) -> None:
     for number, row in list(body.items()):
         first = next(iter(row.values()))
         is_remark = isinstance(first, str) and _FOOTNOTE.match(first) and not _has_number(row)
         if row == header:
-            notes.append(f"Skipped row {number}, which repeats the header.")
+            reading.note(f"Skipped row {number}, which repeats the header.")
             del body[number]
-        elif is_remark and not options.keeps(number):
-            notes.append(f"Skipped row {number}, a remark: {_quoted(row)}.")
+        elif is_remark and not reading.options.keeps(number):
+            reading.note(f"Skipped row {number}, a remark: {_quoted(row)}.")
             del body[number]
 
 
-def _check_widths(grid: Grid, header: int, body: dict[int, Row], options: ReadOptions) -> None:
+def _check_widths(grid: Grid, header: int, body: dict[int, Row], reading: Reading) -> None:
     """Catch an unquoted comma that has pushed the rest of its row one column to the right."""
-    if not grid.widths or not body:
+    if not grid.widths or not body or not header:
         return
     usual = max(grid.widths[header], min(grid.widths[number] for number in body))
-    faults = Faults()
     for number in body:
-        if grid.widths[number] > usual and not options.keeps(number):
-            faults.add(
+        if grid.widths[number] > usual and not reading.options.keeps(number):
+            reading.fault(
                 f"This row has {grid.widths[number]} cells and the header {grid.widths[header]}. "
                 "If a name or a number in it has a comma, put that cell in quotation marks.",
                 number,
-                choices=[keeping(number)],
+                kind="width",
+                row_options=["keep_rows"],
             )
-    faults.raise_if_any()
 
 
-def _without_hidden(grid: Grid, layout: Layout, options: ReadOptions, notes: list[str]) -> Layout:
+def _drop_hidden(layout: Layout, reading: Reading) -> None:
+    grid = layout.grid
     rows = sorted(grid.hidden_rows & layout.rows.keys())
     # Firms need their names, shown or not.
     columns = [c for c in layout.columns if c.number in grid.hidden_columns and c.field != "name"]
     if not rows and not columns:
-        return layout
+        return
     letters = [f"column {column_letter(column.number)}" for column in columns]
     hidden = listed([row_list(rows), *letters] if rows else letters)
-    if options.hidden is None:
-        reject(
+    if reading.options.hidden is None:
+        reading.fault(
             f"The sheet hides {hidden}. Say whether hidden cells count.",
-            sheet=grid.sheet,
-            row=rows[0] if rows else None,
-            column=None if rows else columns[0].number,
-            choices=[
-                choice("hidden", "include", "Read the hidden cells too"),
-                choice("hidden", "skip", "Read only what is visible"),
-            ],
+            rows[0] if rows else None,
+            None if rows else columns[0],
+            choice("hidden", "include", "Read the hidden cells too"),
+            choice("hidden", "skip", "Read only what is visible"),
         )
-    if options.hidden == "include":
-        return layout
-    notes.append(f"Skipped the hidden {hidden}.")
-    return Layout(
-        layout.sheet,
-        [column for column in layout.columns if column not in columns],
-        {number: row for number, row in layout.rows.items() if number not in grid.hidden_rows},
-    )
+    elif reading.options.hidden == "skip":
+        reading.note(f"Skipped the hidden {hidden}.")
+        layout.columns = [column for column in layout.columns if column not in columns]
+        layout.rows = {n: row for n, row in layout.rows.items() if n not in grid.hidden_rows}
 
 
-def _spread_merged(grid: Grid, layout: Layout, options: ReadOptions, notes: list[str]) -> None:
+def _spread_merged(layout: Layout, reading: Reading) -> None:
     """Give a merged cell's value to each cell that it covers.
 
     That is what a merged owner means. A merged capacity may be each plant's or their sum.
     """
-    faults = Faults(grid.sheet)
-    for rows, span in grid.merged:
-        value = grid.rows.get(rows[0], {}).get(span[0])
+    last_row = max(layout.rows, default=0)
+    for rows, span in layout.grid.merged:
+        value = layout.grid.rows.get(rows.start, {}).get(span.start)
         columns = [column for column in layout.columns if column.number in span]
-        numbers = [number for number in rows if number in layout.rows]
-        if value is None or not columns or not numbers:
+        if value is None or not columns:
             continue
+        covered = range(rows.start, min(rows.stop, last_row + 1))
+        numbers = [number for number in covered if number in layout.rows]
+        if rows.start < layout.header or (rows.start not in layout.rows and len(columns) > 1):
+            continue  # It is a heading, or a subheading that was skipped.
         is_label = len(columns) == 1 and columns[0].field in TEXT_FIELDS
-        if options.merged is None and not is_label and len(numbers) * len(columns) > 1:
-            faults.add(
+        is_shared = len(numbers) * len(columns) > 1 or (numbers and numbers[0] != rows.start)
+        if reading.options.merged is None and not is_label and is_shared:
+            reading.fault(
                 f"{shown(as_text(value))} is merged over several cells, and may be meant for "
                 "each or for all together. What firms share belongs in a limit.",
-                rows[0],
-                columns[0].number,
-                columns[0].heading,
-                [choice("merged", "repeat", "Give each cell that value"), skipping(rows[0])],
+                numbers[0],
+                columns[0],
+                choice("merged", "repeat", "Give each cell that value"),
+                kind="merged",
+                row_options=SKIP,
             )
+            if len(columns) > 1:
+                continue
         elif len(numbers) > 1:
-            notes.append(f"Gave the merged {shown(as_text(value))} to {row_list(numbers)}.")
+            reading.note(f"Gave the merged {shown(as_text(value))} to {row_list(numbers)}.")
         for number in numbers:
             layout.rows[number].update((column.number, value) for column in columns)
-    faults.raise_if_any()
 
 
-def _skip_units(layout: Layout, notes: list[str]) -> None:
-    for number, row in list(layout.rows.items())[:1]:
-        name = next(row.get(c.number, "") for c in layout.columns if c.field == "name")
-        texts = [cell for cell in row.values() if isinstance(cell, str)]
-        fractions = (row.get(c.number, "") for c in layout.columns if c.field in FRACTION_FIELDS)
-        if (
-            fold(as_text(name)) in _UNITS_LABELS
-            and len(texts) == len(row)
-            and not _has_number(row)
-            and not any(map(CHANGES_MEANING.search, texts))
-            and all(unit in ("", "-", "fraction", "Fraction") for unit in fractions)
-        ):
-            notes.append(f"Skipped row {number}, the units: {_quoted(row)}. None is converted.")
-            del layout.rows[number]
+def _skip_units(layout: Layout, reading: Reading) -> None:
+    if not layout.rows:
+        return
+    number, row = next(iter(layout.rows.items()))
+    if _has_number(row) or not all(isinstance(cell, str) for cell in row.values()):
+        return
+    units = {column: str(row[column.number]) for column in layout.columns if column.number in row}
+    figures = {column: unit for column, unit in units.items() if column.field not in TEXT_FIELDS}
+    if not figures and any(column.field == "owner" for column in units):
+        return  # An owner heads its plants.
+    if all(_is_unit_of(column.field, unit) for column, unit in units.items()):
+        reading.note(f"Skipped row {number}, the units: {_quoted(row)}. None is converted.")
+        del layout.rows[number]
+        for column, unit in figures.items():
+            column.unit = column.unit or unit.strip("()[]-")
+
+
+def _is_unit_of(field: str, text: str) -> bool:
+    if field == "name":
+        return fold(text) in _UNITS_LABELS
+    if field in FRACTION_FIELDS:
+        return text in ("-", "fraction", "Fraction")
+    return field in RATIO_FIELDS or not CHANGES_MEANING.search(text)

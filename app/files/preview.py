@@ -2,53 +2,57 @@
 
 from itertools import islice
 
-from app.files.contents import Report, _read_text_or_sheet, _reporting_damage
-from app.files.faults import reject
-from app.files.formats import identify
-from app.files.grid import Grid, as_text, column_letter
-from app.files.headings import _FIELDS, _guesses, _meaning, find_header
+from app.files.columns.candidate import Candidate
+from app.files.columns.vocabulary import FIRMS, KEYED_HEADINGS
+from app.files.contents import Report
+from app.files.grid import Column, as_text, column_letter
+from app.files.layout import find_layout
+from app.files.loading import load_sheets
+from app.files.reading import Reading
+from app.files.sheets import has_lines, sheets_of_firms
 from app.files.source_map import SourceMap
+from app.files.tables import for_table, what_is_given
 from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview, UploadOptions
 
 _ROWS_SHOWN = 8
+_LONGEST_CELL = 200
 
 
 def make_preview(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
-    """Return the JSON of a `TablePreview`."""
-    with _reporting_damage():
-        kind = identify(data, max_unpacked)
-    grid = (
-        None
-        if kind in ("npz", "mat")
-        else _read_text_or_sheet(data, kind, max_unpacked, options, [])
-    )
-    if not isinstance(grid, Grid):
-        reject("This file is no table of firms. Send a CSV or XLSX file.")
-    header = find_header(grid, options)
-    body = {number: row for number, row in grid.rows.items() if number > (header or 0)}
-    headings = {at: as_text(cell) for at, cell in grid.rows.get(header or 0, {}).items()}
-    present = sorted({*headings, *(at for row in body.values() for at in row)})
-    columns = []
-    for at in present:
-        letter, heading = column_letter(at), headings.get(at, "")
-        known = _meaning(options.renames().get(letter, heading))
-        meaning = "ignore" if letter in options.ignore else known[0] if known else None
-        likely = [] if meaning else list(dict.fromkeys(_guesses(heading, at == present[0])))
-        columns.append(
-            PreviewColumn(letter=letter, heading=heading, meaning=meaning, likely=likely)
-        )
+    """Return the JSON of a `TablePreview`. The table's faults are left for its reading."""
+    reading = Reading(options)
+    grids = load_sheets(data, max_unpacked, FIRMS, reading)
+    grid = [*sheets_of_firms(grids, options), *grids][0]
+    given = what_is_given(options, {}, has_network=bool(options.lines) or has_lines(grids))
+    layout = find_layout(grid, FIRMS, given, for_table("firms", grid.sheet, reading))
+    candidates = layout.candidates or [
+        Candidate(Column(number, ""), {}) for number in sorted(set().union(*layout.rows.values()))
+    ]
+    numbers = [each.column.number for each in candidates]
     preview = TablePreview(
-        sheets=[grid.sheet] if grid.sheet else [],
+        sheets=[each.sheet for each in grids if each.sheet is not None],
         sheet=grid.sheet,
-        header_row=header,
-        columns=columns,
+        header_row=layout.header or None,
+        columns=list(map(_described, candidates)),
         rows=[
-            PreviewRow(number=number, cells=[as_text(row.get(at, "")) for at in present])
-            for number, row in islice(body.items(), _ROWS_SHOWN)
+            PreviewRow(number=at, cells=[as_text(row.get(n, ""))[:_LONGEST_CELL] for n in numbers])
+            for at, row in islice(layout.rows.items(), _ROWS_SHOWN)
         ],
-        row_count=len(body),
-        meanings=[
-            ColumnMeaning(name=name, label=name.replace("_", " ").capitalize()) for name in _FIELDS
-        ],
+        row_count=len(layout.rows),
+        meanings=[ColumnMeaning(name=name, label=of.label) for name, of in FIRMS.meanings.items()],
     )
     return Report([], SourceMap()), preview.model_dump_json().encode()
+
+
+def _described(candidate: Candidate) -> PreviewColumn:
+    column, meaning = candidate.column, candidate.meaning
+    if meaning in KEYED_HEADINGS:
+        meaning = f"{KEYED_HEADINGS[meaning]} {column.key}"
+    elif candidate.is_ignored or (column.heading and not (meaning or candidate.texts)):
+        meaning = "ignore"
+    return PreviewColumn(
+        letter=column_letter(column.number),
+        heading=column.heading[:_LONGEST_CELL],
+        meaning=meaning,
+        likely=[] if meaning else candidate.likely,
+    )

@@ -1,46 +1,115 @@
-"""Choose the sheet of a workbook that holds the firms."""
+"""Say which sheet of a workbook holds the firms, and which hold periods, lines or markets."""
 
-from typing import NoReturn
-
+from app.files.columns.headings import OWN, Match, count_renamed, find_header, known_fields
+from app.files.columns.vocabulary import FIRMS, Vocabulary
 from app.files.faults import choice, listed, reject, shown
 from app.files.grid import Grid
-from app.files.headings import INCIDENTAL_FIELDS, count_known, find_header
+from app.files.market.demand import DEMAND_FIELDS
+from app.files.market.further_tables import VOCABULARIES
+from app.files.reading import Reading
 from schemas.spelling import fold
 from schemas.uploads import ReadOptions
 
+_TITLES = {
+    "markets": ("markets", "nodes", "buses"),
+    "lines": ("lines", "network", "branches"),
+    "periods": ("periods", "hours", "snapshots"),
+}
+# Sheets of accounts or of a grid have these headings too, beside a workbook's table of firms.
+_INCIDENTAL = ("ad_valorem", "margin", "node", "observed_output", "observed_sales")
 
-def choose_sheet(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Grid:
-    """Return the named sheet, or the only visible one that has a table of firms."""
-    filled = [grid for grid in grids if grid.rows]
-    if not filled:
-        reject("The workbook is empty.")
+
+def sheets_of_firms(grids: list[Grid], options: ReadOptions) -> list[Grid]:
+    """Return the sheets that may hold the firms: the one named, or the likeliest visible ones."""
+    if len(grids) == 1 and grids[0].sheet is None:
+        return grids  # A text file has no sheets to choose from.
     if options.sheet is not None:
-        tables = [grid for grid in filled if grid.sheet == options.sheet] or [
-            grid for grid in filled if fold(str(grid.sheet)) == fold(options.sheet)
+        return [grid for grid in grids if grid.sheet == options.sheet] or [
+            grid for grid in grids if fold(str(grid.sheet)) == fold(options.sheet)
         ]
-        if len(tables) != 1:
-            _offer_sheets(filled, f"The workbook has no sheet {shown(options.sheet)}.")
-    else:
-        visible = [grid for grid in filled if not grid.is_hidden]
-        tables = (
-            [grid for grid in visible if _has_table(grid, options, INCIDENTAL_FIELDS)]
-            or [grid for grid in visible if _has_table(grid, options)]
-            or visible
-        )
-        if len(tables) != 1:
-            _offer_sheets(tables or filled, "Say which sheet of the workbook holds the firms.")
-    if others := [shown(str(grid.sheet)) for grid in filled if grid is not tables[0]]:
-        notes.append(f"Read the sheet {shown(str(tables[0].sheet))} and not {listed(others)}.")
-    return tables[0]
+    visible = [grid for grid in grids if not grid.is_hidden]
+    visible = [grid for grid in visible if not _subject(grid)] or visible
+    likeness = [_likeness_to_firms(grid, options) for grid in visible]
+    return [grid for grid, each in zip(visible, likeness, strict=True) if each == max(likeness)]
 
 
-def _has_table(grid: Grid, options: ReadOptions, but: tuple[str, ...] = ()) -> bool:
-    """A sheet of notes may well mention one heading."""
-    header = find_header(grid, options)
-    return header is not None and count_known(grid.rows[header], options, but) > 1
+def choose_sheets(grids: list[Grid], wanted: list[str], reading: Reading) -> dict[str, Grid]:
+    """Return the sheet of "firms", and those that give a `wanted` further table."""
+    options = reading.options
+    likely = sheets_of_firms(grids, options)
+    if len(likely) != 1:
+        message = "Say which sheet of the workbook holds the firms."
+        if options.sheet is not None:
+            message, likely = f"The workbook has no sheet {shown(options.sheet)}.", []
+        titles = [str(grid.sheet) for grid in likely or grids]
+        choices = [choice("sheet", title, f"Read the sheet {shown(title)}") for title in titles]
+        reject(message, field="sheet", choices=choices)
+    chosen = {"firms": likely[0]}
+    others = [grid for grid in grids if grid is not likely[0]]
+    for grid in others:
+        subject = None if grid.is_hidden or options.other_sheets else _subject(grid)
+        if subject in wanted and subject not in chosen:
+            chosen[subject] = grid
+            reading.note(f"Read the {subject} in the sheet {_title(grid)}.")
+        elif subject:
+            reading.warn(
+                f"The sheet {_title(grid)} is not used: the options give the {subject}, or name "
+                "one sheet and its demand."
+            )
+        elif options.sheet is None and _is_a_longer_list(grid, likely[0], options):
+            reading.warn(
+                f"The firms are those of the sheet {_title(likely[0])}, but {_title(grid)} lists "
+                "more. Name that one with the option sheet if it is meant."
+            )
+    if unread := [_title(grid) for grid in others if not any(grid is g for g in chosen.values())]:
+        reading.note(f"Read the sheet {_title(likely[0])} and not {listed(unread)}.")
+    return chosen
 
 
-def _offer_sheets(grids: list[Grid], message: str) -> NoReturn:
-    titles = [str(grid.sheet) for grid in grids]
-    choices = [choice("sheet", title, f"Read the sheet {shown(title)}") for title in titles]
-    reject(message, field="sheet", choices=choices)
+def has_lines(grids: list[Grid]) -> bool:
+    """Say whether a workbook has a sheet of a network's lines."""
+    return any(_subject(grid) == "lines" and not grid.is_hidden for grid in grids)
+
+
+def _title(grid: Grid) -> str:
+    return shown(str(grid.sheet))
+
+
+def _headings(grid: Grid, options: ReadOptions, vocabulary: Vocabulary) -> tuple[list[Match], int]:
+    """Return the known headings of a sheet's header, and how many others are renamed."""
+    header = grid.rows.get(find_header(grid.rows, options, vocabulary) or 0, {})
+    return known_fields(header, vocabulary), count_renamed(header, options)
+
+
+def _likeness_to_firms(grid: Grid, options: ReadOptions) -> int:
+    """Rank a sheet by its header. A sheet of notes may well mention one heading."""
+    known, renamed = _headings(grid, options, FIRMS)
+    telling = [match for match in known if match.field not in _INCIDENTAL]
+    own = [match for match in telling if match.rank == OWN]
+    fields = {match.field for match in known}
+    signs = (
+        len(own) + renamed > 1,
+        "name" in fields and len(fields) > 1 and len(telling) + renamed > 1,
+        len(known) + renamed > 1,
+    )
+    return next((len(signs) - place for place, sign in enumerate(signs) if sign), 0)
+
+
+def _is_a_longer_list(grid: Grid, chosen: Grid, options: ReadOptions) -> bool:
+    if grid.is_hidden or len(grid.rows) <= len(chosen.rows):
+        return False
+    fields = {match.field for match in _headings(grid, options, FIRMS)[0]}
+    return "name" in fields and not fields.isdisjoint(("capacity", "marginal_cost"))
+
+
+def _subject(grid: Grid) -> str | None:
+    """Name the further table that a sheet is, by its title and its headings both."""
+    title = fold(str(grid.sheet))
+    subject = next((subject for subject, titles in _TITLES.items() if title in titles), None)
+    if subject is None:
+        return None
+    fields = {match.field for match in _headings(grid, ReadOptions(), VOCABULARIES[subject])[0]}
+    if subject == "lines":
+        return subject if {"from", "to"} <= fields else None
+    telling = {*DEMAND_FIELDS, "hours", "availability"}
+    return subject if len(fields) > 1 and fields & telling else None

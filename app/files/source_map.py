@@ -3,41 +3,65 @@
 from dataclasses import dataclass, field
 
 from app.files.faults import fault
-from app.files.headings import Column
-from schemas.cournot_what_ifs import DEMAND_KINDS
+from app.files.grid import Column
+from app.files.market.demand import DEMAND_FIELDS
 from schemas.errors import FieldError
 from schemas.uploads import FileFault
+
+# The place in an entry of each column that is not simply a field of it.
+_PATHS = {"from": ["between", "0"], "to": ["between", "1"], "share": ["observed_output"]}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table had each entry of a list, and each field."""
+
+    form_field: str
+    sheet: str | None
+    rows: list[int]
+    columns: list[Column]
+
+    def column(self, path: list[str]) -> Column | None:
+        """Find the first column that gives this field of an entry, a part of it, or its whole."""
+        for column in self.columns if path else ():
+            own = _PATHS.get(column.field, [column.field, *filter(None, [column.key])])
+            if column.field in DEMAND_FIELDS:
+                market = [column.key or "".join(path[1:2])]
+                own = ["demands", *market] if path[0] == "demands" else ["demand"]
+                own.append(column.field)
+            if own[: len(path)] == path[: len(own)]:
+                return column
+        return None
 
 
 @dataclass(frozen=True)
 class SourceMap:
-    """Where a table had each firm and each field. It is empty for any other file."""
+    """The origin of each list that came from a table, by its JSON Pointer."""
 
-    sheet: str | None = None
-    rows: list[int] = field(default_factory=list)
-    columns: list[Column] = field(default_factory=list)
+    origins: dict[str, Origin] = field(default_factory=dict)
 
     def locate(self, error: FieldError) -> FileFault:
-        """Add the row and column to an error about a firm."""
-        steps = [step.replace("~1", "/").replace("~0", "~") for step in error.pointer.split("/")]
-        match steps:
-            case ["", "problem", "firms", index, *below] if self.rows and index.isdigit():
-                column = self._column(below)
+        """Add the sheet, row and column to an error about an entry of such a list."""
+        for pointer, origin in self.origins.items():
+            index, *below = steps(error.pointer.removeprefix(pointer)) or [""]
+            if (
+                error.pointer.startswith(pointer)
+                and index.isdigit()
+                and int(index) < len(origin.rows)
+            ):
+                column = origin.column(below)
                 located = fault(
                     error.detail,
-                    sheet=self.sheet,
-                    row=self.rows[int(index)],
+                    origin.form_field,
+                    sheet=origin.sheet,
+                    row=origin.rows[int(index)],
                     column=column.number if column else None,
                     heading=column.heading if column else None,
                 )
                 return located.model_copy(update={"field": error.field, "pointer": error.pointer})
         return FileFault(field=error.field, pointer=error.pointer, detail=error.detail)
 
-    def _column(self, path: list[str]) -> Column | None:
-        """Find the first column that gives this field of a firm, a part of it, or its whole."""
-        for column in self.columns if path else ():
-            own = ["demand", column.field] if column.field in DEMAND_KINDS else [column.field]
-            own += [column.key] if column.key else []
-            if own[: len(path)] == path[: len(own)]:
-                return column
-        return None
+
+def steps(pointer: str) -> list[str]:
+    """Split a JSON Pointer."""
+    return [step.replace("~1", "/").replace("~0", "~") for step in pointer.split("/")[1:]]

@@ -1,122 +1,113 @@
-"""Catch rows that parse as firms but are probably totals, remarks or misspelt owners."""
+"""Catch rows that parse as firms but are probably totals, remarks or subheadings."""
 
 import math
 import re
+from collections import Counter
+from collections.abc import Iterator
 
-from app.files.faults import Faults, keeping, row_list, shown, skipping
-from app.files.headings import Column
+from app.files.faults import row_list, shown
+from app.files.grid import Row
 from app.files.layout import Layout
-from app.files.values import Record
-from schemas.spelling import fold
-from schemas.uploads import ReadOptions
+from app.files.reading import SKIP_OR_KEEP, Reading
+from app.files.values import REFUSED, Record
 
-_SUMMARY_WORD = (
+SUMMARY_WORD = (
     r"(?:grand |sub-? ?)?totals?|sum|summe|somme|suma|gesamt|insgesamt|totaal|totale|totalt|"
     r"razem|average|mean|median|all firms|итого|всего|合计|合計|总计"
 )
-_SUMMARY = re.compile(rf"\W*(?:{_SUMMARY_WORD})\W*", re.IGNORECASE)
-_HAS_SUMMARY_WORD = re.compile(rf"\b(?:{_SUMMARY_WORD})\b", re.IGNORECASE)
+_SUMMARY = re.compile(rf"\W*(?:{SUMMARY_WORD})\W*", re.IGNORECASE)
+_HAS_SUMMARY_WORD = re.compile(rf"\b(?:{SUMMARY_WORD})\b", re.IGNORECASE)
 _REMARK = re.compile(r"# |(sources?|notes?) ?:", re.IGNORECASE)
 # Below this many rows, a row that adds up those above it is a likely coincidence.
 _ROWS_FOR_UNLABELLED_TOTAL = 3
 
 
-def check_suspect_rows(
-    records: dict[int, Record], layout: Layout, options: ReadOptions, notes: list[str]
-) -> None:
+class _Sums:
+    """The running sums of the columns of some rows."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sums: Counter[object] = Counter()
+        self._pending: list[Record] = []
+
+    def add(self, record: Record) -> None:
+        self.count += 1
+        self._pending.append(record)
+
+    def matches(self, record: Record) -> list[bool]:
+        """Say of each number in a row whether it is the sum of those so far."""
+        while self._pending:
+            self._sums.update(dict(_numbers(self._pending.pop())))
+        return [math.isclose(value, self._sums[key]) for key, value in _numbers(record)]
+
+
+def _numbers(record: Record) -> Iterator[tuple[object, float]]:
+    for field, value in record.items():
+        for key, number in value.items() if isinstance(value, dict) else [(None, value)]:
+            if isinstance(number, float) and number:
+                yield (field, key), number
+
+
+def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Remove a totals row that adds up, and refuse each suspect row unless it is to be kept."""
-    columns = {column.field: column for column in layout.columns}
-    name, faults = columns["name"], Faults(layout.sheet)
-    _drop_total(records, name, options, notes)
+    if empty := [number for number, record in records.items() if not record]:
+        reading.note(f"Skipped {row_list(empty)}, with values only in ignored columns.")
+        for number in empty:
+            del records[number]
+    _drop_total(records, reading)
     has_values = any(len(record) > 1 for record in records.values())
-    group: list[Record] = []
-    for number, record in records.items():
-        if name not in record:
-            faults.add(
-                "This firm has no name.", number, name.number, name.heading, [skipping(number)]
-            )
-            continue
-        suspicion = _suspicion(
-            record, record[name], group, is_last=number == next(reversed(records))
-        )
-        if len(record) == 1 and has_values:
+    last, group, everything = max(records, default=0), _Sums(), _Sums()
+    for number, record in list(records.items()):
+        if "name" not in record:
+            suspicion = _suspicion_of_unnamed(record, layout.rows[number], group, everything)
+        elif len(record) == 1 and has_values:
             suspicion = "has no values: it may be a subheading or a remark, or a firm with no costs"
-        if suspicion and not options.keeps(number):
-            choices = [skipping(number), keeping(number)]
-            faults.add(
-                f"{shown(record[name])} {suspicion}.", number, name.number, name.heading, choices
-            )
-        if suspicion:
-            group = []
         else:
-            group.append(record)
-    faults.raise_if_any()
-    if "owner" in columns:
-        _check_owner_spelling(records, name, columns["owner"], options, faults)
-    _note_empty_costs(records, layout, notes)
-
-
-def _sums(record: Record, above: list[Record]) -> list[bool]:
-    """Say of each number in a row whether it is the sum of those above."""
-    return [
-        math.isclose(value, sum(other.get(column) or 0 for other in above))
-        for column, value in record.items()
-        if isinstance(value, float) and value
-    ]
-
-
-def _drop_total(
-    records: dict[int, Record], name: Column, options: ReadOptions, notes: list[str]
-) -> None:
-    *above, last = records.values()
-    number = next(reversed(records))
-    if len(above) > 1 and _SUMMARY.fullmatch(last.get(name, "")) and not options.keeps(number):
-        sums = _sums(last, above)
-        if sums and all(sums):
-            notes.append(f"Skipped row {number}, {shown(last[name])}: it adds up the rows above.")
+            suspicion = _suspicion(record, group, is_last=number == last)
+        if not suspicion:
+            group.add(record)
+            everything.add(record)
+            continue
+        group = _Sums()
+        if not reading.options.keeps(number):
+            subject = shown(record["name"]) if "name" in record else "This row has no name, and"
+            message, column = f"{subject} {suspicion}.", layout.column("name")
+            reading.fault(message, number, column, kind=suspicion, row_options=SKIP_OR_KEEP)
             del records[number]
 
 
-def _suspicion(record: Record, name: str, above: list[Record], *, is_last: bool) -> str | None:
+def _drop_total(records: dict[int, Record], reading: Reading) -> None:
+    if len(records) < 3:
+        return
+    *above, (number, last) = records.items()
+    label = last.get("name") or last.get("owner", "")
+    if _SUMMARY.fullmatch(label) and REFUSED not in last and not reading.options.keeps(number):
+        sums = _Sums()
+        for _, record in above:
+            sums.add(record)
+        if (matches := sums.matches(last)) and all(matches):
+            reading.note(f"Skipped row {number}, {shown(label)}: it adds up the rows above.")
+            del records[number]
+
+
+def _suspicion(record: Record, above: _Sums, *, is_last: bool) -> str | None:
+    name = record["name"]
     if _SUMMARY.fullmatch(name):
         return "may be a summary of other rows, or a firm of that name"
     if _REMARK.match(name):
         return "may be a remark that happens to hold a number"
-    if _HAS_SUMMARY_WORD.search(name) and any(_sums(record, above)):
+    if _HAS_SUMMARY_WORD.search(name) and any(above.matches(record)):
         return "adds up the rows above it, and may be a subtotal"
-    if is_last and len(above) >= _ROWS_FOR_UNLABELLED_TOTAL:
-        sums = _sums(record, above)
-        if len(sums) > 1 and all(sums):
+    if is_last and above.count >= _ROWS_FOR_UNLABELLED_TOTAL:
+        matches = above.matches(record)
+        if len(matches) > 1 and all(matches):
             return "adds up the rows above it, and may be a total"
     return None
 
 
-def _check_owner_spelling(
-    records: dict[int, Record], name: Column, owner: Column, options: ReadOptions, faults: Faults
-) -> None:
-    """Acme and ACME would compete with each other, where one owner would not."""
-    first_seen: dict[str, tuple[str, int]] = {}
-    for number, record in sorted(records.items(), key=lambda item: owner in item[1]):
-        spelling: str = record.get(owner) or record[name]
-        first, row = first_seen.setdefault(fold(spelling) or spelling, (spelling, number))
-        if first != spelling and owner in record and not options.keeps(number):
-            faults.add(
-                f"{shown(spelling)} differs from {shown(first)} in row {row} only in case, "
-                "spacing or punctuation. Spell them alike if they are one owner.",
-                number,
-                owner.number,
-                owner.heading,
-                [keeping(number)],
-            )
-    faults.raise_if_any()
-
-
-def _note_empty_costs(records: dict[int, Record], layout: Layout, notes: list[str]) -> None:
-    """An empty cost is 0, unless the firm's costs are to be inferred."""
-    observed = [c for c in layout.columns if c.field in ("observed_output", "observed_sales")]
-    stated = {n: record for n, record in records.items() if record.keys().isdisjoint(observed)}
-    for column in layout.columns:
-        if column.field in ("marginal_cost", "transport_costs"):
-            empty = [number for number, record in stated.items() if column not in record]
-            if empty:
-                notes.append(f"{shown(column.heading)} is empty in {row_list(empty)}: read as 0.")
+def _suspicion_of_unnamed(record: Record, row: Row, *above: _Sums) -> str | None:
+    if any(isinstance(cell, str) and _HAS_SUMMARY_WORD.search(cell) for cell in row.values()):
+        return "may be a summary of other rows"
+    if any(sums.count > 1 and any(sums.matches(record)) for sums in above):
+        return "adds up the rows above it"
+    return None

@@ -65,7 +65,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _decode_code_page(data: bytes, notes: list[str]) -> str:
     if re.search(rb"[\x00-\x08]", data):
-        reject("This is not a CSV, XLSX, JSON, NPZ or MAT file.")
+        reject("This is not a CSV, JSON, NPZ or MAT file, nor a workbook.")
     text = data.decode("cp1252", errors="replace")
     doubt = _NOT_WESTERN.search(text)
     at = doubt.end() - 1 if doubt else next(i for i, byte in enumerate(data) if byte > 127)

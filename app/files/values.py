@@ -5,25 +5,48 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from app.files.faults import Faults, choice, shown, skipping
-from app.files.grid import Cell, DecimalMark, Percent, Unusable, as_text, column_letter
-from app.files.headings import FRACTION_FIELDS, TEXT_FIELDS, Column, has_other_unit
+from app.files.columns.units import PERCENT, has_other_unit, is_unit
+from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
+from app.files.faults import choice, column_label, row_list, shown
+from app.files.grid import Cell, Column, DecimalMark, Percent, Unusable, as_text, column_letter
 from app.files.layout import Layout
 from app.files.numbers import WrittenNumber, parse_number
-from schemas.uploads import Choice, ReadOptions
+from app.files.reading import SKIP, Reading
+from schemas.spelling import tidy
+from schemas.uploads import Choice
 
-Record: TypeAlias = dict[Column, Any]
+# A row's values by field. A field with a column for each market, limit or firm holds a dict by
+# that name, and `category` a list.
+Record: TypeAlias = dict[str, Any]
+# The key, in a record, of the fields whose cells were refused.
+REFUSED = "refused"
 
 _NO_LIMIT = re.compile(r"\+?inf(inity|inite)?|∞|unlimited|no limit", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
 _HOW_TO_WRITE_FRACTIONS = "Write 25% in the cell, or 0.25 under a heading with no unit."
+# In these NA may be a place, such as North America. Elsewhere it is R's missing value.
+_MAY_BE_NAMED_NA = ("name", "node", "markets", "market", "from", "to")
+_WORDS: dict[str, dict[str, float | bool]] = {
+    "conduct": {
+        **dict.fromkeys(("cournot", "strategic"), 1.0),
+        **dict.fromkeys(
+            ("price taker", "price-taker", "price_taker", "competitive", "fringe"), 0.0
+        ),
+    },
+    "leader": {
+        **dict.fromkeys(("1", "true", "yes", "y", "x", "leader"), True),
+        **dict.fromkeys(("0", "false", "no", "n", "follower"), False),
+    },
+}
 _parse = lru_cache(maxsize=1 << 18)(parse_number)
 
 
 class _CellError(Exception):
-    def __init__(self, message: str, *choices: Choice) -> None:
+    """Why a cell is refused. Cells refused for one `kind` of reason are reported together."""
+
+    def __init__(self, kind: str, message: str, *choices: Choice) -> None:
         super().__init__(message)
-        self.choices = list(choices)
+        self.kind, self.choices = kind, choices
 
 
 @dataclass
@@ -37,27 +60,155 @@ class _Style:
     settled: str = ""
 
 
-def read_values(
-    layout: Layout, implied: DecimalMark | None, options: ReadOptions, notes: list[str]
-) -> dict[int, Record]:
-    """Return each row's values by column. Empty cells are left out."""
-    style = _Style(options.decimal) if options.decimal else _infer_style(layout)
-    faults, records = Faults(layout.sheet), {}
+def read_values(layout: Layout, reading: Reading) -> dict[int, Record]:
+    """Return each row's values. Empty cells are left out."""
+    _clear_missing(layout, reading)
+    cells = _Cells(layout, reading)
+    records = {}
     for number, row in layout.rows.items():
         record: Record = {}
         for column in layout.columns:
             if (cell := row.get(column.number)) is None:
                 continue
             try:
-                record[column] = _read_cell(cell, column, style, implied, options)
+                value = cells.read(cell, column)
             except _CellError as error:
-                choices = error.choices or [skipping(number)]
-                faults.add(str(error), number, column.number, column.heading, choices)
+                _refuse(error, number, column, reading)
+                record.setdefault(REFUSED, []).append(column.field)
+                continue
+            if column.key is not None:
+                record.setdefault(column.field, {})[column.key] = value
+            elif column.field == "category":
+                record.setdefault(column.field, []).append(value)
+            else:
+                record[column.field] = value
         records[number] = record
-    faults.raise_if_any()
-    if style.settled and not options.decimal:
-        notes.append(f"Read {style.settled}, by the decimal {style.mark} of {style.mark_source}.")
+    style = cells.style
+    if style.settled and not reading.options.decimal:
+        reading.note(f"Read {style.settled}, by the decimal {style.mark} of {style.mark_source}.")
     return records
+
+
+def _refuse(error: _CellError, row: int, column: Column, reading: Reading) -> None:
+    row_options = () if error.kind in ("decimal", "percent") else SKIP
+    reading.fault(str(error), row, column, *error.choices, kind=error.kind, row_options=row_options)
+
+
+def _clear_missing(layout: Layout, reading: Reading) -> None:
+    """Empty the cells that say NA, or a text of the option `empty`."""
+    asked = set(map(tidy, reading.options.empty))
+    for number, row in list(layout.rows.items()):
+        if len(layout.columns) > 1 and all(row.get(c.number) == "NA" for c in layout.columns):
+            reading.note(f"Skipped row {number}, which has only NA.")
+            del layout.rows[number]
+    for column in layout.columns:
+        texts = asked if column.field in _MAY_BE_NAMED_NA else {"NA", *asked}
+        rows = [number for number, row in layout.rows.items() if row.get(column.number) in texts]
+        if rows:
+            found = {as_text(layout.rows[number].pop(column.number)) for number in rows}
+            what = " and ".join(map(shown, sorted(found)))
+            reading.note(
+                f"Read {what} as an empty cell in {column_label(column)}, {row_list(rows)}."
+            )
+            layout.emptied.add(column.field)
+
+
+class _Cells:
+    """Reads the cells of one table."""
+
+    def __init__(self, layout: Layout, reading: Reading) -> None:
+        self._percent, self._implied = reading.options.percent, layout.grid.decimal
+        self._has_dated_names = reading.subject == "periods"
+        decimal = reading.options.decimal
+        self.style = _Style(decimal) if decimal else _infer_style(layout)
+        self._in_percent = [column for column in layout.columns if _is_in_percent(column, layout)]
+        for column in self._in_percent:
+            reading.note(f"Read the numbers in {column_label(column)} as percentages.")
+
+    def read(self, cell: Cell, column: Column) -> Any:
+        field = column.field
+        if isinstance(cell, Unusable):
+            if cell.is_date and field == "name" and self._has_dated_names:
+                return cell.text
+            raise _CellError("date" if cell.is_date else "unusable", cell.reason)
+        if field in TEXT_FIELDS:
+            return _read_text(as_text(cell), field)
+        if field in _WORDS and (word := _WORDS[field].get(as_text(cell).lower())) is not None:
+            return word
+        if field == "leader":
+            raise _CellError("text", f"{shown(as_text(cell))} is neither yes nor no.")
+        if isinstance(cell, float):
+            return self._bare(cell, column)
+        if isinstance(cell, Percent):
+            return self._percentage(float(as_text(cell).removesuffix("%")), field)
+        return (
+            None
+            if field in ("capacity", "max") and _NO_LIMIT.fullmatch(cell)
+            else self._written(cell, column)
+        )
+
+    def _written(self, text: str, column: Column) -> float:
+        written, style = _parse(text), self.style
+        if column.field in FRACTION_FIELDS and (written is None or written.currency):
+            message = f"{shown(text)} is not a fraction of the price. {_HOW_TO_WRITE_FRACTIONS}"
+            raise _CellError("fraction", message)
+        if written is None:
+            empty = "no limit" if column.field in ("capacity", "max") else "the default"
+            message = f"{shown(text)} is not a number. Type one, or leave it empty for {empty}."
+            is_placeholder = len(text) < 30 and not any(map(str.isdigit, text))
+            emptying = choice("empty", text, f"Read {shown(text)} as an empty cell")
+            raise _CellError("text", message, *[emptying] * is_placeholder)
+        style.currency = style.currency or written.currency
+        if written.currency not in ("", style.currency):
+            message = f"{shown(text)} is not in {style.currency}, as earlier cells are."
+            raise _CellError("currency", message)
+        value = _choose_reading(text, written, style, self._implied)
+        return (
+            self._percentage(value, column.field) if written.percent else self._bare(value, column)
+        )
+
+    def _bare(self, number: float, column: Column) -> float:
+        """Take a number with no percent sign. A fraction's size or heading may rule that out."""
+        if column in self._in_percent:
+            if column.field == "efficiency" and 0 < number <= 1:
+                message = f"{as_text(number)} is a fraction, and other cells are percentages."
+                raise _CellError("fraction", message)
+            return _hundredth(number)
+        is_fraction = column.field in FRACTION_FIELDS
+        if is_fraction and (abs(number) >= 1 or (number and has_other_unit(column.heading))):
+            message = f"{as_text(number)} may not be a fraction, as {column.field} is."
+            raise _CellError("fraction", f"{message} {_HOW_TO_WRITE_FRACTIONS}")
+        return number
+
+    def _percentage(self, number: float, field: str) -> float:
+        fraction = _hundredth(number)
+        if field in FRACTION_FIELDS or field in RATIO_FIELDS or self._percent == "fraction":
+            return fraction
+        if self._percent is None:
+            text = as_text(number)
+            raise _CellError(
+                "percent",
+                f"{text}% is a percentage, but this column holds amounts, such as money on each "
+                "unit.",
+                choice("percent", "fraction", f"Read {text}% as {as_text(fraction)}"),
+                choice("percent", "number", f"Read {text}% as {text}"),
+            )
+        return number
+
+
+def _hundredth(number: float) -> float:
+    return float(f"{number / 100:.15g}")
+
+
+def _is_in_percent(column: Column, layout: Layout) -> bool:
+    """Say whether a column of fractions has bare numbers above 1, and may well be in percent."""
+    if column.field not in (*FRACTION_FIELDS, *RATIO_FIELDS):
+        return False
+    if column.field not in ("efficiency", "share") and not is_unit(column.unit, PERCENT):
+        return False
+    cells = (row[column.number] for row in layout.rows.values() if column.number in row)
+    numbers = filter(None, (_parse(as_text(cell)) for cell in cells))
+    return any(min(map(abs, each.readings.values())) > 1 and not each.percent for each in numbers)
 
 
 def _infer_style(layout: Layout) -> _Style:
@@ -72,39 +223,11 @@ def _infer_style(layout: Layout) -> _Style:
     return _Style()
 
 
-def _read_cell(
-    cell: Cell, column: Column, style: _Style, implied: DecimalMark | None, options: ReadOptions
-) -> Any:
-    if isinstance(cell, Unusable):
-        raise _CellError(cell.reason)
-    if column.field in TEXT_FIELDS:
-        return _read_text(as_text(cell), column)
-    is_fraction = column.field in FRACTION_FIELDS
-    if isinstance(cell, float):
-        return _read_fraction(cell, column) if is_fraction else cell
-    if isinstance(cell, Percent):
-        return _read_percent(float(as_text(cell).removesuffix("%")), column, options)
-    if column.field == "capacity" and _NO_LIMIT.fullmatch(cell):
-        return None
-    written = _parse(cell)
-    if is_fraction and (written is None or written.currency):
-        raise _CellError(f"{shown(cell)} is not a fraction of the price. {_HOW_TO_WRITE_FRACTIONS}")
-    if written is None:
-        empty = "no limit" if column.field == "capacity" else "the default"
-        raise _CellError(f"{shown(cell)} is not a number. Type one, or leave it empty for {empty}.")
-    style.currency = style.currency or written.currency
-    if written.currency not in ("", style.currency):
-        raise _CellError(f"{shown(cell)} is not in {style.currency}, as earlier cells are.")
-    value = _choose_reading(cell, written, style, implied)
-    if written.percent:
-        return _read_percent(value, column, options)
-    return _read_fraction(value, column) if is_fraction else value
-
-
-def _read_text(text: str, column: Column) -> str | list[str]:
+def _read_text(text: str, field: str) -> str | list[str]:
     if _CONTROL.search(text) or re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", text):
-        raise _CellError(f"{shown(text)} is a spreadsheet error or has unreadable characters.")
-    if column.field == "markets":
+        message = f"{shown(text)} is a spreadsheet error or has unreadable characters."
+        raise _CellError("unusable", message)
+    if field == "markets":
         separator = ";" if ";" in text else ","
         return [name.strip() for name in text.split(separator) if name.strip()]
     return text
@@ -120,8 +243,9 @@ def _choose_reading(
     if style.mark is not None:
         if style.mark not in readings:
             raise _CellError(
+                "mark",
                 f"{shown(text)} does not have the decimal {style.mark} of {style.mark_source}. "
-                "Write all numbers one way."
+                "Write all numbers one way.",
             )
         if in_doubt and not style.settled:
             style.settled = f"{shown(text)} as {as_text(readings[style.mark])}"
@@ -130,29 +254,8 @@ def _choose_reading(
         return readings["point"]
     point, comma = as_text(readings["point"]), as_text(readings["comma"])
     raise _CellError(
+        "decimal",
         f"{shown(text)} may be {point} or {comma}, and no other cell shows the decimal mark.",
         choice("decimal", "point", f"Read {text} as {point}"),
         choice("decimal", "comma", f"Read {text} as {comma}"),
     )
-
-
-def _read_fraction(number: float, column: Column) -> float:
-    """Take a bare number as a fraction, unless its size or its heading says that it is none."""
-    if abs(number) >= 1 or (number and has_other_unit(column.heading)):
-        message = f"{as_text(number)} may not be a fraction of the price, as {column.field} is."
-        raise _CellError(f"{message} {_HOW_TO_WRITE_FRACTIONS}")
-    return number
-
-
-def _read_percent(number: float, column: Column, options: ReadOptions) -> float:
-    fraction = float(f"{number / 100:.15g}")
-    if column.field in FRACTION_FIELDS:
-        return fraction
-    if options.percent is None:
-        text = as_text(number)
-        raise _CellError(
-            f"{text}% is a percentage, but this column holds amounts, such as money on each unit.",
-            choice("percent", "fraction", f"Read {text}% as {as_text(fraction)}"),
-            choice("percent", "number", f"Read {text}% as {text}"),
-        )
-    return fraction if options.percent == "fraction" else number

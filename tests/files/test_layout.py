@@ -55,7 +55,7 @@ def test_an_unknown_column_offers_to_rename_or_ignore_it():
 
 def test_a_table_in_another_language_is_read_by_renaming():
     data = f"Werk,Kosten,Menge\n{BODY}"
-    assert "No header" in fault(data).detail
+    assert offers(fault(data))[0] == ("rename", "Werk=name")
     assert firms(data, rename=["Werk=name", "Kosten=mc", "Menge=capacity"]) == FIRMS
 
 
@@ -64,13 +64,13 @@ def test_an_option_for_a_column_that_is_not_there_is_refused():
 
 
 def test_values_without_a_heading_are_not_dropped():
-    data = ",name,mc\n0,Alder,1\n1,Birch,2\n"
-    assert offers(fault(data)) == [("ignore", "column A")]
+    data = ",name,mc\n500,Alder,1\n300,Birch,2\n"
+    assert offers(fault(data)) == [("ignore", "column A"), ("other_columns", "ignore")]
     assert len(firms(data, ignore=["column A"])) == 2
 
 
 def test_two_columns_for_one_field():
-    data = "Plant,Company,mc\nNorth,Alder,1\n"
+    data = "Plant,Name,mc\nNorth,Alder,1\n"
     assert ("rename", "column B=owner") in offers(fault(data))
     assert firms(data, rename=["column B=owner"])[0]["owner"] == "Alder"
 
@@ -110,8 +110,9 @@ def test_a_firm_may_have_total_in_its_name():
 
 
 def test_a_firm_needs_a_name():
-    found = fault(f"{CLEAN},30.5,1230.25\n")
-    assert (found.row, found.column, offers(found)) == (4, "A", [("skip_rows", "4")])
+    found = fault(f"{CLEAN},30,123\n")
+    assert (found.row, found.column) == (4, "A")
+    assert offers(found) == [("repeated_names", "number"), ("skip_rows", "4")]
 
 
 @pytest.mark.parametrize("first", ["North,Alder,1", "Alder,,1"])

@@ -112,9 +112,11 @@ def test_capacity_may_be_unlimited(text):
     assert firms(f"name,mc,capacity\nAlder,1,{text}\n") == [{"name": "Alder", "marginal_cost": 1}]
 
 
-def test_faults_come_together_up_to_twenty():
+def test_faults_of_one_kind_come_as_one():
     rows = "".join(f"F{index},x\n" for index in range(50))
-    assert [each.row for each in problem(table, f"name,mc\n{rows}").errors] == list(range(2, 22))
+    [found] = problem(table, f"name,mc\n{rows}").errors
+    assert (found.row, found.rows) == (2, list(range(2, 52)))
+    assert offers(found) == [("skip_rows", "2-51"), ("empty", "x")]
 
 
 @pytest.mark.parametrize("marks", [",.", ".,", " ,", "'."])

@@ -77,7 +77,15 @@ def test_the_request_may_be_a_file_too(service):
 
 def test_a_table_is_read_without_solving(service):
     answer = upload(service, xlsx(), "/v1/tables")
-    assert answer.json() == {"firms": FIRMS, "weights": {}, "rows": [2, 3], "notes": []}
+    assert answer.json() == {
+        "firms": FIRMS,
+        "weights": {},
+        "rows": [2, 3],
+        "notes": [],
+        "warnings": [],
+        "problem": {},
+        "categories": [],
+    }
 
 
 def test_following_the_choices_reads_a_doubtful_file(service):
@@ -206,11 +214,11 @@ def test_a_last_iterate_says_so_in_every_row(service):
 
 
 def test_names_stay_text(service):
-    names = ["=1+1", "+1", "-1", "@A1", " =1", "\t=1", "a;=1+1", 'Zoë, "A"']
+    names = ["=1+1", "+1", "-1", "@A1", " =1", "\t=2", "a;=1+1", 'Zoë, "A"']
     firms = [{"name": name, "fixed_cost": 1000} for name in names]
     job = service.solve({"problem": {"kind": "cournot", "demand": DEMAND, "firms": firms}})
     rows = download(service, job, "firms")
-    safe = ["'=1+1", "'+1", "'-1", "'@A1", "' =1", "'\t'=1", "a;'=1+1", 'Zoë, "A"']
+    safe = ["'=1+1", "'+1", "'-1", "'@A1", "' =1", "'\t'=2", "a;'=1+1", 'Zoë, "A"']
     assert [row["name"] for row in rows] == [row["owner"] for row in rows] == safe
     assert [row["firms"] for row in download(service, job, "owners")] == safe
     assert max(numbers(rows, "profit")) < 0

@@ -1,0 +1,69 @@
+"""A column while its meaning is being settled."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from app.files.columns.headings import OWN, Match, folded
+from app.files.columns.vocabulary import COMPANY, OTHER_COMPANY
+from app.files.grid import Column, Row, as_text
+from app.files.numbers import parse_number
+
+_SAMPLE = 200
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A column, what its heading says, and what its values are like."""
+
+    column: Column
+    body: dict[int, Row]
+    match: Match | None = None
+    is_renamed: bool = False
+    is_ignored: bool = False
+    # An earlier column gives the same field, so this one is refused.
+    is_second: bool = False
+    # The meanings to offer for an unknown column, and whether it is read by the first for now.
+    likely: list[str] = field(default_factory=list)
+    is_guess: bool = False
+
+    @property
+    def meaning(self) -> str | None:
+        """The field that it is known to hold."""
+        return self.match.field if self.match and not self.is_ignored else None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has values and no meaning yet."""
+        return not self.match and not self.is_ignored and bool(self.texts)
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether the user said what it holds, in an option or with a heading of goldeq's own."""
+        return self.match is not None and (self.is_renamed or self.match.rank == OWN)
+
+    def is_headed(self, headings: str) -> bool:
+        """Say whether it is known by one of these headings, and not by an option."""
+        return bool(self.match and not self.is_renamed and self.match.words in folded(headings))
+
+    @property
+    def is_company(self) -> bool:
+        """Whether its heading speaks of companies, which may be firms or their owners."""
+        return self.is_headed(COMPANY) or self.is_headed(OTHER_COMPANY)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Its cells that are not empty."""
+        number = self.column.number
+        return [as_text(row[number]) for row in self.body.values() if number in row]
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Its first numbers, or none if it is mostly text."""
+        sample = [text for text in self.texts[:_SAMPLE] if text != "NA"]
+        found = [next(iter(n.readings.values())) for text in sample if (n := parse_number(text))]
+        return found if 2 * len(found) >= len(sample) else []
+
+    @property
+    def distinctness(self) -> float:
+        """How many different values it has for each row: 1 if it could name the rows."""
+        return len(set(self.texts)) / max(len(self.body), 1)

@@ -1,0 +1,168 @@
+"""Guess what an unknown column of a table of firms may hold. A guess is offered, never taken."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from app.files.columns import units
+from app.files.columns.candidate import Candidate
+from app.files.columns.headings import folded
+from app.files.columns.vocabulary import TEXT_FIELDS, Vocabulary
+from schemas.spelling import fold
+
+WEAK, STRONG = 1, 2
+
+_LEAST_LIKENESS = 0.8
+_LEGAL_FORM = re.compile(
+    r"\b(GmbH|AG|SE|Ltd|Limited|plc|Inc|LLC|Corp|Co|S\.?A|S\.?p\.?A|[BN]\.?V)\b"
+)
+_NO_RUNNING_COST = (
+    r"start|shut|stand ?by|ramp|fix|capital|capex|\binv|\breg\b|\brsv|reserve|transport|change|"
+    r"quadratic|annu|\bper [km]w ?y"
+)
+
+
+@dataclass(frozen=True)
+class _Hint:
+    """Patterns for a heading's words. `caution` is what to know before taking the guess."""
+
+    strong: str
+    weak: str = "(?!)"
+    never: str = "(?!)"
+    caution: str = ""
+
+
+# In the order in which fields claim columns.
+_HINTS = {
+    "post_merger_owner": _Hint(r"(post|after|new)\b.*(owner|firm|company)|owner.*\b(post|after)"),
+    "owner": _Hint(
+        r"owner|operator|compan|parent|\bgroup|portfolio|holding|utility|\bfirm|corporat|genco|"
+        r"participant|player|\bteam|producer|licensee|betreiber|eigentümer|unternehmen|firma|"
+        r"propriétaire|exploitant|entreprise|propietari|proprietári|empresa|titular|eigenaar|"
+        r"provozovatel|vlastník|właściciel",
+        never=r"(unit|fuel|tech\w*|age) group|network|grid|system|transmission|share|type|post",
+    ),
+    "name": _Hint(
+        r"name|plant|station|\bsite|facility|kraftwerk|anlage|\bnom\b|nombre|\bnome|naam|název|nazwa",
+        never=r"state|country|county|region|sector|fuel|type|status|compan|owner|utility|operator",
+    ),
+    "marginal_cost": _Hint(
+        r"marginal|\bs?r?mc\b|\bvar\w* costs?|grenzkosten|\bcp?1\b",
+        r"cost|\bbid|\boffer|^prices?\b|lcoe|kosten|coût|koszt|náklad",
+        rf"{_NO_RUNNING_COST}|fuel|\bo ?m\b|co2|carbon",
+        "A marginal cost is that of one more unit, not a total or an average with fixed costs.",
+    ),
+    "capacity": _Hint(
+        r"capac|\bcap\b|install|nameplate|p ?max|p nom|leistung|kapazität|puissance|potenc|"
+        r"vermogen|výkon|\bmoc\b",
+        r"\b[kmg] ?we?\b|^(size|power|output|quantity|quantities|production|volume)\b",
+        r"\bmin|factor|cost|price|\bper\b(?! (year|day))|year of|source|storage|\bpu\b|ramp|extend",
+        "Prefer the net capacity: the gross one includes what the plant uses itself.",
+    ),
+    "quadratic_cost": _Hint(r"quadrat|\bcp?2\b"),
+    "fuel_price": _Hint(r"fuel ?(price|cost)|(gas|coal|oil) price", never=_NO_RUNNING_COST),
+    "fuel_cost": _Hint(r"fuel ?cost", never=f"{_NO_RUNNING_COST}|non fuel"),
+    "heat_rate": _Hint(r"heat ?rate|^hr\b", never=r"\b(iqr|std)\b"),
+    "efficiency": _Hint(r"efficien|^(eff|eta)$|wirkungsgrad", never="storage|round ?trip"),
+    "variable_cost": _Hint(r"\bvom|\bvar\w* o ?m", r"\bo ?m\b|opex", _NO_RUNNING_COST),
+    "min_output": _Hint(
+        r"p ?min|\bmin\w* (p|power|output|load|gen\w*|stable)\b|capacity min",
+        never=r"\bpu\b|\bnom\b",
+        caution="A plant with a min_output produces that much even at a loss.",
+    ),
+    "ad_valorem": _Hint(
+        r"valorem|\bvat\b|tax.* (pct|percent|rate)",
+        caution="A tax is an amount on each unit, not a percentage. As ad_valorem it is a "
+        "fraction of the buyer's price.",
+    ),
+    "tax": _Hint(r"\btax|\bduty|\blevy", never="credit|pct|percent"),
+    "fixed_cost": _Hint(r"fixed ?cost", r"fixed", r"\bper [km] ?w"),
+    "observed_output": _Hint(r"observed|^(quantit|output|sales|production|volume)", "generation"),
+    "share": _Hint(r"share", never=r"\b(min|max)\b"),
+    "price": _Hint(r"price", never="fuel|gas|coal|oil|co2|carbon"),
+    "margin": _Hint(r"margins?\b|lerner"),
+    "conduct": _Hint(r"conduct|theta|conjectur"),
+    "forward": _Hint(r"forward|hedge", never="price"),
+    "node": _Hint(r"\bnode|\bbus", r"\bzone|\bregion|\barea"),
+    "category": _Hint(r"fuel|\btech|energy source|prim\w* source|brennstoff|palivo", r"\btype?\b"),
+}
+
+
+def guesses(candidate: Candidate, vocabulary: Vocabulary, *, has_hints: bool) -> dict[str, int]:
+    """Return the fields that a column may hold, each with the strength of the signs for it."""
+    heading = candidate.column.heading[:200]
+    words = units.words(heading.replace("%", " pct").replace("/", " per "))
+    found = {}
+    for field, hint in _HINTS.items() if has_hints else ():
+        if not re.search(hint.never, words):
+            found[field] = STRONG if re.search(hint.strong, words) else 0
+            found[field] = found[field] or (WEAK if re.search(hint.weak, words) else 0)
+    for field, meaning in vocabulary.meanings.items():
+        spellings = (fold(field), *folded(meaning.own))
+        bare = fold((units.bracketed(heading) or [heading])[0])
+        is_excluded = has_hints and field in _HINTS and field not in found
+        if not is_excluded and get_close_matches(bare, spellings, 1, _LEAST_LIKENESS):
+            found[field] = STRONG
+    if not candidate.numbers:
+        if candidate.distinctness > 0.5:
+            found["name"] = found.get("name") or WEAK
+        if has_hints and found.get("owner") == 0 and _names_companies(candidate):
+            found["owner"] = WEAK
+    return {
+        field: strength
+        for field, sign in found.items()
+        if (strength := min(sign, _room_for(field, candidate)))
+    }
+
+
+def caution(field: str) -> str:
+    """Say what to know before reading a column as this field."""
+    return _HINTS[field].caution if field in _HINTS else ""
+
+
+def is_wanted(field: str, strength: int, have: Collection[str]) -> bool:
+    """Say whether a table needs a field, if it has or is given those in `have`."""
+
+    def has(*fields: str) -> bool:
+        return any(each in have for each in fields)
+
+    is_observed = has("observed_output", "observed_sales", "share")
+    has_costs = is_observed or has("marginal_cost", "cost")
+    has_rate = has("heat_rate", "efficiency")
+    has_fuel = has("fuel_cost") or (has_rate and has("fuel_price"))
+    return {
+        "marginal_cost": not is_observed and (strength == STRONG or not (has_costs or has_fuel)),
+        "capacity": strength == STRONG or not is_observed,
+        "fuel_price": not has_costs and has_rate and not has_fuel,
+        "fuel_cost": not has_costs and not has_fuel,
+        "heat_rate": not has_costs and has("fuel_price") and not has_fuel,
+        "efficiency": not has_costs and has("fuel_price") and not has_fuel,
+        "variable_cost": not has_costs,
+        "fixed_cost": strength == STRONG,
+        "observed_output": not has_costs and (has("price", "margin") or not has("capacity")),
+        "share": not has_costs and has("price", "margin"),
+        "price": is_observed and not has("demand"),
+        "margin": is_observed,
+        "node": has("network"),
+        "category": has("cost_by_category"),
+    }.get(field, True)
+
+
+def _room_for(field: str, candidate: Candidate) -> int:
+    """Return the strongest guess that a column's values allow."""
+    numbers = candidate.numbers
+    if field in TEXT_FIELDS:
+        if not numbers or field in ("node", "from", "to", "market"):
+            return STRONG
+        return WEAK if field != "category" and all(each.is_integer() for each in numbers) else 0
+    if field in ("conduct", "leader"):
+        return STRONG
+    # Models often give a minimum as a fraction of capacity.
+    is_fraction = field == "min_output" and max(numbers, default=0) <= 1
+    return STRONG if any(numbers) and not is_fraction else 0
+
+
+def _names_companies(candidate: Candidate) -> bool:
+    sample = candidate.texts[:100]
+    return 3 * sum(bool(_LEGAL_FORM.search(text)) for text in sample) > len(sample)

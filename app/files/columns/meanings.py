@@ -1,0 +1,146 @@
+"""Give each column of a table its meaning, or the fault that asks for one."""
+
+import re
+from collections.abc import Collection
+
+from app.files.columns import context, units
+from app.files.columns.candidate import Candidate
+from app.files.columns.headings import OWN, recognise, recognise_renamed
+from app.files.columns.unknown import handle, settle_unknown
+from app.files.columns.vocabulary import FIRMS, TEXT_FIELDS, Vocabulary
+from app.files.faults import choice, column_label, listed, shown
+from app.files.grid import Column, Grid, Row, as_text, column_letter
+from app.files.reading import Reading
+from schemas.spelling import fold
+
+_COMMENTARY = re.compile(r"(note|remark|comment|source|description)s?")
+
+
+def read_columns(
+    grid: Grid,
+    header: int,
+    body: dict[int, Row],
+    vocabulary: Vocabulary,
+    given: Collection[str],
+    reading: Reading,
+) -> list[Candidate]:
+    """Return every column that has a heading or a value. `given` is what is said beside them."""
+    headings = {number: as_text(cell) for number, cell in grid.rows.get(header, {}).items()}
+    for rows, span in grid.merged:
+        if header in rows and (cell := grid.rows.get(rows[0], {}).get(span[0])) is not None:
+            headings[span[0]] = as_text(cell)
+    present = sorted(set(headings).union(*body.values()))
+    candidates = [Candidate(Column(at, headings.get(at, "")), body) for at in present]
+    _recognise(candidates, vocabulary, header, reading)
+    if vocabulary is FIRMS and candidates:
+        context.settle(candidates, given, reading)
+    _keep_one_of_each(candidates, header, reading)
+    for each in candidates:
+        if each.is_ignored:
+            reading.note(f"Ignored {column_label(each.column)}.")
+        elif each.match:
+            each.column.field, each.column.key = each.match.field, each.match.key
+            _note_assumption(each, reading)
+    settle_unknown(candidates, vocabulary, given, header, reading)
+    return candidates
+
+
+def _recognise(
+    candidates: list[Candidate], vocabulary: Vocabulary, header: int, reading: Reading
+) -> None:
+    options = reading.options
+    ignored = {each for text in options.ignore for each in _find(text, candidates, reading)}
+    renamed = {
+        each: new
+        for old, new in options.renames().items()
+        for each in _find(old, candidates, reading)
+    }
+    for each in candidates:
+        column, new = each.column, renamed.get(each)
+        each.is_ignored = each in ignored or bool(
+            _COMMENTARY.fullmatch(fold(new or column.heading))
+        )
+        each.is_renamed = new is not None
+        each.match = (
+            recognise_renamed(new, vocabulary) if new else recognise(column.heading, vocabulary)
+        )
+        if each.match and not each.is_stated and not each.texts:
+            each.match = None
+        column.unit = each.match.unit if each.match else ""
+        if new and not each.is_ignored:
+            column.unit = column.unit or units.unit_of(column.heading)
+            if not each.match:
+                known = listed(vocabulary.meanings, 40)
+                reading.fault(
+                    f"{shown(new)} is not a known column. These are: {known}.", header, column
+                )
+                each.is_ignored = True
+
+
+def _find(text: str, candidates: list[Candidate], reading: Reading) -> list[Candidate]:
+    """Return the columns that an option names, by heading or else by letter."""
+    letter = fold(text).removeprefix("column")
+    matches = (
+        [each for each in candidates if each.column.heading == text != ""]
+        or [each for each in candidates if fold(each.column.heading) == fold(text) != ""]
+        or [each for each in candidates if column_letter(each.column.number).lower() == letter]
+    )
+    if not matches:
+        known = listed((shown(c.column.heading) for c in candidates if c.column.heading), 20)
+        reading.fault(f"The table has no column {shown(text)} to ignore or rename. It has {known}.")
+    return matches
+
+
+def _keep_one_of_each(candidates: list[Candidate], header: int, reading: Reading) -> None:
+    """Of two columns for one field, the better label wins. Between figures the user chooses."""
+    kept: dict[tuple[str, str], Candidate] = {}
+    for each in sorted(candidates, key=rank):
+        if each.match is None or each.meaning in (None, "category"):
+            continue
+        first = kept.setdefault((each.match.field, fold(each.match.key or "")), each)
+        if first is each:
+            continue
+        is_label = each.meaning in TEXT_FIELDS and rank(first) < rank(each)
+        if each.is_stated or not (is_label or first.is_renamed):
+            if reading.subject != "firms" and each.meaning == "name":
+                each.is_ignored = True
+                continue
+            _ask_which(first, each, header, reading)
+            each.is_second = True
+        else:
+            each.match = None
+
+
+def rank(candidate: Candidate) -> int:
+    """Order columns by how surely they hold their field."""
+    return OWN if candidate.is_stated or not candidate.match else candidate.match.rank
+
+
+def _ask_which(first: Candidate, second: Candidate, header: int, reading: Reading) -> None:
+    choices = []
+    for column in (first.column, second.column):
+        name = handle(column, reading, by_letter=True)
+        if first.meaning == "name":
+            choices.append(
+                choice("rename", f"{name}=owner", f"Read {shown(column.heading)} as the owner")
+            )
+        choices.append(choice("ignore", name, f"Leave {column_label(column)} out"))
+    message = f"This and {column_label(first.column)} both give {first.meaning}."
+    reading.fault(message, header, second.column, *choices)
+
+
+def _note_assumption(candidate: Candidate, reading: Reading) -> None:
+    column = candidate.column
+    label = column_label(column)
+    if column.field == "ad_valorem":
+        reading.note(f"Read {label} as a tax that is a fraction of the buyer's price.")
+    elif column.unit and column.field not in (
+        "heat_rate",
+        "efficiency",
+        "fuel_price",
+        "share",
+        "margin",
+    ):
+        reading.note(f"Read {label} as {column.field}. Units are not converted.")
+    elif not candidate.is_stated and fold(column.heading) != fold(column.field):
+        reading.note(f"Read {label} as {column.field}.")

@@ -1,0 +1,1 @@
+"""Turn the values of tables into the parts of a Cournot problem."""

@@ -1,0 +1,245 @@
+"""Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
+
+from dataclasses import dataclass, field
+
+from app.files.amounts import named_amounts
+from app.files.columns.headings import folded, recognise
+from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE
+from app.files.faults import column_label, fault, listed, row_list, shown
+from app.files.layout import Layout
+from app.files.market.fuel_use import fuel_use
+from app.files.reading import Reading
+from app.files.values import REFUSED, Record
+from schemas.spelling import fold
+
+_OBSERVED = ("observed_output", "observed_sales", "share")
+_OTHER_COSTS = ("quadratic_cost", "power_cost")
+_RATES = ("heat_rate", "efficiency")
+
+
+def drop_needless_parts(layout: Layout, reading: Reading) -> None:
+    """Leave out the parts of a cost that will not be used, so that their faults do not count."""
+    stated = [
+        column.number for column in layout.columns if column.field in ("marginal_cost", *_OBSERVED)
+    ]
+    open_rows = [
+        row for row in layout.rows.values() if all(row.get(at, "NA") == "NA" for at in stated)
+    ]
+    has_price = layout.column("fuel_price") or reading.options.fuel_price
+    needless = set(COST_PARTS) if not open_rows else set()
+    if layout.column("fuel_cost") or not (has_price and layout.column(*_RATES)):
+        needless |= {*_RATES, "fuel_price"}
+    if layout.column("heat_rate"):
+        needless.add("efficiency")
+    for column in [column for column in layout.columns if column.field in needless]:
+        reading.note(f"Did not use {column_label(column)}.")
+        layout.columns.remove(column)
+
+
+@dataclass
+class _ByCategory:
+    """An option's numbers by folded category. The key "" serves all the others."""
+
+    option: str
+    amounts: dict[str, float]
+    names: dict[str, str]
+    missing: dict[str, None] = field(default_factory=dict)
+    is_used: bool = False
+
+    @classmethod
+    def of(cls, option: str, reading: Reading) -> "_ByCategory":
+        given = named_amounts(getattr(reading.options, option), option)
+        keys = {name: fold(name) or name for name in given}
+        return cls(option, {keys[n]: given[n] for n in given}, {keys[n]: n for n in given if n})
+
+    def look_up(self, record: Record, number: int, reading: Reading) -> float | None:
+        categories = record.get("category", ())
+        found = {
+            self.amounts[key] for name in categories if (key := fold(name) or name) in self.amounts
+        }
+        if len(found) > 1:
+            message = (
+                f"{self.option} gives this firm two numbers, as {listed(map(shown, categories))}."
+            )
+            reading.fault(f"{message} Name the categories of one column.", number, kind=self.option)
+        amount = max(found) if found else self.amounts.get("")
+        self.is_used |= amount is not None
+        return amount
+
+    def check(self, records: dict[int, Record], reading: Reading) -> None:
+        """Refuse a category that no firm has, and firms that are left without a number."""
+        present = dict.fromkeys(
+            name for each in records.values() for name in each.get("category", ())
+        )
+        keys = {fold(name) or name for name in present}
+        if unknown := [shown(name) for key, name in self.names.items() if key not in keys]:
+            known = f"Its categories are {listed(map(shown, present), 30)}."
+            known = known if present else "It has no column of fuels or technologies."
+            reading.add(fault(f"The table has no {listed(unknown)}. {known}", self.option))
+        if self.missing:
+            names = listed(
+                (shown(name) if name else "firms with no category" for name in self.missing), 30
+            )
+            message = (
+                f"No number is given for {names}. Give each one, or a bare number for the rest."
+            )
+            reading.add(fault(message, self.option))
+        if self.amounts and not self.is_used and not reading.has_faults:
+            message = f"This serves firms whose rows give no {self.option}, and there are none."
+            reading.add(fault(message, self.option))
+
+
+def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """Give a marginal cost to each firm that lacks one, or warn that it produces for nothing."""
+    costs, prices = _ByCategory.of("cost", reading), _ByCategory.of("fuel_price", reading)
+    lacking = {
+        number: record
+        for number, record in records.items()
+        if record.keys().isdisjoint(("marginal_cost", *_OBSERVED, REFUSED))
+    }
+    by_category = []
+    for number, record in lacking.items() if costs.amounts else ():
+        if (cost := costs.look_up(record, number, reading)) is not None:
+            record["marginal_cost"] = cost
+            by_category.append(number)
+    if by_category:
+        reading.note(f"Took the marginal cost of {row_list(by_category)} from the option cost.")
+    lacking = {number: each for number, each in lacking.items() if "marginal_cost" not in each}
+    _add_up_parts(lacking, layout, prices, reading)
+    free = {number: each for number, each in lacking.items() if "marginal_cost" not in each}
+    if costs.amounts and not layout.column("marginal_cost"):
+        costs.missing = dict.fromkeys(each.get("category", [""])[0] for each in free.values())
+    elif not prices.missing:
+        _warn_of_no_costs(free, records, layout, reading)
+    if prices.amounts and not layout.column(*_RATES):
+        message = "This needs a column of heat rates or efficiencies, and firms with no cost given."
+        reading.add(fault(message, "fuel_price"))
+    for each in (costs, prices):
+        each.check(records, reading)
+    _note_empty_transport(records, layout, reading)
+
+
+def _add_up_parts(
+    records: dict[int, Record], layout: Layout, prices: _ByCategory, reading: Reading
+) -> None:
+    parts = [column for column in layout.columns if column.field in COST_PARTS]
+    if not records or not parts:
+        return
+    rate = layout.column(*_RATES)
+    use = fuel_use(records, rate, layout.column("fuel_price"), reading) if rate else {}
+    fuels: dict[int, float] = {}
+    unpriced = []
+    for number, record in records.items():
+        price = record.get("fuel_price")
+        if price is None and prices.amounts:
+            price = prices.look_up(record, number, reading)
+        if "fuel_cost" in record:
+            fuels[number] = record["fuel_cost"]
+        elif number in use and price is not None:
+            fuels[number] = use[number] * price
+        elif use.get(number) and prices.amounts:
+            prices.missing[record.get("category", [""])[0]] = None
+        elif use.get(number) or price:
+            unpriced.append(number)
+        if number in fuels or "variable_cost" in record:
+            record["marginal_cost"] = float(
+                f"{fuels.get(number, 0) + record.get('variable_cost', 0):.14g}"
+            )
+    _explain_sum(records, fuels, layout, reading)
+    if unpriced:
+        reading.warn(
+            f"The marginal cost has no fuel in {row_list(unpriced)}, for want of a fuel price or "
+            "of a heat rate or efficiency."
+        )
+
+
+def _explain_sum(
+    records: dict[int, Record], fuels: dict[int, float], layout: Layout, reading: Reading
+) -> None:
+    rate, variable = layout.column(*_RATES), layout.column("variable_cost")
+    terms = [shown(each.heading) for each in (layout.column("fuel_cost"), variable) if each]
+    if rate:
+        sign = "×" if rate.field == "heat_rate" else "/"
+        terms.insert(0, f"the fuel price {sign} {shown(rate.heading)}")
+    example = next((n for n in (*fuels, *records) if records[n].get("marginal_cost")), None)
+    value = f": {records[example]['marginal_cost']:g} in row {example}" if example else ""
+    reading.note(f"Took the marginal cost to be {' + '.join(terms)}{value}.")
+    if variable is None:
+        return
+    match = recognise(variable.heading)
+    is_maintenance = not match or match.words in folded(MAINTENANCE)
+    burning = [number for number, fuel in fuels.items() if fuel > 0]
+    if not fuels and (is_maintenance or _has_unused(layout, *_RATES, "fuel_price")):
+        reading.warn(
+            f"The marginal cost is {shown(variable.heading)} alone, with nothing added for fuel. "
+            f"{_advice(records, layout)}"
+        )
+    elif (
+        burning
+        and not is_maintenance
+        and all(records[n].get("variable_cost", 0) >= fuels[n] for n in burning)
+    ):
+        reading.warn(
+            f"{shown(variable.heading)} is above the cost of fuel in every row, and was added to "
+            "it. If it includes fuel, rename it to marginal_cost."
+        )
+
+
+def _has_unused(layout: Layout, *fields: str) -> bool:
+    return any(
+        each.meaning in fields and each.column not in layout.columns for each in layout.candidates
+    )
+
+
+def _warn_of_no_costs(
+    free: dict[int, Record], records: dict[int, Record], layout: Layout, reading: Reading
+) -> None:
+    """An empty cost is 0, which is seldom meant."""
+    column = layout.column("marginal_cost")
+    rows = [number for number, record in free.items() if not any(map(record.get, _OTHER_COSTS))]
+    if column and free:
+        reading.note(f"{shown(column.heading)} is empty in {row_list(list(free))}: read as 0.")
+    if not rows:
+        return
+    if len(rows) == len(records) and not column:
+        reading.warn(
+            f"No column gives costs, so every firm produces at no cost. {_advice(free, layout)}"
+        )
+    else:
+        names = listed((shown(records[number]["name"]) for number in rows), 5)
+        reading.warn(
+            f"No marginal cost is given for {names}, in {row_list(rows)}, so it is 0. "
+            "Write 0 where that is meant."
+        )
+
+
+def _advice(records: dict[int, Record], layout: Layout) -> str:
+    # A column of unknown heading will serve, once an option names its values.
+    likely = (each.texts for each in layout.candidates if "category" in each.likely)
+    categories = categories_of(records) or list(dict.fromkeys(next(likely, ())))
+    if not categories:
+        return 'Add a column "marginal_cost", or give observed outputs and the price.'
+    option = "fuel_price" if _has_unused(layout, *_RATES) else "cost"
+    names = listed(map(shown, categories), 20)
+    more = " Or give each one's whole cost with cost=CATEGORY=NUMBER." if option != "cost" else ""
+    return f"Give {option}=CATEGORY=NUMBER for {names}.{more}"
+
+
+def categories_of(records: dict[int, Record]) -> list[str]:
+    """List the firms' fuels or technologies, from the first column that gives each firm one."""
+    return list(
+        dict.fromkeys(each["category"][0] for each in records.values() if "category" in each)
+    )
+
+
+def _note_empty_transport(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    for column in layout.columns:
+        if column.field == "transport_costs":
+            empty = [
+                number
+                for number, record in records.items()
+                if column.key not in record.get(column.field, ())
+                and record.keys().isdisjoint(_OBSERVED)
+            ]
+            if empty:
+                reading.note(f"{shown(column.heading)} is empty in {row_list(empty)}: read as 0.")

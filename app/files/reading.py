@@ -1,0 +1,146 @@
+"""What reading one upload finds: notes, warnings, and faults that are reported together."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NoReturn, TypeAlias
+
+from app.errors import ApiError
+from app.files.faults import choice, fault, refusal, row_list, row_spans
+from app.files.grid import Column
+from schemas.errors import FieldError
+from schemas.uploads import Choice, FileFault, FileProblem, ReadOptions
+
+SKIP = ("skip_rows",)
+SKIP_OR_KEEP = ("skip_rows", "keep_rows")
+
+_MOST_FAULTS = 20
+_MOST_CHOICES = 12
+_MOST_WARNINGS, _LONGEST_WARNING = 50, 2000
+_ROW_OPTIONS = {"skip_rows": "Leave {} out", "keep_rows": "Read {} as written"}
+
+
+@dataclass
+class _Group:
+    """Faults of one kind in one column. The first stands for all."""
+
+    first: FileFault
+    row_options: Sequence[str] = ()
+    rows: list[int] = field(default_factory=list)
+
+    def as_fault(self) -> FileFault:
+        rows, detail = sorted(set(self.rows)), self.first.detail
+        if others := [row for row in rows if row != self.first.row]:
+            detail += f" The same goes for {row_list(others)}."
+        for_rows = [
+            choice(option, row_spans(rows), _ROW_OPTIONS[option].format(row_list(rows)))
+            for option in self.row_options
+        ]
+        # Taking a text for an empty cell is the last resort.
+        choices = sorted([*self.first.choices, *for_rows], key=lambda each: each.option == "empty")
+        return self.first.model_copy(update={"detail": detail, "rows": rows, "choices": choices})
+
+
+class _Refused(ApiError):
+    """A refusal that already names every fault."""
+
+
+_Groups: TypeAlias = dict[tuple[object, ...], _Group]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The state of a reading. After a fault it goes on with the likeliest way to settle it.
+
+    A copy for another table of the same upload shares the notes, warnings and faults.
+    """
+
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _groups: _Groups = field(default_factory=dict)
+    # The table being read: what it lists, and the form field and the sheet that hold it.
+    subject: str = "firms"
+    form_field: str = "file"
+    sheet: str | None = None
+
+    @property
+    def has_faults(self) -> bool:
+        """Whether the upload will be refused."""
+        return bool(self._groups)
+
+    def note(self, text: str) -> None:
+        """Say what was skipped or assumed."""
+        self.notes.append(self._with_subject(text))
+
+    def warn(self, text: str) -> None:
+        """Say why the answer may be wrong for this data."""
+        if len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(self._with_subject(text)[:_LONGEST_WARNING])
+
+    def fault(
+        self,
+        message: str,
+        row: int | None = None,
+        column: Column | None = None,
+        *choices: Choice,
+        kind: str | None = None,
+        row_options: Sequence[str] = (),
+        at: FieldError | None = None,
+    ) -> None:
+        """Record a fault in the table. Those of one `kind` and column are reported as one.
+
+        `row_options` are offered for all their rows at once. `at` is the field of the request.
+        """
+        if self.subject != "firms":  # Options that name rows apply to the firms only.
+            row_options = ()
+            choices = tuple(each for each in choices if each.option != "header_row")
+            if self.form_field == "file":
+                choices += (choice("other_sheets", "ignore", "Read only the sheet of firms"),)
+        number, heading = (column.number, column.heading) if column else (None, None)
+        key = self.subject, kind or message, number
+        if key not in self._groups:
+            first = fault(
+                message, self.form_field, sheet=self.sheet, row=row, column=number, heading=heading
+            )
+            if at:
+                first.field, first.pointer = at.field, at.pointer
+            self._groups[key] = _Group(first, row_options)
+        group = self._groups[key]
+        group.rows += [row] if row else []
+        offered = {(each.option, each.value) for each in group.first.choices}
+        if len(offered) < _MOST_CHOICES:
+            group.first.choices += [c for c in choices if (c.option, c.value) not in offered]
+
+    def add(self, *faults: FileFault) -> None:
+        """Record faults that are already described, such as those in options."""
+        for each in faults:
+            self._groups[each.field, each.detail] = _Group(each, rows=each.rows)
+
+    def stop(self, message: str, row: int | None = None) -> NoReturn:
+        """Record a fault after which the table cannot be read."""
+        self.fault(message, row)
+        self.raise_faults()
+
+    def raise_faults(self) -> NoReturn:
+        """Refuse the upload now, for the faults found so far."""
+        groups = list(self._groups.values())[:_MOST_FAULTS]
+        faults = [group.as_fault() for group in groups]
+        raise _Refused(refusal(faults, warnings=self.warnings).problem)
+
+    @contextmanager
+    def reporting_together(self) -> Iterator[None]:
+        """Refuse the upload at the end of the block if it has faults, and name them all."""
+        try:
+            yield
+        except _Refused:
+            raise
+        except ApiError as error:
+            if not isinstance(error.problem, FileProblem) or error.problem.status != 422:
+                raise
+            self.add(*error.problem.errors)
+        if self.has_faults:
+            self.raise_faults()
+
+    def _with_subject(self, text: str) -> str:
+        return text if self.subject == "firms" else f"{self.subject.capitalize()}: {text}"

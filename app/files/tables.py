@@ -1,0 +1,173 @@
+"""Read all the tables of an upload: the firms, and any markets, lines and periods."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from app.errors import ApiError
+from app.files.faults import fault, reject, shown
+from app.files.grid import Grid
+from app.files.loading import load_sheets
+from app.files.market.entries import Parts, Spellings
+from app.files.market.firms import read_firms
+from app.files.market.further_tables import VOCABULARIES, read_lines, read_markets, read_periods
+from app.files.reading import Reading
+from app.files.sheets import choose_sheets
+from schemas.spelling import fold
+from schemas.uploads import FileProblem, ReadOptions
+
+
+def named(problem: Mapping[str, Any], field: str) -> dict[str, dict[str, Any]]:
+    """Return a problem's markets, limits or the like by name. Validation reports malformed ones."""
+    items = problem.get(field)
+    return {
+        item["name"]: item
+        for item in (items if isinstance(items, list) else [])
+        if isinstance(item, dict) and isinstance(item.get("name"), str)
+    }
+
+
+def read_tables(
+    grids: list[Grid],
+    problem: Mapping[str, Any] | None,
+    demand: Mapping[str, Any],
+    max_unpacked: int,
+    reading: Reading,
+) -> Parts:
+    """Read the tables in a file's sheets and in the further files.
+
+    `problem` and `demand` are what is said beside them. With no `problem`, more may be said later.
+    With no sheets, the firms are those of `problem`.
+    """
+    options, beside, parts = reading.options, problem or {}, Parts()
+    sheets = choose_sheets(grids, _wanted(beside, demand, options), reading) if grids else {}
+    tables = {
+        subject: (grid, for_table(subject, grid.sheet, reading)) for subject, grid in sheets.items()
+    }
+    for subject in VOCABULARIES:
+        if data := getattr(options, subject):
+            tables[subject] = _further_file(data, subject, max_unpacked, reading)
+    if "markets" in tables:
+        read_markets(tables["markets"][0], parts, demand, tables["markets"][1])
+    markets = named(beside, "markets") | named(parts.problem, "markets")
+    if "lines" in tables:
+        read_lines(tables["lines"][0], parts, Spellings(markets), tables["lines"][1])
+        if not markets:
+            ends = (end for line in parts.problem["network"]["lines"] for end in line["between"])
+            parts.problem["markets"] = [{"name": end} for end in dict.fromkeys(ends)]
+            markets = named(parts.problem, "markets")
+    if "firms" in tables:
+        has_network = "lines" in tables or bool(_lines_in(beside))
+        given = what_is_given(options, demand, has_network=has_network)
+        if problem is not None and not has_network:
+            given.add("no_network")
+        respell = Spellings([*markets, *named(beside, "limits")])
+        read_firms(tables["firms"][0], parts, given, demand, respell, tables["firms"][1])
+        _add_nodes_without_demand(parts, reading)
+    else:
+        parts.firms = list(named(beside, "firms").values())
+    if "periods" in tables:
+        markets |= named(parts.problem, "markets")
+        demands = {name: _as_dict(market.get("demand")) for name, market in markets.items()}
+        read_periods(tables["periods"][0], parts, demands, demand, tables["periods"][1])
+    return parts
+
+
+def what_is_given(
+    options: ReadOptions, demand: Mapping[str, Any], *, has_network: bool
+) -> set[str]:
+    """Name what is said beside a table of firms, so far as it bears on the table's columns."""
+    facts = {
+        "network": has_network,
+        "demand": demand.keys() - {"elasticity", "quantity", "shape"},
+        "price": "price" in demand,
+        "cost": options.cost,
+        "fuel_price": options.fuel_price,
+        "cost_by_category": any("=" in text for text in (*options.cost, *options.fuel_price)),
+    }
+    return {name for name, fact in facts.items() if fact}
+
+
+def for_table(
+    subject: str, sheet: str | None, reading: Reading, form_field: str = "file"
+) -> Reading:
+    """Return the reading of one table. Options name a further one's columns as periods:NAME."""
+    prefixes = tuple(f"{each}:" for each in VOCABULARIES)
+
+    def own(texts: list[str]) -> list[str]:
+        if subject == "firms":
+            return [text for text in texts if not text.startswith(prefixes)]
+        return [text.partition(":")[2] for text in texts if text.startswith(f"{subject}:")]
+
+    changes: dict[str, Any] = {
+        name: own(getattr(reading.options, name)) for name in ("rename", "ignore")
+    }
+    if subject != "firms":
+        changes |= {"header_row": None, "skip_rows": [], "keep_rows": []}
+    options = reading.options.model_copy(update=changes)
+    return replace(reading, options=options, subject=subject, form_field=form_field, sheet=sheet)
+
+
+def _wanted(
+    problem: Mapping[str, Any], demand: Mapping[str, Any], options: ReadOptions
+) -> list[str]:
+    """List the further tables that a workbook's sheets may give."""
+    is_complete = problem.get("markets") or any(
+        demand.keys() >= pair for pair in ({"intercept", "slope"}, {"scale", "elasticity"})
+    )
+    if options.sheet is not None and is_complete:
+        return []
+    said = {
+        "markets": problem.get("markets"),
+        "lines": _lines_in(problem),
+        "periods": problem.get("periods"),
+    }
+    return [subject for subject in VOCABULARIES if not (said[subject] or getattr(options, subject))]
+
+
+def _lines_in(problem: Mapping[str, Any]) -> Any:
+    return _as_dict(problem.get("network")).get("lines")
+
+
+def _as_dict(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _further_file(
+    data: bytes, subject: str, max_unpacked: int, reading: Reading
+) -> tuple[Grid, Reading]:
+    own = for_table(subject, None, reading, subject)
+    try:
+        grids = load_sheets(data, max_unpacked, VOCABULARIES[subject], own)
+    except ApiError as error:
+        if not isinstance(error.problem, FileProblem) or error.problem.status != 422:
+            raise
+        first = error.problem.errors[0]
+        reading.add(
+            fault(first.detail, subject, choices=first.choices).model_copy(
+                update={"row": first.row}
+            )
+        )
+        reading.raise_faults()
+    visible = [grid for grid in grids if not grid.is_hidden]
+    titled = [grid for grid in visible if fold(str(grid.sheet)) == subject] or visible
+    if len(titled) != 1:
+        reject(
+            f"Give this workbook one visible sheet, or one named {shown(subject)}.", field=subject
+        )
+    return titled[0], replace(own, sheet=titled[0].sheet)
+
+
+def _add_nodes_without_demand(parts: Parts, reading: Reading) -> None:
+    """A table of markets may leave out a node that both a line and a firm name."""
+    if "network" not in parts.problem or "markets" not in parts.problem:
+        return
+    ends = {end for line in parts.problem["network"]["lines"] for end in line["between"]}
+    nodes = dict.fromkeys(firm.get("node") for firm in parts.firms)
+    listed_already = named(parts.problem, "markets")
+    for node in nodes:
+        if node in ends and node not in listed_already:
+            parts.problem["markets"].append({"name": node})
+            reading.note(
+                f"The node {shown(str(node))} has no demand, since the markets do not list it."
+            )
