@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from app.files.columns.vocabulary import KEYED_HEADINGS
 from schemas.cournot_parts import Firm, Limit
 from schemas.table import Record, records
 
-_BY_MARKET = {"transport_costs": "transport cost", "observed_sales": "observed sales"}
+_BY_MARKET = "transport_costs", "observed_sales"
 
 
 def firm_rows(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Iterator[Sequence[Any]]:
@@ -20,7 +21,8 @@ def firm_rows(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Iterator[S
         if name not in defaults or value != defaults[name]
     }
     fields = [*filter(used.__contains__, defaults), *sorted(used.difference(defaults))]
-    weights = {f"weight {limit.name}": limit.weights for limit in limits if limit.weights}
+    weight = KEYED_HEADINGS["weights"]
+    weights = {f"{weight} {limit.name}": limit.weights for limit in limits if limit.weights}
     yield [*fields, *weights]
     for firm in flat:
         yield [*map(firm.get, fields), *(each.get(firm["name"]) for each in weights.values())]
@@ -31,6 +33,7 @@ def flat_firm(firm: Record) -> dict[str, Any]:
     flat = dict(firm)
     flat.update(flat.pop("demand") or {})
     flat.pop("kind", None)
-    for field, heading in _BY_MARKET.items():
+    for field in _BY_MARKET:
+        heading = KEYED_HEADINGS[field]
         flat |= {f"{heading} {name}": value for name, value in (flat.pop(field) or {}).items()}
     return flat

@@ -1,7 +1,5 @@
 """The workbook has the result's figures to the last digit, and claims no more than it does."""
 
-import json
-
 import pytest
 
 from app.reports.claims import rounded_up
@@ -9,7 +7,6 @@ from app.reports.sheets import what_ifs
 from app.reports.sheets.answer import NOT_AN_EQUILIBRIUM
 from app.reports.workbook import as_workbook
 from tests.markets.requests import (
-    EXAMPLES,
     day_and_night,
     example,
     firm,
@@ -107,7 +104,7 @@ def test_sheets_are_set_up_to_read_and_print(cement):
 
 
 def test_periods_and_lines():
-    problem = json.loads((EXAMPLES / "power/market.json").read_text())["problem"]
+    problem = example("power/market")
     book, result = report(
         problem | {"sweep": {"parameter": "max", "line": "Direct", "values": [9]}}
     )
@@ -159,9 +156,9 @@ def test_a_calibration():
     [
         (
             day_and_night(scenarios=MERGER),
-            ["Markets", "Period prices", "What-ifs", "Merger screen"],
+            ["Market totals", "Period prices", "What-ifs", "Merger screen"],
         ),
-        (market(observed(elasticity=2), seen(6), seen(4)), ["Markets", "Calibration"]),
+        (market(observed(elasticity=2), seen(6), seen(4)), ["Market totals", "Calibration"]),
         ({"kind": "random", "size": 3}, []),
     ],
 )
@@ -180,10 +177,10 @@ def test_a_last_iterate_is_marked_wherever_it_shows():
     assert "Equilibrium" not in book.cells()
     assert "Not converged (iteration limit)" in book.text("Summary")
     styled = book.styled()
-    for sheet in ("Markets", "Firms", "Owners"):
+    for sheet in ("Market totals", "Firms", "Owners"):
         assert styled[sheet]["A3"].value == styled[sheet].oddHeader.center.text[2:]
         assert styled[sheet]["A3"].value == NOT_AN_EQUILIBRIUM
-        assert set(book.table(sheet, sheet[:-1])["Status"]) == {"iteration_limit"}
+        assert set(book.table(sheet, sheet.split()[0].rstrip("s"))["Status"]) == {"iteration_limit"}
     assert "nothing is compared" in book.text("Sweep")
 
 
@@ -230,7 +227,7 @@ def test_the_certificate_claims_what_the_result_does(unique, claim, word):
     assert [run["Unique"], run["Error bound"]] == [word, 1.3e-9]
     assert evidence["Unique"] + evidence["Error bound"] == [word, 1.3e-9]
     assert ("several" in book.text("What-ifs")) == (unique is False)
-    assert book.table("Markets", "Market")["Price error bound"] == ["not proved"]
+    assert book.table("Market totals", "Market")["Price error bound"] == ["not proved"]
     assert book.table("Firms", "Firm")["Best-response gap"] == ["not known", 4.5e-3]
     assert "Each price is within" not in book.text()
 

@@ -5,8 +5,10 @@ import json
 import pytest
 
 from app.reports.sheets import inputs
+from app.reports.tables import as_csv
+from schemas.cournot import CournotProblem
 from tests.markets.requests import (
-    EXAMPLES,
+    example,
     firm,
     isoelastic,
     linear,
@@ -16,7 +18,6 @@ from tests.markets.requests import (
     owners,
     regions,
     seen,
-    two_nodes,
 )
 from tests.reports.reading import report
 
@@ -53,6 +54,7 @@ OBSERVED = market(
     markets=regions(n=observed(136, elasticity=1.7), s=observed(138, quantity=67, elasticity=1.9)),
     cost_shape="proportional",
 )
+POWER = example("power/market")
 AFFINE = {
     "kind": "affine",
     "P": [[2.1, 0.3], [0.4, 4.5]],
@@ -85,7 +87,7 @@ def input_cells(book):
         (market(None, firm(11, demand=linear(120, 3)), firm(14, demand=isoelastic(50, 6))), {}),
         (market(linear(), 10, 20, owners=owners(A={"leader": True})), {}),
         (market(linear(), 10, owners=owners(A={"forward": 2.8, "forward_price": 29})), {}),
-        (json.loads((EXAMPLES / "power/market.json").read_text())["problem"], {}),
+        (POWER, {}),
         (AFFINE, {"method": "gra", "prox": "osqp", "step": 0.014, "start": [0.15, 0.16]}),
         ({"kind": "random", "size": 3, "seed": 17}, {"step_fraction": 0.8}),
     ],
@@ -96,18 +98,25 @@ def test_every_value_of_a_request_is_on_an_input_sheet(problem, solver):
     assert leaves([problem, solver]) - input_cells(book) <= {"linear", "isoelastic"}
 
 
-@pytest.mark.parametrize("problem", [EVERYTHING, OBSERVED, two_nodes()])
-def test_the_firms_can_be_uploaded_again(service, problem):
-    book, _ = report(problem)
-    read = service.client.post(
-        "/v1/tables", files={"file": book.content}, data={"sheet": "Input firms"}
+@pytest.mark.parametrize("problem", [EVERYTHING, OBSERVED, POWER])
+def test_the_tables_can_be_uploaded_again(service, problem):
+    book, result = report(problem)
+    further = {name: f"Input {name}" for name in ("periods", "lines")}
+    files = {name: as_csv(book.sheets[x]) for name, x in further.items() if x in book.sheets}
+    rest = {key: value for key, value in problem.items() if key not in ("firms", "periods")}
+    if "network" in rest:
+        rest["network"] = {"arbitrage": True}
+    if "limits" in rest:
+        rest["limits"] = [{"name": "CO2", "max": 32, "each_period": True}]
+    job = service.client.post(
+        "/v1/uploads?wait=60",
+        files={"file": book.content, **files},
+        data={"sheet": "Input firms", "request": json.dumps({"problem": rest})},
     ).json()
-    assert "firms" in read, read
-    for again, given in zip(read["firms"], problem["firms"], strict=True):
-        assert {field: again[field] for field in given} == given
-    for limit in problem.get("limits", ()):
-        weights = read["weights"][limit["name"]]
-        assert {name: weight for name, weight in weights.items() if weight} == limit["weights"]
+    assert "result" in job, job
+    assert (job["result"]["x"], job["result"]["warnings"]) == (pytest.approx(result["x"]), [])
+    again = service.client.get(f"/v1/jobs/{job['id']}/request").json()["problem"]
+    assert CournotProblem(**again).firms == CournotProblem(**problem).firms
 
 
 def test_matrices_keep_their_shape():

@@ -17,6 +17,8 @@ from schemas.result import Result
 from schemas.table import column
 
 NOT_AN_EQUILIBRIUM = "These figures are the last point tried. It is not a proved equilibrium."
+# An upload would take a sheet named Markets, Periods or Lines for a part of the problem.
+MARKETS = "Market totals"
 # Fewer periods than this are read more easily from their table.
 _PLOTTED_FROM_PERIODS = 6
 
@@ -60,7 +62,7 @@ def _of_vectors(result: Result) -> Iterator[Sheet]:
 
 def _of_a_market(result: Result, economics: Economics) -> Iterator[Sheet]:
     blocks = [market_grid(result), *titled("Welfare", result_grid(result, "totals"))]
-    yield Sheet("Markets", "Each market's price, output and concentration, and welfare.", blocks)
+    yield Sheet(MARKETS, "Each market's price, output and concentration, and welfare.", blocks)
     if economics.firms:
         yield from _producers(result, economics)
     if economics.limits:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from app.reports.claims import claims, remarks
-from app.reports.sheets.answer import NOT_AN_EQUILIBRIUM, market_grid, result_grid
+from app.reports.sheets.answer import MARKETS, NOT_AN_EQUILIBRIUM, market_grid, result_grid
 from app.reports.sheets.certificate import verdict_text
 from app.reports.sheets.figures import WHOLE, figure_grid, number_format, relative, signed
 from app.reports.sheets.parts import Block, Grid, Link, Sheet, Shown, Text
@@ -79,7 +79,7 @@ def _headline(result: Result) -> Iterator[Block]:
     if len(markets.rows) == 1:
         figures = _upright(markets) + figures
     else:
-        yield from _first_rows(markets, "Markets", len(markets.rows))
+        yield from _first_rows(markets, MARKETS, len(markets.rows))
     yield Grid(["Figure", "Value"], figures)
 
 
