@@ -193,7 +193,7 @@ def _skip_units(layout: Layout, reading: Reading) -> None:
         return
     units = {column: str(row[column.number]) for column in layout.columns if column.number in row}
     figures = {column: unit for column, unit in units.items() if column.field not in TEXT_FIELDS}
-    if not figures and any(column.field == "owner" for column in units):
+    if len(row) == 1 and any(column.field == "owner" for column in units):
         return  # An owner heads its plants.
     if all(_is_unit_of(column.field, unit) for column, unit in units.items()):
         reading.note(f"Skipped row {number}, the units: {_quoted(row)}. None is converted.")

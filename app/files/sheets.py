@@ -33,8 +33,14 @@ def sheets_of_firms(grids: list[Grid], options: ReadOptions) -> list[Grid]:
     return [grid for grid, each in zip(visible, likeness, strict=True) if each == max(likeness)]
 
 
-def choose_sheets(grids: list[Grid], wanted: list[str], reading: Reading) -> dict[str, Grid]:
-    """Return the sheet of "firms", and those that give a `wanted` further table."""
+def choose_sheets(
+    grids: list[Grid], wanted: list[str], has_demand: bool, reading: Reading
+) -> dict[str, Grid]:
+    """Return the sheet of "firms", and those that give a `wanted` further table.
+
+    If the options state a whole demand, the firms need no other sheet. One is then read only if it
+    goes with that demand, and if no single sheet was asked for.
+    """
     options = reading.options
     likely = sheets_of_firms(grids, options)
     if len(likely) != 1:
@@ -48,13 +54,14 @@ def choose_sheets(grids: list[Grid], wanted: list[str], reading: Reading) -> dic
     others = [grid for grid in grids if grid is not likely[0]]
     for grid in others:
         subject = None if grid.is_hidden or options.other_sheets else _subject(grid)
-        if subject in wanted and subject not in chosen:
+        is_needless = subject and has_demand and not _goes_with(grid, subject, likely[0], options)
+        if subject in wanted and subject not in chosen and not is_needless:
             chosen[subject] = grid
             reading.note(f"Read the {subject} in the sheet {_title(grid)}.")
         elif subject:
             reading.warn(
-                f"The sheet {_title(grid)} is not used: the options give the {subject}, or name "
-                "one sheet and its demand."
+                f"The sheet {_title(grid)} is not read, since the options state the market "
+                "without it. To use it, leave out their demand, or send it as a further file."
             )
         elif options.sheet is None and _is_a_longer_list(grid, likely[0], options):
             reading.warn(
@@ -64,6 +71,19 @@ def choose_sheets(grids: list[Grid], wanted: list[str], reading: Reading) -> dic
     if unread := [_title(grid) for grid in others if not any(grid is g for g in chosen.values())]:
         reading.note(f"Read the sheet {_title(likely[0])} and not {listed(unread)}.")
     return chosen
+
+
+def _goes_with(grid: Grid, subject: str, firms: Grid, options: ReadOptions) -> bool:
+    if options.sheet is not None:
+        return False
+    if subject == "lines":
+        is_renamed = "node" in options.renames().values()
+        return is_renamed or "node" in _fields(firms, options, FIRMS)
+    return _fields(grid, ReadOptions(), VOCABULARIES[subject]).isdisjoint(("price", "quantity"))
+
+
+def _fields(grid: Grid, options: ReadOptions, vocabulary: Vocabulary) -> set[str]:
+    return {match.field for match in _headings(grid, options, vocabulary)[0]}
 
 
 def has_lines(grids: list[Grid]) -> bool:
@@ -98,7 +118,7 @@ def _likeness_to_firms(grid: Grid, options: ReadOptions) -> int:
 def _is_a_longer_list(grid: Grid, chosen: Grid, options: ReadOptions) -> bool:
     if grid.is_hidden or len(grid.rows) <= len(chosen.rows):
         return False
-    fields = {match.field for match in _headings(grid, options, FIRMS)[0]}
+    fields = _fields(grid, options, FIRMS)
     return "name" in fields and not fields.isdisjoint(("capacity", "marginal_cost"))
 
 
@@ -108,7 +128,7 @@ def _subject(grid: Grid) -> str | None:
     subject = next((subject for subject, titles in _TITLES.items() if title in titles), None)
     if subject is None:
         return None
-    fields = {match.field for match in _headings(grid, ReadOptions(), VOCABULARIES[subject])[0]}
+    fields = _fields(grid, ReadOptions(), VOCABULARIES[subject])
     if subject == "lines":
         return subject if {"from", "to"} <= fields else None
     telling = {*DEMAND_FIELDS, "hours", "availability"}

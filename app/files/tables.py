@@ -40,7 +40,7 @@ def read_tables(
     With no sheets, the firms are those of `problem`.
     """
     options, beside, parts = reading.options, problem or {}, Parts()
-    sheets = choose_sheets(grids, _wanted(beside, demand, options), reading) if grids else {}
+    sheets = _sheets(grids, beside, demand, reading) if grids else {}
     tables = {
         subject: (grid, for_table(subject, grid.sheet, reading)) for subject, grid in sheets.items()
     }
@@ -53,15 +53,14 @@ def read_tables(
     if "lines" in tables:
         read_lines(tables["lines"][0], parts, Spellings(markets), tables["lines"][1])
         if not markets:
-            ends = (end for line in parts.problem["network"]["lines"] for end in line["between"])
-            parts.problem["markets"] = [{"name": end} for end in dict.fromkeys(ends)]
+            parts.problem["markets"] = [{"name": end} for end in _ends(parts)]
             markets = named(parts.problem, "markets")
     if "firms" in tables:
         has_network = "lines" in tables or bool(_lines_in(beside))
         given = what_is_given(options, demand, has_network=has_network)
         if problem is not None and not has_network:
             given.add("no_network")
-        respell = Spellings([*markets, *named(beside, "limits")])
+        respell = Spellings([*_ends(parts), *markets, *named(beside, "limits")])
         read_firms(tables["firms"][0], parts, given, demand, respell, tables["firms"][1])
         _add_nodes_without_demand(parts, reading)
     else:
@@ -108,21 +107,18 @@ def for_table(
     return replace(reading, options=options, subject=subject, form_field=form_field, sheet=sheet)
 
 
-def _wanted(
-    problem: Mapping[str, Any], demand: Mapping[str, Any], options: ReadOptions
-) -> list[str]:
-    """List the further tables that a workbook's sheets may give."""
-    is_complete = problem.get("markets") or any(
+def _sheets(
+    grids: list[Grid], problem: Mapping[str, Any], demand: Mapping[str, Any], reading: Reading
+) -> dict[str, Grid]:
+    """Choose a workbook's sheets, leaving out those for what the options give."""
+    said = {**problem, "lines": _lines_in(problem)}
+    wanted = [
+        each for each in VOCABULARIES if not (said.get(each) or getattr(reading.options, each))
+    ]
+    has_demand = bool(problem.get("markets")) or any(
         demand.keys() >= pair for pair in ({"intercept", "slope"}, {"scale", "elasticity"})
     )
-    if options.sheet is not None and is_complete:
-        return []
-    said = {
-        "markets": problem.get("markets"),
-        "lines": _lines_in(problem),
-        "periods": problem.get("periods"),
-    }
-    return [subject for subject in VOCABULARIES if not (said[subject] or getattr(options, subject))]
+    return choose_sheets(grids, wanted, has_demand, reading)
 
 
 def _lines_in(problem: Mapping[str, Any]) -> Any:
@@ -158,11 +154,16 @@ def _further_file(
     return titled[0], replace(own, sheet=titled[0].sheet)
 
 
+def _ends(parts: Parts) -> list[str]:
+    lines = _lines_in(parts.problem) or ()
+    return list(dict.fromkeys(end for line in lines for end in line["between"]))
+
+
 def _add_nodes_without_demand(parts: Parts, reading: Reading) -> None:
     """A table of markets may leave out a node that both a line and a firm name."""
     if "network" not in parts.problem or "markets" not in parts.problem:
         return
-    ends = {end for line in parts.problem["network"]["lines"] for end in line["between"]}
+    ends = set(_ends(parts))
     nodes = dict.fromkeys(firm.get("node") for firm in parts.firms)
     listed_already = named(parts.problem, "markets")
     for node in nodes:

@@ -10,13 +10,14 @@ from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIE
 from app.files.faults import choice, column_label, row_list, shown
 from app.files.grid import Cell, Column, DecimalMark, Percent, Unusable, as_text, column_letter
 from app.files.layout import Layout
+from app.files.market.demand import DEMAND_FIELDS
 from app.files.numbers import WrittenNumber, parse_number
 from app.files.reading import SKIP, Reading
 from schemas.spelling import tidy
 from schemas.uploads import Choice
 
 # A row's values by field. A field with a column for each market, limit or firm holds a dict by
-# that name, and `category` a list.
+# that name, `demands` the fields of demand by market, and `category` a list.
 Record: TypeAlias = dict[str, Any]
 # The key, in a record, of the fields whose cells were refused.
 REFUSED = "refused"
@@ -76,7 +77,10 @@ def read_values(layout: Layout, reading: Reading) -> dict[int, Record]:
                 _refuse(error, number, column, reading)
                 record.setdefault(REFUSED, []).append(column.field)
                 continue
-            if column.key is not None:
+            if column.key is not None and column.field in DEMAND_FIELDS:
+                by_market = record.setdefault("demands", {})
+                by_market.setdefault(column.key, {})[column.field] = value
+            elif column.key is not None:
                 record.setdefault(column.field, {})[column.key] = value
             elif column.field == "category":
                 record.setdefault(column.field, []).append(value)

@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 
+import openpyxl
 import pytest
 from typer.main import get_command
 
@@ -84,6 +85,32 @@ def test_the_report_of_a_market(solve, where):
     assert row(merger, "Price") == ["43.333", "55", "+11.667", "+26.9%"]
     assert row(tax, "Tax revenue") == ["0", "164", "+164"]
     assert "exactly one equilibrium" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "stream"),
+    [((), "stdout"), (("--json",), "stderr"), (("--csv", "firms"), "stderr")],
+)
+def test_every_format_shows_a_warning_once(solve, arguments, stream):
+    done = solve("name,fuel\nAlder,Gas\n", *LINEAR, *arguments)
+    assert (done.stdout + done.stderr).count("Warning: No column gives costs") == 1
+    assert "--cost CATEGORY=NUMBER" in getattr(done, stream)
+
+
+def test_a_report_and_a_further_file(solve, where, tmp_path):
+    (tmp_path / "hours.csv").write_text("period,intercept\nPeak,100\n")
+    further = ("--periods", tmp_path / "hours.csv", "--slope", "1")
+    done = solve(DUOPOLY, *further, "--report", tmp_path / "out.xlsx", *where)
+    assert done.returncode == 0
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    assert {"Alder", "Peak"} <= {cell for sheet in book for row in sheet.values for cell in row}
+
+
+def test_a_report_does_not_overwrite_the_table(tmp_path):
+    (table := tmp_path / "firms.xlsx").write_bytes(data := xlsx())
+    arguments = [*GOLDEQ, "solve", table, *LINEAR, "--report", table]
+    assert subprocess.run(arguments, env=environment(), capture_output=True).returncode == 2
+    assert table.read_bytes() == data
 
 
 def test_names_are_printed_as_text(solve):
@@ -172,6 +199,7 @@ def test_a_fault_that_only_the_solver_finds_exits_with_2(solve, where):
         (("--decimal", "dot"), "--decimal"),
         (("--method", "newton"), "method: "),
         (("--csv", "firms"), "Only a market"),
+        (("--report", "absent/out.xlsx"), "Cannot write"),
         (("--url", "ftp://127.0.0.1"), "--url"),
     ],
 )
@@ -278,13 +306,28 @@ def imported_by(arguments):
 def test_help_imports_nothing_heavy():
     imported = imported_by([*GOLDEQ, "solve", "--help"])
     assert "typer" in imported
-    assert not imported & {"numpy", "scipy", "httpx", "openpyxl", "fastapi", "redis"}
+    assert not imported & {
+        "numpy",
+        "scipy",
+        "httpx",
+        "python_calamine",
+        "xlsxwriter",
+        "fastapi",
+        "redis",
+    }
 
 
 def test_a_table_is_solved_without_a_reader_process_or_the_service(command):
     imported = imported_by(command(DUOPOLY, *LINEAR))
     assert "solvers" in imported
-    assert not imported & {"app.runtime.child", "httpx", "openpyxl", "fastapi", "redis"}
+    assert not imported & {
+        "app.runtime.child",
+        "httpx",
+        "python_calamine",
+        "xlsxwriter",
+        "fastapi",
+        "redis",
+    }
 
 
 def test_a_damaged_file_exits_with_2(solve):

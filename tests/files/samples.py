@@ -11,6 +11,9 @@ from scipy.io import savemat
 
 from app.errors import ApiError
 from app.files.contents import make_request, make_table
+from app.files.preview import make_preview
+from app.solving import solve_request
+from schemas.request import SolveRequest
 from schemas.uploads import UploadOptions
 
 LIMIT = 1 << 24
@@ -22,6 +25,7 @@ FIRMS = [
 ]
 # With price = 100 - s, the outputs are 100/3 and 70/3 and the price is 130/3.
 DUOPOLY = "name,marginal_cost\nAlder,10\nBirch,20\n"
+LINEAR = {"intercept": 100, "slope": 1}
 # P·x + q = 0 at x = (1, 2).
 ARRAYS = {"P": np.array([[2.0, 1.0], [0.0, 3.0]]), "q": np.array([-4.0, -6.0])}
 
@@ -42,6 +46,21 @@ def request(data, **options):
     if isinstance(options.get("request"), dict):
         options["request"] = json.dumps(options["request"])
     return json.loads(make_request(UploadOptions(**options), LIMIT, as_bytes(data))[1])
+
+
+def preview(data, **options):
+    return json.loads(make_preview(UploadOptions(**options), LIMIT, as_bytes(data))[1])
+
+
+def solved(data, **options):
+    made = SolveRequest.model_validate(request(data, **options))
+    result, _ = solve_request(made, lambda progress: False)
+    assert result.status == "converged"
+    return result
+
+
+def column(data, field, **options):
+    return [firm.get(field) for firm in firms(data, **options)]
 
 
 def problem(read, data, **options):
@@ -67,6 +86,17 @@ def xlsx(rows=ROWS, edit=None):
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def workbook(**sheets):
+    def edit(first):
+        for title, text in sheets.items():
+            sheet = first.parent.create_sheet(title)
+            for line in text.splitlines():
+                sheet.append([cell or None for cell in line.split(",")])
+        first.parent.remove(first)
+
+    return xlsx([], edit)
 
 
 def patched(archive, *replacements):

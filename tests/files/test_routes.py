@@ -88,6 +88,20 @@ def test_a_table_is_read_without_solving(service):
     }
 
 
+def test_a_preview_and_further_files(service):
+    shown = upload(service, "Group;Plant\nAlder;North\n", "/v1/previews").json()
+    assert [each["likely"] for each in shown["columns"]] == [["owner"], []]
+    files = {"file": ("a", DUOPOLY), "periods": ("b", xlsx([["intercept"], [100], [70]]))}
+    job = service.client.post("/v1/uploads?wait=100", files=files, data={"slope": "1"}).json()
+    prices = [each["price"] for each in job["result"]["economics"]["periods"]]
+    assert prices == pytest.approx([130 / 3, 100 / 3])
+
+
+def test_a_warning_stays_with_the_job(service):
+    job = upload(service, "name,capacity\nAlder,5\n", **LINEAR).json()
+    assert "no cost" in service.job(job["id"])["result"]["warnings"][0]
+
+
 def test_following_the_choices_reads_a_doubtful_file(service):
     data, fields = "name;Capacty;Region\nAlder;1,200;North\n", {}
     while (answer := upload(service, data, "/v1/tables", **fields)).status_code == 422:

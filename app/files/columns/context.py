@@ -33,7 +33,7 @@ def settle(candidates: list[Candidate], given: Collection[str], reading: Reading
         for each in _holding(candidates, "post_merger_owner"):
             parts = units.bracketed(each.column.heading)
             if parts and not each.is_renamed and (bare := recognise(parts[0])):
-                each.match = bare  # "Owner (after)" is the only owner.
+                each.match, each.column.unit = bare, parts[1]  # "Owner (after)" is the only owner.
 
 
 def _holding(candidates: list[Candidate], *fields: str) -> list[Candidate]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 
 from app.files.columns import units
 from app.files.columns.vocabulary import FIRMS, Vocabulary
@@ -135,10 +135,17 @@ def find_header(
         return _first_like_a_header(top)
     best = max(counts, key=counts.__getitem__)
     if len(top[best]) > 1 and not _has_figures(top[best]):
-        return best
+        # Of several rows of headings, the one with the most of goldeq's own is the header.
+        block = takewhile(lambda at: not _has_figures(top[at]), (at for at in top if at >= best))
+        return max(block, key=lambda at: _count_stated(top[at], options, vocabulary))
     # A known word may also be a title, or a value in the table.
     other = _first_like_a_header(top)
     return other if other and (other < best or len(top[best]) == 1) else best
+
+
+def _count_stated(row: Row, options: ReadOptions, vocabulary: Vocabulary) -> int:
+    own = sum(match.rank == OWN for match in known_fields(row, vocabulary))
+    return own + count_renamed(row, options)
 
 
 def _first_like_a_header(rows: dict[int, Row]) -> int | None:

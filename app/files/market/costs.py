@@ -201,7 +201,8 @@ def _warn_of_no_costs(
         reading.note(f"{shown(column.heading)} is empty in {row_list(list(free))}: read as 0.")
     if not rows:
         return
-    if len(rows) == len(records) and not column:
+    costed = ("marginal_cost", *_OTHER_COSTS, *_OBSERVED)
+    if not column and all(each.keys().isdisjoint(costed) for each in records.values()):
         reading.warn(
             f"No column gives costs, so every firm produces at no cost. {_advice(free, layout)}"
         )

@@ -55,8 +55,9 @@ class Parts:
                 for each in field_errors(error, model):
                     below = steps(each.pointer)
                     column = origin.column(below)
+                    is_missing = each.detail == "This field is required."
                     reading.fault(
-                        each.detail,
+                        f"This row gives no {below[-1]}." if is_missing else each.detail,
                         number,
                         column,
                         *(
@@ -64,7 +65,7 @@ class Parts:
                             if column and column.field in _EXTRAS
                             else []
                         ),
-                        kind=_PARTICULARS.sub("", each.detail),
+                        kind=each.pointer + _PARTICULARS.sub("", each.detail),
                         row_options=SKIP,
                         at=FieldError.at(("problem", *path, index, *below), ""),
                     )

@@ -128,11 +128,8 @@ def read_periods(
 
 def _demand_fields(record: Record) -> dict[str | None, dict[str, Any]]:
     """Sort a row's fields of demand by market. One that names no market serves all that do."""
-    shared = {f: record[f] for f in DEMAND_FIELDS if isinstance(record.get(f), float)}
-    by_market: dict[str | None, dict[str, Any]] = {}
-    for field in DEMAND_FIELDS:
-        for market, value in record[field].items() if isinstance(record.get(field), dict) else ():
-            by_market.setdefault(market, dict(shared))[field] = value
+    shared = {field: record[field] for field in DEMAND_FIELDS if field in record}
+    by_market = {market: shared | own for market, own in record.get("demands", {}).items()}
     return by_market or {record.get("market"): shared}
 
 
