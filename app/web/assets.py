@@ -43,10 +43,11 @@ def _paths() -> dict[str, Path]:
     if not examples.is_dir():
         examples = _PACKAGE.with_name("examples")
     own = (path for path in _STATIC.rglob("*") if path.suffix in MEDIA_TYPES)
+    markets = examples.rglob("*.json")
     plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
     return {
         **{path.relative_to(_STATIC).as_posix(): path for path in own},
-        **{f"examples/{path.name}": path for path in examples.glob("*.json")},
+        **{f"examples/{path.relative_to(examples).as_posix()}": path for path in markets},
         "plotly.min.js": Path(str(plotly)),
     }
 

@@ -34,11 +34,17 @@ def browser():
         launched.close()
 
 
+@pytest.fixture(scope="module")
+def context(browser):
+    """Shared, so that the plotting library is fetched and compiled once. A tab has its own key."""
+    shared = browser.new_context(viewport={"width": 1200, "height": 900})
+    shared.set_default_timeout(PATIENCE_MS)
+    return shared
+
+
 @pytest.fixture
-def open_tab(browser):
+def open_tab(context):
     """Opens a URL. A script error, a breach of the page's policy or an outside request fails."""
-    context = browser.new_context(viewport={"width": 1200, "height": 900})
-    context.set_default_timeout(PATIENCE_MS)
     tabs = []
 
     def open_url(url):
@@ -46,7 +52,8 @@ def open_tab(browser):
         return tabs[-1]
 
     yield open_url
-    context.close()
+    for tab in tabs:
+        tab.page.close()
     assert [fault for tab in tabs for fault in tab.faults] == []
 
 
@@ -54,3 +61,15 @@ def open_tab(browser):
 def tab(open_tab, service):
     """The market view, holding the first example."""
     return open_tab(service.url).with_example()
+
+
+@pytest.fixture
+def reopen(open_tab, service):
+    """Solves a request through the API, and opens its link."""
+
+    def opened(request):
+        tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
+        tab.card("Keep or repeat this job").wait_for()
+        return tab
+
+    return opened

@@ -1,4 +1,4 @@
-"""Markets with fields that the page carries along and cannot edit."""
+"""Markets that use the rarer parts of a request."""
 
 from tests.web.page import duopoly
 
@@ -53,3 +53,21 @@ LEADER = duopoly(
     firms=[{"name": name, "marginal_cost": 10, "ad_valorem": 0.5} for name in "AB"],
     owners=[{"name": "A", "leader": True}],
 )["problem"]
+MARKUP = {
+    "kind": "cournot",
+    "markets": [{"name": name, "demand": LINE} for name in ("<b>x</b>", "__proto__")],
+    "firms": [
+        {"name": "=1+1", "marginal_cost": 10, "node": "<b>x</b>"},
+        {"name": "__proto__", "marginal_cost": 30, "node": "__proto__", "capacity": 50},
+    ],
+    "owners": [{"name": "=1+1", "stakes": {"__proto__": 0.1}}],
+    "periods": [
+        {"name": "<i>day</i>", "demands": {"__proto__": LINE | {"intercept": 150}}},
+        {"name": "2026-01-01", "availability": {"__proto__": 0.5}},
+    ],
+    "network": {
+        "lines": [{"name": "<u>y</u>", "between": ["<b>x</b>", "__proto__"], "reactance": 1}]
+    },
+    "scenarios": [{"name": "<b>x</b>", "changes": [{"kind": "exit", "firms": ["=1+1"]}]}],
+    "sweep": {"parameter": "tax", "values": [0, 1]},
+}

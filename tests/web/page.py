@@ -1,6 +1,7 @@
 """The page as a user meets it: by labels, roles and visible text."""
 
 import json
+import re
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
@@ -8,6 +9,11 @@ from playwright.sync_api import expect
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PLOTTED = "chart => chart.data.map(({name, x, y}) => ({name, x: Array.from(x), y: Array.from(y)}))"
+PASTE = """(control, text) => {
+    const clipboardData = new DataTransfer();
+    clipboardData.setData("text/plain", text);
+    control.dispatchEvent(new ClipboardEvent("paste", {clipboardData, cancelable: true}));
+}"""
 
 
 def example(name):
@@ -60,6 +66,23 @@ class Tab:
     def press(self, name):
         self.button(name).click()
 
+    def unfold(self, title):
+        self.page.locator("summary").get_by_text(title, exact=True).click()
+
+    def cell(self, name):
+        """An editable cell, whatever its control."""
+        return self.page.get_by_label(name, exact=True)
+
+    def add_row(self, noun, *texts):
+        """Add a row to a table, and type into its cells from the left."""
+        self.page.get_by_role("button", name=re.compile(rf"^\+ Add an? {noun}$")).click()
+        for text in texts:
+            self.page.keyboard.insert_text(text)
+            self.page.keyboard.press("Tab")
+
+    def paste(self, control, text):
+        control.evaluate(PASTE, text)
+
     def card(self, name):
         return self.field(name, "region")
 
@@ -70,6 +93,25 @@ class Tab:
         assert caught.value.ok, caught.value.text()
         expect(self.card("Keep or repeat this job")).to_contain_text(caught.value.json()["id"])
         return caught.value.request.post_data_json
+
+    def what_if(self, kind, controls):
+        """Pose a what-if by the labels of its controls, and return the problem that is sent."""
+        self.pose(kind, controls)
+        return self.submit("Add and solve")["problem"]
+
+    def pose(self, kind, controls):
+        self.choose("Change", kind)
+        form = self.page.locator("#what-if-form")
+        for label, value in controls.items():
+            if label == "and":
+                form.get_by_role("button", name="Name one more").first.click()
+            control = form.get_by_role("textbox", name=label, exact=True).or_(
+                form.get_by_role("combobox", name=label, exact=True)
+            )
+            if control.evaluate("control => control.tagName") == "SELECT":
+                control.select_option(label=value)
+            else:
+                control.fill(value)
 
     def figure(self, name):
         return self.page.locator(f".figures dt:text-is('{name}') + dd")
@@ -82,7 +124,7 @@ class Tab:
         return {row[0]: dict(zip(cells[0], row, strict=True)) for row in cells[1:]}
 
     def chart(self, name):
-        chart = self.page.get_by_role("img", name=name)
+        chart = self.page.get_by_role("img", name=re.compile(f"^{name}"))
         chart.locator(".trace").first.wait_for(state="attached")
         return chart
 
@@ -91,7 +133,7 @@ class Tab:
 
     def download(self, button):
         with self.page.expect_download() as caught:
-            self.press(button)
+            self.button(button).last.click()
         return Path(caught.value.path()).read_bytes()
 
     def expect_fault(self, control, text):

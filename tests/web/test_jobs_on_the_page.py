@@ -3,17 +3,21 @@ import json
 import os
 import re
 import subprocess
+from typing import get_args
 
 from playwright.sync_api import expect
 
+from app.reports.names import ResultTable
+from tests.service.test_stored_jobs import restore
 from tests.support.requests import lasting, small
-from tests.web.page import duopoly
+from tests.web.markets import CALIBRATED, PERIODS
+from tests.web.page import duopoly, example
 
 KEY = "a-key-for-the-page-tests"
 
 
 def run_curl(tab, **variables):
-    call = tab.field("curl call", "group").text_content()
+    call = tab.page.get_by_label("curl call", exact=True).text_content()
     environment = os.environ | {"no_proxy": "*"} | variables
     done = subprocess.run(["sh", "-c", call], capture_output=True, check=True, env=environment)
     return json.loads(done.stdout)["id"]
@@ -94,11 +98,36 @@ def test_every_download_gives_its_file(open_tab, service):
     # Chromium drops the eleventh download that one page starts within a second.
     tab = open_tab(link)
     assert b"iteration" in tab.download("Dₙ (CSV)")
-    assert b"<svg" in tab.download("Plot (SVG)")
-    assert tab.download("Plot (PNG)").startswith(b"\x89PNG")
+    assert b"<svg" in tab.download("Dₙ plot (SVG)")
+    assert tab.download("Dₙ plot (PNG)").startswith(b"\x89PNG")
     assert json.loads(tab.download("Request (JSON)")) == request
     tab.page.get_by_label("decimal commas").check()
     assert re.search(rb";20,[45]\d*;", tab.download("Firms (CSV)"))
+
+
+def test_each_table_of_the_api_is_offered_where_it_has_rows(reopen, service):
+    asked = set()
+    for problem in (CALIBRATED, example("power/market")["problem"], PERIODS):
+        tab = reopen({"problem": problem})
+        for button in tab.page.get_by_role("button", name="(CSV)").all():
+            with tab.page.expect_response("**/*.csv") as caught:
+                button.click()
+            assert (
+                len(service.client.get(caught.value.url).raise_for_status().text.splitlines()) > 1
+            )
+            asked.add(caught.value.url.rpartition("/")[2].removesuffix(".csv"))
+    assert asked == {*get_args(ResultTable), "trace"}
+
+
+def test_a_link_made_by_the_first_release_opens(start_service, open_tab):
+    service = start_service(workers=0)
+    ended = restore(service, 1)["ended"]
+    tab = open_tab(f"{service.url}/#job={ended['cournot']['id']}")
+    expect(tab.figure("Price")).to_have_text("45.00")
+    assert tab.rows("Before and after: merger")["Price"]["After"] == "55.00"
+    expect(tab.page.locator("main")).not_to_contain_text(re.compile("undefined|NaN"))
+    tab = open_tab(f"{service.url}/#job={ended['affine']['id']}")
+    expect(tab.card("The answer")).to_contain_text("x = (")
 
 
 def test_the_curl_call_repeats_the_job(tab, service):
@@ -136,7 +165,7 @@ def test_the_page_and_the_docs_work_under_a_prefix(open_tab, start_service):
     tab.page.on("request", lambda request: asked.append(request.url))
     tab.page.reload()
     tab.with_example().submit()
-    assert f"{base}/v1/jobs" in tab.field("curl call", "group").text_content()
+    assert f"{base}/v1/jobs" in tab.page.get_by_label("curl call", exact=True).text_content()
     assert service.job(run_curl(tab))["state"] == "finished"
     tab.field("API", "link").click()
     expect(tab.page.get_by_text("/v1/batches")).to_be_visible()

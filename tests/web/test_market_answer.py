@@ -5,22 +5,12 @@ from playwright.sync_api import expect
 
 from app.reports.curve import Curve
 from schemas.result import Rate, Trace
-from tests.web.markets import CALIBRATED, LEADER, MERGER, NETWORK, PERIODS
-from tests.web.page import duopoly, example
-
-
-@pytest.fixture
-def reopen(open_tab, service):
-    def opened(request):
-        tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
-        tab.card("Keep or repeat this job").wait_for()
-        return tab
-
-    return opened
+from tests.web.markets import CALIBRATED, LEADER, MARKUP, MERGER, NETWORK, PERIODS
+from tests.web.page import duopoly
 
 
 def test_the_answer_reads_top_down(reopen):
-    tab = reopen(duopoly())
+    tab = reopen(duopoly(scenarios=[MERGER]) | {"warnings": ["Costs may be missing."]})
     expect(tab.figure("Price")).to_have_text("40.00")
     expect(tab.figure("Total output")).to_have_text("60.00")
     firm = tab.rows("Firms")["A"]
@@ -28,10 +18,16 @@ def test_the_answer_reads_top_down(reopen):
     assert tab.plotted("Profit by firm")[0]["x"] == pytest.approx([900, 900])
     certificate = tab.card("How sure is this?")
     expect(certificate).to_contain_text("There is exactly one equilibrium.")
+    expect(tab.card("Warnings")).to_contain_text("Costs may be missing.")
+    expect(tab.card("Warnings")).to_be_in_viewport()
+    expect(tab.page.get_by_role("img", name="Dₙ against iterations")).to_be_hidden()
+    tab.unfold("How the solver got there")
     parts = [
+        tab.card("Warnings"),
         tab.figure("Price"),
         tab.field("Firms", "table"),
         tab.chart("Output by firm"),
+        tab.figure("Break-even saving"),
         certificate,
         tab.chart("Dₙ against iterations"),
     ]
@@ -44,6 +40,7 @@ def test_the_page_draws_the_same_slope_as_the_plot_routes(reopen, service):
     [job_id] = tab.job_ids
     trace = Trace(**service.client.get(f"/v1/jobs/{job_id}/trace").json())
     rate = Rate(**service.job(job_id)["result"]["certificate"]["rate"])
+    tab.unfold("How the solver got there")
     tab.choose("Plot against", "Seconds")
     curve, slope = tab.plotted("Dₙ against seconds")
     seconds, heights = zip(*Curve("", trace, rate).certified_slope("seconds"), strict=True)
@@ -51,39 +48,12 @@ def test_the_page_draws_the_same_slope_as_the_plot_routes(reopen, service):
     assert (slope["x"], slope["y"]) == (pytest.approx(seconds), pytest.approx(heights))
 
 
-def test_a_merger_and_a_tax_show_before_and_after(reopen):
-    tab = reopen(duopoly())
-    tab.submit("Merge")
-    price = tab.rows("Before and after: A merges with B")["Price"]
-    assert (price["Before"], price["After"], price["Change"]) == ("40.00", "55.00", "+15.00")
-    assert tab.rows("Owners: A merges with B")["A + B"]["Profit after"] == "2,025.0"
-    expect(tab.card("A merges with B")).to_be_in_viewport()
-
-    tab.field("Tax per unit").fill("6")
-    tab.choose("paid by", "B")
-    tab.submit("Add tax")
-    figures = tab.rows("Before and after: A tax of 6 per unit on B")
-    assert (figures["Price"]["After"], figures["Tax revenue"]["After"]) == ("42.00", "156.00")
-
-    tab.press("Remove A merges with B")
-    assert [scenario["name"] for scenario in tab.submit()["problem"]["scenarios"]] == [
-        "A tax of 6 per unit on B"
-    ]
-
-
-def test_a_sweep_is_drawn_and_does_not_disturb_later_charts(reopen):
-    tab = reopen(duopoly(sweep={"parameter": "tax", "values": [30, 0]}))
-    [price] = tab.plotted("Price against tax")
-    assert (price["x"], price["y"]) == ([0, 30], pytest.approx([40, 60]))
-    tab.submit()
-    axis = tab.chart("Output by firm").evaluate("chart => chart.layout.xaxis.range")
-    assert axis == pytest.approx([0, 30])
-
-
 def test_an_unfinished_run_is_not_called_an_equilibrium(reopen):
     tab = reopen(duopoly() | {"solver": {"method": "mgra2", "max_iterations": 0}})
     expect(tab.card("Not solved: the last point reached")).to_contain_text("Out of iterations.")
     expect(tab.card("How sure is this?")).to_contain_text("The most that an owner gains")
+    expect(tab.card("How sure is this?")).to_contain_text("not known to be an equilibrium")
+    tab.unfold("How the solver got there")
     assert len(tab.plotted("Dₙ against iterations")[0]["x"]) == 1
 
 
@@ -107,20 +77,18 @@ def test_several_equilibria_are_called_several(reopen):
     expect(tab.card("How sure is this?")).to_contain_text("There are several equilibria.")
     expect(tab.card("Tax")).to_contain_text("there are several equilibria, and this is one")
     expect(tab.card("Varying the tax")).to_contain_text("At 4 there are several equilibria")
-    expect(tab.page.locator("#carried")).to_be_hidden()
 
 
 def test_a_calibrated_market_says_what_is_inferred(reopen):
     tab = reopen({"problem": CALIBRATED})
     expect(tab.figure("Price")).to_have_text("40.00")
     expect(tab.card("The equilibrium")).to_contain_text("inferred from the observations")
-    expect(tab.page.locator("#demand-kind :checked")).to_have_text("Inferred from observations")
-    expect(tab.field("Marginal cost, firm 1")).to_have_attribute("placeholder", "inferred")
-    expect(tab.page.locator("#carried")).to_contain_text("observed_output, margin")
-
-    tab.choose("Start from an example", "cement_merger")
-    expect(tab.with_example().page.locator("#carried")).to_be_hidden()
-    assert tab.submit() == example("cement_merger")
+    # The margin is the share over the elasticity, and marginal cost is a quarter of the price.
+    expect(tab.card("The equilibrium")).to_contain_text("price = 100.00 − 1.000 × total output")
+    expect(tab.card("The equilibrium")).to_contain_text("observed price is 0.6667")
+    costs = tab.rows("Inferred costs")["A"]
+    assert (costs["Marginal cost at its output"], costs["Margin fitted"]) == ("10.00", "75.0%")
+    expect(tab.field("I know the price and shares", "radio")).to_be_checked()
 
 
 def test_periods_show_as_sums_and_averages(reopen):
@@ -129,7 +97,8 @@ def test_periods_show_as_sums_and_averages(reopen):
     expect(tab.figure("Total output")).to_have_text("140.00")
     expect(tab.figure("Average price")).to_have_text("37.14")
     assert tab.rows("Before and after: Sale")["Average price"]["After"] == "37.14"
-    expect(tab.page.locator("#demand-kind :checked")).to_have_text("Each period has its own")
+    assert tab.plotted("Price by period")[0]["y"] == pytest.approx([40, 20])
+    assert tab.rows("Prices by period")["Night"]["Sold in each hour"] == "20.00"
     expect(tab.card("How sure is this?")).to_contain_text("output in each hour is within")
 
 
@@ -139,6 +108,9 @@ def test_the_parts_of_a_networks_welfare_are_all_shown(reopen):
     parts = "Consumer surplus", "Profit", "Congestion rent", "Welfare"
     shown = [tab.figure(name).text_content() for name in parts]
     assert shown == ["800.00", "800.00", "1,200.0", "2,800.0"]
+    line = tab.rows("Flows on the lines")["Link"]
+    assert (line["Flow"], line["Loading"], line["Shadow price"]) == ("40.00", "100.0%", "30.00")
+    expect(tab.chart("Flows between the nodes")).to_contain_text("price 60.00")
     assert tab.rows("Sweep")["40"]["Congestion rent"] == "1,200.0"
 
 
@@ -170,17 +142,38 @@ def test_an_edit_marks_the_answer_as_out_of_date(reopen):
 
 
 def test_names_stay_text_everywhere(reopen):
-    names = ["<img src=x alt=y>", '<a href="/docs">a</a>', "&lt;b&gt; %{x} $x$", "__proto__", "007"]
+    names = [
+        "<img src=x alt=y>",
+        '<a href="/docs">a</a>',
+        "&lt;b&gt; %{x} $x$",
+        "__proto__",
+        "=1+1",
+    ]
     firms = [{"name": name, "marginal_cost": 10} for name in names]
     limits = [{"name": "<i>cap</i>", "max": 500, "weights": dict.fromkeys(names, 1)}]
-    request = duopoly(firms=firms, limits=limits)
+    request = duopoly(firms=firms, limits=limits) | {"warnings": ["<b>x</b>"]}
     tab = reopen(request)
     assert tab.submit() == request
-    tab.submit("Merge")
+    tab.submit("Add and solve")
     assert list(tab.rows("Firms")) == names
     labels = tab.chart("Output by firm").locator(".ytick").all_text_contents()
     assert [label.removesuffix("…") for label in labels] == [name[:19] for name in names]
+    expect(tab.card("Warnings")).to_contain_text("<b>x</b>")
     expect(tab.page.locator("main").locator("img, i, b, .chart a")).to_have_count(0)
+
+
+def test_names_stay_text_in_legends_diagrams_and_hover_labels(reopen):
+    request = {"problem": MARKUP}
+    tab = reopen(request)
+    assert tab.submit() == request
+    prices = tab.chart("Price by period")
+    assert prices.locator(".xtick").all_text_contents() == ["<i>day</i>", "2026-01-01"]
+    assert prices.locator(".legendtext").all_text_contents() == ["<b>x</b>", "__proto__"]
+    prices.locator(".point path").first.hover(force=True)
+    expect(prices.locator(".hovertext")).to_contain_text(re.compile("<b>x</b>.*<i>day</i>"))
+    expect(tab.chart("Flows between the nodes")).to_contain_text("<b>x</b>price")
+    expect(tab.chart("Average price against tax")).to_contain_text("Average price, <b>x</b>")
+    expect(tab.page.locator("main").locator("i, b, u")).to_have_count(0)
 
 
 def test_a_large_market_is_paged_and_sent_whole(reopen):
@@ -202,6 +195,11 @@ def test_a_narrow_screen_needs_no_sideways_scrolling(tab):
     overflow = "document.documentElement.scrollWidth - innerWidth"
     tab.submit()
     assert tab.chart("Price against tax").locator("svg").first.bounding_box()["width"] < 340
+    assert tab.page.evaluate(overflow) == 0
+    tab.choose("Start from an example", "power/market")
+    tab.cell("Name, line 1").wait_for()
+    tab.submit()
+    tab.chart("Flows between the nodes")
     assert tab.page.evaluate(overflow) == 0
     tab.field("Compare methods", "link").click()
     tab.choose("Problem", "My own matrices")

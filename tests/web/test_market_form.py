@@ -1,11 +1,8 @@
-from io import BytesIO
-
 import pytest
-from openpyxl import Workbook
 from playwright.sync_api import expect
 
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Firm, Limit
+from schemas.cournot_parts import Firm, Limit, Owner, Period
 from schemas.request import SolveRequest
 from tests.web.markets import CALIBRATED, CALIBRATED_REGIONS, LEADER, NETWORK, PERIODS
 from tests.web.page import EXAMPLES, duopoly, example
@@ -32,6 +29,12 @@ OWN_OBSERVED = {
     "kind": "cournot",
     "firms": [{"name": "A", "demand": OBSERVED}, {"name": "B", "demand": LINE}],
 }
+POOL = example("power/market")["problem"] | {
+    "owners": [
+        {"name": "Sudwatt", "conduct": 0.5, "forward": 100, "forward_price": 0},
+        {"name": "Meridian", "stakes": {"Sudwatt": 0.1, "Fringe": 0}},
+    ]
+}
 REOPENED = {
     "own": OWN_DEMANDS,
     "several": SEVERAL_MARKETS,
@@ -41,21 +44,13 @@ REOPENED = {
     "periods": PERIODS,
     "network": NETWORK,
     "leader": LEADER,
+    "pool": POOL,
 }
-BESIDE = {"solver": {"tolerance": 1e-6, "max_iterations": 50}, "detail": "summary"}
-
-
-def give_file(tab, name, content):
-    with tab.page.expect_file_chooser() as caught:
-        tab.press("Choose a file")
-    caught.value.set_files(
-        {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    )
-
-
-def set_demand(tab):
-    tab.field("Intercept").fill("100")
-    tab.field("Slope").fill("1")
+BESIDE = {
+    "solver": {"tolerance": 1e-6, "max_iterations": 50},
+    "detail": "summary",
+    "warnings": ["Hm"],
+}
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.json")))
@@ -69,16 +64,16 @@ def test_each_example_is_sent_unchanged_and_solved(tab, name):
 
 
 @pytest.mark.parametrize("problem", REOPENED.values(), ids=REOPENED)
-def test_a_reopened_job_loses_no_field(open_tab, service, problem):
+def test_a_reopened_job_loses_no_field(reopen, problem):
     request = {"problem": problem, **BESIDE}
-    tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
-    tab.card("Keep or repeat this job").wait_for()
+    tab = reopen(request)
+    expect(tab.page.locator("#carried")).to_contain_text("cannot edit: detail. ")
     assert tab.submit() == request
 
 
 def test_the_reopened_jobs_above_use_every_field():
     problems = REOPENED.values()
-    for part, model in (("firms", Firm), ("limits", Limit)):
+    for part, model in {"firms": Firm, "limits": Limit, "owners": Owner, "periods": Period}.items():
         used = {name for problem in problems for row in problem.get(part, ()) for name in row}
         assert used == set(model.model_fields)
     assert {name for problem in problems for name in problem} == set(CournotProblem.model_fields)
@@ -126,23 +121,11 @@ def test_faults_appear_at_their_cell_or_field(tab):
 
 
 def test_a_fault_in_a_hidden_column_reveals_it(tab):
-    tab.press("More columns")
+    tab.page.locator("#firms").get_by_text("More columns").click()
     tab.field("Power cost, firm 4").fill("2")
     tab.press("Fewer columns")
     tab.press("Solve")
     tab.expect_fault(tab.field("Power exponent, firm 4"), "needs a power_exponent")
-
-
-def test_faults_in_what_ifs_appear_beside_them(tab):
-    tab.choose("merges with", "Alder")
-    tab.press("Merge")
-    tab.expect_fault(tab.field("merges with", "combobox"), "two different owners")
-    tab.field("Tax per unit").fill("5%")
-    tab.press("Add tax")
-    tab.expect_fault(tab.field("Tax per unit"), "not a number")
-    tab.press("Remove firm 5")
-    tab.press("Solve")
-    tab.expect_fault(tab.button("Remove East Mill closes"), "No firm is named 'East Mill'")
 
 
 def test_a_fault_that_a_worker_finds_appears_in_the_form(open_tab, service):
@@ -153,46 +136,107 @@ def test_a_fault_that_a_worker_finds_appears_in_the_form(open_tab, service):
     )
 
 
-def test_a_dropped_csv_fills_the_table(tab):
-    transfer = tab.page.evaluate_handle(
-        """text => {
-            const transfer = new DataTransfer();
-            transfer.items.add(new File([text], "<b>firms</b>.csv"));
-            return transfer;
-        }""",
-        "Name;Marginal cost;Weight CO2\nA;10,0;1,5\nB;10,0;0,5\n",
+def test_the_two_starts_each_open_with_their_example(tab):
+    tab.field("I know the price and shares", "radio").check()
+    expect(tab.field("Margin, firm 3")).to_have_value("0.31")
+    expect(tab.field("Marginal cost, firm 1")).to_have_count(0)
+    tab.submit()
+    # The figures of the merger guide.
+    assert tab.rows("Before and after: Birch buys Cedar")["Price"]["After"] == "87.67"
+    assert tab.rows("Before and after: Hill Kiln sold")["Price"]["After"] == "83.90"
+    tab.field("I know the costs", "radio").check()
+    expect(tab.field("Marginal cost, firm 1")).to_have_value("42")
+
+
+def test_changing_the_start_keeps_what_was_typed_and_sends_what_shows(reopen):
+    tab = reopen(duopoly())
+    tab.field("I know the price and shares", "radio").check()
+    typed = {"Price": "50", "Share or output, firm 1": "60%", "Share or output, firm 2": "40"}
+    for name, text in (typed | {"Margin, firm 1": "30%"}).items():
+        tab.field(name).fill(text)
+    expect(tab.field("Marginal cost, firm 1")).to_be_disabled()
+    assert tab.submit() == duopoly(
+        demand={"kind": "observed", "shape": "linear", "price": 50},
+        firms=[
+            {"name": "A", "observed_output": 60, "margin": 0.3},
+            {"name": "B", "observed_output": 40},
+        ],
     )
-    tab.page.dispatch_event("#drop-zone", "drop", {"dataTransfer": transfer})
-    expect(tab.page.get_by_text("Read 2 firms from <b>firms</b>.csv")).to_be_visible()
-    set_demand(tab)
-    tab.field("Most allowed, limit 1").fill("99")
-    limits = [{"name": "CO2", "max": 99, "weights": {"A": 1.5, "B": 0.5}}]
-    assert tab.submit() == duopoly(limits=limits)
-
-
-def test_a_chosen_workbook_fills_the_table(tab):
-    book, content = Workbook(), BytesIO()
-    for row in (["name", "marginal_cost"], ["A", 10], ["B", 10]):
-        book.active.append(row)
-    book.save(content)
-    give_file(tab, "firms.xlsx", content.getvalue())
-    expect(tab.field("Name, firm 1")).to_have_value("A")
-    set_demand(tab)
+    tab.field("I know the costs", "radio").check()
     assert tab.submit() == duopoly()
 
 
-def test_a_doubt_in_a_file_is_put_to_the_user(tab):
-    give_file(tab, "firms.csv", b"name;capacity\nA;1,234\nB;2,500\n")
-    report = tab.page.locator("#file-report")
-    expect(report).to_contain_text("Row 2, column B")
-    expect(tab.field("Name, firm 1")).to_have_value("North Works")
-    report.get_by_role("button", name="1.234").first.click()
-    expect(tab.field("Capacity, firm 2")).to_have_value("2.5")
+def test_conduct_contracts_stakes_and_leaders_are_typed_in(reopen):
+    tab = reopen(duopoly())
+    tab.unfold("Conduct and stakes")
+    tab.add_row("owner", "A", "0.5", "10", "45")
+    tab.add_row("stake", "B", "Z", "25%")
+    tab.press("Solve")
+    tab.expect_fault(tab.cell("Has a stake in, stake 1"), "No owner is named 'Z'")
+    tab.cell("Has a stake in, stake 1").fill("A")
+    contract = {"name": "A", "conduct": 0.5, "forward": 10, "forward_price": 45}
+    assert tab.submit() == duopoly(owners=[contract, {"name": "B", "stakes": {"A": 0.25}}])
+    expect(tab.figure("HHI with stakes")).to_be_visible()
+
+    tab.press("Remove stake 1")
+    tab.press("Remove owner 1")
+    tab.add_row("owner", "A")
+    tab.cell("Leader, owner 1").check()
+    tab.submit()
+    assert tab.rows("Firms")["A"]["Output"] == "45.00"
 
 
-def test_a_market_is_edited_and_solved_by_keyboard_alone(open_tab, service):
-    tab = open_tab(f"{service.url}/#job={service.solve(duopoly())['id']}")
-    tab.card("The equilibrium").wait_for()
+def test_a_network_is_typed_in(reopen):
+    tab = reopen(duopoly())
+    tab.unfold("Network")
+    tab.add_row("line", "Link", "Mine", "Twon", "1", "40")
+    tab.add_row("market", "Mine")
+    tab.add_row("market", "Town", "100", "1")
+    for firm in (1, 2):
+        tab.cell(f"Node, firm {firm}").fill("Mine")
+    tab.press("Solve")
+    tab.expect_fault(tab.cell("To, line 1"), "Did you mean 'Town'?")
+    tab.cell("To, line 1").fill("Town")
+    assert tab.submit()["problem"] | {"sweep": NETWORK["sweep"]} == NETWORK
+
+
+def test_a_year_of_hours_is_pasted_and_takes_the_markets_slope(reopen):
+    tab = reopen(duopoly())
+    tab.unfold("Periods")
+    tab.add_row("period")
+    intercepts = [40 + 3 * (hour % 24) for hour in range(8760)]
+    tab.paste(tab.field("Intercept, period 1"), "\r\n".join(map(str, intercepts)) + "\r\n")
+    expect(tab.page.get_by_text("Rows 1 to 25 of 8,760")).to_be_visible()
+    periods = tab.submit()["problem"]["periods"]
+    assert periods[-1] == {"name": "8760", "demand": LINE | {"intercept": 109, "slope": 1}}
+    prices = [(intercept + 20) / 3 for intercept in intercepts]
+    assert tab.plotted("Price by period")[0]["y"] == pytest.approx(prices)
+    [duration] = tab.plotted("Price duration curve")
+    assert (duration["x"][-1], duration["y"][-1]) == (8760, pytest.approx(20))
+    tab.press("Remove all periods")
+    assert tab.submit() == duopoly()
+
+
+def test_pasted_headings_choose_the_columns_and_nothing_is_dropped(reopen):
+    firms = [{"name": name, "marginal_cost": 10, "capacity": 80} for name in "AB"]
+    tab = reopen(duopoly(firms=firms))
+    tab.unfold("Periods")
+    tab.add_row("period")
+    first = tab.field("Name, period 1")
+    tab.paste(first, "Name\tLoad\nDay\t5")
+    tab.expect_fault(first, "“Load”")
+    tab.paste(first, "Day\t1\t2\t3\t4")
+    tab.expect_fault(first, "has 5 cells, and there is room for 4")
+    tab.paste(first, "availability of b\tname\n0\tNight\n50%\tDay")
+    tab.field("Name, firm 2").fill("Sun")
+    assert tab.submit()["problem"]["periods"] == [
+        {"name": "Night", "availability": {"Sun": 0}},
+        {"name": "Day", "availability": {"Sun": 0.5}},
+    ]
+
+
+def test_a_market_is_edited_and_solved_by_keyboard_alone(reopen):
+    tab = reopen(duopoly())
     keyboard = tab.page.keyboard
 
     def move_to(control, key):
@@ -211,6 +255,9 @@ def test_a_market_is_edited_and_solved_by_keyboard_alone(open_tab, service):
     expect(tab.field("Marginal cost, firm 2")).to_be_focused()
     keyboard.press("Enter")
     expect(tab.figure("Price")).to_have_text("32.50")
-    move_to(tab.button("Merge"), "Tab")
+    move_to(tab.field("merges with", "combobox"), "Tab")
+    keyboard.press("ArrowDown")
+    expect(tab.field("merges with", "combobox")).to_be_focused()
+    move_to(tab.button("Add and solve"), "Tab")
     keyboard.press("Space")
-    assert tab.rows("Before and after: A merges with B")["Price"]["After"] == "40.00"
+    assert tab.rows("Before and after: A merges with C")["Price"]["After"] == "40.00"

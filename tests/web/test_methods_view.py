@@ -35,7 +35,7 @@ def test_the_papers_methods_share_one_plot_and_one_link(tab, service, open_tab):
     assert rows["MGRA1"]["Certified rate"] == "–"
 
     tab.choose("Found by", "MGRA2")
-    expect(tab.field("curl call", "group")).to_contain_text('"method":"mgra2"')
+    expect(tab.page.get_by_label("curl call", exact=True)).to_contain_text('"method":"mgra2"')
     again = open_tab(tab.field("Link to this comparison", "link").get_attribute("href"))
     assert again.rows("Methods compared") == rows
     expect(again.field("Seed")).to_have_value("3")

@@ -1,31 +1,41 @@
 // The market view: joins the form, the what-ifs, the job and its answer.
 
 import { Refusal } from "../shared/api.js";
-import { byId, el, fill } from "../shared/dom.js";
+import { byId, card, fill, heading, list, notice } from "../shared/dom.js";
 import { clearFaults, showFaults } from "../shared/faults.js";
 import { remember } from "../shared/links.js";
+import { printTitle } from "../shared/print.js";
 import { Runner } from "../shared/runner.js";
-import { shareCard } from "../shared/share.js";
-import { answerCards, csvTables } from "./answer.js";
-import { fetchExample, FIRST_EXAMPLE, nameExample } from "./examples.js";
-import { MarketForm } from "./form.js";
-import { acceptFiles } from "./upload.js";
-import { WhatIfs } from "./what-ifs.js";
+import { reportButtons, shareCard } from "../shared/share.js";
+import { answerCards, evidenceCard } from "./answer/cards.js";
+import { csvTables } from "./answer/downloads.js";
+import { exampleHeld, fetchExample, FIRST_EXAMPLES, nameExample } from "./examples.js";
+import { FurtherFile } from "./files/further.js";
+import { partsOf } from "./files/parts.js";
+import { requireFilesRead } from "./files/questions.js";
+import { Upload } from "./files/upload.js";
+import { MarketForm } from "./form/form.js";
+import { WhatIfs } from "./what-ifs/list.js";
 
 const BLANK = { problem: { demand: { kind: "linear" }, firms: [{}, {}] } };
 
 const runner = new Runner(byId("market-progress"), byId("market-form").querySelector(".primary"));
 const whatIfs = new WhatIfs({ onadd: () => solve({ stay: true }), isBusy: () => runner.busy });
-const form = new MarketForm(() => whatIfs.offerFirms(form.firms));
+const form = new MarketForm((outline) => (whatIfs.market = outline));
+const upload = new Upload(takeTable);
+const furtherFiles = ["market", "period", "line"].map(
+  (noun) => new FurtherFile(noun, () => ({ ...form.draft, source: upload.source }), takeFurther),
+);
 let editedSinceSolve = false;
 
 function clearMessages() {
   clearFaults(byId("market-view"));
-  for (const id of ["market-faults", "file-report", "link-fault"]) fill(byId(id));
+  for (const id of ["market-faults", "link-fault"]) fill(byId(id));
 }
 
 function clearAnswer() {
-  for (const id of ["market-answer", "market-share"]) fill(byId(id));
+  for (const id of ["market-inputs", "market-answer", "market-evidence", "market-share"])
+    fill(byId(id));
   markStale();
 }
 
@@ -51,7 +61,27 @@ function begin(problem) {
 
 function load({ problem: { scenarios, sweep, ...problem }, ...beside }) {
   begin({ scenarios, sweep });
+  for (const files of [upload, ...furtherFiles]) files.forget();
   form.load(problem, beside);
+}
+
+/** Put a file's table in the form. `previous` is what an earlier reading of that file gave. */
+function takeTable(table, previous) {
+  const present = { ...form.draft.problem, ...whatIfs.read() };
+  const { scenarios, sweep, ...parts } = partsOf(table, previous, exampleHeld() ? null : present);
+  remember("#market");
+  nameExample("");
+  begin({ scenarios, sweep });
+  const kept = form.draft.warnings.filter(isOfFurtherFile);
+  return form.update(parts, [...(table.warnings ?? []), ...kept]);
+}
+
+const isOfFurtherFile = (warning) => furtherFiles.some((file) => file.warnings.includes(warning));
+
+function takeFurther(parts, outdated) {
+  const kept = form.draft.warnings.filter((warning) => !outdated.includes(warning));
+  form.update(parts, [...new Set([...kept, ...furtherFiles.flatMap((file) => file.warnings)])]);
+  edited();
 }
 
 async function loadExample(name) {
@@ -65,7 +95,9 @@ async function loadExample(name) {
 
 /** Wait for a job and show its answer, moving there unless the user should `stay` where they are. */
 async function present(run, body, { stay = false } = {}) {
-  const asked = whatIfs.read();
+  // Taken now, since the form may be edited while the job runs.
+  const [asked, inputs] = [whatIfs.read(), form.asText()];
+  const [source, notes] = [upload.source?.file.name ?? exampleHeld(), upload.source?.notes ?? []];
   editedSinceSolve = false;
   let outcomes;
   try {
@@ -78,15 +110,22 @@ async function present(run, body, { stay = false } = {}) {
   const [{ job, trace }] = outcomes;
   const place = byId("what-ifs").getBoundingClientRect().top;
   clearAnswer();
-  whatIfs.show(asked, job.result?.economics);
-  fill(byId("market-share"), shareCard(job, body, csvTables(job.result?.economics)));
+  const { result } = job;
+  whatIfs.show(asked, result?.economics);
+  fill(byId("market-share"), shareCard(job, body, csvTables(result)));
   if (job.error) throw new Refusal(job.error);
-  fill(
-    byId("market-answer"),
-    job.result
-      ? answerCards(job.result, trace, JSON.parse(body).problem)
-      : el("p", { className: "notice" }, "The job was cancelled before it began."),
-  );
+  if (result) {
+    const { problem } = JSON.parse(body);
+    fill(
+      byId("market-inputs"),
+      printTitle("Market report", job, source),
+      card("The inputs", inputs, notes.length > 0 && [heading("Notes on the file"), list(notes)]),
+    );
+    fill(byId("market-answer"), answerCards(result, problem, reportButtons(job)));
+    fill(byId("market-evidence"), evidenceCard(result, trace, problem));
+  } else {
+    fill(byId("market-answer"), notice("The job was cancelled before it began."));
+  }
   markStale();
   if (stay) return scrollBy(0, byId("what-ifs").getBoundingClientRect().top - place);
   if (editedSinceSolve) return;
@@ -98,6 +137,7 @@ async function solve(options) {
   if (runner.busy) return;
   clearMessages();
   try {
+    requireFilesRead();
     const { problem, ...beside } = form.read();
     const body = JSON.stringify({ problem: { ...problem, ...whatIfs.read() }, ...beside });
     await present(runner.start([body]), body, options);
@@ -106,29 +146,35 @@ async function solve(options) {
   }
 }
 
+function edited() {
+  nameExample("");
+  editedSinceSolve = true;
+  markStale();
+}
+
+function chooseExample(name) {
+  remember("#market");
+  loadExample(name);
+}
+
 function start({ withExample }) {
   byId("market-form").onsubmit = (event) => {
     event.preventDefault();
     solve();
   };
   byId("market-form").oninput = ({ target }) => {
-    if (["example", "file"].includes(target.id)) return;
-    nameExample("");
-    editedSinceSolve = true;
-    markStale();
+    if (target.closest(".sources, .starts, #file-view") || target.type === "file") return;
+    edited();
   };
-  byId("example").onchange = ({ target }) => {
-    remember("#market");
-    loadExample(target.value);
+  byId("starts").onchange = ({ target }) => {
+    // An example stands for no one's data, so it makes way for the other start's.
+    if (exampleHeld()) return chooseExample(FIRST_EXAMPLES[target.value]);
+    form.switchStart();
+    edited();
   };
-  acceptFiles((table) => {
-    remember("#market");
-    nameExample("");
-    begin({});
-    form.loadTable(table);
-  });
+  byId("example").onchange = ({ target }) => chooseExample(target.value);
   load(BLANK);
-  if (withExample) loadExample(FIRST_EXAMPLE);
+  if (withExample) loadExample(FIRST_EXAMPLES.costs);
 }
 
 async function reopen(id, body) {

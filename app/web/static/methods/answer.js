@@ -1,10 +1,11 @@
 // Compared runs: one plot, one table, and the details of the run that the user picks.
 
-import { certificateCard, STATUSES, verdict } from "../shared/certificate.js";
+import { certificateCard, STATUSES, verdict, warnings } from "../shared/certificate.js";
 import { convergencePlot } from "../shared/convergence.js";
 import { card, el, fill, hint, offer } from "../shared/dom.js";
 import { bound, count, duration, factor } from "../shared/format.js";
 import { jobLink } from "../shared/links.js";
+import { printTitle } from "../shared/print.js";
 import { shareCard } from "../shared/share.js";
 import { numberColumn, table, textColumn } from "../shared/table.js";
 
@@ -57,7 +58,10 @@ function details(runs) {
       { className: "notice" },
       job.error?.detail ?? "The job was cancelled before it began.",
     );
-    fill(outcome, job.result ? [verdict(job.result), point(job.result)] : withoutResult);
+    fill(
+      outcome,
+      job.result ? [warnings(job.result), verdict(job.result), point(job.result)] : withoutResult,
+    );
     const tables = job.result?.x.length ? [["x", "x"]] : [];
     fill(cards, job.result && certificateCard(job.result), shareCard(job, body, tables));
   }
@@ -69,6 +73,13 @@ function details(runs) {
   ];
 }
 
+function describe(body) {
+  const { kind, size, seed = 0, q } = JSON.parse(body).problem;
+  return kind === "random"
+    ? `The paper’s generator, size ${size}, seed ${seed}`
+    : `Matrices of size ${q.length}`;
+}
+
 /** `runs` are {label, body, job, trace}. */
 export function answerCards(runs) {
   const curves = runs
@@ -78,6 +89,11 @@ export function answerCards(runs) {
     ({ trace }) => Math.abs(trace.reference_step / curves[0].trace.reference_step - 1) < 1e-6,
   );
   return [
+    el(
+      "div",
+      { className: "print-only" },
+      printTitle("Methods compared", runs[0].job, describe(runs[0].body)),
+    ),
     card(
       "Convergence",
       curves.length > 0 && convergencePlot(curves),
@@ -89,7 +105,11 @@ export function answerCards(runs) {
       hint(
         "A rate is the factor by which the squared error, or Dₙ, falls at each fixed step. Smaller is faster. ",
         runs.length > 1 &&
-          el("a", { href: jobLink(runs.map(({ job }) => job.id)) }, "Link to this comparison"),
+          el(
+            "a",
+            { href: jobLink(runs.map(({ job }) => job.id)), className: "screen-only" },
+            "Link to this comparison",
+          ),
       ),
     ),
     details(runs),

@@ -37,10 +37,18 @@ export const getFile = async (id, name) => (await send(`${jobPath(id)}/${name}`)
 export const cancelJob = (id) => json(`${jobPath(id)}/cancel`, { method: "POST" });
 export const getExample = (name) => json(`static/examples/${name}.json`);
 
-/** Read a table of firms. `choices` are the answers so far to the reader's questions. */
-export function readTable(file, choices) {
+/** `fields` are the [name, value] of the options for reading the file. */
+function postFile(path, file, fields) {
   const body = new FormData();
-  body.append("file", file);
-  for (const { option, value } of choices) body.append(option, value);
-  return json("v1/tables", { method: "POST", body });
+  for (const [name, value] of [["file", file], ...fields]) body.append(name, value);
+  return json(path, { method: "POST", body });
 }
+
+/** Resolves to {table} or to {error}, since a refusal is how the reader asks its questions. */
+export const readTable = (file, fields) =>
+  postFile("v1/tables", file, fields).then(
+    (table) => ({ table }),
+    (error) => ({ error }),
+  );
+
+export const previewTable = (file, fields) => postFile("v1/previews", file, fields);

@@ -1,6 +1,6 @@
 // A result's status and certificate, in plain words. Only what the service proved is claimed.
 
-import { card, el, list } from "./dom.js";
+import { card, el, list, notice } from "./dom.js";
 import { bound, count, duration, factor, plural } from "./format.js";
 
 export const STATUSES = {
@@ -13,19 +13,19 @@ export const STATUSES = {
   no_equilibrium: "No equilibrium",
 };
 
-export function verdict({ status, message, iterations, seconds }) {
-  if (status === "converged") {
-    return el(
-      "p",
-      { className: "verdict" },
-      `${message} It took ${plural(iterations, "step")} and ${duration(seconds)}.`,
-    );
-  }
+export function verdict({ status, message }) {
+  if (status === "converged") return el("p", { className: "verdict" }, message);
+  return notice(el("strong", {}, `${STATUSES[status] ?? status}. `), message);
+}
+
+/** The doubts about the data, which stand above an answer. */
+export function warnings({ warnings = [] }) {
+  if (!warnings.length) return null;
   return el(
-    "p",
-    { className: "notice" },
-    el("strong", {}, `${STATUSES[status] ?? status}. `),
-    message,
+    "section",
+    { className: "notice warnings", ariaLabel: "Warnings" },
+    el("strong", {}, "Check the data: the answer may be wrong for it."),
+    list(warnings),
   );
 }
 
@@ -53,7 +53,7 @@ function accuracy({ certificate: { error_bound, unique }, economics }, { periods
   const subject = economics ? `Each firm’s output${where}${when}` : "Every entry of x";
   const target = unique === false ? "its value in one of them" : "its exact value";
   return claim(
-    `${subject} is within ${bound(error_bound)} of ${target}.`,
+    `${subject} ${error_bound ? `is within ${bound(error_bound)} of` : "has"} ${target}.`,
     `${prices}This is proved, rounding included.`,
   );
 }
@@ -88,19 +88,29 @@ function speed(rate) {
   );
 }
 
-/** `problem` is that of a market's request. */
-export function certificateCard(result, problem = {}) {
-  const { certificate, economics, status } = result;
+/** `problem` is that of a market's request. `present` may fold away the details of the run. */
+export function certificateCard(result, problem = {}, present = (details) => details) {
+  const { certificate, economics, status, iterations, seconds } = result;
   const claims =
     status === "no_equilibrium"
       ? [claim("There is no equilibrium.", "This is proved.")]
       : [
+          status !== "converged" &&
+            claim(
+              "The point reached is not known to be an equilibrium.",
+              "The run did not converge.",
+            ),
           uniqueness(result),
           accuracy(result, problem),
           // A summary has no owners, and gives their largest gain in its notes.
           economics?.owners.length > 0 && deviation(economics, problem),
-          certificate.rate && speed(certificate.rate),
         ];
   const notes = certificate.notes.map((note) => el("p", { className: "hint prose" }, note));
-  return card("How sure is this?", list(claims.filter(Boolean)), notes);
+  const run = el(
+    "p",
+    { className: "prose" },
+    `The run took ${plural(iterations, "step")} and ${duration(seconds)}. `,
+    certificate.rate && speed(certificate.rate),
+  );
+  return card("How sure is this?", list(claims.filter(Boolean)), notes, present(run));
 }

@@ -14,6 +14,11 @@ export const COLOURS = [
   "#8b96a1",
 ];
 export const AXIS = { gridcolor: "#e6e9ec", zeroline: false, automargin: true, fixedrange: true };
+export const LEGEND = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" };
+
+// In CSS pixels: A4, which is narrower than Letter, less the margins of print.css.
+const PAPER_WIDTH = 670;
+const HALF_PAPER_WIDTH = 325;
 
 const drawn = new Map();
 let loading = null;
@@ -37,38 +42,66 @@ function loadPlotly() {
 export const plain = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-function releaseRemoved(Plotly) {
-  for (const [element, observer] of drawn) {
+function releaseRemoved() {
+  for (const [element, { observer }] of drawn) {
     if (element.isConnected) continue;
     observer.disconnect();
-    Plotly.purge(element);
+    window.Plotly.purge(element);
     drawn.delete(element);
   }
 }
+
+function draw(element, width, fontSize) {
+  const { data, layout } = drawn.get(element);
+  const font = {
+    family: getComputedStyle(document.body).fontFamily,
+    size: fontSize,
+    color: "#39434d",
+  };
+  const margin = { l: 8, r: 12, t: 8, b: 8, pad: 6 };
+  // A copy, because Plotly writes its ranges into the layout and charts share AXIS.
+  const whole = structuredClone({
+    font,
+    margin,
+    width,
+    showlegend: false,
+    dragmode: false,
+    // Plotly would cut a long name in the middle of an entity.
+    hoverlabel: { namelength: -1 },
+    ...layout,
+  });
+  return window.Plotly.react(element, data, whole, { displayModeBar: false });
+}
+
+const drawForScreen = (element) => element.clientWidth && draw(element, element.clientWidth, 13);
+
+function drawForPaper(element) {
+  const row = element.closest(".charts");
+  draw(element, row?.children.length > 1 ? HALF_PAPER_WIDTH : PAPER_WIDTH, 11);
+}
+
+// Paper is laid out without running observers, so the charts are drawn to its width beforehand.
+let isPrinting = false;
+addEventListener("beforeprint", () => {
+  isPrinting = true;
+  [...drawn.keys()].forEach(drawForPaper);
+});
+addEventListener("afterprint", () => {
+  isPrinting = false;
+  [...drawn.keys()].forEach(drawForScreen);
+});
 
 /** An element that draws itself once it is on show, and again whenever its width changes. */
 export function chart(description, data, layout) {
   const element = el("div", { className: "chart", role: "img", ariaLabel: description });
   element.style.height = `${layout.height}px`;
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#39434d" };
-  const margin = { l: 8, r: 12, t: 8, b: 8, pad: 6 };
   const observer = new ResizeObserver(async () => {
     try {
-      const Plotly = await loadPlotly();
-      const width = element.clientWidth;
-      if (!width) return;
-      releaseRemoved(Plotly);
-      drawn.set(element, observer);
-      // A copy, because Plotly writes its ranges into the layout and charts share AXIS.
-      const whole = structuredClone({
-        font,
-        margin,
-        width,
-        showlegend: false,
-        dragmode: false,
-        ...layout,
-      });
-      await Plotly.react(element, data, whole, { displayModeBar: false });
+      await loadPlotly();
+      releaseRemoved();
+      if (isPrinting || !element.isConnected) return;
+      drawn.set(element, { observer, data, layout });
+      await drawForScreen(element);
     } catch (error) {
       fill(element, hint(error.message));
     }
@@ -76,3 +109,9 @@ export function chart(description, data, layout) {
   observer.observe(element);
   return element;
 }
+
+/** A chart under its title. A page break never parts the two. */
+export const titled = (title, ...content) => el("figure", {}, el("figcaption", {}, title), content);
+
+/** Charts side by side, where there is room. */
+export const chartRow = (...charts) => el("div", { className: "charts" }, charts);

@@ -1,6 +1,6 @@
 // The plot of D against iterations or seconds. app/reports draws the same plot as a file.
 
-import { AXIS, chart, COLOURS } from "./chart.js";
+import { AXIS, chart, COLOURS, LEGEND } from "./chart.js";
 import { el, fill, hint, offer } from "./dom.js";
 import { factor, powerOfTen, scientific } from "./format.js";
 
@@ -94,14 +94,7 @@ export function convergencePlot(curves) {
       },
       yaxis: { ...AXIS, ...scale.axis, title: { text: "Dₙ" } },
       showlegend: true,
-      legend: {
-        orientation: "h",
-        x: 0,
-        y: 1.02,
-        yanchor: "bottom",
-        traceorder: "normal",
-        maxheight: 0.5,
-      },
+      legend: { ...LEGEND, maxheight: 0.5 },
     };
     fill(holder, chart(`Dₙ against ${against.toLowerCase()}, on a log scale`, data, layout));
   }
@@ -114,7 +107,7 @@ export function convergencePlot(curves) {
     ),
     el(
       "div",
-      { className: "actions" },
+      { className: "actions screen-only" },
       el("label", {}, "Plot against ", axis),
       hasRate && el("label", {}, slopes, " Show the certified slope"),
     ),

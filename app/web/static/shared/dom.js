@@ -18,6 +18,16 @@ export function button(label, onclick, properties = {}) {
 
 export const hint = (...text) => el("p", { className: "hint" }, text);
 
+export const notice = (...content) => el("div", { className: "notice" }, content);
+export const heading = (text) => el("h3", {}, text);
+
+/** Content that shows when its title is pressed. */
+export const fold = (title, content, properties = {}) =>
+  el("details", properties, el("summary", {}, title), content);
+
+/** A control under its label. */
+export const labelled = (label, control) => el("label", { className: "field" }, label, control);
+
 export const list = (items) =>
   el(
     "ul",
@@ -29,14 +39,21 @@ export function card(title, ...children) {
   return el("section", { className: "card", ariaLabel: title }, el("h2", {}, title), children);
 }
 
-/** Give a select new [value, label] options, keeping its choice where that is still offered. */
-export function offer(select, options, fallbackIndex = 0) {
-  const chosen = select.value;
+/**
+ * Give a select new [value, label, group] options, keeping its choice where that is still offered.
+ * Those without a group must come first.
+ */
+export function offer(select, options, chosen = select.value) {
+  const option = ([value, label]) => el("option", { value }, label);
   fill(
     select,
-    options.map(([value, label]) => el("option", { value }, label)),
+    [...Map.groupBy(options, ([, , group]) => group)].map(([label, members]) =>
+      label ? el("optgroup", { label }, members.map(option)) : members.map(option),
+    ),
   );
-  const index = options.findIndex(([value]) => value === chosen);
-  select.selectedIndex = index < 0 ? Math.min(fallbackIndex, options.length - 1) : index;
+  select.selectedIndex = Math.max(
+    0,
+    options.findIndex(([value]) => value === chosen),
+  );
   return select;
 }

@@ -3,6 +3,7 @@
 import { el, fill, list } from "./dom.js";
 
 const MOST_LISTED = 10;
+const MOST_LOCATED = 200;
 let marks = 0;
 
 export const alertBox = (...content) => el("div", { className: "alert" }, content);
@@ -44,7 +45,7 @@ export function markFault(control, detail) {
 export function showFaults(summary, error, locate) {
   const marked = [];
   const unplaced = [];
-  for (const fault of error.errors ?? []) {
+  for (const fault of (error.errors ?? []).slice(0, MOST_LOCATED)) {
     const path = pathOf(fault);
     const control = locate(path, !marked.length);
     // A text area holds many values, so its message says which one.

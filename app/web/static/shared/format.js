@@ -9,6 +9,22 @@ export const powerOfTen = (power) => `10${[...String(power)].map((c) => SUPERSCR
 export const count = (value) => (value === null ? MISSING : write(Math.round(value)));
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
+/** Join names as "A, B and C", counting those past `most`. */
+export function listed(names, most = 6) {
+  const shown =
+    names.length > most
+      ? [...names.slice(0, most - 1), `${count(names.length - most + 1)} more`]
+      : names;
+  return shown.length < 2 ? shown.join("") : `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}`;
+}
+
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+export function shortened(text, most) {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
 export function scientific(value, options = {}) {
   if (value === 0) return "0";
   const text = write(value, { notation: "scientific", maximumSignificantDigits: 2, ...options });
@@ -32,7 +48,7 @@ export function factor(value) {
 /** A formatter that gives the largest of `values` about five digits, and all the same decimals. */
 export function formatterFor(values, options = {}) {
   const largest = values.reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0);
-  const power = largest ? Math.floor(Math.log10(largest)) : 4;
+  const power = largest ? Math.floor(Math.log10(largest.toPrecision(5))) : 4;
   return (value) => {
     if (value === null) return MISSING;
     if (power < -4 || power > 11)

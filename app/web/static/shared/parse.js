@@ -41,6 +41,16 @@ export function parseNumber(text) {
   return Number(plain);
 }
 
+/** A fraction, written as 0.3 or as 30%. */
+export function parseFraction(text) {
+  const [, percentage] = text.match(/^(.*)%\s*$/) ?? [];
+  return percentage ? fromPercent(parseNumber(percentage)) : parseNumber(text);
+}
+
+/** Drop the last digits, which are the noise of arithmetic on what was typed. */
+export const tidy = (value) => Number(value.toPrecision(15));
+export const fromPercent = (percentage) => tidy(percentage / 100);
+
 export function parseInteger(text) {
   const value = parseNumber(text);
   if (!Number.isSafeInteger(value))

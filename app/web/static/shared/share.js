@@ -1,7 +1,7 @@
 // Take a job away: its link, its files and the curl call that repeats it.
 
 import { getFile } from "./api.js";
-import { button, card, el, fill, hint } from "./dom.js";
+import { button, card, el, fold, heading, hint } from "./dom.js";
 import { alertBox } from "./faults.js";
 import { storedKey } from "./key.js";
 import { jobLink } from "./links.js";
@@ -43,48 +43,66 @@ function copyButton(label, element) {
   return [button(label, copy, { className: "quiet" }), " ", outcome];
 }
 
+/** A button that saves one of a job's files. It is fetched, because a link cannot carry the key. */
+function downloadButton(job, name, label, { query = () => "", ...properties } = {}) {
+  const control = button(label, download, properties);
+  async function download() {
+    if (control.ariaDisabled) return;
+    control.parentElement.querySelector(".alert")?.remove();
+    control.ariaDisabled = "true";
+    try {
+      save(name, await getFile(job.id, name + query()));
+    } catch (error) {
+      control.parentElement.append(Object.assign(alertBox(error.message), { role: "alert" }));
+    }
+    control.ariaDisabled = null;
+  }
+  return control;
+}
+
+/** The two forms of the whole report. */
+export const reportButtons = (job) => [
+  downloadButton(job, "report.xlsx", "Report (XLSX)"),
+  button("Print or save as PDF", () => print()),
+];
+
+function downloads(job, tables) {
+  const decimalComma = el("input", { type: "checkbox" });
+  const query = () => (decimalComma.checked ? "?decimal=comma" : "");
+  const csv = ([name, label]) =>
+    downloadButton(job, `${name}.csv`, label, { query, ariaLabel: `${label} (CSV)` });
+  return [
+    heading("One table, as CSV"),
+    el("div", { className: "actions" }, [...tables, ["trace", "Dₙ"]].map(csv)),
+    el("p", {}, el("label", {}, decimalComma, " Write CSV with decimal commas and semicolons")),
+  ];
+}
+
 /** `tables` are the [name, label] of the CSV files that this job has. */
 export function shareCard(job, body, tables) {
   const link = el("a", { href: jobLink([job.id]) }, jobLink([job.id]));
   const curl = el("pre", { tabIndex: 0, role: "group", ariaLabel: "curl call" }, curlCall(body));
-  const fault = el("div", { role: "alert" });
-  const decimalComma = el("input", { type: "checkbox" });
-
-  // Files are fetched rather than linked, because a link cannot carry the key.
-  const download = (name, label) =>
-    button(label, async () => {
-      const query = name.endsWith(".csv") && decimalComma.checked ? "?decimal=comma" : "";
-      fill(fault);
-      try {
-        save(name, await getFile(job.id, name + query));
-      } catch (error) {
-        fill(fault, alertBox(error.message));
-      }
-    });
-  const files = [
-    ...tables.map(([name, label]) => [`${name}.csv`, `${label} (CSV)`]),
-    ["trace.csv", "Dₙ (CSV)"],
-    ["trace.svg", "Plot (SVG)"],
-    ["trace.png", "Plot (PNG)"],
-  ];
-
-  return card(
+  const plot = (format) =>
+    downloadButton(job, `trace.${format}`, `Dₙ plot (${format.toUpperCase()})`);
+  const whole = card(
     "Keep or repeat this job",
     el("p", {}, link, " ", copyButton("Copy link", link)),
     hint(`The link works until ${new Date(job.expires_at).toLocaleString()}.`),
     el(
       "div",
       { className: "actions" },
-      job.result && files.map(([name, label]) => download(name, label)),
+      job.result && reportButtons(job),
       button("Request (JSON)", () => save("request.json", new Blob([body]))),
+      job.result && ["svg", "png"].map(plot),
     ),
-    job.result &&
-      el("p", {}, el("label", {}, decimalComma, " Write CSV with decimal commas and semicolons")),
-    fault,
-    el("h3", {}, "The same from a shell"),
-    body.length > LONGEST_INLINE_BODY &&
-      hint("This request is long, so download it as request.json first."),
-    curl,
-    copyButton("Copy curl call", curl),
+    job.result && downloads(job, tables),
+    fold("The same from a shell", [
+      body.length > LONGEST_INLINE_BODY &&
+        hint("This request is long, so download it as request.json first."),
+      curl,
+      copyButton("Copy curl call", curl),
+    ]),
   );
+  whole.classList.add("screen-only");
+  return whole;
 }

@@ -1,9 +1,13 @@
-// A read-only table of figures.
+// A read-only table.
 
 import { el, hint } from "./dom.js";
 import { count, formatterFor } from "./format.js";
 
 const MOST_ROWS = 100;
+// In digits: what fits across the paper, the padding of a cell, and where text wraps.
+const PAPER_WIDTH = 112;
+const PADDING = 1.7;
+const WRAPS_AT = 20;
 
 export const textColumn = (label, value) => ({
   label,
@@ -15,37 +19,84 @@ export const textColumn = (label, value) => ({
 /** A column of numbers. Without a `format`, they share as many decimals as suit the largest. */
 export const numberColumn = (label, value, format) => ({ label, value, format });
 
-/** A box that scrolls sideways on a narrow screen, by keyboard too. */
-export function scrolling(name, table) {
-  return el("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: name }, table);
+/** A column's `value`, for rows that hold it under this name. */
+export const field = (name) => (row) => row[name];
+
+function draw(name, columns) {
+  const className = ({ isText }) => (isText ? "text" : "");
+  const heading = (column) =>
+    el("th", { scope: "col", className: className(column) }, column.control, column.label);
+  const cell = (row) => (column, index) => {
+    const text = column.texts[row];
+    const properties = { className: className(column), ...(column.isText && { title: text }) };
+    return index ? el("td", properties, text) : el("th", { ...properties, scope: "row" }, text);
+  };
+  return el(
+    "table",
+    { ariaLabel: name },
+    el("thead", {}, el("tr", {}, columns.map(heading))),
+    el(
+      "tbody",
+      {},
+      columns[0].texts.map((_, row) => el("tr", {}, columns.map(cell(row)))),
+    ),
+  );
 }
 
-/** The first column names the rows. Columns that are false are left out. */
-export function table(name, allColumns, allRows) {
-  const rows = allRows.slice(0, MOST_ROWS);
-  const columns = allColumns.filter(Boolean).map((column) => ({
-    ...column,
-    format: column.format ?? formatterFor(rows.map(column.value)),
-    className: column.isText ? "text" : "",
-  }));
-  const heading = ({ label, className }) => el("th", { scope: "col", className }, label);
-  const cells = (row) =>
-    columns.map(({ value, format, className, isText }, index) => {
-      const text = format(value(row), row);
-      const properties = { className, ...(isText && { title: text }) };
-      return index ? el("td", properties, text) : el("th", { ...properties, scope: "row" }, text);
-    });
-  const head = el("thead", {}, el("tr", {}, columns.map(heading)));
-  const body = el(
-    "tbody",
-    {},
-    rows.map((row) => el("tr", {}, cells(row))),
-  );
+function widthOnPaper({ label, texts, isText }) {
+  const width = (text) => text.length - (text.match(/[,. ]/g)?.length ?? 0) / 2;
+  const longest = (items) => Math.max(0, ...items.map(width));
+  const cells = isText ? Math.min(longest(texts), WRAPS_AT) : longest(texts);
+  return Math.max(cells, Math.min(longest(label.split(" ")), WRAPS_AT)) + PADDING;
+}
+
+/** Divide columns into sets no wider than `width`, which each begin with the rows' names. */
+function setsWithin(width, [first, ...others]) {
+  const sets = [];
+  let room = 0;
+  for (const column of others) {
+    if (column.width > room) {
+      sets.push([first]);
+      room = width - first.width;
+    }
+    sets.at(-1).push(column);
+    room -= column.width;
+  }
+  return sets;
+}
+
+/** As few sets as fit the paper, and as even as they can be. */
+function setsForPaper(unmeasured) {
+  const columns = unmeasured.map((column) => ({ ...column, width: widthOnPaper(column) }));
+  const fewest = setsWithin(PAPER_WIDTH, columns).length;
+  let width = PAPER_WIDTH;
+  while (width > PAPER_WIDTH / 2 && setsWithin(width - 1, columns).length === fewest) width--;
+  return setsWithin(width, columns);
+}
+
+/**
+ * The first column names the rows, and columns that are false are left out. A column's `control`
+ * stands over its label. On a screen a wide table scrolls sideways; on paper it is cut in pieces.
+ */
+export function table(name, allColumns, allRows, { most = MOST_ROWS } = {}) {
+  const rows = allRows.slice(0, most);
+  const columns = allColumns.filter(Boolean).map((column) => {
+    const format = column.format ?? formatterFor(rows.map(column.value));
+    return { ...column, texts: rows.map((row) => format(column.value(row), row)) };
+  });
+  const sets = columns.some((column) => column.control) ? [] : setsForPaper(columns);
+  const className = sets.length > 1 ? "scroll screen-only" : "scroll";
   return [
-    scrolling(name, el("table", { ariaLabel: name }, head, body)),
+    el("div", { className, tabIndex: 0, role: "group", ariaLabel: name }, draw(name, columns)),
+    sets.length > 1 &&
+      el(
+        "div",
+        { className: "print-only" },
+        sets.map((set) => draw(name, set)),
+      ),
     rows.length < allRows.length &&
       hint(
-        `These are the first ${MOST_ROWS} of ${count(allRows.length)} rows. The CSV download has them all.`,
+        `These are the first ${most} of ${count(allRows.length)} rows. The XLSX report has the rest.`,
       ),
   ];
 }

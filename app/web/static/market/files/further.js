@@ -1,0 +1,100 @@
+// A table of periods, lines or markets, which is dropped on its own section of the form.
+
+import { readTable } from "../../shared/api.js";
+import { byId, fill } from "../../shared/dom.js";
+import { plural } from "../../shared/format.js";
+import { takeFiles } from "./drops.js";
+import { marketsAfter } from "./parts.js";
+import { answersGiven, beingRead, questions, wasRead } from "./questions.js";
+
+const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
+const csv = (lines) => new File([`\ufeff${lines.join("\n")}\n`], "form.csv");
+const namesOf = (items = []) => [...new Set(items.map(({ name }) => name).filter(Boolean))];
+
+/**
+ * The reader takes these tables only beside one of firms. That is the user's own while the form
+ * has its firms, since availability may be given by its categories. Otherwise it lists the form's.
+ */
+function firmsTable(firms, source) {
+  const names = namesOf(firms);
+  if (source && String(namesOf(source.table.firms)) === String(names)) return source;
+  const rows = (names.length ? names : ["A firm"]).map((name) => `${quoted(name)},1`);
+  return {
+    file: csv(["name,marginal_cost", ...rows]),
+    fields: [["keep_rows", `2-${rows.length + 1}`]],
+    table: { notes: [] },
+  };
+}
+
+export class FurtherFile {
+  /** The warnings about the file that was read last. */
+  warnings = [];
+  #noun;
+  #subject;
+  #report;
+  #context;
+  #onread;
+
+  /**
+   * `context()` gives the form's problem and the source of its firms. `onread` gets the parts of
+   * the problem that a file gives, and the warnings about the one before it.
+   */
+  constructor(noun, context, onread) {
+    [this.#noun, this.#subject, this.#context, this.#onread] = [noun, `${noun}s`, context, onread];
+    this.#report = byId(`${this.#subject}-report`);
+    takeFiles(byId(`${this.#subject}-zone`), this.#report, (file) => this.#read(file, []));
+  }
+
+  forget() {
+    this.warnings = [];
+    fill(this.#report);
+  }
+
+  async #read(file, answers) {
+    const hadFocus = this.#report.contains(document.activeElement);
+    const pending = beingRead(file);
+    fill(this.#report, pending);
+    const { problem, source } = this.#context();
+    const beside = firmsTable(problem.firms, source);
+    const markets = this.#subject === "markets" ? [] : namesOf(problem.markets);
+    const fields = [
+      ...beside.fields,
+      ...(markets.length ? [["markets", csv(["name", ...markets.map(quoted)])]] : []),
+      [this.#subject, file],
+      ...answers.map(({ option, value }) => [option, value]),
+    ];
+    const { table, error } = await readTable(beside.file, fields);
+    if (!pending.isConnected) return;
+    const undo = (answer) =>
+      this.#read(
+        file,
+        answers.filter((other) => other !== answer),
+      );
+    fill(
+      this.#report,
+      answersGiven(answers, undo),
+      table
+        ? this.#take(file, table, beside.table)
+        : questions(file, error, {
+            onanswer: (answer) => this.#read(file, [...answers, answer]),
+            onaside: () => fill(this.#report),
+          }),
+    );
+    if (hadFocus)
+      (
+        this.#report.querySelector(".alert button") ?? this.#report.querySelector("button")
+      )?.focus();
+  }
+
+  #take(file, table, ofFirms) {
+    const own = (name) => (table[name] ?? []).filter((text) => !ofFirms[name]?.includes(text));
+    const part = this.#subject === "lines" ? "network" : this.#subject;
+    const given = { [part]: table.problem[part] };
+    const markets = marketsAfter(given, this.#context().problem.markets);
+    const outdated = this.warnings;
+    this.warnings = own("warnings");
+    this.#onread({ ...given, ...(markets && { markets }) }, outdated);
+    const rows = given.network?.lines ?? given[part];
+    return wasRead(`Read ${plural(rows.length, this.#noun)} from ${file.name}.`, own("notes"));
+  }
+}

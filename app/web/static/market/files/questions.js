@@ -1,0 +1,57 @@
+// The reader's questions about a file, and the answers given so far.
+
+import { Refusal } from "../../shared/api.js";
+import { button, el, list } from "../../shared/dom.js";
+
+/** A fault with no cell of its own says which field of the request it is about. */
+const wording = ({ detail, column, field }) =>
+  !column && field?.startsWith("problem.") ? `${detail} (${field})` : detail;
+
+/** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
+export function questions(file, error, { onanswer, onaside }) {
+  const answer = (choice) => button(choice.label, () => onanswer(choice));
+  const question = (fault) => [
+    wording(fault),
+    fault.choices?.length > 0 && el("div", { className: "actions" }, fault.choices.map(answer)),
+  ];
+  return el(
+    "div",
+    { className: "alert questions" },
+    el("strong", {}, `${file.name} is not read yet, so the form is as it was. `),
+    error.errors?.length ? list(error.errors.map(question)) : el("p", {}, error.message),
+    button("Set this file aside", onaside, { className: "quiet" }),
+  );
+}
+
+/** Refuse to solve without a file that the user means to be part of the market. */
+export function requireFilesRead() {
+  if (document.querySelector("#file-view:not([aria-busy]) .unused"))
+    throw new Refusal({
+      detail: "The numbers by category are not in the form yet: press “Use these”.",
+    });
+  const unread = [...document.querySelectorAll(".questions, .reading")].find(
+    (each) => !each.closest("[hidden]"),
+  );
+  if (!unread) return;
+  unread.closest("details")?.setAttribute("open", "");
+  throw new Refusal({
+    detail: "A file is not read yet. Settle its questions above, or set it aside.",
+  });
+}
+
+export const beingRead = (file) => el("p", { className: "hint reading" }, `Reading ${file.name}…`);
+
+export const wasRead = (text, notes) =>
+  el("div", { className: "notice done" }, text, notes.length > 0 && list(notes));
+
+/** The choices that were made, each of which can be taken back. */
+export function answersGiven(answers, onundo) {
+  const undo = (answer) =>
+    button(`${answer.label} ✕`, () => onundo(answer), {
+      className: "chip",
+      ariaLabel: `Undo: ${answer.label}`,
+    });
+  return (
+    answers.length > 0 && el("div", { className: "actions" }, "Your answers:", answers.map(undo))
+  );
+}
