@@ -3,15 +3,11 @@
 import { Refusal } from "../../shared/api.js";
 import { button, el, list } from "../../shared/dom.js";
 
-/** A fault with no cell of its own says which field of the request it is about. */
-const wording = ({ detail, column, field }) =>
-  !column && field?.startsWith("problem.") ? `${detail} (${field})` : detail;
-
 /** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
 export function questions(file, error, { onanswer, onaside }) {
   const answer = (choice) => button(choice.label, () => onanswer(choice));
   const question = (fault) => [
-    wording(fault),
+    fault.detail,
     fault.choices?.length > 0 && el("div", { className: "actions" }, fault.choices.map(answer)),
   ];
   return el(
