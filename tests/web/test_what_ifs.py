@@ -63,6 +63,12 @@ def test_a_merger_is_screened_and_a_remedy_builds_on_it(reopen):
     assert taxed["changes"][-1] == {"kind": "tax", "amount": 1, "owners": ["A + B + C"]}
 
 
+def test_of_many_owners_those_that_change_most_are_shown(reopen):
+    firms = [{"name": name, "marginal_cost": 10} for name in (*map(str, range(40)), "A", "B")]
+    tab = reopen(duopoly(firms=firms, scenarios=[MERGER]))
+    assert next(iter(tab.rows("Owners: Merger"))) == "A + B"
+
+
 def test_a_sweep_is_drawn_and_does_not_disturb_later_charts(reopen):
     tab = reopen(duopoly(scenarios=[MERGER]))
     sweep = tab.what_if("sweep", {"from": "0.3", "to": "0", "Points": "4"})["sweep"]

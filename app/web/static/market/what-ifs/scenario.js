@@ -63,7 +63,14 @@ function overallTable(scenario) {
   );
 }
 
-function producersTable(noun, producers, name) {
+/** Where a table cannot show them all, the rows that change most come first. */
+function mostChangedFirst(rows, key) {
+  const size = (row) => Math.abs(row[key].change);
+  return rows.length > MOST_FIGURES ? rows.toSorted((a, b) => size(b) - size(a)) : rows;
+}
+
+function producersTable(noun, everyone, name) {
+  const producers = mostChangedFirst(everyone, "output");
   const columns = (label, key) => {
     const values = producers.flatMap((producer) => [producer[key].before, producer[key].after]);
     return [
@@ -84,6 +91,20 @@ function screenPart({ markets, delta_hhi, break_even_saving, break_even_saving_n
   const ofHhi = (label, key, format) => numberColumn(label, (market) => market.hhi[key], format);
   const [{ hhi }] = markets;
   const several = markets.length > 1;
+  const byMarket = table(
+    `HHI by market: ${name}`,
+    [
+      textColumn("Market", field("name")),
+      ofHhi("HHI before", "before", count),
+      ofHhi("HHI at the same sales", "after", count),
+      ofHhi("Rise", "change", signedCount),
+    ],
+    mostChangedFirst(
+      markets.filter((market) => market.hhi.before !== null),
+      "hhi",
+    ),
+    { most: MOST_FIGURES },
+  );
   return el(
     "div",
     { className: "screen", role: "group", ariaLabel: `Merger screen: ${name}` },
@@ -95,18 +116,7 @@ function screenPart({ markets, delta_hhi, break_even_saving, break_even_saving_n
       tile(several ? "Largest rise in HHI" : "Rise in HHI", signedCount(delta_hhi)),
       tile("Break-even saving", percent(break_even_saving)),
     ),
-    several &&
-      table(
-        `HHI by market: ${name}`,
-        [
-          textColumn("Market", field("name")),
-          ofHhi("HHI before", "before", count),
-          ofHhi("HHI at the same sales", "after", count),
-          ofHhi("Rise", "change", signedCount),
-        ],
-        markets.filter((market) => market.hhi.before !== null),
-        { most: MOST_FIGURES },
-      ),
+    several && (markets.length > FEW_MARKETS ? fold("The HHI in each market", byMarket) : byMarket),
     hint(
       "This screen counts only changes of ownership. ",
       break_even_saving_note ??
