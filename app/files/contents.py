@@ -15,6 +15,7 @@ from app.files.market.entries import Parts
 from app.files.market.further_tables import VOCABULARIES
 from app.files.market.similar_owners import join_similar_owners
 from app.files.reading import Reading
+from app.files.shortcuts import add_shortcuts, demand_beside
 from app.files.source_map import SourceMap
 from app.files.tables import read_tables
 from app.intake.field_errors import field_errors
@@ -101,12 +102,12 @@ def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Dra
         further = [subject for subject in VOCABULARIES if getattr(options, subject)]
         if grids or further:
             problem = builder.market(request, [*further, "file"][0])
-            demand = builder.demand_beside(request, options)
+            demand = demand_beside(request, options)
             parts = read_tables(grids, problem, demand, max_unpacked, reading)
             if grids:
                 builder.put(request, ("problem", "firms"), parts.firms)
             builder.add_parts(request, parts, reading)
-        origins = builder.add_shortcuts(request, options)
+        origins = add_shortcuts(request, options)
         if grids or further:
             builder.settle_demand(request["problem"], parts, reading)
     if reading.warnings and isinstance(earlier := request.get("warnings", []), list):

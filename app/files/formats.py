@@ -29,6 +29,10 @@ _UNSUPPORTED = {
     b"# Created by Octave": f"This is Octave's text format. {_SAVE_AS_V7}",
     b"\x93NUMPY": "A .npy file holds one array. Save them all with numpy.savez(file, P=P, q=q).",
     b"\x1f\x8b": "This file is compressed with gzip. Unpack it first.",
+    **dict.fromkeys(
+        (b"<?xml", b"<html", b"<!DOCTYPE", b"<!doctype"),
+        f"This is XML or a web page. Open it in a spreadsheet program. {_SAVE_AS_XLSX}",
+    ),
     b"%PDF": f"This is a PDF. Open the table in a spreadsheet program. {_SAVE_AS_XLSX}",
 }
 

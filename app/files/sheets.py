@@ -2,7 +2,7 @@
 
 from app.files.columns.headings import OWN, Match, count_renamed, find_header, known_fields
 from app.files.columns.vocabulary import FIRMS, Vocabulary
-from app.files.faults import choice, listed, reject, shown
+from app.files.faults import choice, fault, listed, reject, shown
 from app.files.grid import Grid
 from app.files.market.demand import DEMAND_FIELDS
 from app.files.market.further_tables import VOCABULARIES
@@ -44,12 +44,7 @@ def choose_sheets(
     options = reading.options
     likely = sheets_of_firms(grids, options)
     if len(likely) != 1:
-        message = "Say which sheet of the workbook holds the firms."
-        if options.sheet is not None:
-            message, likely = f"The workbook has no sheet {shown(options.sheet)}.", []
-        titles = [str(grid.sheet) for grid in likely or grids]
-        choices = [choice("sheet", title, f"Read the sheet {shown(title)}") for title in titles]
-        reject(message, field="sheet", choices=choices)
+        return {"firms": _ask_for_a_sheet(likely, grids, reading)}
     chosen = {"firms": likely[0]}
     others = [grid for grid in grids if grid is not likely[0]]
     for grid in others:
@@ -71,6 +66,19 @@ def choose_sheets(
     if unread := [_title(grid) for grid in others if not any(grid is g for g in chosen.values())]:
         reading.note(f"Read the sheet {_title(likely[0])} and not {listed(unread)}.")
     return chosen
+
+
+def _ask_for_a_sheet(likely: list[Grid], grids: list[Grid], reading: Reading) -> Grid:
+    """Record the doubt, and return the longest table, so that its faults are named at once."""
+    options = reading.options
+    titles = [str(grid.sheet) for grid in (likely if options.sheet is None else []) or grids]
+    choices = [choice("sheet", title, f"Read the sheet {shown(title)}") for title in titles]
+    if options.sheet is not None:
+        reject(f"The workbook has no sheet {shown(options.sheet)}.", field="sheet", choices=choices)
+    reading.add(fault("Say which sheet of the workbook holds the firms.", "sheet", choices=choices))
+    if not likely or not _likeness_to_firms(likely[0], options):
+        reading.raise_faults()
+    return max(likely, key=lambda grid: len(grid.rows))
 
 
 def _goes_with(grid: Grid, subject: str, firms: Grid, options: ReadOptions) -> bool:

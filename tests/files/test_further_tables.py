@@ -61,6 +61,16 @@ def test_periods_in_several_markets(text):
     assert period["demands"] == {"North": linear(80), "South": linear(60, 2)}
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell", "meaning"), [("Weighting", 8, "hours"), ("Wind", 0.3, "availability Wind")]
+)
+def test_a_likely_column_of_periods_is_not_dropped_unseen(heading, cell, meaning):
+    text = f"name,intercept,slope,{heading}\nDay,9,1,{cell}".encode()
+    found = fault(PLANTS, request, periods=text, other_columns="ignore")
+    assert offers(found)[0] == ("rename", f"periods:{heading}={meaning}")
+    assert meaning.split()[0] in periods(text.decode(), rename=[offers(found)[0][1]])[0]
+
+
 def test_a_network_as_sheets_or_files():
     files = {"markets": NODES.encode(), "lines": LINES.encode()}
     book = workbook(Plants=SITED, Nodes=NODES, Lines=LINES)

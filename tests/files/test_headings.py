@@ -47,6 +47,7 @@ def test_common_headings_are_read_with_a_note(header):
         ("Gross capacity (MW)", "capacity"),
         ("Leistung [MW]", "capacity"),
         ("Output", "capacity"),
+        ("Installed", "capacity"),
         ("Pmin", "min_output"),
         ("Carbon tax", "tax"),
     ],
@@ -160,6 +161,12 @@ def test_the_first_answer_names_all_that_is_needed():
 def test_the_sheet_with_common_headings_is_chosen_over_notes():
     data = workbook(Notes="Fuel,Type\nx,y", List="Station,Installed capacity\nNorth,5")
     assert firms(data) == [{"name": "North", "capacity": 5}]
+
+
+def test_a_choice_of_sheets_comes_with_the_faults_of_the_longest():
+    data = workbook(Closed="name,mc\nA,1", Running="name,mc\nB,1\nB,2")
+    asked = [offers(each)[0][0] for each in problem(table, data).errors]
+    assert asked == ["sheet", "repeated_names"]
 
 
 def test_a_summary_sheet_does_not_hide_a_longer_list():

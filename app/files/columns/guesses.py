@@ -1,4 +1,4 @@
-"""Guess what an unknown column of a table of firms may hold. A guess is offered, never taken."""
+"""Guess what an unknown column may hold. A guess is offered, never taken."""
 
 import re
 from collections.abc import Collection
@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
 from app.files.columns.headings import folded
-from app.files.columns.vocabulary import TEXT_FIELDS, Vocabulary
+from app.files.columns.vocabulary import FIRMS, TEXT_FIELDS, Vocabulary
 from schemas.spelling import fold
 
 WEAK, STRONG = 1, 2
@@ -38,7 +38,8 @@ _HINTS = {
     "post_merger_owner": _Hint(r"(post|after|new)\b.*(owner|firm|company)|owner.*\b(post|after)"),
     "owner": _Hint(
         r"owner|operator|compan|parent|\bgroup|portfolio|holding|utility|\bfirm|corporat|genco|"
-        r"participant|player|\bteam|producer|licensee|betreiber|eigentümer|unternehmen|firma|"
+        r"participant|player|\bteam|producer|licensee|supplier|seller|"
+        r"manufacturer|betreiber|eigentümer|unternehmen|firma|"
         r"propriétaire|exploitant|entreprise|propietari|proprietári|empresa|titular|eigenaar|"
         r"provozovatel|vlastník|właściciel",
         never=r"(unit|fuel|tech\w*|age) group|network|grid|system|transmission|share|type|post",
@@ -58,7 +59,7 @@ _HINTS = {
         r"vermogen|výkon|\bmoc\b",
         r"\b[kmg] ?we?\b|^(size|power|output|quantity|quantities|production|volume)\b",
         r"\bmin|factor|cost|price|\bper\b(?! (year|day))|year of|source|storage|\bpu\b|ramp|extend",
-        "Prefer the net capacity: the gross one includes what the plant uses itself.",
+        "Where a list has both, take the net capacity and not the gross.",
     ),
     "quadratic_cost": _Hint(r"quadrat|\bcp?2\b"),
     "fuel_price": _Hint(r"fuel ?(price|cost)|(gas|coal|oil) price", never=_NO_RUNNING_COST),
@@ -89,25 +90,41 @@ _HINTS = {
 }
 
 
-def guesses(candidate: Candidate, vocabulary: Vocabulary, *, has_hints: bool) -> dict[str, int]:
+_HINTS_IN_FURTHER_TABLES = {
+    "hours": _Hint(r"hour|weight|duration|length|objective"),
+    "quantity": _Hint(r"load|demand|quantit|consum"),
+    "price": _Hint("price"),
+    "intercept": _Hint("intercept|choke"),
+    "slope": _Hint("slope"),
+    "elasticity": _Hint("elast"),
+    "market": _Hint("market|node|bus|zone|region|area"),
+    "from": _Hint("from|start|origin|source"),
+    "to": _Hint(r"\bto\b|\bend|destination|target"),
+    "reactance": _Hint(r"react|^x\b"),
+    "max": _Hint(r"\bcap|limit|\brat(e|ing)|max|\bnom|ntc|\bmw\b|\bmva\b", never="ang"),
+}
+
+
+def guesses(candidate: Candidate, vocabulary: Vocabulary) -> dict[str, int]:
     """Return the fields that a column may hold, each with the strength of the signs for it."""
     heading = candidate.column.heading[:200]
     words = units.words(heading.replace("%", " pct").replace("/", " per "))
     found = {}
-    for field, hint in _HINTS.items() if has_hints else ():
-        if not re.search(hint.never, words):
+    hints = _HINTS if vocabulary is FIRMS else _HINTS_IN_FURTHER_TABLES
+    for field, hint in hints.items():
+        if field in vocabulary.meanings and not re.search(hint.never, words):
             found[field] = STRONG if re.search(hint.strong, words) else 0
             found[field] = found[field] or (WEAK if re.search(hint.weak, words) else 0)
     for field, meaning in vocabulary.meanings.items():
         spellings = (fold(field), *folded(meaning.own))
         bare = fold((units.bracketed(heading) or [heading])[0])
-        is_excluded = has_hints and field in _HINTS and field not in found
+        is_excluded = field in hints and field not in found
         if not is_excluded and get_close_matches(bare, spellings, 1, _LEAST_LIKENESS):
             found[field] = STRONG
     if not candidate.numbers:
-        if candidate.distinctness > 0.5:
+        if candidate.distinctness == 1 or (candidate.distinctness > 0.5 and not found.get("owner")):
             found["name"] = found.get("name") or WEAK
-        if has_hints and found.get("owner") == 0 and _names_companies(candidate):
+        if found.get("owner") == 0 and _names_companies(candidate):
             found["owner"] = WEAK
     return {
         field: strength

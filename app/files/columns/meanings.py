@@ -67,14 +67,14 @@ def _recognise(
         if each.match and not each.is_stated and not each.texts:
             each.match = None
         column.unit = each.match.unit if each.match else ""
-        if new and not each.is_ignored:
+        if each.match and (each.is_renamed or not each.is_stated):
             column.unit = column.unit or units.unit_of(column.heading)
-            if not each.match:
-                known = listed(vocabulary.meanings, 40)
-                reading.fault(
-                    f"{shown(new)} is not a known column. These are: {known}.", header, column
-                )
-                each.is_ignored = True
+        if new and not each.is_ignored and not each.match:
+            known = listed(vocabulary.meanings, 40)
+            reading.fault(
+                f"{shown(new)} is not a known column. These are: {known}.", header, column
+            )
+            each.is_ignored = True
 
 
 def _find(text: str, candidates: list[Candidate], reading: Reading) -> list[Candidate]:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
 from app.files.columns.guesses import STRONG, caution, guesses, is_wanted
-from app.files.columns.vocabulary import FIRMS, Vocabulary
+from app.files.columns.vocabulary import FIRMS, PERIODS, Vocabulary
 from app.files.faults import choice, column_label, listed, shown
 from app.files.grid import Column, column_letter
 from app.files.reading import Reading
@@ -18,7 +18,7 @@ _DESCRIPTIVE = re.compile(
     r"lat|latitude|lon|long|longitude|url|address|street|post ?code|zip|control|"
     r"(\w+ )*(id|uid|idnr|code|num)"
 )
-_FIRST_TO_CLAIM = ("post_merger_owner", "owner", "name", "marginal_cost", "capacity")
+_FIRST_TO_CLAIM = ("post_merger_owner", "name", "owner", "marginal_cost", "capacity")
 _MOST_RIVALS = 2
 _MOST_GUESSED = 300
 
@@ -45,10 +45,7 @@ def settle_unknown(
     """Refuse each column that looks like a field which the table lacks, and deal with the rest."""
     have = {each.meaning for each in candidates if each.meaning}
     unknown = [each for each in candidates if each.is_open]
-    signs = {
-        each: guesses(each, vocabulary, has_hints=vocabulary is FIRMS)
-        for each in unknown[:_MOST_GUESSED]
-    }
+    signs = {each: guesses(each, vocabulary) for each in unknown[:_MOST_GUESSED]}
     for each, found in signs.items():
         each.likely = sorted((f for f in found if f not in have), key=lambda f: -found[f])
     for field in dict.fromkeys((*_FIRST_TO_CLAIM, *vocabulary.meanings)):
@@ -56,18 +53,33 @@ def settle_unknown(
             each
             for each, found in signs.items()
             if field in each.likely and not each.is_guess and field not in have
-            if is_wanted(field, found[field], {*have, *given})
+            if vocabulary is not FIRMS or is_wanted(field, found[field], {*have, *given})
         ]
         if rivals and (field != "name" or vocabulary is FIRMS):
             rivals.sort(key=lambda each: (-signs[each][field], _is_second_best(each, field)))
             _ask(field, rivals, candidates, header, reading)
             have.add(field)
-    _settle_rest([each for each in unknown if not each.is_guess], {*have, *given}, header, reading)
+    rest = [each for each in unknown if not each.is_guess]
+    if vocabulary is PERIODS:
+        rest = [each for each in rest if not _ask_if_availability(each, header, reading)]
+    _settle_rest(rest, {*have, *given}, header, reading)
+
+
+def _ask_if_availability(candidate: Candidate, header: int, reading: Reading) -> bool:
+    """Models often head a column of availability with the plant's name alone."""
+    column, numbers = candidate.column, candidate.numbers
+    is_fraction = bool(numbers) and all(0 <= number <= 1 for number in numbers)
+    if not column.heading or not (is_fraction or "avail" in column.heading.lower()):
+        return False
+    renaming = _renaming(handle(column, reading), column, f"availability {column.heading}")
+    message = 'This may be an availability. Head it "availability", and then a firm or a fuel.'
+    reading.fault(message, header, column, renaming, ignoring(column, reading))
+    return True
 
 
 def _is_second_best(candidate: Candidate, field: str) -> float:
     if field == "name":
-        return -candidate.distinctness
+        return ("owner" in candidate.likely) - candidate.distinctness
     return "gross" in candidate.column.heading.lower()
 
 

@@ -13,10 +13,7 @@ RATIO_FIELDS = ("efficiency", "share", "availability", "conduct")
 COST_PARTS = ("heat_rate", "efficiency", "fuel_price", "fuel_cost", "variable_cost")
 
 COMPANY = "company, firm, firms, firm name"
-OTHER_COMPANY = (
-    "company name, utility, utility name, producer, manufacturer, supplier, seller, "
-    "generating company, utility na"
-)
+OTHER_COMPANY = "company name, utility, utility name, producer, generating company, utility na"
 IDENTIFIERS = "id, uid, gen uid, gen id, generator id, unit id, plant id, plant code, duid"
 MAINTENANCE = (
     "vom, vom cost, var om, var om cost, variable om, variable om cost, variable om costs, "
@@ -93,7 +90,7 @@ FIRMS = Vocabulary(
             "installed net capacity, nameplate capacity, rated capacity, plant capacity, "
             "production capacity, generation capacity, max capacity, maximum capacity, "
             "existing cap, existing capacity, installed power, rated power, max power, p nom, "
-            "p max, max p, capacity net bnetza, installed, install",
+            "p max, max p, capacity net bnetza, installed mw, install mw",
             units.CAPACITY,
         ),
         "category": Meaning(

@@ -1,16 +1,13 @@
 """Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
 
-from dataclasses import dataclass, field
-
-from app.files.amounts import named_amounts
 from app.files.columns.headings import folded, recognise
 from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE
 from app.files.faults import column_label, fault, listed, row_list, shown
 from app.files.layout import Layout
+from app.files.market.by_category import ByCategory
 from app.files.market.fuel_use import fuel_use
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record
-from schemas.spelling import fold
 
 _OBSERVED = ("observed_output", "observed_sales", "share")
 _OTHER_COSTS = ("quadratic_cost", "power_cost")
@@ -36,62 +33,9 @@ def drop_needless_parts(layout: Layout, reading: Reading) -> None:
         layout.columns.remove(column)
 
 
-@dataclass
-class _ByCategory:
-    """An option's numbers by folded category. The key "" serves all the others."""
-
-    option: str
-    amounts: dict[str, float]
-    names: dict[str, str]
-    missing: dict[str, None] = field(default_factory=dict)
-    is_used: bool = False
-
-    @classmethod
-    def of(cls, option: str, reading: Reading) -> "_ByCategory":
-        given = named_amounts(getattr(reading.options, option), option)
-        keys = {name: fold(name) or name for name in given}
-        return cls(option, {keys[n]: given[n] for n in given}, {keys[n]: n for n in given if n})
-
-    def look_up(self, record: Record, number: int, reading: Reading) -> float | None:
-        categories = record.get("category", ())
-        found = {
-            self.amounts[key] for name in categories if (key := fold(name) or name) in self.amounts
-        }
-        if len(found) > 1:
-            message = (
-                f"{self.option} gives this firm two numbers, as {listed(map(shown, categories))}."
-            )
-            reading.fault(f"{message} Name the categories of one column.", number, kind=self.option)
-        amount = max(found) if found else self.amounts.get("")
-        self.is_used |= amount is not None
-        return amount
-
-    def check(self, records: dict[int, Record], reading: Reading) -> None:
-        """Refuse a category that no firm has, and firms that are left without a number."""
-        present = dict.fromkeys(
-            name for each in records.values() for name in each.get("category", ())
-        )
-        keys = {fold(name) or name for name in present}
-        if unknown := [shown(name) for key, name in self.names.items() if key not in keys]:
-            known = f"Its categories are {listed(map(shown, present), 30)}."
-            known = known if present else "It has no column of fuels or technologies."
-            reading.add(fault(f"The table has no {listed(unknown)}. {known}", self.option))
-        if self.missing:
-            names = listed(
-                (shown(name) if name else "firms with no category" for name in self.missing), 30
-            )
-            message = (
-                f"No number is given for {names}. Give each one, or a bare number for the rest."
-            )
-            reading.add(fault(message, self.option))
-        if self.amounts and not self.is_used and not reading.has_faults:
-            message = f"This serves firms whose rows give no {self.option}, and there are none."
-            reading.add(fault(message, self.option))
-
-
 def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Give a marginal cost to each firm that lacks one, or warn that it produces for nothing."""
-    costs, prices = _ByCategory.of("cost", reading), _ByCategory.of("fuel_price", reading)
+    costs, prices = ByCategory.of("cost", reading), ByCategory.of("fuel_price", reading)
     lacking = {
         number: record
         for number, record in records.items()
@@ -120,7 +64,7 @@ def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -
 
 
 def _add_up_parts(
-    records: dict[int, Record], layout: Layout, prices: _ByCategory, reading: Reading
+    records: dict[int, Record], layout: Layout, prices: ByCategory, reading: Reading
 ) -> None:
     parts = [column for column in layout.columns if column.field in COST_PARTS]
     if not records or not parts:
@@ -223,6 +167,8 @@ def _advice(records: dict[int, Record], layout: Layout) -> str:
     option = "fuel_price" if _has_unused(layout, *_RATES) else "cost"
     names = listed(map(shown, categories), 20)
     more = " Or give each one's whole cost with cost=CATEGORY=NUMBER." if option != "cost" else ""
+    if len({"category" in each for each in records.values()}) > 1:
+        more += f" Firms with no category take {option}=NUMBER."
     return f"Give {option}=CATEGORY=NUMBER for {names}.{more}"
 
 

@@ -1,0 +1,95 @@
+"""Add to a request what the short options say: demand, owners, scenarios and solver settings."""
+
+from typing import Any
+
+from app.files.amounts import amount_for, names_in
+from app.files.faults import reject, shown
+from app.files.grid import as_text
+from app.files.market.conduct import owners_in_options
+from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
+from app.files.request_builder import list_in, market, section
+from app.files.tables import named
+from schemas.uploads import UploadOptions
+
+_LONGEST_NAME = 200
+_SOLVER_SHORTCUTS = {"method", "tolerance", "time_limit", "max_iterations"}
+_DEMAND_OPTIONS = {name: "demand_shape" if name == "shape" else name for name in DEMAND_FIELDS}
+
+
+def _demand_options(options: UploadOptions) -> dict[str, Any]:
+    values = {name: getattr(options, option) for name, option in _DEMAND_OPTIONS.items()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def demand_beside(request: dict[str, Any], options: UploadOptions) -> dict[str, Any]:
+    """Return the fields of demand that the request and the options give, whole or not."""
+    stated = section(request, "problem").get("demand")
+    fields = (stated if isinstance(stated, dict) else {}) | _demand_options(options)
+    return {name: value for name, value in fields.items() if name in DEMAND_FIELDS}
+
+
+def add_shortcuts(request: dict[str, Any], options: UploadOptions) -> dict[str, str]:
+    """Add the solver settings, the demand, the owners and the scenarios that have options.
+
+    Returns those options by the JSON Pointer of what each has set.
+    """
+    solver = options.model_dump(include=_SOLVER_SHORTCUTS, exclude_none=True)
+    if solver:
+        section(request, "solver").update(solver)
+    origins = {f"/solver/{name}": name for name in solver}
+    if fields := _demand_options(options):
+        option = _DEMAND_OPTIONS[min(fields)]
+        problem = market(request, option)
+        problem["demand"] = demand_from(fields, section(problem, "demand"))
+        if problem["demand"] is None:
+            reject(ONE_KIND, field=option)
+        origins |= {f"/problem/demand/{name}": option for name, option in _DEMAND_OPTIONS.items()}
+    if options.cost_shape:
+        market(request, "cost_shape")["cost_shape"] = options.cost_shape
+    if options.arbitrage is not None:
+        if not market(request, "arbitrage").get("network"):
+            reject("This applies only to a network: give its lines.", field="arbitrage")
+        section(request, "problem", "network")["arbitrage"] = options.arbitrage
+    for option, make in (("merge", _merger), ("tax", _tax)):
+        for text in getattr(options, option):
+            scenarios = market(request, option).setdefault("scenarios", [])
+            if isinstance(scenarios, list):
+                origins[f"/problem/scenarios/{len(scenarios)}"] = option
+                scenarios.append(make(text))
+    return origins | _add_owners(request, options)
+
+
+def _add_owners(request: dict[str, Any], options: UploadOptions) -> dict[str, str]:
+    option = next(
+        (name for name in ("conduct", "forward", "leader") if getattr(options, name)), None
+    )
+    if option is None:
+        return {}
+    problem, origins = market(request, option), {}
+    owners = problem["owners"] = list_in(problem, "owners")
+    places = {str(each.get("name")): at for at, each in enumerate(owners) if isinstance(each, dict)}
+    everyone = (firm.get("owner") or name for name, firm in named(problem, "firms").items())
+    for field, name, value in owners_in_options(options, list(dict.fromkeys(map(str, everyone)))):
+        if name not in places:
+            places[name] = len(owners)
+            owners.append({"name": name})
+            origins[f"/problem/owners/{places[name]}/name"] = field
+        owners[places[name]][field] = value
+        origins[f"/problem/owners/{places[name]}/{field}"] = field
+    return origins
+
+
+def _merger(text: str) -> dict[str, Any]:
+    owners = names_in(text)
+    if len(owners) < 2:
+        reject(f"Name two or more owners, as in A,B, not {shown(text)}.", field="merge")
+    name = f"Merger of {' and '.join(owners)}"[:_LONGEST_NAME]
+    return {"name": name, "changes": [{"kind": "merger", "owners": owners}]}
+
+
+def _tax(text: str) -> dict[str, Any]:
+    payers, amount = amount_for(text, "tax", "an amount on each unit, as in 2.5 or A,B=2.5")
+    firms = names_in(payers)
+    name = f"Tax of {as_text(amount)}" + (f" on {' and '.join(firms)}" if firms else "")
+    change = {"kind": "tax", "amount": amount, "firms": firms or None}
+    return {"name": name[:_LONGEST_NAME], "changes": [change]}
