@@ -58,6 +58,15 @@ def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Readi
     has_values = any(len(record) > 1 for record in records.values())
     last, group, everything = max(records, default=0), _Sums(), _Sums()
     for number, record in list(records.items()):
+        if (
+            "name" not in record
+            and not reading.options.keeps(number)
+            and _is_subtotal(record, group, everything)
+        ):
+            reading.note(f"Skipped row {number}, {shown(record['owner'])}: it adds up rows above.")
+            group = _Sums()
+            del records[number]
+            continue
         if "name" not in record:
             suspicion = _suspicion_of_unnamed(record, layout.rows[number], group, everything)
         elif len(record) == 1 and has_values:
@@ -88,6 +97,13 @@ def _drop_total(records: dict[int, Record], reading: Reading) -> None:
         if (matches := sums.matches(last)) and all(matches):
             reading.note(f"Skipped row {number}, {shown(label)}: it adds up the rows above.")
             del records[number]
+
+
+def _is_subtotal(unnamed: Record, *above: _Sums) -> bool:
+    """Say whether a row is surely one such as "Alder total", written in the owners' column."""
+    if REFUSED in unnamed or not _HAS_SUMMARY_WORD.search(unnamed.get("owner", "")):
+        return False
+    return any(found and all(found) for found in (sums.matches(unnamed) for sums in above))
 
 
 def _suspicion(record: Record, above: _Sums, *, is_last: bool) -> str | None:

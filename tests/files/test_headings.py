@@ -29,6 +29,7 @@ BODY = CLEAN.partition("\n")[2]
         "Resource,MarginalCostUSD,PMax MW",
         "Company.Name,Marginal.cost....MWh.,Capacity..MW.",
         "id,mc,max_p_mw",
+        "Kraftwerk,Grenzkosten,Nettoleistung in MW",
     ],
 )
 def test_common_headings_are_read_with_a_note(header):
@@ -47,6 +48,10 @@ def test_common_headings_are_read_with_a_note(header):
         ("Gross capacity (MW)", "capacity"),
         ("Leistung [MW]", "capacity"),
         ("Output", "capacity"),
+        ("Kiln capacity (kt/yr)", "capacity"),
+        ("Mine capacity", "capacity"),
+        ("Factory capacity", "capacity"),
+        ("Marginal cost incl. fuel and CO2", "marginal_cost"),
         ("Installed", "capacity"),
         ("Pmin", "min_output"),
         ("Carbon tax", "tax"),

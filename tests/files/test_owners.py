@@ -44,6 +44,12 @@ def test_an_owner_may_head_its_plants_on_a_row_of_its_own():
     assert column(data, "owner", blank_owners="above") == ["Alder", "Birch"]
 
 
+def test_subtotals_by_owner_are_skipped_only_if_they_add_up():
+    data = "owner,name,capacity\nA,N,1\n,S,2\nA total,,{}\nB,R,4\nGrand total,,7\n"
+    assert column(data.format(3), "owner", blank_owners="above") == ["A", "A", "B"]
+    assert fault(data.format(5), blank_owners="above").rows == [4]
+
+
 def test_a_text_that_stands_for_no_owner_gets_a_warning():
     data = "name,owner,mc\nNorth,Unknown,1\nSouth,Unknown,2\n"
     assert "empty=Unknown" in table(data)["warnings"][0]

@@ -13,6 +13,7 @@ from schemas.spelling import fold
 
 WEAK, STRONG = 1, 2
 
+_SYMBOLS = str.maketrans({"%": " pct ", "/": " per ", "$": " usd ", "€": " eur ", "£": " gbp "})
 _LEAST_LIKENESS = 0.8
 _LEGAL_FORM = re.compile(
     r"\b(GmbH|AG|SE|Ltd|Limited|plc|Inc|LLC|Corp|Co|S\.?A|S\.?p\.?A|[BN]\.?V)\b"
@@ -39,29 +40,34 @@ _HINTS = {
     "owner": _Hint(
         r"owner|operator|compan|parent|\bgroup|portfolio|holding|utility|\bfirm|corporat|genco|"
         r"participant|player|\bteam|producer|licensee|supplier|seller|"
-        r"manufacturer|betreiber|eigentümer|unternehmen|firma|"
+        r"shareholder|manufacturer|betreiber|eigentümer|unternehmen|firma|"
         r"propriétaire|exploitant|entreprise|propietari|proprietári|empresa|titular|eigenaar|"
         r"provozovatel|vlastník|właściciel",
-        never=r"(unit|fuel|tech\w*|age) group|network|grid|system|transmission|share|type|post",
+        never=r"(unit|fuel|tech\w*|age) group|network|grid|system|transmission|"
+        r"share\b|type|\bpost\b",
     ),
     "name": _Hint(
-        r"name|plant|station|\bsite|facility|kraftwerk|anlage|\bnom\b|nombre|\bnome|naam|název|nazwa",
+        r"name|plant|station|\bsite|facility|kraftwerk|anlage|\bnom\b|nombre|\bnome|"
+        r"naam|název|nazwa",
         never=r"state|country|county|region|sector|fuel|type|status|compan|owner|utility|operator",
     ),
     "marginal_cost": _Hint(
         r"marginal|\bs?r?mc\b|\bvar\w* costs?|grenzkosten|\bcp?1\b",
-        r"cost|\bbid|\boffer|^prices?\b|lcoe|kosten|coût|koszt|náklad",
-        rf"{_NO_RUNNING_COST}|fuel|\bo ?m\b|co2|carbon",
+        r"cost|\bbid|\boffer|^prices?\b|lcoe|kosten|coût|koszt|náklad|^b$",
+        rf"quadratic|^(?!.*(marginal|srmc|total var|incl)).*({_NO_RUNNING_COST}|fuel|\bo ?m\b|co2|"
+        r"carbon)",
         "A marginal cost is that of one more unit, not a total or an average with fixed costs.",
     ),
     "capacity": _Hint(
         r"capac|\bcap\b|install|nameplate|p ?max|p nom|leistung|kapazität|puissance|potenc|"
         r"vermogen|výkon|\bmoc\b",
         r"\b[kmg] ?we?\b|^(size|power|output|quantity|quantities|production|volume)\b",
-        r"\bmin|factor|cost|price|\bper\b(?! (year|day))|year of|source|storage|\bpu\b|ramp|extend",
+        r"\bmin(imum)?\b|factor\b|cost|price|\b(usd|eur|gbp|pu|pct)\b|year of|storage|ramp|extend",
         "Where a list has both, take the net capacity and not the gross.",
     ),
-    "quadratic_cost": _Hint(r"quadrat|\bcp?2\b"),
+    "quadratic_cost": _Hint(
+        r"quadrat|\bcp?2\b", "^[ac]$", caution="It multiplies the square of output."
+    ),
     "fuel_price": _Hint(r"fuel ?(price|cost)|(gas|coal|oil) price", never=_NO_RUNNING_COST),
     "fuel_cost": _Hint(r"fuel ?cost", never=f"{_NO_RUNNING_COST}|non fuel"),
     "heat_rate": _Hint(r"heat ?rate|^hr\b", never=r"\b(iqr|std)\b"),
@@ -108,7 +114,7 @@ _HINTS_IN_FURTHER_TABLES = {
 def guesses(candidate: Candidate, vocabulary: Vocabulary) -> dict[str, int]:
     """Return the fields that a column may hold, each with the strength of the signs for it."""
     heading = candidate.column.heading[:200]
-    words = units.words(heading.replace("%", " pct").replace("/", " per "))
+    words = units.words(heading.translate(_SYMBOLS))
     found = {}
     hints = _HINTS if vocabulary is FIRMS else _HINTS_IN_FURTHER_TABLES
     for field, hint in hints.items():
@@ -116,8 +122,8 @@ def guesses(candidate: Candidate, vocabulary: Vocabulary) -> dict[str, int]:
             found[field] = STRONG if re.search(hint.strong, words) else 0
             found[field] = found[field] or (WEAK if re.search(hint.weak, words) else 0)
     for field, meaning in vocabulary.meanings.items():
-        spellings = (fold(field), *folded(meaning.own))
         bare = fold((units.bracketed(heading) or [heading])[0])
+        spellings = [each for each in (fold(field), *folded(meaning.own)) if each[0] == bare[:1]]
         is_excluded = field in hints and field not in found
         if not is_excluded and get_close_matches(bare, spellings, 1, _LEAST_LIKENESS):
             found[field] = STRONG

@@ -80,7 +80,9 @@ def _ask_if_availability(candidate: Candidate, header: int, reading: Reading) ->
 def _is_second_best(candidate: Candidate, field: str) -> float:
     if field == "name":
         return ("owner" in candidate.likely) - candidate.distinctness
-    return "gross" in candidate.column.heading.lower()
+    if field == "quadratic_cost":
+        return max(candidate.numbers)  # Of a polynomial's a and c, the smaller is the likelier.
+    return bool(re.search("gross|brutto|brute", candidate.column.heading, re.IGNORECASE))
 
 
 def _ask(

@@ -13,7 +13,9 @@ RATIO_FIELDS = ("efficiency", "share", "availability", "conduct")
 COST_PARTS = ("heat_rate", "efficiency", "fuel_price", "fuel_cost", "variable_cost")
 
 COMPANY = "company, firm, firms, firm name"
-OTHER_COMPANY = "company name, utility, utility name, producer, generating company, utility na"
+OTHER_COMPANY = (
+    "company name, utility, utility name, producer, generating company, utility na, unternehmen"
+)
 IDENTIFIERS = "id, uid, gen uid, gen id, generator id, unit id, plant id, plant code, duid"
 MAINTENANCE = (
     "vom, vom cost, var om, var om cost, variable om, variable om cost, variable om costs, "
@@ -69,18 +71,19 @@ FIRMS = Vocabulary(
             f"name, plant, plants, plant name, {COMPANY}",
             "station name, station, power station, power plant, power plant name, facility name, "
             "facility, site name, site, unit name, generator name, generator, gen, resource name, "
-            f"resource, asset name, asset, works, unit, {OTHER_COMPANY}, {IDENTIFIERS}",
+            f"resource, asset name, asset, works, unit, product, kraftwerk, kraftwerksname, "
+            f"{OTHER_COMPANY}, {IDENTIFIERS}",
         ),
         "owner": Meaning(
             "Owner",
             "owner, owners, owner name, owned by",
             "pre merger owner, owner pre merger, owner pre, owner before, owner before merger, "
-            "current owner, plant owner, owning company",
+            "current owner, plant owner, owning company, eigentümer",
         ),
         "marginal_cost": Meaning(
             "Marginal cost",
             "marginal cost, marginal costs, mc",
-            "short run marginal cost, srmc, marg cost",
+            "short run marginal cost, srmc, marg cost, grenzkosten",
             units.PER_UNIT,
         ),
         "capacity": Meaning(
@@ -90,14 +93,15 @@ FIRMS = Vocabulary(
             "installed net capacity, nameplate capacity, rated capacity, plant capacity, "
             "production capacity, generation capacity, max capacity, maximum capacity, "
             "existing cap, existing capacity, installed power, rated power, max power, p nom, "
-            "p max, max p, capacity net bnetza, installed mw, install mw",
+            "p max, max p, capacity net bnetza, installed mw, install mw, cap mw, "
+            "nettoleistung, netto nennleistung, installierte leistung",
             units.CAPACITY,
         ),
         "category": Meaning(
             "Fuel or technology",
             common="fuel, fuel type, primary fuel, main fuel, energy source, energy source 1, "
             "prim source, carrier, technology, tech, technology type, plant type, unit type, "
-            "category, type",
+            "energieträger, brennstoff, category, type",
         ),
         "quadratic_cost": Meaning(
             "Quadratic cost", "quadratic cost", "marginal cost quadratic, quadratic costs"
