@@ -117,7 +117,7 @@ def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Dra
 
 def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a `FirmTable`."""
-    reading = Reading(options)
+    reading = Reading(options, allows_partial_demand=True)
     with reading.reporting_together():
         grids = load_sheets(data, max_unpacked, FIRMS, reading)
         parts = read_tables(grids, None, {}, max_unpacked, reading)

@@ -59,6 +59,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _groups: _Groups = field(default_factory=dict)
+    # Whether a row may give part of a demand, for the caller to complete.
+    allows_partial_demand: bool = False
     # The table being read: what it lists, and the form field and the sheet that hold it.
     subject: str = "firms"
     form_field: str = "file"

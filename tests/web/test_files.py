@@ -181,3 +181,11 @@ def test_lines_and_markets_are_dropped_after_the_firms(tab):
     drop(tab, "name,from,to,reactance,max\nLink,Mine,Town,1,40\n", "lines.csv", on="#lines")
     drop(tab, "name,intercept,slope\nTown,100,1\n", "markets.csv", on="#markets-zone")
     assert tab.submit()["problem"] | {"sweep": NETWORK["sweep"]} == NETWORK
+
+
+def test_dropped_periods_take_the_rest_of_their_demand_from_the_form(reopen):
+    seen = {"kind": "observed", "shape": "isoelastic", "price": 40, "quantity": 9, "elasticity": 2}
+    tab = reopen(duopoly(demand=seen))
+    tab.unfold("Periods")
+    drop(tab, "hour,load\n1,60\n2,80\n", "year.csv", on="#periods")
+    assert tab.submit()["problem"]["periods"][1] == {"name": "2", "demand": seen | {"quantity": 80}}

@@ -29,6 +29,8 @@ const isGiven = ([, value]) => value !== undefined && value !== null;
 /** In a table, a demand's kind follows from the cells that are filled. */
 export function inCells(demand) {
   const { kind, ...cells } = demand ?? {};
+  // A file's row with no price takes that from the market, and the curve with it.
+  if (cells.price === undefined) delete cells.shape;
   return cells;
 }
 
