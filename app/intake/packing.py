@@ -85,7 +85,9 @@ def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> list[Buffer]:
         counts[name] = None if matrix.rows is None else matrix.entries
         buffers += [matrix.values, matrix.rows or b"", matrix.cols or b""]
     stated = request.model_dump_json(exclude_unset=True).encode()
-    return [stated, b"\n%b\n" % to_json(counts), *buffers]
+    counted = b"\n%b\n" % to_json(counts)
+    # Spaces align the doubles, so that a solver can use them where they lie.
+    return [stated + b" " * (-len(stated + counted) % 8), counted, *buffers]
 
 
 def essence(request: SolveRequest) -> str:

@@ -17,6 +17,7 @@ from pydantic_core import to_json
 from app.errors import ApiError
 from app.logs import log
 from app.runtime.child import Channel, Child, ChildError, ChildLimits, tie_to_parent
+from app.runtime.heap import touch_spare_memory
 from schemas.errors import ProblemDetails
 
 T = TypeVar("T")
@@ -140,8 +141,7 @@ def _serve_forks(preload: Sequence[str], channel: Channel) -> None:
             os._exit(status if status > 0 else 128 - status)
     tie_to_parent(server)
     channel.send(b"%d" % os.getpid())
-    for rehearse in rehearsals:
-        channel.when_idle(_REHEARSE_AFTER_SECONDS, rehearse)
+    channel.when_idle(_REHEARSE_AFTER_SECONDS, *rehearsals, touch_spare_memory)
     _serve_call(channel)
 
 

@@ -12,9 +12,10 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal, NoReturn, TypeAlias
 
 import psutil
@@ -60,7 +61,11 @@ class Channel:
 
     def send(self, header: bytes, *body: bytes | memoryview) -> None:
         """Send a message, whose body may be in parts. Raises OSError if the other end is gone."""
-        for piece in (_LENGTHS.pack(len(header), sum(map(len, body))) + header, *body):
+        self.stream(header, sum(map(len, body)), body)
+
+    def stream(self, header: bytes, length: int, body: Iterable[bytes | memoryview]) -> None:
+        """Send a message whose body, of exactly this length, is made as it goes."""
+        for piece in chain([_LENGTHS.pack(len(header), length) + header], body):
             unsent = memoryview(piece)
             while unsent:
                 unsent = unsent[os.write(self._outgoing, unsent) :]
@@ -71,10 +76,11 @@ class Channel:
         poller.register(self._incoming, select.POLLIN)
         return bool(poller.poll(1000 * seconds))
 
-    def when_idle(self, seconds: float, rehearse: Callable[[], None]) -> None:
+    def when_idle(self, seconds: float, *rehearsals: Callable[[], None]) -> None:
         """Rehearse unless work comes first: a fork must copy each page that it first writes."""
         if not self.poll(seconds):
-            rehearse()
+            for rehearse in rehearsals:
+                rehearse()
 
     def receive(self, before_read: Callable[[], None] = lambda: None) -> tuple[bytes, bytes]:
         """Return the next header and body. Raises EOFError if the other process has ended."""

@@ -5,21 +5,27 @@ through a dozen buffers on its way to the solver.
 """
 
 import ctypes
-import os
 import platform
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # The most that glibc allows.
 _LARGEST_REUSED_BYTES = 32 * 2**20
 _MOST_KEPT_BYTES = 64 * 2**20
+_SPARE_BYTES = 24 * 2**20
 
 
 def reuse_freed_memory() -> None:
     """Have a long-lived process keep some freed memory for its next buffers."""
-    if platform.libc_ver()[0] == "glibc" and "GLIBC_TUNABLES" not in os.environ:
+    if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
         mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
+
+
+def touch_spare_memory() -> None:
+    """Have an idle process map the pages that its next buffers will take."""
+    reuse_freed_memory()
+    _ = b"x" * _SPARE_BYTES
 
 
 def with_huge_pages(environment: dict[str, str]) -> dict[str, str]:

@@ -26,8 +26,7 @@ def to_affine(problem: AffineProblem) -> solvers.AffineProblem:
 
 def _matrix(matrix: Matrix | PackedMatrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
     if isinstance(matrix, PackedMatrix):
-        # The copy is aligned, which the stored bytes need not be.
-        values = np.frombuffer(matrix.values, "<f8").astype(np.float64)
+        values = np.require(np.frombuffer(matrix.values, "<f8"), np.float64, ["ALIGNED"])
         if matrix.rows is None or matrix.cols is None:
             return values.reshape(matrix.shape)
         rows, cols = (np.frombuffer(part, "<u4").astype(int) for part in (matrix.rows, matrix.cols))

@@ -16,7 +16,7 @@ from app.errors import Kind
 from app.logs import log
 from app.store import pieces
 from app.store.census import DISK_RESERVE_BYTES, disk_lacks
-from app.store.layout import ITEM_SEPARATOR, Part, script
+from app.store.layout import Part, script
 from app.store.records import Record
 from schemas.errors import ProblemDetails
 
@@ -56,6 +56,11 @@ class Task:
     unsaved: list[Outcome] = field(default_factory=list)
     write_errors: list[RedisError] = field(default_factory=list)
 
+    @property
+    def piece_indices(self) -> range:
+        """The pieces of the job's request in which this task's requests lie."""
+        return range(self.part.start // pieces.PIECE_BYTES, pieces.count(self.part.stop))
+
     def log(self, event: str, level: int = logging.INFO, **fields: Any) -> None:
         """Log an event with the ids of the job and of the request that made it."""
         log(event, level, job_id=self.job.id, request_id=self.job.fields["request_id"], **fields)
@@ -90,18 +95,18 @@ class TaskStore:
             time.sleep(seconds)  # A full Redis refuses to block.
         return _task(taken)
 
-    def requests(self, task: Task) -> list[memoryview]:
-        """Read the requests that have no stored outcome, as pieces of one text."""
-        job, part, size = task.job, task.part, pieces.PIECE_BYTES
-        texts = []
-        for index in range(part.start // size, pieces.count(part.stop)):
-            piece = task.first_piece if index == 0 else None
-            piece = piece or pieces.read(self._redis, job, "request", index)
-            start = index * size
-            texts.append(pieces.text_of(job, piece)[max(0, part.start - start) : part.stop - start])
-        if task.done:
-            return [memoryview(b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1])]
-        return texts
+    def request_piece(self, task: Task, index: int) -> memoryview:
+        """Read the task's share of one piece of its job's request."""
+        piece = task.first_piece if index == 0 else None
+        piece = piece or pieces.read(self._redis, task.job, "request", index)
+        offset = index * pieces.PIECE_BYTES
+        start, stop = max(0, task.part.start - offset), task.part.stop - offset
+        text, length = (
+            pieces.text_of(task.job, piece)[start:stop],
+            min(stop, pieces.PIECE_BYTES) - start,
+        )
+        # It is short if the job was deleted, as the next report will hear. The child must not wait.
+        return text if len(text) == length else memoryview(bytes(length))
 
     def report(self, task: Task, action: Action, progress: str = "") -> Reply:
         """Store the unsaved outcomes, renew or give up the task, and hear its fate.

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Protocol
 
@@ -59,7 +60,7 @@ class Attempt:
         troubled = self._unanswered or self._faulted or self._cancel_deadline is not None
         return not troubled and self._handled_bytes < _LARGE_BYTES
 
-    def run(self, requests: list[memoryview]) -> Action:
+    def run(self, length: int, requests: Iterable[memoryview]) -> Action:
         """Work until the task is done or must be given back. The caller then reports it."""
         if (refusal := self._refusal()) is not None:
             self._add(refusal)
@@ -68,9 +69,9 @@ class Attempt:
         job = self._task.job
         memory = self._config.max_memory_bytes
         assignment = Assignment(self._task.limits, job.is_batch, job.is_packed, memory)
-        self._unanswered, self._handled_bytes = self._remaining(), sum(map(len, requests))
+        self._unanswered, self._handled_bytes = self._remaining(), length
         try:
-            self._child.send(pickle.dumps(assignment), *requests)
+            self._child.stream(pickle.dumps(assignment), length, requests)
             return self._watch()
         except (EOFError, OSError):
             return self._after_exit()

@@ -12,9 +12,10 @@ import secrets
 import signal
 import socket
 import time
-from collections.abc import Callable, MutableSequence
+from collections.abc import Callable, Iterable, MutableSequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, TypeVar
 
 import psutil
@@ -29,7 +30,7 @@ from app.config import Config
 from app.limits import MIB
 from app.logs import configure_logs, log
 from app.runtime.child import Child, ChildLimits
-from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part
+from app.store.layout import DEFERRED_QUEUE, ITEM_SEPARATOR, MAIN_QUEUE, Part
 from app.store.tasks import Action, Task, TaskStore
 from app.worker import solver
 from app.worker.attempt import Attempt
@@ -171,7 +172,7 @@ class Worker(rq.Worker):
         action, child_is_sound = self._reason_to_refuse(task.part), True
         if action is None:
             attempt = Attempt(self, task, self._child)
-            action = attempt.run(self._persist(lambda: self.store.requests(task)))
+            action = attempt.run(*self._requests(task))
             child_is_sound = attempt.left_child_sound
         if not child_is_sound:
             self._child.kill()
@@ -194,6 +195,18 @@ class Worker(rq.Worker):
     @property
     def _is_stopping(self) -> bool:
         return self._leave_at < math.inf
+
+    def _requests(self, task: Task) -> tuple[int, Iterable[memoryview]]:
+        """Give the length and pieces of the requests that have no stored outcome.
+
+        Each piece is read only when the last has gone to the child, so none waits here.
+        """
+        reads = (partial(self.store.request_piece, task, index) for index in task.piece_indices)
+        texts = map(self._persist, reads)
+        if not task.done:
+            return task.part.stop - task.part.start, texts
+        rest = b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1]
+        return len(rest), [memoryview(rest)]
 
     def _replace_child(self) -> None:
         self._child.close()
