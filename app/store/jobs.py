@@ -214,21 +214,22 @@ class JobStore:
     async def _enqueue(
         self, job_id: str, fields: dict[str, str], parts: list[Part], text: bytes
     ) -> Record | _Earlier:
-        remaining, uploaded = enumerate(pieces.split(text)), pieces.count(len(text)) - 1
-        leading = islice(remaining, uploaded)
+        remaining = enumerate(pieces.split(text))
+        # A script would copy a long piece, so only a request of one piece goes with it.
+        uploaded = pieces.count(len(text)) if len(text) > pieces.PIECE_BYTES else 0
+        only = b"" if uploaded else next(remaining)[1]
 
         async def upload() -> None:
-            while group := list(islice(leading, _PIECES_A_GROUP)):
+            while group := list(islice(remaining, _PIECES_A_GROUP)):
                 await self._redis.call(partial(_upload, job_id, group))
 
         # Each must have ended before a failure is cleaned up after.
         uploads = (upload() for _ in range(min(uploaded, _GROUPS_AT_ONCE)))
         for failure in filter(None, await asyncio.gather(*uploads, return_exceptions=True)):
             raise failure
-        [(_, last)] = remaining
         depth = self._config.max_queue_depth
         share = _QUEUE_SHARE if len(self._config.api_keys) > 1 else 0
-        request = (job_id, last, uploaded, self._limits_json)
+        request = (job_id, only, uploaded, self._limits_json)
         described = (json.dumps(fields), json.dumps([_rq_job(part) for part in parts]))
         reply = await self._redis.run("submit", *request, depth, share, *described, flag="")
         match [value.decode() for value in reply]:

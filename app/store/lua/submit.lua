@@ -1,4 +1,4 @@
--- Store a job and enqueue its tasks, in one step. `uploaded` pieces of the request came before.
+-- Store a job and enqueue its tasks, in one step. The request is `piece`, or was `uploaded` before.
 local id, piece, uploaded, limits = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
 local max_depth, share = tonumber(ARGV[5]), tonumber(ARGV[6])
 local record, tasks = cjson.decode(ARGV[7]), cjson.decode(ARGV[8])
@@ -23,7 +23,8 @@ local held = redis.call('ZCARD', 'goldeq:jobs:' .. owner) - redis.call('ZCARD', 
 if share > 0 and held > 0 and held + 1 > share * (free - 1) then return refuse('share') end
 
 if redis.call('HLEN', values_key(id)) ~= uploaded then return refuse('lost') end
-redis.call('HSET', values_key(id), 'request:' .. uploaded, piece, 'limits', limits)
+if uploaded == 0 then redis.call('HSET', values_key(id), 'request:0', piece) end
+redis.call('HSET', values_key(id), 'limits', limits)
 redis.call('PERSIST', values_key(id))
 
 store(key, record)
