@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import TINY, Mask, Vector
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.linalg.groups import sum_by
 from solvers.markets.nash import Outcome
@@ -82,6 +82,7 @@ def break_even_saving(
     after = _without_bystanders(before, after, merged)
     saves, old = _owned_by(after, merged), _prices(before)
     has_risen = np.zeros(len(old), dtype=bool)
+    too_small: dict[float, float] = {}
 
     @cache
     def rise(saving: float) -> float:
@@ -95,7 +96,14 @@ def break_even_saving(
         rises = np.nan_to_num(_prices(outcome) - old) / (np.nanmax(np.abs(old)) or 1) - _NO_RISE
         # A price that the merger never moves would flatten the function, and slow the search.
         has_risen[rises > 0] = True
-        return float(rises[has_risen].max(initial=-1.0))
+        highest = float(rises[has_risen].max(initial=-1.0))
+        if highest > 0:
+            too_small[saving] = highest
+        elif highest > -2 * _NO_RISE:
+            # A price that is back where it was may stay there, as when the merged plants are full.
+            # Only the sign is known then, and a flat function would leave the search to bisect.
+            return min(_extrapolated(too_small, saving), -TINY)
+        return highest
 
     try:
         for too_little, saving in zip((nan, *_SAVINGS), _SAVINGS, strict=False):
@@ -106,6 +114,15 @@ def break_even_saving(
     except SolverError as error:
         return BreakEven(nan, str(error))
     return BreakEven(nan, "A price would rise even if the merged plants produced at no cost.")
+
+
+def _extrapolated(rises: dict[float, float], saving: float) -> float:
+    """Continue the line through the last two rises. A single one is mirrored."""
+    *earlier, (last, at_last) = sorted(rises.items())
+    if not earlier:
+        return -at_last
+    before, at_before = earlier[-1]
+    return at_last + (saving - last) * (at_last - at_before) / (last - before)
 
 
 def _prices(outcome: Outcome) -> Vector:

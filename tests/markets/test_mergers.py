@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
+import solvers.markets.merger
 from solvers import InvalidProblemError, Settings
 from solvers.markets import Demand, Oligopoly, break_even_saving, merge, solve_market
 from solvers.run.clock import Clock
@@ -134,3 +135,16 @@ def test_owners_are_chosen_as_they_stand_in_the_scenario(change, price):
     base = market(linear(), 10, 10, 10)
     after = scenario(base, transfer("B", "A"), change | {"owners": ["B"]})
     assert three(after.markets[0].price)[:2] == approx((32.5, price))
+
+
+def test_a_price_that_stays_where_it_was_does_not_slow_the_search(monkeypatch):
+    """At the peak, a small saving fills the merged plants, and that price stops falling."""
+    solved, solve = [], solvers.markets.merger.solve_on_clock
+    monkeypatch.setattr(
+        solvers.markets.merger, "solve_on_clock", lambda *a, **k: solved.append(a) or solve(*a, **k)
+    )
+    periods = [{"name": "base"}, {"name": "peak", "demand": linear(135)}]
+    plants = firm(40, capacity=20), firm(40, capacity=20), 40
+    screen = scenario(market(linear(), *plants, periods=periods), merger("A", "B")).screen
+    assert screen.break_even_saving == approx(0.375)
+    assert len(solved) < 15
