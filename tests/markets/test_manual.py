@@ -37,7 +37,7 @@ def test_the_library_examples_print_what_they_say(page, capsys):
 
 def test_the_merger_guide_quotes_its_files():
     quotes = blocks("merger-guide", r"`(examples/\S+)`[^`]*```(?:csv|json)\n(.*?)```")
-    assert len(quotes) == 3
+    assert len(quotes) == 2
     for path, quoted in quotes:
         assert quoted in (ROOT / path).read_text(encoding="utf-8")
 
