@@ -6,20 +6,12 @@ from rich.console import Console
 
 from app.cli.solve_calibration import print_calibration
 from app.cli.solve_tables import MOST_ROWS, figure, fixed, heading, labelled, print_table
-from app.cli.solve_what_ifs import TOTALS, print_scenario, print_sweep
+from app.cli.solve_what_ifs import MARKET_FIGURES, TOTALS, print_scenario, print_sweep
 from app.reports.claims import claims, remarks, verdict
+from app.reports.names import label
 from schemas.economics import Economics, FirmFigures, OwnerFigures
 from schemas.result import Result
 from schemas.table import records
-
-_MARKET_FIGURES = {
-    "price": "Price",
-    "time_weighted_price": "Time-weighted",
-    "total_output": "Output",
-    "hhi": "HHI",
-    "modified_hhi": "Modified HHI",
-    "consumer_surplus": "Consumer surplus",
-}
 
 
 def print_report(console: Console, result: Result) -> None:
@@ -72,7 +64,7 @@ def _print_economics(console: Console, economics: Economics) -> None:
     )
     shown = [field for field in TOTALS if field != "congestion_rent" or economics.lines]
     totals = [figure(getattr(economics.totals, field)) for field in shown]
-    print_table(console, ["", *map(TOTALS.__getitem__, shown)], [["Total", *totals]])
+    print_table(console, ["", *map(label, shown)], [["Total", *totals]])
     for remark in remarks(economics):
         console.print(remark, style="dim")
     for scenario in economics.scenarios:
@@ -82,13 +74,13 @@ def _print_economics(console: Console, economics: Economics) -> None:
 
 
 def _print_markets(console: Console, economics: Economics) -> None:
-    columns, markets = dict(_MARKET_FIGURES), economics.markets
+    columns, markets = [*MARKET_FIGURES, "consumer_surplus"], economics.markets
     if not economics.periods:
-        del columns["time_weighted_price"]
+        columns.remove("time_weighted_price")
     if all(market.modified_hhi in (None, market.hhi) for market in markets):
-        del columns["modified_hhi"]
+        columns.remove("modified_hhi")
     rows = [[each.name, *(figure(getattr(each, field)) for field in columns)] for each in markets]
-    print_table(console, ["Market", *columns.values()], rows)
+    print_table(console, ["Market", *map(label, columns)], rows)
 
 
 def _print_periods(console: Console, economics: Economics) -> None:

@@ -3,32 +3,21 @@
 from rich.console import Console
 
 from app.cli.solve_tables import MOST_ROWS, figure, heading, labelled, print_table
+from app.reports.names import label
 from schemas.economics_what_ifs import Comparison, ScenarioAnswer, Screen, SweepAnswer
 
-_MARKET_FIGURES = {
-    "price": "Price",
-    "time_weighted_price": "Time-weighted price",
-    "total_output": "Output",
-    "hhi": "HHI",
-    "modified_hhi": "Modified HHI",
-}
-TOTALS = {
-    "consumer_surplus": "Consumer surplus",
-    "profit": "Profit",
-    "tax_revenue": "Tax revenue",
-    "congestion_rent": "Congestion rent",
-    "welfare": "Welfare",
-}
+MARKET_FIGURES = ("price", "time_weighted_price", "total_output", "hhi", "modified_hhi")
+TOTALS = ("consumer_surplus", "profit", "tax_revenue", "congestion_rent", "welfare")
 # More periods than this are left to --csv what-ifs.
 _MOST_PERIODS = 12
 
 
-def _compare(label: str, pair: Comparison) -> list[str]:
+def _compare(name: str, pair: Comparison) -> list[str]:
     # A change this far below the figures is rounding, as at a plant that stays at capacity.
     is_noise = pair.change and abs(pair.change) < 1e-9 * abs(pair.before or 0)
     change = 0.0 if is_noise else pair.change
     percent = f"{change / abs(pair.before):+.1%}" if change and pair.before else ""
-    return [label, figure(pair.before), figure(pair.after), figure(change, signed=True), percent]
+    return [name, figure(pair.before), figure(pair.after), figure(change, signed=True), percent]
 
 
 def print_scenario(console: Console, scenario: ScenarioAnswer) -> None:
@@ -45,9 +34,9 @@ def print_scenario(console: Console, scenario: ScenarioAnswer) -> None:
 def _print_changes(console: Console, scenario: ScenarioAnswer) -> None:
     markets = len(scenario.markets)
     rows = [
-        _compare(labelled(label, market.name, markets), pair)
+        _compare(labelled(label(field), market.name, markets), pair)
         for market in scenario.markets
-        for field, label in _MARKET_FIGURES.items()
+        for field in MARKET_FIGURES
         if (pair := getattr(market, field))
     ]
     if len(scenario.periods) <= _MOST_PERIODS:
@@ -55,8 +44,8 @@ def _print_changes(console: Console, scenario: ScenarioAnswer) -> None:
             rows.append(
                 _compare(labelled(f"Price at {each.name}", each.market, markets), each.price)
             )
-    totals = ((label, getattr(scenario.totals, field)) for field, label in TOTALS.items())
-    rows += [_compare(label, pair) for label, pair in totals if pair]
+    totals = ((label(field), getattr(scenario.totals, field)) for field in TOTALS)
+    rows += [_compare(name, pair) for name, pair in totals if pair]
     rows += [_compare(f"Flow on {line.name}", line.flow) for line in scenario.lines[:MOST_ROWS]]
     rows += [_compare(f"Shadow price of {x.name}", x.shadow_price) for x in scenario.limits]
     owners = scenario.owners
@@ -74,10 +63,10 @@ def _print_changes(console: Console, scenario: ScenarioAnswer) -> None:
 
 def _print_screen(console: Console, screen: Screen) -> None:
     for market in screen.markets[:MOST_ROWS]:
-        hhi, label = market.hhi, labelled("Screen", market.name, len(screen.markets))
+        hhi, name = market.hhi, labelled("Screen", market.name, len(screen.markets))
         if hhi.change is not None:
             console.print(
-                f"{label}: at the shares before, the HHI goes from {hhi.before:,.0f} to "
+                f"{name}: at the shares before, the HHI goes from {hhi.before:,.0f} to "
                 f"{hhi.after:,.0f} ({hhi.change:+z,.0f})."
             )
     if screen.break_even_saving is None:
@@ -93,10 +82,10 @@ def print_sweep(console: Console, sweep: SweepAnswer) -> None:
     rows = []
     for point in sweep.points:
         for market in point.markets:
-            label = labelled(figure(point.value), market.name, len(point.markets))
+            name = labelled(figure(point.value), market.name, len(point.markets))
             pairs = (market.price, market.total_output, market.hhi)
             welfare = point.totals.welfare.change if point.totals else None
-            rows.append([label, *(figure(p.after) for p in pairs), figure(welfare, signed=True)])
+            rows.append([name, *(figure(p.after) for p in pairs), figure(welfare, signed=True)])
     columns = [sweep.parameter, "Price", "Output", "HHI", "Welfare change"]
     print_table(console, columns, rows, gap=False)
     for point in sweep.points:

@@ -22,6 +22,7 @@ CHECKS = (
 CLIENT_SCRIPT = """
 import sys
 from goldeq_client import Client
+from goldeq_client.api.files import download_report
 from goldeq_client.api.jobs import get_job, get_trace, submit_job
 from goldeq_client.models import AffineProblem, ProblemDetails, Progress, SolveRequest
 
@@ -31,6 +32,7 @@ with Client(sys.argv[1], httpx_args={"trust_env": False}) as client:
     job = get_job.sync(job.id, client=client, wait=60)
     trace = get_trace.sync(job.id, client=client)
     assert len(trace.to_dict()["d"]) == len(trace.iteration) > 0
+    assert download_report.sync(job.id, client=client).payload.read(2) == b"PK"
     progress = {"iteration": 1, "d": 0.5, "seconds": 2.0}
     assert Progress.from_dict(progress).to_dict() == progress
     assert isinstance(get_job.sync("none", client=client), ProblemDetails)

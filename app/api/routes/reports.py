@@ -27,6 +27,8 @@ from schemas.result import Trace
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+# Client generators skip a type that they do not know, and take the second for bytes.
+_WORKBOOK = {_XLSX: _BINARY, "application/octet-stream": _BINARY}
 _WARNINGS = "Goldeq-Warnings"
 # Proxies commonly refuse an answer whose headers pass 4 KiB.
 _MOST_WARNING_BYTES = 3000
@@ -73,7 +75,7 @@ _LoadedTrace = Annotated[Trace, Depends(_trace)]
     response_class=Response,
     responses=JOB_RESPONSES
     | error_responses(429)
-    | {200: {"description": "The workbook.", "content": {_XLSX: _BINARY}}},
+    | {200: {"description": "The workbook.", "content": _WORKBOOK}},
 )
 async def download_report(state: State, record: LoadedRecord) -> Response:
     """Download a job as one workbook: a summary, each table, the certificate and the inputs."""

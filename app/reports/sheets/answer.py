@@ -7,8 +7,8 @@ from typing import Any
 
 from app.reports.calibration import calibration_rows
 from app.reports.firms import firm_rows
-from app.reports.names import ResultTable
-from app.reports.sheets.figures import figure_grid, heading, number_format, with_price_plot
+from app.reports.names import ResultTable, label
+from app.reports.sheets.figures import figure_grid, number_format, with_price_plot
 from app.reports.sheets.parts import AS_TYPED, Block, Grid, Sheet, Shown, Text, titled
 from app.reports.tables import result_rows
 from schemas.economics import Economics
@@ -144,4 +144,4 @@ def _by_name(level: str, figures: Sequence[Sequence[Any]]) -> Grid:
         named.setdefault(name, {"name": name})[field] = value
     fields = list(dict.fromkeys(chain.from_iterable(named.values())))
     rows = (list(map(each.get, fields)) for each in named.values())
-    return figure_grid([fields, *rows], heading(level))
+    return figure_grid([fields, *rows], label(level))

@@ -7,6 +7,7 @@ from statistics import median_low
 from typing import Any
 
 from app.reports.claims import rounded_up
+from app.reports.names import label
 from app.reports.sheets.parts import AS_TYPED, Grid, Plot, Shown
 
 SCIENTIFIC = "0.000E+00"
@@ -14,23 +15,6 @@ PERCENT = "0.0%"
 WHOLE = "#,##0"
 
 _BOUND = "0.0E+00"
-_HEADINGS = {
-    "total_output": "Output",
-    "hhi": "HHI",
-    "hhi_before": "HHI before",
-    "hhi_after": "HHI after",
-    "delta_hhi": "HHI change",
-    "modified_hhi": "Modified HHI",
-    "time_weighted_price": "Time-weighted price",
-    "pass_through": "Pass-through",
-    "best_response_gap": "Best-response gap",
-    "break_even_saving": "Break-even saving",
-    "break_even_saving_note": "Why there is none",
-    "screened_hhi_change": "Screen: HHI change",
-    "used": "Use",
-    "what_if": "What-if",
-    "x": "x",
-}
 _FORMATS = {
     **dict.fromkeys(("share", "break_even_saving", "observed_margin", "fitted_margin"), PERCENT),
     **dict.fromkeys(("hhi", "hhi_before", "hhi_after", "delta_hhi", "modified_hhi"), WHOLE),
@@ -63,13 +47,6 @@ _BOUNDS = {
 }
 # A figure this far below those beside it is rounding.
 _NOISE = 1e-9
-
-
-def heading(field: str) -> str:
-    """Name a field for people. One such as `sales North` has a market after the space."""
-    field, _, market = field.partition(" ")
-    name = _HEADINGS.get(field) or field.replace("_", " ").capitalize()
-    return f"{name} in {market}" if market else name
 
 
 def number_format(field: str, values: Iterable[Any]) -> str:
@@ -120,7 +97,7 @@ def figure_grid(rows: Iterable[Sequence[Any]], noun: str = "", omit: Collection[
     for field, values in by_field:
         if field in omit or (field not in _BOUNDS and values.count(None) == len(values)):
             continue
-        headings.append(noun if field == "name" and noun else heading(field))
+        headings.append(noun if field == "name" and noun else label(field))
         formats.append(money if field in _MONEY else number_format(field, values))
         columns.append([bound(field, each) for each in values] if field in _BOUNDS else values)
     return Grid(headings, list(zip(*columns, strict=True)), formats)

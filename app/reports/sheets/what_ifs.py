@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from app.reports.claims import verdict
+from app.reports.names import label
 from app.reports.sheets.answer import result_grid
 from app.reports.sheets.figures import (
     figure_grid,
-    heading,
     number_format,
     relative,
     signed,
@@ -84,9 +84,9 @@ def _scenario(asked: Scenario, answer: ScenarioAnswer) -> Iterator[Block]:
                 continue
             name = None
         form = number_format(figure, (before, after))
-        label = heading(figure) + ("" if name is None else f" {_JOINS[level]} {name}")
+        title = label(figure) + ("" if name is None else f" {_JOINS[level]} {name}")
         pair = (None if value is None else Shown(value, form) for value in (before, after))
-        rows.append((label, *pair, signed(change, form), relative(before, change)))
+        rows.append((title, *pair, signed(change, form), relative(before, change)))
     yield Grid(["Figure", "Before", "After", "Change", "Change (%)"], rows)
 
 
@@ -125,7 +125,7 @@ def _along(sweep: SweepAnswer, level: str, with_change: Collection[str] = ()) ->
     ]
     omit = [level] if level == "market" and len(named) == 1 else []
     grid = figure_grid([["value", level, *figures], *rows], omit=omit)
-    return Grid([heading(sweep.parameter), *grid.headings[1:]], grid.rows, grid.formats)
+    return Grid([label(sweep.parameter), *grid.headings[1:]], grid.rows, grid.formats)
 
 
 def _detail_sheets(economics: Economics, alarm: str) -> Iterator[Sheet]:
@@ -158,15 +158,15 @@ def _details(economics: Economics, field: str, figures: Sequence[str]) -> Grid:
         for name, value, answer in what_if_answers(economics)
         for item in records(getattr(answer, field))
     ]
-    headings = [heading(field[:-1] if label == "name" else label) for label in labels]
-    columns = [[item[label] for item in items] for label in labels]
+    headings = [label(field[:-1] if key == "name" else key) for key in labels]
+    columns = [[item[key] for item in items] for key in labels]
     formats = [AS_TYPED] * len(labels)
     for figure in figures:
         before, after, change = (
             [item[figure][when] for item in items] for when in ("before", "after", "change")
         )
         form = number_format(figure, before + after)
-        headings += (f"{heading(figure)} {when}" for when in ("before", "after", "change"))
+        headings += (f"{label(figure)} {when}" for when in ("before", "after", "change"))
         columns += before, after, [signed(each, form) for each in change]
         formats += [form] * 3
     return Grid(headings, list(zip(*columns, strict=True)), formats)
