@@ -35,7 +35,8 @@ def claims(result: Result) -> list[str]:
         lines.append(f"{subject} within {bound} of {target}, before rounding for display.")
     if result.economics:
         lines += _market_evidence(result.economics)
-    if (rate := certificate.rate) is not None:
+    # A calibrated market starts at its answer, and a rate then says nothing.
+    if (rate := certificate.rate) is not None and rate.iterations_needed:
         lines.append(
             "At the certified rate, fixed steps alone would reach the tolerance in "
             f"{rate.iterations_needed:,} iterations."

@@ -36,3 +36,12 @@ def test_a_null_gap_is_not_called_unbounded(result, capsys):
     result.economics.owners[0].best_response_gap = None
     print_report(PlainConsole(), result)
     assert "has no bound, or was not found" in capsys.readouterr().out
+
+
+def test_a_run_that_starts_at_its_answer_quotes_no_step_count(result, capsys):
+    at_answer = equilibrium(market(linear(), 10, 10), start=[30, 30])
+    assert at_answer.certificate.rate.iterations_needed == 0
+    print_report(PlainConsole(), at_answer)
+    assert "certified rate" not in capsys.readouterr().out
+    print_report(PlainConsole(), result)
+    assert "certified rate" in capsys.readouterr().out
