@@ -40,7 +40,7 @@ from schemas.uploads import FileProblem, UploadOptions
 
 _WIDEST_FLAG = 50
 _FURTHER_FILES = ("periods", "markets", "lines")
-_OPTION_IN_TEXT = re.compile(rf"(?<= )({'|'.join(UploadOptions.model_fields)})=")
+_OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")
 _DEMAND_FLAGS = (
     ("--intercept A --slope B", "price = A - B*output"),
     ("--scale K --elasticity E", "output = K*price^-E"),
@@ -207,6 +207,10 @@ def _flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
+def _as_typed(option: str, value: str) -> str:
+    return f"{_flag(option)} {shlex.quote(value)}"
+
+
 def _solve_there(command: Command, body: bytes, status: Status) -> tuple[Result, Trace | None]:
     from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` explains.
 
@@ -251,7 +255,7 @@ def _print_problem(problem: FileProblem, command: Command, messages: PlainConsol
         messages.print(f"Error: {problem.detail}", style="red")
     for each in problem.errors:
         messages.print(f"Error: {with_place(each)}", style="red")
-        offers = [(f"{_flag(c.option)} {shlex.quote(c.value)}", c.label) for c in each.choices]
+        offers = [(_as_typed(c.option, c.value), c.label) for c in each.choices]
         if each.pointer == "/problem/demand" and "beside the table" in each.detail:
             offers += _DEMAND_FLAGS
         width = min(max((len(flag) for flag, _ in offers), default=0), _WIDEST_FLAG)
@@ -262,8 +266,8 @@ def _print_problem(problem: FileProblem, command: Command, messages: PlainConsol
 
 def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
     for warning in warnings:
-        with_flags = _OPTION_IN_TEXT.sub(lambda found: f"{_flag(found[1])} ", warning)
-        console.print(f"Warning: {with_flags}", style="yellow")
+        with_flag = _OPTION_HINT.sub(lambda hint: _as_typed(hint[1], hint[2]), warning)
+        console.print(f"Warning: {with_flag}", style="yellow")
 
 
 def _print_result(

@@ -11,9 +11,9 @@ from app.files.columns.vocabulary import FIRMS
 from app.files.faults import fault, refusal, reject
 from app.files.formats import ARRAY_FORMATS
 from app.files.loading import load, load_sheets, parse_json, reporting_damage
-from app.files.market.entries import Parts
+from app.files.market.entries import Parts, Spellings
 from app.files.market.further_tables import VOCABULARIES
-from app.files.market.similar_owners import join_similar_owners
+from app.files.market.similar_owners import join_similar_owners, respell_owners
 from app.files.reading import Reading
 from app.files.shortcuts import add_shortcuts, demand_beside
 from app.files.source_map import SourceMap
@@ -107,7 +107,9 @@ def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Dra
             if grids:
                 builder.put(request, ("problem", "firms"), parts.firms)
             builder.add_parts(request, parts, reading)
-        origins = add_shortcuts(request, options)
+        is_joining = options.similar_owners == "join" and kind not in ARRAY_FORMATS
+        respell = respell_owners(request["problem"]) if is_joining else Spellings(())
+        origins = add_shortcuts(request, options, respell)
         if grids or further:
             builder.settle_demand(request["problem"], parts, reading)
     if reading.warnings and isinstance(earlier := request.get("warnings", []), list):

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from itertools import islice
 
 from app.files.columns.headings import HEADER_SEARCH_ROWS, count_renamed, find_header, known_fields
@@ -31,13 +32,15 @@ def read_delimited(text: str, options: ReadOptions, vocabulary: Vocabulary) -> G
         )
     grid = Grid({}, decimal="point" if separator in ", " else None)
     # Spaces between a closing quote and the separator would fail the strict reader.
-    if separator != " ":
+    if separator != " " and '"' in text:
         text = re.sub(rf'(?<![^{re.escape(separator)}\r\n]) *("(?:[^"]++|"")*+") *', r"\1", text)
     reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
     number, widths = 0, {}
+    # Most files are ASCII, in which only the spacing needs tidying.
+    clean = _respaced if text.isascii() and "\0" not in text else tidy
     try:
         for number, fields in enumerate(reader, 1):
-            if row := _cells(fields):
+            if row := _cells(fields, clean):
                 grid.rows[number] = row
                 widths[number] = len(fields)
     except csv.Error:
@@ -56,8 +59,12 @@ def _lines(text: str) -> io.StringIO:
     return io.StringIO(text, newline="")
 
 
-def _cells(fields: list[str]) -> Row:
-    return {column: cell for column, text in enumerate(fields, 1) if (cell := tidy(text))}
+def _respaced(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _cells(fields: list[str], clean: Callable[[str], str] = tidy) -> Row:
+    return {column: cell for column, cell in enumerate(map(clean, fields), 1) if cell}
 
 
 def _header_score(

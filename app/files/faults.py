@@ -103,6 +103,11 @@ def row_spans(rows: Sequence[int]) -> str:
     )
 
 
+def skipping(rows: Sequence[int]) -> str:
+    """Write the option that leaves these rows out."""
+    return f"skip_rows={row_spans(rows)}"
+
+
 def column_label(column: Column) -> str:
     """Name a column by its letter and its heading."""
     heading = f" ({shown(column.heading)})" if column.heading else ""

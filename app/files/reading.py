@@ -75,10 +75,15 @@ class Reading:
         """Say what was skipped or assumed."""
         self.notes.append(self._with_subject(text))
 
-    def warn(self, text: str) -> None:
-        """Say why the answer may be wrong for this data."""
+    def warn(self, text: str, option: str = "") -> None:
+        """Say why the answer may be wrong for this data.
+
+        A warning is also read on the page and in reports, so the `option` that would settle it
+        comes last, as a hint.
+        """
         if len(self.warnings) < _MOST_WARNINGS:
-            self.warnings.append(self._with_subject(text)[:_LONGEST_WARNING])
+            hint = f" (Option: {option})" if 0 < len(option) < _LONGEST_WARNING / 2 else ""
+            self.warnings.append(self._with_subject(text)[: _LONGEST_WARNING - len(hint)] + hint)
 
     def fault(
         self,

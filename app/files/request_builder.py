@@ -119,8 +119,7 @@ def settle_demand(problem: dict[str, Any], parts: Parts, reading: Reading) -> No
 
 def _lends_to(demand: Any, parts: Parts) -> bool:
     """Say whether some row of a further table has no cell of its own for a field of this demand."""
-    origins = [parts.source_map.origins.get(f"/problem/{name}") for name in ("markets", "periods")]
-    own = {column.field for origin in filter(None, origins) for column in origin.columns}
+    own = {each.field for name in ("markets", "periods") for each in parts.columns.get(name, ())}
     return bool(demand.keys() - own - {"kind"})
 
 

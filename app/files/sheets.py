@@ -15,6 +15,8 @@ _TITLES = {
     "lines": ("lines", "network", "branches"),
     "periods": ("periods", "hours", "snapshots"),
 }
+# goldeq's own report has its inputs on these sheets. Its Firms, Periods and Lines are results.
+_IN_A_REPORT = {"Input firms": "firms", "Input periods": "periods", "Input lines": "lines"}
 # Sheets of accounts or of a grid have these headings too, beside a workbook's table of firms.
 _INCIDENTAL = ("ad_valorem", "margin", "node", "observed_output", "observed_sales")
 
@@ -27,6 +29,8 @@ def sheets_of_firms(grids: list[Grid], options: ReadOptions) -> list[Grid]:
         return [grid for grid in grids if grid.sheet == options.sheet] or [
             grid for grid in grids if fold(str(grid.sheet)) == fold(options.sheet)
         ]
+    if inputs := _inputs_of_a_report(grids):
+        return [inputs["firms"]]
     visible = [grid for grid in grids if not grid.is_hidden]
     visible = [grid for grid in visible if not _subject(grid)] or visible
     likeness = [_likeness_to_firms(grid, options) for grid in visible]
@@ -47,12 +51,20 @@ def choose_sheets(
         return {"firms": _ask_for_a_sheet(likely, grids, reading)}
     chosen = {"firms": likely[0]}
     others = [grid for grid in grids if grid is not likely[0]]
-    for grid in others:
+    inputs = _inputs_of_a_report(grids)
+    if inputs and options.sheet is None:
+        reading.warn(
+            "This workbook is a report, of which only the firms, periods and lines are read. Give "
+            "again any conduct, limits and what-ifs that its other sheets list."
+        )
+    for grid in (each for each in others if not inputs or each.sheet in _IN_A_REPORT):
         subject = None if grid.is_hidden or options.other_sheets else _subject(grid)
         is_needless = subject and has_demand and not _goes_with(grid, subject, likely[0], options)
         if subject in wanted and subject not in chosen and not is_needless:
             chosen[subject] = grid
             reading.note(f"Read the {subject} in the sheet {_title(grid)}.")
+        elif subject and subject not in wanted:
+            reading.warn(f"The sheet {_title(grid)} is not read, since other {subject} are given.")
         elif subject:
             reading.warn(
                 f"The sheet {_title(grid)} is not read, since the options state the market "
@@ -61,11 +73,28 @@ def choose_sheets(
         elif options.sheet is None and _is_a_longer_list(grid, likely[0], options):
             reading.warn(
                 f"The firms are those of the sheet {_title(likely[0])}, but {_title(grid)} lists "
-                "more. Name that one with the option sheet if it is meant."
+                "more. Choose that one if it is meant.",
+                f"sheet={grid.sheet}",
             )
     if unread := [_title(grid) for grid in others if not any(grid is g for g in chosen.values())]:
         reading.note(f"Read the sheet {_title(likely[0])} and not {listed(unread)}.")
     return chosen
+
+
+def sheet_of(subject: str, grids: list[Grid]) -> Grid:
+    """Return the table in a further file."""
+    visible = [grid for grid in grids if not grid.is_hidden]
+    titled = [grid for grid in visible if fold(str(grid.sheet)) == subject] or visible
+    if (own := _inputs_of_a_report(grids).get(subject)) is None and len(titled) != 1:
+        message = f"Give this workbook one visible sheet, or one named {shown(subject)}."
+        reject(message, field=subject)
+    return own or titled[0]
+
+
+def _inputs_of_a_report(grids: list[Grid]) -> dict[str, Grid]:
+    if not {"Inputs", "Input firms"} <= {grid.sheet for grid in grids}:
+        return {}
+    return {_IN_A_REPORT[grid.sheet]: grid for grid in grids if grid.sheet in _IN_A_REPORT}
 
 
 def _ask_for_a_sheet(likely: list[Grid], grids: list[Grid], reading: Reading) -> Grid:
@@ -132,7 +161,7 @@ def _is_a_longer_list(grid: Grid, chosen: Grid, options: ReadOptions) -> bool:
 
 def _subject(grid: Grid) -> str | None:
     """Name the further table that a sheet is, by its title and its headings both."""
-    title = fold(str(grid.sheet))
+    title = fold(str(grid.sheet)).removeprefix("input")
     subject = next((subject for subject, titles in _TITLES.items() if title in titles), None)
     if subject is None:
         return None

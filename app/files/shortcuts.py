@@ -7,6 +7,7 @@ from app.files.faults import reject, shown
 from app.files.grid import as_text
 from app.files.market.conduct import owners_in_options
 from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
+from app.files.market.entries import Spellings
 from app.files.request_builder import list_in, market, section
 from app.files.tables import named
 from schemas.uploads import UploadOptions
@@ -28,10 +29,13 @@ def demand_beside(request: dict[str, Any], options: UploadOptions) -> dict[str, 
     return {name: value for name, value in fields.items() if name in DEMAND_FIELDS}
 
 
-def add_shortcuts(request: dict[str, Any], options: UploadOptions) -> dict[str, str]:
+def add_shortcuts(
+    request: dict[str, Any], options: UploadOptions, respell: Spellings
+) -> dict[str, str]:
     """Add the solver settings, the demand, the owners and the scenarios that have options.
 
-    Returns those options by the JSON Pointer of what each has set.
+    `respell` knows the owners that were joined. Returns those options by the JSON Pointer of
+    what each has set.
     """
     solver = options.model_dump(include=_SOLVER_SHORTCUTS, exclude_none=True)
     if solver:
@@ -50,16 +54,18 @@ def add_shortcuts(request: dict[str, Any], options: UploadOptions) -> dict[str, 
         if not market(request, "arbitrage").get("network"):
             reject("This applies only to a network: give its lines.", field="arbitrage")
         section(request, "problem", "network")["arbitrage"] = options.arbitrage
-    for option, make in (("merge", _merger), ("tax", _tax)):
+    for option in ("merge", "tax"):
         for text in getattr(options, option):
             scenarios = market(request, option).setdefault("scenarios", [])
             if isinstance(scenarios, list):
                 origins[f"/problem/scenarios/{len(scenarios)}"] = option
-                scenarios.append(make(text))
-    return origins | _add_owners(request, options)
+                scenarios.append(_merger(respell, text) if option == "merge" else _tax(text))
+    return origins | _add_owners(request, options, respell)
 
 
-def _add_owners(request: dict[str, Any], options: UploadOptions) -> dict[str, str]:
+def _add_owners(
+    request: dict[str, Any], options: UploadOptions, respell: Spellings
+) -> dict[str, str]:
     option = next(
         (name for name in ("conduct", "forward", "leader") if getattr(options, name)), None
     )
@@ -69,7 +75,8 @@ def _add_owners(request: dict[str, Any], options: UploadOptions) -> dict[str, st
     owners = problem["owners"] = list_in(problem, "owners")
     places = {str(each.get("name")): at for at, each in enumerate(owners) if isinstance(each, dict)}
     everyone = (firm.get("owner") or name for name, firm in named(problem, "firms").items())
-    for field, name, value in owners_in_options(options, list(dict.fromkeys(map(str, everyone)))):
+    for field, typed, value in owners_in_options(options, list(dict.fromkeys(map(str, everyone)))):
+        name = respell(typed)
         if name not in places:
             places[name] = len(owners)
             owners.append({"name": name})
@@ -79,8 +86,8 @@ def _add_owners(request: dict[str, Any], options: UploadOptions) -> dict[str, st
     return origins
 
 
-def _merger(text: str) -> dict[str, Any]:
-    owners = names_in(text)
+def _merger(respell: Spellings, text: str) -> dict[str, Any]:
+    owners = list(map(respell, names_in(text)))
     if len(owners) < 2:
         reject(f"Name two or more owners, as in A,B, not {shown(text)}.", field="merge")
     name = f"Merger of {' and '.join(owners)}"[:_LONGEST_NAME]

@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from app.errors import ApiError
-from app.files.faults import fault, reject, shown
+from app.files.faults import fault, shown
 from app.files.grid import Grid
 from app.files.loading import load_sheets
 from app.files.market.entries import Parts, Spellings
 from app.files.market.firms import read_firms
 from app.files.market.further_tables import VOCABULARIES, read_lines, read_markets, read_periods
+from app.files.market.mixed_units import warn_of_units
 from app.files.reading import Reading
-from app.files.sheets import choose_sheets
-from schemas.spelling import fold
+from app.files.sheets import choose_sheets, sheet_of
 from schemas.uploads import FileProblem, ReadOptions
 
 
@@ -69,6 +69,7 @@ def read_tables(
         markets |= named(parts.problem, "markets")
         demands = {name: _as_dict(market.get("demand")) for name, market in markets.items()}
         read_periods(tables["periods"][0], parts, demands, demand, tables["periods"][1])
+    warn_of_units(parts.columns, reading)
     return parts
 
 
@@ -145,13 +146,8 @@ def _further_file(
             )
         )
         reading.raise_faults()
-    visible = [grid for grid in grids if not grid.is_hidden]
-    titled = [grid for grid in visible if fold(str(grid.sheet)) == subject] or visible
-    if len(titled) != 1:
-        reject(
-            f"Give this workbook one visible sheet, or one named {shown(subject)}.", field=subject
-        )
-    return titled[0], replace(own, sheet=titled[0].sheet)
+    grid = sheet_of(subject, grids)
+    return grid, replace(own, sheet=grid.sheet)
 
 
 def _ends(parts: Parts) -> list[str]:

@@ -1,11 +1,12 @@
 """Turn a table's cells into names and numbers, with one decimal mark for the whole table."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from app.files.columns.units import PERCENT, has_other_unit, is_unit
+from app.files.columns.units import PERCENT, has_other_unit, is_unit, spelled, split_cell
 from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
 from app.files.faults import choice, column_label, row_list, shown
 from app.files.grid import Cell, Column, DecimalMark, Percent, Unusable, as_text, column_letter
@@ -23,7 +24,7 @@ Record: TypeAlias = dict[str, Any]
 REFUSED = "refused"
 
 _NO_LIMIT = re.compile(r"\+?inf(inity|inite)?|∞|unlimited|no limit", re.IGNORECASE)
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
+_UNREADABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]|^#(N/A|[A-Z/0]+[!?])$")
 _HOW_TO_WRITE_FRACTIONS = "Write 25% in the cell, or 0.25 under a heading with no unit."
 # In these NA may be a place, such as North America. Elsewhere it is R's missing value.
 _MAY_BE_NAMED_NA = ("name", "node", "markets", "market", "from", "to")
@@ -39,6 +40,7 @@ _WORDS: dict[str, dict[str, float | bool]] = {
         **dict.fromkeys(("0", "false", "no", "n", "follower"), False),
     },
 }
+_SAMPLE = 200
 _parse = lru_cache(maxsize=1 << 18)(parse_number)
 
 
@@ -64,19 +66,23 @@ class _Style:
 def read_values(layout: Layout, reading: Reading) -> dict[int, Record]:
     """Return each row's values. Empty cells are left out."""
     _clear_missing(layout, reading)
+    _take_units_from_cells(layout, reading)
     cells = _Cells(layout, reading)
     records = {}
+    # Cells repeat down a column, and each is read once.
+    columns: list[tuple[Column, dict[Cell, Any]]] = [(column, {}) for column in layout.columns]
     for number, row in layout.rows.items():
         record: Record = {}
-        for column in layout.columns:
+        for column, known in columns:
             if (cell := row.get(column.number)) is None:
                 continue
-            try:
-                value = cells.read(cell, column)
-            except _CellError as error:
-                _refuse(error, number, column, reading)
-                record.setdefault(REFUSED, []).append(column.field)
-                continue
+            if (value := known.get(cell)) is None:
+                try:
+                    value = known[cell] = cells.read(cell, column)
+                except _CellError as error:
+                    _refuse(error, number, column, reading)
+                    record.setdefault(REFUSED, []).append(column.field)
+                    continue
             if column.key is not None and column.field in DEMAND_FIELDS:
                 by_market = record.setdefault("demands", {})
                 by_market.setdefault(column.key, {})[column.field] = value
@@ -101,6 +107,8 @@ def _refuse(error: _CellError, row: int, column: Column, reading: Reading) -> No
 def _clear_missing(layout: Layout, reading: Reading) -> None:
     """Empty the cells that say NA, or a text of the option `empty`."""
     asked = set(map(tidy, reading.options.empty))
+    if not asked and not any("NA" in row.values() for row in layout.rows.values()):
+        return
     for number, row in list(layout.rows.items()):
         if len(layout.columns) > 1 and all(row.get(c.number) == "NA" for c in layout.columns):
             reading.note(f"Skipped row {number}, which has only NA.")
@@ -115,6 +123,23 @@ def _clear_missing(layout: Layout, reading: Reading) -> None:
                 f"Read {what} as an empty cell in {column_label(column)}, {row_list(rows)}."
             )
             layout.emptied.add(column.field)
+
+
+def _take_units_from_cells(layout: Layout, reading: Reading) -> None:
+    """Read capacities such as "500 MW" if most have one unit. Any other unit stays, as a fault."""
+    if (column := layout.column("capacity")) is None:
+        return
+    rows = [row for row in layout.rows.values() if column.number in row]
+    sample = Counter(split_cell(as_text(row[column.number]))[1] for row in rows[:_SAMPLE])
+    unit = max(sample, key=sample.__getitem__, default="")
+    if not unit or spelled(column.unit) not in ("", spelled(unit)):
+        return
+    column.unit = unit
+    reading.note(f"Read the numbers in {column_label(column)} as {unit}.")
+    for row in rows:
+        number, own = split_cell(as_text(row[column.number]))
+        if own == unit:
+            row[column.number] = number
 
 
 class _Cells:
@@ -228,13 +253,13 @@ def _infer_style(layout: Layout) -> _Style:
 
 
 def _read_text(text: str, field: str) -> str | list[str]:
-    if _CONTROL.search(text) or re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", text):
+    if _UNREADABLE.search(text):
         message = f"{shown(text)} is a spreadsheet error or has unreadable characters."
         raise _CellError("unusable", message)
     if field == "markets":
         separator = ";" if ";" in text else ","
         return [name.strip() for name in text.split(separator) if name.strip()]
-    return text
+    return text.lower() if field == "shape" else text
 
 
 def _choose_reading(

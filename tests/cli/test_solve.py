@@ -91,10 +91,10 @@ def test_the_report_of_a_market(solve, where):
     ("arguments", "stream"),
     [((), "stdout"), (("--json",), "stderr"), (("--csv", "firms"), "stderr")],
 )
-def test_every_format_shows_a_warning_once(solve, arguments, stream):
-    done = solve("name,fuel\nAlder,Gas\n", *LINEAR, *arguments)
+def test_every_format_shows_a_warning_once(solve, where, arguments, stream):
+    done = solve("name,fuel\nAlder,Gas\n", *LINEAR, *arguments, *where)
     assert (done.stdout + done.stderr).count("Warning: No column gives costs") == 1
-    assert "--cost CATEGORY=NUMBER" in getattr(done, stream)
+    assert "(Option: --cost CATEGORY=NUMBER)" in getattr(done, stream)
 
 
 def test_a_report_and_a_further_file(solve, where, tmp_path):

@@ -160,7 +160,7 @@ def test_the_first_answer_names_all_that_is_needed():
         ([3, 4], ("skip_rows", "3,4")),
     ]
     assert demand.pointer == "/problem/demand"
-    assert 'cost=CATEGORY=NUMBER for "Gas" and "Coal"' in refused.warnings[-1]
+    assert refused.warnings[-1].endswith('"Gas" and "Coal". (Option: cost=CATEGORY=NUMBER)')
 
 
 def test_the_sheet_with_common_headings_is_chosen_over_notes():

@@ -1,14 +1,18 @@
 """A column while its meaning is being settled."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from app.files.columns import units
 from app.files.columns.headings import OWN, Match, folded
-from app.files.columns.vocabulary import COMPANY, OTHER_COMPANY
+from app.files.columns.vocabulary import COMPANY
 from app.files.grid import Column, Row, as_text
 from app.files.numbers import parse_number
 
 _SAMPLE = 200
+# What lists write where a number is missing.
+_NO_NUMBER = re.compile(r"\W+|n\W?a\W?|nan|null|none|unknown", re.IGNORECASE)
 
 
 @dataclass(eq=False)
@@ -20,6 +24,8 @@ class Candidate:
     match: Match | None = None
     is_renamed: bool = False
     is_ignored: bool = False
+    # It is ignored for being unknown, not because the user named it.
+    is_dropped: bool = False
     # An earlier column gives the same field, so this one is refused.
     is_second: bool = False
     # The meanings to offer for an unknown column, and whether it is read by the first for now.
@@ -48,7 +54,17 @@ class Candidate:
     @property
     def is_company(self) -> bool:
         """Whether its heading speaks of companies, which may be firms or their owners."""
-        return self.is_headed(COMPANY) or self.is_headed(OTHER_COMPANY)
+        return self.is_headed(COMPANY)
+
+    @property
+    def holds_units(self) -> bool:
+        """Whether its cells are units of measure, such as MW."""
+        return all(units.is_unit(text, units.OUTPUT) for text in self.texts[:_SAMPLE])
+
+    @cached_property
+    def words(self) -> str:
+        """Its heading, in the form that patterns are matched against."""
+        return units.words(self.column.heading[:200])
 
     @cached_property
     def texts(self) -> list[str]:
@@ -59,7 +75,9 @@ class Candidate:
     @cached_property
     def numbers(self) -> list[float]:
         """Its first numbers, or none if it is mostly text."""
-        sample = [text for text in self.texts[:_SAMPLE] if text != "NA"]
+        sample = [
+            units.split_cell(t)[0] for t in self.texts[:_SAMPLE] if not _NO_NUMBER.fullmatch(t)
+        ]
         found = [next(iter(n.readings.values())) for text in sample if (n := parse_number(text))]
         return found if 2 * len(found) >= len(sample) else []
 

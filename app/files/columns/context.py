@@ -8,7 +8,7 @@ from app.files.amounts import named_amounts
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
 from app.files.columns.headings import OWN, Match, recognise
-from app.files.columns.vocabulary import IDENTIFIERS, MAINTENANCE
+from app.files.columns.vocabulary import IDENTIFIERS, MAINTENANCE, RATE_FIELDS
 from app.files.reading import Reading
 from schemas.spelling import fold
 
@@ -66,6 +66,8 @@ def _settle_companies(candidates: list[Candidate]) -> None:
     companies = [each for each in names if each.is_company]
     for each in names:
         is_needless = bool(companies) and all(other.distinctness == 1 for other in companies)
+        if each.is_headed("unit") and each.holds_units:
+            each.match = None
         if each.is_headed(IDENTIFIERS) and (each.distinctness < 1 or is_needless):
             each.match = None
     has_plants = any(not each.is_company for each in _holding(candidates, "name"))
@@ -75,7 +77,7 @@ def _settle_companies(candidates: list[Candidate]) -> None:
         for each in candidates
         for other in companies
     )
-    has_owner = bool(_holding(candidates, "owner"))
+    has_owner = any(each.texts for each in _holding(candidates, "owner"))
     for each in companies if has_plants else ():
         if has_owner:
             each.match = None
@@ -84,7 +86,7 @@ def _settle_companies(candidates: list[Candidate]) -> None:
 
 
 def _settle_costs(candidates: list[Candidate]) -> None:
-    has_rate = bool(_holding(candidates, "heat_rate", "efficiency"))
+    has_rate = bool(_holding(candidates, *RATE_FIELDS))
     for each in _holding(candidates, "fuel_cost"):
         if units.is_unit(each.column.unit, units.PER_HEAT):
             _become(each, "fuel_price")
@@ -98,7 +100,14 @@ def _settle_costs(candidates: list[Candidate]) -> None:
 
 
 def _settle_observations(candidates: list[Candidate], given: Collection[str]) -> None:
-    """A price may be a bid, an output a capacity, and a share a stake in a plant."""
+    """A price may be a bid or a fuel's, an output a capacity, and a share a stake in a plant."""
+    bare_prices = [
+        each for each in _holding(candidates, "price") if each.is_headed("price, prices")
+    ]
+    fuels = [each.column.number for each in candidates if each.is_headed("fuel, fuel type")]
+    for each in () if _holding(candidates, "fuel_price", "margin") else bare_prices:
+        if _holding(candidates, *RATE_FIELDS) or each.column.number - 1 in fuels:
+            each.match = None
     has_price = "price" in given or _holding(candidates, "price", "margin")
     costs = _holding(candidates, "marginal_cost", "variable_cost")
     has_costs = any(len(each.texts) == len(each.body) and "NA" not in each.texts for each in costs)
@@ -109,9 +118,8 @@ def _settle_observations(candidates: list[Candidate], given: Collection[str]) ->
         for each in _holding(candidates, "share"):
             each.is_ignored = True
     elif not _holding(candidates, "share"):
-        for each in _holding(candidates, "price"):
-            if each.is_headed("price, prices"):
-                each.match = None
+        for each in bare_prices:
+            each.match = None
 
 
 def _find_categories(candidates: list[Candidate], reading: Reading) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Collection
 from app.files.columns import context, units
 from app.files.columns.candidate import Candidate
 from app.files.columns.headings import OWN, recognise, recognise_renamed
-from app.files.columns.unknown import handle, settle_unknown
-from app.files.columns.vocabulary import FIRMS, TEXT_FIELDS, Vocabulary
-from app.files.faults import choice, column_label, listed, shown
+from app.files.columns.unknown import ignoring, renaming, settle_unknown
+from app.files.columns.vocabulary import FIRMS, RATE_FIELDS, TEXT_FIELDS, Vocabulary
+from app.files.faults import column_label, listed, shown
 from app.files.grid import Column, Grid, Row, as_text, column_letter
 from app.files.reading import Reading
 from schemas.spelling import fold
@@ -94,11 +94,17 @@ def _find(text: str, candidates: list[Candidate], reading: Reading) -> list[Cand
 def _keep_one_of_each(candidates: list[Candidate], header: int, reading: Reading) -> None:
     """Of two columns for one field, the better label wins. Between figures the user chooses."""
     kept: dict[tuple[str, str], Candidate] = {}
-    for each in sorted(candidates, key=rank):
+    for each in sorted(
+        candidates, key=lambda each: (not each.texts, rank(each), not each.is_renamed)
+    ):
         if each.match is None or each.meaning in (None, "category"):
             continue
         first = kept.setdefault((each.match.field, fold(each.match.key or "")), each)
         if first is each:
+            continue
+        is_replaced = first.is_renamed and not each.is_renamed and reading.options.other_columns
+        if not each.texts or (is_replaced and each.is_stated):
+            each.is_ignored = True
             continue
         is_label = each.meaning in TEXT_FIELDS and rank(first) < rank(each)
         if each.is_stated or not (is_label or first.is_renamed):
@@ -119,12 +125,9 @@ def rank(candidate: Candidate) -> int:
 def _ask_which(first: Candidate, second: Candidate, header: int, reading: Reading) -> None:
     choices = []
     for column in (first.column, second.column):
-        name = handle(column, reading, by_letter=True)
         if first.meaning == "name":
-            choices.append(
-                choice("rename", f"{name}=owner", f"Read {shown(column.heading)} as the owner")
-            )
-        choices.append(choice("ignore", name, f"Leave {column_label(column)} out"))
+            choices.append(renaming(column, "owner", reading, by_letter=True))
+        choices.append(ignoring(column, reading, by_letter=True))
     message = f"This and {column_label(first.column)} both give {first.meaning}."
     reading.fault(message, header, second.column, *choices)
 
@@ -134,13 +137,7 @@ def _note_assumption(candidate: Candidate, reading: Reading) -> None:
     label = column_label(column)
     if column.field == "ad_valorem":
         reading.note(f"Read {label} as a tax that is a fraction of the buyer's price.")
-    elif column.unit and column.field not in (
-        "heat_rate",
-        "efficiency",
-        "fuel_price",
-        "share",
-        "margin",
-    ):
+    elif column.unit and column.field not in (*RATE_FIELDS, "fuel_price", "share", "margin"):
         reading.note(f"Read {label} as {column.field}. Units are not converted.")
     elif not candidate.is_stated and fold(column.heading) != fold(column.field):
         reading.note(f"Read {label} as {column.field}.")

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 from schemas.spelling import fold
 
-CURRENCY = "(?:usd|eur|euros?|gbp|chf|jpy|cny|inr|aud|cad|dollars?|cents?|ct)"
-_WATTS = "[kmgt]w(?:el?|p)?"
-_WATT_HOURS = "[kmgt]wh(?:el?)?"
+CENTS = "(?:cents?|ct|pence|[cp](?=per))"
+CURRENCY = f"(?:usd|eur|euros?|gbp|chf|jpy|cny|inr|aud|cad|dollars?|{CENTS})"
+WATTS = "[kmgt]w(?:el?|p)?"
+WATT_HOURS = "[kmgt]wh(?:el?)?"
 _GOODS = "(?:[km]?t|tonnes?|tons?|kg|units?|bbl|barrels?)"
-_HEAT = "(?:mmbtu|[kmg]j|therms?|[km]whth(?:ermal)?)"
+_HEAT = "(?:mmbtu|[kmg]j|[kg]cal|therms?|[km]whth(?:ermal)?)"
 _IN_TIME = "(?:(?:per)?(?:year|yr|y|annum|a|day|d|hour|h)|pa)?"
 
-CAPACITY = f"{_WATTS}|{_GOODS}{_IN_TIME}"
-OUTPUT = f"(?:{_WATTS}|{_WATT_HOURS}|{_GOODS}){_IN_TIME}"
-PER_UNIT = f"{CURRENCY}?(?:(?:per)?(?:{_WATT_HOURS}|mw|{_GOODS}))?"
+CAPACITY = f"{WATTS}|{_GOODS}{_IN_TIME}"
+OUTPUT = f"(?:{WATTS}|{WATT_HOURS}|{_GOODS}){_IN_TIME}"
+PER_UNIT = f"{CURRENCY}?(?:(?:per)?(?:{WATT_HOURS}|mw|{_GOODS}))?"
 PER_HEAT = f"{CURRENCY}?(?:per)?{_HEAT}"
 PER_FUEL = f"{PER_HEAT}|{CURRENCY}?(?:(?:per)?[km]wh)?"
 HEAT_RATE = f"(?P<fuel>btu|{_HEAT}|[km]wh)(?:per)?(?P<power>[km]wh)(?:el?)?"
@@ -26,7 +27,9 @@ _SYMBOLS = str.maketrans({"/": "per", "$": "usd", "€": "eur", "£": "gbp", "%"
 _BRACKETED = re.compile(r"(.*[^\s(\[（]) ?[(\[（]([^()\[\]]*)[)\]）]")
 _WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
 # A remark in brackets that changes what the column means, and so is no mere unit.
-CHANGES_MEANING = re.compile(r"%|percent|pct|\bmin|\blog|\bln\b", re.I)
+CHANGES_MEANING = re.compile(
+    r"%|percent|pct|\bmin|\blog|\bln\b|^(per )?(factor|storage|start|share|stake)", re.I
+)
 # Any unit but "fraction" makes a margin or a rate something else: percent, points or money.
 _OTHER_UNIT = re.compile(r"[^\w\s.:-]|per ?cent|pct|\b(pp|bps?|points)\b", re.I)
 _FRACTION_UNIT = re.compile(r"[(\[](fraction|proportion|p-c\)/p)[)\]]?", re.I)
@@ -55,8 +58,15 @@ def endings(heading: str) -> Iterator[tuple[str, str]]:
 
 
 def words(heading: str) -> str:
-    """Write a heading as words in lower case, with spaces between them."""
-    return " ".join(filter(None, map(fold, _WORD_END.split(heading))))
+    """Write a heading as words in lower case, with spaces between them and symbols spelled out."""
+    spaced = re.sub("[/$€£%％]", lambda symbol: f" {symbol[0].translate(_SYMBOLS)} ", heading)
+    return " ".join(filter(None, map(fold, _WORD_END.split(spaced))))
+
+
+def split_cell(text: str) -> tuple[str, str]:
+    """Split a cell such as "500 MW" into its number and its unit of capacity, if it has one."""
+    parts = re.fullmatch(r"(.*[0-9]) ?([^\W\d][\w/]*)", text)
+    return (parts[1], parts[2]) if parts and is_unit(parts[2], CAPACITY) else (text, "")
 
 
 def unit_of(heading: str) -> str:

@@ -30,9 +30,17 @@ def handle(column: Column, reading: Reading, *, by_letter: bool = False) -> str:
     return name if reading.subject == "firms" else f"{reading.subject}:{name}"
 
 
-def ignoring(column: Column, reading: Reading) -> Choice:
+def ignoring(column: Column, reading: Reading, *, by_letter: bool = False) -> Choice:
     """Offer to leave a column out."""
-    return choice("ignore", handle(column, reading), f"Leave {column_label(column)} out")
+    return choice(
+        "ignore", handle(column, reading, by_letter=by_letter), f"Leave {column_label(column)} out"
+    )
+
+
+def renaming(column: Column, field: str, reading: Reading, *, by_letter: bool = False) -> Choice:
+    """Offer to read a column as a field."""
+    name = handle(column, reading, by_letter=by_letter)
+    return choice("rename", f"{name}={field}", f"Read {column_label(column)} as {field}")
 
 
 def settle_unknown(
@@ -43,7 +51,7 @@ def settle_unknown(
     reading: Reading,
 ) -> None:
     """Refuse each column that looks like a field which the table lacks, and deal with the rest."""
-    have = {each.meaning for each in candidates if each.meaning}
+    have = {each.meaning for each in candidates if each.meaning and each.texts}
     unknown = [each for each in candidates if each.is_open]
     signs = {each: guesses(each, vocabulary) for each in unknown[:_MOST_GUESSED]}
     for each, found in signs.items():
@@ -71,9 +79,9 @@ def _ask_if_availability(candidate: Candidate, header: int, reading: Reading) ->
     is_fraction = bool(numbers) and all(0 <= number <= 1 for number in numbers)
     if not column.heading or not (is_fraction or "avail" in column.heading.lower()):
         return False
-    renaming = _renaming(handle(column, reading), column, f"availability {column.heading}")
+    offer = renaming(column, f"availability {column.heading}", reading)
     message = 'This may be an availability. Head it "availability", and then a firm or a fuel.'
-    reading.fault(message, header, column, renaming, ignoring(column, reading))
+    reading.fault(message, header, column, offer, ignoring(column, reading))
     return True
 
 
@@ -93,9 +101,8 @@ def _ask(
     best.likely = [field, *(other for other in best.likely if other != field)]
     best.is_guess, column.field, column.unit = True, field, units.unit_of(column.heading)
 
-    def name(of: Column) -> str:
-        is_shared = sum(fold(each.column.heading) == fold(of.heading) for each in everyone) > 1
-        return handle(of, reading, by_letter=is_shared)
+    def is_shared(of: Column) -> bool:
+        return sum(fold(each.column.heading) == fold(of.heading) for each in everyone) > 1
 
     offers = [(column, each) for each in best.likely[:3]]
     offers += [(each.column, field) for each in rivals[1 : 1 + _MOST_RIVALS]]
@@ -104,21 +111,17 @@ def _ask(
         f"{subject} may be {field}, which the table lacks. {caution(field)}".strip(),
         header,
         column,
-        *(_renaming(name(of), of, meaning) for of, meaning in offers),
-        choice("ignore", name(column), f"Leave {column_label(column)} out"),
+        *(renaming(of, meaning, reading, by_letter=is_shared(of)) for of, meaning in offers),
+        ignoring(column, reading, by_letter=is_shared(column)),
     )
-
-
-def _renaming(name: str, column: Column, field: str) -> Choice:
-    return choice("rename", f"{name}={field}", f"Read {column_label(column)} as {field}")
 
 
 def _settle_rest(rest: list[Candidate], have: set[str], header: int, reading: Reading) -> None:
     is_asked = reading.options.other_columns == "ignore"
     for each in rest:
-        each.is_ignored = is_asked or bool(
-            _DESCRIPTIVE.fullmatch(units.words(each.column.heading[:200]))
-        )
+        is_descriptive = bool(_DESCRIPTIVE.fullmatch(each.words))
+        each.is_ignored = is_asked or is_descriptive
+        each.is_dropped = is_asked and not is_descriptive
     if dropped := [column_label(each.column) for each in rest if each.is_ignored]:
         reading.note(f"Ignored {listed(dropped, 200)}.")
     rest = [each for each in rest if not each.is_ignored]
@@ -133,9 +136,8 @@ def _settle_rest(rest: list[Candidate], have: set[str], header: int, reading: Re
         message = f"These columns are not known: {listed(names, 60)}. Rename any that is needed."
         reading.fault(message, header, first, dropping)
         return
-    name = handle(first, reading)
     likely = (f for f in rest[0].likely if f not in have and is_wanted(f, STRONG, have))
-    renamings = [_renaming(name, first, field) for field in likely]
+    renamings = [renaming(first, field, reading) for field in likely]
     row = (
         header
         if first.heading

@@ -6,20 +6,23 @@ from app.files.columns import units
 
 TEXT_FIELDS = (
     *("name", "owner", "markets", "node", "category", "post_merger_owner"),
-    *("market", "from", "to"),
+    *("market", "from", "to", "shape"),
 )
 FRACTION_FIELDS = ("ad_valorem", "margin", "cost_change")
 RATIO_FIELDS = ("efficiency", "share", "availability", "conduct")
-COST_PARTS = ("heat_rate", "efficiency", "fuel_price", "fuel_cost", "variable_cost")
+OBSERVED_FIELDS = ("observed_output", "observed_sales", "share")
+RATE_FIELDS = ("heat_rate", "efficiency")
+COST_PARTS = (*RATE_FIELDS, "fuel_price", "fuel_cost", "variable_cost")
 
-COMPANY = "company, firm, firms, firm name"
-OTHER_COMPANY = (
+_OWN_COMPANY = "company, firm, firms, firm name"
+_OTHER_COMPANY = (
     "company name, utility, utility name, producer, generating company, utility na, unternehmen"
 )
+COMPANY = f"{_OWN_COMPANY}, {_OTHER_COMPANY}"
 IDENTIFIERS = "id, uid, gen uid, gen id, generator id, unit id, plant id, plant code, duid"
 MAINTENANCE = (
     "vom, vom cost, var om, var om cost, variable om, variable om cost, variable om costs, "
-    "variable o and m, non fuel variable cost"
+    "variable o and m, om variable cost, non fuel variable cost"
 )
 
 
@@ -62,17 +65,18 @@ _DEMAND = {
     "quantity": Meaning(
         "Observed quantity", common="quantity, load, demand, pd", unit=units.OUTPUT
     ),
+    "shape": Meaning("Shape of an observed demand", "shape, demand shape"),
 }
 
 FIRMS = Vocabulary(
     {
         "name": Meaning(
             "Name",
-            f"name, plant, plants, plant name, {COMPANY}",
+            f"name, plant, plants, plant name, {_OWN_COMPANY}",
             "station name, station, power station, power plant, power plant name, facility name, "
             "facility, site name, site, unit name, generator name, generator, gen, resource name, "
             f"resource, asset name, asset, works, unit, product, kraftwerk, kraftwerksname, "
-            f"{OTHER_COMPANY}, {IDENTIFIERS}",
+            f"{_OTHER_COMPANY}, {IDENTIFIERS}",
         ),
         "owner": Meaning(
             "Owner",
@@ -93,7 +97,8 @@ FIRMS = Vocabulary(
             "installed net capacity, nameplate capacity, rated capacity, plant capacity, "
             "production capacity, generation capacity, max capacity, maximum capacity, "
             "existing cap, existing capacity, installed power, rated power, max power, p nom, "
-            "p max, max p, capacity net bnetza, installed mw, install mw, cap mw, "
+            "p max, max p, g max, max cap, net cap, maximum power, power capacity, "
+            "capacity net bnetza, installed mw, install mw, cap mw, "
             "nettoleistung, netto nennleistung, installierte leistung",
             units.CAPACITY,
         ),

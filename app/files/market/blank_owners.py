@@ -7,20 +7,22 @@ from itertools import pairwise
 from app.files.faults import choice, row_list, shown
 from app.files.grid import Column, Unusable, as_text
 from app.files.layout import Layout
+from app.files.market.entries import likeness
 from app.files.reading import Reading
-from app.files.suspect_rows import SUMMARY_WORD
+from app.files.suspect_rows import HAS_SUMMARY_WORD
 from app.files.values import REFUSED, Record
-from schemas.spelling import fold
 
 _PLACEHOLDER = re.compile(
     r"[\W_]+|n[./ ]?a\.?|nan|null|none|unknown|others?|various|independent|not available", re.I
 )
-_DITTO = re.compile(r"""["”″〃]|''|ditto|do\.|idem""", re.IGNORECASE)
+_DITTO = re.compile(r"""-? ?(["”„″〃]|''|,,) ?-?|ditt?o|do\.|-do-|idem|(same )?as above""", re.I)
+_AFTER = "post_merger_owner"
 
 
 def fill_blank_owners(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Give an empty owner the one above it, if that is asked for. Ask if it may be meant."""
     column, option = layout.column("owner"), reading.options.blank_owners
+    _fill_dittos(records, layout, reading)
     if column is None:
         return
     _warn_of_placeholders(records, reading)
@@ -47,8 +49,40 @@ def fill_blank_owners(records: dict[int, Record], layout: Layout, reading: Readi
     reading.note(f"Gave {row_list(in_doubt)} the owner above.")
     for number in in_doubt:
         records[number]["owner"] = above[number]
+    if layout.column(_AFTER):
+        _fill_owners_after(records, set(in_doubt), reading)
     for number in [number for number, record in records.items() if record.keys() == {"owner"}]:
         del records[number]  # It only heads a group of plants.
+
+
+def _fill_dittos(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    for column in (each for each in layout.columns if each.field in ("owner", _AFTER)):
+        written = {each[column.field] for each in records.values() if column.field in each}
+        if marks := set(filter(_DITTO.fullmatch, written)):
+            above = _owners_above(layout, column, records, reading)
+            rows = [
+                n for n, each in records.items() if each.get(column.field) in marks and n in above
+            ]
+            for number in rows:
+                records[number][column.field] = above[number]
+            if rows:
+                reading.note(f"Read the ditto marks in {row_list(rows)} as the owner above.")
+
+
+def _fill_owners_after(records: dict[int, Record], filled: set[int], reading: Reading) -> None:
+    """Where an owner is written only on its first row, so is its owner after the merger."""
+    rows = []
+    for above, number in pairwise(records):
+        before, record = records[above], records[number]
+        goes_on = number in filled and before.get("owner") == record["owner"]
+        if goes_on and _AFTER in before and _AFTER not in record:
+            record[_AFTER] = before[_AFTER]
+            rows += [number] * (record[_AFTER] != record["owner"])
+    if rows:
+        reading.warn(
+            f"The plants in {row_list(rows)} change hands with the plant above them. If one is to "
+            "stay, write its owner in the column of owners after the merger."
+        )
 
 
 def _owners_above(
@@ -62,8 +96,10 @@ def _owners_above(
         cell = row.get(column.number)
         if number <= layout.header or cell is None or isinstance(cell, Unusable):
             continue
+        if _DITTO.fullmatch(as_text(cell)):
+            continue
         is_left_out = reading.options.skips(number) or number in layout.grid.hidden_rows
-        is_summary = re.search(rf"\b(?:{SUMMARY_WORD})\b", as_text(cell), re.IGNORECASE)
+        is_summary = HAS_SUMMARY_WORD.search(as_text(cell))
         if number in records or (is_left_out and len(row) > 1 and not is_summary):
             last = as_text(cell)
     return above
@@ -71,10 +107,8 @@ def _owners_above(
 
 def _has_repeats(records: dict[int, Record]) -> bool:
     """Say whether the table names an owner twice, or names one that is itself a firm with none."""
-    written = [
-        fold(record["owner"]) or record["owner"] for record in records.values() if "owner" in record
-    ]
-    parents = {fold(each.get("name", "")) for each in records.values() if "owner" not in each}
+    written = [likeness(record["owner"]) for record in records.values() if "owner" in record]
+    parents = {likeness(each.get("name", "")) for each in records.values() if "owner" not in each}
     return len(set(written)) < len(written) or not parents.isdisjoint(written)
 
 
@@ -86,20 +120,17 @@ def _say_they_are_independent(
     if is_grouped and not any(one and one == other for one, other in pairwise(owners)):
         reading.warn(
             f"The owner is empty in {row_list(blank)}, so each of these firms is its own owner. "
-            "If an owner is written only on the first of its rows, give blank_owners=above."
+            "If an owner is written only on the first of its rows, fill in the others.",
+            "blank_owners=above",
         )
 
 
 def _warn_of_placeholders(records: dict[int, Record], reading: Reading) -> None:
     counts = Counter(record["owner"] for record in records.values() if "owner" in record)
     for owner, plants in counts.items():
-        if _DITTO.fullmatch(owner):
-            advice = f"give empty={owner} and blank_owners=above"
-            reading.warn(
-                f"{shown(owner)} is taken for an owner's name. If it means the one above, {advice}."
-            )
-        elif plants > 1 and _PLACEHOLDER.fullmatch(owner):
+        if plants > 1 and _PLACEHOLDER.fullmatch(owner):
             reading.warn(
                 f"{shown(owner)} is taken for one owner of {plants} plants. If it stands for "
-                f"none, give empty={owner}."
+                "none, read it as an empty cell.",
+                f"empty={owner}",
             )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from app.files.amounts import named_amounts
 from app.files.faults import fault, listed, shown
+from app.files.market.entries import likeness
 from app.files.reading import Reading
 from app.files.values import Record
-from schemas.spelling import fold
 
 
 @dataclass
@@ -24,14 +24,14 @@ class ByCategory:
     def of(cls, option: str, reading: Reading) -> "ByCategory":
         """Parse the option of this name."""
         given = named_amounts(getattr(reading.options, option), option)
-        keys = {name: fold(name) or name for name in given}
+        keys = {name: likeness(name) for name in given}
         return cls(option, {keys[n]: given[n] for n in given}, {keys[n]: n for n in given if n})
 
     def look_up(self, record: Record, number: int, reading: Reading) -> float | None:
         """Return the number for the firm in a row, if there is one."""
         categories = record.get("category", ())
         found = {
-            self.amounts[key] for name in categories if (key := fold(name) or name) in self.amounts
+            self.amounts[key] for name in categories if (key := likeness(name)) in self.amounts
         }
         if len(found) > 1:
             message = (
@@ -47,7 +47,7 @@ class ByCategory:
         present = dict.fromkeys(
             name for each in records.values() for name in each.get("category", ())
         )
-        keys = {fold(name) or name for name in present}
+        keys = {likeness(name) for name in present}
         if unknown := [shown(name) for key, name in self.names.items() if key not in keys]:
             known = f"Its categories are {listed(map(shown, present), 30)}."
             known = known if present else "It has no column of fuels or technologies."

@@ -1,7 +1,7 @@
 """Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
 
 from app.files.columns.headings import folded, recognise
-from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE
+from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELDS, RATE_FIELDS
 from app.files.faults import column_label, fault, listed, row_list, shown
 from app.files.layout import Layout
 from app.files.market.by_category import ByCategory
@@ -9,23 +9,23 @@ from app.files.market.fuel_use import fuel_use
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record
 
-_OBSERVED = ("observed_output", "observed_sales", "share")
 _OTHER_COSTS = ("quadratic_cost", "power_cost")
-_RATES = ("heat_rate", "efficiency")
 
 
 def drop_needless_parts(layout: Layout, reading: Reading) -> None:
     """Leave out the parts of a cost that will not be used, so that their faults do not count."""
     stated = [
-        column.number for column in layout.columns if column.field in ("marginal_cost", *_OBSERVED)
+        column.number
+        for column in layout.columns
+        if column.field in ("marginal_cost", *OBSERVED_FIELDS)
     ]
     open_rows = [
         row for row in layout.rows.values() if all(row.get(at, "NA") == "NA" for at in stated)
     ]
     has_price = layout.column("fuel_price") or reading.options.fuel_price
     needless = set(COST_PARTS) if not open_rows else set()
-    if layout.column("fuel_cost") or not (has_price and layout.column(*_RATES)):
-        needless |= {*_RATES, "fuel_price"}
+    if layout.column("fuel_cost") or not (has_price and layout.column(*RATE_FIELDS)):
+        needless |= {*RATE_FIELDS, "fuel_price"}
     if layout.column("heat_rate"):
         needless.add("efficiency")
     for column in [column for column in layout.columns if column.field in needless]:
@@ -39,7 +39,7 @@ def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -
     lacking = {
         number: record
         for number, record in records.items()
-        if record.keys().isdisjoint(("marginal_cost", *_OBSERVED, REFUSED))
+        if record.keys().isdisjoint(("marginal_cost", *OBSERVED_FIELDS, REFUSED))
     }
     by_category = []
     for number, record in lacking.items() if costs.amounts else ():
@@ -55,7 +55,7 @@ def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -
         costs.missing = dict.fromkeys(each.get("category", [""])[0] for each in free.values())
     elif not prices.missing:
         _warn_of_no_costs(free, records, layout, reading)
-    if prices.amounts and not layout.column(*_RATES):
+    if prices.amounts and not layout.column(*RATE_FIELDS):
         message = "This needs a column of heat rates or efficiencies, and firms with no cost given."
         reading.add(fault(message, "fuel_price"))
     for each in (costs, prices):
@@ -69,10 +69,10 @@ def _add_up_parts(
     parts = [column for column in layout.columns if column.field in COST_PARTS]
     if not records or not parts:
         return
-    rate = layout.column(*_RATES)
+    rate = layout.column(*RATE_FIELDS)
     use = fuel_use(records, rate, layout.column("fuel_price"), reading) if rate else {}
     fuels: dict[int, float] = {}
-    unpriced = []
+    unpriced, has_fuel_costs = [], layout.column("fuel_cost")
     for number, record in records.items():
         price = record.get("fuel_price")
         if price is None and prices.amounts:
@@ -83,7 +83,7 @@ def _add_up_parts(
             fuels[number] = use[number] * price
         elif use.get(number) and prices.amounts:
             prices.missing[record.get("category", [""])[0]] = None
-        elif use.get(number) or price:
+        elif use.get(number) or price or has_fuel_costs:
             unpriced.append(number)
         if number in fuels or "variable_cost" in record:
             record["marginal_cost"] = float(
@@ -92,15 +92,15 @@ def _add_up_parts(
     _explain_sum(records, fuels, layout, reading)
     if unpriced:
         reading.warn(
-            f"The marginal cost has no fuel in {row_list(unpriced)}, for want of a fuel price or "
-            "of a heat rate or efficiency."
+            f"The marginal cost has no fuel in {row_list(unpriced)}, since a cell that it needs "
+            "is empty. Write 0 where a plant burns none."
         )
 
 
 def _explain_sum(
     records: dict[int, Record], fuels: dict[int, float], layout: Layout, reading: Reading
 ) -> None:
-    rate, variable = layout.column(*_RATES), layout.column("variable_cost")
+    rate, variable = layout.column(*RATE_FIELDS), layout.column("variable_cost")
     terms = [shown(each.heading) for each in (layout.column("fuel_cost"), variable) if each]
     if rate:
         sign = "×" if rate.field == "heat_rate" else "/"
@@ -113,11 +113,9 @@ def _explain_sum(
     match = recognise(variable.heading)
     is_maintenance = not match or match.words in folded(MAINTENANCE)
     burning = [number for number, fuel in fuels.items() if fuel > 0]
-    if not fuels and (is_maintenance or _has_unused(layout, *_RATES, "fuel_price")):
-        reading.warn(
-            f"The marginal cost is {shown(variable.heading)} alone, with nothing added for fuel. "
-            f"{_advice(records, layout)}"
-        )
+    if not fuels and (is_maintenance or _has_unused(layout, *RATE_FIELDS, "fuel_price")):
+        fact = f"The marginal cost is {shown(variable.heading)} alone, with nothing added for fuel."
+        _warn_with_advice(fact, records, layout, reading)
     elif (
         burning
         and not is_maintenance
@@ -125,7 +123,8 @@ def _explain_sum(
     ):
         reading.warn(
             f"{shown(variable.heading)} is above the cost of fuel in every row, and was added to "
-            "it. If it includes fuel, rename it to marginal_cost."
+            "it. If it includes fuel, read it as the whole marginal cost.",
+            f"rename={variable.heading}=marginal_cost",
         )
 
 
@@ -145,11 +144,10 @@ def _warn_of_no_costs(
         reading.note(f"{shown(column.heading)} is empty in {row_list(list(free))}: read as 0.")
     if not rows:
         return
-    costed = ("marginal_cost", *_OTHER_COSTS, *_OBSERVED)
+    costed = ("marginal_cost", *_OTHER_COSTS, *OBSERVED_FIELDS)
     if not column and all(each.keys().isdisjoint(costed) for each in records.values()):
-        reading.warn(
-            f"No column gives costs, so every firm produces at no cost. {_advice(free, layout)}"
-        )
+        fact = "No column gives costs, so every firm produces at no cost."
+        _warn_with_advice(fact, free, layout, reading)
     else:
         names = listed((shown(records[number]["name"]) for number in rows), 5)
         reading.warn(
@@ -158,18 +156,21 @@ def _warn_of_no_costs(
         )
 
 
-def _advice(records: dict[int, Record], layout: Layout) -> str:
+def _warn_with_advice(
+    fact: str, records: dict[int, Record], layout: Layout, reading: Reading
+) -> None:
     # A column of unknown heading will serve, once an option names its values.
     likely = (each.texts for each in layout.candidates if "category" in each.likely)
     categories = categories_of(records) or list(dict.fromkeys(next(likely, ())))
     if not categories:
-        return 'Add a column "marginal_cost", or give observed outputs and the price.'
-    option = "fuel_price" if _has_unused(layout, *_RATES) else "cost"
+        reading.warn(f"{fact} Add a column of marginal costs, or give the outputs and the price.")
+        return
+    option = "fuel_price" if _has_unused(layout, *RATE_FIELDS) else "cost"
     names = listed(map(shown, categories), 20)
-    more = " Or give each one's whole cost with cost=CATEGORY=NUMBER." if option != "cost" else ""
     if len({"category" in each for each in records.values()}) > 1:
-        more += f" Firms with no category take {option}=NUMBER."
-    return f"Give {option}=CATEGORY=NUMBER for {names}.{more}"
+        names += ", and a default for the plants that have no category"
+    what = "marginal cost" if option == "cost" else "fuel price"
+    reading.warn(f"{fact} Give a {what} for {names}.", f"{option}=CATEGORY=NUMBER")
 
 
 def categories_of(records: dict[int, Record]) -> list[str]:
@@ -186,7 +187,7 @@ def _note_empty_transport(records: dict[int, Record], layout: Layout, reading: R
                 number
                 for number, record in records.items()
                 if column.key not in record.get(column.field, ())
-                and record.keys().isdisjoint(_OBSERVED)
+                and record.keys().isdisjoint(OBSERVED_FIELDS)
             ]
             if empty:
                 reading.note(f"{shown(column.heading)} is empty in {row_list(empty)}: read as 0.")

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from app.files.columns.unknown import ignoring
+from app.files.grid import Column
 from app.files.layout import Layout
 from app.files.reading import SKIP, Reading
 from app.files.source_map import Origin, SourceMap, steps
@@ -18,7 +20,7 @@ from schemas.spelling import fold
 # What differs between messages of one kind: numbers, and names in quotation marks.
 _PARTICULARS = re.compile(r"-?[0-9][0-9.e+-]*|'[^']*'")
 # Columns that a list may have for another purpose, and can do without.
-_EXTRAS = ("margin", "min_output", "scale", "elasticity", "conduct", "forward")
+_EXTRAS = ("margin", "min_output", "scale", "elasticity", "conduct", "forward", "shape")
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Parts:
     # The firms of each fuel or technology, and those of the first such column alone.
     firms_by_category: dict[str, list[str]] = field(default_factory=dict)
     categories: list[str] = field(default_factory=list)
+    # The columns that were read, by the subject of their table.
+    columns: dict[str, list[Column]] = field(default_factory=dict)
     source_map: SourceMap = field(default_factory=SourceMap)
 
     def check(
@@ -46,6 +50,7 @@ class Parts:
 
         A request's own check would stop at the first.
         """
+        self.columns[reading.subject] = layout.columns
         origin = Origin(reading.form_field, reading.sheet, list(entries), layout.columns)
         self.source_map.origins["/".join(("/problem", *path))] = origin
         for index, (number, entry) in enumerate(entries.items()):
@@ -75,16 +80,22 @@ class Parts:
         return list(entries.values())
 
 
+@lru_cache(maxsize=1 << 14)
+def likeness(name: str) -> str:
+    """Return what names share that differ only in case, spacing or punctuation."""
+    return fold(name) or name
+
+
 class Spellings:
     """Names that a table may write with other case, spacing or punctuation."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = dict.fromkeys(names)
-        self._by_fold = {fold(name): name for name in self._names}
+        self._by_fold = {likeness(name): name for name in self._names}
 
     def __call__(self, name: str) -> str:
         """Return the known spelling of a name, or else the name."""
-        return name if name in self._names else self._by_fold.get(fold(name), name)
+        return name if name in self._names else self._by_fold.get(likeness(name), name)
 
     def __contains__(self, name: str) -> bool:
         return self(name) in self._names

@@ -5,16 +5,16 @@ from typing import Any
 
 from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import FIRMS
-from app.files.faults import choice, column_label
+from app.files.faults import choice, column_label, row_list, skipping
 from app.files.grid import Grid
 from app.files.layout import Layout, find_layout, require_header, settle_cells
-from app.files.market import cautions
 from app.files.market.blank_owners import fill_blank_owners
 from app.files.market.conduct import owners_in_table
 from app.files.market.costs import categories_of, drop_needless_parts, settle_costs
 from app.files.market.demand import ONE_KIND, demand_from
+from app.files.market.dropped_columns import warn_of_dropped_columns
 from app.files.market.entries import Parts, Spellings
-from app.files.market.merger import merger_scenario
+from app.files.market.merger import clear_unchanged_owners, merger_scenario
 from app.files.market.names import settle_names
 from app.files.market.observations import observed_demand, outputs_from_shares
 from app.files.market.similar_owners import settle_spellings
@@ -50,10 +50,8 @@ def read_firms(
     settle_cells(layout, reading)
     records = _read_rows(layout, reading)
     settle_costs(records, layout, reading)
-    cautions.warn_of_units(layout, reading)
-    cautions.warn_of_boundless_plants(records, layout, reading)
-    cautions.warn_of_closed_plants(records, layout, reading)
-    cautions.note_lack_of_owners(records, layout, reading)
+    _warn_of_boundless_plants(records, layout, reading)
+    warn_of_dropped_columns(records, layout, reading)
     outputs_from_shares(records, layout, demand.get("quantity"), reading)
     if observed := observed_demand(records, layout, reading):
         parts.problem["demand"] = observed
@@ -85,12 +83,31 @@ def _read_rows(layout: Layout, reading: Reading) -> dict[int, Record]:
     """Return the rows that are firms, each with a name of its own and its owner settled."""
     records = read_values(layout, reading)
     drop_suspect_rows(records, layout, reading)
+    clear_unchanged_owners(records, layout, reading)
     fill_blank_owners(records, layout, reading)
     if not records and layout.columns and not reading.has_faults:
         reading.stop("The table has no firms below its header.", layout.header)
     settle_names(records, layout, reading)
     settle_spellings(records, layout, reading)
     return records
+
+
+def _warn_of_boundless_plants(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """In other people's lists an empty capacity is unknown. To goldeq it is no limit."""
+    column = layout.column("capacity")
+    is_own = any(
+        each.column is column and each.is_stated and not each.is_renamed
+        for each in layout.candidates
+    )
+    if column is None or (is_own and "capacity" not in layout.emptied):
+        return
+    rows = [n for n, each in records.items() if "capacity" not in each and REFUSED not in each]
+    if rows:
+        reading.warn(
+            f"No capacity is given in {row_list(rows)}, which means no limit. Leave out any plant "
+            "whose capacity is unknown.",
+            skipping(rows),
+        )
 
 
 def _drop_nodes(layout: Layout, reading: Reading) -> None:
@@ -105,6 +122,7 @@ def _drop_nodes(layout: Layout, reading: Reading) -> None:
             layout.header,
             column,
             choice("ignore", handle(column, reading), "Solve one market, with no network"),
+            choice("other_columns", "ignore", "Leave out every column that is not used"),
         )
 
 

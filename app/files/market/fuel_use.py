@@ -1,8 +1,9 @@
 """Turn heat rates or efficiencies into fuel for each MWh, in the unit of the fuel's price."""
 
 import re
+from collections.abc import Iterable
 
-from app.files.columns.units import HEAT_RATE, PER_FUEL, is_unit, spelled
+from app.files.columns.units import CENTS, CURRENCY, HEAT_RATE, is_unit, spelled
 from app.files.columns.unknown import handle
 from app.files.faults import choice, column_label, shown
 from app.files.grid import Column
@@ -17,13 +18,16 @@ _GIGAJOULES = {
     "gj": 1.0,
     "mj": 1e-3,
     "kj": 1e-6,
+    "gcal": 4.1868,
+    "kcal": 4.1868e-6,
     "mwh": 3.6,
     "kwh": 3.6e-3,
 }
-_FUEL_UNIT = re.compile("|".join(_GIGAJOULES))
+_PRICED_IN = re.compile(f"(?:^|per|{CURRENCY})({'|'.join(_GIGAJOULES)})")
 # Heat rates are about 7 in MMBtu or GJ for each MWh, and a thousand times that for each kWh.
-_PLAUSIBLE_GJ = 0.9, 110
-_USUAL_UNITS = ("MMBtu/MWh", "Btu/kWh", "GJ/MWh", "MWh/MWh")
+# Less than 3.4 would be more energy out than in.
+_LEAST_GJ, _MOST_GJ = 3.4, 110
+_USUAL_UNITS = ("MMBtu/MWh", "Btu/kWh", "GJ/MWh", "MWh/MWh", "kcal/kWh")
 
 
 def fuel_use(
@@ -31,21 +35,40 @@ def fuel_use(
 ) -> dict[int, float]:
     """Return each row's fuel for one MWh. A price with no unit is in that of the heat rate."""
     values = {number: each[rate.field] for number, each in records.items() if rate.field in each}
-    priced_in = None
-    if price and (found := _FUEL_UNIT.search(spelled(price.unit))):
-        priced_in = found[0]
-    elif price and price.unit and not is_unit(price.unit, PER_FUEL):
+    unit = spelled(price.unit) if price else ""
+    priced_in = found[1] if (found := _PRICED_IN.search(unit)) else None
+    if price and unit and not priced_in and not is_unit(unit, CURRENCY):
         message = f"A price in {shown(price.unit)} does not fit a heat rate or an efficiency."
         reading.fault(f"{message} Give it for each MMBtu, GJ or MWh.", None, price)
+    money = 1.0
+    if price and re.match(f"(?:usd?|euro?)?{CENTS}", unit):
+        money = 0.01
+        reading.note(f"Divided the prices in {column_label(price)} by 100, since they are cents.")
     for number, value in values.items():
         if value < 0 or (rate.field == "efficiency" and value > 1):
             reading.fault(f"This is no {rate.field}.", number, rate, row_options=SKIP)
     if rate.field == "efficiency":
-        factor = _GIGAJOULES["mwh"] / _GIGAJOULES[priced_in or "mwh"]
+        factor = money * _GIGAJOULES["mwh"] / _GIGAJOULES[priced_in or "mwh"]
         _note_price_unit(priced_in or "mwh", reading)
         return {number: factor / value for number, value in values.items() if value}
-    factor = _factor(rate, [value for value in values.values() if value > 0], priced_in, reading)
-    return {number: factor * value for number, value in values.items()}
+    burning = {number: value for number, value in values.items() if value > 0}
+    factor = _factor(rate, _without_outliers(burning, rate, reading), priced_in, reading)
+    return {number: money * factor * value for number, value in values.items()}
+
+
+def _median(values: Iterable[float]) -> float:
+    ordered = sorted(values)
+    return ordered[len(ordered) // 2] if ordered else 0
+
+
+def _without_outliers(values: dict[int, float], rate: Column, reading: Reading) -> list[float]:
+    """Refuse each heat rate that is so far from the others that it must be in another unit."""
+    middle = _median(values.values())
+    usual = {n: value for n, value in values.items() if middle / 100 < value < middle * 100}
+    for number in (number for number in values if number not in usual):
+        message = "This heat rate is far from the others. All must be in one unit."
+        reading.fault(message, number, rate, row_options=SKIP)
+    return list(usual.values())
 
 
 def _factor(rate: Column, values: list[float], priced_in: str | None, reading: Reading) -> float:
@@ -54,7 +77,8 @@ def _factor(rate: Column, values: list[float], priced_in: str | None, reading: R
         gigajoules = _GIGAJOULES[fuel] * (1000 if stated["power"] == "kwh" else 1)
         if not _are_plausible(values, gigajoules):
             _ask_unit(f"These are no heat rates in {shown(rate.unit)}.", rate, reading)
-        unit = priced_in or ("mmbtu" if "btu" in fuel else "mwh" if "wh" in fuel else "gj")
+        usual = (each for each in ("mmbtu", "mwh", "gcal") if each[-2:] == fuel[-2:])
+        unit = priced_in or next(usual, "gj")
         _note_price_unit(unit, reading)
         return gigajoules / _GIGAJOULES[unit]
     if not rate.unit and priced_in in (None, "mmbtu", "gj"):
@@ -69,12 +93,10 @@ def _factor(rate: Column, values: list[float], priced_in: str | None, reading: R
 
 
 def _are_plausible(values: list[float], gigajoules: float) -> bool:
-    """Go by the median, and allow no value that is in the other unit."""
-    if not values:
-        return True
-    median = sorted(values)[len(values) // 2]
-    is_uniform = max(values) < 100 * median and min(values) > median / 100
-    return is_uniform and _PLAUSIBLE_GJ[0] <= median * gigajoules <= _PLAUSIBLE_GJ[1]
+    """Go by the highest, since models give wind and sun a heat rate of 1."""
+    return not values or (
+        max(values) * gigajoules >= _LEAST_GJ and _median(values) * gigajoules <= _MOST_GJ
+    )
 
 
 def _ask_unit(message: str, rate: Column, reading: Reading) -> None:
@@ -82,9 +104,15 @@ def _ask_unit(message: str, rate: Column, reading: Reading) -> None:
     choices = (
         choice("rename", f"{name}=heat_rate ({u})", f"Read them in {u}") for u in _USUAL_UNITS
     )
-    reading.fault(f"{message} All must be in one unit.", None, rate, *choices)
+    reading.fault(message, None, rate, *choices)
 
 
 def _note_price_unit(unit: str, reading: Reading) -> None:
-    names = {"mmbtu": "MMBtu", "mwh": "MWh of fuel", "kwh": "kWh of fuel", "gj": "GJ"}
+    names = {
+        "mmbtu": "MMBtu",
+        "mwh": "MWh of fuel",
+        "kwh": "kWh of fuel",
+        "gj": "GJ",
+        "gcal": "Gcal",
+    }
     reading.note(f"Read fuel prices as for each {names.get(unit, unit)}. Costs are for each MWh.")

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from app.files.columns.unknown import renaming
 from app.files.columns.vocabulary import LINES, MARKETS, PERIODS, Vocabulary
 from app.files.faults import listed, shown
 from app.files.grid import Grid
 from app.files.layout import Layout, find_layout, require_header, settle_cells
 from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
+from app.files.market.dropped_columns import warn_of_closed
 from app.files.market.entries import Parts, Spellings
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record, read_values
@@ -66,6 +68,7 @@ def read_lines(grid: Grid, parts: Parts, respell: Spellings, reading: Reading) -
     layout, records = _read(grid, LINES, reading)
     if not (layout.column("from") and layout.column("to")):
         reading.stop('The lines need the columns "from" and "to".', layout.header)
+    warn_of_closed(records, layout, reading)
     nodes = {record.get(end) for record in records.values() for end in ("from", "to")}
     is_radial = len(records) == len(nodes) - 1 and layout.column("reactance") is None
     if is_radial:
@@ -93,6 +96,7 @@ def read_periods(
 ) -> None:
     """Add the periods. A market's own demand, and then `defaults`, fill the gaps in a row's."""
     layout, records = _read(grid, PERIODS, reading)
+    _ask_if_hours_count_up(records, layout, reading)
     respell = Spellings(markets)
     firms = _firms_by_key(layout, parts, reading)
     periods: dict[int, dict[str, Any]] = {}
@@ -123,7 +127,33 @@ def read_periods(
                 reading.fault(
                     "A period's quantity must be above 0.", number, layout.column("quantity")
                 )
+    _warn_of_gaps(periods, reading)
     parts.problem["periods"] = parts.check(("periods",), Period, periods, layout, reading)
+
+
+def _ask_if_hours_count_up(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """Hours of 1, 2, 3 and so on are more often the periods' numbers than their lengths."""
+    hours = [record.get("hours") for record in records.values()]
+    if len(hours) < 3 or hours != list(range(1, len(hours) + 1)) or layout.column("name"):
+        return
+    for each in layout.candidates:
+        if each.meaning == "hours" and not each.is_renamed:
+            reading.fault(
+                "These hours count up, so they may be the periods' numbers and not their lengths.",
+                layout.header,
+                each.column,
+                *(renaming(each.column, field, reading) for field in ("name", "hours")),
+            )
+
+
+def _warn_of_gaps(periods: dict[int, dict[str, Any]], reading: Reading) -> None:
+    """A market whose demand varies has seldom been left out of one period on purpose."""
+    varying = dict.fromkeys(name for each in periods.values() for name in each.get("demands", ()))
+    for market in varying:
+        lacking = [each for each in periods.values() if market not in each.get("demands", ())]
+        if lacking:
+            names = listed((shown(each.get("name", "")) for each in lacking), 4)
+            reading.warn(f"No demand is given for {shown(market)} in {names}, so its own is used.")
 
 
 def _demand_fields(record: Record) -> dict[str | None, dict[str, Any]]:

@@ -1,13 +1,42 @@
 """Make a scenario of the owners after a merger."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from app.files.faults import choice, row_list, shown
+from app.files.layout import Layout
 from app.files.reading import Reading
 from app.files.values import Record
 
 _NAME = "Merger"
+_UNCHANGED = re.compile(r"[-–—.]+|n[./ ]a\.?|nan|null|same|unchanged|no change", re.IGNORECASE)
+_NO_OWNER = re.compile(r"closed?|closure|shut( ?down)?|exits?|retired|none|\?+|tb[cd]", re.I)
+
+
+def clear_unchanged_owners(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """A word such as "unchanged" would be taken for a buyer of every plant that has it."""
+    if (column := layout.column("post_merger_owner")) is None:
+        return
+    known = {record.get("owner") or record.get("name") for record in records.values()}
+    cleared = []
+    for number, record in records.items():
+        if (after := record.get(column.field)) is None or after in known:
+            continue
+        if _UNCHANGED.fullmatch(after):
+            del record[column.field]
+            cleared.append(number)
+        elif _NO_OWNER.fullmatch(after):
+            del record[column.field]
+            reading.fault(
+                f"{shown(after)} names no owner. To close a plant, add an exit to a scenario.",
+                number,
+                column,
+                choice("empty", after, "Leave such plants with their owners"),
+            )
+    if cleared:
+        reading.note(f"The plants in {row_list(cleared)} keep their owners after the merger.")
 
 
 def merger_scenario(records: Iterable[Record], reading: Reading) -> dict[str, Any] | None:
@@ -19,6 +48,7 @@ def merger_scenario(records: Iterable[Record], reading: Reading) -> dict[str, An
         plants.append((record["name"], before, record.get("post_merger_owner") or before))
         if change := record.get("cost_change"):
             factors[1 + change].append(record["name"])
+    _warn_of_chains(plants, reading)
     changes = _changes_of_owner(plants)
     changes += [{"kind": "cost_shock", "factor": f, "firms": firms} for f, firms in factors.items()]
     if not changes:
@@ -26,6 +56,17 @@ def merger_scenario(records: Iterable[Record], reading: Reading) -> dict[str, An
         return None
     reading.note(f'Made the scenario "{_NAME}" of the columns about the merger.')
     return {"name": _NAME, "changes": changes}
+
+
+def _warn_of_chains(plants: list[tuple[str, str, str]], reading: Reading) -> None:
+    """If A goes to B and B to C, the column may mean that all three end up together."""
+    sellers = {before for _, before, _ in plants}
+    sellers -= {before for _, before, after in plants if before == after}
+    for buyer in dict.fromkeys(after for _, _, after in plants if after in sellers):
+        reading.warn(
+            f"{shown(buyer)} gets plants in the merger and parts with all of its own. The plants "
+            "that it gets do not follow these. If they should, write each plant's final owner."
+        )
 
 
 def _changes_of_owner(plants: list[tuple[str, str, str]]) -> list[dict[str, Any]]:

@@ -62,6 +62,7 @@ def outputs_from_shares(
             layout.header,
             column,
             choice("rename", as_outputs, "Take these firms for the whole market"),
+            ignoring(column, reading),
         )
     if not is_known:
         reading.note("No quantity is given, so outputs are shares in percent.")

@@ -1,31 +1,39 @@
 """Owners that differ only in case or punctuation: ask about them, or join them."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from app.files.columns.guesses import LEGAL_FORM
 from app.files.faults import choice, listed, shown
 from app.files.layout import Layout
+from app.files.market.entries import Spellings, likeness
 from app.files.reading import Reading
 from app.files.values import Record
 from schemas.spelling import fold
+
+_STAKE = re.compile(r"[(\[]? ?[0-9.,]+ ?% ?[)\]]?")
 
 
 def settle_spellings(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Acme and ACME would compete with each other, where one owner would not."""
     option = reading.options.similar_owners
     fields = ("owner", "post_merger_owner")
+    if option == "join" and layout.column("owner") is None:
+        _join_firms(records.values(), reading)
     if option == "separate" or not any(f in each for each in records.values() for f in fields):
         return
     first_seen: dict[str, tuple[str, int]] = {}
     for number, record in records.items():
         if "owner" not in record:
-            first_seen.setdefault(_key(record["name"]), (record["name"], number))
+            first_seen.setdefault(likeness(record["name"]), (record["name"], number))
     joined = {}
     for field in fields:
         for number, record in records.items():
             if (spelling := record.get(field)) is None:
                 continue
-            first, row = first_seen.setdefault(_key(spelling), (spelling, number))
+            first, row = first_seen.setdefault(likeness(spelling), (spelling, number))
             if first == spelling or reading.options.keeps(number):
                 continue
             record[field] = joined[spelling] = first
@@ -40,27 +48,61 @@ def settle_spellings(records: dict[int, Record], layout: Layout, reading: Readin
                     kind="similar owner",
                 )
     _note_joined(joined, reading)
+    _warn_of_relatives(
+        {each["owner"]: None for each in records.values() if "owner" in each}, reading
+    )
+
+
+def _warn_of_relatives(owners: Iterable[str], reading: Reading) -> None:
+    """Acme Ltd and Acme Inc may well be rivals, so they are never joined."""
+    stems: dict[str, str] = {}
+    pairs, shared = [], []
+    for owner in owners:
+        plain = unicodedata.normalize("NFKD", _STAKE.sub("", owner).replace("&", "and"))
+        stem = fold(LEGAL_FORM.sub("", re.sub("[\u0300-\u036f]", "", plain)))
+        if stem and likeness(first := stems.setdefault(stem, owner)) != likeness(owner):
+            pairs.append(f"{shown(first)} and {shown(owner)}")
+        shared += [shown(owner)] * (len(_STAKE.findall(owner)) > 1)
+    if pairs:
+        reading.warn(
+            f"These owners have much the same name, and compete: {'; '.join(pairs[:5])}. Write "
+            "one name where they are one owner."
+        )
+    if shared:
+        reading.warn(
+            f"A list of shareholders is taken for an owner of its own: {listed(shared, 3)}. Write "
+            "the one that decides on the plant's output."
+        )
+
+
+def _join_firms(firms: Iterable[dict[str, Any]], reading: Reading) -> None:
+    """Give look-alike owners one spelling. That of a firm with no owner comes first."""
+    spellings: dict[str, str] = {}
+    joined = {}
+    for firm in sorted(firms, key=lambda firm: bool(firm.get("owner"))):
+        owner = firm.get("owner") or firm.get("name")
+        if (
+            isinstance(owner, str)
+            and (first := spellings.setdefault(likeness(owner), owner)) != owner
+        ):
+            firm["owner"] = joined[owner] = first
+    _note_joined(joined, reading)
 
 
 def join_similar_owners(problem: dict[str, Any], reading: Reading) -> None:
-    """Give look-alike owners one spelling throughout a problem in JSON, which may be malformed."""
-    firms = [firm for firm in _items(problem.get("firms")) if isinstance(firm, dict)]
-    owners = [
-        firm.get("owner") or firm.get("name")
-        for firm in sorted(firms, key=lambda f: bool(f.get("owner")))
-    ]
-    spellings = {_key(name): name for name in reversed(owners) if isinstance(name, str)}
-    joined = {}
+    """Give look-alike owners one spelling among the firms of a problem in JSON."""
+    _join_firms((firm for firm in _items(problem.get("firms")) if isinstance(firm, dict)), reading)
+
+
+def respell_owners(problem: dict[str, Any]) -> Spellings:
+    """Make the rest of a problem, which may be malformed, spell each owner as its firms do."""
+    firms = (firm for firm in _items(problem.get("firms")) if isinstance(firm, dict))
+    owners = (firm.get("owner") or firm.get("name") for firm in firms)
+    spellings = Spellings(owner for owner in owners if isinstance(owner, str))
 
     def respelled(name: Any) -> Any:
-        if isinstance(name, str) and spellings.get(_key(name), name) != name:
-            joined[name] = spellings[_key(name)]
-        return joined.get(name, name) if isinstance(name, str) else name
+        return spellings(name) if isinstance(name, str) else name
 
-    for firm in firms:
-        owner = firm.get("owner") or firm.get("name")
-        if (new := respelled(owner)) != owner:
-            firm["owner"] = new
     changes = [
         change
         for scenario in _items(problem.get("scenarios"))
@@ -78,7 +120,7 @@ def join_similar_owners(problem: dict[str, Any], reading: Reading) -> None:
                 stakes = {respelled(name): weight for name, weight in part["stakes"].items()}
                 # Two stakes in one owner stay as they are, and are refused.
                 part["stakes"] = stakes if len(stakes) == len(part["stakes"]) else part["stakes"]
-    _note_joined(joined, reading)
+    return spellings
 
 
 def _items(value: Any) -> list[Any]:
@@ -87,10 +129,6 @@ def _items(value: Any) -> list[Any]:
 
 def _once_each(names: Iterable[Any]) -> list[Any]:
     return list({repr(name): name for name in names}.values())
-
-
-def _key(name: str) -> str:
-    return fold(name) or name
 
 
 def _note_joined(joined: dict[str, str], reading: Reading) -> None:
