@@ -57,7 +57,8 @@ def choose_sheets(
             "This workbook is a report, of which only the firms, periods and lines are read. Give "
             "again any conduct, limits and what-ifs that its other sheets list."
         )
-    for grid in (each for each in others if not inputs or each.sheet in _IN_A_REPORT):
+    further = [each for each in inputs.values() if each is not likely[0] and not options.sheet]
+    for grid in further if inputs else others:
         subject = None if grid.is_hidden or options.other_sheets else _subject(grid)
         is_needless = subject and has_demand and not _goes_with(grid, subject, likely[0], options)
         if subject in wanted and subject not in chosen and not is_needless:

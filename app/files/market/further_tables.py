@@ -127,7 +127,8 @@ def read_periods(
                 reading.fault(
                     "A period's quantity must be above 0.", number, layout.column("quantity")
                 )
-    _warn_of_gaps(periods, reading)
+    if layout.column("market"):
+        _warn_of_gaps(periods, reading)
     parts.problem["periods"] = parts.check(("periods",), Period, periods, layout, reading)
 
 
@@ -147,7 +148,7 @@ def _ask_if_hours_count_up(records: dict[int, Record], layout: Layout, reading: 
 
 
 def _warn_of_gaps(periods: dict[int, dict[str, Any]], reading: Reading) -> None:
-    """A market whose demand varies has seldom been left out of one period on purpose."""
+    """A market whose demand varies seldom lacks its row for one period on purpose."""
     varying = dict.fromkeys(name for each in periods.values() for name in each.get("demands", ()))
     for market in varying:
         lacking = [each for each in periods.values() if market not in each.get("demands", ())]
