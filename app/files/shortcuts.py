@@ -5,7 +5,7 @@ from typing import Any
 from app.files.amounts import amount_for, names_in
 from app.files.faults import reject, shown
 from app.files.grid import as_text
-from app.files.market.conduct import owners_in_options
+from app.files.market.conduct import OWNER_FIELDS, owners_in_options
 from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.market.entries import Spellings
 from app.files.request_builder import list_in, market, section
@@ -66,9 +66,7 @@ def add_shortcuts(
 def _add_owners(
     request: dict[str, Any], options: UploadOptions, respell: Spellings
 ) -> dict[str, str]:
-    option = next(
-        (name for name in ("conduct", "forward", "leader") if getattr(options, name)), None
-    )
+    option = next((name for name in OWNER_FIELDS if getattr(options, name)), None)
     if option is None:
         return {}
     problem, origins = market(request, option), {}

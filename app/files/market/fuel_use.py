@@ -1,7 +1,7 @@
 """Turn heat rates or efficiencies into fuel for each MWh, in the unit of the fuel's price."""
 
 import re
-from collections.abc import Iterable
+from statistics import median_high
 
 from app.files.columns.units import CENTS, CURRENCY, HEAT_RATE, is_unit, spelled
 from app.files.columns.unknown import handle
@@ -56,14 +56,9 @@ def fuel_use(
     return {number: money * factor * value for number, value in values.items()}
 
 
-def _median(values: Iterable[float]) -> float:
-    ordered = sorted(values)
-    return ordered[len(ordered) // 2] if ordered else 0
-
-
 def _without_outliers(values: dict[int, float], rate: Column, reading: Reading) -> list[float]:
     """Refuse each heat rate that is so far from the others that it must be in another unit."""
-    middle = _median(values.values())
+    middle = median_high(values.values()) if values else 0
     usual = {n: value for n, value in values.items() if middle / 100 < value < middle * 100}
     for number in (number for number in values if number not in usual):
         message = "This heat rate is far from the others. All must be in one unit."
@@ -95,7 +90,7 @@ def _factor(rate: Column, values: list[float], priced_in: str | None, reading: R
 def _are_plausible(values: list[float], gigajoules: float) -> bool:
     """Go by the highest, since models give wind and sun a heat rate of 1."""
     return not values or (
-        max(values) * gigajoules >= _LEAST_GJ and _median(values) * gigajoules <= _MOST_GJ
+        max(values) * gigajoules >= _LEAST_GJ and median_high(values) * gigajoules <= _MOST_GJ
     )
 
 
