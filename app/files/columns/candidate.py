@@ -81,7 +81,7 @@ class Candidate:
         found = [next(iter(n.readings.values())) for text in sample if (n := parse_number(text))]
         return found if 2 * len(found) >= len(sample) else []
 
-    @property
+    @cached_property
     def distinctness(self) -> float:
         """How many different values it has for each row: 1 if it could name the rows."""
         return len(set(self.texts)) / max(len(self.body), 1)

@@ -64,8 +64,8 @@ def _settle_companies(candidates: list[Candidate]) -> None:
     """A company is the firm, unless another column names its plants."""
     names = _holding(candidates, "name")
     companies = [each for each in names if each.is_company]
+    is_needless = bool(companies) and all(other.distinctness == 1 for other in companies)
     for each in names:
-        is_needless = bool(companies) and all(other.distinctness == 1 for other in companies)
         if each.is_headed("unit") and each.holds_units:
             each.match = None
         if each.is_headed(IDENTIFIERS) and (each.distinctness < 1 or is_needless):

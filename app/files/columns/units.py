@@ -42,7 +42,8 @@ def spelled(unit: str) -> str:
 
 def is_unit(text: str, pattern: str) -> bool:
     """Say whether a text is a unit of this kind, and nothing else."""
-    return bool(spelled(text)) and re.fullmatch(pattern, spelled(text)) is not None
+    unit = spelled(text)
+    return bool(unit) and re.fullmatch(pattern, unit) is not None
 
 
 def bracketed(heading: str) -> tuple[str, str] | None:
