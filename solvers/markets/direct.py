@@ -6,8 +6,6 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
-from solvers.markets.analysis.pass_through import PassThrough
-from solvers.markets.oligopoly import Oligopoly
 from solvers.run.clock import Clock
 from solvers.run.verdict import not_shown, without_bound
 from solvers.settings import Settings
@@ -68,8 +66,3 @@ def direct_solution(
         certificate=Certificate(unique=None, error_bound=None, rate=None, notes=notes),
         trace=Trace([iterations], [residual**2], [seconds], 1.0, phases),
     )
-
-
-def unknown_pass_through(market: Oligopoly) -> PassThrough:
-    """Return a pass-through that claims nothing."""
-    return PassThrough(np.full((market.plants, market.markets), np.nan), "unchecked")

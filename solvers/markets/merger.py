@@ -11,6 +11,7 @@ import scipy
 from solvers.arrays import TINY, Mask, Vector
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.linalg.groups import sum_by
+from solvers.markets.analysis.figures import hhi_of
 from solvers.markets.nash import Outcome
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.ownership import after_merger
@@ -64,7 +65,7 @@ def screened_hhi(before: Outcome, after: Oligopoly) -> Vector:
         # A pool is one market, wherever its plants stand.
         held = held.sum(axis=1, keepdims=True) * after.has_demand
     with np.errstate(all="ignore"):
-        return np.asarray(((100 * held / held.sum(axis=0)) ** 2).sum(axis=0).clip(max=10_000))
+        return hhi_of(100 * held / held.sum(axis=0))
 
 
 def break_even_saving(

@@ -14,6 +14,7 @@ from scipy import sparse
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index, any_by, sum_by
+from solvers.linalg.matrices import row_indices
 from solvers.markets.checks import read_only, spread
 from solvers.markets.conduct import checked_conduct
 from solvers.markets.costs import RisingCost
@@ -309,7 +310,7 @@ class Oligopoly(Layout):
         if self.periods == 1:
             self.hourly_weights = weights.copy()
             return
-        source = np.repeat(np.arange(len(maxima)), np.diff(weights.indptr))
+        source = row_indices(weights)
         period = np.arange(self.periods)[:, None]
         rows = np.unique(self.limit, return_index=True)[1][source] + period * each[source]
         columns = weights.indices + period * weights.shape[1]

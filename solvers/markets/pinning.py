@@ -8,7 +8,6 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
-from solvers.markets.demand import Demand
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.solve import solve_on_clock
 from solvers.run.clock import Clock
@@ -29,7 +28,7 @@ def pinned_inputs(market: Oligopoly, plants: Index, outputs: Vector) -> dict[str
     inputs |= {name: inputs[name][plants] for name in _BY_PLANT}
     for name in ("min_output", "capacity"):
         inputs[name] = np.where(np.isnan(outputs), inputs[name], outputs)
-    inputs["demand"] = Demand(*(each[plants] for each in vars(inputs["demand"]).values()))
+    inputs["demand"] = inputs["demand"][plants]
     inputs["owners"] = [inputs["owners"][plant] for plant in plants]
     if limits := inputs["limits"]:
         sales = np.add.outer(plants * market.markets, np.arange(market.markets)).ravel()

@@ -91,7 +91,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
         periods = PeriodFigures(
             price=prices.reshape(by_cell),
             total_output=totals.reshape(by_cell),
-            hhi=_hhi(100 * held / totals.reshape(market.periods, 1, -1)),
+            hhi=hhi_of(100 * held / totals.reshape(market.periods, 1, -1)),
             output=state.output.reshape(market.periods, -1),
             shadow_price=_hourly_shadow_prices(market, multipliers),
         )
@@ -99,8 +99,8 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
         price=market_prices(market, state),
         time_weighted_price=_time_average(market, prices),
         total_output=sold,
-        hhi=_hhi(shares),
-        modified_hhi=_hhi(shares) + _through_stakes(market, shares.ravel()),
+        hhi=hhi_of(shares),
+        modified_hhi=hhi_of(shares) + _through_stakes(market, shares.ravel()),
         consumer_surplus=surplus if market.has_common_demand else surplus * np.nan,
         plants=plants,
         plant_price=state.price if market.cells == 1 else plants.revenue / plants.output,
@@ -117,6 +117,11 @@ def shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
     """Return each limit's charge on a unit, averaged over the hours if it holds in each period."""
     hours = np.where(market.spans_periods, 1.0, market.hours.sum())
     return sum_by(market.limit, multipliers / hours) + 0.0
+
+
+def hhi_of(shares: Vector) -> Vector:
+    """Return each market's HHI, from shares in per cent whose last axes are owner and market."""
+    return np.asarray(np.minimum((shares**2).sum(axis=-2), 10_000.0))
 
 
 def market_demand(market: Layout) -> Demand:
@@ -175,10 +180,6 @@ def _time_average(market: Layout, by_cell: Vector) -> Vector:
 
 def _revenues(market: Layout, state: Marginals) -> Vector:
     return market.duration * np.where(state.x > 0, state.price * state.x, 0.0)
-
-
-def _hhi(shares: Vector) -> Vector:
-    return np.asarray(np.minimum((shares**2).sum(axis=-2), 10_000.0))
 
 
 def _through_stakes(market: Layout, shares: Vector) -> Vector:

@@ -9,8 +9,9 @@ from solvers.arrays import Mask, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_at, market_demand
+from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
-from solvers.markets.direct import direct_solution, require_auto, unknown_pass_through
+from solvers.markets.direct import direct_solution, require_auto
 from solvers.markets.leaders.coverage import leading_owners, require_costly, require_covered
 from solvers.markets.leaders.equilibrium import LeadersGame, Play
 from solvers.markets.leaders.search import UnfinishedError
@@ -72,7 +73,7 @@ def solve_with_leaders(
         figures=replace(figures, capacity_value=values),
         best_response_gaps=gaps,
         price_error_bounds=np.full(1, np.nan),
-        pass_through=unknown_pass_through(market),
+        pass_through=PassThrough.unknown(market),
     )
 
 

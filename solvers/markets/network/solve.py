@@ -8,8 +8,9 @@ from solvers.certify.feasibility import listed
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_of, shadow_prices
+from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
-from solvers.markets.direct import direct_solution, require_auto, unknown_pass_through
+from solvers.markets.direct import direct_solution, require_auto
 from solvers.markets.nash import Outcome
 from solvers.markets.network.clearing import Clearing
 from solvers.markets.network.settlement import Settlement
@@ -64,7 +65,7 @@ def solve_network(market: Oligopoly, settings: Settings, clock: Clock) -> Outcom
         figures=figures,
         best_response_gaps=gaps,
         price_error_bounds=np.full(market.markets, np.nan),
-        pass_through=unknown_pass_through(market),
+        pass_through=PassThrough.unknown(market),
         lines=settlement.lines(),
     )
 
