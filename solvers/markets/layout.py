@@ -80,7 +80,7 @@ class Layout:
         self.seller: Index = owner[self.plant]
         self.holding = (self.period * self.owners + self.seller) * markets + self.market
 
-    def varied(self, **arrays: Vector) -> Self:
+    def varied(self, **arrays: Vector | tuple[Vector, ...] | Demand) -> Self:
         """Return a copy with some arrays changed, and nothing checked."""
         changed = copy(self)
         for name, member in vars(Layout).items():

@@ -1,6 +1,5 @@
 """What a point of the grid's system means for the posted market: sales, prices and charges."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,24 +67,23 @@ class Settlement:
     def charged_venue(self) -> Oligopoly:
         """Return the owners' market: a pool's charges are in its prices, and others are costs."""
         exchange = self._exchange
-        venue, nodes = copy(exchange.venue), exchange.market.inputs["node"]
+        venue, nodes = exchange.venue, exchange.market.inputs["node"]
         at_plant = self._charge[venue.period, nodes[venue.plant]]
         if exchange.has_arbitrage:
-            venue.demand = replace(venue.demand, level=venue.demand.level + at_plant)
             charge = -venue.retained * at_plant
-            vars(venue).pop("has_common_demand", None)
+            venue = venue.varied(demand=replace(venue.demand, level=venue.demand.level + at_plant))
         else:
             charge = self._charge[venue.period, exchange.buyers[venue.market]] - at_plant
-            venue.unit_cost, venue.cost_parts = (
-                venue.unit_cost + charge,
-                (*venue.cost_parts, charge),
+            venue = venue.varied(
+                unit_cost=venue.unit_cost + charge, cost_parts=(*venue.cost_parts, charge)
             )
-        venue.net_cost = venue.net_cost + charge
         # A charge is a difference of prices, and carries their rounding.
         usual = exchange.price_size
         sizes = np.minimum(usual + np.abs(self._charge).max(axis=1), MOST_CANCELLATION * usual)
-        venue.net_cost_terms = venue.net_cost_terms + sizes[venue.period]
-        return venue
+        return venue.varied(
+            net_cost=venue.net_cost + charge,
+            net_cost_terms=venue.net_cost_terms + sizes[venue.period],
+        )
 
     def point(self) -> Point:
         """Return the venue's sales and multipliers. A trader's plants share all its sales alike."""
