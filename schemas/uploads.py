@@ -19,6 +19,9 @@ _Amounts = Annotated[str, Field(max_length=100_000)]
 _Rows = Annotated[str, Field(max_length=100_000, pattern=rf"^{_SPAN}(,{_SPAN})*$")]
 _Renaming = Annotated[str, Field(max_length=1000, pattern=r"^[^=].*=[^=]+$")]
 
+# The options of an upload that are files themselves.
+FURTHER_FILES = ("periods", "markets", "lines")
+
 
 class ReadOptions(Input):
     """Settles what a file leaves in doubt. A refusal names the option that it needs."""

@@ -18,13 +18,12 @@ from app.files.source_map import SourceMap
 from app.files.text import decode
 from app.intake.field_errors import field_errors, shorten
 from app.limits import MIB
-from schemas.uploads import ReadOptions
+from schemas.uploads import FURTHER_FILES, ReadOptions
 
 _Options = TypeVar("_Options", bound=ReadOptions)
 _MULTIPART = "multipart/form-data"
 _MOST_OPTION_BYTES = 32 * MIB
-_FURTHER_FILES = ("periods", "lines", "markets")
-_MOST_FILES = 2 + len(_FURTHER_FILES)
+_MOST_FILES = 2 + len(FURTHER_FILES)
 _HOW_TO_SEND = "With curl: -F file=@firms.csv -F intercept=100 -F slope=1."
 # A file is read whole in any case, and the way through a temporary one costs more than its solve.
 MultiPartParser.spool_max_size = 64 * MIB
@@ -61,7 +60,7 @@ async def _values(form: FormData, model: type[ReadOptions]) -> dict[str, Any]:
         value = part if isinstance(part, str) else await part.read()
         if not value:  # A browser sends the fields that were left empty too.
             continue
-        if isinstance(value, bytes) and name not in _FURTHER_FILES:
+        if isinstance(value, bytes) and name not in FURTHER_FILES:
             value = decode(value, "utf-8", [])
         known = model.model_fields.get(name)
         if known and get_origin(known.annotation) is list:

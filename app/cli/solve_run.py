@@ -36,10 +36,9 @@ from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
-from schemas.uploads import FileProblem, UploadOptions
+from schemas.uploads import FURTHER_FILES, FileProblem, UploadOptions
 
 _WIDEST_FLAG = 50
-_FURTHER_FILES = ("periods", "markets", "lines")
 _OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")
 _DEMAND_FLAGS = (
     ("--intercept A --slope B", "price = A - B*output"),
@@ -78,7 +77,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     try:
         options = _options(given)
         data = _read(command.file)
-        _check_report(command.report, [command.file, *(given[name] for name in _FURTHER_FILES)])
+        _check_report(command.report, [command.file, *(given[name] for name in FURTHER_FILES)])
         read = partial(_make_request, data, options, command.max_unpacked_bytes)
         report, body = in_background(read, "Reading the file", messages)
         source_map = report.source_map
@@ -191,7 +190,7 @@ def _read(path: Path) -> bytes:
 
 def _options(given: dict[str, Any]) -> UploadOptions:
     values = {name: given[name] for name in UploadOptions.model_fields}
-    values |= {name: _read(Path(given[name])) for name in _FURTHER_FILES if given[name]}
+    values |= {name: _read(Path(given[name])) for name in FURTHER_FILES if given[name]}
     values["arbitrage"] = values["arbitrage"] or None
     if values["request"] and not values["request"].lstrip().startswith("{"):
         values["request"] = decode(_read(Path(values["request"])), "utf-8", [])
