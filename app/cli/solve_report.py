@@ -9,6 +9,7 @@ from app.cli.solve_tables import MOST_ROWS, figure, fixed, heading, labelled, pr
 from app.cli.solve_what_ifs import MARKET_FIGURES, TOTALS, print_scenario, print_sweep
 from app.reports.claims import claims, remarks, verdict
 from app.reports.names import label
+from app.reports.tables import redundant_market_figures
 from schemas.economics import Economics, FirmFigures, OwnerFigures
 from schemas.result import Result
 from schemas.table import records
@@ -74,11 +75,8 @@ def _print_economics(console: Console, economics: Economics) -> None:
 
 
 def _print_markets(console: Console, economics: Economics) -> None:
-    columns, markets = [*MARKET_FIGURES, "consumer_surplus"], economics.markets
-    if not economics.periods:
-        columns.remove("time_weighted_price")
-    if all(market.modified_hhi in (None, market.hhi) for market in markets):
-        columns.remove("modified_hhi")
+    redundant, markets = redundant_market_figures(economics), economics.markets
+    columns = [field for field in (*MARKET_FIGURES, "consumer_surplus") if field not in redundant]
     rows = [[each.name, *(figure(getattr(each, field)) for field in columns)] for each in markets]
     print_table(console, ["Market", *map(label, columns)], rows)
 

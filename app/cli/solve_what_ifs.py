@@ -3,6 +3,7 @@
 from rich.console import Console
 
 from app.cli.solve_tables import MOST_ROWS, figure, heading, labelled, print_table
+from app.reports.claims import SEVERAL_AFTER_CHANGE, UNPROVED_AFTER_CHANGE
 from app.reports.names import label
 from schemas.economics_what_ifs import Comparison, ScenarioAnswer, Screen, SweepAnswer
 
@@ -56,9 +57,9 @@ def _print_changes(console: Console, scenario: ScenarioAnswer) -> None:
     total = len(rows) + 2 * (len(scenario.owners) - len(owners)) + len(scenario.lines[MOST_ROWS:])
     print_table(console, ["", "Before", "After", "Change", "%"], rows, total=total, gap=False)
     if scenario.unique is False:
-        console.print("After the change there are several equilibria: this is one.", style="red")
+        console.print(SEVERAL_AFTER_CHANGE, style="red")
     elif not scenario.unique:
-        console.print("The equilibrium after the change is not proved unique.", style="dim")
+        console.print(UNPROVED_AFTER_CHANGE, style="dim")
 
 
 def _print_screen(console: Console, screen: Screen) -> None:

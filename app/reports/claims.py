@@ -6,6 +6,9 @@ from schemas.economics import Economics
 from schemas.result import Result
 from schemas.table import column
 
+SEVERAL_AFTER_CHANGE = "After the change there are several equilibria: this is one."
+UNPROVED_AFTER_CHANGE = "The equilibrium after the change is not proved unique."
+
 
 def rounded_up(bound: float) -> float:
     """Round a bound to two digits, upward, so that it is still a bound."""

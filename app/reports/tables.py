@@ -90,6 +90,16 @@ def result_rows(result: Result, table: ResultTable) -> Rows | None:
     return _what_ifs(economics) if table == "what-ifs" else _screens(economics)
 
 
+def redundant_market_figures(economics: Economics) -> set[str]:
+    """Name the figures of the markets that only repeat others, and that a reader is spared."""
+    redundant = set()
+    if not economics.periods:
+        redundant.add("time_weighted_price")
+    if all(market.modified_hhi in (None, market.hhi) for market in economics.markets):
+        redundant.add("modified_hhi")
+    return redundant
+
+
 def trace_rows(trace: Trace) -> Rows:
     """Return the trace with its header."""
     entries = zip(trace.iteration, trace.d, trace.seconds, strict=True)

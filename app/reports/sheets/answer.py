@@ -10,7 +10,7 @@ from app.reports.firms import firm_rows
 from app.reports.names import ResultTable, label
 from app.reports.sheets.figures import figure_grid, number_format, with_price_plot
 from app.reports.sheets.parts import AS_TYPED, Block, Grid, Sheet, Shown, Text, titled
-from app.reports.tables import result_rows
+from app.reports.tables import redundant_market_figures, result_rows
 from schemas.economics import Economics
 from schemas.economics_calibration import Calibration
 from schemas.result import Result
@@ -35,11 +35,7 @@ def answer_sheets(result: Result) -> Iterator[Sheet]:
 def market_grid(result: Result, omit: Collection[str] = ()) -> Grid:
     """Give the markets, without the figures that repeat others."""
     assert result.economics is not None
-    omitted = {"consumer_surplus_note", *omit}
-    if not result.economics.periods:
-        omitted.add("time_weighted_price")
-    if all(market.modified_hhi in (None, market.hhi) for market in result.economics.markets):
-        omitted.add("modified_hhi")
+    omitted = {"consumer_surplus_note", *omit, *redundant_market_figures(result.economics)}
     return result_grid(result, "markets", "Market", omitted)
 
 

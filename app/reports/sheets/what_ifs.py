@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from app.reports.claims import verdict
+from app.reports.claims import SEVERAL_AFTER_CHANGE, UNPROVED_AFTER_CHANGE, verdict
 from app.reports.names import label
 from app.reports.sheets.answer import result_grid
 from app.reports.sheets.figures import (
@@ -71,9 +71,9 @@ def _scenario(asked: Scenario, answer: ScenarioAnswer) -> Iterator[Block]:
         yield Text(f"{standing(answer)}. {answer.message}", "alarm")
         return
     if answer.unique is False:
-        yield Text("After the change there are several equilibria: this is one.", "warning")
+        yield Text(SEVERAL_AFTER_CHANGE, "warning")
     elif not answer.unique:
-        yield Text("The equilibrium after the change is not proved unique.", "note")
+        yield Text(UNPROVED_AFTER_CHANGE, "note")
     rows = []
     figures = sorted(comparisons(answer, omit=_DETAILS), key=lambda row: row[2] == "welfare")
     for level, name, figure, before, after, change in figures:
