@@ -119,6 +119,11 @@ def unpack(packed: bytes) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
     return request, matrices
 
 
+def read_stored(stored: bytes, is_packed: bool) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
+    """Read a request in either form that the store holds. JSON keeps its matrices inside it."""
+    return unpack(stored) if is_packed else (validate(SolveRequest, stored), {})
+
+
 def as_json(packed: bytes) -> tuple[None, bytes]:
     """Write a packed request as JSON."""
     request = from_json(packed[: packed.index(b"\n")])

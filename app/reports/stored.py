@@ -7,15 +7,13 @@ from pydantic_core import from_json
 
 from app.errors import ApiError, Kind
 from app.files.grid import DecimalMark
-from app.intake.packing import unpack
-from app.intake.parsing import validate
+from app.intake.packing import read_stored
 from app.reports.names import ResultTable
 from app.reports.tables import as_csv, result_rows
 from schemas.cournot_parts import Firm
 from schemas.economics import FirmFigures, OwnerFigures, PeriodFigures, PeriodLineFigures
 from schemas.economics_what_ifs import PeriodComparison, ProducerComparison
 from schemas.job import Job, JobSummary
-from schemas.request import SolveRequest
 from schemas.result import Result
 from schemas.table import Table
 
@@ -41,8 +39,8 @@ def job_workbook(request: Path, is_packed: bool, job: Path, _: bytes) -> tuple[N
     # Imported here so that only the process that writes a report loads XlsxWriter.
     from app.reports.workbook import as_workbook
 
-    result, stored = _read_result(job.read_bytes()), request.read_bytes()
-    stated, matrices = unpack(stored) if is_packed else (validate(SolveRequest, stored), {})
+    result = _read_result(job.read_bytes())
+    stated, matrices = read_stored(request.read_bytes(), is_packed)
     return None, as_workbook(stated, result, matrices, job.parent)
 
 

@@ -15,8 +15,7 @@ from pydantic_core import to_json
 
 import solvers
 from app.errors import ApiError, Kind, invalid
-from app.intake.packing import holders, unpack
-from app.intake.parsing import validate
+from app.intake.packing import holders, read_stored
 from app.limits import RequestLimits
 from app.runtime.child import Channel, Overrun
 from app.runtime.threads import use_one_thread
@@ -168,7 +167,7 @@ def _limits(text: bytes) -> RequestLimits:
 
 
 def _read(text: bytes, assignment: Assignment) -> SolveRequest:
-    request, matrices = unpack(text) if assignment.is_packed else (validate(SolveRequest, text), {})
+    request, matrices = read_stored(text, assignment.is_packed)
     limits = _limits(assignment.limits)
     limits.check(request)
     limits.fill_defaults(request)
