@@ -1,8 +1,9 @@
 """Runs slow parsing in child processes: it holds the GIL, and would stall every request."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -27,6 +28,19 @@ _READER_MODULES = (
     "app.files.workbook",
     "app.reports.workbook",
 )
+
+
+@asynccontextmanager
+async def take_turn(turns: asyncio.Semaphore, seconds: float, busy: str) -> AsyncIterator[None]:
+    """Hold one of the turns, or raise ApiError with the text `busy` if none comes in time."""
+    try:
+        await asyncio.wait_for(turns.acquire(), seconds)
+    except TimeoutError:
+        raise Kind.BUSY.error(f"{busy} Try again shortly.") from None
+    try:
+        yield
+    finally:
+        turns.release()
 
 
 class _Callers:
@@ -87,17 +101,11 @@ class Offloader:
     async def read(self, work: Work[T], returns: type[T], data: bytes) -> tuple[T, bytes]:
         """Return what `work` makes of an uploaded file, or raise ApiError."""
         seconds = self._config.read_timeout
-        try:
-            await asyncio.wait_for(self._reading.acquire(), seconds)
-        except TimeoutError:
-            raise Kind.BUSY.error("Other files are being read. Try again shortly.") from None
-        try:
+        async with take_turn(self._reading, seconds, "Other files are being read."):
             with refusing_overruns(seconds):
                 return await self._readers.use(
                     partial(Caller.call, work=work, returns=returns, data=data, problem=FileProblem)
                 )
-        finally:
-            self._reading.release()
 
     async def write(self, work: Work[None]) -> bytes:
         """Return the report that `work` writes in a reader's process, or raise ApiError."""

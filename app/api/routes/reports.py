@@ -15,9 +15,9 @@ from fastapi import APIRouter, Depends, Path, Query, Response
 
 from app.api.access import JOB_RESPONSES, LoadedRecord
 from app.api.error_responses import error_responses
+from app.api.offload import take_turn
 from app.api.state import State
 from app.api.streaming import bytes_response
-from app.errors import Kind
 from app.files.grid import DecimalMark
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
 from app.reports.stored import job_table, job_workbook, no_result
@@ -81,14 +81,9 @@ async def download_report(state: State, record: LoadedRecord) -> Response:
     """Download a job as one workbook: a summary, each table, the certificate and the inputs."""
     if record.is_batch or not record.ended:
         raise no_result(record.summary())
-    try:
-        await asyncio.wait_for(_report_turns.acquire(), state.config.read_timeout)
-    except TimeoutError:
-        raise Kind.BUSY.error("Other reports are being written. Try again shortly.") from None
-    try:
+    seconds = state.config.read_timeout
+    async with take_turn(_report_turns, seconds, "Other reports are being written."):
         workbook = await _write_report(state, record)
-    finally:
-        _report_turns.release()
     return await _attachment("report.xlsx", workbook, _XLSX)
 
 
