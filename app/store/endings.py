@@ -89,8 +89,8 @@ class Endings:
         job_id, ended = name.decode(), None
         if job and job_id in self._watchers:
             fields, _, outcome = job.partition(b"\n")
-            flat = json.loads(fields)
-            ended = Record(job_id, dict(zip(flat[::2], flat[1::2], strict=True)), outcome)
+            flat = [each.encode() for each in json.loads(fields)]
+            ended = Record.from_flat(job_id, flat, outcome)
         self._wake(job_id, ended)
 
     def _wake(self, job_id: str, ended: Record | None = None) -> None:

@@ -101,10 +101,8 @@ class TaskStore:
         piece = piece or pieces.read(self._redis, task.job, "request", index)
         offset = index * pieces.PIECE_BYTES
         start, stop = max(0, task.part.start - offset), task.part.stop - offset
-        text, length = (
-            pieces.text_of(task.job, piece)[start:stop],
-            min(stop, pieces.PIECE_BYTES) - start,
-        )
+        text = pieces.text_of(task.job, piece)[start:stop]
+        length = min(stop, pieces.PIECE_BYTES) - start
         # It is short if the job was deleted, as the next report will hear. The child must not wait.
         return text if len(text) == length else memoryview(bytes(length))
 
