@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from app.cli.quick_start import lighten_imports
 from app.cli.serve import serve, worker
 from app.cli.solve import solve
 
@@ -29,15 +28,12 @@ def _show_version(asked: bool) -> None:
 
 @cli.callback()
 def _options(
-    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Solve equilibrium problems with golden ratio algorithms, and prove the answers."""
-    if context.invoked_subcommand == "solve":
-        lighten_imports()
 
 
 def main() -> None:

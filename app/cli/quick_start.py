@@ -1,5 +1,6 @@
 """Spare `goldeq solve` the start-up work that it never needs. Most of its time is imports."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder
@@ -9,6 +10,7 @@ import schemas
 
 # SciPy's import touches every attribute of NumPy, and so would load these.
 _SELDOM_USED = ("numpy.f2py", "numpy.testing")
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 class _LazyFinder:
@@ -25,5 +27,7 @@ class _LazyFinder:
 
 def lighten_imports() -> None:
     """Call this before the schemas and NumPy are imported."""
+    # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     schemas.skips_descriptions = True
     sys.meta_path.insert(0, _LazyFinder())

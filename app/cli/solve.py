@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import typer
 
+from app.cli.quick_start import lighten_imports
 from app.reports.names import ResultTable
 
 _GIB = 2**30
 _Table: TypeAlias = Literal[ResultTable, "trace"]
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def _option(
@@ -149,8 +149,7 @@ def solve(
 
     Exit codes: 0 converged, 1 not converged, 2 bad input, 3 other failure, 130 Ctrl-C.
     """
-    # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    lighten_imports()
     from app.cli.solve_run import Command, run
 
     if json and csv:
