@@ -23,10 +23,10 @@ from app.files.formats import identify
 from app.files.source_map import SourceMap
 from app.files.text import decode
 from app.intake.field_errors import field_errors
+from app.reports.names import ResultTable
 from app.reports.tables import (
     NOT_IN_A_SUMMARY,
     OF_A_CALIBRATION,
-    ResultTable,
     as_csv,
     result_rows,
     trace_rows,

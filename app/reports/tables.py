@@ -13,7 +13,7 @@ from app.errors import Kind
 from app.files.grid import DecimalMark
 from app.reports.calibration import calibration_rows
 from app.reports.firms import firm_rows
-from app.reports.names import ResultTable as ResultTable
+from app.reports.names import ResultTable
 from schemas.economics import (
     Economics,
     FirmFigures,

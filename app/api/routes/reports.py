@@ -20,8 +20,9 @@ from app.api.state import State
 from app.api.streaming import bytes_response
 from app.files.grid import DecimalMark
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
+from app.reports.names import ResultTable
 from app.reports.stored import job_table, job_workbook, no_result
-from app.reports.tables import ResultTable, as_csv, trace_rows
+from app.reports.tables import as_csv, trace_rows
 from app.store.answers import Text
 from schemas.result import Trace
 
