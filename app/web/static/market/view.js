@@ -24,7 +24,8 @@ const whatIfs = new WhatIfs({ onadd: () => solve({ stay: true }), isBusy: () => 
 const form = new MarketForm((outline) => (whatIfs.market = outline));
 const upload = new Upload(takeTable);
 const furtherFiles = ["market", "period", "line"].map(
-  (noun) => new FurtherFile(noun, () => ({ ...form.draft, source: upload.source }), takeFurther),
+  (noun) =>
+    new FurtherFile(noun, () => ({ problem: form.draft, source: upload.source }), takeFurther),
 );
 let editedSinceSolve = false;
 
@@ -67,19 +68,19 @@ function load({ problem: { scenarios, sweep, ...problem }, ...beside }) {
 
 /** Put a file's table in the form. `previous` is what an earlier reading of that file gave. */
 function takeTable(table, previous) {
-  const present = { ...form.draft.problem, ...whatIfs.read() };
+  const present = { ...form.draft, ...whatIfs.read() };
   const { scenarios, sweep, ...parts } = partsOf(table, previous, exampleHeld() ? null : present);
   remember("#market");
   nameExample("");
   begin({ scenarios, sweep });
-  const kept = form.draft.warnings.filter(isOfFurtherFile);
+  const kept = form.warnings.filter(isOfFurtherFile);
   return form.update(parts, [...(table.warnings ?? []), ...kept]);
 }
 
 const isOfFurtherFile = (warning) => furtherFiles.some((file) => file.warnings.includes(warning));
 
 function takeFurther(parts, outdated) {
-  const kept = form.draft.warnings.filter((warning) => !outdated.includes(warning));
+  const kept = form.warnings.filter((warning) => !outdated.includes(warning));
   form.update(parts, [...new Set([...kept, ...furtherFiles.flatMap((file) => file.warnings)])]);
   edited();
 }

@@ -113,9 +113,13 @@ export class MarketForm {
     return lost.length ? [`These columns of the periods no longer apply: ${listed(lost)}.`] : [];
   }
 
-  /** The request as far as it can be read, with no regard to its faults. */
+  /** The problem as far as it can be read, with no regard to its faults. */
   get draft() {
-    return { problem: this.#readProblem(new Reading()), warnings: this.#extras.warnings };
+    return this.#readProblem(new Reading());
+  }
+
+  get warnings() {
+    return this.#extras.warnings;
   }
 
   /** The request. Throws a Refusal if a field cannot be read. */
