@@ -6,6 +6,7 @@
 
 import { capitalised } from "../../shared/format.js";
 import { fromPercent, parseFraction, parseInteger, parseNumber, tidy } from "../../shared/parse.js";
+import { DEMAND_FIELDS } from "../form/demand.js";
 import { OF_OWNERS, PARAMETERS } from "./words.js";
 
 const MOST_OPTIONS = 2000;
@@ -52,13 +53,12 @@ function selection(values = [""]) {
   return { [pairs[0][0]]: pairs.map(([, name]) => name) };
 }
 
-const DEMAND_PARAMETERS = { linear: ["intercept", "slope"], isoelastic: ["scale", "elasticity"] };
-const isOfDemand = (parameter) => Object.values(DEMAND_PARAMETERS).flat().includes(parameter);
+const isOfDemand = (parameter) => Object.values(DEMAND_FIELDS).flat().includes(parameter);
 
 function applies(parameter, { markets, limits, lines, demandKind }) {
   if (parameter === "max") return limits.length + lines.length > 0;
   if (parameter === "transport_cost") return markets.length > 0;
-  const ofCurve = DEMAND_PARAMETERS[demandKind.replace("observed-", "")];
+  const ofCurve = DEMAND_FIELDS[demandKind.replace("observed-", "")];
   return !isOfDemand(parameter) || !ofCurve || ofCurve.includes(parameter);
 }
 

@@ -1,6 +1,6 @@
 // The market's scenarios and sweep, each with its answer.
 
-import { button, byId, el, fill, hint } from "../../shared/dom.js";
+import { button, byId, el, fill, heading, hint } from "../../shared/dom.js";
 import { shortened } from "../../shared/format.js";
 import { Builder } from "./builder.js";
 import { unused } from "./kinds.js";
@@ -105,7 +105,7 @@ export class WhatIfs {
     return el(
       "section",
       { className: answer ? "what-if answered" : "what-if", ariaLabel: title },
-      el("div", { className: "what-if-title" }, el("h3", {}, title), remove),
+      el("div", { className: "what-if-title" }, heading(title), remove),
       meaning !== title && el("p", { className: "hint meaning" }, `${meaning}.`),
       answer
         ? (isSweep ? sweepAnswer : scenarioAnswer)(answer, this.#base)
