@@ -6,8 +6,7 @@ import pytest
 
 from tests.markets.requests import linear, market
 from tests.reports.reading import Report, each
-from tests.service.stored_jobs import MARKET
-from tests.service.test_stored_jobs import restore
+from tests.service.stored_jobs import MARKET, restore
 from tests.support.requests import lasting, small, triangular
 
 WARNINGS = ['No column gives "costs".', "Müller and 東京\r\nare two owners.\x7f"]

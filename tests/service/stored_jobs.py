@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 
 from app.store.layout import FORMAT
-from tests.support.requests import diagonal, lasting, small, triangular
+from tests.support.requests import diagonal, indefinite, lasting, small, triangular
 from tests.support.service import Service
 
 FOLDER = Path(__file__).parent / "released"
@@ -68,6 +68,17 @@ def dump(redis):
     return commands
 
 
+def restore(service, stored_format):
+    copy = json.loads((FOLDER / f"jobs-format-{stored_format}.json").read_text())
+    with service.redis() as redis, redis.pipeline() as pipeline:
+        for command in copy["redis"]:
+            # A lease's time would mean nothing on another day's clock.
+            if command[1] != "goldeq:leases":
+                pipeline.execute_command(*map(from_word, command))
+        pipeline.execute()
+    return copy
+
+
 def record(service):
     """Store jobs of every kind and state, and note how the API answers for the ended ones."""
     ended = {
@@ -75,7 +86,7 @@ def record(service):
         "packed": service.client.post("/v1/jobs?wait=60", **PACKED).json(),
         "cournot": service.solve(MARKET),
         "batch": service.solve({"requests": [small(), {}]}, "/v1/batches"),
-        "failed": service.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}}),
+        "failed": service.solve(indefinite()),
     }
     trace = service.client.get(f"/v1/jobs/{ended['affine']['id']}/trace").json()
     service.members("spare")[0].suspend()

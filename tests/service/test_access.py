@@ -4,7 +4,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.requests import small
+from tests.support.requests import indefinite, small
 from tests.support.service import Service
 from tests.support.waiting import eventually
 
@@ -96,7 +96,7 @@ def test_metrics_count_outcomes_and_latency(keyed):
 
     before = read()
     keyed.solve(small())
-    keyed.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}})
+    keyed.solve(indefinite())
     after = read()
     grown = {name: value - before.get(name, 0) for name, value in after.items()}
     assert grown["goldeq_jobs_total", "finished"] == grown["goldeq_jobs_total", "failed"] == 1

@@ -3,7 +3,7 @@
 import pytest
 
 from schemas.job import Job
-from tests.support.requests import lasting, small, small_answer
+from tests.support.requests import indefinite, lasting, small, small_answer
 
 BATCHES = "/v1/batches"
 
@@ -25,7 +25,7 @@ def test_a_bad_item_gets_its_own_error(service):
         {"problem": {"kind": "random", "sise": 3}},
         "a,\nb",
         {"problem": {"kind": "random", "size": 10**6}},
-        {"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}},
+        indefinite(),
         small(),
     ]
     job = Job.model_validate(service.solve({"requests": requests}, BATCHES))

@@ -13,7 +13,7 @@ from app.files.faults import fault, refusal
 from app.runtime.call import Caller, call_in_child
 from app.runtime.child import Child, ChildError, ChildLimits
 from schemas.errors import FieldError
-from tests.support.requests import lasting, long_answer, small, small_answer
+from tests.support.requests import indefinite, lasting, long_answer, small, small_answer
 from tests.support.service import idle_fork, is_alive, spawned_children
 from tests.support.waiting import eventually
 
@@ -147,8 +147,7 @@ def test_a_solver_process_is_kept_until_a_fault_a_cancel_or_a_large_job(start_se
         return service.solvers()[0].pid
 
     first = solver_after()
-    indefinite = {"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}}
-    assert solver_after(small(2), indefinite, long_answer(2)) == first
+    assert solver_after(small(2), indefinite(), long_answer(2)) == first
 
     overrun = {"problem": {"kind": "random", "size": 4000}, "solver": {"time_limit": 0.01}}
     seen = [first, solver_after(overrun), solver_after(long_answer(20_000))]

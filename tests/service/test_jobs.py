@@ -9,7 +9,7 @@ import pytest
 
 from schemas.job import Job
 from tests.support.redis_server import job_reads
-from tests.support.requests import lasting, small, small_answer
+from tests.support.requests import indefinite, lasting, small, small_answer
 from tests.support.waiting import eventually
 
 
@@ -64,7 +64,7 @@ def test_json_is_read_whatever_it_is_labelled(service, content_type, encoding):
 
 
 def test_a_fault_that_only_a_worker_can_find_fails_the_job(service):
-    job = service.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}})
+    job = service.solve(indefinite())
     assert (job["state"], job["result"], job["error"]["status"]) == ("failed", None, 422)
     assert job["error"]["errors"][0]["field"] == "problem.Q"
     assert service.client.get(f"/v1/jobs/{job['id']}/trace").status_code == 409

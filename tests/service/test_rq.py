@@ -9,7 +9,7 @@ from redis import Redis
 from rq.serializers import JSONSerializer
 
 from app.worker.worker import Worker
-from tests.support.requests import lasting, small
+from tests.support.requests import indefinite, lasting, small
 from tests.support.waiting import eventually
 
 
@@ -26,7 +26,7 @@ def test_rq_info_shows_the_workers_and_their_tasks(start_service, redis_server):
     eventually(lambda: len(rq_info(redis_server.url)[1]) == 2)
     spare.suspend()
     service.solve(small())
-    service.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}})
+    service.solve(indefinite())
     running = service.running(service.submit(lasting()))["id"]
     spare.resume()
     deferred = service.submit(lasting())

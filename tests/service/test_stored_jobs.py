@@ -9,7 +9,7 @@ from app.store.layout import FORMAT
 from schemas.job import Job
 from schemas.result import Trace
 from tests.files.samples import npz
-from tests.service.stored_jobs import FOLDER, MARKET, PACKED, REPEATED, SPARSE, from_word
+from tests.service.stored_jobs import FOLDER, MARKET, PACKED, REPEATED, SPARSE, restore
 from tests.support.requests import small, small_answer, triangular
 
 
@@ -23,17 +23,6 @@ def assert_keeps(now, then):
             assert_keeps(*pair)
     else:
         assert now == then
-
-
-def restore(service, stored_format):
-    copy = json.loads((FOLDER / f"jobs-format-{stored_format}.json").read_text())
-    with service.redis() as redis, redis.pipeline() as pipeline:
-        for command in copy["redis"]:
-            # A lease's time would mean nothing on another day's clock.
-            if command[1] != "goldeq:leases":
-                pipeline.execute_command(*map(from_word, command))
-        pipeline.execute()
-    return copy
 
 
 @pytest.mark.parametrize("stored_format", range(1, FORMAT + 1))

@@ -31,6 +31,11 @@ def triangular(size: int = 200) -> dict[str, Any]:
     return {"problem": {"kind": "affine", "P": matrix, "q": q}}
 
 
+def indefinite() -> dict[str, Any]:
+    """Make a problem that is admitted, and fails when a worker finds that its Q is negative."""
+    return {"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}}
+
+
 def long_answer(firms: int) -> dict[str, Any]:
     """Make a market that is quick to solve, and whose result takes about 1 kB a firm."""
     sellers = [{"name": f"{n:0200}", "marginal_cost": 10} for n in range(firms)]

@@ -8,7 +8,7 @@ from typing import get_args
 from playwright.sync_api import expect
 
 from app.reports.names import ResultTable
-from tests.service.test_stored_jobs import restore
+from tests.service.stored_jobs import restore
 from tests.support.requests import lasting, small
 from tests.web.markets import CALIBRATED, PERIODS
 from tests.web.page import duopoly, example

@@ -97,9 +97,9 @@ def test_a_reopened_job_loses_no_field(open_tab, service, size):
     assert tab.submit("Compare") == request
 
 
-def test_a_reopened_summary_stays_one_and_shows_no_x(open_tab, service):
+def test_a_reopened_summary_stays_one_and_shows_no_x(reopen):
     request = {"problem": {"kind": "random", "size": 3, "seed": 1}, "detail": "summary"}
-    tab = open_tab(f"{service.url}/#job={service.solve(request)['id']}")
+    tab = reopen(request)
     expect(tab.card("The answer")).to_contain_text("leaves x out")
     expect(tab.button("x (CSV)")).to_have_count(0)
     assert tab.submit("Compare")["detail"] == "summary"

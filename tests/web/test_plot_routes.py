@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from matplotlib.image import imread
 
-from tests.support.requests import small
+from tests.support.requests import indefinite, small
 
 GRA = {"problem": {"kind": "random", "size": 10, "seed": 1}, "solver": {"method": "gra"}}
 
@@ -49,7 +49,7 @@ def test_runs_without_a_rate_are_drawn_without_a_slope(service, solver):
 
 
 def test_refusals_are_problem_details(service):
-    failed = service.solve({"problem": {"kind": "affine", "P": [[1]], "Q": [[-1]], "q": [0]}})
+    failed = service.solve(indefinite())
     solved = service.solve(small())
     paths = {
         f"{failed['id']}/trace.png": 409,
