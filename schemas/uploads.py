@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from .base import Input, Output
-from .cournot_parts import Firm
+from .cournot.parts import Firm
 from .errors import FieldError, ProblemDetails
 from .job import Job
 

@@ -2,9 +2,9 @@
 
 from app.files.columns.headings import OWN, Match, count_renamed, find_header, known_fields
 from app.files.columns.vocabulary import FIRMS, Vocabulary
+from app.files.demand import DEMAND_FIELDS
 from app.files.faults import choice, fault, listed, reject, shown
 from app.files.grid import Grid
-from app.files.market.demand import DEMAND_FIELDS
 from app.files.market.further_tables import VOCABULARIES
 from app.files.reading import Reading
 from schemas.spelling import fold

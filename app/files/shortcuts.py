@@ -3,10 +3,10 @@
 from typing import Any
 
 from app.files.amounts import amount_for, names_in
+from app.files.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.faults import reject, shown
 from app.files.grid import as_text
 from app.files.market.conduct import OWNER_FIELDS, owners_in_options
-from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.market.entries import Spellings
 from app.files.request_builder import list_in, market, section
 from app.files.tables import named

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from app.files.demand import DEMAND_FIELDS
 from app.files.faults import fault
 from app.files.grid import Column
-from app.files.market.demand import DEMAND_FIELDS
 from schemas.errors import FieldError
 from schemas.uploads import FileFault
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 from app.files.columns.units import PERCENT, has_other_unit, is_unit, spelled, split_cell
 from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
+from app.files.demand import DEMAND_FIELDS
 from app.files.faults import choice, column_label, row_list, shown
 from app.files.grid import Cell, Column, DecimalMark, Percent, Unusable, as_text, column_letter
 from app.files.layout import Layout
-from app.files.market.demand import DEMAND_FIELDS
 from app.files.numbers import WrittenNumber, parse_number
 from app.files.reading import SKIP, Reading
 from schemas.spelling import tidy

@@ -5,13 +5,13 @@ from typing import Any
 
 from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import FIRMS
+from app.files.demand import ONE_KIND, demand_from
 from app.files.faults import choice, column_label, row_list, skipping
 from app.files.grid import Grid
 from app.files.layout import Layout, find_layout, require_header, settle_cells
 from app.files.market.blank_owners import fill_blank_owners
 from app.files.market.conduct import owners_in_table
 from app.files.market.costs import categories_of, drop_needless_parts, settle_costs
-from app.files.market.demand import ONE_KIND, demand_from
 from app.files.market.dropped_columns import warn_of_dropped_columns
 from app.files.market.entries import Parts, Spellings
 from app.files.market.merger import clear_unchanged_owners, merger_scenario
@@ -21,8 +21,8 @@ from app.files.market.similar_owners import settle_spellings
 from app.files.reading import Reading
 from app.files.suspect_rows import drop_suspect_rows
 from app.files.values import REFUSED, Record, read_values
-from schemas.cournot_parts import Firm, Owner
-from schemas.cournot_what_ifs import DEMAND_KINDS
+from schemas.cournot.parts import Firm, Owner
+from schemas.cournot.what_ifs import DEMAND_KINDS
 
 _FIRM_FIELDS = frozenset(Firm.model_fields)
 

@@ -5,15 +5,15 @@ from typing import Any
 
 from app.files.columns.unknown import renaming
 from app.files.columns.vocabulary import LINES, MARKETS, PERIODS, Vocabulary
+from app.files.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.faults import listed, shown
 from app.files.grid import Grid
 from app.files.layout import Layout, find_layout, require_header, settle_cells
-from app.files.market.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.market.dropped_columns import warn_of_closed
 from app.files.market.entries import Parts, Spellings
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record, read_values
-from schemas.cournot_parts import Line, Market, Period
+from schemas.cournot.parts import Line, Market, Period
 from schemas.spelling import fold
 
 VOCABULARIES = {"markets": MARKETS, "lines": LINES, "periods": PERIODS}

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from app.files.columns.unknown import handle, ignoring
+from app.files.demand import demand_from
 from app.files.faults import choice
 from app.files.grid import as_text
 from app.files.layout import Layout
-from app.files.market.demand import demand_from
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record
 

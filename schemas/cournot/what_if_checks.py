@@ -5,10 +5,10 @@ This runs before the size limits, so no check of one change may scan all the fir
 
 from collections.abc import Iterator
 
-from .base import refuse
-from .cournot_names import Index, Owners, by_name, known
-from .cournot_parts import Demand, shape_of
-from .cournot_what_ifs import (
+from ..base import refuse
+from .names import Index, Owners, by_name, known
+from .parts import Demand, shape_of
+from .what_ifs import (
     DEMAND_KINDS,
     Cap,
     Merger,

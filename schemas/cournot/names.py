@@ -5,14 +5,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import cache, cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .base import Input, refuse
-from .cournot_parts import Limit
-from .table import column
-
-if TYPE_CHECKING:
-    from .cournot import CournotProblem
+from ..base import Input, refuse
+from ..table import column
+from .parts import Limit
+from .statement import Statement
 
 _MOST_NAMES_TO_COMPARE = 2_000
 
@@ -20,7 +18,7 @@ _MOST_NAMES_TO_COMPARE = 2_000
 class Index:
     """The position of each named part of a problem, and its firms' fields by column."""
 
-    def __init__(self, problem: "CournotProblem") -> None:
+    def __init__(self, problem: Statement) -> None:
         self.problem = problem
         self.column = cache(problem.column)
         self.firms = by_name(problem.firms, "firms")

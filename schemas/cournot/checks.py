@@ -1,23 +1,16 @@
 """Check that the parts of a market request go together."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypeAlias
-
-from .base import refuse
-from .cournot_names import Index, Owners, by_name, known
-from .cournot_parts import Demand, shape_of
-from .cournot_what_if_checks import check_what_ifs
-
-if TYPE_CHECKING:
-    from .cournot import CournotProblem
-
-Path: TypeAlias = tuple[str | int, ...]
+from ..base import refuse
+from .names import Index, Owners, by_name, known
+from .parts import shape_of
+from .statement import Statement, demands_of
+from .what_if_checks import check_what_ifs
 
 _MOST_PERIOD_SALES = 2_000_000
 _MOST_PERIOD_ROWS = 1_000_000
 
 
-def check_problem(problem: "CournotProblem") -> None:
+def check_problem(problem: Statement) -> None:
     """Refuse the first fault, at its field."""
     if problem.demand is not None and problem.markets is not None:
         refuse("Give demand for one market or markets for several, not both.", "markets")
@@ -34,20 +27,6 @@ def check_problem(problem: "CournotProblem") -> None:
     for number, limit in enumerate(problem.limits):
         index.check_limit(limit, "limits", number)
     check_what_ifs(index)
-
-
-def demands_of(problem: "CournotProblem") -> Iterator[tuple[Demand, Path]]:
-    """List every demand that is given, with its path."""
-    if problem.demand:
-        yield problem.demand, ("demand",)
-    holders = ("markets", [each.demand for each in problem.markets or ()])
-    for field, demands in (holders, ("firms", problem.column("demand"))):
-        yield from ((each, (field, at, "demand")) for at, each in enumerate(demands) if each)
-    for number, period in enumerate(problem.periods or ()):
-        if period.demand:
-            yield period.demand, ("periods", number, "demand")
-        for market, demand in (period.demands or {}).items():
-            yield demand, ("periods", number, "demands", market)
 
 
 def _check_firms(index: Index) -> None:
@@ -136,7 +115,7 @@ def _check_periods(index: Index) -> None:
                 refuse(message, *path, "availability", name)
 
 
-def _check_period_sizes(problem: "CournotProblem", periods: int) -> None:
+def _check_period_sizes(problem: Statement, periods: int) -> None:
     places = len(problem.markets or [None]) + len(problem.network.lines if problem.network else [])
     sales, rows = periods * problem.size, periods * places * (1 + problem.what_ifs)
     for amount, most, unit in (
@@ -148,7 +127,7 @@ def _check_period_sizes(problem: "CournotProblem", periods: int) -> None:
             refuse(f"{message} Join like periods into one with more hours.", "periods")
 
 
-def _check_markets(problem: "CournotProblem") -> None:
+def _check_markets(problem: Statement) -> None:
     for number, market in enumerate(problem.markets or ()):
         if market.demand is None:
             given = {market.name in (each.demands or ()) for each in problem.periods or ()}

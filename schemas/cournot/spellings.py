@@ -1,18 +1,16 @@
 """Give each owner one spelling throughout a request, so that a stray space makes no rival."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .base import Input, refuse
-from .cournot_what_ifs import Merger
-from .spelling import are_tidy, tidy
-from .table import set_column
-
-if TYPE_CHECKING:
-    from .cournot import CournotProblem
+from ..base import Input, refuse
+from ..spelling import are_tidy, tidy
+from ..table import set_column
+from .statement import Statement
+from .what_ifs import Merger
 
 
-def unify_owners(problem: "CournotProblem") -> None:
+def unify_owners(problem: Statement) -> None:
     """Respell the owners that differ only in spacing or Unicode form. Others stay as given."""
     of_firms, mentions = problem.firm_owners(), list(_mentions(problem))
     mentioned = [name for part, field in mentions for name in _names(getattr(part, field))]
@@ -28,7 +26,7 @@ def unify_owners(problem: "CournotProblem") -> None:
         setattr(part, field, _respelled(getattr(part, field), spellings))
 
 
-def _mentions(problem: "CournotProblem") -> Iterator[tuple[Input, str]]:
+def _mentions(problem: Statement) -> Iterator[tuple[Input, str]]:
     """List the fields that name owners, other than the firms' own."""
     for owner in problem.owners:
         yield from ((owner, field) for field in ("name", "stakes") if getattr(owner, field))

@@ -1,20 +1,19 @@
-"""A Cournot market, in an economist's terms."""
+"""What a request says of a Cournot market."""
 
+from collections.abc import Iterator
 from itertools import chain
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from .base import Input
-from .cournot_checks import check_problem, demands_of
-from .cournot_parts import Demand, Firm, Limit, Market, Network, Owner, Period
-from .cournot_spellings import unify_owners
-from .cournot_what_ifs import Scenario, Sweep
-from .table import AS_TABLE, column
+from ..base import Input
+from ..table import AS_TABLE, column
+from .parts import Demand, Firm, Limit, Market, Network, Owner, Period
+from .what_ifs import Scenario, Sweep
 
 
-class CournotProblem(Input):
-    """Owners choose their plants' outputs, each taking the others' as given."""
+class Statement(Input):
+    """The fields of a `CournotProblem`, before the check that they go together."""
 
     kind: Literal["cournot"]
     demand: Demand | None = None
@@ -77,8 +76,16 @@ class CournotProblem(Input):
         own = (period and period.demands) or {}
         return [own.get(market.name, market.demand) for market in self.markets]
 
-    @model_validator(mode="after")
-    def _check_parts(self) -> Self:
-        unify_owners(self)
-        check_problem(self)
-        return self
+
+def demands_of(problem: Statement) -> Iterator[tuple[Demand, tuple[str | int, ...]]]:
+    """List every demand that is given, with its path."""
+    if problem.demand:
+        yield problem.demand, ("demand",)
+    holders = ("markets", [each.demand for each in problem.markets or ()])
+    for field, demands in (holders, ("firms", problem.column("demand"))):
+        yield from ((each, (field, at, "demand")) for at, each in enumerate(demands) if each)
+    for number, period in enumerate(problem.periods or ()):
+        if period.demand:
+            yield period.demand, ("periods", number, "demand")
+        for market, demand in (period.demands or {}).items():
+            yield demand, ("periods", number, "demands", market)
