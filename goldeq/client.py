@@ -3,23 +3,24 @@
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import closing
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import anyio
 import httpx
 
+from goldeq.connections import AsyncConnections, Call, Connections
 from goldeq.errors import GoldeqError
 from goldeq.exchange import Plan, Step
 from goldeq.operations import Operations, header_value
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
-_Http = TypeVar("_Http", httpx.Client, httpx.AsyncClient)
+_Connections = TypeVar("_Connections", Connections, AsyncConnections)
 
 
-class _BaseClient(Generic[_Http]):
-    _http_type: type[_Http]
+class _BaseClient(Generic[_Connections]):
+    _connections_type: type[_Connections]
 
     def __init__(
         self,
@@ -42,8 +43,18 @@ class _BaseClient(Generic[_Http]):
         headers = httpx.Headers(httpx_options.pop("headers", None))
         if api_key:
             headers.update({b"Authorization": b"Bearer " + header_value(api_key, "API key")})
-        self._http: _Http = self._http_type(base_url=_base(url), headers=headers, **httpx_options)
-        self._operations = Operations(self._http, network_timeout, retry_for, on_retry)
+        options = httpx_options | {"headers": headers}
+        self._connections: _Connections = self._connections_type(
+            network_timeout, options | {"base_url": _base(url)}
+        )
+        self._operations = Operations(retry_for, on_retry)
+        options |= {"retry_for": retry_for, "on_retry": on_retry}
+        self._copy: Callable[[], Any] = partial(
+            type(self), url, network_timeout=network_timeout, **options
+        )
+
+    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
+        return self._copy, ()
 
 
 def _base(url: str) -> httpx.URL:
@@ -104,10 +115,10 @@ def _advance(plan: Plan[Any], outcome: Any) -> Step | StopIteration:
         return end
 
 
-class Client(_BaseClient[httpx.Client]):
-    """Calls a goldeq service. Threads may share one."""
+class Client(_BaseClient[Connections]):
+    """Calls a goldeq service. Threads and processes may share one."""
 
-    _http_type = httpx.Client
+    _connections_type = Connections
 
     solve = _blocking(Operations.solve)
     solve_batch = _blocking(Operations.solve_batch)
@@ -123,7 +134,7 @@ class Client(_BaseClient[httpx.Client]):
 
     def close(self) -> None:
         """Close the connections. Jobs go on."""
-        self._http.close()
+        self._connections.close()
 
     def __enter__(self) -> Self:
         return self
@@ -132,15 +143,17 @@ class Client(_BaseClient[httpx.Client]):
         self.close()
 
     def _take(self, step: Step) -> Any:
-        if isinstance(step, httpx.Request):
-            return self._http.send(step)
+        if isinstance(step, Call):
+            with self._connections.open(step) as response:
+                response.read()
+                return response
         return step() if callable(step) else time.sleep(step)
 
 
-class AsyncClient(_BaseClient[httpx.AsyncClient]):
+class AsyncClient(_BaseClient[AsyncConnections]):
     """`Client` with methods to await. It encodes problems and reads large answers in a thread."""
 
-    _http_type = httpx.AsyncClient
+    _connections_type = AsyncConnections
 
     solve = _awaitable(Operations.solve)
     solve_batch = _awaitable(Operations.solve_batch)
@@ -156,7 +169,7 @@ class AsyncClient(_BaseClient[httpx.AsyncClient]):
 
     async def aclose(self) -> None:
         """Close the connections. Jobs go on."""
-        await self._http.aclose()
+        await self._connections.aclose()
 
     async def __aenter__(self) -> Self:
         return self
@@ -165,6 +178,6 @@ class AsyncClient(_BaseClient[httpx.AsyncClient]):
         await self.aclose()
 
     async def _take(self, step: Step) -> Any:
-        if isinstance(step, httpx.Request):
-            return await self._http.send(step)
+        if isinstance(step, Call):
+            return await self._connections.send(step)
         return await (anyio.to_thread.run_sync(step) if callable(step) else anyio.sleep(step))

@@ -28,6 +28,10 @@ class UnreachableError(GoldeqError):
     """No answer came, or none that a goldeq service would give."""
 
 
+class NoAnswerInTimeError(UnreachableError, TimeoutError):
+    """`timeout` passed before the service answered."""
+
+
 class _AboutJobError(GoldeqError):
     def __init__(self, job: Job) -> None:
         super().__init__(job)

@@ -4,10 +4,8 @@ A plan is a generator. It yields the steps that it wants taken, and is sent what
 the blocking client and the asynchronous one share all their logic.
 """
 
-import math
 import random
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
 from functools import partial
 from time import monotonic
 from typing import Any, TypeAlias, TypeVar
@@ -15,47 +13,27 @@ from typing import Any, TypeAlias, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from goldeq.errors import GoldeqError, ServiceError, UnreachableError
+from goldeq.connections import Call
+from goldeq.errors import GoldeqError, NoAnswerInTimeError, ServiceError, UnreachableError
 from goldeq.schemas.errors import ProblemDetails
 
 _T = TypeVar("_T")
 _Model = TypeVar("_Model", bound=BaseModel)
 
-# A request to send, seconds to sleep, or work that is too slow for an event loop.
-Step: TypeAlias = httpx.Request | float | Callable[[], Any]
+# A call to send, seconds to sleep, or work that is too slow for an event loop.
+Step: TypeAlias = Call | float | Callable[[], Any]
 Plan: TypeAlias = Generator[Step, Any, _T]
 
 # Busy, or a proxy's and the service's own ways to say that it is down.
 _TEMPORARY = {429, 502, 503, 504}
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
-_CONNECT_SECONDS = 10
 _PARSED_IN_PLACE_BYTES = 2**16
-
-
-@dataclass
-class Call:
-    """A request that is safe to send more than once."""
-
-    method: str
-    path: str
-    wait: float | None = None
-    """Seconds for which the service may hold the answer back."""
-    deadline: float = math.inf
-    """The monotonic time after which no retry starts."""
-    body: dict[str, Any] | None = None
 
 
 class Exchange:
     """Sends calls, and tries them again while the failure may pass."""
 
-    def __init__(
-        self,
-        http: httpx.Client | httpx.AsyncClient,
-        network_timeout: float,
-        retry_for: float,
-        on_retry: Callable[[GoldeqError], object] | None,
-    ) -> None:
-        self._http, self._network_timeout = http, network_timeout
+    def __init__(self, retry_for: float, on_retry: Callable[[GoldeqError], object] | None) -> None:
         self.retry_for, self.on_retry = retry_for, on_retry
 
     def _fetch(self, model: type[_Model], call: Call) -> Plan[_Model]:
@@ -73,16 +51,13 @@ class Exchange:
 
     def _send(self, call: Call) -> Plan[httpx.Response]:
         """Return a successful answer, or raise the last failure."""
-        request, pause, deadline = self._build(call), _FIRST_PAUSE, call.deadline
-        is_retry = False
+        pause, deadline, is_retry = _FIRST_PAUSE, call.deadline, False
         while True:
             error: GoldeqError
             try:
-                response: httpx.Response = yield request
+                response: httpx.Response = yield call
             except httpx.RequestError as cause:
-                reason = str(cause) or type(cause).__name__
-                error, asked = UnreachableError(f"The service does not answer: {reason}"), 0.0
-                error.__cause__ = cause
+                error, asked = _unreachable(call, cause), 0.0
             else:
                 # A deletion whose answer was lost has left nothing to delete.
                 is_gone = is_retry and (call.method, response.status_code) == ("DELETE", 404)
@@ -101,14 +76,12 @@ class Exchange:
             yield min(asked + pause * random.uniform(0.5, 1), left)
             pause, is_retry = min(2 * pause, _LONGEST_PAUSE), True
 
-    def _build(self, call: Call) -> httpx.Request:
-        seconds = self._network_timeout
-        timeout = httpx.Timeout(
-            seconds, connect=min(seconds, _CONNECT_SECONDS), read=seconds + (call.wait or 0)
-        )
-        wait = {"params": {"wait": round(call.wait, 3)}} if call.wait else {}
-        send: dict[str, Any] = wait | (call.body or {})
-        return self._http.build_request(call.method, call.path, timeout=timeout, **send)
+
+def _unreachable(call: Call, cause: httpx.RequestError) -> UnreachableError:
+    kind = NoAnswerInTimeError if monotonic() >= call.deadline else UnreachableError
+    error = kind(f"The service does not answer: {str(cause) or type(cause).__name__}")
+    error.__cause__ = cause
+    return error
 
 
 def _read(model: type[_Model], response: httpx.Response) -> _Model:

@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 from urllib.parse import quote
 from uuid import uuid4
 
+from goldeq.connections import Call
 from goldeq.encoding import Problem, Submission, encode_batch, encode_job
 from goldeq.errors import GoldeqError, JobError, WaitTimeoutError
-from goldeq.exchange import Call, Exchange, Plan
+from goldeq.exchange import Exchange, Plan
 from goldeq.schemas.job import BatchItem, Job, JobPage, JobSummary
 from goldeq.schemas.result import Result, Trace
 
@@ -138,7 +139,7 @@ class Operations(Exchange):
     def jobs(self, *, limit: int = 50, cursor: str | None = None) -> Plan[JobPage]:
         """List the caller's jobs, newest first. A page's `next_cursor` leads to the next."""
         query = {"limit": limit, **({"cursor": cursor} if cursor else {})}
-        return self._fetch(JobPage, Call("GET", "v1/jobs", body={"params": query}))
+        return self._fetch(JobPage, Call("GET", "v1/jobs", query=query))
 
     def _run(
         self,
@@ -166,7 +167,7 @@ class Operations(Exchange):
         path, body = yield encode
         body["headers"] = body.get("headers", {}) | header
         try:
-            return (yield from self._fetch(Job, Call("POST", path, wait, deadline, body)))
+            return (yield from self._fetch(Job, Call("POST", path, wait, deadline, body=body)))
         except GoldeqError as error:
             error.idempotency_key = key
             raise

@@ -1,7 +1,32 @@
+import asyncio
+
 import pytest
 
-from goldeq import Client
+from goldeq import AsyncClient, Client
 from tests.client.proxy import Proxy
+
+
+class Awaited:
+    """An AsyncClient whose calls are each run to their end, so that one test serves both."""
+
+    def __init__(self, runner, client):
+        self.runner, self.client = runner, client
+
+    def __getattr__(self, name):
+        return lambda *args, **kwargs: self.runner.run(getattr(self.client, name)(*args, **kwargs))
+
+
+@pytest.fixture(params=["blocking", "async"])
+def connect(request, stack):
+    def build(url, **options):
+        if request.param == "blocking":
+            return stack.enter_context(Client(url, trust_env=False, **options))
+        runner = stack.enter_context(asyncio.Runner())
+        client = Awaited(runner, AsyncClient(url, trust_env=False, **options))
+        stack.callback(client.aclose)
+        return client
+
+    return build
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Both clients against a live service: jobs, batches, errors and retries."""
 
-import asyncio
 import pickle
 import re
 import socket
@@ -22,29 +21,6 @@ from tests.support.waiting import eventually
 
 KEY = "a-key-of-some-length"
 DOCS = Path(__file__).parents[2] / "docs"
-
-
-class Awaited:
-    """An AsyncClient whose calls are each run to their end, so that one test serves both."""
-
-    def __init__(self, runner, client):
-        self.runner, self.client = runner, client
-
-    def __getattr__(self, name):
-        return lambda *args, **kwargs: self.runner.run(getattr(self.client, name)(*args, **kwargs))
-
-
-@pytest.fixture(params=["blocking", "async"])
-def connect(request, stack):
-    def build(url, **options):
-        if request.param == "blocking":
-            return stack.enter_context(Client(url, trust_env=False, **options))
-        runner = stack.enter_context(asyncio.Runner())
-        client = Awaited(runner, AsyncClient(url, trust_env=False, **options))
-        stack.callback(client.aclose)
-        return client
-
-    return build
 
 
 def test_the_clients_have_the_same_methods():
