@@ -1,33 +1,36 @@
 """What a caller submits."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
 from .affine import AffineProblem, RandomProblem
 from .base import Input, refuse
 from .cournot import CournotProblem
+from .formulas import ModelProblem
 from .solver import SolverOptions
 
+Problem: TypeAlias = AffineProblem | RandomProblem | CournotProblem | ModelProblem
 _Warning = Annotated[str, Field(max_length=2000)]
 
 
 class SolveRequest(Input):
     """One problem, and optionally how to solve it."""
 
-    problem: Annotated[AffineProblem | RandomProblem | CournotProblem, Field(discriminator="kind")]
+    problem: Annotated[Problem, Field(discriminator="kind")]
     """The problem. Its `kind` says which fields it has."""
     solver: SolverOptions = Field(default_factory=SolverOptions)
     """The method, its tolerance and its limits."""
     detail: Literal["full", "summary"] = "full"
-    """`summary` leaves empty the lists that grow with the problem: `x`, `multipliers`, and every
-    `firms` and `owners` of a market's answer. The solve and its certificate are the same."""
+    """`summary` leaves empty the lists that grow with the problem: `x`, `multipliers`, every
+    `firms` and `owners` of a market's answer, and a model's `players` and indexed `values`. The
+    solve and its certificate are the same."""
     warnings: Annotated[list[_Warning], Field(max_length=100)] = Field(default_factory=list)
     """Doubts about the data, such as those from reading a file. The result repeats them."""
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:
-        if isinstance(self.problem, CournotProblem):
+        if not isinstance(self.problem, AffineProblem | RandomProblem):
             return self
         size = len(self.problem.q) if isinstance(self.problem, AffineProblem) else self.problem.size
         if self.solver.start is not None and len(self.solver.start) != size:

@@ -5,7 +5,10 @@ from typing import Literal
 from pydantic import Field
 
 from .base import Output, Status
+from .certificate import Certificate as Certificate
+from .certificate import Rate as Rate
 from .economics import Economics
+from .formulas_answer import ModelAnswer
 
 
 class Phase(Output):
@@ -33,56 +36,8 @@ class Trace(Output):
     """The step at which D is measured."""
     phases: list[Phase]
     """The kinds of step taken, in order."""
-
-
-class Rate(Output):
-    """A proof that ‖x after k steps - x*‖² ≤ max(constant·theta^k, floor²) for k ≤ steps."""
-
-    theta: float
-    """The sharp certified factor by which the squared error falls each step."""
-    constant: float
-    """The envelope's value at step 0."""
-    floor: float
-    """The error below which rounding and the prox's accuracy end the promise."""
-    steps: int
-    """How many fixed steps this run took."""
-    iterations_needed: int
-    """Fixed steps after which constant·theta^k is within the tolerance."""
-    observed: float | None
-    """The factor by which D fell each step, fitted to the later half of the fixed steps."""
-    paper_theta: float | None
-    """The paper's rate, where its assumptions hold. Under `gra` it is for the problem as posted.
-    Under `auto` it is for the problem as restated, with Q moved into P and perhaps rescaled, so it
-    is not the paper's figure for the posted one."""
-    paper_iterations_needed: int | None
-    """What iterations_needed would be at the paper's rate."""
-    step: float
-    """The fixed step λ."""
-    step_fraction: float
-    """p = 2λL/φ, rounded up."""
-    lipschitz: float
-    """L, a proved upper bound on ‖P - Q‖₂."""
-    mu: float
-    """A proved lower bound on λmin(sym(P + Q))."""
-    gamma: float
-    """A proved lower bound on λmin(sym(P) + rho·Q)."""
-    rho: float
-    """The weight on Q in gamma."""
-
-
-class Certificate(Output):
-    """What is proved about the answer. What is not proved is null, and a note says why."""
-
-    unique: bool | None
-    """True when x* is proved to be the only equilibrium, false when there are proved to be several,
-    and null when neither is proved."""
-    error_bound: float | None
-    """A proved upper bound on ‖x - x*‖₂ for some equilibrium x*, rounding included. It shows that
-    one exists, and says nothing of whether there are others."""
-    rate: Rate | None
-    """The certified rate of the fixed steps that this run took."""
-    notes: list[str]
-    """What the certificate means, and why a part of it is missing."""
+    warnings: list[str] = Field(default_factory=list)
+    """Those of the result."""
 
 
 class Result(Output):
@@ -114,6 +69,8 @@ class Result(Output):
     """What is proved about x."""
     economics: Economics | None = None
     """For a Cournot market: prices, outputs, profits and what-ifs."""
+    model: ModelAnswer | None = None
+    """For a model written as formulas: its values by name, its players and its what-ifs."""
     warnings: list[str] = Field(default_factory=list)
     """Why the problem that was solved may not be the one meant: the request's own warnings, and
     owners whose names look alike."""

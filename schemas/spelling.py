@@ -1,8 +1,17 @@
-"""When two names are the same, and when they only look alike."""
+"""How tables spell numbers and headings, and when two names are the same or only look alike."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+DecimalMark: TypeAlias = Literal["point", "comma"]
+# In a table of firms, what a heading has before its key, as in `weight CO2`.
+KEYED_HEADINGS = {
+    "transport_costs": "transport cost",
+    "observed_sales": "observed sales",
+    "weights": "weight",
+}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060\ufeff"))
 # Joins names, so that a million are treated in one call. Neither function below changes it.

@@ -8,13 +8,13 @@ from typing import Annotated
 from fastapi import Depends, Header, Query, Request, Response
 from redis import RedisError
 
+from app.admission import Admit, json_fingerprint
 from app.api.access import Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import Responses
 from app.api.state import ApiState, state_of
 from app.api.streaming import text_response
 from app.errors import Kind, over_limit
-from app.intake.admission import Admit, json_fingerprint
 from app.store.jobs import Terms
 from app.store.layout import Submission
 from schemas.job import Job

@@ -220,7 +220,7 @@ def _solve_there(command: Command, body: bytes, status: Status) -> tuple[Result,
 
 def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
-    from app.solving import solve_request
+    from app.kinds import solve_request
     from solvers import InvalidProblemError, Progress
 
     def monitor(progress: Progress) -> bool:

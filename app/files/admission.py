@@ -3,9 +3,9 @@
 import io
 from dataclasses import dataclass
 
+from app.admission import admit_request
 from app.errors import Kind, limit_text
 from app.files.contents import draft_request
-from app.intake.admission import admit_request
 from app.intake.packing import PACKED_FROM_ENTRIES
 from app.intake.parsing import checked_json
 from app.limits import MIB, RequestLimits

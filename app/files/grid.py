@@ -1,9 +1,9 @@
 """The cells of a sheet, whichever format they came from."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
-DecimalMark: TypeAlias = Literal["point", "comma"]
+from schemas.spelling import DecimalMark as DecimalMark
 
 
 @dataclass(frozen=True)

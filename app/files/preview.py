@@ -3,7 +3,7 @@
 from itertools import islice
 
 from app.files.columns.candidate import Candidate
-from app.files.columns.vocabulary import FIRMS, KEYED_HEADINGS
+from app.files.columns.vocabulary import FIRMS
 from app.files.contents import Report
 from app.files.grid import Column, as_text, column_letter
 from app.files.layout import find_layout
@@ -12,6 +12,7 @@ from app.files.reading import Reading
 from app.files.sheets import has_lines, sheets_of_firms
 from app.files.source_map import SourceMap
 from app.files.tables import for_table, what_is_given
+from schemas.spelling import KEYED_HEADINGS
 from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview, UploadOptions
 
 _ROWS_SHOWN = 8

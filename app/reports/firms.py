@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from app.files.columns.vocabulary import KEYED_HEADINGS
 from schemas.cournot_parts import Firm, Limit
+from schemas.spelling import KEYED_HEADINGS
 from schemas.table import Record, records
 
 _BY_MARKET = "transport_costs", "observed_sales"

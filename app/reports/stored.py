@@ -6,7 +6,6 @@ from pydantic import BaseModel
 from pydantic_core import from_json
 
 from app.errors import ApiError, Kind
-from app.files.grid import DecimalMark
 from app.intake.packing import read_stored
 from app.reports.names import ResultTable
 from app.reports.tables import as_csv, result_rows
@@ -15,6 +14,7 @@ from schemas.economics import FirmFigures, OwnerFigures, PeriodFigures, PeriodLi
 from schemas.economics_what_ifs import PeriodComparison, ProducerComparison
 from schemas.job import Job, JobSummary
 from schemas.result import Result
+from schemas.spelling import DecimalMark
 from schemas.table import Table
 
 _LONG_LISTS: dict[str, type[BaseModel]] = {

@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel
 
 from app.errors import Kind
-from app.files.grid import DecimalMark
 from app.reports.calibration import calibration_rows
 from app.reports.firms import firm_rows
 from app.reports.names import ResultTable
@@ -30,6 +29,7 @@ from schemas.economics_what_ifs import (
     WhatIfAnswer,
 )
 from schemas.result import Result, Trace
+from schemas.spelling import DecimalMark
 from schemas.table import column, records
 
 Rows: TypeAlias = Iterable[Sequence[Any]]

@@ -16,10 +16,10 @@ from pydantic_core import to_json
 import solvers
 from app.errors import ApiError, Kind, invalid
 from app.intake.packing import holders, read_stored
+from app.kinds import NAMES, check_limits, kind_named, solve_request
 from app.limits import RequestLimits
 from app.runtime.child import Channel, Overrun
 from app.runtime.threads import use_one_thread
-from app.solving import solve_request
 from app.store.layout import ITEM_SEPARATOR
 from app.store.tasks import Outcome
 from schemas.errors import FieldError, ProblemDetails
@@ -38,18 +38,6 @@ _QUIET_SECONDS = 0.01
 _REHEARSE_AFTER_SECONDS = 0.002
 # At Python's 700, collections take longer than reading a large market does.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
-_DENSE = {"kind": "affine", "P": [[2, 1], [0, 2]], "q": [-1, 1], "lower": 0}
-_SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
-_REHEARSALS = (
-    {"kind": "random", "size": 5},
-    _DENSE,
-    {"kind": "affine", "P": _SPARSE, "q": [-1, -1], "constraints": {"A": [[1, 1]], "upper": 0.5}},
-    {
-        "kind": "cournot",
-        "demand": {"kind": "linear", "intercept": 10, "slope": 1},
-        "firms": [{"name": "A", "marginal_cost": 1}, {"name": "B", "marginal_cost": 2}],
-    },
-)
 
 
 class Assignment(NamedTuple):
@@ -96,7 +84,9 @@ def serve(channel: Channel) -> None:
     A message from the worker in the middle of one cancels it. The worker then ends this process.
     """
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    channel.when_idle(_REHEARSE_AFTER_SECONDS, lambda: _rehearse(_DENSE))
+    channel.when_idle(
+        _REHEARSE_AFTER_SECONDS, lambda: _rehearse(kind_named("affine").rehearsals[0])
+    )
     while _carry_out(channel):
         pass
 
@@ -127,7 +117,7 @@ def warm_up() -> None:
         import_module(name)
     use_one_thread()
     # Python specialises code that has run a few times. A child would copy pages to do so.
-    for problem in _REHEARSALS * 8:
+    for problem in [each for name in NAMES for each in kind_named(name).rehearsals] * 8:
         _rehearse(problem)
     # A collection in a child would touch, and so copy, every page that holds an object.
     gc.collect()
@@ -169,7 +159,7 @@ def _limits(text: bytes) -> RequestLimits:
 def _read(text: bytes, assignment: Assignment) -> SolveRequest:
     request, matrices = read_stored(text, assignment.is_packed)
     limits = _limits(assignment.limits)
-    limits.check(request)
+    check_limits(request, limits)
     limits.fill_defaults(request)
     for name, matrix in matrices.items():
         setattr(holders(request)[name], name, matrix)  # `to_affine` takes it as it is.
@@ -187,6 +177,6 @@ def _solve(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
     request = _read(text, assignment)
     assert request.solver.time_limit is not None
     tell(Began(request.solver.time_limit))
-    result, trace = solve_request(request, monitor)
+    result, trace = solve_request(request, monitor, _limits(assignment.limits))
     ended = Ended(result.status, b"" if assignment.is_batch else to_json(trace))
     return ended, b'{"result":', to_json(result), b',"error":null}\n'

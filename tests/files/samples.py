@@ -12,7 +12,7 @@ from scipy.io import savemat
 from app.errors import ApiError
 from app.files.contents import make_request, make_table
 from app.files.preview import make_preview
-from app.solving import solve_request
+from app.kinds import solve_request
 from schemas.request import SolveRequest
 from schemas.uploads import UploadOptions
 

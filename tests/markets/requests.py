@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from string import ascii_uppercase
 
-from app.solving import solve_request
+from app.kinds import solve_request
 from schemas.request import SolveRequest
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from app.intake.packing import essence
-from app.solving import solve_request
+from app.kinds import solve_request
 from schemas.request import SolveRequest
 from tests.markets.requests import equilibrium, firm, linear, market, merger, owners, scenario
 

@@ -5,6 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from app.intake.field_errors import field_errors
+from app.kinds import check_limits
 from app.limits import RequestLimits
 from schemas.cournot import CournotProblem
 from schemas.request import SolveRequest
@@ -295,7 +296,7 @@ def test_a_year_of_hours_admits_200_plants_and_the_limit_is_named():
         hours = [{"name": str(hour)} for hour in range(8784)]
         return CournotProblem.model_validate(market(linear(), periods=hours) | {"firms": firms})
 
-    RequestLimits().check(SolveRequest(problem=year(200)))
+    check_limits(SolveRequest(problem=year(200)), RequestLimits())
     with pytest.raises(ValidationError, match=r"2,196,000 sales .* the most is 2,000,000"):
         year(250)
 

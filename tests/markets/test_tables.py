@@ -10,8 +10,8 @@ from pydantic import ValidationError, field_validator
 
 from app.errors import ApiError
 from app.intake.field_errors import field_errors
+from app.kinds import solve_request
 from app.reports.tables import result_rows
-from app.solving import solve_request
 from app.solving.wire import table
 from schemas.base import Input
 from schemas.cournot_parts import Firm

@@ -6,8 +6,8 @@ import json
 import openpyxl
 from python_calamine import CalamineWorkbook
 
+from app.kinds import solve_request
 from app.reports.workbook import as_workbook
-from app.solving import solve_request
 from schemas.request import SolveRequest
 
 

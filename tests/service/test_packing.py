@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from app.admission import admit_job
 from app.errors import ApiError
 from app.files.admission import admit_file
-from app.intake.admission import admit_job
 from app.intake.packing import as_json
+from app.kinds import solve_request
 from app.limits import RequestLimits
 from app.runtime.call import call_here
-from app.solving import solve_request
 from schemas.request import SolveRequest
 from schemas.uploads import UploadOptions
 from tests.files.samples import LIMIT, mat, npz

@@ -5,11 +5,11 @@ import json
 
 import pytest
 
+from app.admission import admit_job
 from app.config import Config
 from app.errors import ApiError
-from app.intake.admission import admit_job
+from app.kinds import check_limits, solve_request
 from app.limits import RequestLimits
-from app.solving import solve_request
 from schemas.request import SolveRequest
 
 IDENTITY = [[1, 0], [0, 1]]
@@ -211,9 +211,9 @@ def test_a_fault_is_found_behind_many_objects(last, field, words):
 def test_periods_count_against_the_variables():
     firms, periods = ([{"name": str(n)} for n in range(count)] for count in (10, 11))
     request = SolveRequest.model_validate(market(firms=firms, periods=periods))
-    RequestLimits(max_variables=110).check(request)
+    check_limits(request, RequestLimits(max_variables=110))
     with pytest.raises(ApiError, match="GOLDEQ_MAX_VARIABLES"):
-        RequestLimits(max_variables=109).check(request)
+        check_limits(request, RequestLimits(max_variables=109))
 
 
 PLANTS = [
@@ -237,7 +237,7 @@ PLANTS = [
     ids=["plain", "what-ifs", "markets", "periods", "calibrated"],
 )
 def test_the_estimate_of_a_result_is_a_little_above_its_size(fields):
-    """A field added to a market's answer fails this, until app/limits.py allows for it."""
+    """A field added to a market's answer fails this, until its sizes.py allows for it."""
     request = market(**{"firms": PLANTS} | fields)
     size = len(solve_request(admitted(request))[0].model_dump_json())
     assert admitted(request, max_result_bytes=int(1.6 * size))

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from app.admission import admit_batch, admit_job
 from app.api.access import JOB_RESPONSES, LoadedRecord, Owner
 from app.api.error_responses import error_responses
 from app.api.openapi import BATCH_BODY, SOLVE_BODY, STORED_REQUEST
 from app.api.state import State
 from app.api.streaming import JSON, bytes_response, text_response
 from app.api.submission import Submit, Wait, submit_responses
-from app.intake.admission import admit_batch, admit_job
 from app.intake.packing import as_json
 from schemas.job import Job, JobPage
 from schemas.result import Trace

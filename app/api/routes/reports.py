@@ -18,13 +18,13 @@ from app.api.error_responses import error_responses
 from app.api.offload import take_turn
 from app.api.state import State
 from app.api.streaming import bytes_response
-from app.files.grid import DecimalMark
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
 from app.reports.names import ResultTable
 from app.reports.stored import job_table, job_workbook, no_result
 from app.reports.tables import as_csv, trace_rows
 from app.store.answers import Text
 from schemas.result import Trace
+from schemas.spelling import DecimalMark
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
@@ -111,10 +111,16 @@ async def download_trace(
     state: State, record: LoadedRecord, trace: _LoadedTrace, decimal: _Decimal = "point"
 ) -> Response:
     """Download D against iterations and seconds as CSV."""
+    # An earlier release kept the warnings only in the result.
+    warned = trace if "warnings" in trace.model_fields_set else await _run(state, record)
+    text = await to_thread.run_sync(as_csv, trace_rows(trace), decimal)
+    return await _attachment("trace.csv", text, "text/csv", warned.warnings)
+
+
+async def _run(state: State, record: LoadedRecord) -> RunSummary:
     job = state.store.job_text(record)
     run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
-    text = await to_thread.run_sync(as_csv, trace_rows(trace), decimal)
-    return await _attachment("trace.csv", text, "text/csv", run.warnings)
+    return run
 
 
 @router.get("/{table}.csv", operation_id="download_table", **_CSV)
@@ -172,8 +178,7 @@ def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> Non
     async def get_plot(
         state: State, record: LoadedRecord, trace: _LoadedTrace, against: _Against = "iterations"
     ) -> Response:
-        job = state.store.job_text(record)
-        run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
+        run = await _run(state, record)
         image = await to_thread.run_sync(plot, run, trace, against, limiter=_one_at_a_time)
         return Response(image, media_type=media_type)
 

@@ -170,12 +170,6 @@ FIRMS = Vocabulary(
         "weights": r"weights?",
     },
 )
-# The heading that `rename` gives for a column of each keyed meaning, before the key.
-KEYED_HEADINGS = {
-    "transport_costs": "transport cost",
-    "observed_sales": "observed sales",
-    "weights": "weight",
-}
 
 PERIODS = Vocabulary(
     {

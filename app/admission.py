@@ -9,7 +9,8 @@ from pydantic import Field
 from app.errors import over_limit
 from app.intake import packing
 from app.intake.parsing import checked_json, validate
-from app.limits import MIB, RequestLimits, memory_bytes
+from app.kinds import check_limits, kind_of
+from app.limits import MIB, RequestLimits
 from app.runtime.call import Body
 from app.store.layout import ITEM_SEPARATOR, Part, Submission, digest
 from schemas.base import Input
@@ -43,7 +44,7 @@ def admit_request(
     matrices: dict[str, packing.PackedMatrix],
 ) -> tuple[Submission, Body]:
     """Admit the valid request read from `text`, where any `matrices` are only outlined."""
-    limits.check(request)
+    check_limits(request, limits)
     stated = [getattr(holder, name) for name, holder in packing.holders(request).items()]
     entries = sum(map(packing.entry_count, (*stated, *matrices.values())))
     if entries > limits.max_values:
@@ -52,7 +53,7 @@ def admit_request(
     fingerprint, length = "", sum(map(len, packed)) or len(text)
     if fingerprinted:
         fingerprint = packing.fingerprint(request, packed) if packed else _fingerprint(request)
-    parts, memory = [Part(1, 0, length)], memory_bytes(request, length)
+    parts, memory = [Part(1, 0, length)], kind_of(request, limits).memory_bytes(length)
     submission = Submission(request.problem.kind, parts, fingerprint, bool(packed), memory)
     return submission, packed or text
 

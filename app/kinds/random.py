@@ -1,0 +1,30 @@
+"""An affine problem from the paper's generator."""
+
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from app.kinds.base import ProblemKind, Solved
+from schemas.affine import RandomProblem
+
+if TYPE_CHECKING:
+    from solvers import Settings
+    from solvers.solution import Monitor
+
+
+class Random(ProblemKind[RandomProblem]):
+    """The kind `random`."""
+
+    rehearsals = ({"kind": "random", "size": 5},)
+
+    def check(self) -> None:
+        self.limits.at_most("max_random_size", self.problem.size, "variables", "problem.size")
+
+    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+        from solvers import random_problem, solve
+
+        started = perf_counter()
+        generated = random_problem(self.problem.size, self.problem.seed)
+        return solve(generated, settings, monitor, started=started), {}
+
+
+KIND = Random
