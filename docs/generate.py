@@ -1,0 +1,104 @@
+"""Fill the manual's generated tables from their declarations: `python -m docs.generate`.
+
+A table stands between `<!-- generated: MAKER WORDS -->` and `<!-- end -->`. MAKER is a function in
+`MAKERS`, which is called with the words. Names choose a table's rows, and `first..last` is a run.
+"""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, TypeVar
+
+from pydantic.fields import FieldInfo
+from typer.main import get_command
+
+from app.cli import cli
+from app.config import Config
+
+_T = TypeVar("_T")
+Rows = Iterable[Sequence[str]]
+
+PAGES = sorted(Path(__file__).parent.glob("*.md"))
+_MARKED = re.compile(r"^(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL | re.MULTILINE)
+
+
+def fields(model: str, *names: str) -> Rows:
+    """List a Pydantic model's fields. Only those of a request have defaults worth showing."""
+    declared = resolve_name(model)
+    is_input = declared.model_config.get("extra") == "forbid"
+    yield ["field", *["default"] * is_input, "meaning"]
+    for name, field in _chosen(declared.model_fields, names):
+        yield [f"`{field.alias or name}`", *[_default(field)] * is_input, _meaning(name, field)]
+
+
+def settings(*names: str) -> Rows:
+    """List the service's settings as environment variables."""
+    yield ["variable", "default", "meaning"]
+    for name, field in _chosen(Config.model_fields, names):
+        yield [f"`GOLDEQ_{name.upper()}`", _default(field, name), _meaning(name, field)]
+
+
+def options(command: str, *names: str) -> Rows:
+    """List a command's options, which are chosen by their names in Python."""
+    group: Any = get_command(cli)
+    shown = {each.name: each for each in group.commands[command].params if not each.hidden}
+    yield ["option", "meaning"]
+    for _, option in _chosen(shown, names):
+        usage = " ".join([", ".join(option.opts), option.metavar or ""]).strip()
+        yield [f"`{usage}`", option.help or ""]
+
+
+MAKERS: dict[str, Callable[..., Rows]] = {
+    each.__name__: each for each in (fields, settings, options)
+}
+
+
+def _chosen(declared: Mapping[str, _T], names: Sequence[str]) -> Iterator[tuple[str, _T]]:
+    order = list(declared)
+    for run in names or order:
+        first, _, last = run.partition("..")
+        for name in order[order.index(first) : order.index(last or first) + 1]:
+            yield name, declared[name]
+
+
+def _default(field: FieldInfo, name: str = "") -> str:
+    """Show a constant default. One that is computed belongs in the field's description."""
+    if field.is_required():
+        return "required"
+    value = field.default
+    if field.default_factory or value is None or value in ("", [], {}):
+        return ""
+    if name.endswith("_bytes") and value % 2**20 == 0:
+        return f"{value // 2**20:,} MiB"
+    if type(value) is int and value >= 10_000:
+        return f"{value:,}"
+    return f"`{value}`" if isinstance(value, str) else json.dumps(value)
+
+
+def _meaning(name: str, field: FieldInfo) -> str:
+    if not field.description:
+        raise ValueError(f"The field {name} needs a docstring, to be listed in the manual.")
+    return field.description
+
+
+def _table(rows: Rows) -> str:
+    cells = ([" ".join(cell.split()).replace("|", r"\|") for cell in row] for row in rows)
+    head, *body = (f"| {' | '.join(row)} |\n" for row in cells)
+    return "".join(["\n", head, "|---" * (head.count("|") - 1) + "|\n", *body, "\n"])
+
+
+def filled(text: str) -> str:
+    """Return a page with each of its marked tables made afresh."""
+
+    def fill(marked: re.Match[str]) -> str:
+        maker, *words = marked[2].split()
+        return marked[1] + _table(MAKERS[maker](*words)) + marked[3]
+
+    return _MARKED.sub(fill, text)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
