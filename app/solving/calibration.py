@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from app.solving.oligopoly import by_name, market_names, numbers, to_demand, to_inputs
+from app.solving.oligopoly import by_name, market_names, numbers, stated, to_demand, to_inputs
 from app.solving.wire import table
 from schemas import economics_calibration as answer
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Demand as RequestDemand
-from schemas.cournot_parts import Firm, IsoelasticDemand, LinearDemand, Market, Period, StatedDemand
+from schemas.cournot_parts import Firm, Market, Period
 from schemas.table import Table, records
 from solvers.arrays import Mask
-from solvers.markets import Calibration, Demand, Oligopoly, Outcome, calibrate
+from solvers.markets import Calibration, Oligopoly, Outcome, calibrate
 from solvers.run.clock import Clock
 
 _OBSERVATIONS = ("observed_output", "observed_sales", "margin")
@@ -46,14 +45,14 @@ def describe_calibration(
             reproduced = found.is_reproduced_by(base)
     misfit = float(np.sqrt(np.mean(misfits**2))) if len(misfits) else None
     markets = problem.markets and [
-        Market(name=market.name, demand=_stated(market.demand, curves, 0, place))
+        Market(name=market.name, demand=stated(market.demand, curves, 0, place))
         for place, market in enumerate(problem.markets)
     ]
     # The first firm without a demand of its own faces the problem's.
     rows = [row for row, own in enumerate(problem.column("demand")) if own is None]
     fits = list(_elasticities(problem, found))
     return answer.Calibration(
-        demand=_stated(problem.demand, curves, rows[0], 0) if rows else None,
+        demand=stated(problem.demand, curves, rows[0], 0) if rows else None,
         markets=markets,
         firms=[] if is_summary else Table.of(Firm, list(_firms(problem, base.market))),
         periods=_periods(problem, base.market),
@@ -65,24 +64,13 @@ def describe_calibration(
     )
 
 
-def _stated(
-    given: RequestDemand | None, curves: Demand, row: int, place: int
-) -> StatedDemand | None:
-    if given is None or given.kind != "observed":
-        return given
-    level, response = float(curves.level[row, place]), float(curves.response[row, place])
-    if given.shape == "linear":
-        return LinearDemand(kind="linear", intercept=level, slope=response)
-    return IsoelasticDemand(kind="isoelastic", scale=level, elasticity=response)
-
-
 def _firms(problem: CournotProblem, market: Oligopoly) -> Iterator[dict[str, Any]]:
     inputs, demands = market.inputs, problem.column("demand")
     for row, given in enumerate(records(problem.firms)):
         # A default of 0 is written as 0.0, as a model would write it.
         firm = {name: 0.0 if value == 0 else value for name, value in given.items()}
         firm |= dict.fromkeys(_OBSERVATIONS)
-        firm["demand"] = _stated(demands[row], inputs["demand"], row, 0)
+        firm["demand"] = stated(demands[row], inputs["demand"], row, 0)
         if given["observed_output"] is not None or given["observed_sales"] is not None:
             firm |= {name: float(inputs[name][row]) for name in ("marginal_cost", "quadratic_cost")}
             routes = zip(market.market_names, inputs["transport_cost"][row].tolist(), strict=True)
@@ -98,10 +86,10 @@ def _periods(problem: CournotProblem, market: Oligopoly) -> list[Period] | None:
     return [
         period.model_copy(
             update={
-                "demand": _stated(period.demand, curves, row, 0),
+                "demand": stated(period.demand, curves, row, 0),
                 "demands": period.demands
                 and {
-                    name: _stated(demand, curves, row, place[name])
+                    name: stated(demand, curves, row, place[name])
                     for name, demand in period.demands.items()
                 },
             }

@@ -48,6 +48,18 @@ def to_demand(problem: CournotProblem) -> ObservedDemand:
     return _curves([[problem.demand]])
 
 
+def stated(
+    given: parts.Demand | None, curves: Demand, row: int, place: int
+) -> parts.StatedDemand | None:
+    """Return a request's demand, or in place of an observed one the curve that was found."""
+    if given is None or given.kind != "observed":
+        return given
+    level, response = float(curves.level[row, place]), float(curves.response[row, place])
+    if given.shape == "linear":
+        return parts.LinearDemand(kind="linear", intercept=level, slope=response)
+    return parts.IsoelasticDemand(kind="isoelastic", scale=level, elasticity=response)
+
+
 def to_limits(problem: CournotProblem, limits: list[parts.Limit]) -> Limits:
     """Return one or more limits on the problem's firms and markets."""
     number = {name: index for index, name in enumerate(problem.column("name"))}
@@ -92,8 +104,8 @@ def by_name(
 def _curves(demands: list[list[parts.Demand | None]]) -> ObservedDemand:
     table = np.array([[_row(demand or _NO_DEMAND) for demand in row] for row in demands])
     bends, level, response, price, elasticity, quantity = np.moveaxis(table, -1, 0)
-    stated = Demand(bends != 0, level, response)
-    return ObservedDemand(price, elasticity, quantity, stated.is_isoelastic, stated)
+    curves = Demand(bends != 0, level, response)
+    return ObservedDemand(price, elasticity, quantity, bends != 0, curves)
 
 
 def _row(demand: parts.Demand) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from scipy import sparse
 from solvers.arrays import TINY, Vector
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, accurate_sum_by
+from solvers.markets.demand import Selling
 from solvers.markets.layout import Layout, summing_matrix
 from solvers.newton.sum_jacobian import SumJacobian
 from solvers.newton.sum_system import Evaluation, SumSystem
@@ -126,19 +127,16 @@ class Game(SumSystem[Marginals]):
         rising = market.by_sale(market.rising.marginal(output, floor))
         steepness = market.by_sale(market.rising.exponent - 1) * rising
 
-        # Linear demand's intercept is already in the net cost.
-        isoelastic, fall = demand.is_isoelastic, retained * slope * total
-        revenue, revenue_terms, reach = -fall - markup, fall + on_sales + on_contracts, fall
-        if isoelastic.any():
-            kept = retained * price
-            revenue = np.where(isoelastic, kept - markup, revenue)
-            revenue_terms += np.where(isoelastic, kept, 0.0)
-            reach = np.where(isoelastic, np.minimum(fall, kept), fall)
-            # A sole seller's price and markup can cancel exactly, and must hide no cost.
-            alone = isoelastic & (self.over_holding(x) == total) & (on_contracts == 0)
-            alone &= ~market.is_mixed[market.holding] & (market.conduct > 0)
-            revenue[alone] = (kept * (demand.response - market.conduct) / demand.response)[alone]
-            revenue_terms[alone] = (np.abs(revenue) * (1 + 1 / demand.response))[alone]
+        def sole_conduct() -> Vector:
+            alone = (self.over_holding(x) == total) & (on_contracts == 0)
+            return np.where(alone & ~market.is_mixed[market.holding], market.conduct, 0.0)
+
+        # The intercept is already in the net cost.
+        fall = retained * slope * total
+        selling = Selling(
+            retained * price, fall, markup, fall + on_sales + on_contracts, sole_conduct
+        )
+        revenue, revenue_terms, reach = demand.marginal_revenue(selling)
         field = self.net_cost + rising - revenue
         terms = market.net_cost_terms + np.maximum(rising, steepness) + revenue_terms
         scale = np.minimum(reach + steepness, terms)
@@ -174,10 +172,9 @@ class Game(SumSystem[Marginals]):
         market, demand = self.market, self.market.demand
         curvature = market.by_sale(market.rising.curvature(at.output, max(at.floor, TINY)))
         none = np.zeros(market.size)
-        if not demand.is_isoelastic.any():
+        if not (convexity := demand.convexity(at.total)).any():
             return Derivatives(curvature, at.slope, none, none)
-        bend = demand.convexity(at.total) * at.slope
-        fall, rise = self._exposed(at.x, at.total, bend, bent=True)
+        fall, rise = self._exposed(at.x, at.total, convexity * at.slope, bent=True)
         return Derivatives(curvature, at.slope, fall, none + rise)
 
     def differentiate(self, evaluation: Marginals, *, safeguarded: bool = False) -> SumJacobian:
@@ -212,10 +209,8 @@ class Game(SumSystem[Marginals]):
     def typical(self, evaluation: Marginals) -> Vector:
         """Return an even share of the cell, or less where costs would climb too steeply."""
         market, at = self.market, evaluation
-        # A linear market may be all but empty, and is then sized by its margins.
-        margins = at.terms / market.duration * ~market.demand.is_isoelastic
-        total = np.maximum(at.total, _SLIGHT * margins / at.slope)
-        total[total == 0] = 1.0
+        total = market.demand.usual_total(at.total, _SLIGHT * (at.terms / market.duration))
+        total = np.where(total == 0, 1.0, total)
         share = total / np.bincount(self._cell)[self._cell]
         rising = market.rising[market.run]
         margin = rising.marginal(at.output[market.run]) + at.slope * total
@@ -233,12 +228,10 @@ class Game(SumSystem[Marginals]):
 
 def plant_reply(market: Layout, total: Vector, cost: Vector, weight: Vector) -> Vector:
     """Solve F = 0 for each sale at a given total, if its markup were `weight` times its own."""
-    price = market.retained * market.demand.price(total).clip(max=HUGE)
-    slope = market.demand.slope(total, price)
-    slope = np.where(market.demand.is_isoelastic, slope, market.retained * slope)
-    slope = slope.clip(HUGE**-2, HUGE**2)
+    price = market.demand.price(total).clip(max=HUGE)
+    slope = (market.retained * market.demand.slope(total, price)).clip(HUGE**-2, HUGE**2)
     rising = market.rising if market.markets == 1 else market.rising[market.run]
-    margin = price - cost
+    margin = market.retained * price - cost
     if market.has_contracts:
         margin += weight * market.contract * slope.clip(max=HUGE)
     return rising.supply(margin, weight * slope)

@@ -13,8 +13,6 @@ from solvers.markets.observations import ObservedDemand, demand_field
 from solvers.markets.oligopoly import Oligopoly
 
 _LEAST, _MOST = 1e-3, 1e6
-# An isoelastic curve's scale, quantity·price^elasticity, must stay a float.
-_LARGEST_LOG_SCALE = 500
 _NO_EFFECT = 1e-7
 _UNSETTLED = (
     "The margins do not settle this elasticity: give it, or another firm's margin. The margin of "
@@ -43,7 +41,8 @@ def fitted_elasticity(
         trial[0, places] = 1 / inverse
         return trial
 
-    bounds = _least_inverse(demand)[places], 1 / _LEAST
+    most = demand.kinds.most_elastic_at(np.asarray(demand.price))[0, places]
+    bounds = 1 / np.minimum(most, _MOST), 1 / _LEAST
     start = np.where(is_open, 0.5, prior).clip(*bounds)
     steps = 1e-3 * start
     nudged = np.array([misfits(elasticities(start + each)) for each in np.diag(steps)])
@@ -64,11 +63,6 @@ def fitted_elasticity(
         message = "No elasticity gives margins like these under the conduct and taxes stated."
         _refuse(market, int(place), message)
     return elasticities(fit.x)
-
-
-def _least_inverse(demand: ObservedDemand) -> Vector:
-    exponent = np.asarray(demand.is_isoelastic) * np.abs(np.log(demand.price))
-    return np.asarray(np.maximum(1 / _MOST, exponent[0] / _LARGEST_LOG_SCALE))
 
 
 def _require_independent(market: Oligopoly, effects: Vector, places: Index) -> None:

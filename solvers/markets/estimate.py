@@ -25,10 +25,8 @@ def estimate(market: Layout) -> Vector | None:
     upper = np.minimum(upper, _most_within_limits(market, lower))
     siblings = market.conduct * sum_by(market.holding, market.is_open)[market.holding].clip(1)
     sellers = sum_by(market.cell, market.is_open)[market.cell].clip(1)
-    # Capping an isoelastic markup keeps the guess positive however inelastic the demand is.
-    weight = np.where(
-        demand.is_isoelastic, np.minimum(siblings, 0.9 * sellers * demand.response), siblings
-    )
+    # Capping the markup keeps the guess positive however inelastic the demand is.
+    weight = np.minimum(siblings, 0.9 * sellers * demand.highest_elasticity())
     cost = _with_notional_costs(market, np.where(upper == HUGE, demand.response / weight, 0.0))
 
     def answer(log_totals: Vector) -> Vector:
@@ -40,8 +38,8 @@ def estimate(market: Layout) -> Vector | None:
         middle = (low + high) / 2
         short = sum_by(market.cell, answer(middle)) > np.exp(middle)
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    isoelastic = ~any_by(market.cell, ~demand.is_isoelastic, market.cells)
-    if (isoelastic & (np.abs(low) > _LOG_RANGE - 1)).any():
+    may_be_empty = any_by(market.cell, demand.has_price(0.0), market.cells)
+    if (~may_be_empty & (np.abs(low) > _LOG_RANGE - 1)).any():
         return None
     x = answer(low)
     if (market.conduct < 1).any():
@@ -58,7 +56,7 @@ def _sharing_the_jump(market: Layout, less: Vector, more: Vector, totals: Vector
 
 def _with_notional_costs(market: Layout, shares: Vector) -> Vector:
     """Give free output a cost wherever its shares, which no price lowers, add up to 1."""
-    free = market.demand.is_isoelastic & (market.unit_cost <= 0) & (shares > 0)
+    free = (market.unit_cost <= market.demand.lowest_price()) & (shares > 0)
     free &= ~market.rising.is_present[market.run]
     endless = (sum_by(market.cell, np.where(free, shares, 0.0)) >= 1)[market.cell]
     paid = market.unit_cost[market.unit_cost > 0]

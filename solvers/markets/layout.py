@@ -225,11 +225,11 @@ class Layout:
     @cached_property
     def is_mixed(self) -> Mask:
         """The holdings whose takings fall at different rates, so that profit may not be concave."""
-        bends = self.demand.level * self.demand.is_isoelastic
-        differs = self._differs_within(self.holding, self.is_open | (self.contract > 0), bends)
+        among, curves = self.is_open | (self.contract > 0), self.demand.without_intercept()
+        differs = _varies(self.holding, self.holdings, among, *curves.parts)
         if self.ad_valorem.any():
             differs |= _varies(self.holding, self.holdings, self.is_open, self.ad_valorem)
-        if len(self.stakes.holder) and bends.any():
+        if len(self.stakes.holder) and curves.convexity(np.ones(self.size)).any():
             differs |= self._outweighs_itself()
         return differs & any_by(self.holding, self.conduct > 0, self.holdings)
 
@@ -241,13 +241,7 @@ class Layout:
     @cached_property
     def has_common_demand(self) -> bool:
         """Whether all the plants in each cell face one curve."""
-        return not self._differs_within(self.cell, self.is_open, self.demand.level).any()
-
-    def _differs_within(self, group: Index, among: Mask, level: Vector) -> Mask:
-        curves = (self.demand.is_isoelastic.astype(np.float64), self.demand.response, level)
-        count = int(group.max()) + 1
-        kind, response, height = (_varies(group, count, among, each) for each in curves)
-        return kind | response | height
+        return not _varies(self.cell, self.cells, self.is_open, *self.demand.parts).any()
 
     def _outweighs_itself(self) -> Mask:
         """Return the holdings that may gain more on a rival's unit than on one of their own."""
@@ -258,13 +252,15 @@ class Layout:
         return any_by(self.holding[holder], ~(is_less & self.has_common_demand), self.holdings)
 
 
-def _varies(group: Index, count: int, among: Mask, values: Vector) -> Mask:
-    """Return the groups in which the chosen values are not all equal."""
-    if (values == values[0]).all():
-        return np.zeros(count, dtype=bool)
-    members, values, last = group[among], values[among], np.zeros(count)
-    last[members] = values
-    return any_by(members, values != last[members], count)
+def _varies(group: Index, count: int, among: Mask, *columns: Vector | Mask) -> Mask:
+    """Return the groups in which the chosen values of some column are not all equal."""
+    differs, last = np.zeros(count, dtype=bool), np.zeros(count)
+    for values in columns:
+        if (values != values[0]).any():
+            members, chosen = group[among], values[among]
+            last[members] = chosen
+            differs |= any_by(members, chosen != last[members], count)
+    return differs
 
 
 def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> sparse.csr_array:

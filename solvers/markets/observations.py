@@ -31,20 +31,25 @@ class ObservedDemand:
     is_isoelastic: ArrayLike = False
     stated: Demand | None = None
 
+    @property
+    def kinds(self) -> Demand:
+        """Curves of the right kinds, with no level or response yet."""
+        return Demand(np.asarray(self.is_isoelastic, bool), np.array(nan), np.array(nan))
+
     def curves(self, elasticity: ArrayLike | None = None) -> Demand:
         """Return the curves, at the observed elasticity or at another."""
         price, quantity = np.asarray(self.price, float), np.asarray(self.quantity, float)
         e = np.asarray(self.elasticity if elasticity is None else elasticity, float)
-        bends = np.asarray(self.is_isoelastic, bool)
         with np.errstate(over="ignore"):
-            level = np.where(bends, quantity * price**e, price * (1 + 1 / e))
+            kinds, *point = np.broadcast_arrays(self.kinds.parts[0], price, quantity, e)
+            level, response = self.kinds.through(*point)
         if np.isinf(level).any():
             message = "This demand is too elastic to write down: use units with a price nearer 1."
             raise InvalidProblemError(message, "problem")
-        parts = bends, level, np.where(bends, e, price / (e * quantity))
+        parts = kinds, level, response
         if self.stated is None:
             return Demand(*parts)
-        pairs = zip(vars(self.stated).values(), parts, strict=True)
+        pairs = zip(self.stated.parts, parts, strict=True)
         return Demand(*(np.where(np.isnan(price), *pair) for pair in pairs))
 
     def completed(self, market: Oligopoly, sales: Vector) -> Self:

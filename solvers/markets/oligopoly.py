@@ -131,8 +131,7 @@ class Oligopoly(Layout):
         A proof declines a market that has a feature it does not cover.
         """
         special = {
-            "linear_demand": not self.demand.is_isoelastic.all(),
-            "isoelastic_demand": self.demand.is_isoelastic.any(),
+            **self.demand.features,
             "own_demand": not self.has_common_demand,
             "owners": self.owners < self.plants,
             "markets": self.markets > 1,
@@ -193,22 +192,23 @@ class Oligopoly(Layout):
             self._inputs["periods"] = Periods(tuple(periods.names), hours, own, shares)
             self.hours, self.availability = hours.flatten(), shares.flatten()
             if own:
-                demand = Demand(*(each[:, None] for each in vars(own).values()))
-        parts = (np.broadcast_to(each, shape).flatten() for each in vars(demand).values())
+                demand = Demand(*(each[:, None] for each in own.parts))
+        parts = (np.broadcast_to(each, shape).flatten() for each in demand.parts)
         self.demand = Demand(*parts)
 
     def _checked_demand(self, demand: Demand, rows: int, field: tuple[str, ...]) -> Demand:
         """A market with no demand gets a line that meets the axis at zero."""
         shape = (rows, self.markets)
-        parts = (spread(values, shape, "demand", field) for values in vars(demand).values())
-        isoelastic, level, response = (
+        parts = (spread(values, shape, "demand", field) for values in demand.parts)
+        kinds, level, response = (
             read_only(np.where(self.has_demand, values, stand_in))
             for values, stand_in in zip(parts, (0.0, 0.0, 1.0), strict=True)
         )
-        if (response <= 0).any() or (level[isoelastic != 0] <= 0).any():
+        demand = Demand(read_only(kinds != 0), level, response)
+        if not demand.slopes_down().all():
             message = "Demand must slope down: slope, scale and elasticity must be positive."
             raise InvalidProblemError(message, *field)
-        return Demand(read_only(isoelastic != 0), level, response)
+        return demand
 
     def _set_costs(self) -> None:
         marginal = self._per_run("marginal_cost")[self.run]
@@ -234,7 +234,7 @@ class Oligopoly(Layout):
         self.unit_cost, self.cost_parts = sum(extras, marginal), (marginal, *extras)
         self.ad_valorem = rate[self.run]
         # The intercept comes off first, so that a thin margin keeps its precision.
-        intercept = np.where(self.demand.is_isoelastic, 0.0, self.demand.level)
+        intercept = self.demand.intercept()
         net, parts = marginal - intercept, (*extras, self.ad_valorem * intercept)
         self.net_cost, self.net_cost_terms = sum(parts, net), sum(map(np.abs, parts), np.abs(net))
 

@@ -115,14 +115,12 @@ class _OwnProblems:
 
     def unbounded(self, at: Marginals) -> Mask:
         """Return the owners that have no best response."""
-        market, demand = self._market, self._market.demand
-        alone = demand.is_isoelastic & market.is_open & (self._rivals[market.holding] == 0)
+        market, elasticity = self._market, self._market.demand.highest_elasticity()
+        alone = market.is_open & (self._rivals[market.holding] == 0)
         held = (market.min_output[market.run] > 0) | (market.contract > 0)
         can_stop = ~any_by(market.holding, held, market.holdings)[market.holding]
-        inelastic = (demand.response < 1) | ((demand.response == 1) & (market.unit_cost > 0))
-        pays_to_grow = (
-            (demand.response > 1) | ((demand.response == 1) & ~alone) | (market.unit_cost < 0)
-        )
+        inelastic = (elasticity < 1) | ((elasticity == 1) & (market.unit_cost > 0))
+        pays_to_grow = (elasticity > 1) | ((elasticity == 1) & ~alone) | (market.unit_cost < 0)
         endless = (alone & can_stop & inelastic) | (expands_freely(market) & pays_to_grow)
         endless |= market.is_unlimited & (market.conduct == 0) & (at.field < -_OPTIMAL * at.terms)
         return any_by(self._owner, endless, market.owners)

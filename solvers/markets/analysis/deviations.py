@@ -143,17 +143,15 @@ class _Search:
         market = self._market
         low, most = (sum_by(market.holding, ends)[holdings] for ends in (self._lower, self._upper))
         high = np.minimum(most, 2 * self._held[holdings] + self._typical[holdings])
-        # Isoelastic demand has no price at zero. If it is inelastic, a sole seller's revenue grows
-        # without bound on the way there.
-        demand, can_vanish = market.demand, (self._rivals[holdings] == 0) & (low == 0)
-        inelastic = demand.is_isoelastic & (demand.response < 1) & (self._upper > 0)
-        unpriced, soars = (
-            any_by(market.holding, plants, market.holdings)[holdings] & can_vanish
-            for plants in (demand.is_isoelastic, inelastic)
-        )
-        # A contract turns that gain into a loss.
+        # Under inelastic demand a sole seller's revenue grows without bound as its sales vanish,
+        # unless a contract turns that gain into a loss.
+        can_vanish = (self._rivals[holdings] == 0) & (low == 0)
+        inelastic = (market.demand.highest_elasticity() < 1) & (self._upper > 0)
+        soars = any_by(market.holding, inelastic, market.holdings)[holdings] & can_vanish
         soars &= ~any_by(market.holding, market.contract > 0, market.holdings)[holdings]
-        low = np.where(unpriced, 1e-14 * high, low)
+        node, sale = self._sales.of(holdings)
+        least = max_by(node, market.demand[sale].least_total(1e-14 * high[node]), len(holdings))
+        low = np.where(can_vanish, least, low)
         rising = high < most
         for _ in range(_MOST_WIDENINGS):
             _, multiplier, slope = self._evaluate(holdings[rising], high[rising])

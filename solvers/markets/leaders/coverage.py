@@ -42,12 +42,13 @@ def require_covered(market: Oligopoly) -> None:
 
 def require_costly(market: Oligopoly) -> None:
     """Refuse the costs under which an isoelastic reply may be endless, or not unique."""
-    follows = ~leading_owners(market)[market.seller]
-    is_endless = np.isinf(market.capacity) & ~market.rising.is_present & (market.unit_cost <= 0)
+    follows, floor = ~leading_owners(market)[market.seller], market.demand.lowest_price()
+    is_endless = market.is_unlimited & (market.unit_cost <= floor)
+    is_paid = follows & market.movable & (market.unit_cost < floor)
     for faulty, message in (
         (is_endless, "a firm whose output costs nothing needs a capacity"),
-        (follows & market.movable & (market.unit_cost < 0), "a follower's cost cannot be negative"),
+        (is_paid, "a follower's cost cannot be negative"),
     ):
-        if (faulty := faulty & market.demand.is_isoelastic).any():
+        if faulty.any():
             field = "problem", "firms", int(market.plant[faulty.argmax()]), "marginal_cost"
             raise InvalidProblemError(f"With leaders and isoelastic demand, {message}.", *field)

@@ -41,8 +41,7 @@ class Producers:
 
         rate, rising = market.ad_valorem[plants], market.rising[plants]
         self.kept = 1 - rate[self._starts]
-        intercept = (market.demand.level * ~market.demand.is_isoelastic)[plants]
-        self._cost = market.unit_cost[plants] / (1 - rate) - intercept
+        self._cost = market.unit_cost[plants] / (1 - rate) - market.demand.intercept()[plants]
         self._rising = RisingCost(
             rising.quadratic / (1 - rate), rising.power / (1 - rate), rising.exponent
         )

@@ -12,7 +12,6 @@ from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index
 from solvers.markets.analysis.figures import market_demand
 from solvers.markets.conditions import HUGE
-from solvers.markets.demand import Demand
 from solvers.markets.leaders.producers import Producers
 from solvers.markets.oligopoly import Oligopoly
 
@@ -38,9 +37,8 @@ class Reply:
     """How the owners that do not lead answer those that do."""
 
     def __init__(self, market: Oligopoly, leads: Mask) -> None:
-        self.followers, curve = Producers(market, ~leads), market_demand(market)
-        self.is_isoelastic = bool(curve.is_isoelastic[0])
-        self.demand = Demand(curve.is_isoelastic, curve.level * self.is_isoelastic, curve.response)
+        self.followers = Producers(market, ~leads)
+        self.demand = market_demand(market).without_intercept()
 
     def at(self, total: Vector, x: Vector | None = None) -> Points:
         """Return the points with these totals. The followers' outputs may be known already."""
@@ -58,7 +56,7 @@ class Reply:
     def slopes(self, start: Points, end: Points) -> tuple[Vector, Vector]:
         """Bound the fall in price for each further unit from the leaders, between two points."""
         followers, corners = self.followers, [start.x, end.x]
-        if self.is_isoelastic and start is not end:
+        if not np.array_equal(start.slope, end.slope):
             # A follower's output is monotone in the price, and in the slope, but not in both.
             corners.append(followers.facing(start.price, end.slope).x)
             corners.append(followers.facing(end.price, start.slope).x)

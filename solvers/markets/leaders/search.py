@@ -97,7 +97,7 @@ class _Search:
             alive = self._meets(start, end, least, most)
 
             width = end.total - start.total
-            floor = _NO_TOTAL * self._top * (not self._reply.is_isoelastic)
+            floor = _NO_TOTAL * self._top * (self._bottom == 0)
             is_point = width <= np.maximum(4 * EPS * end.total, floor)
             # Where the price stays level over a range of outputs, only the gentle slope applies.
             inside = self._meets(start, end, *eager) & (end.led - start.led > _NO_SHARE * end.total)
@@ -111,7 +111,7 @@ class _Search:
     def _divide(self, stretches: Vector) -> tuple[Points, Points]:
         low, high = stretches.T
         totals = np.linspace(low, high, _PIECES + 1, axis=1)
-        wide = (high > _GROWTH * low) & self._reply.is_isoelastic
+        wide = (high > _GROWTH * low) & (self._bottom > 0)
         if wide.any():
             totals[wide] = np.geomspace(low[wide], high[wide], _PIECES + 1, axis=1)
         points = self._reply.at(totals.ravel())
@@ -165,7 +165,7 @@ class _Search:
             if is_beyond(following) != was_beyond:
                 return float(_GROWTH * max(total[0], following[0]))
             total = following
-        if was_beyond and not reply.is_isoelastic:
+        if was_beyond and reply.demand.has_price(0.0).all():
             return float(total[0])
         message = (
             "This market's outputs are too large or too small to compute with. Use other units."
@@ -174,7 +174,7 @@ class _Search:
 
     def _lowest_total(self) -> tuple[float, bool]:
         """Return a total at which the leaders cannot sell less, or else flag that there is none."""
-        if not self._reply.is_isoelastic:
+        if self._reply.demand.has_price(0.0).all():
             return 0.0, False
         totals = np.asarray(self._top / _GROWTH ** np.arange(-np.log(_NO_TOTAL) / np.log(_GROWTH)))
         totals = totals[(self._reply.demand.price(totals) < _HIGHEST_PRICE) | (totals == self._top)]

@@ -110,7 +110,7 @@ def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float
     # Prices are convex in the total, so they are steepest at the low end.
     least = state.total - shift
     moves = demand.slope(least, demand.price(least)) * shift
-    moves[demand.is_isoelastic & (least <= 0)] = np.nan
+    moves[~demand.has_price(least)] = np.nan
     terms = demand.price_terms(state.total, state.price)
     bounds = (moves * (1 + 1e-9) + EPS * terms).reshape(shape).max(axis=0)
     if market.periods > 1 or not market.has_common_demand:

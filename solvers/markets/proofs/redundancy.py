@@ -65,7 +65,7 @@ def redundant_conditions(
         market.run_sums[market.rising.is_present],
         hourly[priced],
     ]
-    incidence = sparse.csr_array(sparse.vstack(figures).T)
+    incidence, intercept = sparse.csr_array(sparse.vstack(figures).T), market.demand.intercept()
 
     def condition(sale: int) -> Row:
         """Return it for one hour. A row that holds in one period is charged by the hour too."""
@@ -75,8 +75,7 @@ def redundant_conditions(
             for row, a in _row(weights, sale).items()
             if not priced[row]
         )
-        if not market.demand.is_isoelastic[sale]:
-            constant -= retained * exact(market.demand.level[sale])
+        constant -= retained * exact(intercept[sale])
         on_revenue = {} if market.conduct[sale] else {int(figure[sale]): retained}
         return _row(incidence, sale) | on_revenue | {_CONSTANT: fmpq(constant)}
 
@@ -93,9 +92,9 @@ def _revenue_figures(market: Layout) -> Index:
     """Number the marginal revenues: a holding's, or for a price taker the price on its curve."""
     if market.conduct.all():
         return market.holding
-    price, demand = market.cell, market.demand
+    price = market.cell
     if not market.has_common_demand:
-        curves = [price, demand.is_isoelastic, demand.level * demand.is_isoelastic, demand.response]
+        curves = [price, *market.demand.without_intercept().parts]
         price = np.unique(np.column_stack(curves), axis=0, return_inverse=True)[1].ravel()
     return np.where(market.conduct > 0, market.holding, market.holdings + price)
 
