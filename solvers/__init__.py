@@ -3,13 +3,16 @@
 The names listed here are the library's stable interface.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solvers.affine.generator import random_problem
-from solvers.affine.problem import AffineProblem
-from solvers.errors import InvalidProblemError, SolverError
-from solvers.settings import Settings
-from solvers.solution import Certificate, Phase, Progress, Rate, Solution, Trace
+if TYPE_CHECKING:
+    from solvers.affine.generator import random_problem
+    from solvers.affine.problem import AffineProblem
+    from solvers.affine.solve import solve
+    from solvers.errors import InvalidProblemError, SolverError
+    from solvers.settings import Settings
+    from solvers.solution import Certificate, Phase, Progress, Rate, Solution, Trace
 
 __all__ = [
     "AffineProblem",
@@ -26,18 +29,16 @@ __all__ = [
     "solve",
 ]
 
-if TYPE_CHECKING:
-    from solvers.affine.solve import solve
-else:
+_HOMES = ("errors", "settings", "solution", "affine.problem", "affine.generator", "affine.solve")
+
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        """Import `solve` on its first use: a market needs none of the affine solver."""
-        if name != "solve":
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from solvers.affine.solve import solve
-
-        globals()[name] = solve
-        return solve
+        """Import a name on first use: a market needs no affine solver, and a report no SciPy."""
+        for home in _HOMES if name in __all__ else ():
+            if found := getattr(import_module(f"solvers.{home}"), name, None):
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

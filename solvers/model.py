@@ -1,7 +1,7 @@
-"""The contract between the iteration and a family of problems.
+"""The three contracts of a family of problems: judge a point, take steps, and give a rate.
 
 A model may work in rescaled variables z, with x = units * z. Every point, field and multiplier
-that crosses this contract is in the model's own terms. Only `Assessment.error_bound` is in the
+that crosses a contract is in the model's own terms. Only `Assessment.error_bound` is in the
 caller's units.
 """
 
@@ -51,6 +51,7 @@ class Assessment:
     # factorisation is affordable to get there.
     refined_residual: float = inf
     objection: str | None = None  # why a point that meets the first-order conditions is refused
+    evidence: str = "its conditions hold"  # for the message, where there is no bound
     # Completes the assessment of the point that is returned, given whether it was accepted. Claims
     # that are dear, and have no bearing on acceptance, wait for this.
     conclude: "Callable[[bool], Assessment] | None" = None
@@ -80,17 +81,28 @@ class RateBasis:
     paper_gamma: float | None = None  # positive, and at most λmin(sym(P - Q))
 
 
-class Model(ABC):
-    """An equilibrium problem as the golden ratio loop sees it."""
+class Judge(ABC):
+    """Says how good a point is. A verdict needs nothing else."""
 
     units: Vector  # x = units * z
     multiplier_units: Vector  # likewise for the multipliers
+    notes: tuple[str, ...] = ()  # for the certificate: how the problem was restated
+
+    @abstractmethod
+    def assess(self, point: Point) -> Assessment:
+        """Judge a point without trusting what produced it."""
+
+    def disproof(self) -> Disproof | None:
+        """Return a proof that no equilibrium exists, if one is known. A costly one is kept."""
+        return None
+
+
+class Model(Judge):
+    """A problem on which golden ratio steps can be taken."""
+
     default_start: Vector
     lipschitz: float  # ‖P - Q‖₂ or a stand-in for it; it sets the step and the reference step
-    strongly_monotone: bool  # proved; `auto` then begins with fixed steps
-    first_stretch = 12  # steps before the first `finish`
-    stretches_before_search = 4  # of steps, each followed by a `finish` that failed
-    notes: tuple[str, ...] = ()  # for the certificate: how the problem was restated
+    strongly_monotone = False  # proved; `auto` then begins with fixed steps
 
     @abstractmethod
     def field(self, x: Vector) -> Vector:
@@ -101,29 +113,21 @@ class Model(ABC):
         """Return a prox, which may keep a warm start. `linearised` makes it a projection."""
 
     @abstractmethod
-    def assess(self, point: Point) -> Assessment:
-        """Judge a point without trusting what produced it."""
-
-    @abstractmethod
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Screen an iterate cheaply, so that `assess` runs only when it could pass."""
 
     @abstractmethod
+    def finish(self, point: Point) -> Search:
+        """Propose exact points near an iterate, cheaply. Each one is then assessed."""
+
+
+class Rated(ABC):
+    """A `Model` may also prove how fast its fixed steps converge."""
+
+    @abstractmethod
     def rate_basis(self, step: float) -> RateBasis | None:
-        """Return the constants of the sharp rate for fixed steps, where they can be proved."""
+        """Return the constants of the rate, where they can be proved."""
 
     @abstractmethod
     def field_error(self, radius: float) -> float:
         """Bound the rounding error of `field`, in norm, over points of norm up to `radius`."""
-
-    @abstractmethod
-    def finish(self, point: Point) -> Search:
-        """Propose exact points near an iterate, cheaply. `auto` assesses each one."""
-
-    @abstractmethod
-    def search(self, point: Point) -> Search:
-        """Like `finish`, but thorough. `auto` calls it once, when its steps prove too slow."""
-
-    @abstractmethod
-    def disproof(self) -> Disproof | None:
-        """Return a proof that no equilibrium exists. A costly one is made once and kept."""

@@ -43,6 +43,17 @@ class Settings:
             if not holds:
                 raise InvalidProblemError(f"{name} must be {wanted}.", "solver", name)
 
+    def require_auto(self, subject: str) -> None:
+        """Refuse the settings that only golden ratio steps could honour."""
+        for name in ("method", "prox", "step", "start"):
+            choice = getattr(self, name)
+            if choice is not None and not (isinstance(choice, str) and choice == "auto"):
+                message = (
+                    f"{subject} is solved without golden ratio steps, so the solver's {name} does "
+                    "not apply. Leave it out."
+                )
+                raise InvalidProblemError(message, "solver", name)
+
     def start_vector(self, size: int) -> Vector | None:
         """Return `start`, checked against the number of variables."""
         if self.start is None:

@@ -18,7 +18,7 @@ from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import dense, magnitude_norm, shifted, symmetric_part
-from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
+from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.matrix_system import MatrixSystem
 from solvers.newton.search import search_central_paths
@@ -26,7 +26,7 @@ from solvers.newton.system import System
 from solvers.prox import choose_prox
 from solvers.prox.exact import ExactProx
 from solvers.run.clock import Clock
-from solvers.run.plan import CostedModel
+from solvers.run.plan import RestartableModel
 from solvers.run.restarted import BoxConditions
 from solvers.settings import Settings
 
@@ -34,7 +34,7 @@ from solvers.settings import Settings
 _LARGEST_TIGHT = 20_000
 
 
-class AffineModel(CostedModel):
+class AffineModel(RestartableModel, Rated):
     """`auto` rescales the problem and moves Q into P. The other methods take it as it is."""
 
     def __init__(self, problem: AffineProblem, settings: Settings, clock: Clock) -> None:
@@ -102,12 +102,20 @@ class AffineModel(CostedModel):
         feasible = self._working.feasible
         return ExactProx(feasible, Q, _ProxSubproblem(feasible, Q), self._clock.is_over)
 
+    def joint_field(self, w: Vector) -> Vector:
+        """Return Kw + q."""
+        return self._system.at(w).field
+
+    def joint_clip(self, w: Vector) -> Vector:
+        """Return the nearest point of the box."""
+        return self._system.clip(w)
+
     @cached_property
     def box_conditions(self) -> BoxConditions:
         """Kw + q on its box."""
         system = self._system
         return BoxConditions(
-            lambda w: system.at(w).field,
+            self.joint_field,
             system.clip,
             system.magnitude,
             system.scales,

@@ -3,11 +3,8 @@
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
-
 from solvers.affine.model import AffineModel
 from solvers.affine.problem import AffineProblem
-from solvers.linalg.limits import deadline
 from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.run.verdict import EmptySetError
@@ -45,7 +42,7 @@ def solve(
 
 
 def _solve(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:
-    with np.errstate(all="ignore"), deadline(lambda: clock.seconds_left):
+    with clock.running():
         model = AffineModel(problem, settings, clock)
         solution = run(model, settings, clock)
     return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))

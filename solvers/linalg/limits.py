@@ -17,7 +17,8 @@ DENSE_CUBE = 1 / 50
 _ALWAYS_SECONDS = 0.02
 
 _memory = ContextVar("memory", default=float(4 << 30))
-_seconds_left = ContextVar[Callable[[], float]]("seconds_left", default=lambda: inf)
+# The time left on the clock that is running. Only `Clock.running` sets it.
+seconds_left = ContextVar[Callable[[], float]]("seconds_left", default=lambda: inf)
 
 
 @contextmanager
@@ -30,16 +31,6 @@ def memory_limit(size: float) -> Iterator[None]:
         _memory.reset(token)
 
 
-@contextmanager
-def deadline(seconds_left: Callable[[], float]) -> Iterator[None]:
-    """Within this block, `cost_allowed` follows a clock."""
-    token = _seconds_left.set(seconds_left)
-    try:
-        yield
-    finally:
-        _seconds_left.reset(token)
-
-
 def bytes_allowed() -> float:
     """Return the memory that the process may take."""
     return _memory.get()
@@ -47,9 +38,9 @@ def bytes_allowed() -> float:
 
 def is_out_of_time() -> bool:
     """Whether the work must end."""
-    return _seconds_left.get()() <= 0
+    return seconds_left.get()() <= 0
 
 
 def cost_allowed() -> float:
     """Return the cost of the most work that may still begin."""
-    return COST_A_SECOND * max(_seconds_left.get()(), _ALWAYS_SECONDS)
+    return COST_A_SECOND * max(seconds_left.get()(), _ALWAYS_SECONDS)

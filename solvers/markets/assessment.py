@@ -34,6 +34,7 @@ class Assessor:
         # An enclosure serves every later point, so it is kept.
         self._enclosure: enclosure.Enclosure | None = None
         self._has_looked_afar = False
+        self._strictest: Vector | None = None
 
     def assess(self, w: Vector) -> Assessment:
         """Recompute the residual, rule out better peaks, and bound the error where possible."""
@@ -53,6 +54,14 @@ class Assessor:
         elif residual <= BEST_MARKET_RESIDUAL and found.error_bound > useful:
             found = replace(found, error_bound=None, notes=(*found.notes, _TOO_WEAK))
         return replace(found, refined_residual=BEST_MARKET_RESIDUAL)
+
+    def strictest(self, solved: Vector) -> Vector:
+        """Return the solution with its strictest multipliers. The pass-through asks again."""
+        game, known = self._game, self._strictest
+        if known is None or not np.array_equal(known[: game.size], solved[: game.size]):
+            known = with_strictest_multipliers(game, solved, self._clock.seconds_for_proof)
+        self._strictest = known
+        return known
 
     def _certified(self, w: Vector, at: Marginals, residual: float) -> Assessment:
         """Try strong monotonicity, which is cheapest, and then an enclosure."""
@@ -84,8 +93,7 @@ class Assessor:
             is_solved = start is w and residual <= BEST_MARKET_RESIDUAL
             solved = w if is_solved else first_point(solve_by_active_set(game, start), stop)
             if solved is not None and not stop():
-                solved = with_strictest_multipliers(game, solved, self._clock.seconds_for_proof)
-                self._enclosure = enclosure.enclose(game, solved, stop)
+                self._enclosure = enclosure.enclose(game, self.strictest(solved), stop)
                 return
 
     def _other_peak(self, at: Marginals, multipliers: Vector) -> str | None:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,19 +26,20 @@ from solvers.markets.proofs.disproof import disprove, hides_its_costs
 from solvers.markets.proofs.feasibility import feasible_market
 from solvers.markets.proofs.monotone import Monotonicity
 from solvers.markets.proofs.uniqueness import uniqueness
-from solvers.markets.settled import judge_settled
 from solvers.markets.solve import solve_on_clock
 from solvers.model import Assessment, Point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path
 from solvers.newton.search import first_point
 from solvers.run.clock import Clock
+from solvers.run.verdict import solution_at
 from solvers.settings import Settings
 
 # Enough sales to hide the cost of a call to NumPy, and few enough to stay in the cache.
 _SALES_AT_ONCE = 10_000
 _FEWEST_STACKED = 3
 _PARTS = 4
+_NO_RATE = "No rate is certified: this market was solved together with others, without steps."
 
 
 def solve_many(
@@ -59,8 +59,7 @@ def solve_many(
     settings = settings or Settings()
     clock = clock or Clock(settings.time_limit)
     found: dict[int, Outcome] = {}
-    # Undefined figures are NaN on purpose, and whatever is not finite fails its checks.
-    with np.errstate(all="ignore"):
+    with clock.running():
         for numbers in _stacks(markets, settings, clock):
             outcomes = _solve_stack([markets[number] for number in numbers], settings, clock)
             found |= {n: each for n, each in zip(numbers, outcomes, strict=True) if each}
@@ -126,7 +125,8 @@ def _equilibrium(game: Game, x: Vector | None, clock: Clock) -> Vector | None:
     guess = estimate(game.market)
     if guess is None:
         return None
-    return first_point(follow_central_path(game, game.feasible.clip(guess)), clock.is_over)
+    w = first_point(follow_central_path(game, game.feasible.clip(guess)), clock.is_over)
+    return None if clock.is_over() else w
 
 
 def _outcomes(
@@ -147,26 +147,27 @@ def _outcomes(
         markets,
         state.evaluation.split(count),
         np.split(w[game.size + stack.plant_rows :], rows),
-        state.field[: game.size].reshape(count, -1),
         proof.split(count),
         residuals.reshape(count, -1).max(axis=1).tolist(),
         any_by(np.arange(stack.periods) // markets[0].periods, doubtful, count),
         strict=True,
     )
     outcomes: list[Outcome | None] = []
-    for market, at, multipliers, balance, own_proof, residual, is_doubtful in parts:
+    for market, at, multipliers, own_proof, residual, is_doubtful in parts:
         monotonicity, bound = Monotonicity(market, at.slope), own_proof.distance(at.x)
         unique, notes = uniqueness(market, monotonicity, own_proof)
-        assessment = Assessment(residual, bound, unique, (*notes_on_limits(market), *notes))
-        field = balance / monotonicity.divisor
-        solution = judge_settled(market, at.x, field, assessment, settings, clock)
+        assessment = Assessment(
+            residual, bound, unique, (*notes_on_limits(market), *notes, _NO_RATE)
+        )
+        point = Point(at.x, shadow_prices(market, multipliers))
+        solution = solution_at(point, assessment, settings, clock)
         if is_doubtful or solution.status != "converged":
             outcomes.append(None)
             continue
         on_prices = price_bounds(market, at, bound, np.inf)
         outcome = Outcome(
             market=market,
-            solution=replace(solution, multipliers=shadow_prices(market, multipliers)),
+            solution=solution,
             figures=figures_of(market, at, multipliers),
             best_response_gaps=np.zeros(market.owners),
             price_error_bounds=on_prices,

@@ -18,13 +18,12 @@ from solvers.markets.proofs.disproof import disprove
 from solvers.markets.proofs.feasibility import feasible_market
 from solvers.markets.proofs.monotone import Constants
 from solvers.markets.search import search_widely
-from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Search
+from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
 from solvers.prox.exact import DiagonalSubproblem, ExactProx
 from solvers.run.clock import Clock
-from solvers.run.plan import CostedModel
-from solvers.run.restarted import BoxConditions
+from solvers.run.plan import PlannedModel
 from solvers.settings import Settings
 
 _MOST_FOR_OSQP = 200
@@ -54,7 +53,7 @@ def notes_on_limits(market: Layout) -> Iterator[str]:
         )
 
 
-class MarketModel(CostedModel):
+class MarketModel(PlannedModel, Rated):
     """The conditions are divided by slopes, so that the steps do not depend on the units."""
 
     stretches_before_search = 1
@@ -67,7 +66,7 @@ class MarketModel(CostedModel):
         self._guess, reference = self._first_guess()
         self._least_total = _LEAST_TOTAL * reference.total * market.demand.is_isoelastic
         self.constants = constants = Constants(game, reference)
-        self._assessor = Assessor(game, constants, self._guess, settings.tolerance, clock)
+        self.assessor = Assessor(game, constants, self._guess, settings.tolerance, clock)
         self._has_tried_guess = False
 
         size = largest(reference.total) or 1.0
@@ -145,7 +144,7 @@ class MarketModel(CostedModel):
 
     def assess(self, point: Point) -> Assessment:
         """Judge a point."""
-        return Assessment(1.0) if self._disproof else self._assessor.assess(self._joined(point))
+        return Assessment(1.0) if self._disproof else self.assessor.assess(self._joined(point))
 
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the closed-form constants."""
@@ -172,29 +171,16 @@ class MarketModel(CostedModel):
         iterate, stop = point.x * self._unit, self._clock.is_over
         return self._proposals(search_widely(self.game, self._guess, iterate, stop))
 
-    @property
-    def box_conditions(self) -> BoxConditions:
-        """The rescaled conditions on x and the multipliers together."""
+    def joint_field(self, w: Vector) -> Vector:
+        """Return the rescaled conditions on x and the multipliers together."""
         size = self.market.size
+        state = self.game.at(self._joined(Point(w[:size], w[size:])))
+        divisors: Vector = np.append(self._divisor, np.full(len(w) - size, self._unit))
+        return state.field / divisors
 
-        def field(w: Vector) -> Vector:
-            state = self.game.at(self._joined(Point(w[:size], w[size:])))
-            divisors: Vector = np.append(self._divisor, np.full(len(w) - size, self._unit))
-            return state.field / divisors
-
-        def clip(w: Vector) -> Vector:
-            return self.game.clip(w * self._unit) / self._unit
-
-        # Only D is measured on these. A market takes no restarted steps, so |K| is left empty.
-        return BoxConditions(field, clip, np.zeros((0, 0)), self.game.scales, lambda: None)
-
-    def steps_worth_taking(self) -> float:
-        """The path costs O(m) a step, so it is never too dear."""
-        return 0
-
-    def cross_over(self, point: Point, steps: int) -> Search:
-        """Run the finish."""
-        return self.finish(point)
+    def joint_clip(self, w: Vector) -> Vector:
+        """Return the nearest point of the box."""
+        return self.game.clip(w * self._unit) / self._unit
 
     def disproof(self) -> Disproof | None:
         """Return the proof found at set-up, if any."""

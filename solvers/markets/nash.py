@@ -10,7 +10,7 @@ from solvers.linalg.groups import any_by, sum_by
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import Figures, figures_at, shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
-from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
+from solvers.markets.complementarity import with_lowest_shadow_prices
 from solvers.markets.model import MarketModel
 from solvers.markets.network.grid import Lines
 from solvers.markets.oligopoly import Oligopoly
@@ -42,8 +42,7 @@ def solve_nash(
 ) -> Outcome:
     """Return the equilibrium, or the last iterate and a status, with the figures there."""
     refuse_other_games(market)
-    # Undefined figures are NaN on purpose, and the loop watches for non-finite values itself.
-    with np.errstate(all="ignore"):
+    with clock.running():
         model = MarketModel(market, settings, clock)
         if model.disproof():
             settings = replace(settings, max_iterations=0)
@@ -55,7 +54,7 @@ def solve_nash(
             exact = first_point(solve_by_active_set(game, game.join(point)), stop)
         if exact is not None:
             multipliers = with_lowest_shadow_prices(game, exact, seconds)[game.size :]
-            exact = with_strictest_multipliers(game, exact, seconds) if differentiate else None
+            exact = model.assessor.strictest(exact) if differentiate else None
         of_limits = multipliers[game.market.plant_rows :]
         figures = figures_at(game, point.x, of_limits)
         gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)

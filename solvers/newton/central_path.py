@@ -51,7 +51,7 @@ _TRUST = 0.2
 def follow_central_path(
     system: System, guess: Vector, reach: float = 1.0, *, may_restart: bool = False
 ) -> Search:
-    """Yield the points finished along a path that starts near `guess`.
+    """Yield the points finished along a path from near `guess`, and iterates once time is up.
 
     If the caller `may_restart` further out, a path that opens with short steps is given up.
     """

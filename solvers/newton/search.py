@@ -1,6 +1,8 @@
 """Put the active-set method and the central path together."""
 
 from solvers.arrays import Vector
+from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.linalg.limits import is_out_of_time
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path, resume_central_path
@@ -23,9 +25,13 @@ def search_central_paths(system: System, guess: Vector, reach: float = 1.0) -> S
 
 
 def search_near(system: System, w: Vector) -> Search:
-    """Try the active-set method from a point, and then the path."""
+    """Try the active-set method from a point, and then the path, leaving out its iterates."""
     yield from solve_by_active_set(system, w)
-    yield from search_central_paths(system, w)
+    for point in search_central_paths(system, w):
+        if point is not None and is_out_of_time():
+            yield point if system.residual(system.at(point)) <= SOLVED_RESIDUAL else None
+        else:
+            yield point
 
 
 def first_point(search: Search, stop: Stop) -> Vector | None:

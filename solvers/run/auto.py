@@ -5,7 +5,7 @@ from math import inf
 from solvers.model import Point
 from solvers.run.loop import Run
 from solvers.run.methods import Adaptive, Gra, Method
-from solvers.run.plan import CostedModel
+from solvers.run.plan import PlannedModel, RestartableModel
 from solvers.run.restarted import RestartedSteps
 
 # A step through OSQP costs about as much as a finish, so few are taken between finishes.
@@ -19,21 +19,20 @@ _RESTARTED_STRETCH = 64
 _FIRST_CROSSOVER, _NEXT_CROSSOVER = 1e-3, 0.2
 
 
-def run_auto(run: Run, fixed: Gra) -> None:
+def run_auto(run: Run, model: PlannedModel, fixed: Gra) -> None:
     """Spend on steps what they are worth beside the central path, until the run ends."""
-    model = run.model
-    if isinstance(model, CostedModel) and model.dear_steps is not None:
+    if model.dear_steps is not None:
         _path_first(run, model, fixed, model.dear_steps)
     else:
         method = fixed if model.strongly_monotone else _adaptive(run, fixed.step)
-        _alternate(run, fixed, method, searched=False)
+        _alternate(run, model, fixed, method, searched=False)
     if run.ending == "stalled" and run.best and run.best_residual < run.judge().assessment.residual:
         run.adopt("finish", run.best)
-    elif run.ending in ("time_limit", "cancelled") and isinstance(model, CostedModel):
+    elif run.ending in ("time_limit", "cancelled"):
         run.adopt_latest_if_nearer(model)
 
 
-def _path_first(run: Run, model: CostedModel, fixed: Gra, steps: int) -> None:
+def _path_first(run: Run, model: PlannedModel, fixed: Gra, steps: int) -> None:
     """Take the few steps that a certified rate needs, and no more unless the path fails."""
     if steps:
         run.iterate(fixed, steps)
@@ -42,14 +41,16 @@ def _path_first(run: Run, model: CostedModel, fixed: Gra, steps: int) -> None:
         elif run.ending is None:
             run.offer("finish", model.finish(run.point))
     if run.ending is None:
-        _search(run, run.point)
+        _search(run, model, run.point)
     if run.ending is None:
-        _alternate(run, fixed, _adaptive(run, fixed.step), searched=True)
+        _alternate(run, model, fixed, _adaptive(run, fixed.step), searched=True)
 
 
-def _alternate(run: Run, fixed: Gra, method: Method, *, searched: bool) -> None:
+def _alternate(
+    run: Run, model: PlannedModel, fixed: Gra, method: Method, *, searched: bool
+) -> None:
     """Alternate ever longer stretches of steps with attempts to finish."""
-    model, start = run.model, run.point
+    start = run.point
     stretch = _FIRST_OSQP_STRETCH if fixed.prox.name == "osqp" else model.first_stretch
     search_after = stretch * (2**model.stretches_before_search - 1)
     lowest_d = inf
@@ -62,7 +63,7 @@ def _alternate(run: Run, fixed: Gra, method: Method, *, searched: bool) -> None:
         spent = run.ending in _STEPS_ARE_SPENT
         if not searched and (spent or (run.ending is None and run.iterations >= search_after)):
             searched, before = True, run.iterations
-            _search(run, start if spent else run.point)
+            _search(run, model, start if spent else run.point)
             if run.iterations > before:
                 method = _adaptive(run, fixed.step)
         if run.ending is not None:
@@ -78,10 +79,9 @@ def _alternate(run: Run, fixed: Gra, method: Method, *, searched: bool) -> None:
         stretch *= 2
 
 
-def _search(run: Run, start: Point) -> None:
+def _search(run: Run, model: PlannedModel, start: Point) -> None:
     """Follow the central path, after restarted steps if it is dear."""
-    model = run.model
-    if run.ending is None and isinstance(model, CostedModel):
+    if run.ending is None and isinstance(model, RestartableModel):
         _restarted_steps(run, model)
         if run.ending not in (None, *_STEPS_ARE_SPENT):
             return
@@ -90,7 +90,7 @@ def _search(run: Run, start: Point) -> None:
         run.ending = "stalled"
 
 
-def _restarted_steps(run: Run, model: CostedModel) -> None:
+def _restarted_steps(run: Run, model: RestartableModel) -> None:
     """Step until that stops paying, and try to finish whenever the error has fallen well."""
     budget = model.steps_worth_taking()
     if not budget:

@@ -1,10 +1,14 @@
 """The one clock: a time limit and a cancel flag for a solve, its evidence and its what-ifs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf
 from time import perf_counter
 from typing import Literal, TypeAlias
 
+import numpy as np
+
+from solvers.linalg import limits
 from solvers.solution import Monitor, Progress
 
 # Long work asks this now and then, and gives up once it returns True.
@@ -26,6 +30,19 @@ class Clock:
         self._cancelled_at, self._next_report = inf, 0.0
         # The step count and D that the monitor is told. The loop keeps them up to date.
         self.position = 0, 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Do a solve in this block, so that its factorisations and paths follow the clock too.
+
+        NumPy's warnings are off, because whatever is not finite fails its checks.
+        """
+        token = limits.seconds_left.set(lambda: self.seconds_left)
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        finally:
+            limits.seconds_left.reset(token)
 
     @property
     def seconds(self) -> float:

@@ -1,53 +1,44 @@
 """Run a method on a model, and gather the answer with its certificate."""
 
-from math import isfinite
+from dataclasses import replace
 
-import numpy as np
-
-from solvers.arrays import Vector
-from solvers.model import Assessment, Model
+from solvers.model import Model, Point
 from solvers.run.auto import run_auto
 from solvers.run.clock import Clock
 from solvers.run.loop import Judged, Run
 from solvers.run.methods import Adaptive, Gra, Mgra, fixed_step
+from solvers.run.plan import PlannedModel
 from solvers.run.rate import NoRateError, certify_rate
-from solvers.run.verdict import decide
+from solvers.run.verdict import solution_at
 from solvers.settings import Settings
-from solvers.solution import Certificate, Solution, Status
+from solvers.solution import Certificate, Solution
 
 
 def run(model: Model, settings: Settings, clock: Clock) -> Solution:
-    """Solve a model."""
-    # The loop watches for non-finite values itself.
-    with np.errstate(all="ignore"):
-        state = Run(model, settings, clock)
-        fixed = _iterate(state)
-        judged = _conclusion(state)
-        is_unproved = state.ending == "accepted" and judged.assessment.error_bound is None
-        if (is_unproved or state.ending == "stalled") and judged.assessment.nearer is not None:
-            state.offer("finish", iter([judged.assessment.nearer]))
-            judged = judged if state.point is judged.point else _conclusion(state)
-        status, message = decide(state, judged)
-        certificate = _certificate(state, judged.assessment, fixed, status)
-        residual = judged.assessment.residual
-        return Solution(
-            status=status,
-            message=message,
-            x=_finite(model.units * state.point.x),
-            multipliers=_finite(model.multiplier_units * state.point.multipliers),
-            residual=residual if isfinite(residual) else 1.0,
-            method=settings.method,
-            prox=state.measuring_prox.name,
-            iterations=state.iterations,
-            certificate=certificate,
-            trace=state.recorder.trace(state.reference_step),
-            seconds=clock.seconds,
-        )
-
-
-def _finite(values: Vector) -> Vector:
-    # Adding zero turns -0.0 into 0.0.
-    return (values if isfinite(values.sum()) else np.nan_to_num(values)) + 0.0
+    """Solve a model, while the clock is `running`. Method `auto` needs a `PlannedModel`."""
+    state = Run(model, settings, clock)
+    fixed = _iterate(state)
+    judged = _conclusion(state)
+    is_unproved = state.ending == "accepted" and judged.assessment.error_bound is None
+    if (is_unproved or state.ending == "stalled") and judged.assessment.nearer is not None:
+        state.offer("finish", iter([judged.assessment.nearer]))
+        judged = judged if state.point is judged.point else _conclusion(state)
+    assert state.ending is not None
+    solution = solution_at(
+        Point(model.units * state.point.x, model.multiplier_units * state.point.multipliers),
+        judged.assessment,
+        settings,
+        clock,
+        state.ending,
+        cause=state.cause,
+        disproof=model.disproof,
+        iterations=state.iterations,
+        notes=model.notes,
+        prox=state.measuring_prox.name,
+        trace=state.recorder.trace(state.reference_step),
+    )
+    certificate = _with_rate(solution.certificate, state, fixed)
+    return replace(solution, certificate=certificate, seconds=clock.seconds)
 
 
 def _iterate(state: Run) -> Gra | None:
@@ -56,8 +47,9 @@ def _iterate(state: Run) -> Gra | None:
     step = settings.step or fixed_step(settings.step_fraction, model.lipschitz)
     match settings.method:
         case "auto":
+            assert isinstance(model, PlannedModel)
             fixed = Gra(model.new_prox(), start, step)
-            run_auto(state, fixed)
+            run_auto(state, model, fixed)
             return fixed
         case "gra":
             fixed = Gra(model.new_prox(), start, step)
@@ -79,19 +71,13 @@ def _conclusion(state: Run) -> Judged:
     return judged if conclude is None else Judged(judged.point, conclude(state.accepts(judged)))
 
 
-def _certificate(
-    state: Run, assessment: Assessment, fixed: Gra | None, status: Status
-) -> Certificate:
-    notes = [*state.model.notes, *assessment.notes]
-    bound, rate = assessment.error_bound, None
-    if bound is not None and not isfinite(bound):
-        bound = None
-        notes.append("No error bound is given: it overflows at this point.")
+def _with_rate(certificate: Certificate, state: Run, fixed: Gra | None) -> Certificate:
+    notes, rate = [*certificate.notes], None
     if fixed is None:
         notes.append(f"No rate is certified: {state.settings.method} takes no fixed steps.")
     else:
         try:
-            rate = certify_rate(state, fixed, bound)
+            rate = certify_rate(state, fixed, certificate.error_bound)
         except NoRateError as reason:
             notes.append(str(reason))
     if rate is not None and rate.paper_theta is not None and state.settings.method == "auto":
@@ -99,5 +85,4 @@ def _certificate(
             "paper_theta is the paper's formula for the problem as auto restated it, not as it was "
             "posted. Use method gra for the paper's own figure."
         )
-    unique = None if status == "no_equilibrium" else assessment.unique
-    return Certificate(unique=unique, error_bound=bound, rate=rate, notes=notes)
+    return replace(certificate, rate=rate, notes=notes)

@@ -1,8 +1,7 @@
-"""The one loop. It owns limits, tracing, cancelling, non-finite values and acceptance."""
+"""The one loop. It owns limits, tracing, cancelling and non-finite values."""
 
 from dataclasses import dataclass
 from math import inf, isfinite
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,16 +11,12 @@ from solvers.errors import ProxError
 from solvers.model import Assessment, Model, Point, Search
 from solvers.run.clock import Clock
 from solvers.run.methods import Method, fixed_step
-from solvers.run.plan import CostedModel
+from solvers.run.plan import PlannedModel
 from solvers.run.restarted import RestartedSteps
 from solvers.run.trace import Recorder
+from solvers.run.verdict import Ending, accepts, or_auto
 from solvers.settings import Settings
 from solvers.solution import PhaseName
-
-# Why the iteration ended. `verdict.decide` turns it into a status.
-Ending: TypeAlias = Literal[
-    "accepted", "iteration_limit", "time_limit", "cancelled", "stalled", "diverged"
-]
 
 REFERENCE_FRACTION = 0.9
 _DIVERGED_D = 1e290
@@ -55,7 +50,7 @@ class Run:
 
         start = settings.start_vector(len(model.units))
         self._jointly = None
-        if isinstance(model, CostedModel) and model.dear_steps is not None:
+        if isinstance(model, PlannedModel) and model.dear_steps is not None:
             self._jointly = model
         self.point = self._project(model.default_start if start is None else start / model.units)
         self._field = model.field(self.point.x)
@@ -77,7 +72,7 @@ class Run:
             if self.ending is None and steps == inf:
                 self._check_iterate()
 
-    def iterate_jointly(self, model: CostedModel, method: RestartedSteps, steps: int) -> None:
+    def iterate_jointly(self, model: PlannedModel, method: RestartedSteps, steps: int) -> None:
         """Take that many steps on x and the multipliers together, unless the run ends first."""
         first, w = self.iterations, None
         while self.ending is None and self.iterations - first < steps:
@@ -133,7 +128,7 @@ class Run:
         self.recorder.amend(self._measure_or(self.recorder.d[-1]), self.clock.seconds)
         self.recorder.mark(phase, self.iterations, self.iterations)
 
-    def adopt_latest_if_nearer(self, model: CostedModel) -> None:
+    def adopt_latest_if_nearer(self, model: PlannedModel) -> None:
         """Move to the last proposal if its D is lower. A path's iterate has no small residual."""
         if self._latest is not None:
             latest, current = (self._joint_d(model, p) for p in (self._latest[1].point, self.point))
@@ -141,9 +136,9 @@ class Run:
                 self._jointly = model
                 self.adopt(*self._latest)
 
-    def _joint_d(self, model: CostedModel, point: Point) -> float:
+    def _joint_d(self, model: PlannedModel, point: Point) -> float:
         w = np.append(point.x, point.multipliers)
-        return model.joint_d(w, model.box_conditions.field(w), self.reference_step)
+        return model.joint_d(w, model.joint_field(w), self.reference_step)
 
     def judge(self) -> Judged:
         """Assess the current point, once."""
@@ -152,15 +147,29 @@ class Run:
         return self._judged
 
     def accepts(self, judged: Judged) -> bool:
-        """Apply the one test on which `converged` rests."""
-        tolerance, bound = self.settings.tolerance, judged.assessment.error_bound
-        balanced = judged.assessment.residual <= tolerance
-        if bound is None:
-            return balanced and judged.assessment.residual <= judged.assessment.refined_residual
-        size = norm(self.model.units * judged.point.x)
-        # The bound alone would pass any point of a problem whose answer is tiny in its units.
-        relative = bound <= tolerance * size and self.settings.method != "auto"
-        return bound <= tolerance * max(1.0, size) < inf and (balanced or relative)
+        """Whether the verdict on this point would be `converged`."""
+        return accepts(judged.assessment, self.model.units * judged.point.x, self.settings)
+
+    @property
+    def cause(self) -> str | None:
+        """Why the run ended and what to do about it, where it knows more than its `ending` says."""
+        settings, remedy = self.settings, or_auto(self.settings)
+        if self.ending == "cancelled":
+            return "the run was cancelled; pass x as start to go on"
+        if self.objection and self.ending in ("iteration_limit", "stalled"):
+            return self.objection
+        if self.ending != "stalled":
+            return None
+        if self.fault:
+            return f"{self.fault}; check the constraints and their units{remedy}"
+        if self.judge().assessment.residual <= settings.tolerance and not self.at_rounding_floor:
+            return (
+                "its residual is small, but the problem is too ill-conditioned for that to place "
+                f"x; look for nearly parallel constraints{remedy}"
+            )
+        if self.at_rounding_floor or settings.method != "auto":
+            return None
+        return "the search stopped making progress; try another start, or check that one exists"
 
     def _assess(self, point: Point) -> Judged:
         assessment = self.model.assess(point)
@@ -174,7 +183,7 @@ class Run:
     def _project(self, start: Vector) -> Point:
         multipliers = np.zeros_like(self.model.multiplier_units)
         if self._jointly:
-            w = self._jointly.box_conditions.clip(np.append(start, multipliers))
+            w = self._jointly.joint_clip(np.append(start, multipliers))
             return Point(w[: len(start)], multipliers)
         # With a step of 0 any prox is a projection, which spares OSQP a set-up.
         shares = self.measuring_prox.name == "osqp"

@@ -6,7 +6,7 @@ from math import ceil, hypot, inf, isfinite, log, sqrt
 import numpy as np
 
 from solvers.arrays import EPS, PHI, largest, norm, rounding
-from solvers.model import RateBasis
+from solvers.model import RateBasis, Rated
 from solvers.run.loop import Run
 from solvers.run.methods import Gra
 from solvers.run.trace import observed_rate
@@ -34,7 +34,7 @@ def certify_rate(run: Run, fixed: Gra, error_bound: float | None) -> Rate:
     """Prove an envelope for the steps that `fixed` took, or raise NoRateError."""
     model, step = run.model, fixed.step
     steps = sum(phase.last_iteration for phase in run.recorder.phases if phase.name == "fixed")
-    if not model.strongly_monotone:
+    if not (isinstance(model, Rated) and model.strongly_monotone):
         raise NoRateError("No rate is certified: that needs proof of strong monotonicity.")
     if steps == 0:
         raise NoRateError("No rate is certified: no fixed step was taken.")
@@ -56,7 +56,7 @@ def certify_rate(run: Run, fixed: Gra, error_bound: float | None) -> Rate:
         raise NoRateError("No rate is certified: it is too close to 1 to tell from rounding.")
     stretch = largest(model.units)
     height = stretch * _height(run, fixed, basis, theta, error_bound) * (1 + _HEADROOM)
-    floor = stretch * _drift(run, fixed, basis, theta) * (1 + _HEADROOM) / _HEADROOM
+    floor = stretch * _drift(model, fixed, basis, theta) * (1 + _HEADROOM) / _HEADROOM
     if not isfinite(height * height + floor):
         raise NoRateError("No rate is certified: its constant overflows.")
 
@@ -116,10 +116,10 @@ def _height(run: Run, fixed: Gra, basis: RateBasis, theta: float, error_bound: f
     return best * (1 + 4 * rounding(len(answer) + len(fixed.opening)))
 
 
-def _drift(run: Run, fixed: Gra, basis: RateBasis, theta: float) -> float:
+def _drift(model: Rated, fixed: Gra, basis: RateBasis, theta: float) -> float:
     """Bound how far inexact steps can carry the iterates outside the exact envelope."""
     arithmetic = 16 * EPS * fixed.radius * (1 + 2 * fixed.step * basis.curvature)
-    per_step = fixed.prox.inexactness + fixed.step * run.model.field_error(fixed.radius)
+    per_step = fixed.prox.inexactness + fixed.step * model.field_error(fixed.radius)
     return _DRIFT_FACTOR * (per_step + arithmetic) * (1 + sqrt(theta)) / (1 - theta)
 
 

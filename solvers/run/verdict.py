@@ -1,11 +1,25 @@
-"""Give a finished run its status, once, with a plain sentence on what it means."""
+"""The one verdict: every kind of problem gets its status, message and certificate here."""
 
-from decimal import ROUND_CEILING, Context
+from collections.abc import Callable, Sequence
+from math import inf, isfinite
+from typing import Literal, TypeAlias
 
+import numpy as np
+
+from solvers.arrays import Vector, norm
 from solvers.errors import InvalidProblemError
-from solvers.model import Disproof
-from solvers.run.loop import Judged, Run
-from solvers.solution import Status
+from solvers.model import Assessment, Disproof, Point
+from solvers.run.clock import Clock
+from solvers.settings import Settings
+from solvers.solution import Certificate, Phase, Solution, Status, Trace
+from solvers.wording import closeness
+
+# Why the work ended. Only `decide` turns it into a status.
+Ending: TypeAlias = Literal[
+    "accepted", "iteration_limit", "time_limit", "cancelled", "stalled", "diverged"
+]
+
+TRACE_OF_ONE = "The trace holds only the square of the last residual."
 
 
 class EmptySetError(InvalidProblemError):
@@ -16,66 +30,113 @@ class EmptySetError(InvalidProblemError):
         self.disproof = disproof
 
 
-def decide(run: Run, judged: Judged) -> tuple[Status, str]:
-    """Return the status and its message. Raises EmptySetError if no point is feasible."""
-    ending = run.ending
-    assert ending is not None
-    bound = judged.assessment.error_bound
-    if ending == "accepted" or (ending != "cancelled" and run.accepts(judged)):
+def accepts(assessment: Assessment, x: Vector, settings: Settings) -> bool:
+    """Apply the one test on which `converged` rests. x is in the caller's units."""
+    if assessment.objection:
+        return False
+    tolerance, bound = settings.tolerance, assessment.error_bound
+    balanced = assessment.residual <= tolerance
+    if bound is None:
+        return balanced and assessment.residual <= assessment.refined_residual
+    size = norm(x)
+    # The bound alone would pass any point of a problem whose answer is tiny in its units.
+    relative = bound <= tolerance * size and settings.method != "auto"
+    return bound <= tolerance * max(1.0, size) < inf and (balanced or relative)
+
+
+def decide(
+    assessment: Assessment,
+    x: Vector,
+    settings: Settings,
+    ending: Ending,
+    cause: str | None = None,
+    disproof: Callable[[], Disproof | None] = lambda: None,
+) -> tuple[Status, str]:
+    """Return the status and its message. Raises EmptySetError if no point is feasible.
+
+    `cause` says why the work ended and what to do about it, where the usual words would not.
+    """
+    bound = assessment.error_bound
+    if ending == "accepted" or (ending != "cancelled" and accepts(assessment, x, settings)):
         if bound is not None:
-            return "converged", (
-                f"This is an equilibrium, proved to be within {_up(bound)} of the exact one."
-            )
-        evidence = f"its conditions hold to a relative residual of {judged.assessment.residual:.1e}"
-        return "converged", without_bound(evidence)
-    if ending not in ("cancelled", "time_limit") and (disproof := run.model.disproof()):
-        if disproof.field:
-            raise EmptySetError(disproof)
-        return "no_equilibrium", disproof.message
-    return ending, not_shown(_cause_and_remedy(run), bound)
-
-
-def without_bound(evidence: str) -> str:
-    """Word the message for an equilibrium that has no error bound."""
-    return f"This is an equilibrium: {evidence}. Its distance from the exact one is not proved."
-
-
-def not_shown(cause: str, bound: float | None = None) -> str:
-    """Word the message for a point that was not accepted."""
-    distance = "" if bound is None else f" (it is within {_up(bound)} of one)"
-    return f"This is not shown to be an equilibrium{distance}: {cause}."
-
-
-def _up(bound: float) -> str:
-    """Print a bound to two digits without rounding it down."""
-    return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(bound)):.1e}"
-
-
-def _cause_and_remedy(run: Run) -> str:
-    settings = run.settings
-    or_auto = "" if settings.method == "auto" else ", or use method auto"
-    if run.ending == "cancelled":
-        return "the run was cancelled; pass x as start to go on"
-    if run.ending == "time_limit":
-        return f"the time limit came first; raise time_limit{or_auto}"
-    if run.objection and run.ending != "diverged":
-        return run.objection
-    if run.ending == "iteration_limit":
-        if settings.method in ("mgra1", "mgra2"):
-            return (
-                f"the shrinking steps of {settings.method} reached the iteration limit first; "
-                "use method gra or auto"
-            )
-        return f"the iteration limit came first; raise max_iterations{or_auto}"
-    if run.ending == "diverged":
-        return f"the iterates grew without bound; check the signs, add bounds{or_auto}"
-    if run.fault:
-        return f"{run.fault}; check the constraints and their units{or_auto}"
-    if run.judge().assessment.residual <= settings.tolerance and not run.at_rounding_floor:
-        return (
-            "its residual is small, but the problem is too ill-conditioned for that to place x; "
-            f"look for nearly parallel constraints{or_auto}"
+            return "converged", f"This is an equilibrium, proved to be {closeness(bound)}."
+        residual = assessment.residual
+        level = f"a relative residual of {residual:.1e}" if residual > 1e-99 else "rounding"
+        return "converged", (
+            f"This is an equilibrium: {assessment.evidence} to {level}. Its distance from the "
+            "exact one is not proved."
         )
-    if run.at_rounding_floor or settings.method != "auto":
-        return f"rounding keeps the tolerance out of reach; loosen tolerance{or_auto}"
-    return "the search stopped making progress; try another start, or check that one exists"
+    if ending not in ("cancelled", "time_limit") and (proof := disproof()):
+        if proof.field:
+            raise EmptySetError(proof)
+        return "no_equilibrium", proof.message
+    distance = f" (it is {closeness(bound, 'one')})" if bound and isfinite(bound) else ""
+    cause = cause or _usual_cause(ending, settings)
+    return ending, f"This is not shown to be an equilibrium{distance}: {cause}."
+
+
+def or_auto(settings: Settings) -> str:
+    """Return the last remedy of a message: the default method, unless that is what ran."""
+    return "" if settings.method == "auto" else ", or use method auto"
+
+
+def _usual_cause(ending: Ending, settings: Settings) -> str:
+    if ending == "cancelled":
+        return "the run was cancelled"
+    if ending == "iteration_limit" and settings.method in ("mgra1", "mgra2"):
+        return (
+            f"the shrinking steps of {settings.method} reached the iteration limit first; "
+            "use method gra or auto"
+        )
+    return {
+        "time_limit": "the time limit came first; raise time_limit",
+        "iteration_limit": "the iteration limit came first; raise max_iterations",
+        "diverged": "the iterates grew without bound; check the signs, add bounds",
+        "stalled": "rounding keeps the tolerance out of reach; loosen tolerance",
+    }[ending] + or_auto(settings)
+
+
+def solution_at(
+    point: Point,
+    assessment: Assessment,
+    settings: Settings,
+    clock: Clock,
+    ending: Ending = "stalled",
+    *,
+    cause: str | None = None,
+    disproof: Callable[[], Disproof | None] = lambda: None,
+    iterations: int = 0,
+    notes: Sequence[str] = (),
+    prox: str = "none",
+    trace: Trace | None = None,
+) -> Solution:
+    """Give the verdict on a point in the caller's units, however it was found.
+
+    Work that simply has no more to try has `stalled`: its point is converged if it is accepted.
+    """
+    status, message = decide(assessment, point.x, settings, ending, cause, disproof)
+    bound, notes = assessment.error_bound, [*notes, *assessment.notes]
+    if bound is not None and not isfinite(bound):
+        bound = None
+        notes.append("No error bound is given: it overflows at this point.")
+    unique = None if status == "no_equilibrium" else assessment.unique
+    residual = assessment.residual if isfinite(assessment.residual) else 1.0
+    seconds, phases = clock.seconds, [Phase("newton", 0, iterations)]
+    return Solution(
+        status=status,
+        message=message,
+        x=_finite(point.x),
+        multipliers=_finite(point.multipliers),
+        residual=residual,
+        method=settings.method,
+        prox=prox,
+        iterations=iterations,
+        seconds=seconds,
+        certificate=Certificate(unique=unique, error_bound=bound, rate=None, notes=notes),
+        trace=trace or Trace([iterations], [residual**2], [seconds], 1.0, phases),
+    )
+
+
+def _finite(values: Vector) -> Vector:
+    # Adding zero turns -0.0 into 0.0.
+    return (values if isfinite(values.sum()) else np.nan_to_num(values)) + 0.0

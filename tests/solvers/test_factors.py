@@ -6,8 +6,9 @@ from scipy import sparse
 
 from solvers.linalg.factor import sparse_factor
 from solvers.linalg.fill import Fill
-from solvers.linalg.limits import deadline, memory_limit
+from solvers.linalg.limits import memory_limit
 from solvers.linalg.shifted_factors import shifted_factors, symmetrising_signs
+from solvers.run.clock import Clock
 
 
 def saddle(size, per_column, rng, twist=0.0):
@@ -50,6 +51,6 @@ def test_a_factor_past_the_memory_or_the_time_left_is_not_begun(pivot):
     grid, ones = sparse.csr_array(sparse.kronsum(line, line)), np.ones(130**2)
     with memory_limit(1e6):
         assert sparse_factor(grid, pivot=pivot) is None
-    with deadline(lambda: 0.0):
+    with Clock(0).running():
         assert sparse_factor(grid, pivot=pivot) is None
     np.testing.assert_allclose(sparse_factor(grid, pivot=pivot)(grid @ ones), ones)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,25 +12,31 @@ from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_at, market_demand
 from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
-from solvers.markets.direct import direct_solution, require_auto
 from solvers.markets.leaders.coverage import leading_owners, require_costly, require_covered
 from solvers.markets.leaders.equilibrium import LeadersGame, Play
 from solvers.markets.leaders.search import UnfinishedError
 from solvers.markets.nash import Outcome, solve_nash
 from solvers.markets.oligopoly import Oligopoly
-from solvers.model import Point
+from solvers.model import Assessment, Disproof, Point
 from solvers.run.clock import Clock
+from solvers.run.verdict import TRACE_OF_ONE, Ending, solution_at
 from solvers.settings import Settings
-from solvers.solution import Status
 
 _VERIFIED = (
     "a search of the followers' whole reply finds no better output for a leader, and the "
-    "followers' conditions hold to a relative residual of {:.1e}"
+    "followers' conditions hold"
 )
 _NO_BEST_OUTPUT = (
     "demand is so inelastic that the followers cannot fill the market, and the leader's profit "
     "grows without bound as its output shrinks; add a min_output, or check the elasticity"
 )
+_ROUNDING = "rounding hides the followers' reply; loosen tolerance, or try other units"
+
+
+class _Failure(NamedTuple):
+    ending: Ending
+    cause: str
+    is_disproved: bool = False
 
 
 def solve_with_leaders(
@@ -42,30 +49,34 @@ def solve_with_leaders(
         return replace(outcome, market=market)
     require_covered(market)
     require_costly(market)
-    require_auto(settings, "leaders")
-    with np.errstate(all="ignore"):
+    settings.require_auto("A market with leaders")
+    with clock.running():
         game, search = Game(at_once), _Periods(market, leads, settings, clock)
-        status, reason = search.run()
+        failure = search.run()
         x, none = search.x.ravel(), np.zeros(0)
         residual = largest(game.residuals(game.at(x))[~leads[market.seller]])
-        if status == "converged":
-            reason = _VERIFIED.format(residual)
-            if not max(residual, search.regret) <= SOLVED_RESIDUAL:
-                status, reason = "stalled", "rounding hides the followers' reply; try other units"
         gaps = best_response_gaps(game, Point(x, none), clock.is_past_grace)
         gaps[leads] = market.hours @ search.gaps
         figures = figures_at(game, x, none)
         along_reply = market.over_hours(market.availability * search.capacity_value.ravel())
         values = np.where(leads[market.owner], along_reply, figures.capacity_value)
-    solution = direct_solution(
-        status,
-        reason,
-        x,
-        multipliers=none,
-        residual=max(residual, search.regret),
+    assessment = Assessment(
+        max(residual, search.regret),
+        notes=(*_notes(market, leads, search.plays), TRACE_OF_ONE),
+        refined_residual=SOLVED_RESIDUAL,
+        objection=failure.cause if failure else None,
+        evidence=_VERIFIED,
+    )
+    ending, cause, is_disproved = failure or _Failure("stalled", _ROUNDING)
+    solution = solution_at(
+        Point(x, none),
+        assessment,
+        settings,
+        clock,
+        ending,
+        cause=cause if ending == "stalled" else None,
+        disproof=lambda: Disproof(f"There is no equilibrium: {cause}.") if is_disproved else None,
         iterations=search.tries,
-        notes=list(_notes(market, leads, search.plays)),
-        clock=clock,
     )
     return Outcome(
         market=market,
@@ -94,34 +105,34 @@ class _Periods:
         is_whole = len(self.plays) == self._market.periods
         return max(play.regret for play in self.plays) if is_whole else 1.0
 
-    def run(self) -> tuple[Status, str]:
-        """Solve the periods in turn, and return the verdict on the first that fails."""
-        failures: list[tuple[Status, str]] = []
+    def run(self) -> _Failure | None:
+        """Solve the periods in turn. Return the first failure, or the limit that ends the work."""
+        first = None
         for period in range(self._market.periods):
-            failure = self._solve(period)
-            if failure:
-                names = self._market.period_names
-                where = f"in the period {names[period]!r}, " if names else ""
-                failures.append((failure[0], where + failure[1]))
-                if failure[0] not in ("stalled", "no_equilibrium"):
-                    return failures[-1]
-        return failures[0] if failures else ("converged", "")
+            if failure := self._solve(period):
+                if names := self._market.period_names:
+                    cause = f"in the period {names[period]!r}, {failure.cause}"
+                    failure = failure._replace(cause=cause)
+                if failure.ending != "stalled":
+                    return failure
+                first = first or failure
+        return first
 
-    def _solve(self, period: int) -> tuple[Status, str] | None:
+    def _solve(self, period: int) -> _Failure | None:
         market = _in_period(self._market, period)
 
         def is_spent() -> bool:
             return self.tries + game.tries >= self._settings.max_iterations
 
         game = LeadersGame(market, lambda: self._clock.is_over() or is_spent())
-        failure: tuple[Status, str] | None = None
+        failure = None
         try:
             if _has_no_best_output(market):
-                return "no_equilibrium", _NO_BEST_OUTPUT
+                return _Failure("stalled", _NO_BEST_OUTPUT, is_disproved=True)
             game.solve()
         except UnfinishedError as error:
-            ending: Status = "iteration_limit" if is_spent() else "stalled"
-            failure = self._clock.interruption() or ending, str(error)
+            ending: Ending = "iteration_limit" if is_spent() else "stalled"
+            failure = _Failure(self._clock.interruption() or ending, str(error))
         self.tries += game.tries
         self._clock.position = self.tries, 0.0
         if game.best:

@@ -18,7 +18,7 @@ from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.search import first_point, search_central_paths
 from solvers.newton.system import Face, face_of
 from solvers.run.clock import Clock
-from solvers.solution import Status
+from solvers.run.verdict import Ending
 
 # Of the lines overloaded in one period, this many are watched at a time. Relieving the worst
 # relieves many others.
@@ -37,13 +37,13 @@ class Clearing:
         self.system = GridSystem(exchange, Watched(none, none, np.zeros(0)))
         self.w, self.steps = np.append(exchange.lower, np.zeros_like(self.system.h)), 0
 
-    def run(self) -> Status:
-        """Solve until no line is overloaded. Raises InvalidProblemError if none can help it."""
+    def run(self) -> Ending | None:
+        """Solve until no line is overloaded, or return why not. Refuses lines that must be."""
         search = search_central_paths(self.system, self.w)
         if self._is_large:
             self._start_from_a_pool()
             search = self._search_from_here()
-        while (status := self._follow(search)) == "converged":
+        while not (failure := self._follow(search)):
             overload = self._overload()
             rank = np.argsort(np.argsort(-overload, axis=1), axis=1)
             if not self._watch((overload > BEST_MARKET_RESIDUAL) & (rank < _LINES_AT_ONCE)):
@@ -51,9 +51,9 @@ class Clearing:
                 self.w = _with_lowest_prices(self.system, self.w, self._clock.seconds_for_proof)
                 break
             search = self._search_from_here()
-        if status == "stalled":
+        if failure == "stalled":
             self._require_feasible()
-        return status
+        return failure
 
     def flows(self) -> Vector:
         """Return the flows by period and line."""
@@ -88,12 +88,12 @@ class Clearing:
             face = None
         yield from search_central_paths(system, w)
 
-    def _follow(self, search: Search) -> Status:
-        """Move to the first proposal that solves the system."""
+    def _follow(self, search: Search) -> Ending | None:
+        """Move to the first proposal that solves the system, or return why there is none."""
         for proposal in self._until_stopped(search):
             if (w := _polished(self.system, proposal)) is not None:
                 self.w = w
-                return "converged"
+                return None
         is_spent = self.steps >= self._most_steps
         return self._clock.interruption() or ("iteration_limit" if is_spent else "stalled")
 

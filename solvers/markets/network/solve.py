@@ -10,17 +10,18 @@ from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_of, shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
-from solvers.markets.direct import direct_solution, require_auto
 from solvers.markets.nash import Outcome
 from solvers.markets.network.clearing import Clearing
 from solvers.markets.network.settlement import Settlement
 from solvers.markets.network.system import Exchange
 from solvers.markets.network.venue import require_covered
 from solvers.markets.oligopoly import Oligopoly
+from solvers.model import Assessment, Point
 from solvers.run.clock import Clock
+from solvers.run.verdict import TRACE_OF_ONE, solution_at
 from solvers.settings import Settings
 
-_VERIFIED = "the firms' and the lines' conditions hold to a relative residual of {:.1e}"
+_VERIFIED = "the firms' and the lines' conditions hold"
 _STALLED = "the search stopped making progress; check the units, and for lines that leave no room"
 _ROUNDING = "rounding keeps the tolerance out of reach; loosen tolerance, or try other units"
 
@@ -28,36 +29,36 @@ _ROUNDING = "rounding keeps the tolerance out of reach; loosen tolerance, or try
 def solve_network(market: Oligopoly, settings: Settings, clock: Clock) -> Outcome:
     """Return the equilibrium, or the last point reached and a status, with the figures there."""
     require_covered(market)
-    require_auto(settings, "a network")
-    with np.errstate(all="ignore"):
+    settings.require_auto("A market with a network")
+    with clock.running():
         clearing = Clearing(Exchange(market), settings.max_iterations, clock)
-        status, reason = clearing.run(), _STALLED
+        failure = clearing.run()
         system, w = clearing.system, clearing.w
         settlement = Settlement(system, w)
         venue, point = settlement.charged_venue(), settlement.point()
         game = Game(venue)
         state = game.at(game.join(point))
         residuals = game.residual(state), system.residual(system.at(w)), settlement.grid_residual()
-        residual = float(np.max(residuals))
         gaps = np.full(market.owners, np.nan)
-        if status == "converged":
-            reason, gaps = (
-                _VERIFIED.format(residual),
-                best_response_gaps(game, point, clock.is_past_grace),
-            )
-            if not residual <= min(settings.tolerance, SOLVED_RESIDUAL):
-                status, reason = "stalled", _ROUNDING
+        if not failure:
+            gaps = best_response_gaps(game, point, clock.is_past_grace)
         of_limits = point.multipliers[venue.plant_rows :]
         figures = settlement.figures(figures_of(venue, state.evaluation, of_limits))
-    solution = direct_solution(
-        status,
-        reason,
-        settlement.posted(point.x),
-        multipliers=shadow_prices(market, of_limits),
-        residual=residual,
+    assessment = Assessment(
+        float(np.max(residuals)),
+        notes=(*_notes(market, settlement), TRACE_OF_ONE),
+        refined_residual=SOLVED_RESIDUAL,
+        objection=failure and _STALLED,
+        evidence=_VERIFIED,
+    )
+    solution = solution_at(
+        Point(settlement.posted(point.x), shadow_prices(market, of_limits)),
+        assessment,
+        settings,
+        clock,
+        failure or "stalled",
+        cause={None: _ROUNDING, "stalled": _STALLED}.get(failure),
         iterations=clearing.steps,
-        notes=list(_notes(market, settlement)),
-        clock=clock,
     )
     return Outcome(
         market=market,
