@@ -1,0 +1,1 @@
+"""Equilibrium problems written as formulas."""

@@ -1,0 +1,265 @@
+"""Formulas as a graph of whole-array operations, evaluated on numbers or on intervals."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import count
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.arrays import Vector
+from solvers.certify import intervals
+from solvers.certify.intervals import Interval
+from solvers.formulas.atoms import ATOMS
+from solvers.formulas.operations import Join, Operation, Sum, Take
+from solvers.linalg.groups import Index
+
+Operand: TypeAlias = "Node | float | Vector"
+
+_serials = count()
+
+
+class Term(NamedTuple):
+    """A piece of a model's text, for a message that says what was undefined."""
+
+    text: str
+    line: int
+
+
+class Node:
+    """A vector of formulas, with one entry for each row of a loop.
+
+    A node without variables has its `value` at once, and the others have None. A computed
+    constant keeps its arguments, so that the rounding in it can be enclosed.
+    """
+
+    __slots__ = ("args", "bounds", "operation", "serial", "size", "term", "value")
+    __array_ufunc__ = None  # NumPy then leaves `array * node` to the node.
+
+    def __init__(self, operation: Operation | None, args: Sequence["Node"], size: int) -> None:
+        self.operation, self.args, self.size = operation, tuple(args), size
+        self.serial = next(_serials)
+        self.term: Term | None = None
+        self.bounds: Interval | None = None  # of a constant, once `enclosed` has found them
+        self.value: Vector | None = None
+        values = [each.value for each in args if each.value is not None]
+        if operation is not None and 0 < len(values) == len(args):
+            with np.errstate(all="ignore"):
+                self.value = operation.value(*values)
+
+    def take(self, index: Index) -> "Node":
+        """Return these entries, in this order."""
+        if len(index) == self.size and (index == np.arange(self.size)).all():
+            return self
+        if not len(index):
+            return constant([])
+        if self.operation is None and self.value is not None:
+            return constant(self.value[index])
+        if isinstance(self.operation, Take):
+            inner = self.operation.index[index]
+            return self.args[0].take(inner) if self.args else variables(inner)
+        return Node(Take(index), [self], len(index))
+
+    def sum_by(self, groups: Index, size: int) -> "Node":
+        """Return `size` sums, where entry i goes to sum groups[i]. An empty sum is 0."""
+        operation = Sum(groups, size)
+        if self.size == size and operation.counts.all():
+            return self.take(np.argsort(groups))
+        return Node(operation, [self], size)
+
+    def apply(self, name: str) -> "Node":
+        """Apply a function of one argument."""
+        return apply(name, self)
+
+    def is_all(self, number: float) -> bool:
+        """Whether every entry is given as exactly this number."""
+        values = self.value
+        if self.operation is not None or values is None or not self.size:
+            return False
+        return bool(values[0] == number and (values == number).all())
+
+    def __add__(self, other: Operand) -> "Node":
+        return apply("add", self, other)
+
+    def __sub__(self, other: Operand) -> "Node":
+        return apply("subtract", self, other)
+
+    def __rsub__(self, other: Operand) -> "Node":
+        return apply("subtract", other, self)
+
+    def __mul__(self, other: Operand) -> "Node":
+        return apply("multiply", self, other)
+
+    def __truediv__(self, other: Operand) -> "Node":
+        return apply("divide", self, other)
+
+    def __rtruediv__(self, other: Operand) -> "Node":
+        return apply("divide", other, self)
+
+    def __pow__(self, other: Operand) -> "Node":
+        return apply("power", self, other)
+
+    def __neg__(self) -> "Node":
+        return apply("negate", self)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def constant(values: ArrayLike) -> Node:
+    """Return numbers that are exact as they stand."""
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    node = Node(None, (), len(array))
+    node.value = array
+    return node
+
+
+def variables(index: Index) -> Node:
+    """Return these entries of the point."""
+    return Node(Take(index), (), len(index)) if len(index) else constant([])
+
+
+def concatenate(nodes: Iterable[Node]) -> Node:
+    """Put nodes end to end."""
+    parts = [node for node in nodes if node.size]
+    if len(parts) == 1:
+        return parts[0]
+    if all(node.operation is None for node in parts):
+        return constant(np.concatenate([[], *(n.value for n in parts if n.value is not None)]))
+    return Node(Join(), parts, sum(node.size for node in parts))
+
+
+def apply(name: str, *operands: Operand) -> Node:
+    """Apply one of ATOMS entry by entry. An operand with one entry goes with every entry."""
+    sizes = [each.size if isinstance(each, Node) else np.size(each) for each in operands]
+    size = max(sizes) if min(sizes) else 0
+    args = [_spread(each, size) for each in operands]
+    first, last = args[0], args[-1]
+    if (simpler := _simplified(name, first, last)) is not None:
+        return simpler
+    node = Node(ATOMS[name], args, size)
+    if node.value is not None and all(each.operation is None for each in args):
+        with np.errstate(all="ignore"):
+            values = [each.value for each in args if each.value is not None]
+            if name == "negate" or np.all(ATOMS[name].is_exact(node.value, *values)):
+                return constant(node.value)
+    return node
+
+
+def _spread(operand: Operand, size: int) -> Node:
+    if not isinstance(operand, Node):
+        return constant(np.full(size, operand, dtype=float))
+    return operand if operand.size == size else operand.take(np.zeros(size, dtype=np.intp))
+
+
+def _simplified(name: str, first: Node, last: Node) -> Node | None:
+    """Apply the identities that keep derivatives short, and affine formulas plainly affine."""
+    if name == "negate" and first.operation is ATOMS["negate"]:
+        return first.args[0]
+    if name in ("multiply", "divide", "power") and last.is_all(1):
+        return first
+    if name in ("add", "subtract") and last.is_all(0):
+        return first
+    if (name == "multiply" and first.is_all(1)) or (name == "add" and first.is_all(0)):
+        return last
+    if name == "power" and last.is_all(0):
+        return constant(np.ones(first.size))
+    return None
+
+
+def reduce_by(name: str, node: Node, groups: Index, size: int, empty: float) -> Node:
+    """Like `sum_by`, for "multiply", "min" or "max". A group with no entries gets `empty`."""
+    order = np.argsort(groups, kind="stable")
+    node, groups = node.take(order), groups[order]
+    # Each round combines neighbours in pairs, so the depth is logarithmic.
+    while (is_repeat := groups[1:] == groups[:-1]).any():
+        places = np.arange(len(groups)) - np.searchsorted(groups, groups)
+        is_left = places % 2 == 0
+        paired = np.flatnonzero(is_left & np.append(is_repeat, False))
+        single = np.flatnonzero(is_left & ~np.append(is_repeat, False))
+        pairs = apply(name, node.take(paired), node.take(paired + 1))
+        order = np.argsort(np.append(paired, single))
+        node, groups = concatenate([pairs, node.take(single)]).take(order), groups[is_left]
+    index = np.full(size, node.size)
+    index[groups] = np.arange(node.size)
+    return node if node.size == size else concatenate([node, constant(empty)]).take(index)
+
+
+def ancestors(nodes: Iterable[Node], is_leaf: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Return the nodes and all they are made from, arguments first, down to the constants."""
+    found = set(waiting := list(nodes))
+    while waiting:
+        node = waiting.pop()
+        if not (is_leaf(node) if is_leaf else node.value is not None):
+            fresh = set(node.args) - found
+            found |= fresh
+            waiting += fresh
+    return sorted(found, key=attrgetter("serial"))
+
+
+def substitute(nodes: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """Rebuild nodes with some of their parts replaced."""
+    new = dict(replacements)
+    for node in ancestors(nodes, lambda each: each.value is not None or each in replacements):
+        if node not in new and any(each in new for each in node.args):
+            new[node] = Node(node.operation, [new.get(each, each) for each in node.args], node.size)
+            new[node].term = node.term
+    return [new.get(node, node) for node in nodes]
+
+
+def enclosed(node: Node) -> Interval:
+    """Enclose a constant. Entries that are computed without rounding stay single numbers."""
+    if node.bounds is None:
+        for each in ancestors([node], lambda each: each.bounds is not None):
+            if each.bounds is None:
+                each.bounds = _constant_bounds(each)
+    assert node.bounds is not None
+    return node.bounds
+
+
+def _constant_bounds(node: Node) -> Interval:
+    assert node.value is not None
+    if node.operation is None:
+        return intervals.point(node.value)
+    args = [enclosed(each) for each in node.args]
+    with np.errstate(all="ignore"):
+        is_exact = node.operation.is_exact(node.value, *(each[0] for each in args))
+        is_rounded: list[Vector] = [1.0 * (each[0] != each[1]) for each in args]
+        if isinstance(node.operation, Sum):
+            is_rounded = [node.operation.value(*is_rounded)]
+        bounds = node.operation.interval(*args)
+    if is_exact is False:
+        return bounds
+    return np.where(is_exact & (sum(is_rounded) == 0), node.value, bounds)
+
+
+class Tape:
+    """The steps that compute some nodes, in order. Callers silence NumPy's warnings."""
+
+    def __init__(self, outputs: Sequence[Node]) -> None:
+        self.nodes = ancestors(outputs)
+        slots = {node: slot for slot, node in enumerate(self.nodes)}
+        self._outputs = [slots[node] for node in outputs]
+        # The last slot holds the point.
+        self._steps = [
+            (slots[node], node.operation, [slots[each] for each in node.args] or [-1])
+            for node in self.nodes
+            if node.value is None and node.operation is not None
+        ]
+        self._constants = [node.value for node in self.nodes]
+        self.entries = sum(node.size for node in self.nodes if node.value is None)
+
+    def values(self, point: Vector) -> list[Vector]:
+        """Evaluate at a point, or at each row of a matrix. A constant is not repeated for each."""
+        slots: list[Any] = [*self._constants, point]
+        for slot, operation, args in self._steps:
+            slots[slot] = operation.value(*[slots[each] for each in args])
+        return [slots[each] for each in self._outputs]
+
+    def intervals(self, box: Interval) -> list[Interval]:
+        """Enclose the exact values over a box, or over each of many."""
+        slots: list[Any] = [n.value if n.value is None else enclosed(n) for n in self.nodes]
+        slots.append(box)
+        for slot, operation, args in self._steps:
+            slots[slot] = operation.interval(*[slots[each] for each in args])
+        return [slots[each] for each in self._outputs]
