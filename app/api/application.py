@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
@@ -18,6 +17,7 @@ from app.api.state import ApiState
 from app.api.transport import Compression, HeadAsGet, PathPrefix
 from app.config import Config
 from app.store.jobs import JobStore
+from schemas.version import VERSION
 
 
 def create_app(config: Config, store: JobStore) -> FastAPI:
@@ -32,7 +32,7 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
 
     app: FastAPI = FastAPIOffline(
         title="goldeq",
-        version=version("goldeq"),
+        version=VERSION,
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,

@@ -13,6 +13,7 @@ from app.api.application import create_app
 from app.config import Config
 from app.logs import configure_logs
 from app.store.jobs import JobStore
+from schemas.version import VERSION
 
 # Longer than the idle time after which common proxies and clients drop a connection themselves.
 _KEEP_ALIVE_SECONDS = 75
@@ -39,6 +40,7 @@ def run_api(config: Config, redis_url: str, address: str, port: int) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        headers=[("Server", f"goldeq/{VERSION}")],
         ws="none",
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(config.drain_timeout) + 2,

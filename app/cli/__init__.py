@@ -6,6 +6,7 @@ import typer
 
 from app.cli.serve import serve, worker
 from app.cli.solve import solve
+from schemas.version import VERSION
 
 cli = typer.Typer(
     no_args_is_help=True,
@@ -20,9 +21,7 @@ for command in (serve, worker, solve):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version  # Slow to import.
-
-        typer.echo(f"goldeq {version('goldeq')}")
+        typer.echo(f"goldeq {VERSION}")
         raise typer.Exit
 
 

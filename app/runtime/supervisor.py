@@ -15,6 +15,7 @@ from app.errors import StartError
 from app.logs import log
 from app.runtime.child import describe_exit, tie_to_parent
 from app.runtime.heap import reuse_freed_memory
+from schemas.version import VERSION
 
 _TICK_SECONDS = 0.1
 # A process that keeps dying is restarted at most this often, and less often still while it
@@ -69,7 +70,7 @@ class Supervisor:
             context: Any = multiprocessing.get_context(self._config.start_method)
             process: BaseProcess = context.Process(target=_run, args=(os.getpid(), target, *args))
             process.start()
-            log("process started", role=role, process=process.pid)
+            log("process started", role=role, process=process.pid, version=VERSION)
             return process
 
         self._members.append(_Member(role, start, start(), time.monotonic(), explain))

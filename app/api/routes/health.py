@@ -12,6 +12,7 @@ from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
     HistogramMetricFamily,
+    InfoMetricFamily,
     Metric,
 )
 from redis import RedisError
@@ -22,6 +23,7 @@ from app.api.state import State
 from app.errors import Kind
 from app.store.census import Census
 from schemas.health import Health
+from schemas.version import VERSION
 
 router = APIRouter(tags=["operations"])
 
@@ -82,6 +84,7 @@ class _Metrics:
 
     def collect(self) -> Iterator[Metric]:
         yield from self.latency.collect()
+        yield InfoMetricFamily("goldeq", "The release of this API.", {"version": VERSION})
         yield GaugeMetricFamily("goldeq_redis_up", "1 if Redis answers.", self.census is not None)
         if self.census is not None:
             yield from _store_metrics(self.census)
