@@ -8,18 +8,18 @@ from pydantic import Field
 
 from app.errors import over_limit
 from app.intake import packing
+from app.intake.formats import needed_format
 from app.intake.parsing import checked_json, validate
 from app.kinds import check_limits, kind_of
 from app.limits import MIB, RequestLimits
 from app.runtime.call import Body
-from app.store.layout import ITEM_SEPARATOR, Part, Submission, digest
+from app.store.layout import BATCH_CLOSING, BATCH_OPENING, ITEM_SEPARATOR, Part, Submission, digest
 from schemas.base import Input
 from schemas.request import SolveRequest
 
 # A batch is cut into tasks of about this much, so that workers share it.
 _PART_ITEMS = 250
 _PART_BYTES = 8 * MIB
-_BATCH_OPENING, _BATCH_CLOSING = b'{"requests":[', b"]}"
 
 Admit: TypeAlias = Callable[[RequestLimits, bool, bytes], tuple[Submission, Body]]
 
@@ -54,7 +54,8 @@ def admit_request(
     if fingerprinted:
         fingerprint = packing.fingerprint(request, packed) if packed else _fingerprint(request)
     parts, memory = [Part(1, 0, length)], kind_of(request, limits).memory_bytes(length)
-    submission = Submission(request.problem.kind, parts, fingerprint, bool(packed), memory)
+    kind, needed = request.problem.kind, needed_format(packed[0] if packed else text)
+    submission = Submission(kind, parts, fingerprint, bool(packed), memory, needed)
     return submission, packed or text
 
 
@@ -77,13 +78,13 @@ def admit_batch(
         raise over_limit(fact, "max_batch_size", limits.max_batch_size, "requests")
     encode = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
     items = [encode(request).encode() for request in requests]
-    text = b"".join((_BATCH_OPENING, ITEM_SEPARATOR.join(items), _BATCH_CLOSING))
+    text = b"".join((BATCH_OPENING, ITEM_SEPARATOR.join(items), BATCH_CLOSING))
     fingerprint = digest(json.dumps(requests, sort_keys=True)) if fingerprinted else ""
-    return Submission("batch", list(_parts(items)), fingerprint), text
+    return Submission("batch", list(_parts(items)), fingerprint, format=needed_format(text)), text
 
 
 def _parts(items: list[bytes]) -> Iterator[Part]:
-    start = stop = len(_BATCH_OPENING)
+    start = stop = len(BATCH_OPENING)
     count = 0
     for number, item in enumerate(items, 1):
         count += 1

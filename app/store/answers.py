@@ -72,8 +72,8 @@ async def _items(
     record: Record, outcomes: Callable[[int], AsyncIterator[bytes]]
 ) -> AsyncIterator[bytes]:
     """Give every item of a batch, each followed by a comma."""
-    for part, count in enumerate(record.fields["counts"].split()):
+    for part, count in enumerate(record.counts):
         async for piece in outcomes(part):
             yield piece.replace(b"\n", b",")
-        if missing := int(count) - record.number(f"done:{part}"):
+        if missing := count - record.number(f"done:{part}"):
             yield _NO_OUTCOME.replace(b"\n", b",") * missing

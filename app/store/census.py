@@ -43,6 +43,7 @@ class Census:
     open_jobs: int
     waiting_tasks: int
     running_tasks: int
+    tasks_too_new: int
     latency_buckets: list[float]
     counts: dict[str, float]
     has_channel: bool
@@ -72,6 +73,10 @@ class Census:
             found[FULL] = FULL_ADVICE
         elif self.fullness:
             found["the store is nearly full"] = "See the goldeq_store_* metrics."
+        if self.tasks_too_new and self.workers:
+            found["jobs wait for a newer worker"] = (
+                "They use what the workers present do not know. Upgrade the workers."
+            )
         if self.eviction_policy not in (None, "noeviction"):
             found["Redis may evict jobs"] = (
                 f"Its maxmemory-policy is {self.eviction_policy}, and an evicted key is a lost "

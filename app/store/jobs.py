@@ -19,7 +19,7 @@ from rq.utils import utcformat
 from app.config import Config
 from app.errors import ApiError, Kind, limit_text
 from app.logs import log
-from app.store import layout, pieces
+from app.store import pieces
 from app.store.answers import Text, job_text
 from app.store.census import DISK_RESERVE_BYTES, FULL, FULL_ADVICE, Census, disk_lacks
 from app.store.connection import Connections, SharedReads
@@ -168,7 +168,7 @@ class JobStore:
     def _fields(self, submission: Submission, length: int, terms: Terms) -> dict[str, str]:
         longest = self._config.result_ttl
         fields = {
-            "format": str(layout.FORMAT),
+            "format": str(submission.format),
             "owner": terms.owner,
             "kind": submission.kind,
             "order": f"{time.time_ns() // 1000:014x}",
@@ -309,8 +309,6 @@ def _rq_job(part: Part) -> dict[str, str]:
     now = utcformat(datetime.now(UTC))
     return {
         "data": json.dumps(["goldeq.task", None, [part.count, part.start, part.stop], {}]),
-        "origin": layout.MAIN_QUEUE,
-        "status": "queued",
         "created_at": now,
         "enqueued_at": now,
     }

@@ -46,6 +46,11 @@ class Record:
         """Whether the job's values are stored whole."""
         return self.fields["format"] == "1"
 
+    @property
+    def counts(self) -> list[int]:
+        """How many requests each task has."""
+        return list(map(int, self.fields["counts"].split()))
+
     def number(self, name: str) -> int:
         """Read a counter, which is 0 until first set."""
         return int(self.fields.get(name, 0))

@@ -2,13 +2,11 @@
 
 import json
 import logging
-import time
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-import rq
 from redis import Redis, RedisError, ResponseError
 
 from app.config import Config
@@ -16,7 +14,7 @@ from app.errors import Kind
 from app.logs import log
 from app.store import pieces
 from app.store.census import DISK_RESERVE_BYTES, disk_lacks
-from app.store.layout import Part, script
+from app.store.layout import BATCH_CLOSING, BATCH_OPENING, BELL, Part, script
 from app.store.records import Record
 from schemas.errors import ProblemDetails
 
@@ -44,7 +42,10 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Task:
-    """A task that this worker holds. `done` counts the stored outcomes, which `unsaved` follow."""
+    """A task that this worker holds. `done` counts the stored outcomes, which `unsaved` follow.
+
+    If its part's bytes hold a whole batch, `skipped` counts the requests before its own.
+    """
 
     id: str
     job: Record
@@ -53,6 +54,7 @@ class Task:
     done: int
     tries: int
     first_piece: bytes | None
+    skipped: int | None
     unsaved: list[Outcome] = field(default_factory=list)
     write_errors: list[RedisError] = field(default_factory=list)
 
@@ -83,16 +85,16 @@ class TaskStore:
         """Claim the task whose turn it is, if any waits."""
         return _task(self._take(args=self._taker))
 
-    def wait_and_take(self, queue: rq.Queue, seconds: float) -> Task | None:
-        """Block as RQ does until a task comes, and claim it in the same round trip and fsync."""
+    def wait_and_take(self, seconds: float) -> Task | None:
+        """Block until a task may have come, and claim it in the same round trip and fsync."""
         with self._redis.pipeline(transaction=False) as pipeline:
-            pipeline.blmove(queue.key, queue.intermediate_queue_key, seconds)  # type: ignore[arg-type]
+            pipeline.bzpopmin(BELL, seconds)
             pipeline.evalsha(self._take.sha, 0, *self._taker)
-            moved, taken = pipeline.execute(raise_on_error=False)
+            rung, taken = pipeline.execute(raise_on_error=False)
         if isinstance(taken, RedisError):
             return self.take()  # This loads the script, or raises what else is wrong.
-        if isinstance(moved, RedisError) and not taken:
-            time.sleep(seconds)  # A full Redis refuses to block.
+        if isinstance(rung, RedisError) and not taken:
+            raise rung
         return _task(taken)
 
     def request_piece(self, task: Task, index: int) -> memoryview:
@@ -129,7 +131,7 @@ class TaskStore:
                 return reply
 
     def heartbeat(self, description: dict[str, Any], *, recover: bool) -> list[str]:
-        """Show the worker as present. Return the ids of the jobs recovered from lost workers."""
+        """Show the worker as present. Return the ids of the jobs whose lost tasks it requeued."""
         recovered = self._heartbeat(args=(*self._taker, int(recover), json.dumps(description)))
         return [job_id.decode() for job_id in recovered]
 
@@ -196,6 +198,15 @@ def _task(reply: Any) -> Task | None:
     task_id, flat, call, limits, first_piece = reply
     _, job_id, index = task_id.decode().split("-")
     job = Record.from_flat(job_id, flat)
-    _, _, arguments, _ = json.loads(call)
+    part, skipped = (Part(*json.loads(call)[2]), None) if call else _lost_part(job, int(index))
     done, tries = job.number(f"done:{index}"), job.number(f"tries:{index}")
-    return Task(task_id.decode(), job, Part(*arguments), limits or b"{}", done, tries, first_piece)
+    return Task(task_id.decode(), job, part, limits or b"{}", done, tries, first_piece, skipped)
+
+
+def _lost_part(job: Record, index: int) -> tuple[Part, int | None]:
+    """Stand in for a task's lost RQ record: give all the job's requests, and how many to skip."""
+    length = job.number("length")
+    if not job.is_batch:
+        return Part(1, 0, length), None
+    *before, count = job.counts[: index + 1]
+    return Part(count, len(BATCH_OPENING), length - len(BATCH_CLOSING)), sum(before)

@@ -3,22 +3,31 @@
 import logging
 import pickle
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
 from redis import RedisError
 
 from app.config import Config
-from app.errors import ApiError, Kind, over_limit
+from app.errors import Kind, over_limit
 from app.limits import MIB, RequestLimits
 from app.runtime.child import CHECK_SECONDS, Child, Overrun
-from app.store.tasks import Action, Outcome, Task, TaskStore
+from app.store.layout import ITEM_SEPARATOR
+from app.store.tasks import Action, Outcome, Reply, Task, TaskStore
 from app.worker.solver import CANCEL, Advanced, Assignment, Began, Ended, Faulted
+
+T = TypeVar("T")
 
 _REPORT_SECONDS = 0.2
 # A child that has handled this many bytes for one task is not used again: its heap is fragmented.
 _LARGE_BYTES = 16 * MIB
+_MEMORY_ADVICE = "It may need more memory than the worker's machine has"
+_LOST = (
+    "its worker was lost: it was killed, as for lack of memory, or could not reach Redis within "
+    "GOLDEQ_LEASE"
+)
 
 
 class Host(Protocol):
@@ -33,8 +42,18 @@ class Host(Protocol):
     def note_outage(self, error: RedisError) -> None:
         """Hear that a call to Redis failed."""
 
+    def persist(self, call: Callable[[], T]) -> T:
+        """Repeat a call until Redis answers."""
+
     def reason_to_leave(self, seconds: float) -> Action | None:
         """Say whether to give back a task that has run this long, and how."""
+
+
+class _StoppedFetchingError(Exception):
+    """The task ended, or must be given back, before all of its requests had come."""
+
+    def __init__(self, action: Action) -> None:
+        self.action: Action = action
 
 
 class Attempt:
@@ -60,37 +79,52 @@ class Attempt:
         troubled = self._unanswered or self._faulted or self._cancel_deadline is not None
         return not troubled and self._handled_bytes < _LARGE_BYTES
 
-    def run(self, length: int, requests: Iterable[memoryview]) -> Action:
+    def run(self) -> Action:
         """Work until the task is done or must be given back. The caller then reports it."""
-        if (refusal := self._refusal()) is not None:
-            self._add(refusal)
+        if self._task.tries > self._config.max_tries:
+            self._add(self._died(_LOST))
             return self._close_or_release()
-        self._allow(self._limits.max_time_limit)
-        job = self._task.job
-        memory = self._config.max_memory_bytes
-        assignment = Assignment(self._task.limits, job.is_batch, job.is_packed, memory)
-        self._unanswered, self._handled_bytes = self._remaining(), length
+        self._unanswered = self._remaining()
         try:
-            self._child.stream(pickle.dumps(assignment), length, requests)
+            self._assign()
+            self._allow(self._limits.max_time_limit)
             return self._watch()
+        except _StoppedFetchingError as stop:
+            return stop.action
         except (EOFError, OSError):
             return self._after_exit()
 
-    def _refusal(self) -> Outcome | None:
-        try:
-            self._task.job.check_format()
-        except ApiError as error:
-            return Outcome.failure(error.problem)
-        exhausted = self._task.tries > self._config.max_tries
-        return self._died("its worker was lost") if exhausted else None
+    def _assign(self) -> None:
+        """Pass the child the requests that have no stored outcome."""
+        task, job = self._task, self._task.job
+        length, texts = task.part.stop - task.part.start, self._fetch()
+        if task.done or task.skipped is not None:
+            requests = b"".join(texts).split(ITEM_SEPARATOR)[task.skipped :]
+            text = ITEM_SEPARATOR.join(requests[task.done : task.part.count])
+            length, texts = len(text), iter([memoryview(text)])
+        self._handled_bytes = length
+        memory = self._config.max_memory_bytes
+        assignment = Assignment(task.limits, job.is_batch, job.is_packed, memory)
+        self._child.stream(pickle.dumps(assignment), length, texts)
+
+    def _fetch(self) -> Iterator[memoryview]:
+        """Read the pieces as they are used, and keep the task: a slow link outlasts a lease."""
+        for index in self._task.piece_indices:
+            if self._report() != "ok":
+                raise _StoppedFetchingError("close")
+            if action := self._host.reason_to_leave(time.monotonic() - self._began):
+                raise _StoppedFetchingError(action)
+            yield self._host.persist(partial(self._host.store.request_piece, self._task, index))
 
     def _watch(self) -> Action:
         while self._remaining():
             if self._child.poll(CHECK_SECONDS):
                 header, body = self._child.receive()
                 self._hear(pickle.loads(header), body)
-            if self._remaining() and not self._report():
+            if not self._remaining() or (reply := self._report()) == "lost":
                 break
+            if reply == "cancel" and self._cancel_deadline is None:
+                self._cancel()
             if self._remaining() and (action := self._enforce()) is not None:
                 return action
         return "close"
@@ -116,25 +150,26 @@ class Attempt:
         self._add(outcome)
         self._allow(self._limits.max_time_limit)
 
-    def _report(self) -> bool:
-        """Renew the lease and store what is new, if it is time. False: the task is not ours."""
+    def _report(self) -> Reply:
+        """Renew the lease and store what is new, if it is time."""
         # After a crash, outcomes are stored at once, so that the next is blamed on its own request.
         urgent = self._task.tries > 1 and self._task.unsaved and not self._task.write_errors
         if not urgent and time.monotonic() - self._reported < _REPORT_SECONDS:
-            return True
+            return "ok"
         try:
             self._host.heartbeat()
             reply = self._host.store.report(self._task, "keep", self._progress)
         except RedisError as error:
             self._host.note_outage(error)
-            return True  # The work goes on, and its outcomes wait here for Redis to return.
+            return "ok"  # The work goes on, and its outcomes wait here for Redis to return.
         finally:
             self._reported = time.monotonic()
-        if reply == "cancel" and self._cancel_deadline is None:
-            with suppress(BrokenPipeError):  # What it sent before it ended is still to be read.
-                self._child.send(CANCEL)
-            self._cancel_deadline = time.monotonic() + self._config.kill_grace
-        return reply != "lost"
+        return reply
+
+    def _cancel(self) -> None:
+        with suppress(BrokenPipeError):  # What it sent before it ended is still to be read.
+            self._child.send(CANCEL)
+        self._cancel_deadline = time.monotonic() + self._config.kill_grace
 
     def _enforce(self) -> Action | None:
         if overrun := self._child.overrun():
@@ -163,14 +198,14 @@ class Attempt:
         self._task.log("solver process died", logging.WARNING, cause=cause)
         if self._task.tries < self._config.max_tries or self._advanced:
             return "retry"
-        self._add(self._died(f"its process ended with {cause}"))
+        self._add(self._died(f"its process ended with {cause}. {_MEMORY_ADVICE}"))
         return self._close_or_release()
 
     def _died(self, how: str) -> Outcome:
         return Outcome.failure(
             Kind.WORKER_DIED.problem(
                 f"This problem was tried {self._config.max_tries} times and never finished; the "
-                f"last time, {how}. It may need more memory than the worker's machine has."
+                f"last time, {how}."
             )
         )
 

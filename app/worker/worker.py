@@ -12,10 +12,9 @@ import secrets
 import signal
 import socket
 import time
-from collections.abc import Callable, Iterable, MutableSequence
+from collections.abc import Callable, MutableSequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any, TypeVar
 
 import psutil
@@ -30,14 +29,15 @@ from app.config import Config
 from app.limits import MIB
 from app.logs import configure_logs, log
 from app.runtime.child import Child, ChildLimits
-from app.store.layout import DEFERRED_QUEUE, ITEM_SEPARATOR, MAIN_QUEUE, Part
+from app.store.layout import DEFERRED_QUEUE, MAIN_QUEUE, Part
 from app.store.tasks import Action, Task, TaskStore
 from app.worker import solver
 from app.worker.attempt import Attempt
 
 T = TypeVar("T")
 
-_BLOCK_SECONDS = 0.5
+# An API of format 2 wakes no worker, so its jobs may wait this long.
+_BLOCK_SECONDS = 0.2
 _RETRY_SECONDS = 0.25
 _SOCKET_SECONDS = 10
 # The spare steps in when every other worker has been on its task for this long.
@@ -150,6 +150,17 @@ class Worker(rq.Worker):
             self._connected = False
             log("cannot reach Redis; retrying", logging.WARNING, error=error)
 
+    def persist(self, call: Callable[[], T]) -> T:
+        """Repeat a call until Redis answers, or a shutdown can wait no longer."""
+        while True:
+            try:
+                return call()
+            except RedisError as error:
+                self.note_outage(error)
+                if time.monotonic() >= self._leave_at or (self._is_idle and self._is_stopping):
+                    raise StopRequested from error
+                time.sleep(_RETRY_SECONDS)
+
     def reason_to_leave(self, seconds: float) -> Action | None:
         """Give the task back if a shutdown can wait no longer."""
         return "release" if time.monotonic() >= self._leave_at else None
@@ -158,7 +169,7 @@ class Worker(rq.Worker):
         """Wait for a task, through any outage of Redis."""
         while not self._is_stopping:
             self.heartbeat()
-            if (task := self._persist(self._take)) is not None:
+            if (task := self.persist(self._take)) is not None:
                 return _ClaimedJob(task, self.connection), self.queues[0]
         raise StopRequested
 
@@ -172,12 +183,12 @@ class Worker(rq.Worker):
         action, child_is_sound = self._reason_to_refuse(task.part), True
         if action is None:
             attempt = Attempt(self, task, self._child)
-            action = attempt.run(*self._requests(task))
+            action = attempt.run()
             child_is_sound = attempt.left_child_sound
         if not child_is_sound:
             self._child.kill()
         outcome = task.unsaved[-1].label if task.unsaved else None
-        self._persist(lambda: self.store.report(task, action))
+        self.persist(lambda: self.store.report(task, action))
         self._busy_since[self._slot] = math.inf
         task.log(
             "task ended" if action == "close" else "task requeued",
@@ -196,18 +207,6 @@ class Worker(rq.Worker):
     def _is_stopping(self) -> bool:
         return self._leave_at < math.inf
 
-    def _requests(self, task: Task) -> tuple[int, Iterable[memoryview]]:
-        """Give the length and pieces of the requests that have no stored outcome.
-
-        Each piece is read only when the last has gone to the child, so none waits here.
-        """
-        reads = (partial(self.store.request_piece, task, index) for index in task.piece_indices)
-        texts = map(self._persist, reads)
-        if not task.done:
-            return task.part.stop - task.part.start, texts
-        rest = b"".join(texts).split(ITEM_SEPARATOR, task.done)[-1]
-        return len(rest), [memoryview(rest)]
-
     def _replace_child(self) -> None:
         self._child.close()
         self._start_child()
@@ -221,18 +220,7 @@ class Worker(rq.Worker):
         return "release" if self._is_stopping else None
 
     def _take(self) -> Task | None:
-        return self.store.take() or self.store.wait_and_take(self.queues[0], _BLOCK_SECONDS)
-
-    def _persist(self, call: Callable[[], T]) -> T:
-        """Repeat a call until Redis answers, or a shutdown can wait no longer."""
-        while True:
-            try:
-                return call()
-            except RedisError as error:
-                self.note_outage(error)
-                if time.monotonic() >= self._leave_at or (self._is_idle and self._is_stopping):
-                    raise StopRequested from error
-                time.sleep(_RETRY_SECONDS)
+        return self.store.take() or self.store.wait_and_take(_BLOCK_SECONDS)
 
 
 class SpareWorker(Worker):

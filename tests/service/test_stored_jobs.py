@@ -25,7 +25,7 @@ def assert_keeps(now, then):
         assert now == then
 
 
-@pytest.mark.parametrize("stored_format", range(1, FORMAT + 1))
+@pytest.mark.parametrize("stored_format", [1, 2])
 def test_stored_jobs_open_and_unended_ones_run(start_service, stored_format):
     service = start_service(lease=2)
     copy = restore(service, stored_format)

@@ -1,6 +1,14 @@
 -- Read the numbers behind the readiness check and the metrics.
-local function length(suffix)
-  return redis.call('LLEN', MAIN .. suffix) + redis.call('LLEN', DEFERRED .. suffix)
+local function tasks_in(key_of, first_lane)
+  local count = 0
+  for lane = first_lane, LAST_LANE do count = count + redis.call('LLEN', key_of(lane)) end
+  return count
+end
+
+-- Workers of format 2 do not note their format.
+local newest = 2
+for _, format in ipairs(redis.call('ZRANGEBYSCORE', FORMATS, digits(now), '+inf')) do
+  newest = math.max(newest, format)
 end
 
 local flat, counts = redis.call('HGETALL', COUNTS), {}
@@ -14,8 +22,9 @@ local used = info('used_memory')
 return cjson.encode({
   workers = redis.call('ZCOUNT', WORKERS, digits(now), '+inf'),
   open_jobs = redis.call('SCARD', OPEN),
-  waiting_tasks = length(''),
-  running_tasks = length(':intermediate'),
+  waiting_tasks = tasks_in(queue_key, 0),
+  running_tasks = tasks_in(running_key, 0),
+  tasks_too_new = tasks_in(queue_key, lane_of(newest + 1)),
   latency_buckets = LATENCY_BUCKETS,
   counts = counts,
   used_bytes = used and used - (info('mem_not_counted_for_evict') or 0),

@@ -46,7 +46,7 @@ if first then
 end
 
 if action == 'keep' then
-  redis.call('ZADD', LEASES, after(lease), task)
+  renew(task, worker, lease)
   if progress ~= '' then redis.call('HSET', key, 'progress', progress) end
   return {field(id, 'cancel') and 'cancel' or 'ok', done}
 elseif action == 'close' then
@@ -62,5 +62,5 @@ else
   -- Stepping aside, for a shutdown or for smaller jobs, is not a failed try.
   redis.call('HINCRBY', key, 'tries:' .. part, -1)
 end
-requeue(task, action == 'defer' and DEFERRED or MAIN)
+requeue(task, action == 'defer')
 return {'ok', done}

@@ -1,8 +1,9 @@
--- Functions that every script starts with. layout.py describes the keys.
+-- Functions that every script starts with. layout.py describes the keys, and sets FORMAT.
 
 local MAIN, DEFERRED = 'rq:queue:goldeq', 'rq:queue:goldeq-deferred'
 local LEASES, WORKERS, OPEN, COUNTS = 'goldeq:leases', 'goldeq:workers', 'goldeq:open', 'goldeq:counts'
 local TURNS, EXECUTING, ENDED = 'goldeq:turns', 'rq:wip:goldeq', 'goldeq:ended'
+local BELL, FORMATS = 'goldeq:bell', 'goldeq:formats'
 local LATENCY_BUCKETS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600}
 
 local clock = redis.call('TIME')
@@ -43,7 +44,22 @@ local function last_part(id) return field(id, 'parts') - 1 end
 
 local function owner_of(task) return field(split_task_id(task), 'owner') end
 
-local function is_first_format(id) return field(id, 'format') == '1' end
+local function format_of(id) return tonumber(field(id, 'format') or 0) end
+
+local function is_first_format(id) return format_of(id) == 1 end
+
+-- Each format from 2 on has two lanes: an even one for fresh tasks, and an odd one for deferred.
+local function lane_of(format, is_deferred)
+  return 2 * math.max(format - 2, 0) + (is_deferred and 1 or 0)
+end
+
+local LAST_LANE = lane_of(FORMAT, true)
+
+local function queue_key(lane)
+  return (lane % 2 == 0 and MAIN or DEFERRED) .. (lane < 2 and '' or '-' .. 2 + math.floor(lane / 2))
+end
+
+local function running_key(lane) return queue_key(lane) .. ':intermediate' end
 
 local function keys_of(id)
   local key = job_key(id)
@@ -55,6 +71,16 @@ local function keys_of(id)
   for part = 0, last_part(id) do table.insert(keys, key .. ':outcomes:' .. part) end
   table.insert(keys, field(id, 'idempotency') or nil)
   return keys
+end
+
+-- Give a job's hash, with the length of its request, which format 1 did not note.
+local function whole_record(id)
+  local record = redis.call('HGETALL', job_key(id))
+  if is_first_format(id) then
+    table.insert(record, 'length')
+    table.insert(record, tostring(redis.call('STRLEN', job_key(id) .. ':request')))
+  end
+  return record
 end
 
 -- Give the job that an Idempotency-Key made, with its fingerprint and format, if it still exists.
@@ -86,10 +112,26 @@ local function announce_end(id)
 end
 
 -- Note a task that is in a queue under its owner, who joins the end of the line if not in it.
-local function start_waiting(task, queue)
+local function start_waiting(task, lane)
   local owner = owner_of(task)
-  redis.call('ZADD', waiting_key(owner), queue == DEFERRED and 1 or 0, task)
+  redis.call('ZADD', waiting_key(owner), lane, task)
   redis.call('ZADD', TURNS, 'NX', digits(now), owner)
+end
+
+-- Update what `rq info` shows of a task that waits.
+local function show_queued(task, lane)
+  redis.call('HSET', 'rq:job:' .. task, 'status', 'queued', 'origin', queue_key(lane):sub(#'rq:queue:' + 1))
+  redis.call('SADD', 'rq:queues', queue_key(lane))
+end
+
+-- Wake one idle worker. It rings for the next if it leaves tasks waiting.
+local function ring() redis.call('ZADD', BELL, 0, 'ring') end
+
+-- A worker that renews a lease is present too, however long it takes over one task's values.
+local function renew(task, worker, lease)
+  redis.call('ZADD', LEASES, after(lease), task)
+  redis.call('ZADD', WORKERS, 'XX', after(lease), worker)
+  redis.call('PEXPIRE', 'rq:worker:' .. worker, digits(lease * 1000))
 end
 
 local function stop_waiting(task, owner)
@@ -97,17 +139,19 @@ local function stop_waiting(task, owner)
   if redis.call('EXISTS', waiting_key(owner)) == 0 then redis.call('ZREM', TURNS, owner) end
 end
 
-local function land(task)
+-- Take a task off the list that it is in, if any. The short lists of running tasks come first.
+local function unlist(task)
   redis.call('ZREM', LEASES, task)
   redis.call('ZREM', EXECUTING, task .. ':0')
-  return redis.call('LREM', MAIN .. ':intermediate', 1, task)
-    + redis.call('LREM', DEFERRED .. ':intermediate', 1, task)
+  for _, key_of in ipairs({running_key, queue_key}) do
+    for lane = 0, LAST_LANE do
+      if redis.call('LREM', key_of(lane), 1, task) == 1 then return end
+    end
+  end
 end
 
 local function drop_task(task)
-  if land(task) == 0 and redis.call('LREM', MAIN, 1, task) == 0 then
-    redis.call('LREM', DEFERRED, 1, task)
-  end
+  unlist(task)
   stop_waiting(task, owner_of(task))
   redis.call('DEL', 'rq:job:' .. task)
 end
@@ -167,16 +211,19 @@ local function update_state(id)
 end
 
 -- Take a task from its worker and put it back in a queue, at its place by age.
-local function requeue(task, queue)
+local function requeue(task, is_deferred)
   local id, part = split_task_id(task)
   if not field(id, 'holder:' .. part) then return drop_task(task) end
   if field(id, 'cancel') then
     close_task(id, part)
   else
-    land(task)
+    local lane = lane_of(format_of(id), is_deferred)
+    local queue = queue_key(lane)
+    unlist(task)
     redis.call('HSET', job_key(id), 'holder:' .. part, '')
-    redis.call('HSET', 'rq:job:' .. task, 'status', 'queued', 'origin', queue:sub(#'rq:queue:' + 1))
-    start_waiting(task, queue)
+    show_queued(task, lane)
+    start_waiting(task, lane)
+    ring()
     local younger
     for _, other in ipairs(redis.call('LRANGE', queue, 0, -1)) do
       if other > task then younger = other break end

@@ -5,5 +5,5 @@ local id, part = split_task_id(task)
 if field(id, 'holder:' .. part) ~= worker or (field(id, 'done:' .. part) or '0') ~= first then return 0 end
 local index = (field(id, 'pieces:' .. part) or 0) + offset
 redis.call('HSET', values_key(id), outcomes_piece(part, index), piece)
-redis.call('ZADD', LEASES, after(lease), task)
+renew(task, worker, lease)
 return 1

@@ -27,17 +27,24 @@ if uploaded == 0 then redis.call('HSET', values_key(id), 'request:0', piece) end
 redis.call('HSET', values_key(id), 'limits', limits)
 redis.call('PERSIST', values_key(id))
 
+-- A worker of format 1 would crash on a job of format 2. It alone does not register with RQ.
+for _, worker in ipairs(redis.call('ZRANGEBYSCORE', WORKERS, digits(now), '+inf')) do
+  if redis.call('EXISTS', 'rq:worker:' .. worker) == 0 then record.format = FORMAT end
+end
+
 store(key, record)
 redis.call('HSET', key, 'state', 'queued', 'created', digits(now), 'done', 0, 'parts', #tasks)
+local lane = lane_of(format_of(id))
 for index, rq_job in ipairs(tasks) do
   local task = task_id(id, index - 1)
   redis.call('HSET', key, 'holder:' .. index - 1, '')
   store('rq:job:' .. task, rq_job)
-  redis.call('RPUSH', MAIN, task)
-  start_waiting(task, MAIN)
+  show_queued(task, lane)
+  redis.call('RPUSH', queue_key(lane), task)
+  start_waiting(task, lane)
 end
+ring()
 if record.key then redis.call('SET', idempotency_key(owner, record.key), id) end
-redis.call('SADD', 'rq:queues', MAIN, DEFERRED)
 redis.call('SADD', OPEN, id)
 redis.call('ZADD', 'goldeq:jobs:' .. owner, digits(now), id)
 return {'accepted', digits(now)}

@@ -1,54 +1,54 @@
--- Give a worker its next task, and count the try. Owners take turns.
--- A worker gets the owner's oldest task, and a spare the newest that has not been deferred.
+-- Give a worker its next task, from the lanes of the formats that it can run, and count the try.
+-- Owners take turns. A worker gets the owner's oldest task, and a spare the newest not deferred.
 local worker, lease, is_spare = ARGV[1], ARGV[2], ARGV[3] == '1'
 
-local function claim(task)
-  local id, part = split_task_id(task)
-  local key, holder = job_key(id), field(id, 'holder:' .. part)
-  local call = redis.call('HGET', 'rq:job:' .. task, 'data')
-  if not holder or not call then return drop_task(task) end
-  if holder ~= worker then
-    stop_waiting(task, field(id, 'owner'))
-    redis.call('HSET', key, 'holder:' .. part, worker, 'state', 'running')
-    redis.call('HSETNX', key, 'started', digits(now))
-    redis.call('HINCRBY', key, 'tries:' .. part, 1)
-    redis.call('HSET', 'rq:job:' .. task, 'status', 'started', 'worker_name', worker, 'origin', 'goldeq')
-    -- With no expiry, since `rq info` fails the jobs that it finds expired. The lease decides that.
-    redis.call('ZADD', EXECUTING, '+inf', task .. ':0')
-    show_worker(worker, 'busy')
-  end
-  redis.call('ZADD', LEASES, after(lease), task)
+local function hand_over(task)
+  local id = split_task_id(task)
+  renew(task, worker, lease)
   local limits = field(id, 'limits') or redis.call('HGET', values_key(id), 'limits')
-  return {task, redis.call('HGETALL', key), call, limits, short_piece(id, 'request:0')}
+  local call = redis.call('HGET', 'rq:job:' .. task, 'data')
+  return {task, whole_record(id), call, limits, short_piece(id, 'request:0')}
 end
 
--- In RQ's intermediate lists, a task is this worker's own if the reply that gave it was lost. It is
--- nobody's if a worker that was blocked on the queue has only moved it there.
-local running, unclaimed = {}, nil
-for _, queue in ipairs({MAIN, DEFERRED}) do
-  for _, task in ipairs(redis.call('LRANGE', queue .. ':intermediate', 0, -1)) do
+local function claim(task, lane)
+  local id, part = split_task_id(task)
+  local key = job_key(id)
+  unlist(task)
+  redis.call('RPUSH', running_key(lane), task)
+  redis.call('HSET', key, 'holder:' .. part, worker, 'state', 'running')
+  redis.call('HSETNX', key, 'started', digits(now))
+  redis.call('HINCRBY', key, 'tries:' .. part, 1)
+  redis.call('HSET', 'rq:job:' .. task, 'status', 'started', 'worker_name', worker, 'origin', 'goldeq')
+  -- With no expiry, since `rq info` fails the jobs that it finds expired. The lease decides that.
+  redis.call('ZADD', EXECUTING, '+inf', task .. ':0')
+  show_worker(worker, 'busy')
+end
+
+local running = {}
+for lane = 0, LAST_LANE do
+  for _, task in ipairs(redis.call('LRANGE', running_key(lane), 0, -1)) do
     local id, part = split_task_id(task)
-    local holder, owner = field(id, 'holder:' .. part), field(id, 'owner')
-    if holder == worker then return claim(task) end
-    if holder == '' then unclaimed = unclaimed or task end
+    -- The reply that gave this worker its task was lost.
+    if field(id, 'holder:' .. part) == worker then return hand_over(task) end
+    local owner = field(id, 'owner')
     if owner then running[owner] = (running[owner] or 0) + 1 end
   end
 end
-if unclaimed and not is_spare then return claim(unclaimed) end
 
 -- Tasks of format 1 were queued without a note under their owner.
-for _, queue in ipairs({MAIN, DEFERRED}) do
-  local task = redis.call('LINDEX', queue, is_spare and -1 or 0)
-  if task and owner_of(task) then start_waiting(task, queue) end
+for lane = 0, 1 do
+  local task = redis.call('LINDEX', queue_key(lane), is_spare and -1 or 0)
+  if task and is_first_format(split_task_id(task)) then start_waiting(task, lane) end
 end
 
 local function next_of(owner)
-  local key = waiting_key(owner)
-  if is_spare then return redis.call('ZREVRANGEBYSCORE', key, 0, 0, 'LIMIT', 0, 1)[1], MAIN end
-  local fresh = redis.call('ZRANGEBYSCORE', key, 0, 0, 'LIMIT', 0, 1)[1]
-  local deferred = redis.call('ZRANGEBYSCORE', key, 1, 1, 'LIMIT', 0, 1)[1]
-  if deferred and (not fresh or deferred < fresh) then return deferred, DEFERRED end
-  return fresh, MAIN
+  local range = is_spare and 'ZREVRANGEBYSCORE' or 'ZRANGEBYSCORE'
+  local chosen, its_lane
+  for lane = 0, LAST_LANE, is_spare and 2 or 1 do
+    local task = redis.call(range, waiting_key(owner), lane, lane, 'LIMIT', 0, 1)[1]
+    if task and (not chosen or (task > chosen) == is_spare) then chosen, its_lane = task, lane end
+  end
+  return chosen, its_lane
 end
 
 -- The owner with the fewest running tasks goes first and, of those, the one that waited longest.
@@ -63,12 +63,16 @@ local function whose_turn()
 end
 
 for owner in whose_turn do
-  local task, queue = next_of(owner)
+  local task, lane = next_of(owner)
+  local id, part = split_task_id(task)
+  local holder = field(id, 'holder:' .. part)
   stop_waiting(task, owner)
-  -- It is no longer there if a worker that was blocked on the queue has just taken it.
-  if redis.call('LREM', queue, is_spare and -1 or 1, task) == 1 then
-    redis.call('RPUSH', queue .. ':intermediate', task)
+  if not holder then
+    drop_task(task)
+  elseif holder == '' and format_of(id) <= FORMAT then
+    claim(task, lane)
     redis.call('ZADD', TURNS, 'XX', digits(now), owner)
-    return claim(task)
+    if redis.call('EXISTS', TURNS) == 1 then ring() end
+    return hand_over(task)
   end
 end
