@@ -1,0 +1,22 @@
+"""The modelling language of docs/language.md: parse a text once, then expand it with any data."""
+
+from solvers.formulas.language.columns import column_names, evaluate_columns
+from solvers.formulas.language.data import data_for_entry
+from solvers.formulas.language.description import Declaration, Description, describe
+from solvers.formulas.language.expansion import expand
+from solvers.formulas.language.limits import LimitError, TextLimits
+from solvers.formulas.language.syntax import Text, parse
+
+__all__ = [
+    "Declaration",
+    "Description",
+    "LimitError",
+    "Text",
+    "TextLimits",
+    "column_names",
+    "data_for_entry",
+    "describe",
+    "evaluate_columns",
+    "expand",
+    "parse",
+]
