@@ -7,7 +7,7 @@ link in the checkout, and a copy in the wheel.
 
 from goldeq.client import AsyncClient, Client
 from goldeq.errors import GoldeqError, JobError, ServiceError, UnreachableError, WaitTimeoutError
-from goldeq.operations import SolvedBatch, SolvedJob
+from goldeq.operations import SolvedBatch, SolvedFile, SolvedJob
 from goldeq.schemas.job import Job
 from goldeq.schemas.result import Result, Trace
 
@@ -20,6 +20,7 @@ __all__ = [
     "Result",
     "ServiceError",
     "SolvedBatch",
+    "SolvedFile",
     "SolvedJob",
     "Trace",
     "UnreachableError",

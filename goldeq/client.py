@@ -1,25 +1,26 @@
 """The two clients. They differ only in how they take the steps of a plan."""
 
 import time
-from collections.abc import Callable, Coroutine
-from contextlib import closing
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import AsyncExitStack, ExitStack, closing
 from functools import partial, wraps
-from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import anyio
 import httpx
 
 from goldeq.connections import AsyncConnections, Call, Connections
 from goldeq.errors import GoldeqError
-from goldeq.exchange import Plan, Step
-from goldeq.operations import Operations, header_value
+from goldeq.exchange import Item, NextLine, Plan, Step
+from goldeq.operations import JobOrId, OnSummary, Operations, header_value
+from goldeq.schemas.job import Job
 
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
 _Connections = TypeVar("_Connections", Connections, AsyncConnections)
+_Class = TypeVar("_Class", bound=type)
+_Operation = Callable[..., Plan[Any]]
 
 
-class _BaseClient(Generic[_Connections]):
+class _BaseClient(Operations, Generic[_Connections]):
     _connections_type: type[_Connections]
 
     def __init__(
@@ -38,6 +39,7 @@ class _BaseClient(Generic[_Connections]):
         `on_retry` is told of each such failure. A connection that is silent for `network_timeout`
         seconds counts as lost. Other options, such as `verify` or `proxy`, go to httpx.
         """
+        super().__init__(retry_for, on_retry)
         if "timeout" in httpx_options:
             raise TypeError("Give timeout to solve or wait, or network_timeout to the client.")
         headers = httpx.Headers(httpx_options.pop("headers", None))
@@ -47,7 +49,6 @@ class _BaseClient(Generic[_Connections]):
         self._connections: _Connections = self._connections_type(
             network_timeout, options | {"base_url": _base(url)}
         )
-        self._operations = Operations(retry_for, on_retry)
         options |= {"retry_for": retry_for, "on_retry": on_retry}
         self._copy: Callable[[], Any] = partial(
             type(self), url, network_timeout=network_timeout, **options
@@ -67,70 +68,65 @@ def _base(url: str) -> httpx.URL:
     return base
 
 
-def _blocking(
-    operation: Callable[Concatenate[Operations, _P], Plan[_T]],
-) -> Callable[Concatenate["Client", _P], _T]:
-    @wraps(operation)
-    def method(self: "Client", /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        with closing(operation(self._operations, *args, **kwargs)) as plan:
-            outcome = None
-            while True:
-                step = _advance(plan, outcome)
-                if isinstance(step, StopIteration):
-                    value: _T = step.value
-                    return value
-                try:
-                    outcome = self._take(step)
-                except (httpx.RequestError, GoldeqError) as error:
-                    outcome = error
+def _with_methods(make: Callable[[_Operation], Callable[..., Any]]) -> Callable[[_Class], _Class]:
+    """Give a client, for each public plan of `Operations`, a method that carries it out."""
+
+    def decorate(client: _Class) -> _Class:
+        for name, operation in vars(Operations).items():
+            if not name.startswith("_"):
+                setattr(client, name, wraps(operation)(make(operation)))
+        return client
+
+    return decorate
+
+
+def _blocking(operation: _Operation) -> Callable[..., Any]:
+    def method(self: "Client", /, *args: Any, **kwargs: Any) -> Any:
+        [value] = self._items(_as_item(operation(self, *args, **kwargs)))
+        return value
 
     return method
 
 
-def _awaitable(
-    operation: Callable[Concatenate[Operations, _P], Plan[_T]],
-) -> Callable[Concatenate["AsyncClient", _P], Coroutine[Any, Any, _T]]:
-    @wraps(operation)
-    async def method(self: "AsyncClient", /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        with closing(operation(self._operations, *args, **kwargs)) as plan:
-            outcome = None
-            while True:
-                step = _advance(plan, outcome)
-                if isinstance(step, StopIteration):
-                    value: _T = step.value
-                    return value
-                try:
-                    outcome = await self._take(step)
-                except (httpx.RequestError, GoldeqError) as error:
-                    outcome = error
+def _awaitable(operation: _Operation) -> Callable[..., Any]:
+    async def method(self: "AsyncClient", /, *args: Any, **kwargs: Any) -> Any:
+        [value] = [each async for each in self._items(_as_item(operation(self, *args, **kwargs)))]
+        return value
 
     return method
 
 
-def _advance(plan: Plan[Any], outcome: Any) -> Step | StopIteration:
-    """Tell a plan what came of its last step, and return its next step or its end."""
+def _as_item(plan: Plan[Any]) -> Plan[None]:
+    yield Item((yield from plan))
+
+
+def _advance(plan: Plan[None], outcome: Any) -> Step | None:
+    """Tell a plan what came of its last step, and return its next step if it has one."""
     try:
         return plan.throw(outcome) if isinstance(outcome, Exception) else plan.send(outcome)
-    except StopIteration as end:
-        return end
+    except StopIteration:
+        return None
 
 
+@_with_methods(_blocking)
 class Client(_BaseClient[Connections]):
     """Calls a goldeq service. Threads and processes may share one."""
 
     _connections_type = Connections
 
-    solve = _blocking(Operations.solve)
-    solve_batch = _blocking(Operations.solve_batch)
-    submit = _blocking(Operations.submit)
-    submit_batch = _blocking(Operations.submit_batch)
-    wait = _blocking(Operations.wait)
-    get = _blocking(Operations.get)
-    trace = _blocking(Operations.trace)
-    report = _blocking(Operations.report)
-    cancel = _blocking(Operations.cancel)
-    delete = _blocking(Operations.delete)
-    jobs = _blocking(Operations.jobs)
+    def as_completed(
+        self,
+        jobs: Iterable[JobOrId],
+        *,
+        timeout: float | None = None,
+        on_progress: OnSummary = None,
+    ) -> Iterator[Job]:
+        """Yield each job as it ends, however it ends.
+
+        After `timeout` seconds this raises WaitTimeoutError, and the jobs go on. `on_progress` is
+        called with each report of a job that has not ended.
+        """
+        return self._items(self._as_completed(jobs, timeout, on_progress))
 
     def close(self) -> None:
         """Close the connections. Jobs go on."""
@@ -142,30 +138,45 @@ class Client(_BaseClient[Connections]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _take(self, step: Step) -> Any:
-        if isinstance(step, Call):
-            with self._connections.open(step) as response:
-                response.read()
-                return response
-        return step() if callable(step) else time.sleep(step)
+    def _items(self, plan: Plan[None]) -> Iterator[Any]:
+        with closing(plan), ExitStack() as stream:
+            outcome: Any = None
+            while (step := _advance(plan, outcome)) is not None:
+                outcome = None
+                try:
+                    match step:
+                        case Item(value):
+                            yield value
+                        case Call(is_stream=True):
+                            stream.close()
+                            outcome, next_line = stream.enter_context(self._connections.lines(step))
+                        case Call():
+                            outcome = self._connections.send(step)
+                        case NextLine():
+                            outcome = next_line()
+                        case float() | int():
+                            time.sleep(step)
+                        case _:
+                            outcome = step()
+                except (httpx.RequestError, GoldeqError) as error:
+                    outcome = error
 
 
+@_with_methods(_awaitable)
 class AsyncClient(_BaseClient[AsyncConnections]):
     """`Client` with methods to await. It encodes problems and reads large answers in a thread."""
 
     _connections_type = AsyncConnections
 
-    solve = _awaitable(Operations.solve)
-    solve_batch = _awaitable(Operations.solve_batch)
-    submit = _awaitable(Operations.submit)
-    submit_batch = _awaitable(Operations.submit_batch)
-    wait = _awaitable(Operations.wait)
-    get = _awaitable(Operations.get)
-    trace = _awaitable(Operations.trace)
-    report = _awaitable(Operations.report)
-    cancel = _awaitable(Operations.cancel)
-    delete = _awaitable(Operations.delete)
-    jobs = _awaitable(Operations.jobs)
+    def as_completed(
+        self,
+        jobs: Iterable[JobOrId],
+        *,
+        timeout: float | None = None,
+        on_progress: OnSummary = None,
+    ) -> AsyncIterator[Job]:
+        """Yield each job as it ends, as `Client.as_completed` does, to an `async for`."""
+        return self._items(self._as_completed(jobs, timeout, on_progress))
 
     async def aclose(self) -> None:
         """Close the connections. Jobs go on."""
@@ -177,7 +188,27 @@ class AsyncClient(_BaseClient[AsyncConnections]):
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _take(self, step: Step) -> Any:
-        if isinstance(step, Call):
-            return await self._connections.send(step)
-        return await (anyio.to_thread.run_sync(step) if callable(step) else anyio.sleep(step))
+    async def _items(self, plan: Plan[None]) -> AsyncIterator[Any]:
+        async with AsyncExitStack() as stream:
+            outcome: Any = None
+            with closing(plan):
+                while (step := _advance(plan, outcome)) is not None:
+                    outcome = None
+                    try:
+                        match step:
+                            case Item(value):
+                                yield value
+                            case Call(is_stream=True):
+                                await stream.aclose()
+                                lines = self._connections.lines(step)
+                                outcome, next_line = await stream.enter_async_context(lines)
+                            case Call():
+                                outcome = await self._connections.send(step)
+                            case NextLine():
+                                outcome = await next_line()
+                            case float() | int():
+                                await anyio.sleep(step)
+                            case _:
+                                outcome = await anyio.to_thread.run_sync(step)
+                    except (httpx.RequestError, GoldeqError) as error:
+                        outcome = error

@@ -5,9 +5,10 @@ import os
 import socket
 import threading
 from collections import defaultdict
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from time import monotonic
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
@@ -38,6 +39,13 @@ class Call:
     """The monotonic time at which the caller's `timeout` ends."""
     query: dict[str, Any] = field(default_factory=dict)
     body: dict[str, Any] = field(default_factory=dict)
+    is_stream: bool = False
+    """Whether the answer is read line by line, for as long as `wait` says."""
+    is_retry: bool = False
+
+    def hold(self) -> float:
+        """Return the part of `wait` that lies before the deadline."""
+        return max(0, min(self.wait, self.deadline - monotonic()))
 
     def seconds_left(self) -> float:
         """Return how long from now the answer is worth waiting for."""
@@ -59,15 +67,18 @@ class _Connections(Generic[_Http]):
             return self._http_type(**self._options)
 
     def _build(self, http: _Http, call: Call) -> httpx.Request:
-        wait = round(max(0, min(call.wait, call.deadline - monotonic())), 3)
+        wait = round(call.hold(), 3)
         seconds = min(self._network_timeout, call.seconds_left())
         read = min(self._network_timeout + wait, call.seconds_left())
         timeout = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS), read=read)
-        query = call.query | ({"wait": wait} if wait else {})
+        query = call.query | ({"wait": wait} if wait and not call.is_stream else {})
         request = http.build_request(
             call.method, call.path, params=query or None, timeout=timeout, **call.body
         )
         request.headers.setdefault(_REQUEST_ID, _ID_PREFIX + uuid4().hex)
+        if call.is_retry:
+            # A new connection may reach another of the service's processes.
+            request.headers["Connection"] = "close"
         return request
 
 
@@ -87,12 +98,26 @@ class Connections(_Connections[httpx.Client]):
         super().__init__(network_timeout, httpx_options)
         self._pools: dict[int, httpx.Client] = {}
 
+    def send(self, call: Call) -> httpx.Response:
+        """Send a call, and read the answer."""
+        end = monotonic() + call.seconds_left()
+        with self._open(call) as response, _cut_off(response, end):
+            response.read()
+        return response
+
     @contextmanager
-    def open(self, call: Call) -> Iterator[httpx.Response]:
-        """Send a call, and give the answer with its body still to be read."""
+    def lines(self, call: Call) -> Iterator[tuple[httpx.Response, Callable[[], str | None]]]:
+        """Send a call. Give the answer, and a function that reads its next line until the end."""
+        with self._open(call) as response, _cut_off(response, monotonic() + call.hold()):
+            if not response.is_success:
+                response.read()
+            yield response, partial(next, response.iter_lines(), None)
+
+    @contextmanager
+    def _open(self, call: Call) -> Iterator[httpx.Response]:
         http = self._pool()
-        request, end = self._build(http, call), monotonic() + call.seconds_left()
-        with closing(http.send(request, stream=True)) as response, _cut_off(response, end):
+        request = self._build(http, call)
+        with closing(http.send(request, stream=True)) as response:
             _check_echo(request, response)
             yield response
 
@@ -170,14 +195,30 @@ class AsyncConnections(_Connections[httpx.AsyncClient]):
         """Send a call in its turn, and read the answer."""
         pool = await self._pool()
         with anyio.move_on_after(call.seconds_left()):
-            async with pool.gates[call.wait > 0].turn(), self.open(call) as response:
+            async with pool.gates[call.wait > 0].turn(), self._open(call) as response:
                 await response.aread()
                 return response
         raise httpx.ReadTimeout("timed out")
 
     @asynccontextmanager
-    async def open(self, call: Call) -> AsyncIterator[httpx.Response]:
-        """Send a call, and give the answer with its body still to be read."""
+    async def lines(
+        self, call: Call
+    ) -> AsyncIterator[tuple[httpx.Response, Callable[[], Awaitable[str | None]]]]:
+        """Send a call. Give the answer, and a function that reads its next line until the end."""
+
+        async def next_line() -> str | None:
+            with anyio.move_on_after(end - monotonic()):
+                return await anext(lines, None)
+            return None
+
+        async with self._open(call) as response:
+            if not response.is_success:
+                await response.aread()
+            lines, end = response.aiter_lines(), monotonic() + call.hold()
+            yield response, next_line
+
+    @asynccontextmanager
+    async def _open(self, call: Call) -> AsyncIterator[httpx.Response]:
         http = (await self._pool()).http
         request = self._build(http, call)
         response = await http.send(request, stream=True)

@@ -48,14 +48,14 @@ def encode_job(problem: Problem | bytes, fields: Mapping[str, Any]) -> Submissio
     request = _request(problem, fields)
     found = list(_binary_parts(request))
     if sum(array.size for *_, arrays in found for array in arrays.values()) < BINARY_FROM_NUMBERS:
-        return _as_json("v1/jobs", _dump(request))
+        return _as_json("v1/jobs", dump(request))
     file, named = io.BytesIO(), dict[str, Any]()
     for holder, field, arrays in found:
         del holder[field]
         named |= arrays
     np.savez(file, **named)
     form = {"files": {"file": ("problem.npz", file.getvalue())}}
-    return Submission("v1/uploads", form | {"data": {"request": _dump(request).decode()}})
+    return Submission("v1/uploads", form | {"data": {"request": dump(request).decode()}})
 
 
 def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Submission:
@@ -63,7 +63,7 @@ def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Subm
     if isinstance(problems, Mapping | BaseModel):
         raise TypeError("A batch is a list of problems.")
     requests = [_request(problem, fields) for problem in problems]
-    return _as_json("v1/batches", _dump({"requests": requests}))
+    return _as_json("v1/batches", dump({"requests": requests}))
 
 
 def _as_json(path: str, text: bytes) -> Submission:
@@ -79,6 +79,8 @@ def _request(problem: Problem, fields: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in fields.items():
         old, new = request.get(name), _copied(value)
         request[name] = old | new if isinstance(old, dict) and isinstance(new, dict) else new
+    if isinstance(stated := request["problem"], dict) and stated.get("kind") == "model":
+        request["problem"] = _labelled(stated)
     for _, holder, field in _places(request, _VECTORS):
         holder[field] = _vector(holder[field], _NO_BOUND.get(field))
     for _, holder, field in _places(request, _MATRICES):
@@ -94,6 +96,29 @@ def _copied(value: Any) -> Any:
     if isinstance(value, Mapping) and not _is_sparse(value):
         return {name: _copied(inner) for name, inner in value.items()}
     return value
+
+
+def _labelled(value: Any) -> Any:
+    """Restate a model's data as nested lists, and nested dicts that are keyed by label."""
+    if _is_sparse(value):
+        return value.toarray()
+    # A pandas index holds labels, unless it only numbers the rows.
+    if hasattr(value, "iloc") and type(value.index).__name__ != "RangeIndex":
+        if not value.index.is_unique:
+            raise TypeError("A label is repeated in the index of a Series or DataFrame.")
+        value = value.to_dict("index") if value.ndim == 2 else value.to_dict()
+    if isinstance(value, list | tuple | range):
+        return [_labelled(each) for each in value]
+    if not isinstance(value, Mapping):
+        return value
+    nested: dict[str, Any] = {}
+    for key, inner in value.items():
+        *outer, last = map(str, key if isinstance(key, tuple) else [key])
+        holder = nested
+        for label in outer:
+            holder = holder.setdefault(label, {})
+        holder[last] = _labelled(inner)
+    return nested
 
 
 def _places(
@@ -180,7 +205,8 @@ def _numeric(value: Any, dimensions: int) -> NDArray[Any] | None:
     return array if fits and not np.ma.is_masked(value) else None
 
 
-def _dump(request: dict[str, Any]) -> bytes:
+def dump(request: Mapping[str, Any]) -> bytes:
+    """Write a request, or a part of one, as JSON."""
     try:
         # NaN must reach the service, which names its place. As null it would mean "no bound".
         return to_json(request, inf_nan_mode="constants", fallback=_plain)

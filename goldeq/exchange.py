@@ -6,9 +6,10 @@ the blocking client and the asynchronous one share all their logic.
 
 import random
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import partial
 from time import monotonic
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -16,16 +17,30 @@ from pydantic import BaseModel, ValidationError
 from goldeq.connections import Call
 from goldeq.errors import GoldeqError, NoAnswerInTimeError, ServiceError, UnreachableError
 from goldeq.schemas.errors import ProblemDetails
+from goldeq.schemas.uploads import FileProblem
 
 _T = TypeVar("_T")
 _Model = TypeVar("_Model", bound=BaseModel)
 
-# A call to send, seconds to sleep, or work that is too slow for an event loop.
-Step: TypeAlias = Call | float | Callable[[], Any]
+
+class Item(NamedTuple):
+    """The step that hands a value to the caller."""
+
+    value: Any
+
+
+class NextLine:
+    """The step that reads a line of the last stream, or None at its end."""
+
+
+# A number is seconds to sleep, and a function is work that is too slow for an event loop.
+Step: TypeAlias = Call | Item | NextLine | float | Callable[[], Any]
 Plan: TypeAlias = Generator[Step, Any, _T]
 
 # Busy, or a proxy's and the service's own ways to say that it is down.
 _TEMPORARY = {429, 502, 503, 504}
+# During an upgrade, an old process of the service may be asked about a new one's job.
+_NEWER_FORMAT = "urn:goldeq:newer-format"
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 _PARSED_IN_PLACE_BYTES = 2**16
 
@@ -34,7 +49,7 @@ class Exchange:
     """Sends calls, and tries them again while the failure may pass."""
 
     def __init__(self, retry_for: float, on_retry: Callable[[GoldeqError], object] | None) -> None:
-        self.retry_for, self.on_retry = retry_for, on_retry
+        self._retry_for, self._on_retry = retry_for, on_retry
 
     def _fetch(self, model: type[_Model], call: Call) -> Plan[_Model]:
         """Return the answer to a call as a model."""
@@ -42,16 +57,16 @@ class Exchange:
         read = partial(_read, model, response)
         return read() if len(response.content) <= _PARSED_IN_PLACE_BYTES else (yield read)
 
-    def _download(self, signature: bytes, call: Call) -> Plan[bytes]:
+    def _download(self, call: Call, is_genuine: Callable[[httpx.Response], bool]) -> Plan[bytes]:
         """Return the answer to a call as a file, which a proxy's sign-in page must not pass for."""
         response = yield from self._send(call)
-        if not response.content.startswith(signature):
+        if not is_genuine(response):
             raise _foreign(response)
         return response.content
 
     def _send(self, call: Call) -> Plan[httpx.Response]:
         """Return a successful answer, or raise the last failure."""
-        pause, deadline, is_retry = _FIRST_PAUSE, call.deadline, False
+        pause, deadline = _FIRST_PAUSE, call.deadline
         while True:
             error: GoldeqError
             try:
@@ -60,21 +75,34 @@ class Exchange:
                 error, asked = _unreachable(call, cause), 0.0
             else:
                 # A deletion whose answer was lost has left nothing to delete.
-                is_gone = is_retry and (call.method, response.status_code) == ("DELETE", 404)
+                is_gone = call.is_retry and (call.method, response.status_code) == ("DELETE", 404)
                 if response.is_success or is_gone:
                     return response
-                error, asked = _refusal(response), _retry_after(response)
-                if response.status_code not in _TEMPORARY:
+                error, asked = _refusal(call, response), _retry_after(response)
+                is_newer = isinstance(error, ServiceError) and error.problem.type == _NEWER_FORMAT
+                if response.status_code not in _TEMPORARY and not is_newer:
                     raise error
-            deadline = min(deadline, monotonic() + self.retry_for)
+            deadline = min(deadline, monotonic() + self._retry_for)
             left = deadline - monotonic()
             if left <= asked:
                 raise error
-            if self.on_retry is not None:
-                self.on_retry(error)
+            if self._on_retry is not None:
+                self._on_retry(error)
             # The random part keeps clients that failed together from coming back together.
             yield min(asked + pause * random.uniform(0.5, 1), left)
-            pause, is_retry = min(2 * pause, _LONGEST_PAUSE), True
+            pause, call.is_retry = min(2 * pause, _LONGEST_PAUSE), True
+
+
+def next_event() -> Plan[dict[str, str] | None]:
+    """Read the fields of the last stream's next server-sent event, or None once it has stopped."""
+    fields: dict[str, str] = {}
+    with suppress(httpx.RequestError):
+        while (line := (yield NextLine())) is not None:
+            if not line and "data" in fields:
+                return fields
+            name, _, value = line.partition(":")
+            fields[name] = value.removeprefix(" ")
+    return None
 
 
 def _unreachable(call: Call, cause: httpx.RequestError) -> UnreachableError:
@@ -98,9 +126,10 @@ def _foreign(response: httpx.Response) -> UnreachableError:
     return UnreachableError(message)
 
 
-def _refusal(response: httpx.Response) -> GoldeqError:
+def _refusal(call: Call, response: httpx.Response) -> GoldeqError:
+    details = FileProblem if "files" in call.body else ProblemDetails
     try:
-        return ServiceError(_read(ProblemDetails, response))
+        return ServiceError(_read(details, response))
     except UnreachableError as error:
         return error
 

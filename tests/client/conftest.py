@@ -15,6 +15,13 @@ class Awaited:
     def __getattr__(self, name):
         return lambda *args, **kwargs: self.runner.run(getattr(self.client, name)(*args, **kwargs))
 
+    def as_completed(self, *args, **kwargs):
+        async def next_job():
+            return await anext(jobs, None)
+
+        jobs = self.client.as_completed(*args, **kwargs)
+        return iter(lambda: self.runner.run(next_job()), None)
+
 
 @pytest.fixture(params=["blocking", "async"])
 def connect(request, stack):

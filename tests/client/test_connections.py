@@ -3,12 +3,14 @@
 import asyncio
 import multiprocessing
 import pickle
+import time
 
 import httpx
+import psutil
 import pytest
 
-from goldeq import AsyncClient, Client
-from tests.support.requests import small
+from goldeq import AsyncClient, Client, UnreachableError, WaitTimeoutError, connections
+from tests.support.requests import lasting, small
 from tests.support.waiting import eventually
 
 inherited = {}
@@ -62,3 +64,75 @@ def test_the_answer_to_another_request_is_refused(connect, proxy):
     proxy.faults = ["stale", "rename"]
     assert client.solve(small(2)).result.x[1] == pytest.approx(2)
     assert ["another request" in str(failure) for failure in failures] == [True]
+
+
+def test_one_async_client_serves_one_event_loop_after_another(service):
+    client = AsyncClient(service.url, on_retry=give_up, trust_env=False)
+    sockets = len(psutil.Process().net_connections())
+    for target in (1, 2, 3):
+        assert asyncio.run(client.solve(small(target))).result.x[1] == pytest.approx(target)
+    assert len(psutil.Process().net_connections()) <= sockets
+
+
+def test_a_gather_sends_a_few_calls_at_a_time_and_a_cancel_passes_them(service, monkeypatch):
+    monkeypatch.setattr(connections, "_PATIENCE_SECONDS", 600)
+    sent = []
+
+    async def note(request):
+        sent.append(request.url.path)
+
+    async def main():
+        async with AsyncClient(service.url, trust_env=False, event_hooks=hooks) as client:
+            job = await client.submit(lasting())
+            waits = asyncio.gather(*(client.wait(job) for _ in range(50)))
+            await client.get(job)
+            assert len(sent) == 1 + 8 + 1
+            await client.cancel(job)
+            return await waits
+
+    hooks = {"request": [note]}
+    assert [job.state for job in asyncio.run(main())] == ["cancelled"] * 50
+
+
+def test_slow_calls_do_not_hold_the_others_back(service):
+    async def main():
+        async with AsyncClient(service.url, trust_env=False) as client:
+            ended, job = await client.solve(small()), await client.submit(lasting())
+            waits = asyncio.gather(*(client.wait(job) for _ in range(20)))
+            await asyncio.sleep(0)
+            await client.wait(ended, timeout=20)
+            await client.cancel(job)
+            return await waits
+
+    assert [job.state for job in asyncio.run(main())] == ["cancelled"] * 20
+
+
+@pytest.mark.slow
+def test_a_timeout_bounds_every_wait_on_a_hung_service(connect, service):
+    client = connect(service.url)
+    job = client.submit(lasting())
+    [api] = service.members("api")
+    api.suspend()
+    try:
+        began = time.monotonic()
+        with pytest.raises(WaitTimeoutError) as late:
+            client.wait(job, timeout=0.1)
+        with pytest.raises(TimeoutError):
+            next(client.as_completed([job], timeout=0.1))
+        with pytest.raises(TimeoutError) as unanswered:
+            client.solve(small(), timeout=0.1)
+        # Without the timeout, each would wait two minutes.
+        assert time.monotonic() - began < 100
+    finally:
+        api.resume()
+        client.cancel(job)
+    assert late.value.job == job
+    assert isinstance(unanswered.value, UnreachableError)
+    assert client.solve(small(), idempotency_key=unanswered.value.idempotency_key).result
+
+
+def test_a_timeout_bounds_an_answer_that_never_ends(connect, proxy, monkeypatch):
+    monkeypatch.setattr(connections, "_GRACE_SECONDS", 0.3)
+    proxy.faults = ["drip"]
+    with pytest.raises(TimeoutError):
+        connect(proxy.url).solve(small(), timeout=0.1)

@@ -1,12 +1,19 @@
 """Both clients against a live service: jobs, batches, errors and retries."""
 
+import inspect
+import json
 import pickle
 import re
 import socket
+import subprocess
+import sys
+from datetime import timedelta
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
+from app.store.layout import FORMAT
 from goldeq import (
     AsyncClient,
     Client,
@@ -16,7 +23,7 @@ from goldeq import (
     WaitTimeoutError,
 )
 from tests.reports.reading import Report
-from tests.support.requests import lasting, small, small_answer
+from tests.support.requests import diagonal, lasting, small, small_answer
 from tests.support.waiting import eventually
 
 KEY = "a-key-of-some-length"
@@ -26,6 +33,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_the_clients_have_the_same_methods():
     blocking, awaitable = ({n for n in dir(c) if n[0] != "_"} for c in (Client, AsyncClient))
     assert blocking ^ awaitable == {"close", "aclose"}
+    assert inspect.iscoroutinefunction(AsyncClient.solve)
+    assert "timeout" in inspect.signature(Client.solve).parameters
 
 
 @pytest.mark.parametrize("ending", ["", "/"])
@@ -55,12 +64,12 @@ def test_a_batch(connect, service):
 
 def test_a_timeout_leaves_the_job_running_and_a_cancel_keeps_its_iterate(connect, service):
     client, seen = connect(service.url), []
+    job = client.submit(lasting(), idempotency_key=(key := uuid4().hex))
     with pytest.raises(WaitTimeoutError) as late:
-        client.solve(lasting(), timeout=0.7, on_progress=seen.append)
-    job = late.value.job
+        client.solve(lasting(), idempotency_key=key, timeout=0.7, on_progress=seen.append)
     eventually(lambda: client.get(job).progress)
     client.cancel(job)
-    assert seen[-1] == job
+    assert (late.value.job_id, late.value.job) == (job.id, seen[-1])
     assert client.wait(job).result.status == "cancelled"
 
 
@@ -151,6 +160,53 @@ def test_a_report_is_a_workbook_and_never_a_proxys_page(connect, proxy):
     assert caught.value.job_id == job.id
     with pytest.raises(ServiceError, match="A batch has no tables"):
         client.report(client.solve_batch([small()]))
+
+
+def test_a_job_may_ask_for_a_shorter_life(connect, service):
+    client = connect(service.url)
+    for job in (
+        client.solve(small(), ttl=600),
+        client.solve(json.dumps(small()).encode(), ttl=600),
+        client.solve(diagonal(20_000), ttl=600),
+        client.wait(client.submit_batch([small()], ttl=600)),
+    ):
+        assert job.expires_at - job.ended_at == timedelta(seconds=600)
+
+
+def test_a_job_in_a_newer_format_is_asked_for_again(connect, service):
+    job = service.solve(small())
+    with service.redis() as redis:
+        key, failures = f"goldeq:job:{job['id']}", []
+        readable = redis.hget(key, "format")
+        redis.hset(key, "format", FORMAT + 1)
+
+        def upgrade(error):
+            failures.append(error.problem.type)
+            redis.hset(key, "format", readable)
+
+        assert connect(service.url, on_retry=upgrade).wait(job["id"]).result.x == job["result"]["x"]
+    assert failures == ["urn:goldeq:newer-format"]
+
+
+TYPED_PROGRAM = """
+from typing import assert_type
+from goldeq import AsyncClient, Client, Job, SolvedJob
+
+async def main(blocking: Client, awaiting: AsyncClient) -> None:
+    assert_type(blocking.solve({}, timeout=1), SolvedJob)
+    assert_type(await awaiting.solve({}, timeout=1), SolvedJob)
+    assert_type([job async for job in awaiting.as_completed(["id"])], list[Job])
+    blocking.get(1)  # type: ignore[arg-type]
+    await awaiting.get(1)  # type: ignore[arg-type]
+"""
+
+
+@pytest.mark.slow
+def test_a_type_checker_knows_each_clients_methods():
+    command = (sys.executable, "-m", "mypy", "--config-file=", "--strict", "-c", TYPED_PROGRAM)
+    options = ("--follow-imports=silent", "--cache-dir=.mypy_cache/client")
+    checked = subprocess.run((*command, *options), cwd=DOCS.parent, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout
 
 
 def test_the_examples_in_the_docs_run(service, monkeypatch, tmp_path):

@@ -1,0 +1,44 @@
+"""Turn a file and its options into an upload."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from goldeq.encoding import Submission, dump
+from goldeq.schemas.uploads import FURTHER_FILES
+
+# A path, a file's bytes, or an open file.
+File: TypeAlias = str | PathLike[str] | bytes | IO[bytes] | IO[str]
+
+
+def encode_file(file: File, options: Mapping[str, Any]) -> Submission:
+    """Encode a form. Its files are read now, so that a retry sends the same bytes."""
+    files, fields = [("file", _attached(file))], dict[str, list[str]]()
+    for name, given in options.items():
+        for value in _repeats(name, given):
+            is_file = isinstance(value, PathLike | bytes) or hasattr(value, "read")
+            if is_file or name in FURTHER_FILES:
+                files.append((name, _attached(value)))
+            else:
+                fields.setdefault(name, []).append(str(value))
+    return Submission("v1/uploads", {"files": files, "data": fields})
+
+
+def _repeats(name: str, value: Any) -> Iterator[Any]:
+    """Yield each value that an option is sent with. A dict gives NAME=VALUE, but in `request`."""
+    if isinstance(value, Mapping) and name == "request":
+        yield dump(value).decode()
+    elif isinstance(value, Mapping):
+        yield from (f"{key}={inner}" for key, inner in value.items())
+    elif isinstance(value, list | tuple):
+        yield from value
+    elif value is not None:
+        yield value
+
+
+def _attached(file: File) -> tuple[str, bytes]:
+    if isinstance(file, str | PathLike):
+        return Path(file).name, Path(file).read_bytes()
+    content = file if isinstance(file, bytes) else file.read()
+    return "file", content.encode() if isinstance(content, str) else content
