@@ -19,6 +19,18 @@ from solvers.feasible import FeasibleSet
 Search: TypeAlias = Iterator[Vector | None]
 
 
+class GuidedSearch(Protocol):
+    """A search that needs no golden ratio steps: it says where it stands, and takes advice."""
+
+    d: float  # D at its latest point, for a step of 1
+    nearest: Vector  # the point with the least D so far
+
+    def __iter__(self) -> Search: ...
+
+    def restart(self, w: Vector) -> None:
+        """Search from this point next."""
+
+
 @dataclass(frozen=True)
 class Point:
     """A point within its bounds, and a guess at the multipliers of the linear constraints."""
@@ -55,7 +67,7 @@ class Assessment:
     # Completes the assessment of the point that is returned, given whether it was accepted. Claims
     # that are dear, and have no bearing on acceptance, wait for this.
     conclude: "Callable[[bool], Assessment] | None" = None
-    nearer: Vector | None = None  # a point w that a proof found, to offer if this one has no bound
+    nearer: Vector | None = None  # a better point w that the judge found, to try next
 
 
 @dataclass(frozen=True)

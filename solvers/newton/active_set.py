@@ -16,9 +16,6 @@ from solvers.model import Search
 from solvers.newton.system import Face, State, System, face_of
 
 _ROUNDS = 40
-# Rounds that may pass without a new low in the number of changes to the face. On a nonlinear
-# system that number says little until Newton's method has closed in.
-_PATIENCE, _NONLINEAR_PATIENCE = 2, 6
 # On a large system rounds are dear, so each must cut the changes to this share, or to a few.
 _DEAR_PROGRESS, _FEW_CHANGES = 0.5, 20
 _REFINEMENTS = 12
@@ -38,7 +35,7 @@ def solve_by_active_set(
     """Yield None each round, and then the point reached. If nonlinear, only a solution counts."""
     best: Vector | None = None
     lowest = np.inf
-    for state in _iterates(system, w, face, regularisation, rounds):
+    for state in active_set_iterates(system, w, face, regularisation, rounds):
         if system.is_affine:
             best = None if state is None else state.w
         elif state is not None:
@@ -60,7 +57,7 @@ def solve_by_active_set(
             )
 
 
-def _iterates(
+def active_set_iterates(
     system: System, w: Vector, face: Face | None, regularisation: float, rounds: int
 ) -> Iterator[State | None]:
     """Yield the start, and the point after each round. End with None if a face is singular."""
@@ -68,7 +65,6 @@ def _iterates(
     face = np.where(system.movable, system.guess_face(state) if face is None else face, np.int8(-1))
     state = _onto(system, face, w, state)
     yield state
-    patience = _PATIENCE if system.is_affine else _NONLINEAR_PATIENCE
     is_dear = system.is_affine and len(w) > ALWAYS_FACTORED
     fewest, fruitless = np.inf, 0
     for _ in range(rounds):
@@ -87,7 +83,7 @@ def _iterates(
             return
         if changes:
             fewest, fruitless = (changes, 0) if changes < fewest else (fewest, fruitless + 1)
-        if fruitless == patience or (system.is_affine and not changes):
+        if fruitless == system.pace.patience or (system.is_affine and not changes):
             return
 
 
@@ -149,7 +145,7 @@ def _refined_entry_by_entry(system: System, state: State, entries: Index, solver
         fruitless = 0 if error < 0.7 * lowest else fruitless + 1
         if error < lowest:
             best, lowest = state, error
-        if error <= 4 * EPS or fruitless == _PATIENCE:
+        if error <= 4 * EPS or fruitless == system.pace.patience:
             break
         w = state.w.copy()
         w[entries] -= solver(np.where(np.abs(field) > 2 * EPS * terms, field, 0.0))

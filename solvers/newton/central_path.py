@@ -9,8 +9,6 @@ gap, so that each point solves a perturbed problem. The perturbation starts as a
 cost, under which a market always has a solution.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solvers.arrays import Mask, Vector, largest
@@ -21,21 +19,6 @@ from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
 
-
-class _Pace(NamedTuple):
-    steps: int
-    short_steps: int  # in a row, before the path counts as stuck
-    last_gap: float  # as a share of the first
-    centring_power: int
-    centring_range: tuple[float, float]
-    finishing_rounds: int
-    clear_lead: float  # below 1, a bound whose slack and dual shrink alike is left free
-    unsettled_face: float  # a fall in the gap after which even a changing face is tried
-
-
-_AFFINE = _Pace(100, 5, 1e-30, 3, (1e-4, 1.0), 4, 0.7, 1e-7)
-# Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path.
-_NONLINEAR = _Pace(250, 20, 1e-120, 2, (0.01, 0.9), 40, 1.0, 0.0)
 _SHORT_STEP = 3e-4
 # So many steps shorter than this, among the opening ones, show that the start was too close.
 _MOST_CRAWLS, _CRAWL, _OPENING = 4, 0.1, 6
@@ -107,7 +90,7 @@ class _Path:
     """Slacks and duals list the finite lower bounds, and then the finite upper ones."""
 
     def __init__(self, system: System, start: InteriorStart | PathPoint) -> None:
-        self._system, self.pace = system, _AFFINE if system.is_affine else _NONLINEAR
+        self._system, self.pace = system, system.pace
         self.state = system.at(start.w)
         lowers, uppers = (
             np.flatnonzero(system.movable & np.isfinite(bound))

@@ -19,7 +19,15 @@ from solvers.linalg.groups import Index, max_by
 from solvers.linalg.matrices import longest_row
 from solvers.newton.head_start import piqp_point
 from solvers.newton.matrix_jacobian import MatrixJacobian
-from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
+from solvers.newton.system import (
+    AFFINE_PACE,
+    Face,
+    InteriorStart,
+    PathPoint,
+    State,
+    System,
+    face_of,
+)
 
 _USUAL_START = 10.0
 
@@ -59,6 +67,8 @@ class MatrixSystem(System):
     scales: Vector
     symmetric: bool  # of the block of x
     units: Vector  # units * w is in the caller's units
+
+    pace = AFFINE_PACE
 
     def __post_init__(self) -> None:
         self.movable, self.is_affine = self.lower < self.upper, True

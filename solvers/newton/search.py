@@ -9,7 +9,6 @@ from solvers.newton.central_path import follow_central_path, resume_central_path
 from solvers.newton.system import System
 from solvers.run.clock import Stop
 
-_REACHES = (1.0, 1e3, 1e7)
 # A path on a system this small is too cheap to give up early.
 _ALWAYS_FOLLOWED = 500
 
@@ -18,7 +17,7 @@ def search_central_paths(system: System, guess: Vector, reach: float = 1.0) -> S
     """Take a head start if there is one. Then start ever further out."""
     if (point := system.head_start()) is not None:
         yield from resume_central_path(system, point)
-    factors = _REACHES if system.is_affine else _REACHES[:1]
+    factors = system.pace.reaches
     for factor in factors:
         may_restart = factor < factors[-1] and len(guess) > _ALWAYS_FOLLOWED
         yield from follow_central_path(system, guess, factor * reach, may_restart=may_restart)

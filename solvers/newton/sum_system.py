@@ -12,7 +12,11 @@ from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import accurate_sum_by, ratio, sum_by
 from solvers.newton.sum_jacobian import SumJacobian, SumPattern
-from solvers.newton.system import Face, InteriorStart, State, System, face_of
+from solvers.newton.system import AFFINE_PACE, InteriorStart, Pace, State, System
+
+# Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path. Changes
+# to the face say little until Newton's method has closed in.
+_MARKET_PACE = Pace(250, 20, 1e-120, 2, (0.01, 0.9), 40, 1.0, 0.0, 6, (1.0,))
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ class SumSystem(System, Generic[E]):
         self.upper = np.append(feasible.upper, np.full(rows, np.inf))
         self.movable = pattern.movable_in_w
         self.scales = np.ones(len(self.lower))
+
+    @property
+    def pace(self) -> Pace:
+        """The pace that was tuned on markets, unless this one is affine."""
+        return AFFINE_PACE if self.is_affine else _MARKET_PACE
 
     @abstractmethod
     def evaluate(self, x: Vector) -> E:
@@ -114,11 +123,6 @@ class SumSystem(System, Generic[E]):
     def residual(self, state: State) -> float:
         """Return the largest of `residuals`."""
         return largest(self.residuals(state))
-
-    def guess_face(self, state: State) -> Face:
-        """Hold the entries that sit on a bound and are not pulled off it."""
-        w, field = state.w, state.field
-        return face_of((w <= self.lower) & (field >= 0), (w >= self.upper) & (field <= 0))
 
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Start with duals that outweigh F and the rows' charges, so that the error is a cost."""

@@ -66,6 +66,24 @@ class PathPoint(NamedTuple):
     duals: Vector
 
 
+class Pace(NamedTuple):
+    """How boldly the central path and the active-set method go on one kind of system."""
+
+    steps: int
+    short_steps: int  # in a row, before the path counts as stuck
+    last_gap: float  # as a share of the first
+    centring_power: int
+    centring_range: tuple[float, float]
+    finishing_rounds: int
+    clear_lead: float  # below 1, a bound whose slack and dual shrink alike is left free
+    unsettled_face: float  # a fall in the gap after which even a changing face is tried
+    patience: int  # rounds that may pass without a new low in the number of changes to the face
+    reaches: tuple[float, ...]  # how far out one path after another starts
+
+
+AFFINE_PACE = Pace(100, 5, 1e-30, 3, (1e-4, 1.0), 4, 0.7, 1e-7, 2, (1.0, 1e3, 1e7))
+
+
 class System(ABC):
     """Conditions on a box. The first `size` entries of w are x."""
 
@@ -75,6 +93,11 @@ class System(ABC):
     movable: Mask  # the other entries stay on their lower bounds
     scales: Vector  # w / scales, and scales * field, are comparable from entry to entry
     is_affine: bool  # one Newton step then solves a face, and the field is defined everywhere
+
+    @property
+    @abstractmethod
+    def pace(self) -> Pace:
+        """The constants that suit this kind of system."""
 
     @abstractmethod
     def at(self, w: Vector) -> State:
@@ -89,12 +112,13 @@ class System(ABC):
         """Return how far the conditions are from holding, free of units."""
 
     @abstractmethod
-    def guess_face(self, state: State) -> Face:
-        """Return the bounds that seem to bind at a solution near this point."""
-
-    @abstractmethod
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Return a start near `guess`, `reach` times the usual distance from the bounds."""
+
+    def guess_face(self, state: State) -> Face:
+        """Return the bounds that seem to bind: by default, those that w is not pulled off."""
+        w, field = state.w, state.field
+        return face_of((w <= self.lower) & (field >= 0), (w >= self.upper) & (field <= 0))
 
     def head_start(self) -> PathPoint | None:
         """Return a point near the path's end, if compiled code can find one in the time left."""

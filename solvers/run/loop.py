@@ -14,7 +14,7 @@ from solvers.run.methods import Method, fixed_step
 from solvers.run.plan import PlannedModel
 from solvers.run.restarted import RestartedSteps
 from solvers.run.trace import Recorder
-from solvers.run.verdict import Ending, accepts, or_auto
+from solvers.run.verdict import NO_PROGRESS, Ending, accepts, or_auto
 from solvers.settings import Settings
 from solvers.solution import PhaseName
 
@@ -169,7 +169,7 @@ class Run:
             )
         if self.at_rounding_floor or settings.method != "auto":
             return None
-        return "the search stopped making progress; try another start, or check that one exists"
+        return NO_PROGRESS
 
     def _assess(self, point: Point) -> Judged:
         assessment = self.model.assess(point)

@@ -19,6 +19,7 @@ Ending: TypeAlias = Literal[
     "accepted", "iteration_limit", "time_limit", "cancelled", "stalled", "diverged"
 ]
 
+NO_PROGRESS = "the search stopped making progress; try another start, or check that one exists"
 TRACE_OF_ONE = "The trace holds only the square of the last residual."
 
 
