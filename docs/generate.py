@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 from typer.main import get_command
 
 from app.cli import cli
+from app.cli.solve import flags
 from app.config import Config
 
 _T = TypeVar("_T")
@@ -43,7 +44,8 @@ def settings(*names: str) -> Rows:
 def options(command: str, *names: str) -> Rows:
     """List a command's options, which are chosen by their names in Python."""
     group: Any = get_command(cli)
-    shown = {each.name: each for each in group.commands[command].params if not each.hidden}
+    declared = flags() if command == "solve" else group.commands[command].params
+    shown = {each.name: each for each in declared if not each.hidden}
     yield ["option", "meaning"]
     for _, option in _chosen(shown, names):
         usage = " ".join([", ".join(option.opts), option.metavar or ""]).strip()

@@ -1,142 +1,17 @@
-"""Uploads: how to read a file, what goes beside it, and what comes back."""
+"""Uploads: what comes back."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Any
 
 from pydantic import Field
 
-from .base import Input, Output
+from .base import Output
 from .cournot.parts import Firm
 from .errors import FieldError, ProblemDetails
 from .job import Job
-
-# Form fields arrive as text, so these numbers are not strict.
-_FormNumber = Annotated[float, Field(allow_inf_nan=False)]
-_Text = Annotated[str, Field(max_length=1000)]
-_SPAN = r" *[0-9]{1,9}( *- *[0-9]{1,9})? *"
-_Amounts = Annotated[str, Field(max_length=100_000)]
-_Rows = Annotated[str, Field(max_length=100_000, pattern=rf"^{_SPAN}(,{_SPAN})*$")]
-_Renaming = Annotated[str, Field(max_length=1000, pattern=r"^[^=].*=[^=]+$")]
-
-# The options of an upload that are files themselves.
-FURTHER_FILES = ("periods", "markets", "lines")
-
-
-class ReadOptions(Input):
-    """Settles what a file leaves in doubt. A refusal names the option that it needs."""
-
-    sheet: _Text | None = None
-    """The sheet to read, when several hold firms."""
-    encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_ -]{1,40}$")] | None = None
-    """The encoding of a text file that is not UTF-8 and has no byte-order mark, such as cp1251."""
-    decimal: Literal["point", "comma"] | None = None
-    """The decimal mark, when a number such as 1,234 can be read both ways."""
-    header_row: Annotated[int, Field(ge=1)] | None = None
-    """The row that holds the headings. Everything above it is skipped."""
-    skip_rows: list[_Rows] = Field(default_factory=list, max_length=200)
-    """Rows to leave out, such as `7` or `7,9-11`."""
-    keep_rows: list[_Rows] = Field(default_factory=list, max_length=200)
-    """Rows to read as firms although they look like a total, a remark or a slip."""
-    ignore: list[_Text] = Field(default_factory=list, max_length=200)
-    """Columns (by heading or letter) or arrays to leave out."""
-    rename: list[_Renaming] = Field(default_factory=list, max_length=200)
-    """`OLD=NEW` reads the column or array OLD as NEW, such as `Unit cost=marginal_cost`."""
-    hidden: Literal["include", "skip"] | None = None
-    """Whether a sheet's hidden rows and columns count."""
-    merged: Literal["repeat"] | None = None
-    """`repeat` gives a merged number to each cell that it covers."""
-    percent: Literal["fraction", "number"] | None = None
-    """Whether 5% is read as 0.05 or as 5."""
-    other_columns: Literal["ignore"] | None = None
-    """`ignore` drops the unknown columns, except one that looks like a field the table lacks."""
-    other_sheets: Literal["ignore"] | None = None
-    """`ignore` leaves out a workbook's sheets of periods, lines and markets."""
-    repeated_names: Literal["number"] | None = None
-    """`number` tells apart firms that share a name, and names those with none after their row."""
-    blank_owners: Literal["above", "independent"] | None = None
-    """Whether a firm with an empty owner belongs to the owner above it, or to itself."""
-    similar_owners: Literal["join", "separate"] | None = None
-    """Whether owners that differ only in case or punctuation are one owner, or rivals."""
-    empty: list[_Text] = Field(default_factory=list, max_length=200)
-    """Texts that stand for an empty cell, such as `n/a`."""
-    cost: list[_Amounts] = Field(default_factory=list, max_length=200)
-    """Marginal costs by fuel or technology, for firms that have none: `Gas=50,Coal=30`. A bare
-    number serves the categories that are not named."""
-    fuel_price: list[_Amounts] = Field(default_factory=list, max_length=200)
-    """Fuel prices, for a table with heat rates or efficiencies: `Gas=4,Coal=2`, or one number."""
-    periods: bytes | None = None
-    """A further file: a table of periods, with their hours, demand and availability."""
-    lines: bytes | None = None
-    """A further file: a table of a network's lines."""
-    markets: bytes | None = None
-    """A further file: a table of markets or nodes, with their demand."""
-
-    def renames(self) -> dict[str, str]:
-        """Return the new names by the old."""
-        pairs = (text.rpartition("=") for text in self.rename)
-        return {old.strip(): new.strip() for old, _, new in pairs}
-
-    def skips(self, row: int) -> bool:
-        """Say whether `skip_rows` has this row."""
-        return _covers(self.skip_rows, row)
-
-    def keeps(self, row: int) -> bool:
-        """Say whether `keep_rows` has this row."""
-        return _covers(self.keep_rows, row)
-
-
-def _covers(lists: list[str], row: int) -> bool:
-    return any(low <= row <= high for text in lists for low, high in _spans(text))
-
-
-@lru_cache(maxsize=400)
-def _spans(text: str) -> list[tuple[int, int]]:
-    spans = ([int(end) for end in span.split("-")] for span in text.split(","))
-    return [(min(ends), max(ends)) for ends in spans]
-
-
-class UploadOptions(ReadOptions):
-    """What is said beside a file: demand, what-ifs, and the rest of the request."""
-
-    intercept: _FormNumber | None = None
-    """Linear demand: price = intercept - slope·s."""
-    slope: _FormNumber | None = None
-    """Linear demand: how much the price falls for each unit sold."""
-    scale: _FormNumber | None = None
-    """Isoelastic demand: price = (scale/s)^(1/elasticity)."""
-    elasticity: _FormNumber | None = None
-    """Isoelastic or observed demand: the price elasticity, as a positive number."""
-    price: _FormNumber | None = None
-    """Observed demand: the price that buyers pay."""
-    quantity: _FormNumber | None = None
-    """Observed demand: the quantity sold. The default is the sum of the observed outputs."""
-    demand_shape: Literal["linear", "isoelastic"] | None = None
-    """Observed demand: the kind of curve. The default is linear."""
-    cost_shape: Literal["constant", "proportional"] | None = None
-    """How an inferred marginal cost varies with output."""
-    conduct: list[_Text] = Field(default_factory=list, max_length=200)
-    """From 0, a price taker, to 1, Cournot: `0.5` for all owners, or `A,B=0` for some."""
-    forward: list[_Text] = Field(default_factory=list, max_length=200)
-    """`A=100` says that the owner A has sold 100 ahead."""
-    leader: list[_Text] = Field(default_factory=list, max_length=200)
-    """The owners that move first: `A` or `A,B`."""
-    arbitrage: bool | None = None
-    """Whether a network is a pool, in which traders remove differences in price."""
-    merge: list[_Text] = Field(default_factory=list, max_length=200)
-    """Each adds a scenario in which the owners `A,B` merge."""
-    tax: list[_Text] = Field(default_factory=list, max_length=200)
-    """Each adds a scenario with a tax on each unit: `5` for all firms, or `A,B=5` for some."""
-    method: _Text | None = None
-    """Short for `solver.method`."""
-    tolerance: _FormNumber | None = None
-    """Short for `solver.tolerance`."""
-    time_limit: _FormNumber | None = None
-    """Short for `solver.time_limit`."""
-    max_iterations: int | None = None
-    """Short for `solver.max_iterations`."""
-    request: str | None = None
-    """The rest of a request as JSON, such as `{"problem": {"limits": […]}, "solver": {…}}`."""
+from .options import FURTHER_FILES as FURTHER_FILES
+from .options import ReadOptions as ReadOptions
+from .options import UploadOptions as UploadOptions
 
 
 class FirmTable(Output):
@@ -242,6 +117,8 @@ class FileFault(FieldError):
     """The column's heading, or the array's name."""
     choices: list[Choice] = Field(default_factory=list)
     """The options that would settle it."""
+    code: str | None = None
+    """A stable name for a fault that no single choice settles: `missing_demand`."""
 
 
 class FileProblem(ProblemDetails):

@@ -4,19 +4,17 @@ FastAPI would read the form before it checks the caller's key, and would refuse 
 is sent as a file, so the form is read here.
 """
 
-from typing import Any, TypeVar, get_origin
+from typing import Any, TypeVar
 
 from fastapi import Request
-from pydantic import ValidationError
 from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 
 from app.errors import Kind
-from app.files.faults import refusal, reject
-from app.files.source_map import SourceMap
-from app.files.text import decode
-from app.intake.field_errors import field_errors, shorten
+from app.files.faults import reject
+from app.files.options import gather
+from app.intake.field_errors import shorten
 from app.limits import MIB
 from schemas.uploads import FURTHER_FILES, ReadOptions
 
@@ -40,34 +38,19 @@ async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes
             files = form.getlist("file")
             if len(files) != 1 or isinstance(files[0], str):
                 reject(f"Attach one file, with a file name, as the form field file. {_HOW_TO_SEND}")
-            data, values = await files[0].read(), await _values(form, model)
+            data, given = await files[0].read(), await _options(form)
     except (HTTPException, ValueError) as error:
         reason = error.detail if isinstance(error, HTTPException) else shorten(str(error))
         reject(f"The form cannot be read: {reason} {_HOW_TO_SEND}")
-    try:
-        return data, model.model_validate(values)
-    except ValidationError as error:
-        raise refusal([SourceMap().locate(each) for each in field_errors(error, model)]) from None
+    return data, gather(model, given)
 
 
-async def _values(form: FormData, model: type[ReadOptions]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for name, part in form.multi_items():
-        if name == "file":
-            continue
+async def _options(form: FormData) -> list[tuple[str, str | bytes]]:
+    parts = [(name, part) for name, part in form.multi_items() if name != "file"]
+    for name, part in parts:
         if not isinstance(part, str) and (part.size or 0) > _MOST_OPTION_BYTES:
             reject(f"An option may take {_MOST_OPTION_BYTES:,} bytes.", field=shorten(name))
-        value = part if isinstance(part, str) else await part.read()
-        if not value:  # A browser sends the fields that were left empty too.
-            continue
-        if isinstance(value, bytes) and name not in FURTHER_FILES:
-            value = decode(value, "utf-8", [])
-        known = model.model_fields.get(name)
-        if known and get_origin(known.annotation) is list:
-            values.setdefault(name, []).append(value)
-        elif values.setdefault(name, value) != value:
-            reject(f"{shorten(name)} is given twice: keep one.", field=shorten(name))
-    return values
+    return [(name, part if isinstance(part, str) else await part.read()) for name, part in parts]
 
 
 def form_body(model: type[ReadOptions], title: str, file_description: str) -> dict[str, Any]:

@@ -5,18 +5,19 @@ from typing import Annotated
 import typer
 
 from app.cli.serve import serve, worker
-from app.cli.solve import solve
+from app.cli.solve import SolveCommand, solve
 from schemas.version import VERSION
 
 cli = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,  # Plain help starts twice as fast.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (serve, worker, solve):
+for command, kind in ((serve, None), (worker, None), (solve, SolveCommand)):
     # Each option is also a variable: GOLDEQ_DATA_DIR for --data-dir.
-    cli.command(context_settings={"auto_envvar_prefix": "GOLDEQ"})(command)
+    cli.command(cls=kind, context_settings={"auto_envvar_prefix": "GOLDEQ"})(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -5,14 +5,11 @@ import re
 import shlex
 import signal
 import sys
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
 
-from pydantic import ValidationError
-
+from app.cli.solve_options import CommandOptions
 from app.cli.solve_report import print_report
 from app.cli.solve_tables import PlainConsole
 from app.cli.solve_watch import Status, in_background, watch
@@ -20,10 +17,8 @@ from app.errors import ApiError, Kind, invalid
 from app.files.contents import Report, make_request
 from app.files.faults import fault, refusal, reject, with_place
 from app.files.formats import identify
+from app.files.options import gather
 from app.files.source_map import SourceMap
-from app.files.text import decode
-from app.intake.field_errors import field_errors
-from app.reports.names import ResultTable
 from app.reports.tables import (
     NOT_IN_A_SUMMARY,
     OF_A_CALIBRATION,
@@ -36,7 +31,7 @@ from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
-from schemas.uploads import FURTHER_FILES, FileProblem, UploadOptions
+from schemas.uploads import FURTHER_FILES, FileProblem
 
 _WIDEST_FLAG = 50
 _OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")
@@ -57,28 +52,17 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-@dataclass(frozen=True)
-class Command:
-    """The options that say where to solve and what to print."""
-
-    file: Path
-    url: str | None
-    api_key: str | None
-    json: bool
-    csv: ResultTable | Literal["trace"] | None
-    report: Path | None
-    max_unpacked_bytes: int
-
-
-def run(command: Command, given: dict[str, Any]) -> Exit:
-    """Carry out the command. `given` holds the value of each option, by name."""
+def run(file: Path, given: list[tuple[str, str]]) -> Exit:
+    """Carry out the command. `given` has the name and the text of each option."""
     messages, source_map = PlainConsole(stderr=True), SourceMap()
     use_one_thread()  # Before BLAS loads, so that it starts no threads.
     try:
-        options = _options(given)
-        data = _read(command.file)
-        _check_report(command.report, [command.file, *(given[name] for name in FURTHER_FILES)])
-        read = partial(_make_request, data, options, command.max_unpacked_bytes)
+        command = _options(given)
+        data = _read(file)
+        _check_report(
+            command.report, [file, *(text for name, text in given if name in FURTHER_FILES)]
+        )
+        read = partial(_make_request, data, command)
         report, body = in_background(read, "Reading the file", messages)
         source_map = report.source_map
         for note in report.notes:
@@ -91,7 +75,7 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
         )
         result, trace = watch(work, status, messages)
     except ApiError as error:
-        _print_problem(_located(error.problem, source_map), command, messages)
+        _print_problem(_located(error.problem, source_map), "json" in dict(given), messages)
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
     except KeyboardInterrupt:
         messages.print("Interrupted.")
@@ -103,10 +87,10 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     # Written first, so that a closed pipe cannot lose it.
     is_saved = command.report is None or _write_report(command.report, request, result, messages)
     # They are a part of the text for people, and would spoil JSON or CSV.
-    _print_warnings(result.warnings, messages if command.json or command.csv else PlainConsole())
-    _print_result(result, trace, command, options)
+    _print_warnings(result.warnings, messages if command.as_json or command.csv else PlainConsole())
+    _print_result(result, trace, command)
     failures = _not_converged(result)
-    if command.json or command.csv:
+    if command.as_json or command.csv:
         for failure in failures:
             messages.print(f"Not converged: {failure}", style="red")
     if not is_saved:
@@ -116,11 +100,13 @@ def run(command: Command, given: dict[str, Any]) -> Exit:
     return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
 
 
-def _make_request(data: bytes, options: UploadOptions, max_unpacked: int) -> tuple[Report, bytes]:
+def _make_request(data: bytes, command: CommandOptions) -> tuple[Report, bytes]:
     """Read the file in this process, unless its reader is native code, which may crash."""
+    options, max_unpacked = command.of_upload(), command.max_unpacked_bytes
+    make = partial(make_request, heeded=["decimal"] if command.csv else [])
     try:
         if not _needs_a_child(data, max_unpacked):
-            return make_request(options, max_unpacked, data)
+            return make(options, max_unpacked, data)
     except MemoryError:
         raise Kind.INTERNAL.error("This machine has too little memory for the file.") from None
     except ApiError:
@@ -129,7 +115,7 @@ def _make_request(data: bytes, options: UploadOptions, max_unpacked: int) -> tup
         raise Kind.INTERNAL.error(f"The file could not be read: {error!r}") from error
     from app.files.reader import read_file
 
-    return read_file(make_request, data, options, max_unpacked)
+    return read_file(make, data, options, max_unpacked)
 
 
 def _needs_a_child(data: bytes, max_unpacked: int) -> bool:
@@ -188,18 +174,20 @@ def _read(path: Path) -> bytes:
         reject(f"Cannot read {_name(path)}: {error.strerror}.")
 
 
-def _options(given: dict[str, Any]) -> UploadOptions:
-    values = {name: given[name] for name in UploadOptions.model_fields}
-    values |= {name: _read(Path(given[name])) for name in FURTHER_FILES if given[name]}
-    values["arbitrage"] = values["arbitrage"] or None
-    if values["request"] and not values["request"].lstrip().startswith("{"):
-        values["request"] = decode(_read(Path(values["request"])), "utf-8", [])
+def _options(given: list[tuple[str, str]]) -> CommandOptions:
+    def value(name: str, text: str) -> str | bytes:
+        is_path = name in FURTHER_FILES or (name == "request" and not text.lstrip().startswith("{"))
+        return _read(Path(text)) if is_path else text
+
+    values = [(name, value(name, text)) for name, text in given]
     try:
-        return UploadOptions(**values)
-    except ValidationError as error:
-        errors = field_errors(error, UploadOptions)
-        flags = [(_flag(each.pointer.split("/")[1]), each.detail) for each in errors]
-        raise refusal([fault(f"{flag}: {detail}") for flag, detail in flags]) from None
+        command = gather(CommandOptions, values)
+    except ApiError as error:
+        faults = [(each.pointer.split("/")[1], each.detail) for each in error.problem.errors]
+        raise refusal([fault(f"{_flag(name)}: {detail}") for name, detail in faults]) from None
+    if command.as_json and command.csv:
+        reject("Give --json or --csv, not both.")
+    return command
 
 
 def _flag(option: str) -> str:
@@ -210,7 +198,9 @@ def _as_typed(option: str, value: str) -> str:
     return f"{_flag(option)} {shlex.quote(value)}"
 
 
-def _solve_there(command: Command, body: bytes, status: Status) -> tuple[Result, Trace | None]:
+def _solve_there(
+    command: CommandOptions, body: bytes, status: Status
+) -> tuple[Result, Trace | None]:
     from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` explains.
 
     assert command.url is not None
@@ -247,15 +237,15 @@ def _located(problem: ProblemDetails, source_map: SourceMap) -> FileProblem:
     return FileProblem.model_validate({**dict(problem), "errors": errors})
 
 
-def _print_problem(problem: FileProblem, command: Command, messages: PlainConsole) -> None:
-    if command.json:
+def _print_problem(problem: FileProblem, as_json: bool, messages: PlainConsole) -> None:
+    if as_json:
         sys.stdout.buffer.write(problem.model_dump_json(indent=2).encode() + b"\n")
     if not problem.errors:
         messages.print(f"Error: {problem.detail}", style="red")
     for each in problem.errors:
         messages.print(f"Error: {with_place(each)}", style="red")
         offers = [(_as_typed(c.option, c.value), c.label) for c in each.choices]
-        if each.pointer == "/problem/demand" and "beside the table" in each.detail:
+        if each.code == "missing_demand":
             offers += _DEMAND_FLAGS
         width = min(max((len(flag) for flag, _ in offers), default=0), _WIDEST_FLAG)
         for flag, label in offers:
@@ -269,10 +259,8 @@ def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
         console.print(f"Warning: {with_flag}", style="yellow")
 
 
-def _print_result(
-    result: Result, trace: Trace | None, command: Command, options: UploadOptions
-) -> None:
-    if command.json:
+def _print_result(result: Result, trace: Trace | None, command: CommandOptions) -> None:
+    if command.as_json:
         sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
     elif command.csv is None:
         print_report(PlainConsole(), result)
@@ -281,7 +269,7 @@ def _print_result(
             rows = trace_rows(trace) if trace else None
         else:
             rows = result_rows(result, command.csv)
-        sys.stdout.buffer.write(as_csv(rows or [], options.decimal or "point"))
+        sys.stdout.buffer.write(as_csv(rows or [], command.decimal or "point"))
 
 
 def _not_converged(result: Result) -> list[str]:

@@ -12,6 +12,8 @@ from scipy.io import loadmat
 
 from app.files.faults import choice, listed, reject, shown
 from app.files.formats import Format, reject_unpacked_size
+from app.files.options import once_each
+from app.files.reading import Reading
 from app.files.request_builder import put
 from app.intake.packing import PackedMatrix
 from schemas.uploads import Choice, ReadOptions
@@ -71,17 +73,20 @@ def add_arrays(
     request: dict[str, Any],
     data: bytes,
     kind: Format,
-    options: ReadOptions,
     max_unpacked_bytes: int,
-    notes: list[str],
+    reading: Reading,
 ) -> None:
     """Make the request an affine problem of the file's arrays, with its matrices packed."""
+    options = reading.options
     arrays = _read_npz(data, options) if kind == "npz" else _read_mat(data)
     for name in (*options.ignore, *options.renames()):
         if name not in arrays:
             reject(f"The file has no array {shown(name)}. It has {listed(map(shown, arrays))}.")
-    if options.ignore:
-        notes.append(f"Ignored {listed(map(shown, options.ignore))}.")
+    renames = [(*map(str.strip, text.rsplit("=", 1)), text) for text in options.rename]
+    once_each(((old, new) for old, new, _ in renames), "rename")
+    reading.heed("rename", (text for old, _, text in renames if old not in options.ignore))
+    if reading.heed("ignore"):
+        reading.note(f"Ignored {listed(map(shown, options.ignore))}.")
     kept = {name: array for name, array in arrays.items() if name not in options.ignore}
     # Small integers grow eightfold as floats, and a sparse vector is written out in full.
     if _FLOAT_BYTES * sum(max([a.size, *a.shape]) for a in kept.values()) > max_unpacked_bytes:
@@ -95,7 +100,7 @@ def add_arrays(
         if role in parts:
             _fail(name, f"gives {role} a second time.", _ignoring(name))
         if 0 in array.shape:
-            notes.append(f"The array {shown(name)} is empty and counts as absent.")
+            reading.note(f"The array {shown(name)} is empty and counts as absent.")
         else:
             parts[role] = _matrix(name, array) if role in _MATRICES else _vector(name, role, array)
     put(request, ("problem", "kind"), "affine")

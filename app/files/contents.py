@@ -1,6 +1,7 @@
 """Make a request or a table of firms from a file's bytes."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +11,21 @@ from app.files import request_builder as builder
 from app.files.columns.vocabulary import FIRMS
 from app.files.faults import fault, refusal, reject
 from app.files.formats import ARRAY_FORMATS
-from app.files.loading import load, load_sheets, parse_json, reporting_damage
+from app.files.grid import Grid
+from app.files.loading import load, load_sheets, reporting_damage
 from app.files.market.entries import Parts, Spellings
 from app.files.market.further_tables import VOCABULARIES
 from app.files.market.similar_owners import join_similar_owners, respell_owners
+from app.files.options import parse_json
 from app.files.reading import Reading
-from app.files.shortcuts import add_shortcuts, demand_beside
+from app.files.shortcuts import (
+    add_shortcuts,
+    demand_beside,
+    heed_market_options,
+    warn_of_overridden,
+)
 from app.files.source_map import SourceMap
-from app.files.tables import read_tables
+from app.files.tables import as_dict, read_tables
 from app.intake.field_errors import field_errors
 from app.intake.packing import PackedMatrix
 from schemas.errors import FieldError
@@ -69,33 +77,25 @@ class Draft:
         return self.report.source_map.locate(error)
 
 
-def make_request(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
-    """Return the JSON of a valid request."""
-    draft = draft_request(options, max_unpacked, data)
+def make_request(
+    options: UploadOptions, max_unpacked: int, data: bytes, heeded: Sequence[str] = ()
+) -> tuple[Report, bytes]:
+    """Return the JSON of a valid request. `heeded` names options that the caller uses too."""
+    draft = draft_request(options, max_unpacked, data, heeded)
     body = draft.to_json()
     draft.validate(body)
     return draft.report, body
 
 
-def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Draft:
+def draft_request(
+    options: UploadOptions, max_unpacked: int, data: bytes, heeded: Sequence[str] = ()
+) -> Draft:
     """Put together what the file and the options say."""
-    request = parse_json(options.request, "request") if options.request else {}
     reading, parts = Reading(options), Parts()
+    for option in (*heeded, "request"):
+        reading.heed(option)
     with reading.reporting_together():
-        kind, content = load(data, max_unpacked, FIRMS, reading)
-        grids = [] if isinstance(content, str) else content
-        if kind in ARRAY_FORMATS:
-            from app.files.arrays import add_arrays  # Slow to import, and most files are text.
-
-            with reporting_damage():
-                add_arrays(request, data, kind, options, max_unpacked, reading.notes)
-        elif isinstance(content, str):
-            request, extra = parse_json(content, "file"), request
-            builder.overlay(request, extra)
-            if options.similar_owners == "join":
-                join_similar_owners(builder.market(request, "similar_owners"), reading)
-        else:
-            builder.put(request, ("problem", "kind"), "cournot")
+        request, grids = _open(data, max_unpacked, options, reading)
         for option in () if grids else ("cost", "fuel_price"):
             if getattr(options, option):
                 reject("This applies only to a table of firms, and the file is none.", field=option)
@@ -107,14 +107,38 @@ def draft_request(options: UploadOptions, max_unpacked: int, data: bytes) -> Dra
             if grids:
                 builder.put(request, ("problem", "firms"), parts.firms)
             builder.add_parts(request, parts, reading)
-        is_joining = options.similar_owners == "join" and kind not in ARRAY_FORMATS
+        is_joining = options.similar_owners == "join"
         respell = respell_owners(request["problem"]) if is_joining else Spellings(())
-        origins = add_shortcuts(request, options, respell)
+        origins = add_shortcuts(request, options, respell, reading)
         if grids or further:
             builder.settle_demand(request["problem"], parts, reading)
+        heed_market_options(as_dict(request.get("problem")), reading)
+        warn_of_overridden(parse_json(options.request or "{}", "request"), request, reading)
     if reading.warnings and isinstance(earlier := request.get("warnings", []), list):
         request["warnings"] = earlier + reading.warnings
     return Draft(request, Report(reading.notes, parts.source_map), origins)
+
+
+def _open(
+    data: bytes, max_unpacked: int, options: UploadOptions, reading: Reading
+) -> tuple[dict[str, Any], list[Grid]]:
+    """Return the request that a file and the option `request` make, and any sheets of firms."""
+    request = parse_json(options.request or "{}", "request")
+    kind, content = load(data, max_unpacked, FIRMS, reading)
+    if kind in ARRAY_FORMATS:
+        from app.files.arrays import add_arrays  # Slow to import, and most files are text.
+
+        with reporting_damage():
+            add_arrays(request, data, kind, max_unpacked, reading)
+    elif isinstance(content, str):
+        request, extra = parse_json(content, "file"), request
+        builder.overlay(request, extra)
+        if options.similar_owners == "join":
+            join_similar_owners(builder.market(request, "similar_owners"), reading)
+    else:
+        builder.put(request, ("problem", "kind"), "cournot")
+        return request, content
+    return request, []
 
 
 def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:

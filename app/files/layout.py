@@ -43,9 +43,11 @@ def find_layout(
     """Locate the header and the rows, and read the headings. Without a header it is row 0."""
     options, rows = reading.options, grid.rows
     if options.skip_rows and (skipped := [number for number in rows if options.skips(number)]):
+        reading.heed("skip_rows", skipped)
         reading.note(f"Skipped {row_list(skipped)}, as asked.")
         rows = {number: rows[number] for number in sorted(rows.keys() - set(skipped))}
     header = find_header(rows, options, vocabulary) or 0
+    reading.heed("header_row")
     _skip_titles(rows, header, reading)
     body = {number: row for number, row in rows.items() if number > header}
     _skip_footnotes(body, rows.get(header, {}), reading)
@@ -106,7 +108,7 @@ def _skip_footnotes(body: dict[int, Row], header: Row, reading: Reading) -> None
         if row == header:
             reading.note(f"Skipped row {number}, which repeats the header.")
             del body[number]
-        elif is_remark and not reading.options.keeps(number):
+        elif is_remark and not reading.keeps(number):
             reading.note(f"Skipped row {number}, a remark: {_quoted(row)}.")
             del body[number]
 
@@ -117,7 +119,7 @@ def _check_widths(grid: Grid, header: int, body: dict[int, Row], reading: Readin
         return
     usual = max(grid.widths[header], min(grid.widths[number] for number in body))
     for number in body:
-        if grid.widths[number] > usual and not reading.options.keeps(number):
+        if grid.widths[number] > usual and not reading.keeps(number):
             reading.fault(
                 f"This row has {grid.widths[number]} cells and the header {grid.widths[header]}. "
                 "If a name or a number in it has a comma, put that cell in quotation marks.",
@@ -136,7 +138,7 @@ def _drop_hidden(layout: Layout, reading: Reading) -> None:
         return
     letters = [f"column {column_letter(column.number)}" for column in columns]
     hidden = listed([row_list(rows), *letters] if rows else letters)
-    if reading.options.hidden is None:
+    if reading.heed("hidden") is None:
         reading.fault(
             f"The sheet hides {hidden}. Say whether hidden cells count.",
             rows[0] if rows else None,
@@ -167,7 +169,7 @@ def _spread_merged(layout: Layout, reading: Reading) -> None:
             continue  # It is a heading, or a subheading that was skipped.
         is_label = len(columns) == 1 and columns[0].field in TEXT_FIELDS
         is_shared = len(numbers) * len(columns) > 1 or (numbers and numbers[0] != rows.start)
-        if reading.options.merged is None and not is_label and is_shared:
+        if not is_label and is_shared and reading.heed("merged") is None:
             reading.fault(
                 f"{shown(as_text(value))} is merged over several cells, and may be meant for "
                 "each or for all together. What firms share belongs in a limit.",

@@ -1,10 +1,8 @@
 """Open a file as what it holds: sheets of cells, JSON, or arrays."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal
 
 from app.errors import ApiError
 from app.files.columns.vocabulary import Vocabulary
@@ -13,7 +11,7 @@ from app.files.faults import reject, shown
 from app.files.formats import ARRAY_FORMATS, Format, identify
 from app.files.grid import Grid
 from app.files.reading import Reading
-from app.files.text import decode
+from app.files.text import decode, has_mark
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
@@ -41,6 +39,8 @@ def load(
         return kind, []
     if kind == "text":
         text = decode(data, reading.options.encoding, reading.notes)
+        if not has_mark(data):
+            reading.heed("encoding")
         is_json = _JSON_START.match(text)
         return kind, text if is_json else [read_delimited(text, reading.options, vocabulary)]
     from app.files.workbook import read_sheets  # Slow to import, and most files are text.
@@ -60,27 +60,3 @@ def load_sheets(
     if isinstance(content, str) or not content:
         reject(f"This file is no table of {reading.subject}. Send a CSV file or a workbook.")
     return content
-
-
-def parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
-    """Return the object in a file or an option. A name that it gives twice is refused."""
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for name, value in pairs:
-            if name in members:
-                reject(f"One object in the {field} has {shown(name)} twice.", field=field)
-            members[name] = value
-        return members
-
-    try:
-        value = json.loads(text, object_pairs_hook=without_repeats)
-    except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
-        advice = "JSON has double quotes, and no comments, code fences or trailing commas."
-        reject(f"The {field} is not valid JSON at {where}: {error.msg}. {advice}", field=field)
-    except (RecursionError, ValueError):
-        reject(f"The {field} is nested too deeply, or has too long a number.", field=field)
-    if not isinstance(value, dict):
-        reject(f'The {field} must be a JSON object: {{"problem": {{…}}}}.', field=field)
-    return value

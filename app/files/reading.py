@@ -1,14 +1,16 @@
 """What reading one upload finds: notes, warnings, and faults that are reported together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from app.errors import ApiError
-from app.files.faults import choice, fault, refusal, row_list, row_spans
-from app.files.grid import Column
+from app.files.faults import choice, fault, listed, refusal, row_list, row_spans
+from app.files.grid import Column, as_text
+from app.files.options import items_in
 from schemas.errors import FieldError
+from schemas.options import Option, spans
 from schemas.uploads import Choice, FileFault, FileProblem, ReadOptions
 
 SKIP = ("skip_rows",)
@@ -17,6 +19,7 @@ SKIP_OR_KEEP = ("skip_rows", "keep_rows")
 _MOST_FAULTS = 20
 _MOST_CHOICES = 12
 _MOST_WARNINGS, _LONGEST_WARNING = 50, 2000
+_AMOUNTS = ("cost", "fuel_price", "conduct", "forward")
 _ROW_OPTIONS = {"skip_rows": "Leave {} out", "keep_rows": "Read {} as written"}
 
 
@@ -59,6 +62,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _groups: _Groups = field(default_factory=dict)
+    # For each option that had an effect: the values or rows that had one, or None for all.
+    _heeded: dict[str, set[Any]] = field(default_factory=dict)
     # Whether a row may give part of a demand, for the caller to complete.
     allows_partial_demand: bool = False
     # The table being read: what it lists, and the form field and the sheet that hold it.
@@ -70,6 +75,32 @@ class Reading:
     def has_faults(self) -> bool:
         """Whether the upload will be refused."""
         return bool(self._groups)
+
+    @property
+    def prefix(self) -> str:
+        """What stands before a heading of this table in an option."""
+        return "" if self.subject == "firms" else f"{self.subject}:"
+
+    def heed(self, option: str, values: Iterable[str | int | None] = (None,)) -> Any:
+        """Return an option where it decides something, and record that it, or some values, did."""
+        self._heeded.setdefault(option, set()).update(values)
+        return getattr(self.options, option, None)
+
+    def keeps(self, row: int) -> bool:
+        """Say whether a row that is in doubt is to be read as written."""
+        if is_kept := self.options.keeps(row):
+            self.heed("keep_rows", [row])
+        return is_kept
+
+    def _warn_of_idle_options(self) -> None:
+        for option, given in self.options:
+            heeded = self._heeded.get(option, set())
+            if given is None or None in heeded:
+                continue
+            if idle := [each for each in _values(option, given) if not _is_in(each, heeded)]:
+                typed = listed(f"{option}={each}"[:200] for each in idle)
+                reason = Option.of(type(self.options), option).idle
+                self.warn(f"The option {typed} had no effect, since {reason}.")
 
     def note(self, text: str) -> None:
         """Say what was skipped or assumed."""
@@ -137,7 +168,10 @@ class Reading:
 
     @contextmanager
     def reporting_together(self) -> Iterator[None]:
-        """Refuse the upload at the end of the block if it has faults, and name them all."""
+        """Refuse the upload at the end of the block if it has faults, and name them all.
+
+        Otherwise warn of each option that nothing heeded.
+        """
         try:
             yield
         except _Refused:
@@ -148,6 +182,21 @@ class Reading:
             self.add(*error.problem.errors)
         if self.has_faults:
             self.raise_faults()
+        self._warn_of_idle_options()
 
     def _with_subject(self, text: str) -> str:
         return text if self.subject == "firms" else f"{self.subject.capitalize()}: {text}"
+
+
+def _values(option: str, given: Any) -> list[str]:
+    """Split what an option says into the parts that may each have an effect."""
+    if option in _ROW_OPTIONS:
+        return [span.strip() for text in given for span in text.split(",")]
+    if isinstance(given, list):
+        return [item for text in given for item in items_in(text)] if option in _AMOUNTS else given
+    return [as_text(given) if isinstance(given, float) else str(given)]
+
+
+def _is_in(value: str, heeded: set[Any]) -> bool:
+    """Rows are heeded by number, and a span of them counts if one of its rows does."""
+    return value in heeded or any(isinstance(at, int) and at in spans(value)[0] for at in heeded)

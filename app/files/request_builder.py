@@ -6,7 +6,7 @@ from typing import Any
 from app.files.faults import choice, fault, reject, shown
 from app.files.market.entries import Parts
 from app.files.reading import Reading
-from app.files.tables import named
+from app.files.tables import as_dict, named
 from schemas.uploads import FileFault
 
 _NO_DEMAND = (
@@ -92,17 +92,25 @@ def settle_demand(problem: dict[str, Any], parts: Parts, reading: Reading) -> No
     """Drop a demand that only filled the gaps of further tables, and ask for a missing one."""
     demand, periods = problem.get("demand"), parts.problem.get("periods", [])
     kind = demand.get("kind") if isinstance(demand, dict) else None
-    if "demand" in parts.problem and kind != "observed":
-        reading.warn("The table's price is not used, since the options state another demand.")
+    for field in ("price", "elasticity"):
+        if (own := parts.problem.get("demand", {}).get(field)) and as_dict(demand).get(
+            field
+        ) != own:
+            reading.warn(f"The table's {field} is not used, since the options state another.")
     if "markets" in parts.problem or (
         periods and (problem.get("markets") or all("demand" in each for each in periods))
     ):
         problem.pop("demand", None)
-        if kind and not _lends_to(demand, parts):
-            reading.warn("The demand in the options is not used, since the tables give their own.")
     elif not (demand or problem.get("markets") or problem.get("periods")):
         if not any("demand" in firm for firm in parts.firms):
-            reading.add(_at_demand(_NO_DEMAND))
+            reading.add(
+                FileFault(
+                    field="problem.demand",
+                    pointer="/problem/demand",
+                    detail=_NO_DEMAND,
+                    code="missing_demand",
+                )
+            )
     elif kind == "observed" and isinstance(demand, dict) and not problem.get("markets"):
         if "elasticity" not in demand and not any("margin" in firm for firm in parts.firms):
             reading.add(
@@ -115,18 +123,6 @@ def settle_demand(problem: dict[str, Any], parts: Parts, reading: Reading) -> No
             reading.add(fault("Give the quantity sold, or a column of outputs.", "quantity"))
         if demand.get("shape") == "linear":
             reading.note("Took the observed demand to be linear.")
-
-
-def _lends_to(demand: Any, parts: Parts) -> bool:
-    """Say whether some row of a further table has no cell of its own for a field of this demand."""
-    own = {each.field for name in ("markets", "periods") for each in parts.columns.get(name, ())}
-    return bool(demand.keys() - own - {"kind"})
-
-
-def _at_demand(message: str) -> FileFault:
-    return fault(message).model_copy(
-        update={"field": "problem.demand", "pointer": "/problem/demand"}
-    )
 
 
 def market(request: dict[str, Any], option: str) -> dict[str, Any]:

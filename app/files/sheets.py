@@ -47,6 +47,8 @@ def choose_sheets(
     """
     options = reading.options
     likely = sheets_of_firms(grids, options)
+    if grids[0].sheet is not None:
+        reading.heed("sheet")
     if len(likely) != 1:
         return {"firms": _ask_for_a_sheet(likely, grids, reading)}
     chosen = {"firms": likely[0]}
@@ -59,7 +61,8 @@ def choose_sheets(
         )
     further = [each for each in inputs.values() if each is not likely[0] and not options.sheet]
     for grid in further if inputs else others:
-        subject = None if grid.is_hidden or options.other_sheets else _subject(grid)
+        subject = None if grid.is_hidden else _subject(grid)
+        subject = None if subject and reading.heed("other_sheets") else subject
         is_needless = subject and has_demand and not _goes_with(grid, subject, likely[0], options)
         if subject in wanted and subject not in chosen and not is_needless:
             chosen[subject] = grid

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from app.files.amounts import amount_for, names_in
 from app.files.demand import DEMAND_FIELDS, ONE_KIND, demand_from
 from app.files.faults import reject, shown
 from app.files.grid import as_text
 from app.files.market.conduct import OWNER_FIELDS, owners_in_options
 from app.files.market.entries import Spellings
+from app.files.options import amounts_in, names_in
+from app.files.reading import Reading
 from app.files.request_builder import list_in, market, section
-from app.files.tables import named
+from app.files.tables import as_dict, named
 from schemas.uploads import UploadOptions
 
 _LONGEST_NAME = 200
-_SOLVER_SHORTCUTS = {"method", "tolerance", "time_limit", "max_iterations"}
+_SOLVER_SHORTCUTS = ("method", "tolerance", "time_limit", "max_iterations")
 _DEMAND_OPTIONS = {name: "demand_shape" if name == "shape" else name for name in DEMAND_FIELDS}
 
 
@@ -30,14 +31,16 @@ def demand_beside(request: dict[str, Any], options: UploadOptions) -> dict[str, 
 
 
 def add_shortcuts(
-    request: dict[str, Any], options: UploadOptions, respell: Spellings
+    request: dict[str, Any], options: UploadOptions, respell: Spellings, reading: Reading
 ) -> dict[str, str]:
     """Add the solver settings, the demand, the owners and the scenarios that have options.
 
     `respell` knows the owners that were joined. Returns those options by the JSON Pointer of
     what each has set.
     """
-    solver = options.model_dump(include=_SOLVER_SHORTCUTS, exclude_none=True)
+    solver = {
+        name: value for name in _SOLVER_SHORTCUTS if (value := reading.heed(name)) is not None
+    }
     if solver:
         section(request, "solver").update(solver)
     origins = {f"/solver/{name}": name for name in solver}
@@ -50,35 +53,34 @@ def add_shortcuts(
         origins |= {f"/problem/demand/{name}": option for name, option in _DEMAND_OPTIONS.items()}
     if options.cost_shape:
         market(request, "cost_shape")["cost_shape"] = options.cost_shape
-    if options.arbitrage is not None:
+    if reading.heed("arbitrage") is not None:
         if not market(request, "arbitrage").get("network"):
             reject("This applies only to a network: give its lines.", field="arbitrage")
         section(request, "problem", "network")["arbitrage"] = options.arbitrage
     for option in ("merge", "tax"):
-        for text in getattr(options, option):
+        for text in reading.heed(option):
             scenarios = market(request, option).setdefault("scenarios", [])
             if isinstance(scenarios, list):
                 origins[f"/problem/scenarios/{len(scenarios)}"] = option
                 scenarios.append(_merger(respell, text) if option == "merge" else _tax(text))
-    return origins | _add_owners(request, options, respell)
+    return origins | _add_owners(request, respell, reading)
 
 
-def _add_owners(
-    request: dict[str, Any], options: UploadOptions, respell: Spellings
-) -> dict[str, str]:
-    option = next((name for name in OWNER_FIELDS if getattr(options, name)), None)
+def _add_owners(request: dict[str, Any], respell: Spellings, reading: Reading) -> dict[str, str]:
+    option = next((name for name in OWNER_FIELDS if getattr(reading.options, name)), None)
     if option is None:
         return {}
     problem, origins = market(request, option), {}
     owners = problem["owners"] = list_in(problem, "owners")
     places = {str(each.get("name")): at for at, each in enumerate(owners) if isinstance(each, dict)}
     everyone = (firm.get("owner") or name for name, firm in named(problem, "firms").items())
-    for field, typed, value in owners_in_options(options, list(dict.fromkeys(map(str, everyone)))):
-        name = respell(typed)
+    for field, name, value in owners_in_options(list(map(str, everyone)), respell, reading):
         if name not in places:
             places[name] = len(owners)
             owners.append({"name": name})
             origins[f"/problem/owners/{places[name]}/name"] = field
+        if owners[places[name]].get(field, value) != value:
+            reading.warn(f"The option {field} replaces another that {shown(name)} is given.")
         owners[places[name]][field] = value
         origins[f"/problem/owners/{places[name]}/{field}"] = field
     return origins
@@ -93,8 +95,37 @@ def _merger(respell: Spellings, text: str) -> dict[str, Any]:
 
 
 def _tax(text: str) -> dict[str, Any]:
-    payers, amount = amount_for(text, "tax", "an amount on each unit, as in 2.5 or A,B=2.5")
+    (payers, amount, _), *others = amounts_in([text], "tax")
+    if others:
+        reject(f"Give one amount, as in 2.5 or A,B=2.5, not {shown(text)}.", field="tax")
     firms = names_in(payers)
     name = f"Tax of {as_text(amount)}" + (f" on {' and '.join(firms)}" if firms else "")
     change = {"kind": "tax", "amount": amount, "firms": firms or None}
     return {"name": name[:_LONGEST_NAME], "changes": [change]}
+
+
+def heed_market_options(problem: dict[str, Any], reading: Reading) -> None:
+    """Record which options of demand and cost the finished problem depends on."""
+    firms = named(problem, "firms").values()
+    if any(firm.get("observed_output", firm.get("observed_sales")) is not None for firm in firms):
+        reading.heed("cost_shape")
+    holders = [*named(problem, "markets").values(), *named(problem, "periods").values()]
+    holders += [] if firms and all(firm.get("demand") for firm in firms) else [problem]
+    demands = [each.get("demand") for each in holders]
+    demands += [own for each in holders for own in as_dict(each.get("demands")).values()]
+    for name, option in _DEMAND_OPTIONS.items():
+        # The very object, since a table's own number may equal the option's.
+        if any(as_dict(each).get(name) is getattr(reading.options, option) for each in demands):
+            reading.heed(option)
+
+
+def warn_of_overridden(
+    stated: dict[str, Any], request: Any, reading: Reading, path: str = ""
+) -> None:
+    """Warn of each number or text in the option `request` that another option has replaced."""
+    for name, value in stated.items():
+        final = as_dict(request).get(name)
+        if isinstance(value, dict) and final is not None:
+            warn_of_overridden(value, final, reading, f"{path}{name}.")
+        elif not isinstance(value, list | None) and final != value:
+            reading.warn(f"The request's {path}{name} had no effect, since another is given.")

@@ -61,8 +61,8 @@ def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Readi
     for number, record in list(records.items()):
         if (
             "name" not in record
-            and not reading.options.keeps(number)
             and _is_subtotal(record, group, everything)
+            and not reading.keeps(number)
         ):
             reading.note(f"Skipped row {number}, {shown(record['owner'])}: it adds up rows above.")
             group = _Sums()
@@ -79,7 +79,7 @@ def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Readi
             everything.rows.append(record)
             continue
         group = _Sums()
-        if not reading.options.keeps(number):
+        if not reading.keeps(number):
             subject = shown(record["name"]) if "name" in record else "This row has no name, and"
             message, column = f"{subject} {suspicion}.", layout.column("name")
             reading.fault(message, number, column, kind=suspicion, row_options=SKIP_OR_KEEP)
@@ -91,7 +91,7 @@ def _drop_total(records: dict[int, Record], reading: Reading) -> None:
         return
     *above, (number, last) = records.items()
     label = last.get("name") or last.get("owner", "")
-    if _SUMMARY.fullmatch(label) and REFUSED not in last and not reading.options.keeps(number):
+    if _SUMMARY.fullmatch(label) and REFUSED not in last and not reading.keeps(number):
         sums = _Sums(record for _, record in above)
         if (matches := sums.matches(last)) and all(matches):
             reading.note(f"Skipped row {number}, {shown(label)}: it adds up the rows above.")

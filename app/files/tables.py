@@ -45,7 +45,7 @@ def read_tables(
         subject: (grid, for_table(subject, grid.sheet, reading)) for subject, grid in sheets.items()
     }
     for subject in VOCABULARIES:
-        if data := getattr(options, subject):
+        if data := reading.heed(subject):
             tables[subject] = _further_file(data, subject, max_unpacked, reading)
     if "markets" in tables:
         read_markets(tables["markets"][0], parts, demand, tables["markets"][1])
@@ -67,7 +67,7 @@ def read_tables(
         parts.firms = list(named(beside, "firms").values())
     if "periods" in tables:
         markets |= named(parts.problem, "markets")
-        demands = {name: _as_dict(market.get("demand")) for name, market in markets.items()}
+        demands = {name: as_dict(market.get("demand")) for name, market in markets.items()}
         read_periods(tables["periods"][0], parts, demands, demand, tables["periods"][1])
     warn_of_units(parts.columns, reading)
     return parts
@@ -123,10 +123,11 @@ def _sheets(
 
 
 def _lines_in(problem: Mapping[str, Any]) -> Any:
-    return _as_dict(problem.get("network")).get("lines")
+    return as_dict(problem.get("network")).get("lines")
 
 
-def _as_dict(value: Any) -> dict[str, Any]:
+def as_dict(value: Any) -> dict[str, Any]:
+    """Take a part of a request for an object. Validation reports one that is none."""
     return value if isinstance(value, dict) else {}
 
 

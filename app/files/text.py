@@ -38,10 +38,14 @@ _NOT_WESTERN = re.compile(
 )
 
 
+def has_mark(data: bytes) -> bool:
+    """Say whether a byte-order mark gives the encoding."""
+    return json.detect_encoding(data) in _MARKED
+
+
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Return the text of a file. A byte-order mark outranks `encoding`."""
-    detected = json.detect_encoding(data)
-    known = detected if detected in _MARKED else encoding or _unmarked_utf16(data)
+    known = json.detect_encoding(data) if has_mark(data) else encoding or _unmarked_utf16(data)
     try:
         return data.decode(known or "utf-8")
     except LookupError:

@@ -118,6 +118,7 @@ def _clear_missing(layout: Layout, reading: Reading) -> None:
         rows = [number for number, row in layout.rows.items() if row.get(column.number) in texts]
         if rows:
             found = {as_text(layout.rows[number].pop(column.number)) for number in rows}
+            reading.heed("empty", (text for text in reading.options.empty if tidy(text) in found))
             what = " and ".join(map(shown, sorted(found)))
             reading.note(
                 f"Read {what} as an empty cell in {column_label(column)}, {row_list(rows)}."
@@ -146,7 +147,7 @@ class _Cells:
     """Reads the cells of one table."""
 
     def __init__(self, layout: Layout, reading: Reading) -> None:
-        self._percent, self._implied = reading.options.percent, layout.grid.decimal
+        self._heed, self._implied = reading.heed, layout.grid.decimal
         self._has_dated_names = reading.subject == "periods"
         decimal = reading.options.decimal
         self.style = _Style(decimal) if decimal else _infer_style(layout)
@@ -191,6 +192,8 @@ class _Cells:
         if written.currency not in ("", style.currency):
             message = f"{shown(text)} is not in {style.currency}, as earlier cells are."
             raise _CellError("currency", message)
+        if "." in text or "," in text:
+            self._heed("decimal")
         value = _choose_reading(text, written, style, self._implied)
         return (
             self._percentage(value, column.field) if written.percent else self._bare(value, column)
@@ -211,9 +214,9 @@ class _Cells:
 
     def _percentage(self, number: float, field: str) -> float:
         fraction = _hundredth(number)
-        if field in FRACTION_FIELDS or field in RATIO_FIELDS or self._percent == "fraction":
+        if field in FRACTION_FIELDS or field in RATIO_FIELDS or self._heed("percent") == "fraction":
             return fraction
-        if self._percent is None:
+        if self._heed("percent") is None:
             text = as_text(number)
             raise _CellError(
                 "percent",

@@ -14,6 +14,7 @@ import pytest
 from typer.main import get_command
 
 from app.cli import cli
+from app.cli.solve import flags
 from app.config import Config
 from tests.files.samples import ARRAYS, DUOPOLY, mat, npz, xlsx
 from tests.support.requests import lasting, small, small_answer
@@ -22,6 +23,11 @@ from tests.support.waiting import eventually
 
 LINEAR = ("--intercept", "100", "--slope", "1")
 OUTPUTS = [100 / 3, 70 / 3]
+RELEASED_FLAGS = """url api-key json csv report request intercept slope scale elasticity price
+quantity demand-shape merge tax cost fuel-price cost-shape conduct forward leader periods markets lines
+arbitrage method tolerance time-limit max-iterations sheet encoding decimal header-row skip-rows
+keep-rows ignore rename hidden merged percent other-columns other-sheets repeated-names
+blank-owners similar-owners empty max-unpacked-bytes"""
 KEY = "a-key-of-some-length"
 
 
@@ -294,7 +300,25 @@ def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
             if option.name == "port":  # Config reads it, to pass over the URL that Kubernetes sets.
                 continue
             monkeypatch.setenv(f"GOLDEQ_{option.name.upper()}", "given")
-            assert option.resolve_envvar_value(context) == (None if option.multiple else "given")
+            assert option.resolve_envvar_value(context) == "given"
+
+
+def test_every_released_flag_stays():
+    spelled = {flag.opts[0].removeprefix("--") for flag in flags()}
+    assert spelled >= set(RELEASED_FLAGS.split())
+
+
+def test_a_flag_overrides_its_variable_and_a_second_value_is_refused(solve):
+    done = solve(DUOPOLY, *LINEAR, "--slope", "1.0", slope=7, json=1, arbitrage="false")
+    assert json.loads(done.stdout)["x"] == pytest.approx(OUTPUTS)
+    done = solve(DUOPOLY, *LINEAR, "--slope", "2")
+    assert (done.returncode, "--slope: This is given two values" in done.stderr) == (2, True)
+
+
+def test_a_missing_demand_is_offered_its_flags(solve):
+    done = solve(DUOPOLY, "--json")
+    assert json.loads(done.stdout)["errors"][0]["code"] == "missing_demand"
+    assert "--intercept A --slope B" in done.stderr
 
 
 def imported_by(arguments):

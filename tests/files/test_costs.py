@@ -33,7 +33,7 @@ def test_a_column_of_any_heading_may_hold_the_categories_and_a_cell_outranks_the
     [
         (["Gas=50"], 'No number is given for "Hard coal"'),
         (["Gaz=50", "1"], 'no "Gaz"'),
-        (["Gas=50,5"], "a category"),
+        (["Gas=50,5"], "Gas=50,Coal=30"),
         (["Gas=50", "CCGT=40", "1"], "two numbers"),
         (["Gas=cheap"], "Gas=50"),
     ],
@@ -125,7 +125,9 @@ def test_a_stated_cost_makes_its_parts_needless():
     ],
 )
 def test_a_warning_stays_with_the_result(data, words):
-    [warning] = solved(data, other_columns="ignore", **LINEAR).warnings
+    [warning] = solved(
+        data, **LINEAR, other_columns="ignore" if "Status" in data else None
+    ).warnings
     assert words in warning
 
 

@@ -39,7 +39,7 @@ def test_options_fill_the_gaps_in_the_demand_of_periods():
         "quantity": 50,
         "elasticity": 0.5,
     }
-    assert "not used" in request(PLANTS, periods=PERIODS.encode(), **LINEAR)["warnings"][0]
+    assert "no effect" in request(PLANTS, periods=PERIODS.encode(), **LINEAR)["warnings"][0]
 
 
 def test_availability_by_firm_or_by_category():

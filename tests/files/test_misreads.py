@@ -9,8 +9,13 @@ from tests.files.samples import LINEAR, column, fault, offers, request, solved, 
 DROP = {"other_columns": "ignore"}
 
 
+def of_the_data(warnings):
+    """These tests give options for all their tables alike, which some do not need."""
+    return [each for each in warnings if not each.startswith("The option")]
+
+
 def warnings(data, **options):
-    return request(data, **DROP, **LINEAR, **options).get("warnings", [])
+    return of_the_data(request(data, **DROP, **LINEAR, **options).get("warnings", []))
 
 
 @pytest.mark.parametrize(
@@ -179,7 +184,7 @@ MARKETS = b"name,intercept,slope\nN,90,1\nS,90,2"
     ],
 )
 def test_further_tables_that_do_not_line_up(files, words):
-    [warning] = request(PLANTS, markets=MARKETS, **files, **DROP)["warnings"]
+    [warning] = of_the_data(request(PLANTS, markets=MARKETS, **files, **DROP)["warnings"])
     assert words in warning
 
 

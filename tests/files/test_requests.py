@@ -104,7 +104,7 @@ def test_an_unknown_market_points_at_its_column():
         ({"intercept": 1, "elasticity": 2}, "either"),
         ({**LINEAR, "merge": ["Alder"]}, "two or more"),
         ({**LINEAR, "merge": ["Alder,Brich"]}, "Did you mean 'Birch'"),
-        ({**LINEAR, "tax": ["5%"]}, "amount on each unit"),
+        ({**LINEAR, "tax": ["5%"]}, "A,B=5"),
         ({"request": "{'problem': 1}"}, "line 1, column 2"),
         ({"request": "[]"}, "JSON object"),
         ({"request": "[" * 100_000}, "nested too deeply"),

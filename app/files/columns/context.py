@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from app.files.amounts import named_amounts
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
 from app.files.columns.headings import OWN, Match, recognise
 from app.files.columns.vocabulary import IDENTIFIERS, MAINTENANCE, RATE_FIELDS
+from app.files.options import amounts_in
 from app.files.reading import Reading
 from schemas.spelling import fold
 
@@ -127,7 +127,7 @@ def _find_categories(candidates: list[Candidate], reading: Reading) -> None:
     named = {
         fold(name)
         for option in ("cost", "fuel_price")
-        for name in named_amounts(getattr(reading.options, option), option)
+        for name, _, _ in amounts_in(getattr(reading.options, option), option)
         if name
     }
     for each in _holding(candidates, "category"):

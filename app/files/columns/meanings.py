@@ -10,6 +10,7 @@ from app.files.columns.unknown import ignoring, renaming, settle_unknown
 from app.files.columns.vocabulary import FIRMS, RATE_FIELDS, TEXT_FIELDS, Vocabulary
 from app.files.faults import column_label, listed, shown
 from app.files.grid import Column, Grid, Row, as_text, column_letter
+from app.files.options import once_each
 from app.files.reading import Reading
 from schemas.spelling import fold
 
@@ -50,11 +51,8 @@ def _recognise(
 ) -> None:
     options = reading.options
     ignored = {each for text in options.ignore for each in _find(text, candidates, reading)}
-    renamed = {
-        each: new
-        for old, new in options.renames().items()
-        for each in _find(old, candidates, reading)
-    }
+    reading.heed("ignore", (reading.prefix + text for text in options.ignore))
+    renamed = _new_names(candidates, ignored, vocabulary, reading)
     for each in candidates:
         column, new = each.column, renamed.get(each)
         each.is_ignored = each in ignored or bool(
@@ -75,6 +73,27 @@ def _recognise(
                 f"{shown(new)} is not a known column. These are: {known}.", header, column
             )
             each.is_ignored = True
+
+
+def _new_names(
+    candidates: list[Candidate], ignored: set[Candidate], vocabulary: Vocabulary, reading: Reading
+) -> dict[Candidate, str]:
+    """Return what `rename` calls each column, whether it names it by heading or by letter."""
+
+    def meant(new: str) -> str:
+        match = recognise_renamed(new, vocabulary)
+        return " ".join(filter(None, (match.field, match.key, match.unit))) if match else new
+
+    renamed, meanings = {}, []
+    for text in reading.options.rename:
+        old, _, new = map(str.strip, text.rpartition("="))
+        for each in _find(old, candidates, reading):
+            renamed[each] = new
+            meanings.append((f"column {column_letter(each.column.number)}", meant(new)))
+            if each not in ignored:
+                reading.heed("rename", [reading.prefix + text])
+    once_each(meanings, "rename")
+    return renamed
 
 
 def _find(text: str, candidates: list[Candidate], reading: Reading) -> list[Candidate]:
@@ -102,8 +121,8 @@ def _keep_one_of_each(candidates: list[Candidate], header: int, reading: Reading
         first = kept.setdefault((each.match.field, fold(each.match.key or "")), each)
         if first is each:
             continue
-        is_replaced = first.is_renamed and not each.is_renamed and reading.options.other_columns
-        if not each.texts or (is_replaced and each.is_stated):
+        is_replaced = first.is_renamed and not each.is_renamed and each.is_stated
+        if not each.texts or (is_replaced and reading.heed("other_columns")):
             each.is_ignored = True
             continue
         is_label = each.meaning in TEXT_FIELDS and rank(first) < rank(each)

@@ -27,7 +27,7 @@ def handle(column: Column, reading: Reading, *, by_letter: bool = False) -> str:
     """Name a column as `rename` and `ignore` take it."""
     is_usable = column.heading and len(column.heading) <= 200 and not by_letter
     name = column.heading if is_usable else f"column {column_letter(column.number)}"
-    return name if reading.subject == "firms" else f"{reading.subject}:{name}"
+    return reading.prefix + name
 
 
 def ignoring(column: Column, reading: Reading, *, by_letter: bool = False) -> Choice:
@@ -117,7 +117,7 @@ def _ask(
 
 
 def _settle_rest(rest: list[Candidate], have: set[str], header: int, reading: Reading) -> None:
-    is_asked = reading.options.other_columns == "ignore"
+    is_asked = bool(rest and reading.heed("other_columns"))
     for each in rest:
         is_descriptive = bool(_DESCRIPTIVE.fullmatch(each.words))
         each.is_ignored = is_asked or is_descriptive

@@ -21,13 +21,13 @@ _AFTER = "post_merger_owner"
 
 def fill_blank_owners(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Give an empty owner the one above it, if that is asked for. Ask if it may be meant."""
-    column, option = layout.column("owner"), reading.options.blank_owners
+    column = layout.column("owner")
     _fill_dittos(records, layout, reading)
     if column is None:
         return
     _warn_of_placeholders(records, reading)
     blank = [n for n, each in records.items() if "owner" not in (*each, *each.get(REFUSED, ()))]
-    if not blank or option == "independent":
+    if not blank or (option := reading.heed("blank_owners")) == "independent":
         return
     above = _owners_above(layout, column, records, reading)
     in_doubt = [number for number in blank if number in above]

@@ -1,14 +1,13 @@
 """List the owners that differ from plain Cournot, from columns or from options."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from app.files.amounts import amount_for, names_in
 from app.files.faults import shown
 from app.files.layout import Layout
+from app.files.options import amounts_in, names_in, once_each
 from app.files.reading import Reading
 from app.files.values import Record
-from schemas.uploads import UploadOptions
 
 OWNER_FIELDS = ("conduct", "forward", "leader")
 
@@ -37,16 +36,17 @@ def owners_in_table(
 
 
 def owners_in_options(
-    options: UploadOptions, everyone: list[str]
+    everyone: list[str], respell: Callable[[str], str], reading: Reading
 ) -> Iterator[tuple[str, str, Any]]:
-    """List what the options set, as field, owner and value. What names owners comes last."""
-    conducts = [
-        amount_for(text, "conduct", "0.5, or A,B=0 for some owners") for text in options.conduct
-    ]
-    for names, value in sorted(conducts, key=lambda each: bool(each[0])):
-        yield from (("conduct", name, value) for name in names_in(names) or everyone)
-    for text in options.forward:
-        names, value = amount_for(text, "forward", "an owner and a quantity, as in A=100")
-        yield from (("forward", name, value) for name in names_in(names) or everyone)
-    for text in options.leader:
-        yield from (("leader", name, True) for name in names_in(text))
+    """List what the options set, as field, owner and value. A bare number serves those unnamed."""
+    for field in ("conduct", "forward"):
+        items = list(amounts_in(getattr(reading.options, field), field))
+        pairs = ((name, value) for names, value, _ in items for name in names_in(names) or [""])
+        values = {respell(name): each for name, each in once_each(pairs, field, respell).items()}
+        has_others = not values.keys() >= set(everyone)
+        reading.heed(field, (text for names, _, text in items if names or has_others))
+        if "" in values:
+            values = dict.fromkeys(everyone, values.pop("")) | values
+        yield from ((field, name, value) for name, value in values.items())
+    for text in reading.heed("leader"):
+        yield from (("leader", respell(name), True) for name in names_in(text))

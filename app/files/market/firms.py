@@ -85,8 +85,9 @@ def _read_rows(layout: Layout, reading: Reading) -> dict[int, Record]:
     drop_suspect_rows(records, layout, reading)
     clear_unchanged_owners(records, layout, reading)
     fill_blank_owners(records, layout, reading)
-    if not records and layout.columns and not reading.has_faults:
-        reading.stop("The table has no firms below its header.", layout.header)
+    if not records and not reading.has_faults:
+        lack = "has no firms below its header" if layout.columns else "has no column that is read"
+        reading.stop(f"The table {lack}.", layout.header)
     settle_names(records, layout, reading)
     settle_spellings(records, layout, reading)
     return records
@@ -114,7 +115,7 @@ def _drop_nodes(layout: Layout, reading: Reading) -> None:
     if (column := layout.column("node")) is None:
         return
     layout.columns.remove(column)
-    if reading.options.other_columns:
+    if reading.heed("other_columns"):
         reading.note(f"Ignored {column_label(column)}, since there are no lines.")
     elif any(column.number in row for row in layout.rows.values()):
         reading.fault(

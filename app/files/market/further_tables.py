@@ -69,8 +69,8 @@ def read_lines(grid: Grid, parts: Parts, respell: Spellings, reading: Reading) -
     if not (layout.column("from") and layout.column("to")):
         reading.stop('The lines need the columns "from" and "to".', layout.header)
     warn_of_closed(records, layout, reading)
-    nodes = {record.get(end) for record in records.values() for end in ("from", "to")}
-    is_radial = len(records) == len(nodes) - 1 and layout.column("reactance") is None
+    pairs = [[respell(each.get(end, "")) for end in ("from", "to")] for each in records.values()]
+    is_radial = layout.column("reactance") is None and not _has_loop(pairs)
     if is_radial:
         reading.note("The lines form no loop, so they need no reactances.")
     limit, lines, names = layout.column("max"), {}, set()
@@ -85,6 +85,18 @@ def read_lines(grid: Grid, parts: Parts, respell: Spellings, reading: Reading) -
             del lines[number]["max"]  # So MATPOWER writes that a line has no limit.
     checked = parts.check(("network", "lines"), Line, lines, layout, reading)
     parts.problem["network"] = {"lines": checked}
+
+
+def _has_loop(lines: list[list[str]]) -> bool:
+    """Say whether some line joins two nodes that the lines before it already connect."""
+    islands: dict[str, set[str]] = {}
+    for ends in lines:
+        small, large = sorted((islands.setdefault(end, {end}) for end in ends), key=len)
+        if small is large:
+            return True
+        large |= small
+        islands |= dict.fromkeys(small, large)
+    return False
 
 
 def read_periods(

@@ -27,6 +27,7 @@ def settle_names(records: dict[int, Record], layout: Layout, reading: Reading) -
     twins = {name for name, times in counts.items() if times > 1 and name is not None}
     if not twins and not unnamed:
         return
+    reading.heed("repeated_names")
     owners = {each.get(f) for each in records.values() for f in ("owner", "post_merger_owner")}
     # A firm with no owner is the owner of that name, and stays so when it is numbered.
     for record in records.values():

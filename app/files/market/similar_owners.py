@@ -11,7 +11,7 @@ from app.files.layout import Layout
 from app.files.market.entries import Spellings, likeness
 from app.files.reading import Reading
 from app.files.values import Record
-from schemas.spelling import fold
+from schemas.spelling import fold, look_alikes
 
 _STAKE = re.compile(r"[(\[]? ?[0-9.,]+ ?% ?[)\]]?")
 
@@ -22,6 +22,8 @@ def settle_spellings(records: dict[int, Record], layout: Layout, reading: Readin
     fields = ("owner", "post_merger_owner")
     if option == "join" and layout.column("owner") is None:
         _join_firms(records.values(), reading)
+    names = (each.get(field) or each["name"] for each in records.values() for field in fields)
+    reading.heed("similar_owners", [option] if option and look_alikes(list(names)) else [])
     if option == "separate" or not any(f in each for each in records.values() for f in fields):
         return
     first_seen: dict[str, tuple[str, int]] = {}
@@ -34,7 +36,7 @@ def settle_spellings(records: dict[int, Record], layout: Layout, reading: Readin
             if (spelling := record.get(field)) is None:
                 continue
             first, row = first_seen.setdefault(likeness(spelling), (spelling, number))
-            if first == spelling or reading.options.keeps(number):
+            if first == spelling or reading.keeps(number):
                 continue
             record[field] = joined[spelling] = first
             if option is None:
@@ -133,5 +135,6 @@ def _once_each(names: Iterable[Any]) -> list[Any]:
 
 def _note_joined(joined: dict[str, str], reading: Reading) -> None:
     if joined:
+        reading.heed("similar_owners")
         pairs = (f"{shown(old)} as {shown(new)}" for old, new in joined.items())
         reading.note(f"Read the owner {listed(pairs, 40)}.")

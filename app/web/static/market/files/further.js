@@ -87,7 +87,9 @@ export class FurtherFile {
   }
 
   #take(file, table, ofFirms) {
-    const own = (name) => (table[name] ?? []).filter((text) => !ofFirms[name]?.includes(text));
+    // The stand-in table of firms is sent with keep_rows, which it seldom needs.
+    const isOwn = (name) => (text) => !ofFirms[name]?.includes(text) && !text.includes("keep_rows");
+    const own = (name) => (table[name] ?? []).filter(isOwn(name));
     const part = this.#subject === "lines" ? "network" : this.#subject;
     const given = { [part]: table.problem[part] };
     const markets = marketsAfter(given, this.#context().problem.markets);

@@ -108,9 +108,11 @@ export class Upload {
   /** The latest word on a column holds, whether it came from its menu or from an answer. */
   #answer(answer, columns) {
     const meanings = new Map(this.#state.meanings);
-    for (const column of columns) if (concerns(answer, column)) meanings.delete(column.letter);
+    const column = columns.find((each) => concerns(answer, each));
+    meanings.delete(column?.letter);
+    const others = this.#state.answers.filter((other) => !column || !concerns(other, column));
     if (SETTINGS.includes(answer.option)) this.#set(answer.option, answer.value);
-    else this.#change({ answers: [...this.#state.answers, answer], meanings });
+    else this.#change({ answers: [...others, answer], meanings });
   }
 
   #set(option, value) {
