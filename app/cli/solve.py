@@ -1,5 +1,6 @@
 """`goldeq solve`, whose flags are made from the fields of `CommandOptions`."""
 
+import gc
 import os
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,6 +9,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from typer.core import TyperCommand, TyperOption
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def _choices(annotation: Any) -> list[str]:
@@ -91,6 +94,10 @@ def solve(context: typer.Context, file: Annotated[Path, typer.Argument(metavar="
 
     Exit codes: 0 converged, 1 not converged, 2 bad input, 3 other failure, 130 Ctrl-C.
     """
+    # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from app.cli.solve_run import run  # Slow to import, which --help should not be.
 
-    raise typer.Exit(run(file, list(_given(context.obj))))
+    code = run(file, list(_given(context.obj)))
+    gc.freeze()  # Spares the collections at exit.
+    raise typer.Exit(code)

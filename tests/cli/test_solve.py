@@ -23,11 +23,13 @@ from tests.support.waiting import eventually
 
 LINEAR = ("--intercept", "100", "--slope", "1")
 OUTPUTS = [100 / 3, 70 / 3]
-RELEASED_FLAGS = """url api-key json csv report request intercept slope scale elasticity price
-quantity demand-shape merge tax cost fuel-price cost-shape conduct forward leader periods markets lines
-arbitrage method tolerance time-limit max-iterations sheet encoding decimal header-row skip-rows
-keep-rows ignore rename hidden merged percent other-columns other-sheets repeated-names
-blank-owners similar-owners empty max-unpacked-bytes"""
+RELEASED_FLAGS = """
+url api-key json csv report request intercept slope scale elasticity price quantity demand-shape
+merge tax cost fuel-price cost-shape conduct forward leader periods markets lines arbitrage method
+tolerance time-limit max-iterations sheet encoding decimal header-row skip-rows keep-rows ignore
+rename hidden merged percent other-columns other-sheets repeated-names blank-owners similar-owners
+empty max-unpacked-bytes
+"""
 KEY = "a-key-of-some-length"
 
 
