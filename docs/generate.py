@@ -4,6 +4,7 @@ A table stands between `<!-- generated: MAKER WORDS -->` and `<!-- end -->`. MAK
 `MAKERS`, which is called with the words. Names choose a table's rows, and `first..last` is a run.
 """
 
+import inspect
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -52,8 +53,17 @@ def options(command: str, *names: str) -> Rows:
         yield [f"`{usage}`", option.help or ""]
 
 
+def methods(owner: str) -> Rows:
+    """List a class's public methods, each with its positional arguments and its summary."""
+    yield ["method", "what it does"]
+    for name, method in inspect.getmembers(resolve_name(owner), inspect.isfunction):
+        if not name.startswith("_"):
+            _, *arguments = inspect.getfullargspec(inspect.unwrap(method)).args
+            yield [f"`{name}({', '.join(arguments)})`", (method.__doc__ or "").splitlines()[0]]
+
+
 MAKERS: dict[str, Callable[..., Rows]] = {
-    each.__name__: each for each in (fields, settings, options)
+    each.__name__: each for each in (fields, settings, options, methods)
 }
 
 

@@ -166,7 +166,7 @@ class Operations(Exchange):
 
     @method
     def report(self, job: JobOrId) -> Plan[bytes]:
-        """Return a job that has a result as the bytes of an XLSX workbook."""
+        """Return a job's report, as the bytes of an XLSX workbook."""
         call = Call("GET", f"{_path(job)}/report.xlsx")
         with _about(job):
             return (yield from self._download(call, lambda got: got.content.startswith(_XLSX)))

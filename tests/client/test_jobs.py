@@ -216,4 +216,4 @@ def test_the_examples_in_the_docs_run(service, monkeypatch, tmp_path):
     names = {}
     exec("\n".join(blocks).replace("http://127.0.0.1:8000", service.url), names)
     names["client"].close()
-    assert names["batch"].items_done == 2
+    assert names["batch"].items_done == 3
