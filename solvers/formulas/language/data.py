@@ -16,7 +16,7 @@ from solvers.formulas.language.syntax import Syntax, shortened
 from solvers.formulas.program import ModelError
 from solvers.linalg.groups import Index
 
-_LABEL = r"""\s*("[^"]*"|'[^']*'|[^,\[\]]*[^,\[\]\s])\s*"""
+_LABEL = r"""\s*+(?>"[^"]*"\s*|'[^']*'\s*|[^,\[\]]+)"""
 
 
 def is_list(value: Any) -> bool:
@@ -45,15 +45,14 @@ def check_labels(where: Syntax, items: Sequence[Any], *field: str) -> None:
 def data_for_entry(entry: str, value: Any) -> dict[str, Any]:
     """Return the data that set one param or one entry, named as `tax` or `c[2]`."""
     name, bracket, rest = entry.partition("[")
-    rest = rest.rstrip()
-    labels = re.findall(_LABEL + r"[,\]]", rest) if len(rest) < 1000 else []
-    if bracket and not (labels and rest.endswith("]")):
+    is_whole = len(rest) < 1000 and re.fullmatch(rf"(?:{_LABEL},)*{_LABEL}\]\s*", rest)
+    if bracket and not is_whole:
         raise ModelError(
             f"`{shortened(entry)}` names no param. Write it as tax or c[2].",
             *("problem", "sweep", "parameter"),
         )
-    for label in reversed(labels):
-        value = {unquoted(label): value}
+    for label in reversed(re.findall(_LABEL, rest)):
+        value = {unquoted(label.strip()): value}
     return {name.strip(): value}
 
 

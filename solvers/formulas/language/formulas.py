@@ -12,7 +12,7 @@ from solvers.arrays import Mask, Vector
 from solvers.formulas.atoms import FUNCTIONS
 from solvers.formulas.language.loops import Loops, components
 from solvers.formulas.language.scope import Scope, Symbol, Value
-from solvers.formulas.language.sets import ONE_ROW, Keys, Rows, is_text, is_undefined, number_keys
+from solvers.formulas.language.sets import Keys, Rows, is_text, is_undefined, number_keys
 from solvers.formulas.language.syntax import Syntax, suggestion
 from solvers.formulas.tape import Node, Term, apply, concatenate, constant, enclosed, reduce_by
 from solvers.linalg.groups import Index
@@ -95,7 +95,7 @@ class Formulas:
         if (number := syntax.number) is not None:
             return constant(np.full(rows.size, number))
         if rows.size > 1 and syntax.names.isdisjoint(rows.columns):
-            return self.value(syntax, ONE_ROW).take(np.zeros(rows.size, np.intp))
+            return self.value(syntax, rows.take(np.arange(1))).take(np.zeros(rows.size, np.intp))
         return self._evaluate(syntax, rows)
 
     def _evaluate(self, syntax: Syntax, rows: Rows) -> Value:

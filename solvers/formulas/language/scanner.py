@@ -26,6 +26,7 @@ _WORD = re.compile(
     rf"|(?P<COMMENT>#.*)|(?P<SIGN>[<>=!]=|\*\*|\.\.|[^{_BLANK}])"
 )
 _CELL = re.compile(rf"(?P<COMMENT>#.*)|(?P<CELL>{_STRING}|[^#{_BLANK}]+)")
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1b\ud800-\udfff]")
 CLAUSES = {"maximise", "maximize", "minimise", "minimize", "subject"}
 OPENERS = {"set", "param", "var", "fix", "let", "check", "report", "player", "shared", "bifunction"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
@@ -89,6 +90,9 @@ class Scanner:
     def _lines(self) -> Iterator[tuple[str, list[Word]]]:
         offset = 0
         for number, line in enumerate(self.text.split("\n"), 1):
+            if odd := _NOT_TEXT.search(line):
+                message = "This character is not text. Save the model as plain text, in UTF-8."
+                raise ModelError(message, line=number, column=odd.start() + 1)
             words = []
             for found in (_CELL if self._table else _WORD).finditer(line):
                 text, at = found[0], found.start()

@@ -49,11 +49,12 @@ class Labels:
 
     def keys(self, items: Sequence[Any]) -> Keys:
         """Return the keys of numbers and texts."""
-        kinds = set(map(type, items))
-        if not any(issubclass(kind, str) for kind in kinds):
+        if not any(issubclass(kind, str) for kind in set(map(type, items))):
             return number_keys(np.array(items, dtype=float))
-        texts = (item if isinstance(item, str) else number_name(float(item)) for item in items)
-        return np.array([self._keys.get(text) or self._new(text) for text in texts], np.int64)
+        keys = number_keys(np.array([0 if isinstance(i, str) else i for i in items], dtype=float))
+        rows = [row for row, item in enumerate(items) if isinstance(item, str)]
+        keys[rows] = [self._keys.get(items[row]) or self._new(items[row]) for row in rows]
+        return keys
 
     def names(self, keys: Keys) -> list[str]:
         """Return the labels as an answer writes them."""
