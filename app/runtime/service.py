@@ -7,7 +7,6 @@ import socket
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing.sharedctypes import RawArray
-from typing import Any
 
 import redis
 from redis import Redis
@@ -16,11 +15,8 @@ from app.config import Config
 from app.errors import StartError
 from app.logs import configure_logs, log
 from app.runtime.supervisor import Supervisor
-from app.store.census import Census
 from app.store.embedded import embedded_server
-from app.store.layout import script
-
-_OLDEST_REDIS = 7
+from app.store.preflight import checked_redis
 
 
 def serve(config: Config, announce: Callable[[str], None]) -> None:
@@ -31,7 +27,7 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
         address, port = choose_address(config)
         supervisor = stack.enter_context(Supervisor(config))
         if embedded is None:
-            url, _ = _checked_redis(config)
+            url, _ = checked_redis(config)
         else:
             url = embedded.url
             supervisor.start("redis", embedded.run, explain=embedded.explain_exit)
@@ -50,7 +46,7 @@ def work(config: Config, announce: Callable[[], None]) -> None:
     configure_logs(config.log_level)
     if config.workers == 0:
         raise StartError("--workers must be 1 or more for `goldeq worker`.")
-    url, census = _checked_redis(config)
+    url, census = checked_redis(config)
     # An API logs these itself, whenever they arise.
     for event, advice in census.warnings().items() if census else ():
         log(event, logging.WARNING, advice=advice)
@@ -100,31 +96,6 @@ def choose_address(config: Config) -> tuple[str, int]:
             f"Cannot listen on {config.host}, port {config.port}: {error}. Choose another with "
             "--host or --port."
         ) from error
-
-
-def _checked_redis(config: Config) -> tuple[str, Census | None]:
-    """Refuse a Redis that can never work. One that is merely down may come up later."""
-    if config.redis_url is None:
-        raise StartError("Give the Redis server with --redis-url or GOLDEQ_REDIS_URL.")
-    url = config.redis_url.get_secret_value()
-    try:
-        with Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2) as client:
-            reply: Any = client.eval(script("census", "no-writes"), 0)
-            return url, Census.from_reply(reply, config)
-    except ValueError as error:
-        raise StartError(
-            "The Redis URL must look like redis://host:6379/0, rediss://... or unix:///path."
-        ) from error
-    except redis.AuthenticationError as error:
-        raise StartError("Redis refused the user name or password in the URL.") from error
-    except redis.ResponseError as error:
-        raise StartError(
-            f"goldeq needs Valkey, or Redis {_OLDEST_REDIS} or later, with scripts allowed. This "
-            f"server said: {error}"
-        ) from error
-    except redis.RedisError as error:
-        log("cannot reach Redis; retrying", logging.WARNING, error=error)
-    return url, None
 
 
 def _answers(url: str) -> bool:
