@@ -10,7 +10,8 @@ from app.config import Config
 from app.limits import MIB
 from app.store.layout import ENDED_CHANNEL
 
-# New jobs leave this much of the embedded server's disk, so that accepted ones can still end.
+# New jobs leave this much more of the embedded server's disk than a rewrite of its file would take,
+# so that accepted ones can still end.
 DISK_RESERVE_BYTES = MIB
 _LOW_DISK_BYTES = 64 * MIB
 _NEARLY_FULL = 0.9
@@ -48,6 +49,8 @@ class Census:
     counts: dict[str, float]
     has_channel: bool
     max_bytes: int
+    data_bytes: int
+    file_bytes: int
     used_bytes: int | None = None
     eviction_policy: str | None = None
     free_disk_bytes: int | None = None
@@ -61,10 +64,23 @@ class Census:
     def fullness(self) -> Literal["nearly_full", "full"] | None:
         """Whether memory or disk is short."""
         share = (self.used_bytes or 0) / self.max_bytes if self.max_bytes else 0
-        disk = _LOW_DISK_BYTES if self.free_disk_bytes is None else self.free_disk_bytes
-        if share >= 1 or disk < DISK_RESERVE_BYTES:
+        if share >= 1 or self.lacks_disk(0):
             return "full"
-        return "nearly_full" if share >= _NEARLY_FULL or disk < _LOW_DISK_BYTES else None
+        return "nearly_full" if share >= _NEARLY_FULL or self.lacks_disk(_LOW_DISK_BYTES) else None
+
+    def lacks_disk(self, size: int) -> bool:
+        """Whether writing this much would leave too little room to rewrite the append-only file."""
+        free = self.free_disk_bytes
+        return free is not None and free < size + self.data_bytes + DISK_RESERVE_BYTES
+
+    @property
+    def should_rewrite(self) -> bool:
+        """Whether a rewrite fits on the disk, and would add a quarter to its room.
+
+        Deleting a job only lengthens the file, and the server rewrites it only once it has doubled.
+        """
+        free = self.free_disk_bytes
+        return free is not None and self.data_bytes < free < 4 * (self.file_bytes - self.data_bytes)
 
     def warnings(self) -> dict[str, str]:
         """Name what is amiss, each with its advice."""

@@ -103,6 +103,8 @@ def embedded_server(config: Config) -> Iterator[EmbeddedServer]:
             "appendfsync": config.embedded_fsync,
             "maxmemory": config.embedded_memory_bytes,
             "maxmemory-policy": "noeviction",
+            # Its histograms would count as a megabyte of data, in the estimate of a rewrite.
+            "latency-tracking": "no",
         }
         words = (word for name, value in options.items() for word in (f"--{name}", str(value)))
         yield EmbeddedServer([str(binary), *words], url, folder)

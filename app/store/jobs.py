@@ -76,7 +76,8 @@ class JobStore:
                 while True:
                     # This also finds a failover before a request does.
                     with suppress(redis.RedisError):
-                        await self.census()
+                        if (await self.census()).should_rewrite:
+                            await self._redis.call(lambda client: client.bgrewriteaof())
                     await asyncio.sleep(_WATCH_SECONDS)
         finally:
             await self._redis.close()
@@ -191,7 +192,7 @@ class JobStore:
         if len(text) > pieces.PIECE_BYTES and (earlier := await self._recall(fields)):
             return earlier
         short_of = "disk space"
-        if not disk_lacks(self._config, len(text) + DISK_RESERVE_BYTES):
+        if not await self._lacks_disk(len(text)):
             try:
                 return await self._enqueue(job_id, fields, parts, text)
             except redis.OutOfMemoryError:
@@ -204,6 +205,11 @@ class JobStore:
             f"Redis is full: it has too little {short_of} for this job. It has room again once "
             "jobs expire or are deleted."
         )
+
+    async def _lacks_disk(self, size: int) -> bool:
+        # A disk that could hold all of the server's memory needs no census.
+        most = size + self._config.embedded_memory_bytes + DISK_RESERVE_BYTES
+        return disk_lacks(self._config, most) and (await self.census()).lacks_disk(size)
 
     async def _recall(self, fields: dict[str, str]) -> _Earlier | None:
         if "key" not in fields:

@@ -4,6 +4,7 @@ import json
 import resource
 import subprocess
 import sys
+from random import Random
 
 import psutil
 import pytest
@@ -49,15 +50,65 @@ def test_a_result_that_kills_the_embedded_server_fails_after_its_tries(start_ser
         assert redis.memory_usage(f"goldeq:job:{job_id}:values", samples=0) < MIB / 10
 
 
-def test_a_small_disk_fails_the_result_that_cannot_fit_and_refuses_such_requests(
-    start_service, tmp_path
+@pytest.fixture
+def start_on_small_disk(start_service, tmp_path):
+    """Starts a service on a tmpfs of its own mount namespace, after a shell command there."""
+
+    def start(fill="true"):
+        mount = f'mount -t tmpfs -o size=5m none "{tmp_path}" && cd "{tmp_path}" && {fill}'
+        isolated = ("unshare", "--map-root-user", "--mount", "sh", "-c")
+        if sys.platform != "linux" or subprocess.run((*isolated, mount), check=False).returncode:
+            pytest.skip("this user cannot mount a tmpfs")
+        arguments = (*isolated, f'{mount} && exec "$@"', "sh", *GOLDEQ, "serve")
+        return start_service(arguments=arguments, data_dir=tmp_path)
+
+    return start
+
+
+@pytest.mark.slow
+def test_a_disk_that_is_full_of_deleted_jobs_has_room_after_a_start(
+    start_service, start_on_small_disk
 ):
-    # The tmpfs exists only in the service's own mount namespace.
-    mount = f'mount -t tmpfs -o size=5m none "{tmp_path}" && exec "$@"'
-    isolated = ("unshare", "--map-root-user", "--mount", "sh", "-c", mount, "sh")
-    if sys.platform != "linux" or subprocess.run((*isolated, "true"), check=False).returncode:
-        pytest.skip("this user cannot mount a tmpfs")
-    service = start_service(arguments=(*isolated, *GOLDEQ, "serve"), data_dir=tmp_path)
+    earlier = start_service(workers=0)
+    padded = json.dumps(small()).ljust(9 * MIB // 2)
+    job_id = earlier.client.post("/v1/jobs", content=padded).json()["id"]
+    earlier.client.delete(f"/v1/jobs/{job_id}").raise_for_status()
+    earlier.stop()
+    service = start_on_small_disk(f'cp -r "{earlier.settings["data_dir"]}/appendonlydir" .')
+    eventually(lambda: service.metric("goldeq_store_disk_free_bytes") > 4 * MIB)
+    assert service.solve(small())["state"] == "finished"
+
+
+@pytest.mark.slow
+def test_a_full_disk_has_room_again_once_jobs_are_deleted(start_on_small_disk):
+    service, random = start_on_small_disk(), Random(0)
+
+    def submit():
+        # These do not compress, so a rewrite of the file cannot make room while they are kept.
+        noise = [random.randbytes(1000).hex() for _ in range(50)]
+        return service.client.post("/v1/jobs?wait=100", json=small() | {"warnings": noise})
+
+    kept = service.solve(small())
+    for _ in range(3):
+        job_ids = []
+        while (answer := submit()).is_success:
+            job_ids.append(answer.json()["id"])
+        assert (answer.status_code, "disk space" in answer.json()["detail"]) == (503, True)
+        assert len(job_ids) > 3
+        for job_id in job_ids:
+            service.client.delete(f"/v1/jobs/{job_id}").raise_for_status()
+        eventually(lambda: service.metric("goldeq_store_disk_free_bytes") > 3.5 * MIB)
+        assert service.metric("goldeq_store_full") == 0
+    assert not service.log("process died")
+    service.members("redis")[0].kill()
+    eventually(lambda: service.log("process died") and service.is_ready())
+    assert service.job(kept["id"]) == kept
+
+
+def test_a_small_disk_fails_the_result_that_cannot_fit_and_refuses_such_requests(
+    start_on_small_disk,
+):
+    service = start_on_small_disk()
     assert service.client.get("/readyz").json()["store"] == "nearly_full"
     assert service.metric("goldeq_store_disk_free_bytes") <= 5 * MIB
 

@@ -15,9 +15,9 @@ local flat, counts = redis.call('HGETALL', COUNTS), {}
 for index = 1, #flat, 2 do counts[flat[index]] = tonumber(flat[index + 1]) end
 
 -- A user may be denied INFO.
-local memory = redis.pcall('INFO', 'memory')
-local function info(name) return type(memory) == 'string' and memory:match('\n' .. name .. ':(%S+)') or nil end
-local used = info('used_memory')
+local text = redis.pcall('INFO', 'memory', 'persistence')
+local function info(name) return type(text) == 'string' and text:match('\n' .. name .. ':(%S+)') or nil end
+local used, data = tonumber(info('used_memory')), tonumber(info('used_memory_dataset'))
 
 return cjson.encode({
   workers = redis.call('ZCOUNT', WORKERS, digits(now), '+inf'),
@@ -29,6 +29,9 @@ return cjson.encode({
   counts = counts,
   used_bytes = used and used - (info('mem_not_counted_for_evict') or 0),
   max_bytes = tonumber(info('maxmemory') or 0),
+  -- The server finds this as an unsigned difference, which in an empty store may wrap round.
+  data_bytes = data and data < used and data or 0,
+  file_bytes = tonumber(info('aof_current_size') or 0),
   eviction_policy = info('maxmemory_policy'),
   has_channel = redis.acl_check_cmd('PUBLISH', ENDED, '') and redis.acl_check_cmd('SUBSCRIBE', ENDED),
 })
