@@ -1,13 +1,24 @@
 """Every setting of the service. Each is read from the variable GOLDEQ_<NAME>."""
 
+import base64
 import os
 import re
 import sys
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, SecretStr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    SecretBytes,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.limits import MIB, RequestLimits, Seconds
@@ -55,8 +66,23 @@ def _split_at_commas(value: Any) -> Any:
     return value
 
 
+def _host_and_port(entry: str) -> str:
+    if not re.fullmatch(r"([\w.-]+|\[[0-9a-f:.]+\])(:[1-9]\d{0,4})?", entry.lower(), re.ASCII):
+        raise ValueError("give each as a host or host:port, with no scheme, path or *")
+    return entry.lower()
+
+
+def _signing_key(secret: str) -> bytes:
+    with suppress(ValueError):
+        if 24 <= len(key := base64.b64decode(secret.removeprefix("whsec_"), validate=True)) <= 64:
+            return key
+    raise ValueError("give whsec_ and 24 to 64 bytes in base64, as from `openssl rand -base64 32`")
+
+
 _CommaSeparated = BeforeValidator(_split_at_commas)
 _Key = Annotated[SecretStr, Field(min_length=16)]
+_Host = Annotated[str, AfterValidator(_host_and_port)]
+_SigningKey = Annotated[SecretBytes, BeforeValidator(_signing_key)]
 
 
 class Config(BaseSettings, RequestLimits):
@@ -78,6 +104,17 @@ class Config(BaseSettings, RequestLimits):
     allow_unauthenticated: bool = False
     allowed_hosts: Annotated[list[str], NoDecode, _CommaSeparated] = []
 
+    webhook_hosts: Annotated[list[_Host], NoDecode, _CommaSeparated] = []
+    webhook_secrets: Annotated[list[_SigningKey], NoDecode, _CommaSeparated] = []
+    webhook_delays: Annotated[list[Seconds], NoDecode, _CommaSeparated] = [
+        5,
+        30,
+        300,
+        1800,
+        7200,
+        36000,
+    ]
+
     max_queue_depth: PositiveInt = 10_000
     max_wait: Seconds = 300
     body_timeout: Seconds = 60
@@ -95,6 +132,13 @@ class Config(BaseSettings, RequestLimits):
 
     embedded_memory_bytes: PositiveInt = Field(default_factory=_default_store_bytes)
     embedded_fsync: Literal["always", "everysec", "no"] = "always"
+
+    @field_validator("webhook_secrets")
+    @classmethod
+    def _signs_webhooks(cls, secrets: list[SecretBytes], info: ValidationInfo) -> list[SecretBytes]:
+        if info.data.get("webhook_hosts") and not secrets:
+            raise ValueError("webhooks are signed, so GOLDEQ_WEBHOOK_HOSTS needs a secret here")
+        return secrets
 
     @cached_property
     def limits(self) -> RequestLimits:

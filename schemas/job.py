@@ -74,3 +74,14 @@ class JobPage(Output):
     """The jobs on this page."""
     next_cursor: str | None
     """Pass it as `cursor` for the next page; null on the last."""
+
+
+class JobEnded(Output):
+    """What a webhook is sent."""
+
+    type: str
+    """`job.finished`, `job.failed` or `job.cancelled`."""
+    timestamp: datetime
+    """When the job ended."""
+    data: JobSummary
+    """The job. Read it by its id for its result."""

@@ -12,9 +12,10 @@ from app.api.guards import BodyLimits, SameSiteOnly
 from app.api.observation import Observation
 from app.api.offload import Offloader
 from app.api.openapi import DESCRIPTION, complete_schema
-from app.api.routes import health, jobs, page, reports, uploads
+from app.api.routes import events, health, jobs, page, reports, uploads
 from app.api.state import ApiState
 from app.api.transport import Compression, HeadAsGet, PathPrefix
+from app.api.webhooks import send_webhooks
 from app.config import Config
 from app.store.jobs import JobStore
 from schemas.version import VERSION
@@ -25,10 +26,13 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        attending = asyncio.create_task(store.attend())
+        duties = [
+            asyncio.create_task(each) for each in (send_webhooks(config, store), store.attend())
+        ]
         yield
-        attending.cancel()
-        await asyncio.wait([attending])
+        for duty in duties:
+            duty.cancel()
+            await asyncio.wait([duty])
 
     app: FastAPI = FastAPIOffline(
         title="goldeq",
@@ -42,7 +46,7 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
     )
     latency = health.request_latency()
     app.state.api = ApiState(config, store, Offloader(config), latency)
-    for routes in (jobs, uploads, reports, page, health):
+    for routes in (jobs, events, uploads, reports, page, health):
         app.include_router(routes.router)
     handle_errors(app)
     app.add_middleware(BodyLimits, config)

@@ -29,17 +29,25 @@ class _Stream(StreamingResponse):
 async def text_response(
     text: Text, status: int = 200, headers: Mapping[str, str] = {}, media_type: str = JSON
 ) -> Response:
-    """Answer with a text. Its first piece is read here, while an error can still be the answer."""
+    """Answer with a text, which is streamed if it is long."""
     if text.length <= PIECE_BYTES:
         return Response(await text.whole(), status, headers, media_type)
-    first = await anext(text.pieces)
+    headers = {**headers, "Content-Length": str(text.length)}
+    return await stream_response(text.pieces, status, headers, media_type)
 
-    async def pieces() -> AsyncIterator[bytes]:
+
+async def stream_response(
+    pieces: AsyncIterator[bytes], status: int, headers: Mapping[str, str], media_type: str
+) -> Response:
+    """Answer piece by piece. The first is read here, while an error can still be the answer."""
+    first = await anext(pieces)
+
+    async def every_piece() -> AsyncIterator[bytes]:
         yield first
-        async for piece in text.pieces:
+        async for piece in pieces:
             yield piece
 
-    return _Stream(pieces(), status, {**headers, "Content-Length": str(text.length)}, media_type)
+    return _Stream(every_piece(), status, headers, media_type)
 
 
 async def bytes_response(

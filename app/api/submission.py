@@ -14,6 +14,7 @@ from app.api.error_responses import error_responses
 from app.api.openapi import Responses
 from app.api.state import ApiState, state_of
 from app.api.streaming import text_response
+from app.api.webhooks import allowed_url
 from app.errors import Kind, over_limit
 from app.store.jobs import Terms
 from app.store.layout import Submission
@@ -32,6 +33,14 @@ _Ttl = Annotated[
     Query(
         ge=1,
         description="Seconds to keep the job after its end, if less than the service's own time.",
+    ),
+]
+_Webhook = Annotated[
+    str | None,
+    Query(
+        max_length=2000,
+        description="A URL that gets a signed POST when the job ends. The operator must allow its "
+        "host.",
     ),
 ]
 _IdempotencyKey = Annotated[
@@ -103,9 +112,14 @@ async def _submitter(
     wait: Wait = 0,
     ttl: _Ttl = None,
     key: _IdempotencyKey = None,
+    webhook: _Webhook = None,
 ) -> Submitter:
-    terms = Terms(owner, request.state.request_id, key, wait, ttl)
-    return Submitter(request, await state_of(request), terms)
+    state = await state_of(request)
+    if webhook is not None:
+        allowed_url(state.config, webhook)
+    return Submitter(
+        request, state, Terms(owner, request.state.request_id, key, wait, ttl, webhook)
+    )
 
 
 Submit = Annotated[Submitter, Depends(_submitter)]

@@ -22,6 +22,12 @@ class Watch(asyncio.Event):
 
     ended: Record | None = None
 
+    async def within(self, seconds: float) -> None:
+        """Wait until this is set, or the time is up."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self.wait()
+
 
 class Endings:
     """One subscription, shared by every waiting request of this process."""
@@ -32,16 +38,18 @@ class Endings:
         self._watchers: dict[str, set[Watch]] = {}
 
     @contextmanager
-    def watch(self, job_id: str) -> Iterator[Watch]:
-        """Start to listen for a job's end. Read the job after this."""
+    def watch(self, *job_ids: str) -> Iterator[Watch]:
+        """Start to listen for the end of any of these jobs. Read them after this."""
         event = Watch()
-        self._watchers.setdefault(job_id, set()).add(event)
+        for job_id in job_ids:
+            self._watchers.setdefault(job_id, set()).add(event)
         try:
             yield event
         finally:
-            self._watchers[job_id].remove(event)
-            if not self._watchers[job_id]:
-                del self._watchers[job_id]
+            for job_id in job_ids:
+                self._watchers[job_id].remove(event)
+                if not self._watchers[job_id]:
+                    del self._watchers[job_id]
 
     def wake_all(self) -> None:
         """Have every waiting request look at its job again."""

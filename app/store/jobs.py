@@ -3,9 +3,10 @@
 import asyncio
 import json
 import logging
+import math
 import secrets
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -24,7 +25,7 @@ from app.store.answers import Text, job_text
 from app.store.census import DISK_RESERVE_BYTES, FULL, FULL_ADVICE, Census, disk_lacks
 from app.store.connection import Connections, SharedReads
 from app.store.endings import Endings, Watch
-from app.store.layout import Part, Submission, digest, job_key
+from app.store.layout import WEBHOOK_FORMAT, Part, Submission, digest, job_key
 from app.store.records import Record
 
 # An upload whose API process died before enqueuing it is erased after this long.
@@ -34,6 +35,8 @@ _PIECES_A_GROUP, _GROUPS_AT_ONCE = 2, 2
 # One of several keys may hold this many times the room that it leaves free in the queue.
 _QUEUE_SHARE = 4
 _WATCH_SECONDS = 2
+# Jobs that are followed are read this often, and no oftener than the second however fast they end.
+_FOLLOW_SECONDS, _LEAST_FOLLOW_SECONDS = 0.25, 0.01
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Terms:
     key: str | None
     wait: float
     ttl: int | None
+    webhook: str | None
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,27 @@ class JobStore:
         with self._endings.watch(job_id) as woken:
             return await self._until_ended(await self._read(job_id, owner), woken, wait)
 
+    async def follow(
+        self, job_ids: list[str], owner: str
+    ) -> AsyncGenerator[dict[str, Record | None]]:
+        """Read jobs again and again, each up to its end. One that does not exist is None."""
+        is_first = True
+        with self._endings.watch(*job_ids) as woken:
+            while True:
+                woken.clear()
+                found = await self._find(job_ids, owner)
+                if is_first and not any(found.values()):
+                    raise self._not_found()
+                is_first = False
+                yield found
+                now = time.monotonic()
+                open_jobs = [job for job in found.values() if job and not job.ended]
+                if all(self._latest_wait(job) <= now for job in open_jobs):
+                    return
+                job_ids = [job.id for job in open_jobs]
+                await asyncio.sleep(_LEAST_FOLLOW_SECONDS)
+                await woken.within(_FOLLOW_SECONDS)
+
     def job_text(self, record: Record) -> Text:
         """Write a `Job`, with its outcome if it has ended."""
         return job_text(record, partial(self._outcomes, record))
@@ -152,6 +177,15 @@ class JobStore:
         found = await self._redis.run("page", owner, before or "+inf", count)
         return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
 
+    async def claim_webhooks(self, count: int, seconds: float) -> list[Record]:
+        """Give ended jobs whose webhooks are due, count the try, and hold them this long."""
+        found = await self._redis.run("claim_webhooks", count, seconds)
+        return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
+
+    async def settle_webhook(self, record: Record, retry_after: float | None) -> None:
+        """Make a webhook due again after some seconds, or forget it."""
+        await self._redis.run("settle_webhook", record.id, retry_after or "")
+
     async def census(self) -> Census:
         """Count workers, jobs and outcomes, and log what has gone amiss since the last count."""
         census = Census.from_reply(await self._redis.run("census"), self._config)
@@ -181,6 +215,12 @@ class JobStore:
         }
         if submission.packed:
             fields["packed"] = "1"
+        if terms.webhook:
+            # An older worker would end the job and tell nobody.
+            fields |= {
+                "webhook": terms.webhook,
+                "format": str(max(submission.format, WEBHOOK_FORMAT)),
+            }
         if terms.key is not None:
             fields |= {"key": digest(terms.key), "fingerprint": submission.fingerprint}
         return fields
@@ -280,17 +320,23 @@ class JobStore:
         record.check_format()
         return record
 
+    async def _find(self, job_ids: list[str], owner: str) -> dict[str, Record | None]:
+        hashes = await self._redis.run("records", *job_ids, flag="no-writes")
+        records = map(Record.from_flat, job_ids, hashes)
+        return {job.id: job if job.fields.get("owner") == owner else None for job in records}
+
+    def _latest_wait(self, record: Record) -> float:
+        """Give the time past which a shutdown lets nobody wait for this job."""
+        if self._drain_deadline is None:
+            return math.inf
+        return self._drain_deadline if record.fields["state"] == "running" else 0
+
     async def _until_ended(self, record: Record, woken: Watch, wait: float) -> Record:
         deadline = time.monotonic() + min(wait, self._config.max_wait)
         while not record.ended:
-            if self._drain_deadline is not None:
-                running = record.fields["state"] == "running"
-                deadline = min(deadline, self._drain_deadline if running else 0)
-            if (left := deadline - time.monotonic()) <= 0:
+            if (left := min(deadline, self._latest_wait(record)) - time.monotonic()) <= 0:
                 break
-            with suppress(TimeoutError):
-                async with asyncio.timeout(left):
-                    await woken.wait()
+            await woken.within(left)
             woken.clear()
             record = woken.ended or await self._read(record.id, record.fields["owner"])
         return record

@@ -16,6 +16,8 @@ A job is split into tasks: one for a single problem, a few for a batch. A task i
     goldeq:leases, goldeq:workers tasks and workers, by the time at which they count as lost
     goldeq:formats                the workers' formats, by the same times
     goldeq:bell                   idle workers block on this, and it is set when a task may wait
+    goldeq:webhooks               ended jobs whose webhooks are unsent, by the time of the next try
+    goldeq:webhook:ID             a copy of such a job's hash, with the `tries` made
     goldeq:counts                 totals for the metrics
     rq:queue:NAME                 waiting tasks; a running one is in rq:queue:NAME:intermediate
 
@@ -41,6 +43,7 @@ from importlib.resources import files
 FORMAT = 3
 # The format of a job that needs nothing newer, so that older APIs and workers can share it.
 PLAIN_FORMAT = 2
+WEBHOOK_FORMAT = 3
 
 MAIN_QUEUE = "goldeq"
 DEFERRED_QUEUE = "goldeq-deferred"

@@ -3,7 +3,7 @@
 local MAIN, DEFERRED = 'rq:queue:goldeq', 'rq:queue:goldeq-deferred'
 local LEASES, WORKERS, OPEN, COUNTS = 'goldeq:leases', 'goldeq:workers', 'goldeq:open', 'goldeq:counts'
 local TURNS, EXECUTING, ENDED = 'goldeq:turns', 'rq:wip:goldeq', 'goldeq:ended'
-local BELL, FORMATS = 'goldeq:bell', 'goldeq:formats'
+local BELL, FORMATS, WEBHOOKS = 'goldeq:bell', 'goldeq:formats', 'goldeq:webhooks'
 local LATENCY_BUCKETS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600}
 
 local clock = redis.call('TIME')
@@ -19,6 +19,8 @@ local function job_key(id) return 'goldeq:job:' .. id end
 local function values_key(id) return job_key(id) .. ':values' end
 
 local function waiting_key(owner) return 'goldeq:waiting:' .. owner end
+
+local function webhook_key(id) return 'goldeq:webhook:' .. id end
 
 local function idempotency_key(owner, hash) return 'goldeq:idempotency:' .. owner .. ':' .. hash end
 
@@ -182,12 +184,22 @@ local function count_ending(id, state)
   redis.call('HINCRBYFLOAT', COUNTS, 'latency_sum', seconds)
 end
 
+local function forget_webhook(id)
+  redis.call('ZREM', WEBHOOKS, id)
+  redis.call('DEL', webhook_key(id))
+end
+
 local function end_job(id)
   local state = field(id, 'verdict') or 'finished'
   if field(id, 'done') ~= field(id, 'total') then state = 'cancelled' end
   local ttl = field(id, 'ttl')
   redis.call('HSET', job_key(id), 'state', state, 'ended', digits(now))
   redis.call('HDEL', values_key(id), 'limits')
+  if field(id, 'webhook') then
+    -- The copy does not expire, since the tries may outlast the job.
+    redis.call('COPY', job_key(id), webhook_key(id))
+    redis.call('ZADD', WEBHOOKS, digits(now), id)
+  end
   for _, key in ipairs(keys_of(id)) do redis.call('EXPIRE', key, ttl) end
   redis.call('ZADD', 'goldeq:expiring:' .. field(id, 'owner'), after(ttl), id)
   redis.call('SREM', OPEN, id)
