@@ -19,6 +19,7 @@ class Declaration:
     default: str | None  # what the text gives a set or a param, as written
     is_required: bool  # data must give this set or param
     is_computed: bool  # the text works it out from other names, so data seldom should
+    holds_labels: bool  # a param that the text compares or indexes with, and never computes with
     leads: bool  # a `report` statement names it
     width: int  # the labels in each member of a set, and otherwise 1
 
@@ -43,6 +44,7 @@ def describe(text: Text) -> Description:
     leading = tuple(dict.fromkeys(name.name for each in reports for name in each.parts))
     declarations: list[Declaration] = []
     names: set[str] = set()
+    labelled = _used_as_labels(text)
     player: Syntax | None = None
     for statement in text.statements:
         if statement.kind == "player":
@@ -66,12 +68,27 @@ def describe(text: Text) -> Description:
                     default=shown.written if shown and shown.kind != "optional" else None,
                     is_required=is_input and not given,
                     is_computed=is_formula and value is not None and bool(value.names & names),
+                    holds_labels=statement.kind == "param" and head.name in labelled,
                     leads=head.name in leading,
                     width=_width(text, head, value),
                 )
             )
             names.add(head.name)
     return Description(text.summary, tuple(declarations), leading)
+
+
+def _used_as_labels(text: Text) -> set[str]:
+    labels: set[str] = set()
+    numbers: set[str] = set()
+    for syntax in (part for statement in text.statements for part in statement.walk()):
+        operands = (each for part in syntax.parts for each in components(part))
+        names = {each.name for each in operands if each.kind == "reference"}
+        is_equality = syntax.kind == "comparison" and set(syntax.signs) <= {"=", "==", "!="}
+        if is_equality or syntax.kind in ("reference", "membership", "collection"):
+            labels |= names
+        elif syntax.kind in ("sum", "product", "power", "signed", "comparison", "reduction"):
+            numbers |= names
+    return labels - numbers
 
 
 def _width(text: Text, head: Syntax, value: Syntax | None) -> int:

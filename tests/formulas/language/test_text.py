@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from solvers.formulas import library
 from solvers.formulas.language import describe, parse
 from tests.formulas.language.reading import lets
 
@@ -127,6 +128,13 @@ def test_a_description_needs_no_data():
         ("Links", "Hours"),
         True,
     )
+
+
+def test_a_description_tells_labels_from_numbers():
+    inputs = describe(parse(library.text("power_market"))).inputs
+    assert {each.name for each in inputs if each.holds_labels} == {
+        *("zone", "node", "cournot_owner", "from_node", "to_node", "store_node")
+    }
 
 
 def test_the_parser_is_loaded_only_when_a_text_is_read():
