@@ -18,6 +18,7 @@ from typer.main import get_command
 from app.cli import cli
 from app.cli.solve import flags
 from app.config import Config
+from app.kinds import kind_named
 
 _T = TypeVar("_T")
 Rows = Iterable[Sequence[str]]
@@ -62,8 +63,15 @@ def methods(owner: str) -> Rows:
             yield [f"`{name}({', '.join(arguments)})`", (method.__doc__ or "").splitlines()[0]]
 
 
+def tables(kind: str, *names: str) -> Rows:
+    """List the tables of a kind of problem."""
+    yield ["table", "title", "holds"]
+    for name, table in _chosen({each.name: each for each in kind_named(kind).tables}, names):
+        yield [f"`{name}`", table.title, table.about]
+
+
 MAKERS: dict[str, Callable[..., Rows]] = {
-    each.__name__: each for each in (fields, settings, options, methods)
+    each.__name__: each for each in (fields, settings, options, tables, methods)
 }
 
 

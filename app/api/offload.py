@@ -21,7 +21,7 @@ T = TypeVar("T")
 _INLINE_BYTES = MIB // 2
 _PARSERS_AT_ONCE = 2
 _READERS_AT_ONCE = 3
-_PARSER_MODULES = ("app.admission", "app.reports.curve", "app.reports.stored")
+_PARSER_MODULES = ("app.admission", "app.reports.curve", "app.kinds.stored")
 _READER_MODULES = (
     "app.files.admission",
     "app.files.arrays",

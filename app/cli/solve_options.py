@@ -2,11 +2,10 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
-from app.reports.names import ResultTable
 from schemas.options import Option, UploadOptions
 
 _command = partial(Option, "The command alone")
@@ -21,8 +20,9 @@ class CommandOptions(UploadOptions):
     """The service's API key. The variable keeps it out of the process list."""
     as_json: Annotated[bool, Field(alias="json"), _command()] = False
     """Prints the result, or the error, as JSON."""
-    csv: Annotated[Literal[ResultTable, "trace"] | None, _command("TABLE")] = None
-    """Prints one table as CSV, with the decimal mark of `decimal`."""
+    csv: Annotated[str | None, _command("TABLE")] = None
+    """Prints one table as CSV, such as `firms`, `values`, `x` or `trace`. A name that the
+    problem lacks is answered with its tables."""
     report: Annotated[Path | None, _command("PATH")] = None
     """Also writes the report, a workbook whose name ends in `.xlsx`."""
     max_unpacked_bytes: Annotated[int, _command("N")] = 2**30

@@ -10,8 +10,6 @@ from functools import partial
 from pathlib import Path
 
 from app.cli.solve_options import CommandOptions
-from app.cli.solve_report import print_report
-from app.cli.solve_tables import PlainConsole
 from app.cli.solve_watch import Status, in_background, watch
 from app.errors import ApiError, Kind, invalid
 from app.files.contents import Report, make_request
@@ -19,14 +17,10 @@ from app.files.faults import fault, refusal, reject, with_place
 from app.files.formats import identify
 from app.files.options import gather
 from app.files.source_map import SourceMap
-from app.reports.tables import (
-    NOT_IN_A_SUMMARY,
-    OF_A_CALIBRATION,
-    as_csv,
-    result_rows,
-    trace_rows,
-    what_if_answers,
-)
+from app.kinds import kind_of, report_of, solve_request
+from app.reports.csv_file import table_as_csv, trace_table
+from app.reports.tables import Room
+from app.reports.terminal import PlainConsole, print_report
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.request import SolveRequest
@@ -88,8 +82,12 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
     is_saved = command.report is None or _write_report(command.report, request, result, messages)
     # They are a part of the text for people, and would spoil JSON or CSV.
     _print_warnings(result.warnings, messages if command.as_json or command.csv else PlainConsole())
-    _print_result(result, trace, command)
-    failures = _not_converged(result)
+    try:
+        _print_result(request, result, trace, command)
+    except ApiError as error:  # Only the answer tells some tables' names.
+        messages.print(f"Error: {error}", style="red")
+        return Exit.BAD_INPUT
+    failures = _not_converged(request, result)
     if command.as_json or command.csv:
         for failure in failures:
             messages.print(f"Not converged: {failure}", style="red")
@@ -126,13 +124,8 @@ def _needs_a_child(data: bytes, max_unpacked: int) -> bool:
 
 
 def _check_table(table: str | None, request: SolveRequest) -> None:
-    """Refuse, before solving, a table that the answer will not have."""
-    if table not in (None, "x", "trace") and request.problem.kind != "cournot":
-        reject(f"Only a market has the table {table}. Ask for x or trace.")
-    if table in NOT_IN_A_SUMMARY and request.detail == "summary":
-        reject(f"A summary has no table {table}.")
-    if table in OF_A_CALIBRATION and not getattr(request.problem, "has_observations", False):
-        reject(f"Nothing is observed, so there is no table {table}.")
+    if table is not None and table != "trace":
+        kind_of(request).check_table(table)
 
 
 def _check_report(path: Path | None, inputs: list[Path | str | None]) -> None:
@@ -155,7 +148,7 @@ def _write_report(
     from app.reports.workbook import as_workbook  # Slow to import, and seldom needed.
 
     try:
-        path.write_bytes(as_workbook(request, result))
+        path.write_bytes(as_workbook(report_of(request, result, Room.WORKBOOK)))
     except (ApiError, OSError, MemoryError) as error:
         reason = getattr(error, "strerror", None) or str(error) or "There is too little memory"
         messages.print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
@@ -210,7 +203,6 @@ def _solve_there(
 
 def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
-    from app.kinds import solve_request
     from solvers import InvalidProblemError, Progress
 
     def monitor(progress: Progress) -> bool:
@@ -222,6 +214,8 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | 
         return solve_request(request, monitor)
     except InvalidProblemError as error:
         raise invalid(FieldError.at(error.field, str(error))) from None
+    except ApiError:
+        raise
     except MemoryError:
         raise Kind.INTERNAL.error("This machine has too little memory for the problem.") from None
     except Exception as error:
@@ -259,25 +253,27 @@ def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
         console.print(f"Warning: {with_flag}", style="yellow")
 
 
-def _print_result(result: Result, trace: Trace | None, command: CommandOptions) -> None:
+def _print_result(
+    request: SolveRequest, result: Result, trace: Trace | None, command: CommandOptions
+) -> None:
     if command.as_json:
         sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
     elif command.csv is None:
-        print_report(PlainConsole(), result)
+        print_report(PlainConsole(), report_of(request, result, Room.TERMINAL))
     else:
-        if command.csv == "trace":
-            rows = trace_rows(trace) if trace else None
+        if trace and command.csv == "trace":
+            table = trace_table(trace)
         else:
-            rows = result_rows(result, command.csv)
-        sys.stdout.buffer.write(as_csv(rows or [], command.decimal or "point"))
+            table = kind_of(request).table(result, command.csv)
+        sys.stdout.buffer.write(table_as_csv(table, command.decimal or "point"))
 
 
-def _not_converged(result: Result) -> list[str]:
+def _not_converged(request: SolveRequest, result: Result) -> list[str]:
     """Return the message of the result, or of each what-if, that is no equilibrium."""
     if result.status != "converged":
         return [result.message]
     return [
-        f"{name}: {answer.message}" if value is None else f"{name} {value:g}: {answer.message}"
-        for name, value, answer in (what_if_answers(result.economics) if result.economics else ())
-        if answer.status != "converged"
+        f"{x.name}: {x.message}" if x.value is None else f"{x.name} {x.value:g}: {x.message}"
+        for x in kind_of(request).what_ifs(result)
+        if not x.is_solved
     ]

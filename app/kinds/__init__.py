@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from app.kinds.base import ProblemKind
 from app.limits import RequestLimits
+from app.reports.sections import Report
+from app.reports.tables import Room
 from schemas.request import Problem, SolveRequest
 from schemas.result import Result, Trace
 
@@ -55,3 +57,8 @@ def solve_request(
         "warnings": trace.warnings,
     }
     return Result.model_validate(vars(solution) | fields | converted), trace
+
+
+def report_of(request: SolveRequest, result: Result, room: Room) -> Report:
+    """Lay out a request's result for the terminal, the page or a workbook."""
+    return kind_of(request).report(result, room)

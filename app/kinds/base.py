@@ -1,11 +1,17 @@
 """What the service asks of each kind of problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar, cast
 
+from app.errors import ApiError, Kind
 from app.limits import RequestLimits
+from app.reports.claims import certificate_section, claims
+from app.reports.sections import Declared, Report, Section
+from app.reports.tables import Column, Room, Table, as_given, filled
+from app.reports.what_ifs import WhatIf, evidence_table
 from schemas.request import SolveRequest
+from schemas.result import Result
 
 if TYPE_CHECKING:
     from solvers import Settings, Solution
@@ -15,12 +21,24 @@ _Problem = TypeVar("_Problem")
 # A solution, and the fields of the result that are the kind's own.
 Solved: TypeAlias = "tuple[Solution, dict[str, Any]]"
 
+INDEX = Column("index", "Index", "exact")
+X = Declared(
+    "x",
+    "x",
+    "Each variable, counted from 0.",
+    lambda result: filled([INDEX, Column("x", "x", "exact")], enumerate(result.x)),
+    is_headline=True,
+    in_summary=False,
+)
+
 
 class ProblemKind(ABC, Generic[_Problem]):
     """One request, with what its kind knows."""
 
     rehearsals: ClassVar[Sequence[dict[str, Any]]]
     """Small problems that a worker solves at its start, so that no job pays for a first use."""
+    tables: ClassVar[Sequence[Declared]]
+    """The tables of its answers, in the order of a report."""
 
     def __init__(self, request: SolveRequest, limits: RequestLimits) -> None:
         self.request, self.limits = request, limits
@@ -38,3 +56,93 @@ class ProblemKind(ABC, Generic[_Problem]):
     @abstractmethod
     def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
         """Solve the problem and its what-ifs."""
+
+    @abstractmethod
+    def subject(self) -> str:
+        """Describe the problem in a sentence."""
+
+    @abstractmethod
+    def input_sections(self) -> Iterable[Section]:
+        """State the whole problem for a workbook, `settings_section` included."""
+
+    @classmethod
+    def tables_of(cls, result: Result) -> Sequence[Declared]:
+        """Give the tables of one result, if some are known only from the answer."""
+        return cls.tables
+
+    def will_have(self, table: Declared) -> bool:
+        """Tell from the request whether a table that has a `refusal` will have rows."""
+        return True
+
+    def claims(self, result: Result) -> Iterable[str]:
+        """Say what is proved."""
+        return claims(result)
+
+    def notes(self, result: Result) -> Iterable[str]:
+        """List what to know when reading the figures."""
+        return ["This summary has no x or multipliers."] if self.is_summary else []
+
+    def what_ifs(self, result: Result) -> Sequence[WhatIf]:
+        """List how each scenario and each point of a sweep ended."""
+        return []
+
+    def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
+        """Give the figures of those."""
+        return []
+
+    @classmethod
+    def table(cls, result: Result, name: str) -> Table:
+        """Give one table of a result, or raise ApiError if it lacks that."""
+        tables = cls.tables_of(result)
+        table = _find(tables, name, not result.x, Kind.NO_RESULT)
+        if table.refusal and not table.when(result):
+            raise _refused(table, Kind.NO_RESULT)
+        return table.table(result)
+
+    def check_table(self, name: str) -> None:
+        """Raise ApiError, before solving, if the answer will not have this table."""
+        table = _find(self.tables, name, self.is_summary, Kind.INVALID_REQUEST)
+        if not self.will_have(table):
+            raise _refused(table, Kind.INVALID_REQUEST)
+
+    def report(self, result: Result, room: Room) -> Report:
+        """Lay out all that people are told of a result, as far as there is room."""
+        tables = [table for table in self.tables_of(result) if table.is_present(result)]
+        proved, notes = list(self.claims(result)), list(dict.fromkeys(self.notes(result)))
+
+        def sections() -> Iterator[Section]:
+            for table in tables:
+                yield from table.sections(result, self.problem, room)
+            yield from self.what_if_sections(result, room)
+            if room == Room.WORKBOOK:
+                yield certificate_section(result, proved, evidence_table(self.what_ifs(result)))
+                yield from self.input_sections()
+                if start := self.request.solver.start:
+                    first = as_given("Start", ["index", "start"], enumerate(start))
+                    yield Section("Input start", "The first point, counted from 0.", [first])
+
+        return Report(result, self.subject(), sections(), proved, notes, tables)
+
+    def settings_section(self, **stated: object) -> Section:
+        """List the kind, the problem's single values that are `stated`, and the options."""
+        request = self.request
+        rows = [("kind", request.problem.kind), *stated.items(), ("detail", request.detail)]
+        rows += [
+            (key, "default" if x is None else x) for key, x in request.solver if key != "start"
+        ]
+        about = "The problem and the solver's options, as they were given."
+        return Section("Inputs", about, [as_given("Settings", ["setting", "value"], rows)])
+
+
+def _find(tables: Sequence[Declared], name: str, is_summary: bool, fault: Kind) -> Declared:
+    for table in tables:
+        if table.name == name and is_summary and not table.in_summary:
+            raise fault.error(f"A summary has no table {name}. Solve with detail: full.")
+        if table.name == name:
+            return table
+    names = ", ".join(table.name for table in tables)
+    raise fault.error(f"This problem has no table {name[:100]}. Ask for {names} or trace.")
+
+
+def _refused(table: Declared, fault: Kind) -> ApiError:
+    return fault.error(f"{table.refusal}, so there is no table {table.name}.")

@@ -3,7 +3,9 @@
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from app.kinds.base import ProblemKind, Solved
+from app.kinds.base import ProblemKind, Solved, X
+from app.reports.sections import Section
+from app.reports.tables import counted
 from schemas.affine import RandomProblem
 
 if TYPE_CHECKING:
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 class Random(ProblemKind[RandomProblem]):
     """The kind `random`."""
 
+    tables = (X,)
     rehearsals = ({"kind": "random", "size": 5},)
 
     def check(self) -> None:
@@ -25,6 +28,13 @@ class Random(ProblemKind[RandomProblem]):
         started = perf_counter()
         generated = random_problem(self.problem.size, self.problem.seed)
         return solve(generated, settings, monitor, started=started), {}
+
+    def subject(self) -> str:
+        size = counted(self.problem.size, "variable")
+        return f"A random problem with {size}, seed {self.problem.seed}."
+
+    def input_sections(self) -> list[Section]:
+        return [self.settings_section(size=self.problem.size, seed=self.problem.seed)]
 
 
 KIND = Random

@@ -1,18 +1,17 @@
-"""Say what a result proves, and no more, for the terminal and the workbook alike."""
+"""Say what a result proves, and no more."""
 
-from decimal import ROUND_CEILING, Context
+from collections.abc import Iterable, Iterator, Sequence
 
-from schemas.economics import Economics
+from app.reports.sections import Block, Section, Text
+from app.reports.tables import Column, Format, Table, as_given
 from schemas.result import Result
-from schemas.table import column
+from solvers.wording import closeness, rounded_up
 
-SEVERAL_AFTER_CHANGE = "After the change there are several equilibria: this is one."
-UNPROVED_AFTER_CHANGE = "The equilibrium after the change is not proved unique."
-
-
-def rounded_up(bound: float) -> float:
-    """Round a bound to two digits, upward, so that it is still a bound."""
-    return float(Context(2, ROUND_CEILING).create_decimal(bound))
+UNIQUE = {True: "proved", False: "no: there are several", None: "not proved"}
+_ENVELOPE = (
+    "After k fixed steps the squared error is at most max(constant·theta^k, floor²), for k up to "
+    "steps. The constants are written as text, so that none is rounded for display."
+)
 
 
 def verdict(status: str) -> str:
@@ -20,60 +19,78 @@ def verdict(status: str) -> str:
     return "Converged" if status == "converged" else f"Not converged ({status.replace('_', ' ')})"
 
 
-def remarks(economics: Economics) -> list[str]:
-    """List what to know when reading a market's figures."""
-    notes = [market.consumer_surplus_note for market in economics.markets] + economics.notes
-    return list(dict.fromkeys(filter(None, notes)))
+def verdict_text(result: Result) -> Text:
+    """Give the status and its message."""
+    text = f"{verdict(result.status)}. {result.message}"
+    return Text(text, "good" if result.status == "converged" else "alarm")
 
 
-def claims(result: Result) -> list[str]:
-    """Give a sentence for each part of the certificate."""
-    if result.status == "no_equilibrium":
-        return ["There is no equilibrium."]
-    certificate, lines = result.certificate, [_uniqueness(result)]
-    if certificate.error_bound is not None:
-        subject = "The outputs are" if result.economics else "x is"
-        bound = _at_most(certificate.error_bound)
-        target = "it" if certificate.unique else "an equilibrium"
-        lines.append(f"{subject} within {bound} of {target}, before rounding for display.")
-    if result.economics:
-        lines += _market_evidence(result.economics)
-    # A calibrated market starts at its answer, and a rate then says nothing.
-    if (rate := certificate.rate) is not None and rate.iterations_needed:
-        lines.append(
-            "At the certified rate, fixed steps alone would reach the tolerance in "
-            f"{rate.iterations_needed:,} iterations."
-        )
-    return lines
-
-
-def _at_most(bound: float) -> str:
+def at_most(bound: float) -> str:
+    """Spell a bound."""
     return f"{rounded_up(bound):.1e}"
 
 
-def _uniqueness(result: Result) -> str:
-    unique = result.certificate.unique
-    if unique is False:
-        return "There are several equilibria."
-    if not unique and result.status != "converged":
-        return "Uniqueness is not proved."
-    if not unique:
-        return "Uniqueness is not proved: there may be other equilibria."
-    if result.economics and result.economics.limits:
-        return "There is exactly one equilibrium with the same shadow prices for all firms."
-    return "There is exactly one equilibrium."
+def claims(
+    result: Result, subject: str = "x is", proviso: str = "", evidence: Iterable[str] = ()
+) -> Iterator[str]:
+    """Give a sentence for each part of the certificate. `proviso` qualifies its uniqueness."""
+    if result.status == "no_equilibrium":
+        yield "There is no equilibrium."
+        return
+    certificate = result.certificate
+    if result.status != "converged":
+        yield "The point reached is not known to be an equilibrium."
+    if certificate.unique:
+        yield f"There is exactly one equilibrium{proviso}."
+    elif certificate.unique is False:
+        yield "There are several equilibria."
+    elif result.status == "converged":
+        yield "Uniqueness is not proved: there may be other equilibria."
+    else:
+        yield "Uniqueness is not proved."
+    if certificate.error_bound is None:
+        yield "No error bound is proved."
+    else:
+        near = closeness(certificate.error_bound, "it" if certificate.unique else "an equilibrium")
+        yield f"{subject} {near}, before rounding for display."
+    yield from evidence
+    # A run that starts at its answer has a rate that says nothing.
+    if (rate := certificate.rate) is not None and rate.iterations_needed:
+        yield (
+            "At the certified rate, fixed steps alone would reach the tolerance in "
+            f"{rate.iterations_needed:,} iterations."
+        )
 
 
-def _market_evidence(economics: Economics) -> list[str]:
-    lines = []
-    bounds = [market.price_error_bound for market in economics.markets]
-    if None not in bounds:
-        lines.append(f"Each price is within {_at_most(max(filter(None, bounds), default=0))}.")
-    gaps = column(economics.owners, "best_response_gap")
-    if not gaps:  # A summary has the largest in its notes.
-        return lines
-    if None in gaps:
-        return [*lines, "What an owner could gain by acting alone has no bound, or was not found."]
-    gap = max(gaps)
-    gain = f"at most {_at_most(gap)}" if gap else "nothing"
-    return [*lines, f"An owner that changed its outputs alone would gain {gain}."]
+def certificate_section(result: Result, proved: Sequence[str], what_ifs: Table) -> Section:
+    """Give the claims, the figures behind them, and the evidence for each what-if."""
+    certificate = result.certificate
+    blocks: list[Block] = [verdict_text(result), Text("What is proved", "heading")]
+    blocks += map(Text, proved)
+    blocks += (Text(note, "note") for note in certificate.notes)
+    blocks += _run(result), what_ifs
+    if certificate.rate:
+        constants = [(name, repr(value)) for name, value in certificate.rate if value is not None]
+        blocks.append(as_given("The certified rate", ("Constant", "Value"), constants))
+        blocks.append(Text(_ENVELOPE, "note"))
+    phases = [(each.name, each.first_iteration, each.last_iteration) for each in result.phases]
+    blocks.append(as_given("Phases", ("Kind of step", "From iteration", "To iteration"), phases))
+    return Section("Certificate", "What is proved about the answer. Bounds are rounded up.", blocks)
+
+
+def _run(result: Result) -> Table:
+    rows: list[tuple[str, object, Format]] = [("Status", result.status, "text")]
+    if result.status != "no_equilibrium":
+        bound = result.certificate.error_bound
+        rows.append(("Unique", UNIQUE[result.certificate.unique], "text"))
+        rows.append(("Error bound", "not proved" if bound is None else rounded_up(bound), "bound"))
+    rows += [
+        ("Residual", result.residual, "number"),
+        ("Method", result.method, "text"),
+        ("Prox", result.prox, "text"),
+        ("Iterations", result.iterations, "whole"),
+        ("Seconds", result.seconds, "ratio"),
+    ]
+    labels, values, formats = zip(*rows, strict=True)
+    columns = Column("", "Figure", "text").of(labels), Column("", "Value").of(values)
+    return Table("The run", columns, row_formats=formats)

@@ -1,53 +1,120 @@
-"""A request and its result as one XLSX workbook."""
+"""Draw a report as one XLSX workbook."""
 
 import io
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from app.intake.packing import PackedMatrix
-from app.reports.sheets.answer import answer_sheets, calibration_sheets
-from app.reports.sheets.certificate import certificate_sheet
-from app.reports.sheets.inputs import input_sheets
-from app.reports.sheets.parts import Link, Sheet
-from app.reports.sheets.summary import SUMMARY, summary_sheet
-from app.reports.sheets.what_ifs import what_if_sheets
+from app.reports.claims import verdict_text
+from app.reports.sections import NOT_AN_EQUILIBRIUM, Chart, Report, Section, Text
+from app.reports.sheets.figures import as_grid
+from app.reports.sheets.parts import Block, Link, Sheet
 from app.reports.sheets.xlsx import Book
-from schemas.cournot import CournotProblem
-from schemas.request import SolveRequest
-from schemas.result import Result
+from app.reports.tables import Room, Table
+
+_SUMMARY = "Summary"
+_MOST_SUMMARY_ROWS = 12
+# Excel allows 31 characters, and a further tab adds its number.
+_LONGEST_NAME = 26
 
 
-def as_workbook(
-    request: SolveRequest,
-    result: Result,
-    matrices: Mapping[str, PackedMatrix] = {},
-    scratch: Path | None = None,
-) -> bytes:
-    """Write the report. `matrices` are those that an unpacked request only outlines.
-
-    Rows wait in temporary files, below `scratch` if it is given.
-    """
-    file = io.BytesIO()
+def as_workbook(report: Report, scratch: Path | None = None) -> bytes:
+    """Write the report. Rows wait in temporary files, below `scratch` if it is given."""
+    file, contents = io.BytesIO(), list[Link]()
+    headlines, overview = list[Block](), list[Block]()
     with TemporaryDirectory(dir=scratch) as folder:
-        book, contents = Book(file, folder), []
+        book = Book(file, folder)
         # The summary comes first, and is written last, when it is known what did not fit.
-        first = book.add_tab(SUMMARY)
-        for sheet in _sheets(request, result, matrices):
+        first = book.add_tab(_SUMMARY)
+        for name, group in groupby(report.sections, lambda section: section.sheet):
+            sections = list(group)
+            if sections[0].role == "summary":
+                overview += [Text(name, "heading"), *_first_rows(sections[0].blocks, name)]
+                continue
+            sheet = _sheet(_tab_name(name, (link.sheet for link in contents)), sections)
             book.write(sheet)
             contents.append(Link(sheet.name, sheet.about))
-        book.write(summary_sheet(request, result, contents, book.omissions), first)
+            tables = (x for each in sections if each.role == "answer" for x in _tables(each))
+            headlines += _first_rows((table for table in tables if table.is_headline), sheet.name)
+        blocks = [*_summary(report, headlines, overview, book.omissions), *contents]
+        book.write(Sheet(_SUMMARY, report.subject, blocks, title="goldeq report"), first)
         book.workbook.close()
     return file.getvalue()
 
 
-def _sheets(
-    request: SolveRequest, result: Result, matrices: Mapping[str, PackedMatrix]
-) -> Iterator[Sheet]:
-    yield from answer_sheets(result)
-    if isinstance(request.problem, CournotProblem) and result.economics:
-        yield from what_if_sheets(request.problem, result)
-        if result.economics.calibration:
-            yield from calibration_sheets(result.economics.calibration)
-    yield certificate_sheet(result)
-    yield from input_sheets(request, matrices)
+def sections_as_workbook(sections: Iterable[Section]) -> bytes:
+    """Write a sheet for each section, and nothing else."""
+    file, names = io.BytesIO(), list[str]()
+    with TemporaryDirectory() as folder:
+        book = Book(file, folder)
+        for section in sections:
+            names.append(_tab_name(section.sheet, names))
+            book.write(_sheet(names[-1], [section]))
+        book.workbook.close()
+    return file.getvalue()
+
+
+def _tab_name(wanted: str, taken: Iterable[str]) -> str:
+    """Make a name that is free, and safe in a tab, a link and a footer: it may hold a user's."""
+    name = re.sub(r"[^\w ,.-]", " ", wanted).encode("utf-16-le")[: 2 * _LONGEST_NAME]
+    stem = name.decode("utf-16-le", "ignore")
+    used = {each.casefold() for each in (*taken, _SUMMARY, "History")}
+    names = (f"{stem} {number}" if number > 1 else stem for number in count(1))
+    return next(each for each in names if each.casefold() not in used)
+
+
+def _tables(section: Section) -> list[Table]:
+    return [block for block in section.blocks if isinstance(block, Table) and block]
+
+
+def _sheet(name: str, sections: Sequence[Section]) -> Sheet:
+    first, blocks = sections[0], list[Block]()
+    has_several = sum(len(_tables(each)) for each in sections if each.role != "scenario") > 1
+    for section in sections:
+        if section.role == "scenario":
+            blocks.append(Text(section.title, "heading"))
+        charts = [block for block in section.blocks if isinstance(block, Chart)]
+        for block in section.blocks:
+            if isinstance(block, Text):
+                blocks.append(block)
+            elif isinstance(block, Table) and block:
+                blocks += [Text(block.title, "heading")] if has_several else []
+                blocks.append(as_grid(block, [] if first.alarm else charts))
+    return Sheet(name, first.about, blocks, first.alarm, first.is_bare, omission=first.omission)
+
+
+def _first_rows(blocks: Iterable[object], sheet: str) -> Iterator[Block]:
+    for block in blocks:
+        if isinstance(block, Text):
+            yield block
+        elif isinstance(block, Table) and block.is_headline and len(block) == 1:
+            yield as_grid(block.upright(Room.TERMINAL))
+        elif isinstance(block, Table) and block:
+            yield as_grid(block.shown(Room.TERMINAL, _MOST_SUMMARY_ROWS))
+            if len(block) > _MOST_SUMMARY_ROWS:
+                part = f"These are {_MOST_SUMMARY_ROWS} of {len(block):,} rows"
+                yield Text(f"{part}: see the sheet {sheet}.", "note")
+
+
+def _summary(
+    report: Report, headlines: list[Block], overview: list[Block], omissions: Sequence[str]
+) -> Iterator[Block]:
+    result = report.result
+    if result.status != "converged" and headlines:
+        headlines = [Text(NOT_AN_EQUILIBRIUM, "alarm"), *headlines]
+    yield verdict_text(result)
+    yield from _headed("Warnings", [Text(each, "warning") for each in result.warnings])
+    yield from _headed("Left out", [Text(each, "warning") for each in omissions])
+    yield from _headed(
+        "Equilibrium" if result.status == "converged" else "Last point tried", headlines
+    )
+    yield from overview
+    yield from _headed("What is proved", list(map(Text, report.claims)))
+    yield from _headed("Notes", list(map(Text, report.notes)))
+    yield Text("Sheets", "heading")
+
+
+def _headed(heading: str, blocks: Sequence[Block]) -> list[Block]:
+    return [Text(heading, "heading"), *blocks] if blocks else []

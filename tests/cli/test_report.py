@@ -2,16 +2,15 @@
 
 import pytest
 
-from app.cli.solve_report import print_report
-from app.cli.solve_tables import PlainConsole
-from tests.markets.requests import equilibrium, linear, market
+from tests.markets.requests import linear, market
+from tests.reports.reading import printed, solved
 
 
 @pytest.fixture
-def result():
+def answered():
     scenarios = [{"name": "Tax", "changes": [{"kind": "tax", "amount": 1}]}]
     sweep = {"parameter": "tax", "values": [2]}
-    return equilibrium(market(linear(), 10, 20, scenarios=scenarios, sweep=sweep))
+    return solved(market(linear(), 10, 20, scenarios=scenarios, sweep=sweep))
 
 
 @pytest.mark.parametrize(
@@ -22,26 +21,24 @@ def result():
         (False, "There are several equilibria.", "of an equilibrium,", 3),
     ],
 )
-def test_uniqueness(result, capsys, unique, verdict, target, mentions):
+def test_uniqueness(answered, unique, verdict, target, mentions):
+    request, result = answered
     for part in (result.certificate, *result.economics.scenarios, *result.economics.sweep.points):
         part.unique = unique
-    print_report(PlainConsole(), result)
-    text = capsys.readouterr().out
+    text = printed(request, result)
     assert verdict in text
     assert target in text
     assert text.count("several equilibria") == mentions
 
 
-def test_a_null_gap_is_not_called_unbounded(result, capsys):
+def test_a_null_gap_is_not_called_unbounded(answered):
+    request, result = answered
     result.economics.owners[0].best_response_gap = None
-    print_report(PlainConsole(), result)
-    assert "has no bound, or was not found" in capsys.readouterr().out
+    assert "has no bound, or was not found" in printed(request, result)
 
 
-def test_a_run_that_starts_at_its_answer_quotes_no_step_count(result, capsys):
-    at_answer = equilibrium(market(linear(), 10, 10), start=[30, 30])
+def test_a_run_that_starts_at_its_answer_quotes_no_step_count(answered):
+    request, at_answer = solved(market(linear(), 10, 10), solver={"start": [30, 30]})
     assert at_answer.certificate.rate.iterations_needed == 0
-    print_report(PlainConsole(), at_answer)
-    assert "certified rate" not in capsys.readouterr().out
-    print_report(PlainConsole(), result)
-    assert "certified rate" in capsys.readouterr().out
+    assert "certified rate" not in printed(request, at_answer)
+    assert "certified rate" in printed(*answered)

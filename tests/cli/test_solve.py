@@ -131,7 +131,7 @@ def test_names_are_printed_as_text(solve):
 
 def test_a_long_table_is_cut_and_says_so(solve):
     done = solve("name,mc\n" + "".join(f"F{n},{50 - n}\n" for n in range(50)), *LINEAR)
-    assert "10 more rows" in done.stdout
+    assert "10 smaller rows" in done.stdout
     assert "F49" in done.stdout
 
 
@@ -206,7 +206,7 @@ def test_a_fault_that_only_the_solver_finds_exits_with_2(solve, where):
         (("--request", "absent.json"), "Cannot read absent.json"),
         (("--decimal", "dot"), "--decimal"),
         (("--method", "newton"), "method: "),
-        (("--csv", "firms"), "Only a market"),
+        (("--csv", "firms"), "Ask for x, multipliers or trace"),
         (("--report", "absent/out.xlsx"), "Cannot write"),
         (("--url", "ftp://127.0.0.1"), "--url"),
     ],

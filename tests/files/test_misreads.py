@@ -2,9 +2,9 @@
 
 import pytest
 
-from app.reports.workbook import as_workbook
 from schemas.request import SolveRequest
 from tests.files.samples import LINEAR, column, fault, offers, request, solved, table
+from tests.reports.reading import workbook
 
 DROP = {"other_columns": "ignore"}
 
@@ -199,7 +199,7 @@ def test_a_report_gives_back_its_firms_and_periods():
     )
     first = SolveRequest.model_validate(request(PLANTS, periods=periods))
     assert [each.demand.shape for each in first.problem.periods] == ["isoelastic", "linear"]
-    report = as_workbook(first, solved(PLANTS, periods=periods))
+    report = workbook(first, solved(PLANTS, periods=periods))
     for again in (request(report), request(PLANTS, periods=report)):
         assert SolveRequest.model_validate(again).problem == first.problem
     assert "is a report" in request(report)["warnings"][0]

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from app.reports.tables import what_if_answers
+from app.kinds.cournot.what_ifs import answers
 from tests.markets.requests import EXAMPLES, equilibrium
 from tests.support.service import GOLDEQ, environment
 
@@ -25,7 +25,7 @@ def blocks(page, pattern):
 def test_each_request_is_solved(page):
     for text in blocks(page, r"```json\n(.*?)```"):
         economics = equilibrium(json.loads(text)["problem"]).economics
-        assert all(answer.status == "converged" for *_, answer in what_if_answers(economics))
+        assert all(answer.status == "converged" for *_, answer in answers(economics))
 
 
 @pytest.mark.parametrize("page", ["calibration", "what-ifs"])

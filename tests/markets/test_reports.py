@@ -6,8 +6,6 @@ import json
 import pytest
 from pytest import approx  # noqa: PT013
 
-from app.cli.solve_report import print_report
-from app.cli.solve_tables import PlainConsole
 from tests.markets.requests import (
     day_and_night,
     equilibrium,
@@ -18,6 +16,7 @@ from tests.markets.requests import (
     seen,
     two_nodes,
 )
+from tests.reports.reading import printed, solved
 
 MERGER = [{"name": "Merger", "changes": [merger("A", "B")]}]
 PLACES = regions(north=observed(180, elasticity=1.5), south=observed(240, elasticity=1.5))
@@ -78,8 +77,8 @@ def test_a_batch_answers_each_kind_and_places_a_fault(service):
     impossible = market(observed(elasticity=0.5), seen(1))
     requests = [{"problem": each} for each in (OBSERVED, day_and_night(), two_nodes(), impossible)]
     job = service.client.post("/v1/batches?wait=60", json={"requests": requests}).json()
-    *solved, refused = service.ended(job["id"])["items"]
-    calibrated, by_hours, grid = (item["result"]["economics"] for item in solved)
+    *answered, refused = service.ended(job["id"])["items"]
+    calibrated, by_hours, grid = (item["result"]["economics"] for item in answered)
     assert calibrated["calibration"]["reproduced"]
     assert (by_hours["periods"][1]["price"], grid["lines"][0]["flow"]) == approx((55, 10))
     assert refused["error"]["errors"][0]["pointer"].endswith("/firms/0/observed_output")
@@ -90,14 +89,17 @@ def test_a_batch_answers_each_kind_and_places_a_fault(service):
     [
         (
             OBSERVED,
-            ["Demand in south: price = 400 - 1.3333 * output;", "A 150 0", "Screen in north"],
+            [
+                "Demand in south: price = 400 - 1.3333 * output;",
+                "A 150 0",
+                "north 2,500 3,750 +1,250 26.7%",
+            ],
         ),
-        (day_and_night(scenarios=MERGER), ["night 1 55 45 10,000", "Price at day 50 70 +20"]),
-        (two_nodes(), ["ab 10 10 70 700", "Total 50 100 0 700 850"]),
+        (day_and_night(scenarios=MERGER), ["night 1 55 45 10,000", "day 50 70 +20"]),
+        (two_nodes(), ["ab 10 10 70 700", "Congestion rent 700 Welfare 850"]),
     ],
 )
-def test_the_report_shows_what_the_request_has(problem, lines, capsys):
-    print_report(PlainConsole(), equilibrium(problem))
-    text = " ".join(capsys.readouterr().out.split())
+def test_the_report_shows_what_the_request_has(problem, lines):
+    text = " ".join(printed(*solved(problem)).split())
     for line in lines:
         assert line in text

@@ -10,8 +10,7 @@ from pydantic import ValidationError, field_validator
 
 from app.errors import ApiError
 from app.intake.field_errors import field_errors
-from app.kinds import solve_request
-from app.reports.tables import result_rows
+from app.kinds import kind_named, solve_request
 from app.solving.wire import table
 from schemas.base import Input
 from schemas.cournot_parts import Firm
@@ -142,4 +141,4 @@ def test_a_summary_is_the_full_answer_without_its_long_lists():
         part.update(firms=[], owners=[])
     assert summary.model_dump() == full | {"x": [], "multipliers": [], "seconds": summary.seconds}
     with pytest.raises(ApiError, match="summary"):
-        result_rows(summary, "firms")
+        kind_named("cournot").table(summary, "firms")

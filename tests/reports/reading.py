@@ -6,7 +6,9 @@ import json
 import openpyxl
 from python_calamine import CalamineWorkbook
 
-from app.kinds import solve_request
+from app.kinds import report_of, solve_request
+from app.reports.tables import Room
+from app.reports.terminal import PlainConsole, print_report
 from app.reports.workbook import as_workbook
 from schemas.request import SolveRequest
 
@@ -16,10 +18,21 @@ def solved(problem, **fields):
     return request, solve_request(request)[0]
 
 
+def workbook(request, result):
+    return as_workbook(report_of(request, result, Room.WORKBOOK))
+
+
+def printed(request, result):
+    console = PlainConsole()
+    with console.capture() as captured:
+        print_report(console, report_of(request, result, Room.TERMINAL))
+    return captured.get()
+
+
 def report(problem, **fields):
     """Give a problem's workbook, and its result as JSON has it."""
     request, result = solved(problem, **fields)
-    return Report(as_workbook(request, result)), json.loads(result.model_dump_json())
+    return Report(workbook(request, result)), json.loads(result.model_dump_json())
 
 
 class Report:

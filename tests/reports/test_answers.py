@@ -2,10 +2,9 @@
 
 import pytest
 
-from app.reports.claims import rounded_up
-from app.reports.sheets import what_ifs
-from app.reports.sheets.answer import NOT_AN_EQUILIBRIUM
-from app.reports.workbook import as_workbook
+from app.reports import what_ifs
+from app.reports.sections import NOT_AN_EQUILIBRIUM
+from solvers.wording import rounded_up
 from tests.markets.requests import (
     day_and_night,
     example,
@@ -18,7 +17,7 @@ from tests.markets.requests import (
     owners,
     seen,
 )
-from tests.reports.reading import Report, each, report, solved
+from tests.reports.reading import Report, each, report, solved, workbook
 
 FIGURES = {"Output": "output", "Share": "share", "Profit": "profit"}
 MERGER = [{"name": "Merger", "changes": [merger("A", "B")]}]
@@ -39,7 +38,7 @@ def test_the_summary_gives_the_status_then_the_warnings_then_the_figures(cement)
         "Units are mixed.",
         "Equilibrium",
     ]
-    headline = dict(zip(*book.table("Summary", "Figure").values(), strict=True))
+    headline = {row[0]: row[1] for row in book.sheets["Summary"]}
     assert headline["Price"] == economics["markets"][0]["price"]
     assert headline["Welfare"] == economics["totals"]["welfare"]
     changes = book.table("Summary", "Scenario")["Welfare change"]
@@ -84,7 +83,7 @@ def test_what_ifs_are_before_and_after(cement):
 
 
 def test_details_that_are_left_out_are_named_on_the_summary(monkeypatch):
-    monkeypatch.setattr(what_ifs, "MOST_DETAIL_ROWS", 2)
+    monkeypatch.setattr(what_ifs, "MOST_ROWS", 2)
     book, _ = report(market(linear(), 10, 20, 30, scenarios=MERGER))
     assert "The sheet What-if firms would have 3 rows" in book.text("Summary")
     assert book.table("What-if owners", "What-if")["Owner"] == ["A + B", "C"]
@@ -110,7 +109,8 @@ def test_periods_and_lines():
     )
     economics = result["economics"]
     assert book.table("Line flows", "Line")["Flow"] == each(economics["lines"], "flow")
-    assert book.table("Period flows", "Period")["Flow"] == each(economics["period_lines"], "flow")
+    flows = sorted(zip(*book.table("Period flows", "Period").values(), strict=True))
+    assert flows == sorted(tuple(each.values()) for each in economics["period_lines"])
     table = book.table("Period prices", "Period")
     prices = {(each["name"], each["market"]): each["price"] for each in economics["periods"]}
     keys = zip(table["Period"], table["Market"], strict=True)
@@ -156,7 +156,7 @@ def test_a_calibration():
     [
         (
             day_and_night(scenarios=MERGER),
-            ["Market totals", "Period prices", "What-ifs", "Merger screen"],
+            ["Market totals", "Period prices", "Merger screen", "What-ifs"],
         ),
         (market(observed(elasticity=2), seen(6), seen(4)), ["Market totals", "Calibration"]),
         ({"kind": "random", "size": 3}, []),
@@ -219,7 +219,7 @@ def test_the_certificate_claims_what_the_result_does(unique, claim, word):
     economics.markets[0].price_error_bound = None
     economics.owners[0].best_response_gap = economics.firms[0].best_response_gap = None
     economics.firms[1].best_response_gap = 4.41e-3
-    book = Report(as_workbook(request, result))
+    book = Report(workbook(request, result))
     assert claim in book.cells("Certificate")
     assert "within 1.3e-09 of" in book.text("Summary")
     run = dict(zip(*book.table("Certificate", "Figure").values(), strict=True))

@@ -10,9 +10,8 @@ import pytest
 from app.reports.sheets import parts
 from app.reports.sheets.parts import Grid, Sheet
 from app.reports.sheets.xlsx import Book
-from app.reports.workbook import as_workbook
 from tests.markets.requests import firm, linear, market
-from tests.reports.reading import Report, each, report, solved
+from tests.reports.reading import Report, each, report, solved, workbook
 
 TEXTS = [
     *("=1+1", "+1", "-1", "@x", "{=1}", "#N/A", "007", "1e3", "TRUE", "2026-01-01", "'quoted"),
@@ -72,7 +71,7 @@ def test_numbers_at_the_edges():
     finite = [sys.float_info.max, 5e-324, 0.1 + 0.2, -1e22]
     result.x = [*finite, math.nan, math.inf, -math.inf]
     result.residual, result.certificate.error_bound = math.nan, sys.float_info.max
-    book = Report(as_workbook(request, result))
+    book = Report(workbook(request, result))
     assert book.table("x", "Index")["x"] == [*finite, "nan", "inf", "-inf"]
     assert str(2**70 + 1) in book.cells("Inputs")
 

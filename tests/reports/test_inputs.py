@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from app.reports.sheets import inputs
-from app.reports.tables import as_csv
+from app.kinds import affine
+from app.reports.csv_file import as_csv
 from schemas.cournot import CournotProblem
 from tests.markets.requests import (
     example,
@@ -129,7 +129,7 @@ def test_matrices_keep_their_shape():
 
 
 def test_a_matrix_that_is_left_out_is_named_on_the_summary(monkeypatch):
-    monkeypatch.setattr(inputs, "MOST_MATRIX_ENTRIES", 3)
+    monkeypatch.setattr(affine, "MOST_MATRIX_ENTRIES", 3)
     book, _ = report(AFFINE)
     for sheet in ("Summary", "Input matrix P"):
         assert "The matrix P has 4 entries" in book.text(sheet)

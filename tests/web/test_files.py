@@ -143,7 +143,7 @@ def test_observations_a_merger_and_conduct_in_a_file_reach_the_request(tab):
     problem = tab.submit()["problem"]
     assert problem["demand"] == {"kind": "observed", "shape": "linear", "price": 10}
     assert problem["owners"] == [{"name": "C", "conduct": 0.5}]
-    expect(tab.figure("Rise in HHI")).to_have_text("+2,400")
+    expect(tab.figure("HHI change")).to_have_text("+2,400")
 
 
 def test_a_workbooks_sheet_is_chosen_and_its_further_sheets_are_read(tab):

@@ -3,11 +3,10 @@ import json
 import os
 import re
 import subprocess
-from typing import get_args
 
 from playwright.sync_api import expect
 
-from app.reports.names import ResultTable
+from app.kinds import kind_named
 from tests.service.stored_jobs import restore
 from tests.support.requests import lasting, small
 from tests.web.markets import CALIBRATED, PERIODS
@@ -116,7 +115,7 @@ def test_each_table_of_the_api_is_offered_where_it_has_rows(reopen, service):
                 len(service.client.get(caught.value.url).raise_for_status().text.splitlines()) > 1
             )
             asked.add(caught.value.url.rpartition("/")[2].removesuffix(".csv"))
-    assert asked == {*get_args(ResultTable), "trace"}
+    assert asked == {*(table.name for table in kind_named("cournot").tables), "trace"}
 
 
 def test_a_link_made_by_the_first_release_opens(start_service, open_tab):

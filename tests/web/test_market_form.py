@@ -176,7 +176,7 @@ def test_conduct_contracts_stakes_and_leaders_are_typed_in(reopen):
     tab.cell("Has a stake in, stake 1").fill("A")
     contract = {"name": "A", "conduct": 0.5, "forward": 10, "forward_price": 45}
     assert tab.submit() == duopoly(owners=[contract, {"name": "B", "stakes": {"A": 0.25}}])
-    expect(tab.figure("HHI with stakes")).to_be_visible()
+    expect(tab.figure("Modified HHI")).to_be_visible()
 
     tab.press("Remove stake 1")
     tab.press("Remove owner 1")

@@ -55,7 +55,7 @@ def test_matrices_are_read_as_pasted(tab):
         "q": [-2, -8],
         "upper": [None, 1.5],
     }
-    expect(tab.card("The answer")).to_contain_text("x = (1, 1.5)")
+    assert [row["x"] for row in tab.rows("x").values()] == ["1", "1.5"]
 
 
 @pytest.mark.parametrize(
@@ -100,6 +100,6 @@ def test_a_reopened_job_loses_no_field(open_tab, service, size):
 def test_a_reopened_summary_stays_one_and_shows_no_x(reopen):
     request = {"problem": {"kind": "random", "size": 3, "seed": 1}, "detail": "summary"}
     tab = reopen(request)
-    expect(tab.card("The answer")).to_contain_text("leaves x out")
+    expect(tab.card("The answer")).to_contain_text("has no x")
     expect(tab.button("x (CSV)")).to_have_count(0)
     assert tab.submit("Compare")["detail"] == "summary"

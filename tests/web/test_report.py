@@ -27,7 +27,7 @@ def put_on_paper(tab):
 
 def test_the_printed_report_has_its_parts_in_order_and_no_controls(reopen):
     tab = reopen({"problem": MARKUP, "warnings": ["<b>Mixed</b> units."]})
-    tab.chart("Average price against tax")
+    tab.chart("Price against tax")
     tab.field("Marginal cost, firm 1").fill("999")
     text = put_on_paper(tab)
     parts = "Market report", "The inputs", "<b>Mixed</b> units.", "The equilibrium", "What if"

@@ -44,7 +44,7 @@ def test_a_merger_is_screened_and_a_remedy_builds_on_it(reopen):
     tab = reopen(duopoly(firms=[{"name": name, "marginal_cost": 40} for name in "ABCD"]))
     tab.what_if("merger", {"and": "C"})
     name = "A merges with B and C"
-    screen = "HHI before", "HHI at the same sales", "Rise in HHI", "Break-even saving"
+    screen = "HHI before", "HHI at the same sales", "HHI change", "Break-even saving"
     # The price stays at 52 if the merged owner sells 36 at a margin of 36, so at a cost of 16.
     assert [tab.figure(each).text_content() for each in screen] == [
         "2,500",
@@ -87,15 +87,16 @@ def test_every_parameter_is_offered_and_a_line_can_be_chosen(reopen):
     assert set(options_of(tab, "Parameter")) == set(get_args(Parameter))
     change = {"kind": "set", "parameter": "max", "line": "Link", "value": 20}
     assert problem["scenarios"] == [{"name": "The limit on Link is 20", "changes": [change]}]
-    assert tab.rows("Before and after: The limit on Link is 20")["Flow, Link"]["After"] == "20.00"
+    assert (
+        tab.rows("Before and after: The limit on Link is 20")["Flow on line Link"]["After"]
+        == "20.00"
+    )
 
 
 def test_a_cap_is_set_by_market_or_in_each_period(reopen):
     tab = reopen(example("two_regions"))
     [scenario] = tab.what_if("cap", {"Most output": "50", "sold in": "South"})["scenarios"]
-    assert (
-        tab.rows(f"Before and after: {scenario['name']}")["Total output, South"]["After"] == "50.00"
-    )
+    assert tab.rows(f"Before and after: {scenario['name']}")["Output in South"]["After"] == "50.00"
 
     tab = reopen({"problem": PERIODS | {"scenarios": []}})
     tab.pose("cap", {"Most output": "50"})
@@ -108,11 +109,11 @@ def test_what_is_not_solved_has_no_figures(reopen):
     impossible = {"name": "Floor", "changes": [{"kind": "cap", "name": "C", "max": -1}]}
     sweep = {"parameter": "max", "values": [40, -1]}
     tab = reopen(duopoly(limits=[{"name": "Cap", "max": 99}], scenarios=[impossible], sweep=sweep))
-    expect(tab.card("Floor")).to_contain_text("Not solved.")
+    expect(tab.card("Floor")).to_contain_text("Invalid.")
     expect(tab.card("Floor").get_by_role("table")).to_have_count(0)
-    assert tab.plotted("Price against limit")[0]["y"] == [None, pytest.approx(60)]
-    assert list(tab.rows("Sweep")) == ["40"]
-    expect(tab.card("Varying the limit")).to_contain_text("Not solved at -1")
+    assert tab.plotted("Price against max")[0]["y"] == [None, pytest.approx(60)]
+    assert [row["Price"] for row in tab.rows("Prices and output").values()] == ["60.00", "–"]
+    expect(tab.card("Varying the limit")).to_contain_text("At -1: Invalid.")
 
 
 def test_a_point_that_is_no_equilibrium_is_not_compared_with(reopen):
@@ -120,7 +121,7 @@ def test_a_point_that_is_no_equilibrium_is_not_compared_with(reopen):
         duopoly(scenarios=[MERGER]) | {"solver": {"method": "mgra2", "max_iterations": 50}}
     )
     price = tab.rows("Before and after: Merger")["Price"]
-    assert (price["Before"], price["After"], price["Change"]) == ("–", "55.00", "–")
+    assert price == {"Figure": "Price", "After": "55.00"}
 
 
 def test_faults_in_what_ifs_appear_beside_them(tab):

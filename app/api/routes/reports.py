@@ -1,14 +1,15 @@
-"""The routes that give a job's result as a workbook or as CSV, and its trace as CSV or a plot."""
+"""The routes that give a job's result as a workbook, data or CSV, and plots of its trace."""
 
 import asyncio
 import json
 import pathlib
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from functools import partial
 from itertools import accumulate
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, Path, Query, Response
@@ -18,11 +19,11 @@ from app.api.error_responses import error_responses
 from app.api.offload import take_turn
 from app.api.state import State
 from app.api.streaming import bytes_response
+from app.kinds.stored import job_page, job_table, job_workbook, no_result
+from app.reports.csv_file import table_as_csv, trace_table
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
-from app.reports.names import ResultTable
-from app.reports.stored import job_table, job_workbook, no_result
-from app.reports.tables import as_csv, trace_rows
 from app.store.answers import Text
+from schemas.report import JobReport
 from schemas.result import Trace
 from schemas.spelling import DecimalMark
 
@@ -51,6 +52,7 @@ _CSV: dict[str, Any] = {
 _Decimal = Annotated[
     DecimalMark, Query(description="`comma` writes decimal commas, with semicolons between cells.")
 ]
+_TABLE_NAMES = "Such as `x`, a market's `firms` or a model's `values`. The job's report lists them."
 _Against = Annotated[Axis, Query(description="What the horizontal axis shows.")]
 
 # matplotlib is not safe in two threads, and waiting plots must not take the shared ones.
@@ -106,6 +108,30 @@ async def _save(text: Text, path: pathlib.Path) -> None:
             await asyncio.to_thread(file.write, piece)
 
 
+@router.get(
+    "/report",
+    operation_id="get_report",
+    tags=["jobs"],
+    response_model=JobReport,
+    responses=JOB_RESPONSES,
+)
+async def get_report(state: State, record: LoadedRecord) -> Response:
+    """Get a job's report as tables, texts and charts to draw, with the names of its CSV tables."""
+    if record.is_batch or not record.ended:
+        raise no_result(record.summary())
+    job, request = state.store.job_text(record), state.store.request_text(record)
+
+    async def pieces() -> AsyncIterator[bytes]:
+        for text in (job, request):
+            async for piece in text.pieces:
+                yield piece
+
+    draw = partial(job_page, job.length, record.is_packed)
+    both = Text(job.length + request.length, pieces())
+    _, report = await state.offloader.parse_stored(draw, type(None), both)
+    return await bytes_response(report)
+
+
 @router.get("/trace.csv", operation_id="download_trace", **_CSV)
 async def download_trace(
     state: State, record: LoadedRecord, trace: _LoadedTrace, decimal: _Decimal = "point"
@@ -113,7 +139,7 @@ async def download_trace(
     """Download D against iterations and seconds as CSV."""
     # An earlier release kept the warnings only in the result.
     warned = trace if "warnings" in trace.model_fields_set else await _run(state, record)
-    text = await to_thread.run_sync(as_csv, trace_rows(trace), decimal)
+    text = await to_thread.run_sync(table_as_csv, trace_table(trace), decimal)
     return await _attachment("trace.csv", text, "text/csv", warned.warnings)
 
 
@@ -127,11 +153,12 @@ async def _run(state: State, record: LoadedRecord) -> RunSummary:
 async def download_table(
     state: State,
     record: LoadedRecord,
-    table: Annotated[ResultTable, Path(description="Only a market has the tables other than x.")],
+    table: Annotated[str, Path(description=_TABLE_NAMES, examples=["x"])],
     decimal: _Decimal = "point",
 ) -> Response:
     """Download one table of a job's result as CSV. No name in it can run as a formula."""
-    write, job = partial(job_table, table, decimal), state.store.job_text(record)
+    write = partial(job_table, record.summary().kind, table, decimal)
+    job = state.store.job_text(record)
     warnings, text = await state.offloader.parse_stored(write, list[str], job)
     return await _attachment(f"{table}.csv", text, "text/csv", warnings)
 
@@ -139,7 +166,8 @@ async def download_table(
 async def _attachment(
     name: str, body: bytes, media_type: str, warnings: Sequence[str] = ()
 ) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    given = f'filename="{name}"' if quote(name) == name else f"filename*=UTF-8''{quote(name)}"
+    headers = {"Content-Disposition": f"attachment; {given}"}
     if warnings:
         headers[_WARNINGS] = _in_a_header(warnings)
     return await bytes_response(body, headers, media_type)

@@ -3,7 +3,7 @@
 from app.errors import over_limit
 from app.limits import MIB, RequestLimits
 from schemas.cournot import CournotProblem
-from schemas.cournot_what_ifs import Cap
+from schemas.cournot.what_ifs import Cap
 
 # Fitted to measured markets, a little above them. docs/configuration.md has the figures.
 _RESULT_BYTES_PER_FIRM = 600

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from app.errors import invalid
 from app.kinds.base import ProblemKind, Solved
+from app.reports.sections import Section
 from schemas.errors import FieldError
 from schemas.formulas import ModelProblem
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 class Model(ProblemKind[ModelProblem]):
     """The kind `model`."""
 
+    tables = ()
     rehearsals = ()
 
     def check(self) -> None:
@@ -24,6 +26,12 @@ class Model(ProblemKind[ModelProblem]):
 
     def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
         raise invalid(FieldError.at(("problem", "kind"), "This build cannot solve a model."))
+
+    def subject(self) -> str:
+        return "A model."
+
+    def input_sections(self) -> list[Section]:
+        return [self.settings_section()]
 
 
 KIND = Model

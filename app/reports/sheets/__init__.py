@@ -1,1 +1,1 @@
-"""What each sheet of the workbook says, and how sheets become an XLSX file."""
+"""How sheets become an XLSX file."""

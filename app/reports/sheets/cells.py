@@ -8,7 +8,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.parts import Shown, as_text
+from app.reports.sheets.parts import Shown
 
 MOST_CHARACTERS = 32_767
 _CUT = "… [cut]"
@@ -53,10 +53,10 @@ class Cells:
                 sheet.write_number(row, column, value, self._number(form))
             else:
                 self.write_text(sheet, row, column, repr(value), self._text[True])
-        elif value is None:
+        elif value in (None, ""):
             sheet.write_blank(row, column, None, self._text[is_figure])
         else:
-            self.write_text(sheet, row, column, as_text(value), self._text[is_figure])
+            self.write_text(sheet, row, column, value, self._text[is_figure])
 
     def write_text(self, sheet: Worksheet, row: int, column: int, text: str, style: Any) -> None:
         """Write a string. One that is too long for a cell is cut, marked and counted."""

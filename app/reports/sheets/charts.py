@@ -19,9 +19,9 @@ def add_chart(
     """Draw the plot of a table whose first figures are in `first_row`, from a corner's cell."""
     plot = grid.plot
     assert plot is not None
-    is_numeric = not isinstance(grid.rows[0][0], str)
+    is_numeric = not isinstance(grid.rows[0][plot.x], str)
     # A sweep's values may come in any order, and only those in order can be joined.
-    places = [row[0] for row in grid.rows[: plot.points]]
+    places = [row[plot.x] for row in grid.rows[: plot.points]]
     is_joined = not is_numeric or sorted(places) in (places, places[::-1])
     is_marked = plot.points <= _MARKED_UP_TO_POINTS or not is_joined
     chart = book.add_chart(
@@ -33,19 +33,19 @@ def add_chart(
         end = start + plot.points - 1
         marker = {"type": "circle", "size": 5, "fill": {"color": colour}, "border": {"none": True}}
         series: dict[str, Any] = {
-            "name": [tab.name, start, 1] if starts[1:] else [tab.name, first_row - 1, plot.column],
-            "categories": [tab.name, start, 0, end, 0],
-            "values": [tab.name, start, plot.column, end, plot.column],
+            "name": [tab.name, *((first_row - 1, plot.y) if plot.by is None else (start, plot.by))],
+            "categories": [tab.name, start, plot.x, end, plot.x],
+            "values": [tab.name, start, plot.y, end, plot.y],
             "line": {"color": colour, "width": 1.5} if is_joined else {"none": True},
             "marker": marker if is_marked else {"type": "none"},
         }
         chart.add_series(series)
     lines = {"visible": True, "line": {"color": "#E3E7EC"}}
-    chart.set_x_axis({"name": grid.headings[0], "label_position": "low"})
+    chart.set_x_axis({"name": grid.headings[plot.x], "label_position": "low"})
     chart.set_y_axis(
-        {"name": grid.headings[plot.column], "major_gridlines": lines, "num_format": "General"}
+        {"name": grid.headings[plot.y], "major_gridlines": lines, "num_format": "General"}
     )
-    shown = f"The first {len(_COLOURS)} of {len(starts):,} markets"
+    shown = f"The first {len(_COLOURS)} of {len(starts):,}"
     chart.set_title({"name": shown} if len(starts) > len(_COLOURS) else {"none": True})
     chart.set_legend({"position": "right"} if starts[1:] else {"none": True})
     chart.set_size({"width": 7 * CHART_WIDTH - 15, "height": 20 * CHART_ROWS - 20})

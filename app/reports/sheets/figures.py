@@ -1,110 +1,92 @@
-"""Give the fields of a result their headings and number formats."""
+"""Give a table's numbers a spreadsheet's formats."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from statistics import median_low
 from typing import Any
 
-from app.reports.claims import rounded_up
-from app.reports.names import label
+from app.reports.sections import Chart
 from app.reports.sheets.parts import AS_TYPED, Grid, Plot, Shown
+from app.reports.tables import NOISE, Column, Format, Room, Table
 
-SCIENTIFIC = "0.000E+00"
-PERCENT = "0.0%"
-WHOLE = "#,##0"
-
-_BOUND = "0.0E+00"
+_SCIENTIFIC = "0.000E+00"
+_WHOLE = "#,##0"
 _FORMATS = {
-    **dict.fromkeys(("share", "break_even_saving", "observed_margin", "fitted_margin"), PERCENT),
-    **dict.fromkeys(("hhi", "hhi_before", "hhi_after", "delta_hhi", "modified_hhi"), WHOLE),
-    **dict.fromkeys(("lerner_index", "pass_through"), "0.000"),
-    **dict.fromkeys(("index", "hours", "value", "x", "multiplier"), AS_TYPED),
+    "text": AS_TYPED,
+    "exact": AS_TYPED,
+    "whole": _WHOLE,
+    "percent": "0.0%",
+    "ratio": "0.000",
+    "bound": "0.0E+00",
 }
-# Sums of money in one table are read against each other, and so share their decimals.
-_MONEY = {
-    "revenue",
-    "cost",
-    "profit",
-    "consumer_surplus",
-    "tax_revenue",
-    "congestion_rent",
-    "welfare",
-}
-# The downloads add new columns at the end. Here a sum follows its parts, and evidence its figures.
-_LAST = {
-    "welfare": 1,
-    "welfare_change": 1,
-    "price_error_bound": 2,
-    "best_response_gap": 2,
-    "firms": 3,
-}
-# What stands in the place of each bound that a result lacks.
-_BOUNDS = {
-    "error_bound": "not proved",
-    "price_error_bound": "not proved",
-    "best_response_gap": "not known",
-}
-# A figure this far below those beside it is rounding.
-_NOISE = 1e-9
+# Fewer points than this are read more easily from their table.
+_PLOTTED_FROM_POINTS = 3
 
 
-def number_format(field: str, values: Iterable[Any]) -> str:
-    """Choose the decimals that show a typical one of these values to three digits or more."""
-    if fixed := _FORMATS.get(field.partition(" ")[0]):
-        return fixed
+def as_grid(whole: Table, charts: Sequence[Chart] = ()) -> Grid:
+    """Lay a table out, with the first of `charts` that a spreadsheet can draw from its cells."""
+    table = whole.shown(Room.WORKBOOK)
+    formats = [_format(column.format, _peers(table, column)) for column in table.columns]
+    cells = map(_cells, [table] * len(formats), table.columns, formats)
+    rows, headings = list(zip(*cells, strict=True)), [column.label for column in table.columns]
+    for chart in charts:
+        is_own = all(any(x is column for x in whole.columns) for column in (chart.x, *chart.ys))
+        if not is_own or chart.shape != "line" or len(chart.ys) > 1:
+            continue
+        names = chart.by.values if chart.by else [""] * len(rows)
+        counts = Counter(names)
+        points = counts[names[0]]
+        labels = [chart.x.label, *([chart.by.label] if chart.by and len(counts) > 1 else [])]
+        labels.append(chart.ys[0].label)
+        is_even = {*counts.values()} == {points}
+        if is_even and points >= _PLOTTED_FROM_POINTS and {*labels} <= {*headings}:
+            # A series is a range of cells, so its rows must lie together.
+            order = {name: at for at, name in enumerate(counts)}
+            pairs = sorted(zip(names, rows, strict=True), key=lambda pair: order[pair[0]])
+            x, *by, y = map(headings.index, labels)
+            plot = Plot(x, y, by[0] if by else None, points)
+            return Grid(headings, [row for _, row in pairs], formats, plot)
+    return Grid(headings, rows, formats)
+
+
+def _peers(table: Table, column: Column) -> Iterable[Any]:
+    peers = [x for x in table.columns if column.scale and x.scale == column.scale]
+    levels = [each for each in peers if not each.is_change] or [column]
+    return (value for each in levels for value in each.values)
+
+
+def _cells(table: Table, column: Column, form: str) -> Sequence[Any]:
+    if not (column.is_change or table.row_formats):
+        return column.values
+    cells = []
+    for row, value in enumerate(column.values):
+        if table.row_formats:
+            levels = (each.values[row] for each in table.columns if not each.is_change)
+            form = _format(table.format_at(column, row), levels)
+        if type(value) in (float, int):
+            value = _signed(value, form) if column.is_change else Shown(value, form)
+        cells.append(value)
+    return cells
+
+
+def _format(declared: Format, values: Iterable[Any]) -> str:
+    """For a plain number, choose the decimals that show a typical one to three digits or more."""
+    if declared in _FORMATS:
+        return _FORMATS[declared]
     sizes = [abs(value) for value in values if isinstance(value, float) and math.isfinite(value)]
     if not (largest := max(sizes, default=0)):
         return "0.00"
-    typical = median_low(size for size in sizes if size >= _NOISE * largest and size)
+    typical = median_low(size for size in sizes if size >= NOISE * largest and size)
     if typical < 1e-4 or largest >= 1e15:
-        return SCIENTIFIC
+        return _SCIENTIFIC
     if typical >= 1000:
-        return WHOLE
-    return f"{WHOLE}.{'0' * max(2, 2 - math.floor(math.log10(typical)))}"
+        return _WHOLE
+    return f"{_WHOLE}.{'0' * max(2, 2 - math.floor(math.log10(typical)))}"
 
 
-def bound(field: str, value: float | None) -> Shown | str:
-    """Give a bound's cell. A format rounds to the nearest, so the value is rounded up first."""
-    if value is None:
-        return _BOUNDS[field]
-    return Shown(rounded_up(value), _BOUND if value else "0")
-
-
-def signed(change: float | None, form: str) -> Shown | None:
+def _signed(change: float, form: str) -> Shown:
     """Show a change with its sign, unless the format leaves no digit of it."""
-    if change is None:
-        return None
     decimals = form.partition(".")[2].count("0") + 2 * form.endswith("%")
-    is_visible = change and (form == SCIENTIFIC or abs(change) >= 0.5 * 10**-decimals)
+    is_visible = change and (form == _SCIENTIFIC or abs(change) >= 0.5 * 10**-decimals)
     return Shown(change, f"+{form};-{form}" if is_visible else f"{form};{form}")
-
-
-def relative(before: float | None, change: float | None) -> Shown | None:
-    """Show a change as a percentage of the figure before, unless that is next to nothing."""
-    if not before or change is None or abs(before) < _NOISE * abs(change):
-        return None
-    return signed(change / abs(before), PERCENT)
-
-
-def figure_grid(rows: Iterable[Sequence[Any]], noun: str = "", omit: Collection[str] = ()) -> Grid:
-    """Lay out rows whose first lists their fields. Empty columns go, and `noun` heads the names."""
-    fields, *body = rows
-    headings, formats, columns = [], [], list[Sequence[Any]]()
-    by_field = list(zip(fields, zip(*body, strict=True), strict=False))
-    by_field.sort(key=lambda pair: _LAST.get(pair[0], 0))
-    money = number_format("", (x for field, values in by_field if field in _MONEY for x in values))
-    for field, values in by_field:
-        if field in omit or (field not in _BOUNDS and values.count(None) == len(values)):
-            continue
-        headings.append(noun if field == "name" and noun else label(field))
-        formats.append(money if field in _MONEY else number_format(field, values))
-        columns.append([bound(field, each) for each in values] if field in _BOUNDS else values)
-    return Grid(headings, list(zip(*columns, strict=True)), formats)
-
-
-def with_price_plot(grid: Grid, points: int) -> Grid:
-    """Add a chart of a table's prices, if it has any."""
-    if "Price" not in grid.headings:
-        return grid
-    return replace(grid, plot=Plot(grid.headings.index("Price"), points))

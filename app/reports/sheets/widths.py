@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from app.reports.sheets.parts import AS_TYPED, Grid, Shown, as_text
+from app.reports.sheets.parts import AS_TYPED, Grid, Shown
 
 _NARROWEST, _WIDEST_TEXT = 9, 40
 _PADDING = 2
@@ -54,8 +54,8 @@ def _cells_width(values: Sequence[Any], form: str) -> int:
             largest[shown_as] = abs(number)
     widths = [_number_width(number, shown_as) for shown_as, number in largest.items()]
     for value in islice(values, _TEXTS_MEASURED):
-        if isinstance(value, str | list):
-            widths.append(min(_length(as_text(value)), _WIDEST_TEXT))
+        if isinstance(value, str):
+            widths.append(min(_length(value), _WIDEST_TEXT))
         elif isinstance(value, float) and form == AS_TYPED:
             widths.append(min(len(repr(value)), _UNFORMATTED))
     return max(widths, default=0)

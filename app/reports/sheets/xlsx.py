@@ -8,11 +8,12 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from app.reports.sections import Text
 from app.reports.sheets import parts
 from app.reports.sheets.cells import MOST_CHARACTERS, Cells, ExactWorksheet, alignment
 from app.reports.sheets.charts import CHART_ROWS, CHART_WIDTH, add_chart
 from app.reports.sheets.pages import UPRIGHT_WIDTH, Pages
-from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Sheet, Shown, Text
+from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Sheet, Shown
 from app.reports.sheets.widths import column_widths, line_count
 
 _INK = "#1F3A5F"

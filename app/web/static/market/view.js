@@ -1,14 +1,13 @@
 // The market view: joins the form, the what-ifs, the job and its answer.
 
+import { answerCards, certificateCard } from "../shared/answer.js";
 import { Refusal } from "../shared/api.js";
-import { byId, card, fill, heading, list, notice } from "../shared/dom.js";
+import { byId, card, fill, heading, list } from "../shared/dom.js";
 import { clearFaults, showFaults } from "../shared/faults.js";
 import { remember } from "../shared/links.js";
 import { printTitle } from "../shared/print.js";
 import { Runner } from "../shared/runner.js";
-import { reportButtons, shareCard } from "../shared/share.js";
-import { answerCards, evidenceCard } from "./answer/cards.js";
-import { csvTables } from "./answer/downloads.js";
+import { shareCard } from "../shared/share.js";
 import { exampleHeld, fetchExample, FIRST_EXAMPLES, nameExample } from "./examples.js";
 import { FurtherFile } from "./files/further.js";
 import { partsOf } from "./files/parts.js";
@@ -108,25 +107,20 @@ async function present(run, body, { stay = false } = {}) {
     throw error;
   }
   if (!outcomes) return;
-  const [{ job, trace }] = outcomes;
+  const [outcome] = outcomes;
+  const { job, report } = outcome;
   const place = byId("what-ifs").getBoundingClientRect().top;
   clearAnswer();
-  const { result } = job;
-  whatIfs.show(asked, result?.economics);
-  fill(byId("market-share"), shareCard(job, body, csvTables(result)));
+  whatIfs.show(asked, report);
+  fill(byId("market-share"), shareCard(outcome, body));
   if (job.error) throw new Refusal(job.error);
-  if (result) {
-    const { problem } = JSON.parse(body);
-    fill(
-      byId("market-inputs"),
-      printTitle("Market report", job, source),
-      card("The inputs", inputs, notes.length > 0 && [heading("Notes on the file"), list(notes)]),
-    );
-    fill(byId("market-answer"), answerCards(result, problem, reportButtons(job)));
-    fill(byId("market-evidence"), evidenceCard(result, trace, problem));
-  } else {
-    fill(byId("market-answer"), notice("The job was cancelled before it began."));
-  }
+  fill(
+    byId("market-inputs"),
+    printTitle("Market report", job, source),
+    card("The inputs", inputs, notes.length > 0 && [heading("Notes on the file"), list(notes)]),
+  );
+  fill(byId("market-answer"), answerCards(outcome));
+  fill(byId("market-evidence"), certificateCard(outcome));
   markStale();
   if (stay) return scrollBy(0, byId("what-ifs").getBoundingClientRect().top - place);
   if (editedSinceSolve) return;

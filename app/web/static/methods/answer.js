@@ -1,15 +1,14 @@
 // Compared runs: one plot, one table, and the details of the run that the user picks.
 
-import { certificateCard, STATUSES, verdict, warnings } from "../shared/certificate.js";
+import { certificateCard, STATUSES, verdict, warnings } from "../shared/answer.js";
 import { convergencePlot } from "../shared/convergence.js";
 import { card, el, fill, hint, offer } from "../shared/dom.js";
 import { bound, count, duration, factor } from "../shared/format.js";
 import { jobLink } from "../shared/links.js";
 import { printTitle } from "../shared/print.js";
+import { drawAnswer } from "../shared/report.js";
 import { shareCard } from "../shared/share.js";
 import { numberColumn, table, textColumn } from "../shared/table.js";
-
-const MOST_ENTRIES = 12;
 
 function summary(runs) {
   const ofResult = (label, value, format) =>
@@ -36,14 +35,6 @@ function summary(runs) {
   );
 }
 
-function point({ x, status }) {
-  if (status === "no_equilibrium") return null;
-  if (!x.length) return hint("The request asks for a summary, which leaves x out.");
-  const entries = x.slice(0, MOST_ENTRIES).map((entry) => Number(entry.toPrecision(7)));
-  const more = x.length > MOST_ENTRIES ? `, … ${count(x.length - MOST_ENTRIES)} more` : "";
-  return el("pre", {}, `x = (${entries.join(", ")}${more})`);
-}
-
 function details(runs) {
   const [outcome, cards] = [el("div"), el("div")];
   const select = offer(
@@ -52,7 +43,7 @@ function details(runs) {
   );
 
   function show() {
-    const { job, body } = runs[select.selectedIndex];
+    const { job, report, body } = runs[select.selectedIndex];
     const withoutResult = el(
       "p",
       { className: "notice" },
@@ -60,10 +51,9 @@ function details(runs) {
     );
     fill(
       outcome,
-      job.result ? [warnings(job.result), verdict(job.result), point(job.result)] : withoutResult,
+      job.result ? [warnings(job.result), verdict(job.result), drawAnswer(report)] : withoutResult,
     );
-    const tables = job.result?.x.length ? [["x", "x"]] : [];
-    fill(cards, job.result && certificateCard(job.result), shareCard(job, body, tables));
+    fill(cards, certificateCard({ job, report }), shareCard({ job, report }, body));
   }
 
   show();
@@ -73,14 +63,7 @@ function details(runs) {
   ];
 }
 
-function describe(body) {
-  const { kind, size, seed = 0, q } = JSON.parse(body).problem;
-  return kind === "random"
-    ? `The paper’s generator, size ${size}, seed ${seed}`
-    : `Matrices of size ${q.length}`;
-}
-
-/** `runs` are {label, body, job, trace}. */
+/** `runs` are {label, body, job, trace, report}. */
 export function answerCards(runs) {
   const curves = runs
     .filter(({ trace }) => trace)
@@ -92,7 +75,7 @@ export function answerCards(runs) {
     el(
       "div",
       { className: "print-only" },
-      printTitle("Methods compared", runs[0].job, describe(runs[0].body)),
+      printTitle("Methods compared", runs[0].job, runs[0].report?.subject),
     ),
     card(
       "Convergence",

@@ -32,6 +32,7 @@ export function submit(body) {
 
 export const getJob = (id, wait = 0) => json(`${jobPath(id)}?wait=${wait}`);
 export const getTrace = (id) => json(`${jobPath(id)}/trace`);
+export const getReport = (id) => json(`${jobPath(id)}/report`);
 export const getRequestText = async (id) => (await send(`${jobPath(id)}/request`)).text();
 export const getFile = async (id, name) => (await send(`${jobPath(id)}/${name}`)).blob();
 export const cancelJob = (id) => json(`${jobPath(id)}/cancel`, { method: "POST" });

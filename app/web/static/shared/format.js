@@ -35,6 +35,8 @@ export function scientific(value, options = {}) {
 /** A proved upper bound, rounded up so that it stays true. */
 export function bound(value) {
   if (value === null) return MISSING;
+  // A smaller one is only the margin that a proof leaves for underflow.
+  if (value > 0 && value < 1e-99) return `1 × ${powerOfTen(-99)}`;
   const options = { maximumSignificantDigits: 2, roundingMode: "ceil" };
   return value >= 1e-3 && value < 1e9 ? write(value, options) : scientific(value, options);
 }
@@ -57,7 +59,8 @@ export function formatterFor(values, options = {}) {
   };
 }
 
-export const figure = (value) => formatterFor([value])(value);
+export const exact = (value) =>
+  value === null ? MISSING : write(value, { maximumSignificantDigits: 10 });
 
 export function decimals(places, options = {}) {
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
@@ -66,8 +69,6 @@ export function decimals(places, options = {}) {
 }
 
 export const SIGNED = { signDisplay: "exceptZero" };
-export const percent = decimals(1, { style: "percent" });
-export const signedPercent = decimals(1, { style: "percent", ...SIGNED });
 
 export function duration(seconds) {
   const options = { maximumSignificantDigits: 3 };

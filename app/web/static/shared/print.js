@@ -1,4 +1,4 @@
-// What the page adds on paper: a title, and the folded parts that belong in a report.
+// What the page adds on paper: a title.
 
 import { el, hint } from "./dom.js";
 
@@ -14,10 +14,3 @@ export function printTitle(title, job, source) {
     hint(source && `${source} · `, `${date} · goldeq job ${job.id}`),
   );
 }
-
-addEventListener("beforeprint", () => {
-  const folded = [...document.querySelectorAll("details.printed:not([open])")];
-  const setOpen = (open) => folded.forEach((details) => (details.open = open));
-  setOpen(true);
-  addEventListener("afterprint", () => setOpen(false), { once: true });
-});

@@ -1,6 +1,6 @@
 // Submit jobs and follow them to their end, with progress and a way to cancel.
 
-import { cancelJob, getJob, getTrace, submit } from "./api.js";
+import { cancelJob, getJob, getReport, getTrace, submit } from "./api.js";
 import { button, el, fill } from "./dom.js";
 import { count, scientific } from "./format.js";
 import { jobLink, remember } from "./links.js";
@@ -16,6 +16,11 @@ function describe({ state, progress }) {
   if (!progress) return "Solving…";
   const residual = progress.d === null ? "" : `, Dₙ = ${scientific(progress.d)}`;
   return `Solving: step ${count(progress.iteration)}${residual}, ${progress.seconds.toFixed(1)} s`;
+}
+
+async function withReport(job) {
+  const [trace, report] = job.result ? await Promise.all([getTrace(job.id), getReport(job.id)]) : [];
+  return { job, trace, report };
 }
 
 export class Runner {
@@ -47,7 +52,7 @@ export class Runner {
     });
   }
 
-  /** Resolve to each job's {job, trace}, or to null if the page has moved on meanwhile. */
+  /** Resolve to each job's {job, trace, report}, or to null if the page has moved on meanwhile. */
   follow(ids) {
     return this.#run(ids, () => {});
   }
@@ -81,7 +86,7 @@ export class Runner {
     while (run === this.#current) {
       try {
         const job = await getJob(id, WAIT_SECONDS);
-        if (hasEnded(job)) return { job, trace: job.result && (await getTrace(id)) };
+        if (hasEnded(job)) return await withReport(job);
         report(describe(job));
       } catch (error) {
         if (!PASSING_FAULTS.includes(error.status)) throw error;

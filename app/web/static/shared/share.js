@@ -69,17 +69,16 @@ export const reportButtons = (job) => [
 function downloads(job, tables) {
   const decimalComma = el("input", { type: "checkbox" });
   const query = () => (decimalComma.checked ? "?decimal=comma" : "");
-  const csv = ([name, label]) =>
-    downloadButton(job, `${name}.csv`, label, { query, ariaLabel: `${label} (CSV)` });
+  const csv = ({ name, title }) =>
+    downloadButton(job, `${name}.csv`, title, { query, ariaLabel: `${title} (CSV)` });
   return [
     heading("One table, as CSV"),
-    el("div", { className: "actions" }, [...tables, ["trace", "Dₙ"]].map(csv)),
+    el("div", { className: "actions" }, [...tables, { name: "trace", title: "Dₙ" }].map(csv)),
     el("p", {}, el("label", {}, decimalComma, " Write CSV with decimal commas and semicolons")),
   ];
 }
 
-/** `tables` are the [name, label] of the CSV files that this job has. */
-export function shareCard(job, body, tables) {
+export function shareCard({ job, report }, body) {
   const link = el("a", { href: jobLink([job.id]) }, jobLink([job.id]));
   const curl = el("pre", { tabIndex: 0, role: "group", ariaLabel: "curl call" }, curlCall(body));
   const plot = (format) =>
@@ -95,7 +94,7 @@ export function shareCard(job, body, tables) {
       button("Request (JSON)", () => save("request.json", new Blob([body]))),
       job.result && ["svg", "png"].map(plot),
     ),
-    job.result && downloads(job, tables),
+    job.result && downloads(job, report.downloads),
     fold("The same from a shell", [
       body.length > LONGEST_INLINE_BODY &&
         hint("This request is long, so download it as request.json first."),

@@ -1,7 +1,7 @@
 // A read-only table.
 
 import { el, hint } from "./dom.js";
-import { count, formatterFor } from "./format.js";
+import { count } from "./format.js";
 
 const MOST_ROWS = 100;
 // In digits: what fits across the paper, the padding of a cell, and where text wraps.
@@ -16,11 +16,7 @@ export const textColumn = (label, value) => ({
   isText: true,
 });
 
-/** A column of numbers. Without a `format`, they share as many decimals as suit the largest. */
 export const numberColumn = (label, value, format) => ({ label, value, format });
-
-/** A column's `value`, for rows that hold it under this name. */
-export const field = (name) => (row) => row[name];
 
 function draw(name, columns) {
   const className = ({ isText }) => (isText ? "text" : "");
@@ -75,28 +71,27 @@ function setsForPaper(unmeasured) {
 }
 
 /**
- * The first column names the rows, and columns that are false are left out. A column's `control`
- * stands over its label. On a screen a wide table scrolls sideways; on paper it is cut in pieces.
+ * Each column has its `texts`, and the first names the rows. A column's `control` stands over its
+ * label. On a screen a wide table scrolls sideways; on paper it is cut in pieces.
  */
-export function table(name, allColumns, allRows, { most = MOST_ROWS } = {}) {
-  const rows = allRows.slice(0, most);
-  const columns = allColumns.filter(Boolean).map((column) => {
-    const format = column.format ?? formatterFor(rows.map(column.value));
-    return { ...column, texts: rows.map((row) => format(column.value(row), row)) };
-  });
+export function tableOfTexts(name, columns) {
   const sets = columns.some((column) => column.control) ? [] : setsForPaper(columns);
   const className = sets.length > 1 ? "scroll screen-only" : "scroll";
+  const pieces = () => sets.map((set) => draw(name, set));
   return [
     el("div", { className, tabIndex: 0, role: "group", ariaLabel: name }, draw(name, columns)),
-    sets.length > 1 &&
-      el(
-        "div",
-        { className: "print-only" },
-        sets.map((set) => draw(name, set)),
-      ),
-    rows.length < allRows.length &&
-      hint(
-        `These are the first ${most} of ${count(allRows.length)} rows. The XLSX report has the rest.`,
-      ),
+    sets.length > 1 && el("div", { className: "print-only" }, pieces()),
+  ];
+}
+
+/** The same from rows, of which each column takes a `value` and gives it a `format`. */
+export function table(name, columns, allRows, { most = MOST_ROWS } = {}) {
+  const rows = allRows.slice(0, most);
+  const texts = (column) => rows.map((row) => column.format(column.value(row), row));
+  const spelled = columns.map((column) => ({ ...column, texts: texts(column) }));
+  const part = `the first ${most} of ${count(allRows.length)} rows`;
+  return [
+    tableOfTexts(name, spelled),
+    rows.length < allRows.length && hint(`These are ${part}. The XLSX report has the rest.`),
   ];
 }

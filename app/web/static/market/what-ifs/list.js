@@ -2,10 +2,9 @@
 
 import { button, byId, el, fill, heading, hint } from "../../shared/dom.js";
 import { shortened } from "../../shared/format.js";
+import { drawBlocks, sectionsOf } from "../../shared/report.js";
 import { Builder } from "./builder.js";
 import { unused } from "./kinds.js";
-import { scenarioAnswer } from "./scenario.js";
-import { sweepAnswer } from "./sweep.js";
 import { describeChanges, describeParameter } from "./words.js";
 
 const LONGEST_NAME = 190;
@@ -15,7 +14,6 @@ export class WhatIfs {
   #sweep = null;
   /** The latest answer of each scenario, and of the sweep. */
   #answers = new Map();
-  #base = null;
   #newest = null;
   #builder;
 
@@ -38,7 +36,7 @@ export class WhatIfs {
 
   load({ scenarios, sweep }) {
     [this.#scenarios, this.#sweep] = [scenarios ?? [], sweep ?? null];
-    this.show({}, null);
+    this.show({});
   }
 
   /** The what-if fields of the problem. */
@@ -49,13 +47,11 @@ export class WhatIfs {
     };
   }
 
-  /** Show the answers in `economics` to the what-ifs that were `asked`, as `read` gave them. */
-  show(asked, economics) {
-    this.#answers = new Map(
-      (asked.scenarios ?? []).map((scenario, i) => [scenario, economics?.scenarios[i]]),
-    );
-    this.#base = economics;
-    this.#answers.set(asked.sweep, economics?.sweep);
+  /** Show a report's answers to the what-ifs that were `asked`, as `read` gave them. */
+  show(asked, report = { sections: [] }) {
+    const answers = sectionsOf(report, "scenario");
+    this.#answers = new Map((asked.scenarios ?? []).map((scenario, i) => [scenario, answers[i]]));
+    this.#answers.set(asked.sweep, sectionsOf(report, "sweep")[0]);
     this.#render();
   }
 
@@ -107,9 +103,7 @@ export class WhatIfs {
       { className: answer ? "what-if answered" : "what-if", ariaLabel: title },
       el("div", { className: "what-if-title" }, heading(title), remove),
       meaning !== title && el("p", { className: "hint meaning" }, `${meaning}.`),
-      answer
-        ? (isSweep ? sweepAnswer : scenarioAnswer)(answer, this.#base)
-        : hint("Solve to see before and after."),
+      answer ? drawBlocks(answer) : hint("Solve to see before and after."),
     );
   }
 

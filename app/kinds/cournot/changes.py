@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from app.reports.sheets.parts import Block, Grid, titled
+from app.reports.tables import Table, of_records
 from schemas.cournot import CournotProblem
-from schemas.cournot_what_ifs import (
+from schemas.cournot.what_ifs import (
     Cap,
     Change,
     CostShock,
@@ -49,7 +49,7 @@ def describe(change: Change | Sweep) -> str:
             return f"{_parameter(change)} is varied."
 
 
-def what_if_inputs(problem: CournotProblem) -> Iterator[Block]:
+def what_if_inputs(problem: CournotProblem) -> Iterator[Table]:
     """Give every field of every change, and of the sweep."""
     changes = [
         {"scenario": scenario.name, "kind": change.kind} | change.model_dump(exclude_defaults=True)
@@ -61,11 +61,11 @@ def what_if_inputs(problem: CournotProblem) -> Iterator[Block]:
         for change in changes
         for firm, weight in change.pop("weights", {}).items()
     ]
-    yield from titled("Scenarios, with their changes in order", Grid.of(changes))
-    yield from titled("Weights of the new caps", Grid.of(weights))
+    yield of_records("Scenarios, with their changes in order", changes)
+    yield of_records("Weights of the new caps", weights)
     if sweep := problem.sweep:
-        yield from titled("Sweep", Grid.of([sweep.model_dump(exclude={"values"})]))
-        yield Grid.of([{"values": value} for value in sweep.values])
+        yield of_records("Sweep", [sweep.model_dump(exclude={"values"})])
+        yield of_records("Its values", [{"values": value} for value in sweep.values])
 
 
 def _plain(number: float, sign: str = "") -> str:

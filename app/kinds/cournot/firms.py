@@ -1,17 +1,18 @@
 """Firms as a table with the headings that an upload takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from schemas.cournot_parts import Firm, Limit
+from app.reports.tables import Table, as_given
+from schemas.cournot.parts import Firm, Limit
 from schemas.spelling import KEYED_HEADINGS
 from schemas.table import Record, records
 
 _BY_MARKET = "transport_costs", "observed_sales"
 
 
-def firm_rows(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Iterator[Sequence[Any]]:
-    """Give the header and a row for each firm, with only the columns in use."""
+def firms_table(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Table:
+    """Give a row for each firm, with only the columns in use."""
     flat = list(map(flat_firm, records(firms)))
     defaults = {name: field.default for name, field in Firm.model_fields.items()}
     used = {
@@ -23,9 +24,11 @@ def firm_rows(firms: Sequence[Firm], limits: Sequence[Limit] = ()) -> Iterator[S
     fields = [*filter(used.__contains__, defaults), *sorted(used.difference(defaults))]
     weight = KEYED_HEADINGS["weights"]
     weights = {f"{weight} {limit.name}": limit.weights for limit in limits if limit.weights}
-    yield [*fields, *weights]
-    for firm in flat:
-        yield [*map(firm.get, fields), *(each.get(firm["name"]) for each in weights.values())]
+    rows = (
+        [*map(firm.get, fields), *(each.get(firm["name"]) for each in weights.values())]
+        for firm in flat
+    )
+    return as_given("Firms", [*fields, *weights], rows)
 
 
 def flat_firm(firm: Record) -> dict[str, Any]:

@@ -1,0 +1,89 @@
+"""Read a stored job, and draw a table, the workbook or the page's report of it."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic_core import from_json, to_json
+
+from app.errors import ApiError, Kind
+from app.intake.packing import holders, read_stored
+from app.kinds import kind_named, report_of
+from app.reports.csv_file import table_as_csv
+from app.reports.sections import Report
+from app.reports.tables import Room
+from schemas.job import Job, JobSummary
+from schemas.result import Result
+from schemas.spelling import DecimalMark
+from schemas.table import AS_TABLE, Table
+
+
+def job_table(kind: str, name: str, decimal: DecimalMark, job: bytes) -> tuple[list[str], bytes]:
+    """Give a job's warnings and one table as CSV, or raise ApiError if the job lacks it."""
+    result = _read_result(job)
+    return result.warnings, table_as_csv(kind_named(kind).table(result, name), decimal)
+
+
+def job_workbook(request: Path, is_packed: bool, job: Path, _: bytes) -> tuple[None, bytes]:
+    """Write a job's workbook from files of what the store holds, or raise ApiError."""
+    # Imported here so that only the process that writes a report loads XlsxWriter.
+    from app.reports.workbook import as_workbook
+
+    report = _report(job.read_bytes(), request.read_bytes(), is_packed, Room.WORKBOOK)
+    return None, as_workbook(report, job.parent)
+
+
+def job_page(job_length: int, is_packed: bool, both: bytes) -> tuple[None, bytes]:
+    """Write the report as data, from a job's JSON followed by its request."""
+    from app.reports.page import as_data
+
+    report = _report(both[:job_length], both[job_length:], is_packed, Room.PAGE)
+    return None, to_json(as_data(report))
+
+
+def no_result(job: JobSummary) -> ApiError:
+    """Make the error for a job that has nothing to download."""
+    why = "A batch has no tables" if job.kind == "batch" else f"The job is {job.state}"
+    remedy = " Submit the problem as a job of its own." if job.kind == "batch" else ""
+    return Kind.NO_RESULT.error(f"{why}, so there is no result to download.{remedy}")
+
+
+def _report(job: bytes, stored_request: bytes, is_packed: bool, room: Room) -> Report:
+    result = _read_result(job)
+    request, matrices = read_stored(stored_request, is_packed)
+    for name, matrix in matrices.items():
+        setattr(holders(request)[name], name, matrix)
+    return report_of(request, result, room)
+
+
+def _read_result(stored: bytes) -> Result:
+    """Read a job's JSON, which was valid when written, without a model for each long list's row."""
+    fields = from_json(stored)
+    _keep_as_tables(Result, fields["result"] or {})
+    job = Job.model_validate(fields)
+    if job.result is None:
+        raise no_result(job)
+    return job.result
+
+
+def _keep_as_tables(model: type[BaseModel], fields: dict[str, Any]) -> None:
+    for name, inner in _nested(model).items():
+        if not (value := fields.get(name)):
+            continue
+        if AS_TABLE in model.model_fields[name].metadata:
+            fields[name] = Table.of(inner, value)
+        else:
+            for each in value if isinstance(value, list) else [value]:
+                _keep_as_tables(inner, each)
+
+
+@cache
+def _nested(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """Find the fields that hold a list of some model, or one that may be null."""
+    return {
+        name: inner
+        for name, field in model.model_fields.items()
+        for inner in get_args(field.annotation)[:1]
+        if isinstance(inner, type) and issubclass(inner, BaseModel)
+    }
