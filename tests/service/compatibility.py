@@ -1,6 +1,6 @@
 """Finds the changes to an OpenAPI schema that would break a client of the old one.
 
-After adding to the API, record it with `python -m tests.service.compatibility`.
+Record a release's schema with `python -m tests.service.compatibility`.
 """
 
 import json
@@ -10,8 +10,11 @@ from pathlib import Path
 from app.api.application import create_app
 from app.config import Config
 from app.store.jobs import JobStore
+from schemas.version import VERSION
 
+# This is the schema of format 2's release. Later ones have their version in their name.
 SNAPSHOT = Path(__file__).parent / "released/openapi.json"
+SNAPSHOTS = sorted(SNAPSHOT.parent.glob("openapi*.json"))
 
 # For each bound, the test of whether one value allows at least as much as another.
 BOUNDS = dict.fromkeys(("minimum", "exclusiveMinimum", "minLength", "minItems"), operator.le)
@@ -162,8 +165,8 @@ def _without_prose(node, is_mapping_of_names=False):
 
 if __name__ == "__main__":
     schema = current_schema()
-    if SNAPSHOT.exists() and (
-        changes := breaking_changes(json.loads(SNAPSHOT.read_text()), schema)
-    ):
-        raise SystemExit("\n".join(("These changes would break clients:", *changes)))
-    SNAPSHOT.write_text(json.dumps(_without_prose(with_plain_defaults(schema)), indent=1) + "\n")
+    for snapshot in SNAPSHOTS:
+        if changes := breaking_changes(json.loads(snapshot.read_text()), schema):
+            raise SystemExit("\n".join(("These changes would break clients:", *changes)))
+    with SNAPSHOT.with_stem(f"openapi-{VERSION}").open("x") as file:
+        file.write(json.dumps(_without_prose(with_plain_defaults(schema)), indent=1) + "\n")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.compatibility import SNAPSHOT, breaking_changes, current_schema
+from tests.service.compatibility import SNAPSHOT, SNAPSHOTS, breaking_changes, current_schema
 
 TOOLS = Path(sys.executable).parent
 CHECKS = (
@@ -99,8 +99,9 @@ def test_typescript_types_require_only_the_required_fields():
     assert not any("allOf" in field and "anyOf" in field for field in fields)
 
 
-def test_no_change_breaks_a_client_of_the_released_schema():
-    assert breaking_changes(json.loads(SNAPSHOT.read_text()), current_schema()) == []
+@pytest.mark.parametrize("snapshot", SNAPSHOTS, ids=lambda path: path.name)
+def test_no_change_breaks_a_client_of_a_released_schema(snapshot):
+    assert breaking_changes(json.loads(snapshot.read_text()), current_schema()) == []
 
 
 def changed(pointer, value):
