@@ -26,6 +26,7 @@ from app.runtime.quotas import memory_quota_bytes, usable_cpus
 
 _DEFAULT_PORT = 8000
 _GIB = 1024 * MIB
+_WEBHOOK_DELAYS: Any = "5,30,300,1800,7200,36000"
 
 
 def _default_workers() -> int:
@@ -40,6 +41,10 @@ def _default_solve_bytes(settings: dict[str, Any]) -> int:
 
 def _default_store_bytes() -> int:
     return min(4 * _GIB, memory_quota_bytes() // 4)
+
+
+def _default_start_method() -> Literal["fork", "spawn"]:
+    return "fork" if sys.platform == "linux" else "spawn"
 
 
 def _unless_service_link(port: Any) -> Any:
@@ -86,52 +91,75 @@ _SigningKey = Annotated[SecretBytes, BeforeValidator(_signing_key)]
 
 
 class Config(BaseSettings, RequestLimits):
-    """The settings, which docs/configuration.md explains one by one."""
+    """The settings. The tables of docs/configuration.md are made from their docstrings."""
 
     model_config = SettingsConfigDict(env_prefix="GOLDEQ_", env_ignore_empty=True, extra="forbid")
 
     host: str = "127.0.0.1"
+    """The address to listen on."""
     port: Annotated[int, Field(ge=0, le=65535), BeforeValidator(_unless_service_link)] = (
         _DEFAULT_PORT
     )
+    """0 takes a free port. The `tcp://...` that Kubernetes may set here is ignored."""
     root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
+    """The path prefix at which a proxy serves it, such as `/goldeq`."""
     workers: int = Field(default_factory=_default_workers, ge=0)
+    """Jobs solved at once: by default one a processor, up to 4. With 0, the API runs alone."""
     data_dir: Path = Field(default_factory=_default_data_dir)
+    """The embedded server's folder, for one `serve` at a time: by default `goldeq` in
+    `$XDG_DATA_HOME` or `~/.local/share`."""
     redis_url: SecretStr | None = None
+    """`redis://`, `rediss://` or `unix://`. Without it, `serve` runs an embedded Valkey."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """Or `debug`, `warning` or `error`."""
 
     api_keys: Annotated[list[_Key], NoDecode, _CommaSeparated] = []
+    """Keys of 16 characters or more."""
     allow_unauthenticated: bool = False
+    """Serve beyond loopback with no keys."""
     allowed_hosts: Annotated[list[str], NoDecode, _CommaSeparated] = []
+    """Host names to answer to when there are no keys. `*` allows any."""
 
     webhook_hosts: Annotated[list[_Host], NoDecode, _CommaSeparated] = []
+    """Where webhooks may go, each as `host:port`, or `host` for its scheme's usual port."""
     webhook_secrets: Annotated[list[_SigningKey], NoDecode, _CommaSeparated] = []
-    webhook_delays: Annotated[list[Seconds], NoDecode, _CommaSeparated] = [
-        5,
-        30,
-        300,
-        1800,
-        7200,
-        36000,
-    ]
+    """Each is `whsec_` and 24 to 64 bytes in base64, and each signs every webhook."""
+    webhook_delays: Annotated[list[Seconds], NoDecode, _CommaSeparated] = _WEBHOOK_DELAYS
+    """The pause before each retry of a webhook."""
 
     max_queue_depth: PositiveInt = 10_000
+    """Jobs that have not ended, of all callers. Past it the answer is 429."""
     max_wait: Seconds = 300
+    """A longer `wait` is cut to this."""
     body_timeout: Seconds = 60
+    """A silence within a body. Past it the answer is 408."""
     max_unpacked_bytes: PositiveInt = 256 * MIB
+    """An uploaded file, once unpacked."""
     read_timeout: Seconds = 60
+    """The time to read an uploaded file, or to write a report."""
     result_ttl: PositiveInt = 24 * 3600
+    """How long an ended job is kept, unless its `ttl` asks for less."""
 
     max_memory_bytes: PositiveInt = Field(default_factory=_default_solve_bytes)
+    """Resident memory of one solve, checked every 20 ms: 4 GiB by default. On the API it bounds the
+    markets admitted, and each process that reads a large input or writes a report."""
     kill_grace: Seconds = 10
+    """How long a solve may overrun its time limit, or a cancel, before it is killed."""
     max_tries: PositiveInt = 3
+    """How often a problem is started, or its result sent to Redis, before it fails."""
     lease: Seconds = 15
+    """The silence after which a worker counts as lost."""
     drain_timeout: Seconds = 20
+    """How long running jobs, and the waits for them, get after SIGTERM."""
     quick_time: Seconds = 1
-    start_method: Literal["fork", "spawn"] = "fork" if sys.platform == "linux" else "spawn"
+    """What a job gets on the spare worker."""
+    start_method: Literal["fork", "spawn"] = Field(default_factory=_default_start_method)
+    """`fork` on Linux, and elsewhere `spawn`, which imports the libraries anew for each process."""
 
     embedded_memory_bytes: PositiveInt = Field(default_factory=_default_store_bytes)
+    """The memory at which the embedded server is full: 4 GiB by default."""
     embedded_fsync: Literal["always", "everysec", "no"] = "always"
+    """Or `everysec` or `no`, which can lose jobs in a power cut."""
 
     @field_validator("webhook_secrets")
     @classmethod

@@ -12,8 +12,9 @@ from schemas.uploads import FileProblem
 DESCRIPTION = """\
 Post an equilibrium problem and get its equilibrium, the trace of D and a certificate.
 
-A problem is `affine` (matrices), `random` (the paper's generator) or `cournot` (a market). Each
-becomes a job, which workers take from a queue. Pass `wait` to have the answer in the same call.
+A problem is `affine` (matrices), `random` (the paper's generator), `cournot` (a market) or `model`
+(formulas). Each becomes a job, which workers take from a queue. Pass `wait` to have the answer in
+the same call.
 Errors are RFC 9457 problem details that name the field at fault.
 """
 
