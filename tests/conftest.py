@@ -1,4 +1,4 @@
-"""Live services for every test package."""
+"""Live services for every test package, and the marking of slow tests."""
 
 import os
 import shutil
@@ -11,6 +11,13 @@ import pytest
 
 from tests.support.redis_server import RedisServer
 from tests.support.service import Service
+from tests.support.tiers import slow_among
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m selects by mark.
+def pytest_collection_modifyitems(items):
+    for test in slow_among(items):
+        test.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
