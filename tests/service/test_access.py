@@ -97,12 +97,15 @@ def test_metrics_count_outcomes_and_latency(keyed):
     before = read()
     keyed.solve(small())
     keyed.solve(indefinite())
+    # A request is counted after its answer is sent.
+    posts = ("goldeq_http_request_seconds_count", "POST", "/v1/jobs", "202")
+    eventually(lambda: read().get(posts, 0) >= before.get(posts, 0) + 2)
     after = read()
     grown = {name: value - before.get(name, 0) for name, value in after.items()}
     assert grown["goldeq_jobs_total", "finished"] == grown["goldeq_jobs_total", "failed"] == 1
     assert grown["goldeq_problems_total", "converged"] == 1
     assert grown["goldeq_job_seconds_count",] == 2
-    assert grown["goldeq_http_request_seconds_count", "POST", "/v1/jobs", "202"] == 2
+    assert grown[posts] == 2
     assert (after["goldeq_workers",], after["goldeq_queue_depth",]) == (1, 0)
 
 

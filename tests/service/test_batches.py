@@ -4,6 +4,7 @@ import pytest
 
 from schemas.job import Job
 from tests.support.requests import indefinite, lasting, small, small_answer
+from tests.support.waiting import eventually
 
 BATCHES = "/v1/batches"
 
@@ -38,7 +39,9 @@ def test_a_bad_item_gets_its_own_error(service):
 
 def test_a_cancelled_batch_keeps_what_it_has(service):
     job_id = service.submit({"requests": [small(), lasting(), small()]}, BATCHES)
-    assert service.running(job_id)["items_done"] == 1
+    # On a loaded machine even the first problem may report, but never so many steps.
+    eventually(lambda: (service.job(job_id)["progress"] or {"iteration": 0})["iteration"] > 1000)
+    assert service.job(job_id)["items_done"] == 1
     service.client.post(f"/v1/jobs/{job_id}/cancel")
     job = service.ended(job_id)
     statuses = [item["result"] and item["result"]["status"] for item in job["items"]]

@@ -61,7 +61,7 @@ def misbehave(data):
 
 def test_one_child_serves_many_messages_of_any_length():
     with closing(Child(echo, ChildLimits())) as child:
-        [process] = spawned_children(psutil.Process())
+        [process] = eventually(lambda: spawned_children(psutil.Process()))
         for body in (b"", b"short", os.urandom(3 * MIB)):
             child.send(b"from", body)
             assert child.receive() == (b"from %d" % process.pid, body)

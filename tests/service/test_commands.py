@@ -38,7 +38,7 @@ def test_ctrl_c_answers_waiters_stops_everything_and_keeps_the_job(start_service
         family = service.descendants()
         assert service.stop(signal.SIGINT) == 0
         assert waiter.result().status_code == 202
-    assert not any(map(is_alive, family))
+    eventually(lambda: not any(map(is_alive, family)))
     assert {entry["level"] for entry in service.log()} == {"info"}
     service.start()
     assert service.running(job["id"])["state"] == "running"
@@ -88,8 +88,8 @@ def test_the_api_and_workers_run_apart(start_service, redis_server, folders):
     job_id = first.submit(small())
     with Workers(next(folders), redis_url=redis_server.url):
         assert second.ended(job_id)["result"]["status"] == "converged"
-        assert first.is_ready()
-    assert not first.is_ready()
+        eventually(first.is_ready)
+    eventually(lambda: not first.is_ready())
 
 
 def test_the_manual_lists_every_setting():

@@ -4,6 +4,7 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import count
 
 import httpx
 import psutil
@@ -112,17 +113,22 @@ def test_a_task_dequeued_by_a_worker_that_died_before_claiming_it_is_recovered(d
 def test_a_worker_that_wakes_after_losing_its_task_cannot_end_the_job_again(deploy):
     deployment = deploy(quick_time=60)
     service = deployment.service
-    job_id = service.submit(lasting(1.5))
-    service.running(job_id)
-    [worker] = service.members("worker")
-    worker.suspend()
+    [worker], [spare] = service.members("worker"), service.members("spare")
+    spare.suspend()
+    for submitted in count(1):  # noqa: B007
+        job_id = service.running(service.submit(lasting(1.5)))["id"]
+        worker.suspend()
+        if service.job(job_id)["ended_at"] is None:
+            break
+        worker.resume()  # On a loaded machine, the job may end before its worker is caught.
+    spare.resume()
     try:
         job = service.ended(job_id)
     finally:
         worker.resume()
-    eventually(lambda: len(service.log("task ended")) == 2)
+    assert len(service.logged("task ended", submitted + 1)) == submitted + 1
     assert service.job(job_id) == job
-    assert deployment.ended_count() == 1
+    assert deployment.ended_count() == submitted
 
 
 @pytest.mark.parametrize("role", ["child", "worker"])

@@ -13,6 +13,16 @@ from tests.support.requests import indefinite, lasting, small, small_answer
 from tests.support.waiting import eventually
 
 
+def on_the_worker(service, job_id):
+    """Give a job's progress after its first second, which the spare may have run under load."""
+
+    def progress():
+        report = service.job(job_id)["progress"]
+        return report if report and report["seconds"] > 1.1 else None
+
+    return eventually(progress)
+
+
 def test_waiting_gives_a_certified_answer_and_its_trace(service):
     request = {"problem": {"kind": "random", "size": 100, "seed": 1}}
     answer = service.client.post("/v1/jobs?wait=60", json=request)
@@ -72,7 +82,7 @@ def test_a_fault_that_only_a_worker_can_find_fails_the_job(service):
 
 def test_a_running_job_shows_progress_and_keeps_its_last_iterate_when_cancelled(service):
     job_id = service.submit(lasting())
-    first = service.running(job_id)["progress"]["iteration"]
+    first = on_the_worker(service, job_id)["iteration"]
     eventually(lambda: service.job(job_id)["progress"]["iteration"] > first)
     assert service.client.get(f"/v1/jobs/{job_id}/trace").status_code == 409
     assert service.client.post(f"/v1/jobs/{job_id}/cancel").status_code == 200
@@ -94,7 +104,7 @@ def test_cancelling_leaves_an_ended_job_as_it_is(service):
 def test_deleting_stops_a_job_wakes_its_waiters_and_erases_every_key(service):
     job_id = service.client.post("/v1/jobs", json=lasting(), headers={"Idempotency-Key": "gone"})
     job_id = job_id.json()["id"]
-    service.running(job_id)
+    on_the_worker(service, job_id)
     [solver] = service.solvers()
     with ThreadPoolExecutor() as pool:
         waiter = pool.submit(service.client.get, f"/v1/jobs/{job_id}?wait=100")

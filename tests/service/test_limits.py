@@ -97,7 +97,7 @@ def test_a_queue_of_long_jobs_does_not_starve_a_small_one(start_service):
     assert service.solve(small())["result"]["x"] == pytest.approx(small_answer())
 
     # Those that the spare tried and deferred have not jumped the queue, nor lost their place.
-    eventually(lambda: service.log("task requeued"))
+    service.logged("task requeued")
     deferred = service.log("task requeued")[0]["job_id"]
     for job_id in backlog:
         if job_id != deferred:

@@ -30,8 +30,9 @@ def test_rq_info_shows_the_workers_and_their_tasks(start_service, redis_server):
     running = service.running(service.submit(lasting()))["id"]
     spare.resume()
     deferred = service.submit(lasting())
-    eventually(lambda: service.log("task requeued"))
+    service.logged("task requeued")
 
+    eventually(lambda: rq_info(redis_server.url)[1][-1].startswith("idle"))
     queues, workers = rq_info(redis_server.url)
     assert queues == {
         "queue goldeq 0, 1 executing, 0 finished, 0 failed",

@@ -11,7 +11,7 @@ from app.store.connection import CONNECTIONS
 from app.store.pieces import PIECE_BYTES
 from tests.support.redis_server import job_reads
 from tests.support.requests import lasting, long_answer, small, small_answer
-from tests.support.service import Workers
+from tests.support.service import Workers, is_idle
 from tests.support.waiting import eventually
 
 KEYS = ("first-key-of-some-length", "second-key-of-some-length", "third-key-of-some-length")
@@ -94,7 +94,7 @@ def test_a_crowd_that_waits_on_one_job_shares_a_read(start_service, stack):
     service.running(job_id)
     crowd = [send_get(service, stack, f"/v1/jobs/{job_id}?wait=100") for _ in range(1500)]
     [api] = service.members("api")
-    eventually(lambda: api.num_fds() > 1500 and api.cpu_percent(0.2) == 0)
+    eventually(lambda: api.num_fds() > 1500 and is_idle(api))
 
     with service.redis() as redis:
         redis.config_resetstat()
@@ -132,7 +132,7 @@ def test_a_long_result_is_stored_and_sent_in_pieces(start_service, stack):
     stalled = [send_get(service, stack, f"/v1/jobs/{job['id']}", 4096) for _ in range(10)]
     for answer in stalled:
         answer.begin()
-    eventually(lambda: api.cpu_percent(0.2) == 0)
+    eventually(lambda: is_idle(api))
     assert api.memory_info().rss - before < 10 * 6 * MIB
     assert json.load(stalled[0]) == job
 

@@ -22,7 +22,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux"
 def assert_not_stored(service, job, words):
     assert (job["state"], job["error"]["type"]) == ("failed", "urn:goldeq:not-stored")
     assert words in job["error"]["detail"]
-    assert words in service.log("result not stored")[0]["cause"]
+    assert words in service.logged("result not stored")[0]["cause"]
     eventually(service.is_ready)
     assert service.solve(small())["result"]["x"] == pytest.approx(small_answer())
 
@@ -43,7 +43,7 @@ def test_a_result_that_kills_the_embedded_server_fails_after_its_tries(start_ser
     eventually(lambda: [e for e in service.log("task ended") if e["job_id"] == job_id])
     eventually(service.is_ready)
     assert_not_stored(service, service.job(job_id), "failed 2 times")
-    _, *deaths = service.log("process died")
+    _, *deaths = service.logged("process died", 3)
     assert len(deaths) == 2
     assert all("disk is full" in death["advice"] for death in deaths)
     with service.redis() as redis:
@@ -141,7 +141,7 @@ def test_a_result_that_redis_refuses_fails_with_its_words(start_service, redis_s
         redis.set(f"{key}:outcomes:0", b" " * (MIB - 600))
         redis.config_set("proto-max-bulk-len", "1mb")
         with Workers(next(folders), redis_url=redis_server.url) as workers:
-            eventually(lambda: workers.log("task ended"))
+            workers.logged("task ended")
             assert redis.hget(key, "state") == b"failed"
             error = json.loads(redis.get(f"{key}:outcomes:0"))["error"]
             assert "failed 3 times" in error["detail"]
@@ -198,9 +198,9 @@ def test_a_full_store_shows_and_still_answers_a_retry(start_service):
         nearly = int(service.metric("goldeq_store_used_bytes") / 0.95)
         redis.config_set("maxmemory", nearly)
         assert service.metric("goldeq_store_max_bytes") == nearly
-        assert service.log("the store is nearly full")
+        service.logged("the store is nearly full")
         redis.config_set("maxmemory", 1)
-    eventually(lambda: service.log("the store is full"))
+    service.logged("the store is full")
     assert service.client.get("/readyz").json() == {"status": "ok", "store": "full"}
     assert service.metric("goldeq_store_full") == 1
     assert [service.client.post("/v1/jobs", **retry).json() for retry in retries] == jobs
@@ -221,8 +221,8 @@ def test_an_evicting_policy_and_a_user_without_channels_are_named(start_service,
         redis.config_set("maxmemory-policy", "allkeys-lru")
         redis.execute_command("ACL SETUSER plain on >secret ~* resetchannels +@all")
     service = start_service(redis_url=redis_server.url.replace("//", "//plain:secret@"))
-    assert "allkeys-lru" in service.log("Redis may evict jobs")[0]["advice"]
-    assert "&goldeq:ended" in service.log("the Redis user has no channel")[0]["advice"]
+    assert "allkeys-lru" in service.logged("Redis may evict jobs")[0]["advice"]
+    assert "&goldeq:ended" in service.logged("the Redis user has no channel")[0]["advice"]
     job = service.client.post("/v1/jobs?wait=100", json=small()).json()
     assert job["state"] == "finished"
     assert service.client.delete(f"/v1/jobs/{job['id']}").status_code == 204
@@ -241,7 +241,7 @@ def test_a_damaged_end_of_the_append_only_file_has_a_remedy(start_service):
         service.start()
 
     restart_with(b"*3\r\n$3\r\nSET\r\n$1" + bytes(100_000))
-    assert service.log("dropped a tail of zeros")[0]["bytes"] == 100_000
+    assert service.logged("dropped a tail of zeros")[0]["bytes"] == 100_000
     assert service.job(job_id)["state"] == "queued"
 
     with pytest.raises(RuntimeError, match="append-only file is damaged") as caught:

@@ -90,7 +90,7 @@ def test_every_ending_is_signed_and_retried_within_bounds(start_sender, receiver
         assert {headers["webhook-id"] for _, headers in calls} == {f"msg_{job_id}"}
         with pytest.raises(WebhookVerificationError):
             Webhook(WRONG).verify(*calls[0])
-    assert len(service.log("webhook given up")) == 3
+    assert len(service.logged("webhook given up", 3)) == 3
     assert receiver.host not in service.log_path.read_text()
 
     unlisted = {"webhook": f"http://localhost:{receiver.server_port}/200"}

@@ -66,9 +66,13 @@ class Command:
         return self.process.wait(90)
 
     def log(self, event: str | None = None) -> list[dict[str, Any]]:
-        """Read the log's entries, or those of one event."""
+        """Read the log's entries so far, or those of one event. To expect one, use `logged`."""
         entries = map(json.loads, self.log_path.read_text().split("\n")[:-1])
         return [entry for entry in entries if event in (None, entry["event"])]
+
+    def logged(self, event: str, count: int = 1) -> list[dict[str, Any]]:
+        """Read an event's entries, once there are so many."""
+        return eventually(lambda: found if len(found := self.log(event)) >= count else None)
 
     def descendants(self) -> list[psutil.Process]:
         """List every process below the command's own."""
@@ -188,6 +192,11 @@ def idle_fork(api: psutil.Process) -> psutil.Process:
         return None
 
     return eventually(waiting)
+
+
+def is_idle(process: psutil.Process) -> bool:
+    """Whether a process has nothing to do, as opposed to getting no processor."""
+    return process.cpu_percent(0.2) == 0 and process.status() == psutil.STATUS_SLEEPING
 
 
 def is_alive(process: psutil.Process) -> bool:
