@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.affine.enclosure import Encloser
+from solvers.affine.enclosure import enclose
 from solvers.affine.exact import ExactConditions, ExactSolution, exact_seconds
 from solvers.affine.pivoting import solve_near
 from solvers.affine.scaling import Scaled
@@ -44,7 +44,7 @@ class Prover:
             return None
         x = point[: conditions.size]
         wanted = self._tolerance * max(1.0, norm(x))
-        witness = Encloser(working, point, budget).enclose()
+        witness = enclose(working, point, budget)
         if (
             witness
             and witness.radius > wanted / 10
@@ -53,7 +53,7 @@ class Prover:
             # On an ill-conditioned face, both the point and its field need doubled precision.
             best = working.columns * [w, *polished(working, w)][-1]
             best = best.clip(conditions.lower, conditions.upper)
-            witness = Encloser(working, best, budget).enclose(accurately=True) or witness
+            witness = enclose(working, best, budget, accurately=True) or witness
         exact = None if witness and witness.radius <= wanted else self._exactly(point, budget)
         witness = exact.witness if exact else witness
         return Proof(witness, exact, witness.distance(x) > wanted) if witness else None

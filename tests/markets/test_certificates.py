@@ -69,7 +69,7 @@ def test_bounds_hold_in_any_units(family, seed, money, unit):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_sparse_inverse_proves_what_the_dense_one_does(family, monkeypatch):
-    monkeypatch.setattr(enclosure, "_MOST_DENSE", 0)
+    monkeypatch.setattr(enclosure, "CHEAP_TO_INVERT", 0)
     assert check_claims(FAMILIES[family](11)).solution.certificate.error_bound is not None
 
 

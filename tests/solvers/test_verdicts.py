@@ -9,7 +9,7 @@ from scipy import sparse
 from benchmarks.affine_families import FAMILIES
 from solvers import AffineProblem, InvalidProblemError, Settings, solve
 from solvers.affine.conditions import Conditions
-from solvers.affine.enclosure import Encloser
+from solvers.affine.enclosure import enclose
 from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget
 from solvers.certify.semidefinite import is_semidefinite
@@ -219,7 +219,7 @@ def test_a_large_sparse_face_is_enclosed_without_a_dense_inverse():
     problem = AffineProblem(M, (answer == 0) - M @ answer, lower=0)
     conditions = Conditions(problem.feasible, problem.q, problem.P)
     near = answer * (1 + 1e-12 * np.cos(np.arange(6_000)))
-    witness = Encloser(Scaled(conditions, rescale=False, tight=False), near, Budget(60)).enclose()
+    witness = enclose(Scaled(conditions, rescale=False, tight=False), near, Budget(60))
     assert np.linalg.norm(near - answer) <= witness.distance(near) <= 1e-7
 
 

@@ -1,32 +1,32 @@
-"""Prove that an exact equilibrium lies in a small box round a point: Krawczyk's test on its face.
+"""Prove that an exact equilibrium lies in a small box round a point.
 
-docs/market-mathematics.md gives the argument. Each entry of w plays one of five parts:
+This states a market's conditions for Krawczyk's test, with the sums as unknowns too, listed after
+w. docs/market-mathematics.md gives the argument, which has two more kinds of entry:
 
-- unknown: strictly inside its bounds, and solved for;
-- held: on a bound, and pushed against it throughout the box;
 - redundant: kept as it is, because its condition follows exactly from the unknowns';
-- degenerate: on a bound with no push, so it may move inwards, and the unknowns with it;
 - vanishing: its marginal cost climbs so steeply from zero that its output is below the floor.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
-from solvers.arrays import EPS, TINY, Mask, Matrix, Vector, norm, power_of_two, rounding
-from solvers.certify.krawczyk import (
-    ApproximateInverse,
+from solvers.arrays import EPS, Mask, Vector, norm, power_of_two, rounding
+from solvers.certify.inverses import (
+    CHEAP_TO_INVERT,
     DenseInverse,
+    Inverse,
+    Rescaled,
     TriangularInverse,
-    enclose_zero,
 )
-from solvers.certify.spectrum import Spectrum
+from solvers.certify.krawczyk import Centre, FaceTest, Slopes
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, CONDITION_ROUNDING
+from solvers.linalg.factor import superlu
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by
-from solvers.linalg.matrices import absolute, dense, magnitude_norm, scaled, symmetric_part
-from solvers.markets.complementarity import face_at, strictness
+from solvers.linalg.matrices import absolute, block, dense, scaled
+from solvers.markets.complementarity import strictness
 from solvers.markets.conditions import Derivatives, Game, Marginals
 from solvers.markets.proofs import coverage
 from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
@@ -41,14 +41,11 @@ COVERS = coverage(
 
 # A push below this share of its terms might not outlast the box.
 _WEAK_PUSH = 1e-10
-_MOST_DEGENERATE, _MOST_RESPONSES, _MOST_FILL = 500, 5_000_000, 20_000_000
-_RESPONSES_AN_ENTRY = 2
-# Below this eigenvalue, degenerate entries are taken to be tied.
-_DEFINITE = 1e-12
-# Up to this many unknowns the inverse itself is cheap, and gives a smaller box.
-_MOST_DENSE = 300
+_MOST_FILL = 20_000_000
 # Rows that join many owners are scaled down by this, so that they are the last resort as pivots.
 _DENSE_ROW = 2.0**-20
+
+Array = TypeVar("Array", Vector, Mask)
 
 
 @dataclass(frozen=True)
@@ -75,223 +72,116 @@ def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     market = game.market
     if not (market.features <= COVERS and has_one_peak(market)):
         return None
-    face = _Face(game, w)
+    near, size = _Neighbourhood(game, w), len(w)
+    centre = near.centre
+    side = centre.side[:size]
+    degenerate = near.weak & ~near.vanishing
     redundant = redundant_conditions(
-        game, face.w, face.unknown, face.degenerate, face.varying, stop
+        game, centre.w[:size], side == 0, degenerate, (side == 0) | near.weak, stop
     )
-    if redundant is None or not all(
-        value * int(face.side[entry]) <= 0 if face.side[entry] else value == 0
-        for entry, value in redundant.items()
-    ):
+    if redundant is None or stop():
         return None
-    kept = list(redundant)
-    face.unknown[kept] = face.degenerate[kept] = False
-    test = _Test(face)
-    radius = None if stop() else test.radius()
-    if radius is None:
+    kept, loose = np.zeros(size, bool), near.vanishing.copy()
+    for entry, value in redundant.items():
+        if value and value * int(side[entry]) >= 0:
+            return None
+        kept[entry], loose[entry] = True, not value
+    play = near.padded(near.floor * near.vanishing)
+    test = FaceTest(centre, near.slopes, near.padded(degenerate), near.padded(kept), play)
+    box = test.enclose()
+    if box is None or not conditions_suffice(game, near.at, box.doubt[: game.size]):
         return None
-    loose = face.vanishing | (face.degenerate & (not test.is_definite))
-    loose[[entry for entry, value in redundant.items() if not value]] = True
-    tied = np.zeros_like(loose)
-    tied[[entry for entry in kept if entry < game.size and not face.side[entry]]] = True
+    loose |= degenerate & ~kept & (not box.is_isolated)
+    tied = kept & (side == 0) & (np.arange(size) < game.size)
     is_loose, is_tied = (any_by(game.period_of, each, market.periods) for each in (loose, tied))
-    return Enclosure(face.at.x, radius[: game.size], ~is_loose, is_tied)
+    return Enclosure(near.at.x, box.radius[: game.size], ~is_loose, is_tied)
 
 
-class _Face:
-    """The centre of the box, the conditions there, and the part that each entry plays."""
+class _Neighbourhood:
+    """The conditions round a point, whose nearly binding entries are put on their bounds."""
 
     def __init__(self, game: Game, w: Vector) -> None:
-        self.game, market, size = game, game.market, game.size
+        self._game, market, size = game, game.market, game.size
         nearest = np.where(w - game.lower <= game.upper - w, game.lower, game.upper)
-        w = np.where(strictness(game, w) <= BEST_MARKET_RESIDUAL, nearest, w)
+        w = game.clip(np.where(strictness(game, w) <= BEST_MARKET_RESIDUAL, nearest, w))
         floored, rising = game.evaluate(w[:size]), market.rising
         is_steep = (rising.power > 0) & (rising.exponent < 2) & (floored.output <= floored.floor)
-        self.steep, self.floor = is_steep[market.run], floored.floor
-        w[:size][self.steep] = game.lower[:size][self.steep]
-        self.w, self.side = w, face_at(game, w)
+        self._steep, self.floor = is_steep[market.run], floored.floor
+        w[:size][self._steep] = game.lower[:size][self._steep]
 
         x, total = w[:size], accurate_sum_by(market.cell, w[:size])[market.cell]
         self.at = at = game.at_total(x, total)
         (charges, charge_terms), (slack, row_terms) = game.charges(w[size:]), game.slack(x)
-        self.field = np.append(at.field + charges, slack)
-        self.error = np.append(self._error(at, charge_terms), CONDITION_ROUNDING * row_terms)
+        field = self.padded(np.append(at.field + charges, slack))
+        error = self.padded(
+            np.append(self._error(at, charge_terms), CONDITION_ROUNDING * row_terms)
+        )
+        self._jacobian = game.assemble(self._derivatives(at))
+        self._matrix = self._jacobian.lifted()
+        bounds = self.padded(game.lower, -np.inf), self.padded(game.upper, np.inf)
+        self.centre = Centre(self.padded(w), *bounds, field, error)
 
-        self.unknown, can_move = self.side == 0, game.lower < game.upper
-        push = -self.side * self.field
-        weak = can_move & ~self.unknown & ~(push > _WEAK_PUSH / market.rounding * self.error)
-        self.vanishing = weak & np.append(self.steep, np.zeros(len(slack), bool))
-        self.degenerate, self.held = weak & ~self.vanishing, can_move & ~self.unknown & ~weak
-        self.varying = self.unknown | weak
+        self.weak = self.centre.is_weak(_WEAK_PUSH / market.rounding * error)[: len(w)]
+        self.vanishing = self.weak & np.append(self._steep, np.zeros(len(slack), bool))
         if self.vanishing.any():
             at_floor, chosen = game.at_total(x, total, self.floor), self.vanishing[:size]
-            self.field[:size][chosen] = (at_floor.field + charges)[chosen]
-            self.error[:size][chosen] = self._error(at_floor, charge_terms)[chosen]
+            field[:size][chosen] = (at_floor.field + charges)[chosen]
+            error[:size][chosen] = self._error(at_floor, charge_terms)[chosen]
 
-    def derivatives(self, at: Marginals) -> Derivatives:
+    @property
+    def slopes(self) -> Slopes:
+        """The sparse Jacobian, with what bounds and inverts it in O(m)."""
+        return Slopes(self._matrix, self._spread, self._inverses)
+
+    def padded(self, values: Array, on_sums: float = 0) -> Array:
+        """Extend values for x or w to all the unknowns."""
+        missing = len(self._game.lower) + self._game.pattern.sum_count - len(values)
+        return np.append(values, np.full(missing, on_sums, values.dtype))
+
+    def _derivatives(self, at: Marginals) -> Derivatives:
         """Leave out the steep plants' curvature: it only pushes them harder onto their bounds."""
-        curvature, *others = self.game.derivatives(at)
-        return Derivatives(np.where(self.steep, 0.0, curvature), *others)
+        curvature, *others = self._game.derivatives(at)
+        return Derivatives(np.where(self._steep, 0.0, curvature), *others)
 
     def _error(self, at: Marginals, charge_terms: Vector) -> Vector:
-        market, demand = self.game.market, self.game.market.demand
+        market, demand = self._game.market, self._game.market.demand
         priced = market.duration * (market.retained * at.price + np.abs(at.markup)) + at.terms
-        by_price = demand.price_terms(at.total, at.price) * (priced / at.price)
-        in_powers = np.where(demand.is_isoelastic, 2 * EPS * by_price, 0.0)
+        in_powers = 2 * EPS * demand.slope_rounding(at.price) * priced
         return market.rounding * (at.terms + charge_terms) + in_powers
 
-
-class _Test:
-    """Works on the sparse Jacobian in which the sums are unknowns too, listed after w."""
-
-    def __init__(self, face: _Face) -> None:
-        self._face, self._game = face, face.game
-        self._jacobian = face.game.assemble(face.derivatives(face.at))
-        self._matrix = self._jacobian.lifted()
-        self._magnitude = abs(self._matrix)
-        self._order, self._row_scales = self._elimination()
-        self._degenerate = np.flatnonzero(face.degenerate)
-        # Whether the degenerate entries' own problem has one solution, and not just some.
-        self.is_definite = True
-
-    def radius(self) -> Vector | None:
-        """Return the half-widths of a box that holds an equilibrium."""
-        face, order, groups = self._face, self._order, self._independent_groups()
-        count = np.bincount(groups[self._degenerate]).max(initial=0)
-        most_responses = max(_MOST_RESPONSES, _RESPONSES_AN_ENTRY * len(groups))
-        if count > _MOST_DEGENERATE or count * len(order) > most_responses or self._fills_in():
-            return None
-        part = scaled(self._matrix[order][:, order], self._row_scales, np.ones(len(order)))
-        try:
-            lu = splu(sparse.csc_array(part), "NATURAL", 0.01, options={"SymmetricMode": True})
-        except RuntimeError:
-            return None
-        moves = self._moves(lu, groups)
-        is_small = len(order) <= _MOST_DENSE
-        box = self._box(DenseInverse(dense(part)) if is_small else TriangularInverse(lu), moves)
-        if box is None:
-            return None
-
-        radius, change = (each[: len(face.w)] for each in box)
-        doubt = (face.error + change) * (1 + rounding(0))
-        stays = (-face.side * face.field > doubt)[face.held | face.vanishing].all()
-        is_best = conditions_suffice(face.game, face.at, doubt[: face.game.size])
-        return radius if stays and is_best else None
-
-    def _independent_groups(self) -> Index:
-        """Return the period of each entry and sum, or zeros where the periods interact."""
-        game, face, pattern = self._game, self._face, self._game.pattern
-        groups = np.zeros(self._matrix.shape[0], np.intp)
-        is_joined = (face.unknown | face.degenerate)[game.size :][game.market.spanning_rows].any()
-        if len(self._degenerate) and not is_joined:
-            groups[: len(face.w)] = game.period_of
-            groups[len(face.w) + pattern.sum_of] = game.period_of[pattern.summed]
-        return groups
-
-    def _moves(self, lu: "SuperLU[np.float64]", groups: Index) -> Matrix:
-        """Column j moves the j-th degenerate entry inwards, and the unknowns so as to stay solved.
-
-        Entries of different groups share a solve. The proof holds for any such matrix.
-        """
-        degenerate, order, group = self._degenerate, self._order, groups[self._degenerate]
-        by_group = np.argsort(group, kind="stable")
-        slot = np.empty_like(group)
-        slot[by_group] = np.arange(len(group)) - np.searchsorted(group[by_group], group[by_group])
-        inwards = np.zeros((len(groups), slot.max(initial=-1) + 1))
-        inwards[degenerate, slot] = -self._face.side[degenerate]
-        inwards[order] = -lu.solve(self._row_scales[:, None] * (self._matrix @ inwards)[order])
-        if inwards.shape[1] == len(degenerate) and not group.any():
-            return inwards
-        column = np.full((groups.max() + 1, inwards.shape[1]), -1)
-        column[group, slot] = np.arange(len(group))
-        rows, slots = np.nonzero((inwards != 0) & (column[groups] >= 0))
-        entries = inwards[rows, slots], (rows, column[groups[rows], slots])
-        return sparse.csr_array(entries, shape=(len(groups), len(group)))
-
-    def _box(self, inverse: ApproximateInverse, moves: Matrix) -> tuple[Vector, Vector] | None:
-        """Return the box's radius, and the most by which each condition changes within it.
-
-        The degenerate entries solve a problem of their own in t ≥ 0, with the matrix `reduced`.
-        It has a solution in a ball on whose rim its field points outwards.
-        """
-        face, degenerate, sides = self._face, self._degenerate, self._face.side[self._degenerate]
-        effects, up = self._matrix @ moves, 1 + rounding(moves.shape[0])
-        unsure = rounding(moves.shape[0]) * (self._magnitude @ absolute(moves))
-        reduced = scaled(effects[degenerate], -sides.astype(float), np.ones(len(sides)))
-        units = power_of_two(reduced.diagonal() ** -0.5)
-        if not np.isfinite(units).all():
-            return None
-        reduced = scaled(reduced, units, units)
-        mu = _lowest_eigenvalue(reduced) if len(degenerate) else 1.0
-        if not mu > _DEFINITE:
-            self.is_definite, mu = False, _lowest_eigenvalue(_without_pushes(reduced))
-        vanishing = self._padded(face.floor * face.vanishing)
-        known = self._padded(np.abs(face.field) + face.error) + self._magnitude @ vanishing
-        pull = np.maximum(sides * face.field[degenerate] + face.error[degenerate], 0)
-
-        ball = 0.0
-        for _ in range(3 if mu > 0 else 0):
-            offset = (absolute(moves) @ (ball * units) + vanishing) * up
-            drift = (absolute(effects) + unsure) @ (ball * units)
-            solved = self._solved_radius(inverse, (known + drift) * up, offset)
-            if solved is None:
-                return None
-            radius = offset + solved
-            spread = self._spread(radius)
-            noise = self._magnitude @ (solved + vanishing) + spread + unsure @ (ball * units)
-            needed = norm(units * (pull + noise[degenerate])) * up * up / mu
-            if needed < ball or not len(degenerate):
-                return radius * up, (self._magnitude @ radius + spread) * up
-            ball = 4 * needed + TINY
-        return None
-
-    def _solved_radius(
-        self, inverse: ApproximateInverse, residual: Vector, offset: Vector
-    ) -> Vector | None:
-        """Run Krawczyk's test on the unknowns, for every move within `offset`."""
-        order, scales = self._order, self._row_scales
-
-        def placed(radius: Vector) -> Vector:
-            whole = np.zeros_like(offset)
-            whole[order] = radius
-            return whole
-
-        found = enclose_zero(
-            inverse,
-            scales * residual[order],
-            lambda radius: scales * self._spread(offset + placed(radius))[order],
-        )
-        return None if found is None else placed(found)
-
     def _spread(self, radius: Vector) -> Vector:
-        """Bound |J(W) - J(w)|·radius. It is infinite if the box leaves the bounds."""
-        game, face, market = self._game, self._face, self._game.market
-        w, at, reach = face.w, face.at, radius[: game.size]
-        inside = np.minimum(w - game.lower, game.upper - w)
-        room = np.where(face.unknown, inside, game.upper - game.lower) * (1 - rounding(0))
+        game, market, at = self._game, self._game.market, self.at
+        demand, reach = market.demand, radius[: game.size]
         shift = accurate_sum_by(market.cell, reach)[market.cell] * (1 + rounding(0))
-        priced = (shift < at.total / 2) | ~market.demand.is_isoelastic
-        if not ((radius[: len(w)] < room)[face.unknown | face.degenerate].all() and priced.all()):
+        if not demand.has_price(at.total - 2 * shift).all():
             return np.full_like(radius, np.inf)
         # Each derivative is monotone in the sales and in the total, so two corners bound it.
-        low = face.derivatives(game.at_total(np.maximum(at.x - reach, 0), at.total + shift))
-        high = face.derivatives(game.at_total(at.x + reach, at.total - shift))
-        demand, exponent = market.demand, market.rising.exponent[market.run]
-        digits = np.where(
-            demand.is_isoelastic, demand.price_terms(at.total, at.price) / at.price, 0
-        )
-        margin = 2 * market.rounding * (exponent + digits)
+        low = self._derivatives(game.at_total(np.maximum(at.x - reach, 0), at.total + shift))
+        high = self._derivatives(game.at_total(at.x + reach, at.total - shift))
+        digits = demand.slope_rounding(at.price)
+        margin = 2 * market.rounding * (market.rising.exponent[market.run] + digits)
         curvature, slope, markup_fall, markup_rise = (
             np.abs(b - a) + margin * np.maximum(a, b) for a, b in zip(low, high, strict=True)
         )
         widths = game.assemble(Derivatives(curvature, slope, -markup_fall, markup_rise))
-        spread = self._padded(widths.times(reach) * (1 + rounding(game.size)))
+        spread = self.padded(widths.times(reach) * (1 + rounding(game.size)))
         if "periods" in market.features:
             # The rows hold rounded products of weights and hours.
-            spread += EPS * (self._magnitude @ radius)
+            spread += EPS * (absolute(self._matrix) @ radius)
         return spread
 
-    def _elimination(self) -> tuple[Index, Vector]:
+    def _inverses(self, unknown: Mask) -> Iterator[Inverse]:
+        order, rows = self._elimination(unknown)
+        ones = np.ones(len(order))
+        part = scaled(block(self._matrix, unknown, unknown), rows, ones)
+        if len(order) <= CHEAP_TO_INVERT:
+            yield Rescaled(DenseInverse(dense(part)), rows, ones)
+        elif not self._fills_in(unknown) and (
+            lu := superlu(part[order][:, order], "NATURAL", 0.01)
+        ):
+            yield Rescaled(TriangularInverse(lu, order, order), rows, ones)
+
+    def _elimination(self, unknown: Mask) -> tuple[Index, Vector]:
         """Order and scale the rows so that pivots are found within each owner, keeping O(m)."""
         game, market, jacobian = self._game, self._game.market, self._jacobian
         pattern = game.pattern
@@ -306,32 +196,12 @@ class _Test:
                 max_by(pattern.sum_of, jacobian.right, pattern.sum_count),
             ]
         )
-        chosen = np.flatnonzero(np.append(self._face.unknown, np.ones(pattern.sum_count, bool)))
-        order = chosen[np.argsort(rank[chosen], kind="stable")]
-        return order, (power_of_two(1 / sizes) * _DENSE_ROW ** (rank - 3).clip(0))[order]
+        scales = power_of_two(1 / sizes) * _DENSE_ROW ** (rank - 3).clip(0)
+        return np.argsort(rank[unknown], kind="stable"), scales[unknown]
 
-    def _fills_in(self) -> bool:
+    def _fills_in(self, unknown: Mask) -> bool:
         """An owner's sales that have no diagonal entry end up in one dense block."""
         market = self._game.market
-        joined: Mask = self._face.unknown[: market.size] & (self._jacobian.diagonal == 0)
+        joined: Mask = unknown[: market.size] & (self._jacobian.diagonal == 0)
         blocks = np.bincount((market.period * market.owners + market.seller)[joined])
         return bool(blocks @ blocks > _MOST_FILL)
-
-    def _padded(self, values: Vector) -> Vector:
-        return np.append(values, np.zeros(self._matrix.shape[0] - len(values)))
-
-
-def _without_pushes(matrix: Matrix) -> Matrix:
-    """Drop the positive entries off the diagonal, which can only lower tᵀSt for t ≥ 0."""
-    kept = sparse.coo_array(matrix, copy=True)
-    kept.data[(kept.row != kept.col) & (kept.data > 0)] = 0.0
-    return sparse.csr_array(kept)
-
-
-def _lowest_eigenvalue(matrix: Matrix) -> float:
-    """Bound that of the symmetric part from below."""
-    size = magnitude_norm(absolute(matrix))
-    if not np.isfinite(size):
-        return 0.0
-    lowest = Spectrum(symmetric_part(matrix), tight=True).lowest_if_positive()
-    return lowest - EPS * size
