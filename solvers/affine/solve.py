@@ -29,7 +29,11 @@ def solve(
     array([1., 1.])
     """
     settings = settings or Settings()
-    clock = Clock(settings.time_limit, monitor, started)
+    return solve_on_clock(problem, settings, Clock(settings.time_limit, monitor, started))
+
+
+def solve_on_clock(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:
+    """Solve within a time limit that other work shares."""
     try:
         return _solve(problem, settings, clock)
     except EmptySetError as error:

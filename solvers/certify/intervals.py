@@ -78,10 +78,11 @@ def subtract(a: Interval, b: Interval) -> Interval:
     return outwards(a - b[..., ::-1, :])
 
 
-def total(a: Interval, add_up: Callable[[Vector], Vector], counts: Vector) -> Interval:
-    """Enclose sums of `counts` terms each, which `add_up` takes in any order."""
-    error = add_up(np.abs(a)) * (0.51 * EPS * np.maximum(counts - 1, 0.5))
-    return outwards(add_up(a) + _OUTWARDS * error)
+def total(a: Interval, add_up: Callable[[Vector], Vector]) -> Interval:
+    """Enclose the sums that `add_up` takes, in any order. Adding zeros rounds nothing."""
+    sums, roundings = add_up(a), add_up(1.0 * (a != 0)) - 1
+    error = add_up(np.abs(a)) * (0.51 * EPS * roundings)
+    return np.where(roundings > 0, outwards(sums + _OUTWARDS * error), sums)
 
 
 def multiply(a: Interval, b: Interval) -> Interval:

@@ -40,7 +40,8 @@ class Payoffs(NamedTuple):
     is_proved: Mask  # the best response is proved, and not only searched
 
 
-class Violation(NamedTuple):
+@dataclass(frozen=True)
+class Violation:
     """A condition that does not hold."""
 
     name: str  # its variable or constraint

@@ -1,6 +1,6 @@
 """Each function of the language, once: its value, enclosure, derivatives and curvature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 from solvers.arrays import Mask, Vector
 from solvers.certify import intervals
 from solvers.certify.intervals import Interval
-from solvers.formulas.operations import Operation
+from solvers.formulas.operations import Operation, is_exact_sum
 
-# Takes the node y and its arguments, and gives a node or a number.
-_Rule = Callable[..., Any]
+# Takes the node y and its arguments, and gives a node or a number for each argument.
+_Rule = Callable[..., Sequence[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +21,9 @@ class Atom(Operation):
 
     compute: Callable[..., Vector]
     enclose: Callable[..., Interval]
-    slopes: tuple[_Rule, ...]  # the partial derivatives
-    bends: tuple[_Rule, ...]  # each has the sign of the second derivative in that argument
-    bends_jointly: bool = False  # the curvature holds while all arguments move together
+    slopes: _Rule  # the partial derivatives
+    bends: _Rule  # each has the sign of the second derivative in that argument
+    jointly: bool = False  # the curvature holds while all arguments move together
     pole: int | None = None  # the argument at whose zero it may be undefined or not smooth
     exact: Callable[..., Mask | bool] = lambda *_: False
 
@@ -40,13 +40,8 @@ class Atom(Operation):
         return self.exact(result, *args)
 
 
-def _always(number: float) -> _Rule:
-    return lambda *_: number
-
-
-def _is_exact_sum(y: Vector, a: Vector, b: Vector) -> Mask:
-    """Taking the larger term back from the sum is always exact."""
-    return np.asarray((y - a == b) & (y - b == a))
+def _always(*numbers: float) -> _Rule:
+    return lambda *_: numbers
 
 
 def _is_exact_product(y: Vector, a: Vector, b: Vector) -> Mask:
@@ -60,10 +55,17 @@ def _is_exact_square(y: Vector, a: Vector, exponent: Vector) -> Mask:
     return np.asarray((exponent == 2) & (y == a * a) & _is_exact_product(y, a, a))
 
 
-def _power_slope(_: Any, a: Any, exponent: Any) -> Any:
+def _power_slopes(y: Any, a: Any, exponent: Any) -> tuple[Any, Any]:
+    if exponent.value is None:
+        return exponent * a ** (exponent - 1), y * a.apply("log")
     # x^0 has the slope 0 even at x = 0, where 0·x^-1 would be undefined.
-    drop = 1.0 if exponent.value is None else 1.0 * (exponent.value != 0)
-    return exponent * a ** (exponent - drop)
+    return exponent * a ** (exponent - 1.0 * (exponent.value != 0)), 0
+
+
+def _shares(lead: Any) -> tuple[Any, Any]:
+    """The slopes of whichever argument is ahead. At a tie they still add up to 1."""
+    first = lead.apply("step")
+    return first, 1 - first
 
 
 def _enclose_step(a: Interval) -> Interval:
@@ -76,97 +78,76 @@ def _enclose_impulse(a: Interval) -> Interval:
     return intervals.between(0 * lower, np.where(lower == upper, 0.0, np.inf))
 
 
-_ZERO, _ONE, _MINUS_ONE = _always(0.0), _always(1.0), _always(-1.0)
-
 ATOMS = {
     "add": Atom(
-        np.add,
-        intervals.add,
-        slopes=(_ONE, _ONE),
-        bends=(_ZERO, _ZERO),
-        bends_jointly=True,
-        exact=_is_exact_sum,
+        np.add, intervals.add, _always(1, 1), _always(0, 0), jointly=True, exact=is_exact_sum
     ),
     "subtract": Atom(
         np.subtract,
         intervals.subtract,
-        slopes=(_ONE, _MINUS_ONE),
-        bends=(_ZERO, _ZERO),
-        bends_jointly=True,
-        exact=lambda y, a, b: _is_exact_sum(y, a, -b),
+        slopes=_always(1, -1),
+        bends=_always(0, 0),
+        jointly=True,
+        exact=lambda y, a, b: is_exact_sum(y, a, -b),
     ),
-    "negate": Atom(np.negative, intervals.negate, slopes=(_MINUS_ONE,), bends=(_ZERO,)),
+    "negate": Atom(np.negative, intervals.negate, _always(-1), _always(0)),
     "multiply": Atom(
         np.multiply,
         intervals.multiply,
-        slopes=(lambda y, a, b: b, lambda y, a, b: a),
-        bends=(_ZERO, _ZERO),
+        slopes=lambda y, a, b: (b, a),
+        bends=_always(0, 0),
         exact=_is_exact_product,
     ),
     "divide": Atom(
         np.divide,
         intervals.divide,
-        slopes=(lambda y, a, b: 1 / b, lambda y, a, b: -(y / b)),
-        bends=(_ZERO, lambda y, a, b: y),
+        slopes=lambda y, a, b: (1 / b, -(y / b) if b.value is None else 0),
+        bends=lambda y, a, b: (0, y),
         pole=1,
         exact=lambda y, a, b: (y * b == a) & _is_exact_product(a, y, b),
     ),
     "power": Atom(
         np.power,
         intervals.power,
-        slopes=(_power_slope, lambda y, a, b: y * a.apply("log")),
-        bends=(lambda y, a, b: b * (b - 1) * y, lambda y, a, b: y),
+        slopes=_power_slopes,
+        bends=lambda y, a, b: (b * (b - 1) * y, y),
         pole=0,
         exact=_is_exact_square,
     ),
-    "exp": Atom(np.exp, intervals.exp, slopes=(lambda y, a: y,), bends=(_ONE,)),
-    "log": Atom(np.log, intervals.log, slopes=(lambda y, a: 1 / a,), bends=(_MINUS_ONE,), pole=0),
+    "exp": Atom(np.exp, intervals.exp, lambda y, a: [y], _always(1)),
+    "log": Atom(np.log, intervals.log, lambda y, a: [a.apply("log_slope")], _always(-1), pole=0),
     "sqrt": Atom(
         np.sqrt,
         intervals.sqrt,
-        slopes=(lambda y, a: 0.5 / y,),
-        bends=(_MINUS_ONE,),
+        slopes=lambda y, a: [0.5 / y],
+        bends=_always(-1),
         pole=0,
         exact=lambda y, a: (y * y == a) & _is_exact_product(a, y, y),
     ),
-    "sin": Atom(
-        np.sin, intervals.sin, slopes=(lambda y, a: a.apply("cos"),), bends=(lambda y, a: -y,)
-    ),
-    "cos": Atom(
-        np.cos, intervals.cos, slopes=(lambda y, a: -a.apply("sin"),), bends=(lambda y, a: -y,)
-    ),
-    "atan": Atom(
-        np.arctan, intervals.atan, slopes=(lambda y, a: 1 / (1 + a**2),), bends=(lambda y, a: -a,)
-    ),
-    "abs": Atom(
-        np.abs, intervals.absolute, slopes=(lambda y, a: 2 * a.apply("step") - 1,), bends=(_ONE,)
-    ),
+    "sin": Atom(np.sin, intervals.sin, lambda y, a: [a.apply("cos")], lambda y, a: [-y]),
+    "cos": Atom(np.cos, intervals.cos, lambda y, a: [-a.apply("sin")], lambda y, a: [-y]),
+    "atan": Atom(np.arctan, intervals.atan, lambda y, a: [1 / (1 + a**2)], lambda y, a: [-a]),
+    "abs": Atom(np.abs, intervals.absolute, lambda y, a: [2 * a.apply("step") - 1], _always(1)),
     "max": Atom(
-        np.maximum,
-        np.maximum,
-        slopes=(lambda y, a, b: (a - b).apply("step"), lambda y, a, b: 1 - (a - b).apply("step")),
-        bends=(_ONE, _ONE),
-        bends_jointly=True,
+        np.maximum, np.maximum, lambda y, a, b: _shares(a - b), _always(1, 1), jointly=True
     ),
     "min": Atom(
-        np.minimum,
-        np.minimum,
-        slopes=(lambda y, a, b: 1 - (a - b).apply("step"), lambda y, a, b: (a - b).apply("step")),
-        bends=(_MINUS_ONE, _MINUS_ONE),
-        bends_jointly=True,
+        np.minimum, np.minimum, lambda y, a, b: _shares(b - a), _always(-1, -1), jointly=True
     ),
-    # These two are not in the language. They are the first and second derivatives of max(a, 0).
+    # The rest arise only in derivatives. This 1/a is undefined wherever log(a) is.
+    "log_slope": Atom(
+        lambda a: np.where(a < 0, np.nan, 1 / np.abs(a)),
+        lambda a: intervals.divide(np.where(a < 0, np.nan, 1.0), a),
+        slopes=lambda y, a: [-(y**2)],
+        bends=_always(1),
+    ),
+    # The first and second derivatives of max(a, 0).
     "step": Atom(
-        lambda a: np.heaviside(a, 0.5),
-        _enclose_step,
-        slopes=(lambda y, a: a.apply("impulse"),),
-        bends=(),
+        lambda a: np.heaviside(a, 0.5), _enclose_step, lambda y, a: [a.apply("impulse")], _always()
     ),
-    "impulse": Atom(lambda a: 0 * a, _enclose_impulse, slopes=(), bends=()),
+    "impulse": Atom(lambda a: 0 * a, _enclose_impulse, _always(), _always()),
 }
 
 # The functions that a text may call, with their numbers of arguments.
-FUNCTIONS = {
-    name: len(ATOMS[name].slopes)
-    for name in ("exp", "log", "sqrt", "sin", "cos", "atan", "abs", "min", "max")
-}
+FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "atan", "abs"), 1)
+FUNCTIONS |= {"min": 2, "max": 2}

@@ -66,14 +66,17 @@ class Sum(Operation):
 
     def interval(self, *args: Interval) -> Interval:
         """Allow for a rounding at each term."""
-        return intervals.total(args[0], self.value, self.counts.astype(float))
+        return intervals.total(args[0], self.value)
 
     def is_exact(self, result: Vector, *args: Vector) -> Mask:
-        """No partial sum is rounded if all terms are whole multiples of the largest one's unit."""
+        """Split the terms on a grid, so that both parts add up without error."""
         [terms] = args
-        unit = np.spacing(2 * self.value(np.abs(terms)))[self.groups]
-        is_alone = self.value(1.0 * (terms != 0)) <= 1
-        return np.asarray(is_alone | (self.value(1.0 * (terms % unit != 0)) == 0))
+        grid = np.ldexp(2.0, np.frexp(self.value(np.abs(terms)))[1])[self.groups]
+        leading = (grid + terms) - grid
+        rest = terms - leading
+        unit = np.spacing(2 * self.value(np.abs(rest)))[self.groups]
+        fits = self.value(1.0 * (rest % unit != 0)) == 0
+        return np.asarray(fits & is_exact_sum(result, self.value(leading), self.value(rest)))
 
 
 class Join(Operation):
@@ -85,3 +88,8 @@ class Join(Operation):
             rows = np.broadcast_shapes(*(each.shape[:-1] for each in args))
             args = tuple(np.broadcast_to(each, (*rows, each.shape[-1])) for each in args)
         return np.concatenate(args, axis=-1)
+
+
+def is_exact_sum(y: Vector, a: Vector, b: Vector) -> Mask:
+    """Whether y is a + b without rounding. Taking the larger term back is always exact."""
+    return np.asarray((y == a + b) & (y - a == b) & (y - b == a))

@@ -93,3 +93,10 @@ class Program:
     def size(self) -> int:
         """The number of variables."""
         return len(self.start)
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        """The lower and upper bounds, as computed."""
+        assert self.lower.value is not None
+        assert self.upper.value is not None
+        return self.lower.value, self.upper.value

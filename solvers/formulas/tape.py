@@ -48,6 +48,12 @@ class Node:
             with np.errstate(all="ignore"):
                 self.value = operation.value(*values)
 
+    @property
+    def variables(self) -> Index | None:
+        """The entries of the point, if this node is just those."""
+        is_leaf = isinstance(self.operation, Take) and not self.args
+        return self.operation.index if is_leaf else None  # type: ignore[union-attr]
+
     def take(self, index: Index) -> "Node":
         """Return these entries, in this order."""
         if len(index) == self.size and (index == np.arange(self.size)).all():
@@ -162,6 +168,8 @@ def _simplified(name: str, first: Node, last: Node) -> Node | None:
         return first
     if (name == "multiply" and first.is_all(1)) or (name == "add" and first.is_all(0)):
         return last
+    if name == "multiply" and (first.is_all(-1) or last.is_all(-1)):
+        return -last if first.is_all(-1) else -first
     if name == "power" and last.is_all(0):
         return constant(np.ones(first.size))
     return None
@@ -205,6 +213,15 @@ def substitute(nodes: Sequence[Node], replacements: Mapping[Node, Node]) -> list
             new[node] = Node(node.operation, [new.get(each, each) for each in node.args], node.size)
             new[node].term = node.term
     return [new.get(node, node) for node in nodes]
+
+
+def renumber(nodes: Sequence[Node], numbers: Index) -> list[Node]:
+    """Rebuild nodes with variable numbers[j] in the place of each variable j."""
+    leaves = ((node, node.variables) for node in ancestors(nodes))
+    moved = {
+        n: variables(numbers[j]) for n, j in leaves if j is not None and (numbers[j] != j).any()
+    }
+    return substitute(nodes, moved)
 
 
 def enclosed(node: Node) -> Interval:

@@ -41,3 +41,13 @@ def max_by(group: Index, values: Vector, count: int) -> Vector:
 def ratio(top: Vector, bottom: Vector) -> Vector:
     """Divide, reading 0/0 as 0."""
     return np.where(top == 0, 0.0, top / bottom)
+
+
+def matches(left: Index, right: Index) -> tuple[Index, Index]:
+    """Return the positions of every pair of equal keys, in the order of the left ones."""
+    order = right.argsort(kind="stable")
+    keys = right[order]
+    starts = keys.searchsorted(left)
+    counts = keys.searchsorted(left, side="right") - starts
+    skipped = np.repeat(starts - (counts.cumsum() - counts), counts)
+    return np.repeat(np.arange(len(left)), counts), order[skipped + np.arange(len(skipped))]

@@ -1,0 +1,222 @@
+"""Prove that a point which meets the first-order conditions is each player's best response.
+
+It is enough that the point minimises the player's Lagrangian over the player's bounds: on the
+feasible set the Lagrangian is at most the cost, and at the point they are equal. The point is
+known only to lie in a small box, so each test holds for that whole box.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Mask, Vector
+from solvers.certify import intervals
+from solvers.certify.budget import Budget
+from solvers.certify.intervals import Interval
+from solvers.formulas.atoms import ATOMS, Atom
+from solvers.formulas.choices import NOBODY, Choices, owner_ranges
+from solvers.formulas.curvature import Curvature, curvatures, dominant_rows, is_semidefinite_within
+from solvers.formulas.derivatives import Entries, jacobian
+from solvers.formulas.operations import Sum
+from solvers.formulas.program import ModelError, Program
+from solvers.formulas.tape import Node, Tape, enclosed
+from solvers.linalg.groups import Index, matches
+
+# Branch and bound takes players with this many variables, and gives up at this many boxes.
+_SMALL_PLAYER, _MOST_BOXES, _MOST_ROUNDS = 3, 256, 12
+# A round costs about as much as this many entries however few its boxes, so it may fill them.
+_FREE_ENTRIES, _MOST_ENTRIES = 20_000, 30_000_000
+
+
+class _Boxes(NamedTuple):
+    """Each row holds one box for every player, and `is_open` marks those still to be ruled out."""
+
+    lower: Vector
+    upper: Vector
+    is_open: Mask
+
+
+class BestResponses:
+    """The proof at one point. `solution` encloses the variables and the multipliers."""
+
+    def __init__(
+        self, program: Program, choices: Choices, solution: Interval, budget: Budget
+    ) -> None:
+        self._choices, self._solution, self._budget = choices, solution, budget
+        self._player = choices.owner[choices.chosen]
+        self._own = solution[:, choices.chosen]
+        # Rounding in a computed bound leaves a sliver in which the true one lies.
+        self._floor, self._ceiling = (
+            enclosed(each)[:, choices.chosen] for each in (program.lower, program.upper)
+        )
+        self._whole = intervals.between(self._floor[0], self._ceiling[1])
+        self._ranges = owner_ranges([choices.lagrangian], choices.point_owner)
+        [self._cost] = Tape([choices.lagrangian]).intervals(choices.point(solution, self._own))
+        self.is_defined: Mask = np.isfinite(self._cost[1] - self._cost[0])
+        self.leads = np.zeros((0, len(self._player)))  # choices that could not be ruled out
+
+    def convex(self) -> Mask:
+        """Return the players whose Lagrangian is proved convex in their own variables."""
+        is_convex = np.zeros(self._choices.count, dtype=bool)
+        # A constant Hessian is the quicker test, and the rules are the quicker otherwise.
+        if self._hessian is None or self._hessian.values.value is None:
+            is_convex = self._shapes[self._choices.lagrangian].is_convex
+        if self._hessian is not None and not is_convex.all():
+            is_convex = is_convex | self._is_convex(self._whole[None], ~is_convex)[0]
+        if not is_convex.all():
+            is_convex = is_convex | self._shapes[self._choices.lagrangian].is_convex
+        return is_convex & self.is_defined
+
+    def proved(self) -> Mask:
+        """Return the players whose best response is proved."""
+        is_proved = self.convex()
+        is_small = np.bincount(self._player, minlength=self._choices.count) <= _SMALL_PLAYER
+        is_tried = ~is_proved & is_small & self.is_defined
+        if is_tried.any() and self._hessian is not None and self._budget.affords():
+            is_proved |= self._branch_and_bound(is_tried)
+        return is_proved
+
+    @cached_property
+    def _hessian(self) -> Entries | None:
+        choices = self._choices
+        try:
+            found = jacobian(choices.slopes, choices.point_owner != NOBODY)
+        except ModelError:  # It is too large.
+            return None
+        return found._replace(columns=choices.chosen.searchsorted(found.columns - choices.size))
+
+    @cached_property
+    def _convexity(self) -> Tape:
+        assert self._hessian is not None
+        return Tape([self._hessian.values, *(arg for arg, _ in self._poles)])
+
+    @cached_property
+    def _shapes(self) -> dict[Node, Curvature]:
+        varies = {node: each[0] > -np.inf for node, each in self._ranges.items()}
+        box = self._choices.point(self._solution, self._whole)
+        return curvatures(self._choices.lagrangian, varies, box)
+
+    @cached_property
+    def _poles(self) -> list[tuple[Node, Index]]:
+        """The arguments at whose zero a derivative says nothing, and the entries that can move."""
+        poles = []
+        for node in self._ranges:
+            if (
+                isinstance(atom := node.operation, Atom)
+                and atom.pole is not None
+                and node.value is None
+            ):
+                arg = node.args[atom.pole]
+                counts = self._ranges[arg][0] > -np.inf
+                if atom is ATOMS["power"] and node.args[1].value is not None:
+                    least, most = enclosed(node.args[1])
+                    counts &= (least != most) | (least < 0) | (least % 1 != 0)
+                if counts.any():
+                    poles.append((arg, np.flatnonzero(counts)))
+        return poles
+
+    def _is_smooth(self, args: list[Interval]) -> Mask | bool:
+        """Whether no pole lies inside a box. A concave argument can reach 0 only on its edge."""
+        is_smooth: Mask | bool = True
+        for (arg, entries), values in zip(self._poles, args, strict=True):
+            (lower, upper), (convex, concave) = intervals.ends(values), self._shapes[arg]
+            is_clear = (lower > 0) | (upper < 0) | (lower == 0) & concave | (upper == 0) & convex
+            players = self._ranges[arg][0, entries].astype(np.intp)
+            is_smooth = is_smooth & self._for_all(players, is_clear[..., entries])
+        return is_smooth
+
+    def _for_all(self, players: Index, flags: Mask) -> Mask:
+        return np.asarray(Sum(players, self._choices.count).value(np.where(flags, 0.0, 1.0)) == 0)
+
+    def _is_convex(self, boxes: Interval, dear: Mask | None = None) -> Mask:
+        """Test each box. Where dominance fails, the players marked `dear` get a factorisation."""
+        hessian = self._hessian
+        assert hessian is not None
+        values, *args = self._convexity.intervals(self._choices.point(self._solution, boxes))
+        rows, columns, moves = hessian.rows, hessian.columns, np.not_equal(*intervals.ends(boxes))
+        is_convex = self._for_all(self._player, dominant_rows(rows, columns, values, moves))
+        if dear is not None:
+            sizes = np.bincount(self._player, minlength=self._choices.count)
+            players = np.flatnonzero(dear & ~is_convex[0] & (sizes > 1))
+            by, at = matches(players, self._player[rows])
+            for player, mine in zip(
+                players, np.split(at, np.flatnonzero(np.diff(by)) + 1), strict=False
+            ):
+                if not self._budget.affords():
+                    break
+                used, places = np.unique([rows[mine], columns[mine]], return_inverse=True)
+                block = values.reshape(2, -1)[:, mine]
+                is_convex[0, player] = is_semidefinite_within(
+                    places[0], places[1], block, len(used), self._budget
+                )
+        return is_convex & self._is_smooth(args)
+
+    def _branch_and_bound(self, tried: Mask) -> Mask:
+        """Rule out boxes that cost more than the point, or that share a convex region with it."""
+        choices, is_lost = self._choices, ~tried
+        tape = Tape([choices.lagrangian, choices.slopes, *(arg for arg, _ in self._poles)])
+        entries = tape.entries + self._convexity.entries
+        most = min(_MOST_BOXES, _MOST_ENTRIES // entries)
+        boxes = _Boxes(self._whole[:1], self._whole[1:], tried[None])
+        for _ in range(_MOST_ROUNDS):
+            boxes = self._halved(boxes)
+            while 2 * len(boxes.lower) <= min(_FREE_ENTRIES // entries, most // 4):
+                boxes = self._halved(boxes)
+            box = intervals.between(boxes.lower, boxes.upper)
+            cost, slopes, *args = tape.intervals(choices.point(self._solution, box))
+            boxes = self._downhill(boxes, slopes, self._is_smooth(args))
+            hull = intervals.hull(intervals.between(boxes.lower, boxes.upper), self._own)
+            is_open = boxes.is_open & ~(intervals.ends(cost)[0] >= self._cost[1])
+            is_open &= ~self._is_convex(hull)
+            is_lost = is_lost | (2 * is_open.sum(axis=0) > most)
+            boxes = self._packed(boxes._replace(is_open=is_open))
+            self.leads = self._cuts(boxes)
+            boxes = self._packed(boxes._replace(is_open=boxes.is_open & ~is_lost))
+            if not (boxes.is_open.any() and self._budget.affords()):
+                break
+        return np.asarray(~is_lost & ~boxes.is_open.any(axis=0))
+
+    def _downhill(self, boxes: _Boxes, slopes: Interval, is_smooth: Mask | bool) -> _Boxes:
+        """Where a box slopes one way, only its lowest face matters."""
+        (least, most), (lower, upper, _) = intervals.ends(slopes), boxes
+        may = np.broadcast_to(is_smooth, boxes.is_open.shape)[:, self._player]
+        rises, falls = may & (least > 0) & (lower > -np.inf), may & (most < 0) & (upper < np.inf)
+        return boxes._replace(
+            lower=np.where(falls, np.clip(self._ceiling[0], lower, upper), lower),
+            upper=np.where(rises, np.clip(self._floor[1], lower, upper), upper),
+        )
+
+    @cached_property
+    def _scales(self) -> Vector:
+        sizes = intervals.absolute(self._own)[0]
+        return np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.max() or 1.0)
+
+    def _stretched(self, boxes: _Boxes) -> tuple[Vector, Vector]:
+        """Return the ends on a scale that is even near the point and logarithmic far from it."""
+        lower, upper = (np.arcsinh((end - self._own[0]) / self._scales) for end in boxes[:2])
+        far_upper = np.where(np.isinf(upper), 2 * np.maximum(lower, 0) + 4, upper)
+        return np.where(np.isinf(lower), 2 * np.minimum(upper, 0) - 4, lower), far_upper
+
+    def _cuts(self, boxes: _Boxes) -> Vector:
+        middle = self._own[0] + self._scales * np.sinh(sum(self._stretched(boxes)) / 2)
+        return np.asarray(np.clip(np.nan_to_num(middle), boxes.lower, boxes.upper))
+
+    def _halved(self, boxes: _Boxes) -> _Boxes:
+        """Cut each box across its widest side."""
+        low, high = self._stretched(boxes)
+        order = np.lexsort((low - high, np.broadcast_to(self._player, low.shape)))
+        firsts = np.flatnonzero(np.diff(np.sort(self._player), prepend=-1))
+        is_cut, cuts = np.zeros(low.shape, dtype=bool), self._cuts(boxes)
+        np.put_along_axis(is_cut, order[:, firsts], True, axis=1)
+        return _Boxes(
+            np.concatenate([boxes.lower, np.where(is_cut, cuts, boxes.lower)]),
+            np.concatenate([np.where(is_cut, cuts, boxes.upper), boxes.upper]),
+            np.concatenate([boxes.is_open, boxes.is_open]),
+        )
+
+    def _packed(self, boxes: _Boxes) -> _Boxes:
+        """Move each player's open boxes to the top, and drop the rows that nobody needs."""
+        order = np.argsort(~boxes.is_open, axis=0, kind="stable")[: boxes.is_open.sum(axis=0).max()]
+        lower, upper = (np.take_along_axis(end, order[:, self._player], 0) for end in boxes[:2])
+        return _Boxes(lower, upper, np.take_along_axis(boxes.is_open, order, 0))

@@ -1,0 +1,157 @@
+"""Search for a choice that gains a player more than the point does. Finding none proves nothing."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from solvers.arrays import Mask, Vector
+from solvers.certify import intervals
+from solvers.certify.budget import Budget
+from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.formulas.choices import NOBODY, Choices
+from solvers.formulas.derivatives import Entries, jacobian, magnitude
+from solvers.formulas.tape import Tape, concatenate
+from solvers.linalg.groups import matches
+
+_MOST_CLIMBERS, _FEWEST_CLIMBERS, _CLIMBS = 128, 4, 16
+_ENTRIES_A_CLIMB = 1_000_000
+# Climbing by chance does not serve a player with constraints or with more variables than this.
+_SMALL_PLAYER, _LARGEST_DESCENT = 2, 300
+_DESCENTS, _FEWEST_DESCENTS = 48, 4
+# A constraint may be missed by this share of its terms, and the point may be off by as much.
+_SLACK = 10 * SOLVED_RESIDUAL
+
+
+class Gains:
+    """The best deviations found from w, by the players asked about."""
+
+    def __init__(self, choices: Choices, w: Vector, bounds: tuple[Vector, Vector]) -> None:
+        self._choices, self._w = choices, w
+        self._player, self._own = choices.owner[choices.chosen], w[choices.chosen]
+        self._lower, self._upper = (each[choices.chosen] for each in bounds)
+        self._near = np.clip(intervals.around(w, _SLACK * np.abs(w)), *bounds)
+        self._tape = Tape([choices.cost, choices.slack, magnitude(choices.slack)])
+        self._random = np.random.default_rng(0)
+        self._scales = np.abs(self._own) + 0.1 * (np.abs(self._own).max(initial=0) or 10.0)
+        self._cost = self._tape.values(choices.point(w, self._own))[0]
+        self.choice, self.gain = self._own, np.zeros(choices.count)
+
+    def search(self, asked: Mask, leads: Vector, budget: Budget) -> bool:
+        """Search until someone gains. Return whether each player had its turn in the time."""
+        count = np.clip(_ENTRIES_A_CLIMB // self._tape.entries, _FEWEST_CLIMBERS, _MOST_CLIMBERS)
+        starts = np.concatenate([leads[:count], self._scattered(count)])
+        self._keep(self._climbed(starts, budget), asked)
+        sizes = np.bincount(self._player, minlength=len(asked))
+        is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
+        is_hard = (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)) & (
+            sizes <= _LARGEST_DESCENT
+        )
+        players = np.flatnonzero(asked & is_hard)
+        for player in players.tolist():
+            for start in self._scattered(max(_DESCENTS // len(players), _FEWEST_DESCENTS)):
+                if self.gain.any() or not budget.affords():
+                    return bool(self.gain.any())
+                self._keep(self._descended(player, start)[None], asked)
+        return budget.affords() or bool(self.gain.any())
+
+    def _scattered(self, count: int) -> Vector:
+        """Return choices near and far, on the bounds and between them, in some or all variables."""
+        random, shape = self._random, (count, len(self._own))
+        reach = self._scales * 10 ** random.uniform(-3, 2, (count, 1))
+        points = self._own + reach * random.normal(size=shape)
+        within = self._lower + random.uniform(-0.1, 1.1, shape) * (self._upper - self._lower)
+        points = np.where(np.isfinite(within) & (random.random((count, 1)) < 0.6), within, points)
+        stays = random.random(shape) < random.choice([0, 0, 0.5, 0.9], (count, 1))
+        return np.clip(np.where(stays, self._own, points), self._lower, self._upper)
+
+    def _costs(self, choice: Vector) -> Vector:
+        """Return each player's cost in each row, which is infinite for a choice it cannot make."""
+        choices = self._choices
+        cost, slack, terms = self._tape.values(choices.point(self._w, choice))
+        slack = np.where(choices.is_equality[choices.slack_row], -np.abs(slack), slack)
+        cost = np.where(np.isfinite(cost), cost, np.inf) + np.zeros((len(choice), 1))
+        rows, broken = np.nonzero(~(slack >= -_SLACK * terms) | np.zeros((len(choice), 1), bool))
+        cost[rows, choices.slack_player[broken]] = np.inf
+        return np.asarray(cost)
+
+    def _climbed(self, points: Vector, budget: Budget) -> Vector:
+        """Take random steps that lower the cost, and lengthen them after each success."""
+        costs = self._costs(points)
+        steps = 0.3 * np.abs(points - self._own) + 1e-3 * self._scales
+        for _ in range(_CLIMBS):
+            if not budget.affords():
+                break
+            moves = steps * self._random.normal(size=points.shape)
+            trials = np.clip(points + moves, self._lower, self._upper)
+            trial_costs = self._costs(trials)
+            is_better = (trial_costs < costs)[:, self._player]
+            points, costs = np.where(is_better, trials, points), np.minimum(costs, trial_costs)
+            steps *= np.where(is_better, 1.5, 0.7)
+        return points
+
+    @cached_property
+    def _derivatives(self) -> tuple[Tape, Entries]:
+        both = concatenate([self._choices.cost, self._choices.slack])
+        slopes = jacobian(both, self._choices.point_owner != NOBODY)
+        return Tape([both, slopes.values]), slopes
+
+    def _descended(self, player: int, start: Vector) -> Vector:
+        """Return where sequential quadratic programming takes one player from this start."""
+        from scipy.optimize import minimize
+
+        choices, mine = self._choices, np.flatnonzero(self._player == player)
+        rows = np.flatnonzero(choices.slack_player == player)
+        tape, slopes = self._derivatives
+        # Row 0 is the cost, and the others are this player's slacks.
+        outputs = np.append(player, choices.count + rows)
+        by, at = matches(outputs, slopes.rows)
+        columns = choices.chosen[mine].searchsorted(slopes.columns[at] - choices.size)
+        choice = self._own.copy()
+
+        @lru_cache(maxsize=1)
+        def evaluated(y: bytes) -> tuple[Vector, Vector]:
+            choice[mine] = np.frombuffer(y)
+            values, entries = tape.values(choices.point(self._w, choice))
+            matrix = np.zeros((len(outputs), len(mine)))
+            matrix[by, columns] = entries[at]
+            return values[outputs], np.nan_to_num(matrix, posinf=1e12, neginf=-1e12)
+
+        def evaluate(y: Vector) -> tuple[Vector, Vector]:
+            return evaluated(y.tobytes())
+
+        is_equality = choices.is_equality[choices.slack_row[rows]]
+        constraints = [
+            {
+                "type": kind,
+                "fun": lambda y, kept=kept: evaluate(y)[0][1:][kept],
+                "jac": lambda y, kept=kept: evaluate(y)[1][1:][kept],
+            }
+            for kind, kept in (("eq", is_equality), ("ineq", ~is_equality))
+            if kept.any()
+        ]
+        found = minimize(  # type: ignore[call-overload]
+            lambda y: (evaluate(y)[0][0], evaluate(y)[1][0]),
+            start[mine],
+            jac=True,
+            method="SLSQP",
+            bounds=np.column_stack([self._lower[mine], self._upper[mine]]),
+            constraints=constraints,
+            options={"ftol": 1e-13, "maxiter": 60},
+        )
+        choice[mine] = np.clip(found.x, self._lower[mine], self._upper[mine])
+        return choice
+
+    def _keep(self, points: Vector, asked: Mask) -> None:
+        """Keep each player's best choice if its gain outlasts rounding and the error in w."""
+        choices, costs = self._choices, self._costs(points)
+        gain = self._cost - costs.min(axis=0)
+        if not (asked & (gain > self.gain)).any():
+            return
+        choice = points[costs.argmin(axis=0)[self._player], np.arange(len(self._own))]
+        both = np.array([self._near[:, choices.chosen], intervals.point(choice)])
+        tape = Tape([choices.cost, choices.lagrangian])
+        is_real = asked & (gain > self.gain)
+        for here, there in tape.intervals(choices.point(self._near, both)):
+            is_real &= there[1] < here[0]
+        self.choice = np.where(is_real[self._player], choice, self.choice)
+        self.gain = np.where(is_real, gain, self.gain)

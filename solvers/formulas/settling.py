@@ -1,0 +1,82 @@
+"""Without an enclosure, tell a solution from a point whose conditions only look small."""
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Mask, Vector, largest
+from solvers.certify import intervals
+from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL
+from solvers.formulas.conditions import Conditions
+from solvers.formulas.diagnosis import unknown_name
+from solvers.linalg.factor import sparse_factor
+from solvers.linalg.matrices import block, scaled
+from solvers.newton.smooth_system import SmoothState
+
+# With rows of length 1, a direction that changes the conditions by less than this is singular.
+_SINGULAR = 1e-11
+# Rounding in a condition may equal the effect of moving its unknowns by this share, at most.
+_MOST_NOISE = 1e-8
+
+
+class Singularity:
+    """Least-squares solves with the Jacobian of the unknowns that are off their bounds."""
+
+    def __init__(self, conditions: Conditions, state: SmoothState) -> None:
+        w, jacobian = state.w, conditions.jacobian(state)
+        self._free = (conditions.lower < w) & (w < conditions.upper)
+        self._sizes = jacobian.sizes[self._free]
+        lengths = jacobian.reach(jacobian.sizes * self._free)[self._free]
+        self._rows = 1 / np.where(lengths > 0, lengths, 1.0)
+        matrix = block(conditions.matrix(state), self._free, self._free)
+        self._matrix = sparse.csr_array(scaled(matrix, self._rows, self._sizes))
+        damping = _SINGULAR * sparse.eye_array(len(lengths))
+        damped = sparse.block_array([[damping, self._matrix], [self._matrix.T, -damping]])
+        self._solver = sparse_factor(sparse.csr_array(damped), pivot=True) if len(lengths) else None
+
+    def correction(self, field: Vector) -> Vector:
+        """Return the shortest Newton move, as shares of the unknowns' sizes."""
+        return self._shortest(self._rows * field[self._free])
+
+    def undetermined(self) -> Mask:
+        """Return the unknowns that can move together without a change in any condition."""
+        move = np.zeros(len(self._free))
+        if self._solver:
+            move[self._free] = np.random.default_rng(0).uniform(1, 2, len(self._sizes))
+            move -= self._shortest(self._matrix @ move[self._free])
+        return np.abs(move) > 1e-3
+
+    def _shortest(self, change: Vector) -> Vector:
+        move = np.zeros(len(self._free))
+        if self._solver:
+            move[self._free] = self._solver(np.append(change, 0 * change))[len(change) :]
+        return move
+
+
+def unsettled(
+    conditions: Conditions, state: SmoothState, singularity: Singularity, tolerance: float
+) -> str | None:
+    """Return why a point with a residual at rounding level may still be far from any solution.
+
+    A condition also vanishes where its formula flattens out, underflows, or is swamped by unknowns
+    that have run off. So it is measured by what a move on the scale of the data would change.
+    """
+    w, (field, _) = state.w, conditions.tapes
+    data = [np.abs(node.value) for node in field.nodes if node.value is not None]
+    data += [
+        np.abs(each) for each in (conditions.program.start, conditions.lower, conditions.upper)
+    ]
+    scale = max(1.0, *(largest(each[np.isfinite(each)]) for each in data))
+    sizes = np.where(w == 0, 1.0, np.minimum(np.abs(w), MOST_CANCELLATION * scale))
+    reach = conditions.jacobian(state).reach(sizes * conditions.movable)
+    noise = intervals.distance(field.intervals(intervals.point(w))[0], state.field)
+    holds = conditions.imbalance(w, state.field) <= SOLVED_RESIDUAL * reach + noise
+    holds &= conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
+    is_moving = ~(np.abs(singularity.correction(state.field)) <= max(tolerance, _MOST_NOISE))
+    is_unsettled = conditions.movable & (~holds | is_moving | ~np.isfinite(noise))
+    if not is_unsettled.any():
+        return None
+    entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))
+    return (
+        f"its conditions look small, but they do not settle {unknown_name(conditions, entry)}, "
+        f"which is at {w[entry]:.3g}; add a bound, or check that a solution exists"
+    )

@@ -1,0 +1,164 @@
+"""Bounds and best responses against independent references, and the ways to a wrong verdict."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+
+from solvers.certify import intervals
+from solvers.certify.budget import Budget
+from solvers.formulas.best_responses import BestResponses
+from solvers.formulas.conditions import Conditions
+from solvers.formulas.judge import ModelJudge
+from solvers.formulas.language import expand, parse
+from solvers.run.clock import Clock
+from solvers.settings import Settings
+from tests.formulas.random_models import exactly, formula, solve
+
+NAMES = ["a", "b", "c"]
+
+
+def is_proved_at(text, *w):
+    """Ask the proof alone about a point where the first-order conditions hold."""
+    conditions = Conditions(expand(parse(text)))
+    with np.errstate(all="ignore"):
+        box = intervals.point(np.array(w, dtype=float))
+        return BestResponses(conditions.program, conditions.choices, box, Budget(60)).proved().all()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_bound_holds_from_an_inexact_centre(seed):
+    rng = np.random.default_rng(seed)
+    rows = [f"3*{name} + {formula(rng, NAMES, 2)}" for name in NAMES]
+    text = "var a\nvar b >= -1/7\nvar c >= -1/3, <= 0.1/3\n"
+    text += "\n".join(f"{row} perp {name}" for row, name in zip(rows, NAMES, strict=True))
+    answer = solve(text)
+    x, conditions = answer.solution.x, Conditions(answer.program)
+    with mpmath.workdps(50), np.errstate(all="ignore"):
+        bounds = [-1 / mpmath.mpf(7), -1 / mpmath.mpf(3), mpmath.mpf(0.1) / 3]
+        held = [next((each for each in bounds if float(each) == value), None) for value in x]
+        equations = [
+            exactly(row, NAMES) if at is None else lambda *v, i=i, at=at: v[i] - at
+            for i, (row, at) in enumerate(zip(rows, held, strict=True))
+        ]
+        exact = mpmath.findroot(equations, x.tolist())
+        assert (
+            mpmath.norm(exact - mpmath.matrix(x)) <= answer.solution.certificate.error_bound < 1e-12
+        )
+        off = x + 1e-4 * rng.normal(size=3) * [at is None for at in held]
+        _, bound = ModelJudge(conditions, Settings(), Clock(60)).enclosure(conditions.clip(off))
+        assert mpmath.norm(exact - mpmath.matrix(conditions.clip(off))) <= bound < 1e-2
+
+
+def test_rounding_in_a_computed_bound_is_in_the_error_bound():
+    for condition in ("x + 1", "exp(x)"):
+        answer = solve(f"var x >= 1/3\n{condition} perp x")
+        error = abs(Fraction(answer.solution.x[0]) - Fraction(1, 3))
+        assert 0 < error <= answer.solution.certificate.error_bound < 1e-14
+
+
+def test_rounding_in_computed_coefficients_is_in_the_error_bound():
+    answer = solve("param a = (1e8 + 0.1) - 1e8\nvar x\nx = a perp x", tolerance=1e-6)
+    assert 1e-9 < abs(answer.solution.x[0] - 0.1) <= answer.solution.certificate.error_bound
+    assert answer.solution.certificate.unique
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_grid_point_beats_an_accepted_response(seed):
+    rng = np.random.default_rng(seed)
+    names = NAMES[: 1 + seed % 2]
+    cost = f"sin(3*a + {formula(rng, names, 1)}) + {formula(rng, names, 2)} + {names[-1]}^2/9"
+    listed = ", ".join(names)
+    answer = solve(f"var {listed} >= -3, <= 4\nplayer p chooses {listed}\n minimise {cost}")
+    numpy_names = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+    grid = dict(zip(names, np.meshgrid(*[np.linspace(-3, 4, 400)] * len(names)), strict=True))
+    costs = eval(cost.replace("^", "**"), numpy_names | {"atan": np.arctan}, grid)
+    assert answer.solution.status == "converged"
+    assert answer.players[0].payoff[0] <= costs.min() + 1e-9
+    assert answer.players[0].is_proved[0] or len(names) > 1
+    assert (answer.solution.certificate.error_bound is not None) == answer.players[0].is_proved[0]
+
+
+@pytest.mark.parametrize(
+    ("declared", "cost", "w"),
+    [
+        ("var a", "a^3", [0]),
+        ("var a", "-a^2", [0]),
+        ("var a", "a^2 - 2*exp(-1e6*(a - 1.2345)^2)", [0]),
+        ("var a", "a^2 - a^4/1e12", [0]),
+        ("var a >= -3, <= 1", "1/a^2", [1]),
+        ("var a >= -3, <= 1", "-log(a^2)", [1]),
+        ("var a >= -3, <= 1", "-log(abs(a))", [1]),
+        ("var a >= -3, <= 1", "1/a", [1]),
+        ("var a >= -3, <= 1", "-sqrt(a^2)", [1]),
+        ("var a >= -3, <= 1", "-abs(a)", [1]),
+        ("var a >= -3, <= 1", "min(a, -a)", [1]),
+        ("var a >= 0, <= 9", "a - a^2/4", [0]),
+        ("var a >= 0", "(a^2 - 1)^2", [0]),
+        ("var a, b", "a^2 + b^2 + 2.000001*a*b", [0, 0]),
+        ("var a, b >= -1, <= 1", "a*b", [0, 0]),
+        ("var a, b >= 0, <= 9", "a + b - a*b", [0, 0]),
+        ("var a", "-log(a) - a", [-1]),
+    ],
+)
+def test_a_point_that_is_not_the_best_is_never_proved(declared, cost, w):
+    chosen = ", ".join(NAMES[: len(w)])
+    assert not is_proved_at(f"{declared}\nplayer p chooses {chosen}\n minimise {cost}", *w)
+
+
+@pytest.mark.parametrize(
+    ("declared", "cost", "w"),
+    [
+        ("var a, b", "(a + b)^2 + abs(a)", [0, 0]),
+        ("var a, b", "a*a + b*b + 2*a*b", [0, 0]),
+        ("var a, b, c", "a*a + b*b + c*c + 1.5*(a*b + b*c + a*c)", [0, 0, 0]),
+        ("var a", "a - log(a)", [1]),
+        ("var a", "a*a + max(0, a - 1)", [0]),
+        ("var a >= 0", "a - 4*a/(a + 1)", [1]),
+        ("var a >= 0, <= 3", "a - a^2/4", [0]),
+        ("var a, b >= -4, <= 4", "-exp(-a^2 - b^2)", [0, 0]),
+    ],
+)
+def test_each_way_to_prove_a_best_response(declared, cost, w):
+    chosen = ", ".join(NAMES[: len(w)])
+    assert is_proved_at(f"{declared}\nplayer p chooses {chosen}\n minimise {cost}", *w)
+
+
+def test_a_narrow_better_response_restarts_the_solve():
+    answer = solve("var a start 0\nplayer p chooses a\n minimise a^2 - 2*exp(-1e6*(a - 1.2345)^2)")
+    assert answer.values["a"] == pytest.approx(1.2345, abs=1e-5)
+
+
+def test_a_stationary_point_of_a_contest_with_no_equilibrium_is_refused():
+    text = "var x[1..2] >= 0\nplayer rival[i in 1..2] chooses x[i]\n"
+    answer = solve(text + " maximise x[i]^4/(x[1]^4 + x[2]^4) - x[i]")
+    assert answer.solution.status == "stalled"
+    assert "rival[1] gains 0.5 by choosing otherwise" in answer.solution.message
+    assert answer.conditions_bound < 1e-12
+    assert answer.solution.certificate.error_bound is None
+
+
+def test_a_constrained_local_minimum_is_left():
+    text = "var a start 1\nvar b start 0\nplayer p chooses a, b\n minimise a/4 - a^2\n"
+    answer = solve(text + " subject to a^2 + b^2 = 1")
+    assert [answer.values[name] for name in "ab"] == pytest.approx([-1, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var x >= 0\n-exp(-x) perp x",
+        "var x >= 0 start 800\n-exp(-x) perp x",
+        "var x >= 0 start 1e17\nx/(1 + x) >= 1 perp x",
+        "var x start 1e20\natan(x) = 2*atan(1)",
+        "var x\nx^2 + 1e-30 = 0",
+        "var x, y\nx - y = 0\nx - y = 1 + 1/(1 + x^2)",
+        "var x, y\nx = y\nx - y = 1/x",
+        "var x >= 0\nplayer p chooses x\n maximise 1 - exp(-x)",
+        "var x >= 0\nplayer p chooses x\n maximise log(1 + x)",
+        "var x\nplayer p chooses x\n maximise log(x) + x",
+    ],
+)
+def test_conditions_that_only_look_small_never_converge(text):
+    assert solve(text).solution.status != "converged"
