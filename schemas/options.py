@@ -21,8 +21,10 @@ _Renaming = Annotated[_Text, Field(pattern=r"^[^=].*=[^=]+$")]
 _Encoding = Annotated[str, Field(pattern=r"^[A-Za-z0-9_ -]{1,40}$")]
 _MANY: Any = Field(default_factory=list, max_length=200)
 
-# The options of an upload that are files themselves.
+# The further tables of a market, and all the options that are files themselves.
 FURTHER_FILES = ("periods", "markets", "lines")
+FILE_OPTIONS = (*FURTHER_FILES, "data")
+MOST_DATA_FILES = 20
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ _costs = partial(Option, "Costs", idle="no firm needs it")
 _further = partial(Option, "Periods, markets and networks")
 _demand = partial(Option, "Demand", idle="the file gives that itself")
 _owners = partial(Option, "Owners and what-ifs", idle="every owner is given another")
+_model = partial(Option, "Models written as formulas")
 _solver = partial(Option, "Solver")
 
 
@@ -71,6 +74,10 @@ class ReadOptions(Input):
     """A column (by heading, or as `column C`) or an array to leave out."""
     rename: Annotated[list[_Renaming], _reading("OLD=NEW", "no such column is read")] = _MANY
     """Reads the column or array OLD as NEW, such as `Unit cost=marginal_cost`."""
+    where: Annotated[list[_Text], _reading("TEST", "it leaves out no row")] = _MANY
+    """Keeps only the rows that pass a test, such as `year == 2019`."""
+    column: Annotated[list[_Text], _reading("NAME=FORMULA", "no such table is read")] = _MANY
+    """Makes a column from others, such as `capacity = thermal + hydro`."""
     hidden: Annotated[Literal["include", "skip"] | None, _reading()] = None
     """Whether a sheet's hidden rows and columns count."""
     merged: Annotated[Literal["repeat"] | None, _reading()] = None
@@ -122,7 +129,20 @@ def spans(text: str) -> list[range]:
     return [range(min(ends), max(ends) + 1) for ends in pairs]
 
 
-class UploadOptions(ReadOptions):
+class ModelOptions(ReadOptions):
+    """Says which model a table's data are for."""
+
+    model: Annotated[str | None, _model("NAME|FILE")] = None
+    """The model for which the file holds data: one of the library, or a model's text."""
+    data: Annotated[list[bytes], Field(max_length=MOST_DATA_FILES), _model("FILE")] = Field(
+        default_factory=list
+    )
+    """A further table or workbook of the model's data."""
+    set: Annotated[list[_LongText], _model("NAME=VALUE")] = _MANY
+    """Gives a param, an entry or a set: `tax=0.5`, `c[2]=8` or `Goods=["food","steel"]`."""
+
+
+class UploadOptions(ModelOptions):
     """What is said beside a file: demand, what-ifs, and the rest of the request."""
 
     intercept: Annotated[_Number | None, _demand("A")] = None

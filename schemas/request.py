@@ -27,6 +27,8 @@ class SolveRequest(Input):
     solve and its certificate are the same."""
     warnings: Annotated[list[_Warning], Field(max_length=100)] = Field(default_factory=list)
     """Doubts about the data, such as those from reading a file. The result repeats them."""
+    what_was_read: Annotated[list[_Warning], Field(max_length=100)] = Field(default_factory=list)
+    """The counts, totals and ranges that reading a table gave. The result repeats them."""
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:

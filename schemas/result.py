@@ -74,3 +74,6 @@ class Result(Output):
     warnings: list[str] = Field(default_factory=list)
     """Why the problem that was solved may not be the one meant: the request's own warnings, and
     owners whose names look alike."""
+    what_was_read: list[str] = Field(default_factory=list)
+    """For a problem from tables: how many plants or rows they had, each column's total or range,
+    its blanks, and its place."""

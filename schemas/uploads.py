@@ -32,6 +32,21 @@ class FirmTable(Output):
     `scenarios`, `periods`, `markets`, `network` or an observed `demand`."""
     categories: list[str] = Field(default_factory=list)
     """The values of the fuel or technology column, by which `cost` can give costs."""
+    what_was_read: list[str] = Field(default_factory=list)
+    """How many plants and owners there are, and each column's total or range and its blanks."""
+
+
+class ModelTables(Output):
+    """A model's data, as its tables give them."""
+
+    data: dict[str, Any]
+    """The sets and params, for a request's `data`."""
+    notes: list[str]
+    """What was skipped or assumed in reading the file."""
+    warnings: list[str]
+    """Why an answer may be wrong for this data. Pass them on as a request's `warnings`."""
+    what_was_read: list[str]
+    """The size of each table, and the range of each param with its column."""
 
 
 class PreviewColumn(Output):

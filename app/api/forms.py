@@ -16,12 +16,13 @@ from app.files.faults import reject
 from app.files.options import gather
 from app.intake.field_errors import shorten
 from app.limits import MIB
-from schemas.uploads import FURTHER_FILES, ReadOptions
+from schemas.options import FILE_OPTIONS, MOST_DATA_FILES
+from schemas.uploads import ReadOptions
 
 _Options = TypeVar("_Options", bound=ReadOptions)
 _MULTIPART = "multipart/form-data"
 _MOST_OPTION_BYTES = 32 * MIB
-_MOST_FILES = 2 + len(FURTHER_FILES)
+_MOST_FILES = 2 + len(FILE_OPTIONS) + MOST_DATA_FILES
 _HOW_TO_SEND = "With curl: -F file=@firms.csv -F intercept=100 -F slope=1."
 # A file is read whole in any case, and the way through a temporary one costs more than its solve.
 MultiPartParser.spool_max_size = 64 * MIB

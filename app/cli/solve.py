@@ -86,7 +86,7 @@ def _given(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def solve(context: typer.Context, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Solve the problem in a file, here or on a service.
 
-    FILE is a table (CSV or a workbook), JSON, NPZ or MAT; - reads standard input.
+    FILE is a table (CSV or a workbook), a model's text, JSON, NPZ or MAT; - reads standard input.
 
     Example: goldeq solve firms.csv --intercept 100 --slope 0.5 --merge North,South
 

@@ -23,9 +23,10 @@ from app.reports.tables import Room
 from app.reports.terminal import PlainConsole, print_report
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
+from schemas.options import FILE_OPTIONS
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
-from schemas.uploads import FURTHER_FILES, FileProblem
+from schemas.uploads import FileProblem
 
 _WIDEST_FLAG = 50
 _OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")
@@ -54,7 +55,7 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         command = _options(given)
         data = _read(file)
         _check_report(
-            command.report, [file, *(text for name, text in given if name in FURTHER_FILES)]
+            command.report, [file, *(text for name, text in given if name in FILE_OPTIONS)]
         )
         read = partial(_make_request, data, command)
         report, body = in_background(read, "Reading the file", messages)
@@ -64,10 +65,8 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         request = SolveRequest.model_validate_json(body)
         _check_table(command.csv, request)
         status = Status(request.solver.tolerance)
-        work = (
-            partial(_solve_there, command, body) if command.url else partial(_solve_here, request)
-        )
-        result, trace = watch(work, status, messages)
+        solver = partial(_solve_there, command, body) if command.url else _solve_here
+        result, trace = watch(partial(solver, request), status, messages)
     except ApiError as error:
         _print_problem(_located(error.problem, source_map), "json" in dict(given), messages)
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
@@ -169,7 +168,11 @@ def _read(path: Path) -> bytes:
 
 def _options(given: list[tuple[str, str]]) -> CommandOptions:
     def value(name: str, text: str) -> str | bytes:
-        is_path = name in FURTHER_FILES or (name == "request" and not text.lstrip().startswith("{"))
+        is_path = (
+            name in FILE_OPTIONS
+            or (name == "request" and not text.lstrip().startswith("{"))
+            or (name == "model" and not text.isidentifier())
+        )
         return _read(Path(text)) if is_path else text
 
     values = [(name, value(name, text)) for name, text in given]
@@ -192,13 +195,17 @@ def _as_typed(option: str, value: str) -> str:
 
 
 def _solve_there(
-    command: CommandOptions, body: bytes, status: Status
+    command: CommandOptions, body: bytes, request: SolveRequest, status: Status
 ) -> tuple[Result, Trace | None]:
     from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` explains.
 
     assert command.url is not None
     traced = command.csv == "trace"
-    return solve_remotely(command.url, command.api_key, body, status, with_trace=traced)
+    if request.what_was_read:  # It stays here, since a service of an earlier release refuses it.
+        body = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
+    result, trace = solve_remotely(command.url, command.api_key, body, status, with_trace=traced)
+    result.what_was_read = request.what_was_read
+    return result, trace
 
 
 def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
@@ -265,6 +272,8 @@ def _print_result(
             table = trace_table(trace)
         else:
             table = kind_of(request).table(result, command.csv)
+        for fact in result.what_was_read:
+            PlainConsole(stderr=True).print(f"Read: {fact}")
         sys.stdout.buffer.write(table_as_csv(table, command.decimal or "point"))
 
 

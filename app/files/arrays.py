@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.io import loadmat
 
 from app.files.faults import choice, listed, reject, shown
-from app.files.formats import Format, reject_unpacked_size
+from app.files.formats import NO_MATPOWER, Format, reject_unpacked_size
 from app.files.options import once_each
 from app.files.reading import Reading
 from app.files.request_builder import put
@@ -136,6 +136,8 @@ def _join_sparse(arrays: dict[str, Any], name: str) -> None:
 
 
 def _check_type(name: str, array: Any) -> None:
+    if {"bus", "gen", "branch"} <= set(array.dtype.names or ()):
+        reject(NO_MATPOWER)
     if array.dtype.names:
         advice = f"Save its fields as variables: save('problem.mat', '-struct', '{name}')."
         _fail(name, f"is a struct. {advice}", _ignoring(name))

@@ -30,7 +30,7 @@ from app.intake.field_errors import field_errors
 from app.intake.packing import PackedMatrix
 from schemas.errors import FieldError
 from schemas.request import SolveRequest
-from schemas.uploads import FileFault, FirmTable, UploadOptions
+from schemas.uploads import FileFault, FirmTable, ModelTables, UploadOptions
 
 
 @dataclass
@@ -114,8 +114,9 @@ def draft_request(
             builder.settle_demand(request["problem"], parts, reading)
         heed_market_options(as_dict(request.get("problem")), reading)
         warn_of_overridden(parse_json(options.request or "{}", "request"), request, reading)
-    if reading.warnings and isinstance(earlier := request.get("warnings", []), list):
-        request["warnings"] = earlier + reading.warnings
+    for field, found in (("warnings", reading.warnings), ("what_was_read", reading.summary)):
+        if found and isinstance(earlier := request.get(field, []), list):
+            request[field] = earlier + found
     return Draft(request, Report(reading.notes, parts.source_map), origins)
 
 
@@ -124,26 +125,56 @@ def _open(
 ) -> tuple[dict[str, Any], list[Grid]]:
     """Return the request that a file and the option `request` make, and any sheets of firms."""
     request = parse_json(options.request or "{}", "request")
+    if model := reading.heed("model"):
+        builder.put(request, ("problem", "kind"), "model")
+        builder.put(request, ("problem", "library" if model.isidentifier() else "text"), model)
     kind, content = load(data, max_unpacked, FIRMS, reading)
+    grids = [] if isinstance(content, str) else content
     if kind in ARRAY_FORMATS:
         from app.files.arrays import add_arrays  # Slow to import, and most files are text.
 
         with reporting_damage():
             add_arrays(request, data, kind, max_unpacked, reading)
-    elif isinstance(content, str):
-        request, extra = parse_json(content, "file"), request
+    elif kind == "json":
+        request, extra = parse_json(str(content), "file"), request
         builder.overlay(request, extra)
         if options.similar_owners == "join":
             join_similar_owners(builder.market(request, "similar_owners"), reading)
-    else:
+    elif kind == "model":
+        builder.put(request, ("problem", "kind"), "model")
+        builder.put(request, ("problem", "text"), content)
+    is_model = as_dict(request.get("problem")).get("kind") == "model"
+    if is_model and (kind != "json" or options.data or options.set):
+        from app.files.model.data import add_data  # Slow to import.
+
+        add_data(request, grids, max_unpacked, reading)
+        return request, []
+    for option in filter(reading.heed, ("data", "set")):
+        reject("This applies only to a model: name one in the option model.", field=option)
+    if grids:
         builder.put(request, ("problem", "kind"), "cournot")
-        return request, content
-    return request, []
+    return request, grids
+
+
+def make_model_data(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
+    """Return the JSON of a `ModelTables`."""
+    reading = Reading(options, allows_gaps=True)
+    with reading.reporting_together():
+        if not options.model:
+            reject("Name a model of the library, or send its text.", field="model")
+        problem = _open(data, max_unpacked, options, reading)[0]["problem"]
+    answer = ModelTables(
+        data=problem.get("data", {}),
+        notes=reading.notes,
+        warnings=reading.warnings,
+        what_was_read=reading.summary,
+    )
+    return Report(reading.notes, SourceMap()), answer.model_dump_json().encode()
 
 
 def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
     """Return the JSON of a `FirmTable`."""
-    reading = Reading(options, allows_partial_demand=True)
+    reading = Reading(options, allows_gaps=True)
     with reading.reporting_together():
         grids = load_sheets(data, max_unpacked, FIRMS, reading)
         parts = read_tables(grids, None, {}, max_unpacked, reading)
@@ -154,6 +185,7 @@ def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[
             "rows": parts.source_map.origins["/problem/firms"].rows,
             "notes": reading.notes,
             "warnings": reading.warnings,
+            "what_was_read": reading.summary,
             "problem": parts.problem,
             "categories": parts.categories,
         }

@@ -110,5 +110,7 @@ def skipping(rows: Sequence[int]) -> str:
 
 def column_label(column: Column) -> str:
     """Name a column by its letter and its heading."""
+    if column.formula:
+        return f"the formula {shown(column.formula)}"
     heading = f" ({shown(column.heading)})" if column.heading else ""
     return f"column {column_letter(column.number)}{heading}"

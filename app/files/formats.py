@@ -10,9 +10,13 @@ from typing import Literal, NoReturn, TypeAlias
 from app.errors import limit_text
 from app.files.faults import reject, reject_too_large
 
-Format: TypeAlias = Literal["text", "xlsx", "xlsb", "xls", "ods", "npz", "mat"]
+Format: TypeAlias = Literal["text", "json", "model", "xlsx", "xlsb", "xls", "ods", "npz", "mat"]
 ARRAY_FORMATS = ("npz", "mat")
 
+NO_MATPOWER = (
+    "This is a MATPOWER case, which is not read. Save its generators, buses and branches as "
+    "tables of plants, markets and lines."
+)
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
 _CHUNK_BYTES = 1 << 20

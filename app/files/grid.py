@@ -52,6 +52,8 @@ class Column:
     field: str = ""
     key: str | None = None
     unit: str = ""
+    # What the option `column` made it of.
+    formula: str = ""
 
 
 def as_text(cell: Cell) -> str:
@@ -61,6 +63,11 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     return cell if isinstance(cell, str) else cell.text
+
+
+def figure(number: float) -> str:
+    """Write a total or a bound for people."""
+    return f"{number:,.10g}" if abs(number) >= 1e5 else f"{number:,.6g}"
 
 
 def column_letter(column: int) -> str:

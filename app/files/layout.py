@@ -1,12 +1,10 @@
 """Separate a table's rows from what surrounds them: titles, units, footnotes and hidden cells."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from app.files.columns.candidate import Candidate
 from app.files.columns.headings import find_header
-from app.files.columns.meanings import rank, read_columns
 from app.files.columns.units import CHANGES_MEANING
 from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS, Vocabulary
 from app.files.faults import choice, listed, row_list, shown
@@ -31,16 +29,20 @@ class Layout:
     columns: list[Column]
     # The fields in which a text such as NA was read as an empty cell.
     emptied: set[str] = field(default_factory=set)
+    # The rows that a test in the option `where` has dropped.
+    left_out: set[int] = field(default_factory=set)
 
     def column(self, *fields: str) -> Column | None:
         """Return the first column that holds one of these fields."""
-        return next((column for column in self.columns if column.field in fields), None)
+        return next(iter(self.columns_of(*fields)), None)
+
+    def columns_of(self, *fields: str) -> list[Column]:
+        """Return the columns that hold these fields."""
+        return [column for column in self.columns if column.field in fields]
 
 
-def find_layout(
-    grid: Grid, vocabulary: Vocabulary, given: Collection[str], reading: Reading
-) -> Layout:
-    """Locate the header and the rows, and read the headings. Without a header it is row 0."""
+def find_rows(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> Layout:
+    """Locate the header, the rows and the columns. Without a header it is row 0."""
     options, rows = reading.options, grid.rows
     if options.skip_rows and (skipped := [number for number in rows if options.skips(number)]):
         reading.heed("skip_rows", skipped)
@@ -52,10 +54,13 @@ def find_layout(
     body = {number: row for number, row in rows.items() if number > header}
     _skip_footnotes(body, rows.get(header, {}), reading)
     _check_widths(grid, header, body, reading)
-    candidates = read_columns(grid, header, body, vocabulary, given, reading) if header else []
-    read = [each for each in candidates if each.is_guess or (each.meaning and not each.is_second)]
-    read.sort(key=lambda each: rank(each) if each.meaning == "category" else 0)
-    return Layout(grid, header, body, candidates, [each.column for each in read])
+    headings = {number: as_text(cell) for number, cell in grid.rows.get(header, {}).items()}
+    for covered, span in grid.merged:
+        if header in covered and (cell := grid.rows.get(covered[0], {}).get(span[0])) is not None:
+            headings[span[0]] = as_text(cell)
+    present = sorted(set(headings).union(*body.values()))
+    candidates = [Candidate(Column(at, headings.get(at, "")), body) for at in present]
+    return Layout(grid, header, body, candidates, [])
 
 
 def require_header(layout: Layout, example: str, reading: Reading) -> None:
@@ -76,7 +81,8 @@ def settle_cells(layout: Layout, reading: Reading) -> None:
         reading.stop(f"The table has no {reading.subject} below its header.", layout.header)
 
 
-def _has_number(row: Row) -> bool:
+def has_number(row: Row) -> bool:
+    """Say whether some cell of a row is a number."""
     return any(parse_number(as_text(cell)) for cell in row.values())
 
 
@@ -90,7 +96,7 @@ def _skip_titles(rows: dict[int, Row], header: int, reading: Reading) -> None:
             break
         is_remark = _FOOTNOTE.match(as_text(next(iter(row.values()))))
         is_asked = reading.options.header_row is not None
-        if not is_asked and len(row) > 1 and _has_number(row) and not is_remark:
+        if not is_asked and len(row) > 1 and has_number(row) and not is_remark:
             reading.fault(
                 f"This row holds numbers, but it is above the header in row {header}. "
                 "Demand is given beside the table, not in it.",
@@ -104,7 +110,7 @@ def _skip_titles(rows: dict[int, Row], header: int, reading: Reading) -> None:
 def _skip_footnotes(body: dict[int, Row], header: Row, reading: Reading) -> None:
     for number, row in list(body.items()):
         first = next(iter(row.values()))
-        is_remark = isinstance(first, str) and _FOOTNOTE.match(first) and not _has_number(row)
+        is_remark = isinstance(first, str) and _FOOTNOTE.match(first) and not has_number(row)
         if row == header:
             reading.note(f"Skipped row {number}, which repeats the header.")
             del body[number]
@@ -191,7 +197,7 @@ def _skip_units(layout: Layout, reading: Reading) -> None:
     if not layout.rows:
         return
     number, row = next(iter(layout.rows.items()))
-    if _has_number(row) or not all(isinstance(cell, str) for cell in row.values()):
+    if has_number(row) or not all(isinstance(cell, str) for cell in row.values()):
         return
     units = {column: str(row[column.number]) for column in layout.columns if column.number in row}
     figures = {column: unit for column, unit in units.items() if column.field not in TEXT_FIELDS}
@@ -205,7 +211,7 @@ def _skip_units(layout: Layout, reading: Reading) -> None:
 
 
 def _is_unit_of(field: str, text: str) -> bool:
-    if field == "name":
+    if field in ("name", "label"):
         return fold(text) in _UNITS_LABELS
     if field in FRACTION_FIELDS:
         return text in ("-", "fraction", "Fraction")

@@ -1,20 +1,30 @@
-"""Open a file as what it holds: sheets of cells, JSON, or arrays."""
+"""Open a file as what it holds: sheets of cells, text, or arrays. Open a sheet as a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 from app.errors import ApiError
+from app.files.columns.meanings import rank, read_columns
 from app.files.columns.vocabulary import Vocabulary
 from app.files.delimited import read_delimited
-from app.files.faults import reject, shown
-from app.files.formats import ARRAY_FORMATS, Format, identify
+from app.files.faults import fault, reject, shown
+from app.files.formats import ARRAY_FORMATS, NO_MATPOWER, Format, identify
 from app.files.grid import Grid
+from app.files.layout import Layout, find_rows
 from app.files.reading import Reading
 from app.files.text import decode, has_mark
+from schemas.options import FURTHER_FILES
+from schemas.uploads import FileProblem
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
+# A table may have a row that begins with "var" or "set", but hardly these signs as well.
+_DECLARATION = re.compile(r"(?:^|[\r\n])[ \t]*(?:var|set|param)\s+\w")
+_MATPOWER = re.compile(r"^\s*(\w+\.|\w+\[.)(bus|gen|branch)(.\])?\s*=\s*(\[|array)", re.MULTILINE)
+_FORMULA = re.compile(r"[=≥≤]|\b(?:perp|chooses)\b")
 
 
 @contextmanager
@@ -32,7 +42,7 @@ def reporting_damage() -> Iterator[None]:
 def load(
     data: bytes, max_unpacked: int, vocabulary: Vocabulary, reading: Reading
 ) -> tuple[Format, list[Grid] | str]:
-    """Return a file's format, and its sheets or its JSON. A file of arrays has no sheets."""
+    """Return a file's format, and its sheets or its text. A file of arrays has no sheets."""
     with reporting_damage():
         kind = identify(data, max_unpacked)
     if kind in ARRAY_FORMATS:
@@ -41,8 +51,13 @@ def load(
         text = decode(data, reading.options.encoding, reading.notes)
         if not has_mark(data):
             reading.heed("encoding")
-        is_json = _JSON_START.match(text)
-        return kind, text if is_json else [read_delimited(text, reading.options, vocabulary)]
+        if _MATPOWER.search(text):
+            reject(NO_MATPOWER)
+        if _JSON_START.match(text):
+            return "json", text
+        if _DECLARATION.search(text) and _FORMULA.search(text):
+            return "model", text
+        return kind, [read_delimited(text, reading.options, vocabulary)]
     from app.files.workbook import read_sheets  # Slow to import, and most files are text.
 
     with reporting_damage():
@@ -58,5 +73,73 @@ def load_sheets(
     """Return the sheets of a file that must be a table."""
     _, content = load(data, max_unpacked, vocabulary, reading)
     if isinstance(content, str) or not content:
-        reject(f"This file is no table of {reading.subject}. Send a CSV file or a workbook.")
+        reject("This file is no table. Send a CSV file or a workbook.")
     return content
+
+
+def load_further(
+    data: bytes, max_unpacked: int, vocabulary: Vocabulary, option: str, reading: Reading
+) -> list[Grid]:
+    """Return the sheets of a file that an option gives, whose faults are that option's."""
+    try:
+        return load_sheets(data, max_unpacked, vocabulary, for_table(option, None, reading, option))
+    except ApiError as error:
+        if not isinstance(error.problem, FileProblem) or error.problem.status != 422:
+            raise
+        first = error.problem.errors[0]
+        named = fault(first.detail, option, choices=first.choices)
+        reading.add(named.model_copy(update={"row": first.row}))
+        reading.raise_faults()
+
+
+def for_table(
+    subject: str,
+    sheet: str | None,
+    reading: Reading,
+    form_field: str = "file",
+    subjects: Sequence[str] = ("firms", *FURTHER_FILES),
+) -> Reading:
+    """Return the reading of one table. An option names it as periods:…, or else means the first."""
+    is_main, prefixes = subject == subjects[0], tuple(f"{each}:" for each in subjects)
+    changes: dict[str, Any] = {
+        option: [
+            text.removeprefix(f"{subject}:")
+            for text in getattr(reading.options, option)
+            if text.startswith(f"{subject}:") or (is_main and not text.startswith(prefixes))
+        ]
+        for option in ("rename", "ignore", "where", "column")
+    }
+    if not is_main:
+        changes |= {"header_row": None, "skip_rows": [], "keep_rows": []}
+    options = reading.options.model_copy(update=changes)
+    return replace(
+        reading,
+        options=options,
+        subject=subject,
+        is_main=is_main,
+        form_field=form_field,
+        sheet=sheet,
+    )
+
+
+def open_table(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> Layout:
+    """Find a table's rows and columns, as `where` and `column` leave them."""
+    layout = find_rows(grid, vocabulary, reading)
+    if layout.header and (reading.options.where or reading.options.column):
+        from app.files.expressions import apply_expressions  # Slow to import, and seldom needed.
+
+        apply_expressions(layout, vocabulary, reading)
+    return layout
+
+
+def find_layout(
+    grid: Grid, vocabulary: Vocabulary, given: Collection[str], reading: Reading
+) -> Layout:
+    """Open a table of a market, and settle what its columns hold."""
+    layout = open_table(grid, vocabulary, reading)
+    if layout.header:
+        read_columns(layout.candidates, layout.header, vocabulary, given, reading)
+    read = [c for c in layout.candidates if c.is_guess or (c.meaning and not c.is_second)]
+    read.sort(key=lambda each: rank(each) if each.meaning == "category" else 0)
+    layout.columns = [each.column for each in read]
+    return layout

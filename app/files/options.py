@@ -12,13 +12,13 @@ from pydantic import ValidationError
 from app.files.faults import refusal, reject, shown
 from app.files.text import decode
 from app.intake.field_errors import field_errors, shorten
-from schemas.options import FURTHER_FILES, Option, ReadOptions, UploadOptions, may_repeat
+from schemas.options import FILE_OPTIONS, Option, ReadOptions, UploadOptions, may_repeat
 from schemas.spelling import tidy
 from schemas.uploads import FileFault
 
 _Options = TypeVar("_Options", bound=ReadOptions)
 _Value = TypeVar("_Value")
-_AFTER_AN_AMOUNT = re.compile(r"(=[-+0-9.eE ]*),")
+_AFTER_AN_AMOUNT = re.compile(r"(=[-+0-9.eE %]*),")
 
 
 def once_each(
@@ -45,7 +45,7 @@ def gather(model: type[_Options], given: Iterable[tuple[str, str | bytes]]) -> _
     texts: dict[str, dict[str | bytes, None]] = {}
     for name, value in given:
         if value:  # A browser sends the fields that were left empty too.
-            if isinstance(value, bytes) and name not in FURTHER_FILES:
+            if isinstance(value, bytes) and name not in FILE_OPTIONS:
                 value = decode(value, "utf-8", [])
             texts.setdefault(name, {})[value] = None
     values: dict[str, Any] = {}

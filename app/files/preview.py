@@ -5,13 +5,12 @@ from itertools import islice
 from app.files.columns.candidate import Candidate
 from app.files.columns.vocabulary import FIRMS
 from app.files.contents import Report
-from app.files.grid import Column, as_text, column_letter
-from app.files.layout import find_layout
-from app.files.loading import load_sheets
+from app.files.grid import as_text, column_letter
+from app.files.loading import find_layout, for_table, load_sheets
 from app.files.reading import Reading
 from app.files.sheets import has_lines, sheets_of_firms
 from app.files.source_map import SourceMap
-from app.files.tables import for_table, what_is_given
+from app.files.tables import what_is_given
 from schemas.spelling import KEYED_HEADINGS
 from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview, UploadOptions
 
@@ -26,9 +25,7 @@ def make_preview(options: UploadOptions, max_unpacked: int, data: bytes) -> tupl
     grid = [*sheets_of_firms(grids, options), *grids][0]
     given = what_is_given(options, {}, has_network=bool(options.lines) or has_lines(grids))
     layout = find_layout(grid, FIRMS, given, for_table("firms", grid.sheet, reading))
-    candidates = layout.candidates or [
-        Candidate(Column(number, ""), {}) for number in sorted(set().union(*layout.rows.values()))
-    ]
+    candidates = layout.candidates
     numbers = [each.column.number for each in candidates]
     preview = TablePreview(
         sheets=[each.sheet for each in grids if each.sheet is not None],

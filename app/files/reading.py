@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeAlias
 
 from app.errors import ApiError
-from app.files.faults import choice, fault, listed, refusal, row_list, row_spans
+from app.files.faults import choice, column_label, fault, listed, refusal, row_list, row_spans
 from app.files.grid import Column, as_text
 from app.files.options import items_in
 from schemas.errors import FieldError
@@ -17,7 +17,7 @@ SKIP = ("skip_rows",)
 SKIP_OR_KEEP = ("skip_rows", "keep_rows")
 
 _MOST_FAULTS = 20
-_MOST_CHOICES = 12
+_MOST_CHOICES = 14
 _MOST_WARNINGS, _LONGEST_WARNING = 50, 2000
 _AMOUNTS = ("cost", "fuel_price", "conduct", "forward")
 _ROW_OPTIONS = {"skip_rows": "Leave {} out", "keep_rows": "Read {} as written"}
@@ -61,13 +61,15 @@ class Reading:
     options: ReadOptions
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
     _groups: _Groups = field(default_factory=dict)
     # For each option that had an effect: the values or rows that had one, or None for all.
     _heeded: dict[str, set[Any]] = field(default_factory=dict)
-    # Whether a row may give part of a demand, for the caller to complete.
-    allows_partial_demand: bool = False
+    # Whether a demand or a model's data may have gaps, for the caller to complete.
+    allows_gaps: bool = False
     # The table being read: what it lists, and the form field and the sheet that hold it.
     subject: str = "firms"
+    is_main: bool = True
     form_field: str = "file"
     sheet: str | None = None
 
@@ -79,7 +81,11 @@ class Reading:
     @property
     def prefix(self) -> str:
         """What stands before a heading of this table in an option."""
-        return "" if self.subject == "firms" else f"{self.subject}:"
+        return "" if self.is_main else f"{self.subject}:"
+
+    def as_typed(self, *texts: str) -> list[str]:
+        """Return the ways in which an option may give these texts for this table."""
+        return [prefix + text for text in texts for prefix in (self.prefix, f"{self.subject}:")]
 
     def heed(self, option: str, values: Iterable[str | int | None] = (None,)) -> Any:
         """Return an option where it decides something, and record that it, or some values, did."""
@@ -106,6 +112,13 @@ class Reading:
         """Say what was skipped or assumed."""
         self.notes.append(self._with_subject(text))
 
+    def summarise(self, fact: str, columns: Sequence[Column], blanks: int = 0) -> None:
+        """Say what some columns gave."""
+        source = f", from {listed(map(column_label, columns), 4)}" if columns else ""
+        empty = f"; {blanks:,} blank" if blanks else ""
+        if len(self.summary) < _MOST_WARNINGS:
+            self.summary.append(f"{fact}{source}{empty}."[:_LONGEST_WARNING])
+
     def warn(self, text: str, option: str = "") -> None:
         """Say why the answer may be wrong for this data.
 
@@ -130,11 +143,11 @@ class Reading:
 
         `row_options` are offered for all their rows at once. `at` is the field of the request.
         """
-        if self.subject != "firms":  # Options that name rows apply to the firms only.
+        if not self.is_main:  # Options that name rows apply to the first table only.
             row_options = ()
             choices = tuple(each for each in choices if each.option != "header_row")
             if self.form_field == "file":
-                choices += (choice("other_sheets", "ignore", "Read only the sheet of firms"),)
+                choices += (choice("other_sheets", "ignore", "Read only the main sheet"),)
         number, heading = (column.number, column.heading) if column else (None, None)
         key = self.subject, kind or message, number
         if key not in self._groups:
@@ -185,7 +198,7 @@ class Reading:
         self._warn_of_idle_options()
 
     def _with_subject(self, text: str) -> str:
-        return text if self.subject == "firms" else f"{self.subject.capitalize()}: {text}"
+        return text if self.is_main else f"{self.subject[0].upper()}{self.subject[1:]}: {text}"
 
 
 def _values(option: str, given: Any) -> list[str]:
@@ -194,7 +207,13 @@ def _values(option: str, given: Any) -> list[str]:
         return [span.strip() for text in given for span in text.split(",")]
     if isinstance(given, list):
         return [item for text in given for item in items_in(text)] if option in _AMOUNTS else given
-    return [as_text(given) if isinstance(given, float) else str(given)]
+    return [
+        "FILE"
+        if isinstance(given, bytes)
+        else as_text(given)
+        if isinstance(given, float)
+        else str(given)
+    ]
 
 
 def _is_in(value: str, heeded: set[Any]) -> bool:

@@ -23,18 +23,28 @@ _INCIDENTAL = ("ad_valorem", "margin", "node", "observed_output", "observed_sale
 
 def sheets_of_firms(grids: list[Grid], options: ReadOptions) -> list[Grid]:
     """Return the sheets that may hold the firms: the one named, or the likeliest visible ones."""
-    if len(grids) == 1 and grids[0].sheet is None:
+    if grids[0].sheet is None:
         return grids  # A text file has no sheets to choose from.
     if options.sheet is not None:
-        return [grid for grid in grids if grid.sheet == options.sheet] or [
-            grid for grid in grids if fold(str(grid.sheet)) == fold(options.sheet)
-        ]
+        return _titled(options.sheet, grids)
     if inputs := _inputs_of_a_report(grids):
         return [inputs["firms"]]
     visible = [grid for grid in grids if not grid.is_hidden]
     visible = [grid for grid in visible if not _subject(grid)] or visible
     likeness = [_likeness_to_firms(grid, options) for grid in visible]
     return [grid for grid, each in zip(visible, likeness, strict=True) if each == max(likeness)]
+
+
+def _titled(title: str, grids: list[Grid]) -> list[Grid]:
+    exact = [grid for grid in grids if grid.sheet == title]
+    return exact or [grid for grid in grids if fold(str(grid.sheet)) == fold(title)]
+
+
+def sheets_named(grids: list[Grid], reading: Reading) -> list[Grid]:
+    """Return the sheet that the option `sheet` names, or else all."""
+    if not grids or grids[0].sheet is None or reading.heed("sheet") is None:
+        return grids
+    return _titled(reading.heed("sheet"), grids) or [_ask_for_a_sheet([], grids, reading)]
 
 
 def choose_sheets(
@@ -47,8 +57,7 @@ def choose_sheets(
     """
     options = reading.options
     likely = sheets_of_firms(grids, options)
-    if grids[0].sheet is not None:
-        reading.heed("sheet")
+    sheets_named(grids, reading)
     if len(likely) != 1:
         return {"firms": _ask_for_a_sheet(likely, grids, reading)}
     chosen = {"firms": likely[0]}

@@ -1,20 +1,18 @@
 """Read all the tables of an upload: the firms, and any markets, lines and periods."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from app.errors import ApiError
-from app.files.faults import fault, shown
+from app.files.faults import shown
 from app.files.grid import Grid
-from app.files.loading import load_sheets
+from app.files.loading import for_table, load_further
 from app.files.market.entries import Parts, Spellings
 from app.files.market.firms import read_firms
 from app.files.market.further_tables import VOCABULARIES, read_lines, read_markets, read_periods
 from app.files.market.mixed_units import warn_of_units
 from app.files.reading import Reading
 from app.files.sheets import choose_sheets, sheet_of
-from schemas.uploads import FileProblem, ReadOptions
+from schemas.uploads import ReadOptions
 
 
 def named(problem: Mapping[str, Any], field: str) -> dict[str, dict[str, Any]]:
@@ -46,7 +44,9 @@ def read_tables(
     }
     for subject in VOCABULARIES:
         if data := reading.heed(subject):
-            tables[subject] = _further_file(data, subject, max_unpacked, reading)
+            further = load_further(data, max_unpacked, VOCABULARIES[subject], subject, reading)
+            grid = sheet_of(subject, further)
+            tables[subject] = grid, for_table(subject, grid.sheet, reading, subject)
     if "markets" in tables:
         read_markets(tables["markets"][0], parts, demand, tables["markets"][1])
     markets = named(beside, "markets") | named(parts.problem, "markets")
@@ -88,26 +88,6 @@ def what_is_given(
     return {name for name, fact in facts.items() if fact}
 
 
-def for_table(
-    subject: str, sheet: str | None, reading: Reading, form_field: str = "file"
-) -> Reading:
-    """Return the reading of one table. Options name a further one's columns as periods:NAME."""
-    prefixes = tuple(f"{each}:" for each in VOCABULARIES)
-
-    def own(texts: list[str]) -> list[str]:
-        if subject == "firms":
-            return [text for text in texts if not text.startswith(prefixes)]
-        return [text.partition(":")[2] for text in texts if text.startswith(f"{subject}:")]
-
-    changes: dict[str, Any] = {
-        name: own(getattr(reading.options, name)) for name in ("rename", "ignore")
-    }
-    if subject != "firms":
-        changes |= {"header_row": None, "skip_rows": [], "keep_rows": []}
-    options = reading.options.model_copy(update=changes)
-    return replace(reading, options=options, subject=subject, form_field=form_field, sheet=sheet)
-
-
 def _sheets(
     grids: list[Grid], problem: Mapping[str, Any], demand: Mapping[str, Any], reading: Reading
 ) -> dict[str, Grid]:
@@ -129,26 +109,6 @@ def _lines_in(problem: Mapping[str, Any]) -> Any:
 def as_dict(value: Any) -> dict[str, Any]:
     """Take a part of a request for an object. Validation reports one that is none."""
     return value if isinstance(value, dict) else {}
-
-
-def _further_file(
-    data: bytes, subject: str, max_unpacked: int, reading: Reading
-) -> tuple[Grid, Reading]:
-    own = for_table(subject, None, reading, subject)
-    try:
-        grids = load_sheets(data, max_unpacked, VOCABULARIES[subject], own)
-    except ApiError as error:
-        if not isinstance(error.problem, FileProblem) or error.problem.status != 422:
-            raise
-        first = error.problem.errors[0]
-        reading.add(
-            fault(first.detail, subject, choices=first.choices).model_copy(
-                update={"row": first.row}
-            )
-        )
-        reading.raise_faults()
-    grid = sheet_of(subject, grids)
-    return grid, replace(own, sheet=grid.sheet)
 
 
 def _ends(parts: Parts) -> list[str]:

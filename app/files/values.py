@@ -27,7 +27,7 @@ _NO_LIMIT = re.compile(r"\+?inf(inity|inite)?|∞|unlimited|no limit", re.IGNORE
 _UNREADABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]|^#(N/A|[A-Z/0]+[!?])$")
 _HOW_TO_WRITE_FRACTIONS = "Write 25% in the cell, or 0.25 under a heading with no unit."
 # In these NA may be a place, such as North America. Elsewhere it is R's missing value.
-_MAY_BE_NAMED_NA = ("name", "node", "markets", "market", "from", "to")
+_MAY_BE_NAMED_NA = ("name", "node", "markets", "market", "from", "to", "label")
 _WORDS: dict[str, dict[str, float | bool]] = {
     "conduct": {
         **dict.fromkeys(("cournot", "strategic"), 1.0),
@@ -40,6 +40,8 @@ _WORDS: dict[str, dict[str, float | bool]] = {
         **dict.fromkeys(("0", "false", "no", "n", "follower"), False),
     },
 }
+# JSON has no infinity. A market takes null for it, and a model this label.
+_UNLIMITED = {"capacity": None, "max": None, "value": "inf"}
 _SAMPLE = 200
 _parse = lru_cache(maxsize=1 << 18)(parse_number)
 
@@ -148,7 +150,7 @@ class _Cells:
 
     def __init__(self, layout: Layout, reading: Reading) -> None:
         self._heed, self._implied = reading.heed, layout.grid.decimal
-        self._has_dated_names = reading.subject == "periods"
+        self._dated = ("label", "name") if reading.subject == "periods" else ("label",)
         decimal = reading.options.decimal
         self.style = _Style(decimal) if decimal else _infer_style(layout)
         self._in_percent = [column for column in layout.columns if _is_in_percent(column, layout)]
@@ -158,7 +160,7 @@ class _Cells:
     def read(self, cell: Cell, column: Column) -> Any:
         field = column.field
         if isinstance(cell, Unusable):
-            if cell.is_date and field == "name" and self._has_dated_names:
+            if cell.is_date and field in self._dated:
                 return cell.text
             raise _CellError("date" if cell.is_date else "unusable", cell.reason)
         if field in TEXT_FIELDS:
@@ -171,11 +173,9 @@ class _Cells:
             return self._bare(cell, column)
         if isinstance(cell, Percent):
             return self._percentage(float(as_text(cell).removesuffix("%")), field)
-        return (
-            None
-            if field in ("capacity", "max") and _NO_LIMIT.fullmatch(cell)
-            else self._written(cell, column)
-        )
+        if field in _UNLIMITED and _NO_LIMIT.fullmatch(cell):
+            return _UNLIMITED[field]
+        return self._written(cell, column)
 
     def _written(self, text: str, column: Column) -> float:
         written, style = _parse(text), self.style
@@ -205,7 +205,7 @@ class _Cells:
             if column.field == "efficiency" and 0 < number <= 1:
                 message = f"{as_text(number)} is a fraction, and other cells are percentages."
                 raise _CellError("fraction", message)
-            return _hundredth(number)
+            return self._percentage(number, column.field)
         is_fraction = column.field in FRACTION_FIELDS
         if is_fraction and (abs(number) >= 1 or (number and has_other_unit(column.heading))):
             message = f"{as_text(number)} may not be a fraction, as {column.field} is."
@@ -214,6 +214,8 @@ class _Cells:
 
     def _percentage(self, number: float, field: str) -> float:
         fraction = _hundredth(number)
+        if field == "value" and self._heed("percent") == "number":
+            return number
         if field in FRACTION_FIELDS or field in RATIO_FIELDS or self._heed("percent") == "fraction":
             return fraction
         if self._heed("percent") is None:
@@ -246,6 +248,8 @@ def _is_in_percent(column: Column, layout: Layout) -> bool:
 def _infer_style(layout: Layout) -> _Style:
     """Take the decimal mark from the first cell that only one mark can read."""
     columns = [column.number for column in layout.columns if column.field not in TEXT_FIELDS]
+    if any(each.is_used for each in layout.candidates):  # Formulas read the table piece by piece.
+        columns += [each.column.number for each in layout.candidates if each.numbers]
     for number, row in layout.rows.items():
         for column in columns:
             cell = row.get(column)

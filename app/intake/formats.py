@@ -9,7 +9,7 @@ import re
 from app.store.layout import FORMAT, PLAIN_FORMAT
 
 # The fields, kinds and choices that the release of the plain format does not know.
-NEW_WORDS = ("model",)
+NEW_WORDS = ("model", "what_was_read")
 
 # Each of these follows a quotation mark.
 _SIGNS = (

@@ -92,7 +92,8 @@ def pack(request: SolveRequest, given: dict[str, PackedMatrix]) -> list[Buffer]:
 
 def essence(request: SolveRequest) -> str:
     """Write what identifies a request. A later release may add defaults, or find more warnings."""
-    return request.model_copy(update={"warnings": []}).model_dump_json(exclude_defaults=True)
+    remarks: dict[str, list[str]] = {"warnings": [], "what_was_read": []}
+    return request.model_copy(update=remarks).model_dump_json(exclude_defaults=True)
 
 
 def fingerprint(request: SolveRequest, packed: list[Buffer]) -> str:

@@ -55,6 +55,7 @@ def solve_request(
         "phases": trace.phases,
         "reference_step": trace.reference_step,
         "warnings": trace.warnings,
+        "what_was_read": request.what_was_read,
     }
     return Result.model_validate(vars(solution) | fields | converted), trace
 

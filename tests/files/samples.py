@@ -34,25 +34,27 @@ def as_bytes(data):
     return data.encode() if isinstance(data, str) else data
 
 
-def table(data, **options):
+def table(data, /, **options):
     return json.loads(make_table(UploadOptions(**options), LIMIT, as_bytes(data))[1])
 
 
-def firms(data, **options):
+def firms(data, /, **options):
     return table(data, **options)["firms"]
 
 
-def request(data, **options):
+def request(data, /, **options):
     if isinstance(options.get("request"), dict):
         options["request"] = json.dumps(options["request"])
-    return json.loads(make_request(UploadOptions(**options), LIMIT, as_bytes(data))[1])
+    made = json.loads(make_request(UploadOptions(**options), LIMIT, as_bytes(data))[1])
+    made.pop("what_was_read", None)  # It quotes the headings, which differ between equal tables.
+    return made
 
 
-def preview(data, **options):
+def preview(data, /, **options):
     return json.loads(make_preview(UploadOptions(**options), LIMIT, as_bytes(data))[1])
 
 
-def solved(data, **options):
+def solved(data, /, **options):
     made = SolveRequest.model_validate(request(data, **options))
     result, _ = solve_request(made, lambda progress: False)
     assert result.status == "converged"
@@ -63,7 +65,7 @@ def column(data, field, **options):
     return [firm.get(field) for firm in firms(data, **options)]
 
 
-def problem(read, data, **options):
+def problem(read, data, /, **options):
     with pytest.raises(ApiError) as caught:
         read(data, **options)
     return caught.value.problem

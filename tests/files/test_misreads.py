@@ -127,7 +127,7 @@ def test_fuel_in_a_unit_that_is_not_known_is_refused():
     assert fault("name,Heat rate,Fuel price ($/MMBtu)\nA,2400,4").column == "B"
     assert fault("name,Heat rate,P ($/MBtu)\nA,7,4", rename=["C=fuel_price"]).column == "C"
     slack = fault("name,Heat rate,Fuel price\nA,7,4\nB,8,4\nSlack,10000,4")
-    assert offers(slack) == [("skip_rows", "4")]
+    assert offers(slack) == [("skip_rows", "4"), ("keep_rows", "4")]
 
 
 @pytest.mark.parametrize("mark", ['""""', "〃", "ditto", '-"-'])

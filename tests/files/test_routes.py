@@ -76,8 +76,9 @@ def test_the_request_may_be_a_file_too(service):
 
 
 def test_a_table_is_read_without_solving(service):
-    answer = upload(service, xlsx(), "/v1/tables")
-    assert answer.json() == {
+    answer = upload(service, xlsx(), "/v1/tables").json()
+    assert len(answer.pop("what_was_read")) == 4
+    assert answer == {
         "firms": FIRMS,
         "weights": {},
         "rows": [2, 3],
@@ -131,7 +132,7 @@ def test_a_schema_error_has_its_field_and_its_cell(service):
     [
         ({"slop": "1"}, "Did you mean 'slope'"),
         ({"slope": "1,5"}, "slope"),
-        ({"slope": ["1", "2"]}, "twice"),
+        ({"slope": ["1", "2"]}, "two values"),
         ({"skip_rows": "last"}, "skip_rows"),
         ({"path": "/v1/uploads?tax=5"}, "form field"),
         ({**LINEAR, "time_limit": "1e9"}, "GOLDEQ_MAX_TIME_LIMIT"),
@@ -236,3 +237,14 @@ def test_names_stay_text(service):
     assert [row["name"] for row in rows] == [row["owner"] for row in rows] == safe
     assert [row["firms"] for row in download(service, job, "owners")] == safe
     assert max(numbers(rows, "profit")) < 0
+
+
+def test_a_table_is_the_data_of_a_model(service):
+    text = "set F\nparam c[F]\nparam a\nvar q[F] >= 0\nq[i] + c[i] >= a perp q[i] for i in F"
+    files = {"file": ("costs.csv", "F,c\nA,1\nB,3"), "model": ("model.eq", text)}
+    read = service.client.post("/v1/model-tables", files=files).raise_for_status().json()
+    assert read["data"] == {"F": ["A", "B"], "c": {"A": 1, "B": 3}}
+
+
+def test_the_result_says_what_was_read(duopoly):
+    assert duopoly["result"]["what_was_read"][0] == 'Plants: 2, from column A ("name").'

@@ -5,6 +5,8 @@ import datetime
 import pytest
 from openpyxl.styles import Font
 
+from app.files.workbook.marks import Marks
+from tests.files import workbooks
 from tests.files.samples import (
     FIRMS,
     LIMIT,
@@ -147,3 +149,25 @@ def test_a_workbook_that_unpacks_too_far_is_not_opened():
 def test_xml_entities_are_not_expanded():
     declared = (b"<worksheet ", b'<!DOCTYPE w [<!ENTITY e "10.5">]><worksheet ')
     assert "damaged" in fault(patched(xlsx(), declared, (b">10.5<", b">&e;<"))).detail
+
+
+def repeated_ods(times):
+    row = f'<table:table-row table:number-rows-repeated="{times}">'
+    sheet = workbooks.Sheet([["name", "mc"], ["A", 1]])
+    first_cell = b"</table:table-row><table:table-row>"
+    return patched(workbooks.ods(sheet), (first_cell, b"</table:table-row>" + row.encode()))
+
+
+def test_repeated_rows_are_counted_before_they_are_expanded(monkeypatch):
+    assert len(firms(repeated_ods(3), repeated_names="number")) == 3
+    monkeypatch.setattr(Marks, "add", None)
+    refused = problem(table, repeated_ods(200_000))
+    assert (refused.status, "more cells" in refused.detail) == (413, True)
+
+
+def test_cells_are_counted_before_a_sheet_is_parsed(monkeypatch):
+    row = b"<row>" + b"<c><v>1</v></c>" * 100 + b"</row>"
+    book = patched(xlsx(), (b"</sheetData>", row * (LIMIT // 3000) + b"</sheetData>"))
+    monkeypatch.setattr(Marks, "add", None)
+    refused = problem(table, book)
+    assert (refused.status, "more cells" in refused.detail) == (413, True)

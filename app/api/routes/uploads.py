@@ -12,12 +12,14 @@ from app.api.state import State
 from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.files.admission import FileSubmission, admit_file
-from app.files.contents import Report, make_table
+from app.files.contents import Report, make_model_data, make_table
 from app.files.preview import make_preview
 from app.files.reader import Maker
+from schemas.options import ModelOptions
 from schemas.uploads import (
     FileProblem,
     FirmTable,
+    ModelTables,
     ReadOptions,
     TablePreview,
     UploadedJob,
@@ -44,7 +46,7 @@ router = APIRouter(prefix="/v1", tags=["files"])
     openapi_extra=form_body(
         UploadOptions,
         "Upload",
-        "A table of firms (CSV or a workbook), an affine problem (NPZ or MAT), or JSON.",
+        "A table (CSV or a workbook), a model's text, an affine problem (NPZ or MAT), or JSON.",
     ),
 )
 async def submit_file(request: Request, state: State, submit: Submit) -> Response:
@@ -81,8 +83,24 @@ async def preview_table(request: Request, state: State, _owner: Owner) -> Respon
     return await _read(request, state, make_preview)
 
 
-async def _read(request: Request, state: State, make: Maker) -> Response:
-    data, options = await receive_upload(request, ReadOptions)
+@router.post(
+    "/model-tables",
+    operation_id="read_model_tables",
+    response_model=ModelTables,
+    responses=_UPLOAD_PROBLEMS,
+    openapi_extra=form_body(
+        ModelOptions, "ModelTableUpload", "A model's data, as CSV or a workbook."
+    ),
+)
+async def read_model_tables(request: Request, state: State, _owner: Owner) -> Response:
+    """Read tables as the data of the model in the field `model`. Nothing is solved or stored."""
+    return await _read(request, state, make_model_data, ModelOptions)
+
+
+async def _read(
+    request: Request, state: State, make: Maker, form: type[ReadOptions] = ReadOptions
+) -> Response:
+    data, options = await receive_upload(request, form)
     read = partial(make, UploadOptions(**dict(options)), state.config.max_unpacked_bytes)
     _, answer = await state.offloader.read(read, Report, data)
     return await bytes_response(answer)

@@ -7,8 +7,9 @@ from functools import cached_property
 from app.files.columns import units
 from app.files.columns.headings import OWN, Match, folded
 from app.files.columns.vocabulary import COMPANY
-from app.files.grid import Column, Row, as_text
+from app.files.grid import Column, Row, as_text, column_letter, figure
 from app.files.numbers import parse_number
+from schemas.spelling import fold
 
 _SAMPLE = 200
 # What lists write where a number is missing.
@@ -22,7 +23,9 @@ class Candidate:
     column: Column
     body: dict[int, Row]
     match: Match | None = None
-    is_renamed: bool = False
+    new_name: str | None = None
+    # A formula or a test of the options uses it.
+    is_used: bool = False
     is_ignored: bool = False
     # It is ignored for being unknown, not because the user named it.
     is_dropped: bool = False
@@ -31,6 +34,29 @@ class Candidate:
     # The meanings to offer for an unknown column, and whether it is read by the first for now.
     likely: list[str] = field(default_factory=list)
     is_guess: bool = False
+
+    @property
+    def is_renamed(self) -> bool:
+        """Whether an option gave it its name."""
+        return self.new_name is not None or bool(self.column.formula)
+
+    @property
+    def name(self) -> str:
+        """Its heading, or what `rename` calls it."""
+        return self.new_name or self.column.heading
+
+    @property
+    def unit(self) -> str:
+        """The unit that its new name or else its heading ends with."""
+        return units.unit_of(self.name) or units.unit_of(self.column.heading)
+
+    @property
+    def contents(self) -> str:
+        """Its first values, and their total or how many differ, by which a user can know it."""
+        first = ", ".join(text[:30] for text in self.texts[:3]) + ", …" * (len(self.texts) > 3)
+        if self.numbers:
+            return f"{first} (total {figure(sum(self.figures.values()))})"
+        return f"{first} ({len(set(self.texts)):,} different)"
 
     @property
     def meaning(self) -> str | None:
@@ -82,6 +108,36 @@ class Candidate:
         return found if 2 * len(found) >= len(sample) else []
 
     @cached_property
+    def figures(self) -> dict[int, float]:
+        """Its numbers by row, for checks and totals. The column's own cells settle their mark."""
+        at = self.column.number
+        cells = (
+            (n, as_text(row[at])) for n, row in self.body.items() if at in row and self.numbers
+        )
+        found = {
+            n: each.readings
+            for n, text in cells
+            if (each := parse_number(units.split_cell(text)[0]))
+        }
+        has_comma = any(each.keys() == {"comma"} for each in found.values())
+        return {n: list(each.values())[-has_comma] for n, each in found.items()}
+
+    @cached_property
     def distinctness(self) -> float:
         """How many different values it has for each row: 1 if it could name the rows."""
         return len(set(self.texts)) / max(len(self.body), 1)
+
+
+def find_columns(
+    text: str, candidates: list[Candidate], *, by_bare_letter: bool = True
+) -> list[Candidate]:
+    """Return the columns that an option names, by heading or else by letter."""
+    plain = fold(text)
+    letters = [plain.removeprefix("column")] * (by_bare_letter or plain.startswith("column"))
+    if text.startswith("columns "):
+        letters = list(map(fold, text.removeprefix("columns ").split(",")))
+    return (
+        [each for each in candidates if each.column.heading == text != ""]
+        or [each for each in candidates if fold(each.column.heading) == plain != ""]
+        or [each for each in candidates if column_letter(each.column.number).lower() in letters]
+    )

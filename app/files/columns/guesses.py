@@ -67,7 +67,7 @@ _HINTS = {
     "marginal_cost": _Hint(
         r"marginal|\bs?r?mc\b|\bvar\w* costs?|grenzkosten|\bcp?1\b",
         r"cost|\bbid|\boffer|^prices?\b|lcoe|kost|coût|custo\b|koszt|náklad|maliyet|стоимость|成本|"
-        r"tariff|^b$|^c var|\bper ([km] ?wh|t|tonne)$",
+        r"tariff|^[bc]$|^c var|\bper ([km] ?wh|t|tonne)$",
         rf"quadratic|^(?!.*(marginal|srmc|total var|incl)).*({_NO_RUNNING_COST}|fuel|\bo ?m\b|co2|"
         r"carbon|tax|rate\b|emission)",
         "A marginal cost is that of one more unit, not a total or an average with fixed costs.",
@@ -91,7 +91,11 @@ _HINTS = {
     "fuel_cost": _Hint(r"fuel ?cost", never=f"{_NO_RUNNING_COST}|non fuel"),
     "heat_rate": _Hint(r"heat ?rate|^hr\b", never=r"\b(iqr|std)\b"),
     "efficiency": _Hint(r"efficien|^(eff|eta)$|wirkungsgrad", never="storage|round ?trip"),
-    "variable_cost": _Hint(r"\bvom|\bvar\w* o ?m|\bo ?m ?var", r"\bo ?m\b|opex", _NO_RUNNING_COST),
+    "variable_cost": _Hint(
+        r"\bvom|\bvar\w* o ?m|\bo ?m ?var",
+        r"\bo ?m\b|opex|cost",
+        f"fuel|co2|carbon|total|marginal|{_NO_RUNNING_COST}",
+    ),
     "min_output": _Hint(
         r"p ?min|\bmin\w* (p|power|output|load|gen\w*|stable)\b|capacity min",
         never=r"\bpu\b|\bnom\b",
@@ -187,8 +191,9 @@ def is_wanted(field: str, strength: int, have: Collection[str]) -> bool:
         "efficiency": not has_costs and has("fuel_price") and not has_fuel,
         "variable_cost": not has_costs,
         "fixed_cost": strength == STRONG,
-        "observed_output": not has_costs and (has("price", "margin") or not has("capacity")),
-        "share": not has_costs and has("price", "margin"),
+        "observed_output": not (has_costs or has_fuel)
+        and (has("price", "margin") or not has("capacity")),
+        "share": not (has_costs or has_fuel) and has("price", "margin"),
         "price": is_observed and not has("demand"),
         "margin": is_observed,
         "node": has("network"),

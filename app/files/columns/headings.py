@@ -117,7 +117,8 @@ def known_fields(row: Row, vocabulary: Vocabulary = FIRMS) -> list[Match]:
 def count_renamed(row: Row, options: ReadOptions) -> int:
     """Count the cells of a row that `rename` gives as old headings."""
     renamed = {fold(old) for old in options.renames()}
-    return sum(fold(as_text(cell)) in renamed for cell in row.values()) if renamed else 0
+    # A heading such as 1 may also be a value, many times in one row.
+    return len(renamed & {fold(as_text(cell)) for cell in row.values()}) if renamed else 0
 
 
 def find_header(

@@ -4,107 +4,87 @@ import re
 from collections.abc import Collection
 
 from app.files.columns import context, units
-from app.files.columns.candidate import Candidate
+from app.files.columns.candidate import Candidate, find_columns
 from app.files.columns.headings import OWN, recognise, recognise_renamed
 from app.files.columns.unknown import ignoring, renaming, settle_unknown
 from app.files.columns.vocabulary import FIRMS, RATE_FIELDS, TEXT_FIELDS, Vocabulary
 from app.files.faults import column_label, listed, shown
-from app.files.grid import Column, Grid, Row, as_text, column_letter
+from app.files.grid import column_letter
 from app.files.options import once_each
 from app.files.reading import Reading
 from schemas.spelling import fold
 
-_COMMENTARY = re.compile(r"(note|remark|comment|source|description)s?")
+_COMMENTARY = re.compile(r"(note|remark|comment|source|description|meaning)s?")
 
 
 def read_columns(
-    grid: Grid,
+    candidates: list[Candidate],
     header: int,
-    body: dict[int, Row],
     vocabulary: Vocabulary,
     given: Collection[str],
     reading: Reading,
-) -> list[Candidate]:
-    """Return every column that has a heading or a value. `given` is what is said beside them."""
-    headings = {number: as_text(cell) for number, cell in grid.rows.get(header, {}).items()}
-    for rows, span in grid.merged:
-        if header in rows and (cell := grid.rows.get(rows[0], {}).get(span[0])) is not None:
-            headings[span[0]] = as_text(cell)
-    present = sorted(set(headings).union(*body.values()))
-    candidates = [Candidate(Column(at, headings.get(at, "")), body) for at in present]
+) -> None:
+    """Settle what each column holds. `given` is what is said beside the table."""
+    mark_columns(candidates, vocabulary, reading)
     _recognise(candidates, vocabulary, header, reading)
     if vocabulary is FIRMS and candidates:
         context.settle(candidates, given, reading)
     _keep_one_of_each(candidates, header, reading)
     for each in candidates:
-        if each.is_ignored:
+        if each.is_ignored and not each.is_used:
             reading.note(f"Ignored {column_label(each.column)}.")
-        elif each.match:
+        elif each.meaning and each.match:
             each.column.field, each.column.key = each.match.field, each.match.key
             _note_assumption(each, reading)
     settle_unknown(candidates, vocabulary, given, header, reading)
-    return candidates
 
 
 def _recognise(
     candidates: list[Candidate], vocabulary: Vocabulary, header: int, reading: Reading
 ) -> None:
-    options = reading.options
-    ignored = {each for text in options.ignore for each in _find(text, candidates, reading)}
-    reading.heed("ignore", (reading.prefix + text for text in options.ignore))
-    renamed = _new_names(candidates, ignored, vocabulary, reading)
     for each in candidates:
-        column, new = each.column, renamed.get(each)
-        each.is_ignored = each in ignored or bool(
-            _COMMENTARY.fullmatch(fold(new or column.heading))
-        )
-        each.is_renamed = new is not None
-        each.match = (
-            recognise_renamed(new, vocabulary) if new else recognise(column.heading, vocabulary)
-        )
+        column = each.column
+        each.match = (recognise_renamed if each.is_renamed else recognise)(each.name, vocabulary)
         if each.match and not each.is_stated and not each.texts:
             each.match = None
         column.unit = each.match.unit if each.match else ""
         if each.match and (each.is_renamed or not each.is_stated):
             column.unit = column.unit or units.unit_of(column.heading)
-        if new and not each.is_ignored and not each.match:
+        if each.is_renamed and not (each.is_ignored or each.match or each.is_used):
             known = listed(vocabulary.meanings, 40)
             reading.fault(
-                f"{shown(new)} is not a known column. These are: {known}.", header, column
+                f"{shown(each.name)} is not a known column. These are: {known}.", header, column
             )
             each.is_ignored = True
 
 
-def _new_names(
-    candidates: list[Candidate], ignored: set[Candidate], vocabulary: Vocabulary, reading: Reading
-) -> dict[Candidate, str]:
-    """Return what `rename` calls each column, whether it names it by heading or by letter."""
+def mark_columns(candidates: list[Candidate], vocabulary: Vocabulary, reading: Reading) -> None:
+    """Apply `ignore` and `rename`, which may name a column by its heading or by its letter."""
 
     def meant(new: str) -> str:
         match = recognise_renamed(new, vocabulary)
         return " ".join(filter(None, (match.field, match.key, match.unit))) if match else new
 
-    renamed, meanings = {}, []
+    for text in reading.options.ignore:
+        reading.heed("ignore", reading.as_typed(text))
+        for each in _find(text, candidates, reading):
+            each.is_ignored = True
+    meanings = []
     for text in reading.options.rename:
         old, _, new = map(str.strip, text.rpartition("="))
         for each in _find(old, candidates, reading):
-            renamed[each] = new
+            each.new_name = new
             meanings.append((f"column {column_letter(each.column.number)}", meant(new)))
-            if each not in ignored:
-                reading.heed("rename", [reading.prefix + text])
+            if not each.is_ignored:
+                reading.heed("rename", reading.as_typed(text))
     once_each(meanings, "rename")
-    return renamed
+    for each in candidates:
+        is_param = each.name in vocabulary.meanings
+        each.is_ignored |= bool(_COMMENTARY.fullmatch(fold(each.name))) and not is_param
 
 
 def _find(text: str, candidates: list[Candidate], reading: Reading) -> list[Candidate]:
-    """Return the columns that an option names, by heading or else by letter."""
-    letter = fold(text).removeprefix("column")
-    matches = (
-        [each for each in candidates if each.column.heading == text != ""]
-        or [each for each in candidates if fold(each.column.heading) == fold(text) != ""]
-        or [each for each in candidates if column_letter(each.column.number).lower() == letter]
-    )
-    if not matches:
+    if not (matches := find_columns(text, candidates)):
         known = listed((shown(c.column.heading) for c in candidates if c.column.heading), 20)
         reading.fault(f"The table has no column {shown(text)} to ignore or rename. It has {known}.")
     return matches
@@ -122,7 +102,7 @@ def _keep_one_of_each(candidates: list[Candidate], header: int, reading: Reading
         if first is each:
             continue
         is_replaced = first.is_renamed and not each.is_renamed and each.is_stated
-        if not each.texts or (is_replaced and reading.heed("other_columns")):
+        if not each.texts or (is_replaced and (each.is_used or reading.heed("other_columns"))):
             each.is_ignored = True
             continue
         is_label = each.meaning in TEXT_FIELDS and rank(first) < rank(each)

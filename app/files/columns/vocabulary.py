@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 from app.files.columns import units
 
+# A column of a model or of a formula is a "label" or a "value".
 TEXT_FIELDS = (
     *("name", "owner", "markets", "node", "category", "post_merger_owner"),
-    *("market", "from", "to", "shape"),
+    *("market", "from", "to", "shape", "label"),
 )
 FRACTION_FIELDS = ("ad_valorem", "margin", "cost_change")
-RATIO_FIELDS = ("efficiency", "share", "availability", "conduct")
+RATIO_FIELDS = ("efficiency", "share", "availability", "conduct", "value")
 OBSERVED_FIELDS = ("observed_output", "observed_sales", "share")
 RATE_FIELDS = ("heat_rate", "efficiency")
 COST_PARTS = (*RATE_FIELDS, "fuel_price", "fuel_cost", "variable_cost")
@@ -148,7 +149,7 @@ FIRMS = Vocabulary(
         ),
         "cost_change": Meaning(
             "Cost change after the merger",
-            common="post merger cost change, post merger cost changes, mc delta",
+            common="cost change, post merger cost change, post merger cost changes, mc delta",
             unit=units.RATIO,
         ),
         "conduct": Meaning("Conduct of the owner", common="conduct, conduct parameter"),

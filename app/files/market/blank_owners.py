@@ -1,19 +1,21 @@
 """Settle who owns a firm whose owner is left empty."""
 
+import math
 import re
-from collections import Counter
+from collections import defaultdict
 from itertools import pairwise
 
+from app.files.columns.sums import SUMMARY_WORD
 from app.files.faults import choice, row_list, shown
 from app.files.grid import Column, Unusable, as_text
 from app.files.layout import Layout
 from app.files.market.entries import likeness
 from app.files.reading import Reading
-from app.files.suspect_rows import HAS_SUMMARY_WORD
+from app.files.suspect_rows import THE_REST
 from app.files.values import REFUSED, Record
 
 _PLACEHOLDER = re.compile(
-    r"[\W_]+|n[./ ]?a\.?|nan|null|none|unknown|others?|various|independent|not available", re.I
+    r"[\W_]+|n[./ ]?a\.?|nan|null|none|unknown|various|independent|not available", re.I
 )
 _DITTO = re.compile(r"""-? ?(["”„″〃]|''|,,) ?-?|ditt?o|do\.|-do-|idem|(same )?as above""", re.I)
 _AFTER = "post_merger_owner"
@@ -25,7 +27,6 @@ def fill_blank_owners(records: dict[int, Record], layout: Layout, reading: Readi
     _fill_dittos(records, layout, reading)
     if column is None:
         return
-    _warn_of_placeholders(records, reading)
     blank = [n for n, each in records.items() if "owner" not in (*each, *each.get(REFUSED, ()))]
     if not blank or (option := reading.heed("blank_owners")) == "independent":
         return
@@ -98,8 +99,12 @@ def _owners_above(
             continue
         if _DITTO.fullmatch(as_text(cell)):
             continue
-        is_left_out = reading.options.skips(number) or number in layout.grid.hidden_rows
-        is_summary = HAS_SUMMARY_WORD.search(as_text(cell))
+        is_left_out = (
+            reading.options.skips(number)
+            or number in layout.left_out
+            or number in layout.grid.hidden_rows
+        )
+        is_summary = SUMMARY_WORD.search(as_text(cell))
         if number in records or (is_left_out and len(row) > 1 and not is_summary):
             last = as_text(cell)
     return above
@@ -125,12 +130,27 @@ def _say_they_are_independent(
         )
 
 
-def _warn_of_placeholders(records: dict[int, Record], reading: Reading) -> None:
-    counts = Counter(record["owner"] for record in records.values() if "owner" in record)
-    for owner, plants in counts.items():
-        if plants > 1 and _PLACEHOLDER.fullmatch(owner):
+def warn_of_lumps(records: dict[int, Record], reading: Reading) -> None:
+    """A name such as "Others" or "unknown" stands for many sellers, and is taken for one."""
+    outputs: dict[str, list[float]] = defaultdict(list)
+    for record in records.values():
+        if "conduct" not in record:
+            outputs[record.get("owner") or record["name"]].append(record.get("observed_output", 0))
+    settled = " ".join(getattr(reading.options, "conduct", ()))
+    for owner, plants in outputs.items():
+        if plants[1:] and (_PLACEHOLDER.fullmatch(owner) or THE_REST.fullmatch(owner)):
             reading.warn(
-                f"{shown(owner)} is taken for one owner of {plants} plants. If it stands for "
+                f"{shown(owner)} is taken for one owner of {len(plants)} plants. If it stands for "
                 "none, read it as an empty cell.",
                 f"empty={owner}",
+            )
+        elif THE_REST.fullmatch(owner) and owner not in settled:
+            total = sum(map(sum, outputs.values())) or math.inf
+            squares = {name: (100 * sum(each) / total) ** 2 for name, each in outputs.items()}
+            hhi, named = sum(squares.values()), sum(squares.values()) - squares[owner]
+            effect = f" The named firms give an HHI of {named:,.0f}, and with it {hhi:,.0f}."
+            reading.warn(
+                f"{shown(owner)} is taken for one firm.{effect if hhi else ''} If it stands for "
+                "many small ones, list them, or make it a price taker.",
+                f"conduct={owner}=0",
             )

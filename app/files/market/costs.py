@@ -1,6 +1,7 @@
 """Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
 
 from app.files.columns.headings import folded, recognise
+from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELDS, RATE_FIELDS
 from app.files.faults import column_label, fault, listed, row_list, shown
 from app.files.layout import Layout
@@ -28,9 +29,22 @@ def drop_needless_parts(layout: Layout, reading: Reading) -> None:
         needless |= {*RATE_FIELDS, "fuel_price"}
     if layout.column("heat_rate"):
         needless.add("efficiency")
-    for column in [column for column in layout.columns if column.field in needless]:
-        reading.note(f"Did not use {column_label(column)}.")
-        layout.columns.remove(column)
+    is_chosen = any(
+        c.is_renamed and not c.column.formula
+        for c in layout.candidates
+        if c.meaning == "marginal_cost"
+    )
+    for each in (each for each in layout.candidates if each.column.field in needless):
+        if each.column in layout.columns:
+            layout.columns.remove(each.column)
+        if not (open_rows or each.is_used) and (is_chosen or each.column.field not in RATE_FIELDS):
+            label = column_label(each.column)
+            reading.warn(
+                f"Every firm's whole cost is given or inferred, so {label} had no effect.",
+                f"ignore={handle(each.column, reading)}",
+            )
+        elif not each.is_used:
+            reading.note(f"Did not use {column_label(each.column)}.")
 
 
 def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
@@ -149,6 +163,7 @@ def _warn_of_no_costs(
         fact = "No column gives costs, so every firm produces at no cost."
         _warn_with_advice(fact, free, layout, reading)
     else:
+        rows = list(free)
         names = listed((shown(records[number]["name"]) for number in rows), 5)
         reading.warn(
             f"No marginal cost is given for {names}, in {row_list(rows)}, so it is 0. "

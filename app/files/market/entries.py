@@ -62,7 +62,7 @@ class Parts:
                     column = origin.column(below)
                     is_missing = each.detail == "This field is required."
                     is_of_demand = path != ("firms",) and below[0] in ("demand", "demands")
-                    if is_missing and is_of_demand and reading.allows_partial_demand:
+                    if is_missing and is_of_demand and reading.allows_gaps:
                         continue
                     reading.fault(
                         f"This row gives no {below[-1]}." if is_missing else each.detail,

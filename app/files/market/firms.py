@@ -6,19 +6,21 @@ from typing import Any
 from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import FIRMS
 from app.files.demand import ONE_KIND, demand_from
-from app.files.faults import choice, column_label, row_list, skipping
+from app.files.faults import choice, column_label
 from app.files.grid import Grid
-from app.files.layout import Layout, find_layout, require_header, settle_cells
-from app.files.market.blank_owners import fill_blank_owners
+from app.files.layout import Layout, require_header, settle_cells
+from app.files.loading import find_layout
+from app.files.market.blank_owners import fill_blank_owners, warn_of_lumps
 from app.files.market.conduct import owners_in_table
 from app.files.market.costs import categories_of, drop_needless_parts, settle_costs
-from app.files.market.dropped_columns import warn_of_dropped_columns
+from app.files.market.doubts import warn_of_any_table, warn_of_dropped_columns, warn_of_panels
 from app.files.market.entries import Parts, Spellings
 from app.files.market.merger import clear_unchanged_owners, merger_scenario
 from app.files.market.names import settle_names
 from app.files.market.observations import observed_demand, outputs_from_shares
 from app.files.market.similar_owners import settle_spellings
 from app.files.reading import Reading
+from app.files.summary import summarise
 from app.files.suspect_rows import drop_suspect_rows
 from app.files.values import REFUSED, Record, read_values
 from schemas.cournot.parts import Firm, Owner
@@ -50,9 +52,11 @@ def read_firms(
     settle_cells(layout, reading)
     records = _read_rows(layout, reading)
     settle_costs(records, layout, reading)
-    _warn_of_boundless_plants(records, layout, reading)
+    warn_of_any_table(records, layout, reading)
     warn_of_dropped_columns(records, layout, reading)
     outputs_from_shares(records, layout, demand.get("quantity"), reading)
+    warn_of_lumps(records, reading)
+    summarise(records, "plants", layout, reading)
     if observed := observed_demand(records, layout, reading):
         parts.problem["demand"] = observed
     firms = {
@@ -63,7 +67,7 @@ def read_firms(
     if owners := owners_in_table(records, layout, reading):
         parts.problem["owners"] = parts.check(("owners",), Owner, owners, layout, reading)
     if layout.column("post_merger_owner", "cost_change") and (
-        merger := merger_scenario(records.values(), reading)
+        merger := merger_scenario(records.values(), layout, reading)
     ):
         parts.problem["scenarios"] = [merger]
     parts.weights = {
@@ -88,27 +92,10 @@ def _read_rows(layout: Layout, reading: Reading) -> dict[int, Record]:
     if not records and not reading.has_faults:
         lack = "has no firms below its header" if layout.columns else "has no column that is read"
         reading.stop(f"The table {lack}.", layout.header)
+    warn_of_panels(records, layout, reading)
     settle_names(records, layout, reading)
     settle_spellings(records, layout, reading)
     return records
-
-
-def _warn_of_boundless_plants(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
-    """In other people's lists an empty capacity is unknown. To goldeq it is no limit."""
-    column = layout.column("capacity")
-    is_own = any(
-        each.column is column and each.is_stated and not each.is_renamed
-        for each in layout.candidates
-    )
-    if column is None or (is_own and "capacity" not in layout.emptied):
-        return
-    rows = [n for n, each in records.items() if "capacity" not in each and REFUSED not in each]
-    if rows:
-        reading.warn(
-            f"No capacity is given in {row_list(rows)}, which means no limit. Leave out any plant "
-            "whose capacity is unknown.",
-            skipping(rows),
-        )
 
 
 def _drop_nodes(layout: Layout, reading: Reading) -> None:

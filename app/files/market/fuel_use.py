@@ -7,7 +7,7 @@ from app.files.columns.units import CENTS, CURRENCY, HEAT_RATE, is_unit, spelled
 from app.files.columns.unknown import handle
 from app.files.faults import choice, column_label, shown
 from app.files.grid import Column
-from app.files.reading import SKIP, Reading
+from app.files.reading import SKIP, SKIP_OR_KEEP, Reading
 from app.files.values import Record
 
 _GJ_IN_MMBTU = 1.05505585262
@@ -51,7 +51,11 @@ def fuel_use(
         factor = money * _GIGAJOULES["mwh"] / _GIGAJOULES[priced_in or "mwh"]
         _note_price_unit(priced_in or "mwh", reading)
         return {number: factor / value for number, value in values.items() if value}
-    burning = {number: value for number, value in values.items() if value > 0}
+    burning = {
+        number: value
+        for number, value in values.items()
+        if value > 0 and records[number].get("fuel_price") != 0
+    }
     factor = _factor(rate, _without_outliers(burning, rate, reading), priced_in, reading)
     return {number: money * factor * value for number, value in values.items()}
 
@@ -60,9 +64,9 @@ def _without_outliers(values: dict[int, float], rate: Column, reading: Reading) 
     """Refuse each heat rate that is so far from the others that it must be in another unit."""
     middle = median_high(values.values()) if values else 0
     usual = {n: value for n, value in values.items() if middle / 100 < value < middle * 100}
-    for number in (number for number in values if number not in usual):
+    for number in (n for n in values if n not in usual and not reading.keeps(n)):
         message = "This heat rate is far from the others. All must be in one unit."
-        reading.fault(message, number, rate, row_options=SKIP)
+        reading.fault(message, number, rate, row_options=SKIP_OR_KEEP)
     return list(usual.values())
 
 

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from app.files.columns.unknown import renaming
+from app.files.columns.unknown import renaming, times_length
 from app.files.columns.vocabulary import LINES, MARKETS, PERIODS, Vocabulary
 from app.files.demand import DEMAND_FIELDS, ONE_KIND, demand_from
-from app.files.faults import listed, shown
+from app.files.faults import column_label, listed, shown
 from app.files.grid import Grid
-from app.files.layout import Layout, find_layout, require_header, settle_cells
-from app.files.market.dropped_columns import warn_of_closed
-from app.files.market.entries import Parts, Spellings
+from app.files.layout import Layout, require_header, settle_cells
+from app.files.loading import find_layout
+from app.files.market.doubts import warn_of_any_table
+from app.files.market.entries import Parts, Spellings, likeness
 from app.files.reading import Reading
+from app.files.summary import summarise
 from app.files.values import REFUSED, Record, read_values
 from schemas.cournot.parts import Line, Market, Period
 from schemas.spelling import fold
@@ -37,6 +39,8 @@ def _read(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> tuple[Layout,
                 number,
                 layout.column("name"),
             )
+    warn_of_any_table(records, layout, reading)
+    summarise(records, reading.subject, layout, reading)
     return layout, {n: record for n, record in records.items() if record and REFUSED not in record}
 
 
@@ -68,7 +72,7 @@ def read_lines(grid: Grid, parts: Parts, respell: Spellings, reading: Reading) -
     layout, records = _read(grid, LINES, reading)
     if not (layout.column("from") and layout.column("to")):
         reading.stop('The lines need the columns "from" and "to".', layout.header)
-    warn_of_closed(records, layout, reading)
+    _warn_of_reactances_by_length(layout, reading)
     pairs = [[respell(each.get(end, "")) for end in ("from", "to")] for each in records.values()]
     is_radial = layout.column("reactance") is None and not _has_loop(pairs)
     if is_radial:
@@ -85,6 +89,17 @@ def read_lines(grid: Grid, parts: Parts, respell: Spellings, reading: Reading) -
             del lines[number]["max"]  # So MATPOWER writes that a line has no limit.
     checked = parts.check(("network", "lines"), Line, lines, layout, reading)
     parts.problem["network"] = {"lines": checked}
+
+
+def _warn_of_reactances_by_length(layout: Layout, reading: Reading) -> None:
+    if (column := layout.column("reactance")) and (
+        whole := times_length(column, layout.candidates, reading)
+    ):
+        reading.warn(
+            f"The reactances in {column_label(column)} seem to be for a unit of length. Multiply "
+            "them by the lengths, unless all lines are equally long.",
+            f"column={whole.value}",
+        )
 
 
 def _has_loop(lines: list[list[str]]) -> bool:
@@ -111,16 +126,17 @@ def read_periods(
     _ask_if_hours_count_up(records, layout, reading)
     respell = Spellings(markets)
     firms = _firms_by_key(layout, parts, reading)
+    _number_periods(records, layout, reading)
     periods: dict[int, dict[str, Any]] = {}
     first_rows: dict[str | None, int] = {}
-    for count, (number, record) in enumerate(records.items(), 1):
-        name = record.get("name", None if layout.column("name") else str(count))
+    for number, record in records.items():
+        name = record.get("name")
         # With a column of markets, a period has a row for each.
         row = first_rows.setdefault(name, number) if "market" in record else number
         period = periods.setdefault(row, {} if name is None else {"name": name})
         own = {field: record[field] for field in ("hours",) if field in record}
         if available := record.get("availability"):
-            own["availability"] = _availability(available, firms)
+            own["availability"] = _availability(available, firms, number, reading)
         if any(period.setdefault(field, value) != value for field, value in own.items()):
             reading.fault("An earlier row gives this period other hours or availability.", number)
         for market, fields in _demand_fields(record).items():
@@ -142,6 +158,17 @@ def read_periods(
     if layout.column("market"):
         _warn_of_gaps(periods, reading)
     parts.problem["periods"] = parts.check(("periods",), Period, periods, layout, reading)
+
+
+def _number_periods(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """Number the periods if they have no names, or only counts that start again, as hours do."""
+    names = [record.get("name", "") for record in records.values()]
+    starts_again = len(set(names)) < len(names) and all(map(str.isdecimal, names))
+    if is_recounted := starts_again and not layout.column("market"):
+        reading.note("Numbered the periods in order, since their own numbers start again.")
+    if is_recounted or not layout.column("name"):
+        for count, record in enumerate(records.values(), 1):
+            record["name"] = str(count)
 
 
 def _ask_if_hours_count_up(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
@@ -192,8 +219,20 @@ def _firms_by_key(layout: Layout, parts: Parts, reading: Reading) -> dict[str, l
                 f"No firm, fuel or technology is named {shown(key)}.", layout.header, column
             )
     # A firm's own column outranks its category's.
-    return dict(sorted(firms.items(), key=lambda item: item[0] in names))
+    return dict(sorted(firms.items(), key=lambda item: item[0] not in names))
 
 
-def _availability(cells: dict[str, float], firms: dict[str, list[str]]) -> dict[str, float]:
-    return {firm: cells[key] for key, names in firms.items() if key in cells for firm in names}
+def _availability(
+    cells: dict[str, float], firms: dict[str, list[str]], number: int, reading: Reading
+) -> dict[str, float]:
+    found: dict[str, str] = {}
+    for key in (key for key in firms if key in cells):
+        for firm in firms[key]:
+            other = found.setdefault(firm, key)
+            if cells[other] != cells[key] and likeness(other) != likeness(firm):
+                both = f"as {shown(other)} and as {shown(key)}"
+                message = f"Two columns give {shown(firm)} an availability, {both}."
+                reading.fault(
+                    f"{message} Give it a column of its own.", number, kind="availability"
+                )
+    return {firm: cells[key] for firm, key in found.items()}

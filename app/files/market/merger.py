@@ -39,7 +39,9 @@ def clear_unchanged_owners(records: dict[int, Record], layout: Layout, reading: 
         reading.note(f"The plants in {row_list(cleared)} keep their owners after the merger.")
 
 
-def merger_scenario(records: Iterable[Record], reading: Reading) -> dict[str, Any] | None:
+def merger_scenario(
+    records: Iterable[Record], layout: Layout, reading: Reading
+) -> dict[str, Any] | None:
     """Return the changes from each firm's owner to its owner afterwards. An empty one stays."""
     plants = []
     factors: dict[float, list[str]] = defaultdict(list)
@@ -48,6 +50,11 @@ def merger_scenario(records: Iterable[Record], reading: Reading) -> dict[str, An
         plants.append((record["name"], before, record.get("post_merger_owner") or before))
         if change := record.get("cost_change"):
             factors[1 + change].append(record["name"])
+    if factors and layout.column("post_merger_owner") is None:
+        reading.warn(
+            f'The changes in cost make the scenario "{_NAME}" alone, in which nobody merges. To '
+            "apply them in a merger, add a column post_merger_owner."
+        )
     _warn_of_chains(plants, reading)
     changes = _changes_of_owner(plants)
     changes += [{"kind": "cost_shock", "factor": f, "firms": firms} for f, firms in factors.items()]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from app.files.faults import reject_too_large
 from app.files.grid import Cell, Unusable
 
 # A row and a column, both counted from 1.
@@ -66,6 +67,12 @@ class Marks:
         if self.moved_from is None:
             return row, column
         return self.moved_from[0][row - 1], self.moved_from[1][column - 1]
+
+
+def check_cells(count: int, most_cells: int) -> None:
+    """Refuse a workbook for the number of its cells, before they are read."""
+    if count > most_cells:
+        reject_too_large("The workbook has more cells than GOLDEQ_MAX_UNPACKED_BYTES allows.")
 
 
 def error_cell(text: str) -> Unusable:

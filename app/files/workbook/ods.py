@@ -5,23 +5,27 @@ import re
 from itertools import product
 from zipfile import ZipFile
 
-from app.files.faults import reject, reject_too_large
+from app.files.faults import reject
 from app.files.grid import Cell
-from app.files.workbook.marks import HAS_PASSWORD, UNCALCULATED, Marks, error_cell
+from app.files.workbook.marks import HAS_PASSWORD, UNCALCULATED, Marks, check_cells, error_cell
 from app.files.workbook.xml_parts import Attributes, elements, walk
 from schemas.spelling import tidy
 
 _CELLS = ("table-cell", "covered-table-cell")
 _ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|Err:[0-9]+")
-_LAST_ROW, _LAST_COLUMN = 1 << 20, 1 << 14
+_LAST_COLUMN = 1 << 14
+# A few bytes can repeat a row a million times, which no table of data does.
+_REPEAT_COST = 32
 
 
 class _Scan:
     """Follows the elements of all sheets. One element may stand for many equal rows or cells."""
 
-    def __init__(self, most_cells: int) -> None:
+    def __init__(self) -> None:
         self.sheets: list[Marks] = []
-        self._cells_left = most_cells
+        # Each filled cell element, with its sheet, rows and columns. None is expanded yet.
+        self.filled: list[tuple[Marks, range, range, bool, Cell | None, bool]] = []
+        self._is_hidden = False
         self._rows = self._columns = self._styled_columns = range(1, 1)
         self._cell: Attributes = {}
         self._text = ""
@@ -42,8 +46,7 @@ class _Scan:
                 self.sheets[-1].hidden_columns.update(self._styled_columns[:_LAST_COLUMN])
         elif tag == "table-row":
             self._rows, self._columns = _next(self._rows, given, "rows"), range(1, 1)
-            if _is_hidden(given) and self._rows.start <= _LAST_ROW:
-                self.sheets[-1].hidden_rows.update(self._rows[:_LAST_ROW])
+            self._is_hidden = _is_hidden(given)
         elif tag in _CELLS:
             self._columns = _next(self._columns, given, "columns")
             self._cell, self._text, self._depth, self._is_in_text = given, "", 1, False
@@ -67,15 +70,17 @@ class _Scan:
 
     def _note_value(self) -> None:
         kind, own = self._cell.get("office:value-type"), self._own_reading()
-        if kind is None and own is None:
-            return
-        self._cells_left -= len(self._rows) * len(self._columns)
-        if self._cells_left < 0:
-            reject_too_large("The workbook has more cells than GOLDEQ_MAX_UNPACKED_BYTES allows.")
-        for place in product(self._rows, self._columns):
-            self.sheets[-1].add(*place, kind == "percentage")
-            if own is not None:
-                self.sheets[-1].cells[place] = own
+        if kind is not None or own is not None:
+            self.filled.append(
+                (
+                    self.sheets[-1],
+                    self._rows,
+                    self._columns,
+                    kind == "percentage",
+                    own,
+                    self._is_hidden,
+                )
+            )
 
     def _own_reading(self) -> Cell | None:
         """Read a cell that calamine would give as empty, or as 0."""
@@ -92,11 +97,21 @@ class _Scan:
 
 def scan(data: bytes, most_cells: int) -> list[Marks]:
     """Return the marks of every sheet."""
-    found = _Scan(most_cells)
+    found = _Scan()
     with ZipFile(io.BytesIO(data)) as archive:
         if any(tag == "encryption-data" for tag, _ in elements(archive, "META-INF/manifest.xml")):
             reject(HAS_PASSWORD)
         walk(archive, "content.xml", found.start, found.end, found.text)
+    sizes = ((len(rows), len(columns)) for _, rows, columns, *_ in found.filled)
+    check_cells(
+        sum(width * (1 + _REPEAT_COST * (height - 1)) for height, width in sizes), most_cells
+    )
+    for marks, rows, columns, is_percentage, own, is_hidden in found.filled:
+        marks.hidden_rows.update(rows if is_hidden else ())
+        for place in product(rows, columns):
+            marks.add(*place, is_percentage)
+            if own is not None:
+                marks.cells[place] = own
     return found.sheets
 
 

@@ -2,11 +2,11 @@
 
 import io
 import re
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from zipfile import ZipFile
 
 from app.files.grid import column_letter
-from app.files.workbook.marks import UNCALCULATED, Marks, error_cell, percentage_styles
+from app.files.workbook.marks import UNCALCULATED, Marks, check_cells, error_cell, percentage_styles
 from app.files.workbook.xml_parts import TRUE, Attributes, elements, related_parts, walk
 
 _LAST_COLUMN = 16_384
@@ -73,13 +73,15 @@ class _SheetScan:
         return not value or (self._awaits_calculation and not value.strip("0."))
 
 
-def scan(data: bytes, _most_cells: int) -> list[Marks]:
+def scan(data: bytes, most_cells: int) -> list[Marks]:
     """Return the marks of every sheet."""
     with ZipFile(io.BytesIO(data)) as archive:
         percentages = set(map(str, _percentages(archive)))
         awaits_calculation = any(
             given.get("fullCalcOnLoad") in TRUE for _, given in elements(archive, "xl/workbook.xml")
         )
+        parts = [part for _, part in _sheets(archive) if part in archive.NameToInfo]
+        check_cells(sum(_count_cells(archive, part) for part in parts), most_cells)
         scanned = []
         for title, part in _sheets(archive):
             sheet = _SheetScan(title, percentages, awaits_calculation)
@@ -87,6 +89,13 @@ def scan(data: bytes, _most_cells: int) -> list[Marks]:
                 walk(archive, part, sheet.start, sheet.end, sheet.text)
             scanned.append(sheet.marks)
     return scanned
+
+
+def _count_cells(archive: ZipFile, part: str) -> int:
+    """Count the cells that have content, far sooner than a parser could."""
+    with archive.open(part) as source:
+        chunks = iter(partial(source.read, 1 << 24), b"")
+        return sum(chunk.count(b"</c>") + chunk.count(b":c>") for chunk in chunks)
 
 
 def without_gaps(data: bytes, scanned: list[Marks]) -> bytes:

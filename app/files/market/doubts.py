@@ -1,20 +1,19 @@
-"""Warn where a column that is left out may bear on the market.
-
-No list of headings is complete, so the first two warnings go by what the table lacks.
-"""
+"""Warn where the numbers, or a column that is left out, say that a table was misread."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
+from app.files.columns.sums import parts_of, shares_of
+from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import COST_PARTS, OBSERVED_FIELDS
 from app.files.faults import column_label, listed, row_list, shown, skipping
 from app.files.grid import as_text
 from app.files.layout import Layout
 from app.files.reading import Reading
-from app.files.values import Record
+from app.files.values import REFUSED, Record
 
 _STATUS = r"\bstatus\b|^in service$|^active$"
 # RE, OS and CN are the codes of the EIA for retired, out of service and cancelled.
@@ -23,21 +22,128 @@ _NOT_RUNNING = re.compile(
     r"shelved|stillgelegt|out of service|^(false|no|0|re|os|cn)$",
     re.IGNORECASE,
 )
-_TIME = r"^(report(ing)? |data )?(year|period|quarter|month|date|scenario|jahr)$"
 # Words of columns that surely hold neither capacities nor owners.
 _PLACE_TIME_OR_KIND = (
     r"countr|state|region|zone|area|provinc|county|\bcity|town|locat|node|\bbus|year|date|built|"
     r"commission|status|\bt[iy]p|categ|tech|fuel|source|\b(lat|lon)|\bid$|cost|factor|rate\b"
 )
+_TIME = r"^(report(ing)? |data )?(year|period|quarter|month|week|date|scenario|jahr)$"
+_PART_OF_A_PLANT = r"unit|block|gen|turbine|boiler|kiln|line|\bt[iy]p|tech|fuel"
 _UNIT_COUNT = r"^((n|no|nr|num|number)( of)? ?)?(units|blocks|turbines)$|^unit count$"
 _STAKE = r"share|stake|equity|interest|ownership|owned|anteil"
 _PARENT = r"parent|group|holding|ultimate|owner|konzern"
 _FURTHER_COST = r"(co ?2|carbon|emission|\bets|fuel|variable|\bvar).*(cost|price|tax|usd|eur|gbp)"
+_AMOUNTS = ("capacity", "observed_output", "quantity", "max")
+# What an empty cell means, in the columns that are seldom left empty on purpose.
+_EMPTY_MEANS = {
+    **dict.fromkeys(("capacity", "max"), "no limit. Write inf"),
+    **dict.fromkeys(("quadratic_cost", "variable_cost", "min_output", "tax"), "0. Write 0"),
+    **dict.fromkeys(("fixed_cost", "transport_costs", "weights", "ad_valorem"), "0. Write 0"),
+    **dict.fromkeys(("hours", "availability"), "1. Write 1"),
+    "owner": "a firm of its own. Write its name",
+    "quantity": "no demand of its own. Write 0",
+}
+
+
+def warn_of_any_table(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """Check what a table of plants, periods, markets or lines may each get wrong."""
+    _warn_of_closed(records, layout, reading)
+    read = [each for each in layout.candidates if each.meaning and each.column in layout.columns]
+    unread = [c for c in layout.candidates if c.numbers and (c.is_dropped or c.is_open)]
+    for each in read:
+        _warn_of_blanks(each, records, layout, reading)
+        if unread and each.column.field in _AMOUNTS and not each.column.formula:
+            _warn_of_other_amounts(each, unread, layout, reading)
+
+
+def _warn_of_blanks(
+    each: Candidate, records: dict[int, Record], layout: Layout, reading: Reading
+) -> None:
+    column, field = each.column, each.column.field
+    if field not in _EMPTY_MEANS or (
+        field == "owner" and (reading.options.blank_owners or reading.has_faults)
+    ):
+        return
+    rows = [
+        number
+        for number, record in records.items()
+        if column.number not in layout.rows[number] and REFUSED not in record
+        if record.keys().isdisjoint(OBSERVED_FIELDS) or field in ("capacity", "owner")
+    ]
+    # In other people's lists an empty capacity is unknown, however many there are.
+    is_foreign = field == "capacity" and (
+        each.is_renamed or not each.is_stated or field in layout.emptied
+    )
+    if rows and (is_foreign or len(records) - len(rows) >= max(3, 2 * len(rows))):
+        reading.warn(
+            f"No {field.replace('_', ' ')} is given in {row_list(rows)} of {column_label(column)}, "
+            f"which means {_EMPTY_MEANS[field]} if that is meant, and leave out what is unknown.",
+            skipping(rows) if reading.is_main else "",
+        )
+
+
+def _warn_of_other_amounts(
+    read: Candidate, unread: list[Candidate], layout: Layout, reading: Reading
+) -> None:
+    def warn(fact: str, meant: Candidate) -> None:
+        reading.warn(
+            f"The {field} is taken from {column_label(read.column)}, which {fact}. It holds "
+            f"{read.contents}, and {column_label(meant.column)} holds {meant.contents}.",
+            f"rename={handle(meant.column, reading)}={field}",
+        )
+
+    field = read.column.field
+    if shares := shares_of(read, unread, layout.candidates):
+        warn("repeats the figure of a whole group, such as a station, on each of its rows", shares)
+    for total in unread[:20]:
+        if read in (
+            parts := parts_of(
+                total, [each for each in layout.candidates if each in (read, *unread)]
+            )
+        ):
+            warn(
+                f"is one of {len(parts)} columns that add up to {column_label(total.column)}", total
+            )
+
+
+def warn_of_panels(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+    """Notice the same names once for each week, year or country, or with the same figures."""
+    if (column := layout.column("name")) is None:
+        return
+    names = {number: layout.rows[number].get(column.number) for number in records}
+    counts = Counter(names.values())
+    if len(counts) == len(names):
+        return
+    for each in layout.candidates:
+        if each.column in layout.columns or each.is_used or re.search(_PART_OF_A_PLANT, each.words):
+            continue
+        pairs = {(name, layout.rows[n].get(each.column.number)) for n, name in names.items()}
+        values = Counter(value for _, value in pairs)
+        # Most names have several values, and each value has several of the names.
+        least = max(1.5 * len(counts), 0.6 * len(counts) * len(values))
+        if len(pairs) >= least and (
+            len(pairs) >= 1.5 * len(values) or re.search(_TIME, each.words)
+        ):
+            first = each.texts[0] if each.numbers else f'"{each.texts[0]}"'
+            reading.warn(
+                f"Each plant seems to be listed once for each value in {column_label(each.column)}"
+                f", which holds {listed(dict.fromkeys(each.texts), 4)}, and every row counts as a "
+                "plant. Keep the rows of one value.",
+                f"where=`{handle(each.column, reading)}` == {first}",
+            )
+            return
+    sizes = {
+        (names[n], record.get("capacity")) for n, record in records.items() if "capacity" in record
+    }
+    if len(sizes) == len(counts) and sum(times > 1 for times in counts.values()) > 1:
+        reading.warn(
+            "The rows that share a name all share a capacity. If that is the whole station's, it "
+            "counts once for each row: divide it among them."
+        )
 
 
 def warn_of_dropped_columns(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Check the columns that were dropped, other than those which the user named."""
-    warn_of_closed(records, layout, reading)
     dropped = [each for each in layout.candidates if each.is_dropped]
     figures = [each for each in dropped if any(each.numbers)]
     texts = [each for each in dropped if not each.numbers]
@@ -60,10 +166,9 @@ def warn_of_dropped_columns(records: dict[int, Record], layout: Layout, reading:
         if each.holds_units and len(set(each.texts)) > 1:
             found = listed(dict.fromkeys(each.texts))
             reading.warn(f"The units are mixed: {column_label(each.column)} has {found}.")
-    _warn_of_panels(_headed(_TIME, dropped), records, layout, reading)
 
 
-def warn_of_closed(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+def _warn_of_closed(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """A column that is not read may say that some plants or lines are not in use."""
     for each in _headed(_STATUS, (each for each in layout.candidates if not each.meaning)):
         states = {n: as_text(layout.rows[n].get(each.column.number, "")) for n in records}
@@ -72,7 +177,7 @@ def warn_of_closed(records: dict[int, Record], layout: Layout, reading: Reading)
             reading.warn(
                 f"The market includes {row_list(rows)}, although {column_label(each.column)} "
                 f"says {found}. Leave out what is not in use.",
-                skipping(rows) if reading.subject == "firms" else "",
+                skipping(rows) if reading.is_main else "",
             )
 
 
@@ -122,20 +227,6 @@ def _warn_of_parents(
                     f"rename={each.column.heading}=owner",
                 )
                 break
-
-
-def _warn_of_panels(
-    times: list[Candidate], records: dict[int, Record], layout: Layout, reading: Reading
-) -> None:
-    if (names := layout.column("name")) is None:
-        return
-    for each in times:
-        plants = {layout.rows[number].get(names.number) for number in records}
-        if len(plants) < len(records) == len(plants) * len(set(each.texts)):
-            reading.warn(
-                f"Each plant seems to be listed once for each value in {column_label(each.column)}"
-                ", and every row counts as a plant. Keep the rows of one value."
-            )
 
 
 def _warn_of_partial_capacities(figures: list[Candidate], layout: Layout, reading: Reading) -> None:

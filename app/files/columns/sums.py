@@ -1,0 +1,175 @@
+"""Find the rows and the columns that add up others, whatever their headings say."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from itertools import accumulate, combinations, islice
+from typing import Any
+
+from app.files.columns.candidate import Candidate
+from app.files.grid import Cell, as_text
+from schemas.spelling import fold
+
+SUMMARY_WORD = re.compile(
+    r"\b(?:(?:grand |sub-? ?)?totals?|sum|summe|somme|suma|gesamt|insgesamt|totaal|totale|totalt|"
+    r"razem|average|mean|median|all firms|итого|всего|合计|合計|总计)\b",
+    re.IGNORECASE,
+)
+# Sums are reported if chance would give them less often than this.
+_UNLIKELY = 0.01
+_MOST_COLUMNS, _SAMPLE = 40, 200
+
+
+def _unit(numbers: Sequence[float]) -> float:
+    """Return the power of ten to which some numbers were rounded."""
+    digits = (Decimal(f"{each:.12g}").normalize().as_tuple().exponent for each in numbers if each)
+    return 10.0 ** min(map(int, digits), default=0)
+
+
+def adds_up(total: float, parts: Sequence[float]) -> bool:
+    """Say whether a total is the sum of its parts, to within their rounding and 1%."""
+    error = abs(total - math.fsum(parts))
+    if not error or error > abs(total) / 100:
+        return not error
+    return error <= _unit([total, *parts]) * (len(parts) + 1) / 2
+
+
+def _stem(above: str, name: str) -> str:
+    return above if above and name.startswith(above) else name
+
+
+def _filled_down(above: Cell | None, cell: Cell | None) -> Cell | None:
+    return cell or above
+
+
+def _groupings(columns: list[Candidate], names: dict[int, str]) -> Iterator[list[list[int]]]:
+    """List the ways in which a table may group its rows."""
+
+    def grouped(keys: Iterable[Any], rows: Sequence[int]) -> list[list[int]]:
+        groups: dict[object, list[int]] = {}
+        for key, row in zip(keys, rows, strict=True):
+            groups.setdefault(key, []).append(row)
+        return [sorted(group) for group in groups.values() if len(group) > 1]
+
+    for rows in (list(names), list(names)[::-1]):  # A total stands above its parts, or below.
+        yield grouped(accumulate([names[row] for row in rows], _stem), rows)
+        for column in columns[:_MOST_COLUMNS]:
+            cells = [column.body[row].get(column.column.number) for row in rows]
+            has_gaps = None in cells
+            if not column.numbers and (has_gaps or rows[0] < rows[-1]):
+                yield grouped(accumulate(cells, _filled_down), rows)
+            if has_gaps:
+                yield grouped(accumulate(cell is None for cell in cells), rows)
+            if not column.numbers and SUMMARY_WORD.search("\n".join(set(column.texts))):
+                marks = (bool(cell and SUMMARY_WORD.search(as_text(cell))) for cell in cells)
+                yield grouped(accumulate(marks), rows)
+    yield [list(names)]
+
+
+def _names(values: dict[int, float], name: Candidate | None) -> dict[int, str]:
+    if name is None:
+        return dict.fromkeys(values, "")
+    return {row: as_text(name.body[row].get(name.column.number, "")).lower() for row in values}
+
+
+def total_rows(
+    values: dict[int, float], columns: list[Candidate], name: Candidate | None
+) -> dict[int, list[int]]:
+    """Return the rows whose value is the sum of their group's, each with the rest of the group."""
+    names, found = _names(values, name), dict[int, list[int]]()
+    for grouping in _groupings(columns, names) if len(values) > 2 else ():
+        groups = [[row for row in group if row not in found] for group in grouping]
+        sums = {}
+        for group in (group for group in groups if len(group) > 2):
+            head = max(group, key=values.__getitem__)
+            parts = [row for row in group if row != head]
+            if values[head] > 0 and adds_up(values[head], [values[row] for row in parts]):
+                sums[head] = parts
+        ways = math.comb(sum(len(group) > 2 for group in groups), len(sums))
+        chances = (_chance(head, parts, values, columns, names) for head, parts in sums.items())
+        if sums and math.log(ways) + sum(map(math.log, chances)) < math.log(_UNLIKELY):
+            # Two equal rows are no sign of anything alone, but here they are a total and its part.
+            step = -1 if all(head > parts[-1] for head, parts in sums.items()) else 1
+            pairs = (group[::step] for group in groups if len(group) == 2)
+            found |= sums | {head: [part] for head, part in pairs if values[head] == values[part]}
+    return dict(sorted(found.items()))
+
+
+def _chance(
+    head: int,
+    parts: list[int],
+    values: dict[int, float],
+    columns: list[Candidate],
+    names: dict[int, str],
+) -> float:
+    """Estimate how often a plant would match the sum of others, as 30 does 10 and 20."""
+    total, numbers = values[head], [values[row] for row in parts]
+    unit = _unit([total, *numbers])
+    step = unit * math.gcd(*(round(min(each / unit, 1e18)) for each in (total, *numbers)))
+    chance = 0.5 if len(set(numbers)) == 1 else (step + 2 * abs(total - sum(numbers))) / total
+    body = columns[0].body
+
+    def is_labelled(row: int) -> bool:
+        return any(SUMMARY_WORD.search(as_text(cell)) for cell in body[row].values())
+
+    shared = set.intersection(*(set(body[row]) for row in parts))
+    is_their_name = names[head] and all(
+        names[row].startswith(names[head])
+        or fold(names[head]) in (fold(as_text(c)) for c in body[row].values())
+        for row in parts
+    )
+    if is_their_name or (is_labelled(head) and not any(map(is_labelled, parts))):
+        return chance / 1000
+    return chance / 50 if shared - body[head].keys() else chance
+
+
+def parts_of(total: Candidate, columns: list[Candidate]) -> Sequence[Candidate]:
+    """Return the columns of which one is the sum in every row, if there are such."""
+    rows = list(islice(total.body, _SAMPLE))
+    whole = [total.figures.get(row, 0) for row in rows]
+    smaller = {
+        each: cells
+        for each in columns[:_MOST_COLUMNS]
+        if any(cells := [each.figures.get(row, 0) for row in rows]) and cells != whole
+        if all(0 <= part <= 1.01 * of for part, of in zip(cells, whole, strict=True))
+    }
+    order, sums = list(smaller), {each: sum(cells) for each, cells in smaller.items()}
+    runs = (order[start:stop] for start, stop in combinations(range(len(order) + 1), 2))
+    for parts in (*combinations(order, 2), *combinations(order[:20], 3), *runs) if rows[1:] else ():
+        is_near = parts[1:] and math.isclose(
+            sum(map(sums.__getitem__, parts)), sum(whole), rel_tol=0.01
+        )
+        if is_near and all(map(adds_up, whole, zip(*map(smaller.__getitem__, parts), strict=True))):
+            return parts
+    return []
+
+
+def shares_of(
+    column: Candidate, others: list[Candidate], columns: list[Candidate]
+) -> Candidate | None:
+    """Return the column that splits among a group's rows a figure which each of them repeats."""
+    whole = column.figures
+    labels = [each for each in columns if not each.numbers and each.distinctness < 1]
+    keys: list[Mapping[int, object]] = [
+        whole,
+        *(
+            {row: (each.body[row].get(each.column.number), whole[row]) for row in whole}
+            for each in labels
+        ),
+    ]
+    for key in keys[:_MOST_COLUMNS] if others else ():
+        groups: dict[object, list[int]] = {}
+        for row in whole:
+            groups.setdefault(key[row], []).append(row)
+        sample = list(islice(groups.values(), _SAMPLE))
+        for other in others[:_MOST_COLUMNS]:
+            agreeing = [
+                group
+                for group in sample
+                if whole[group[0]]
+                and adds_up(whole[group[0]], [other.figures.get(row, 0) for row in group])
+            ]
+            if len(agreeing) >= 0.7 * len(sample) and any(group[1:] for group in agreeing):
+                return other
+    return None

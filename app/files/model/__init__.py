@@ -1,0 +1,1 @@
+"""Turn tables into the data of a model that is written as formulas."""
