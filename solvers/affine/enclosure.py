@@ -39,4 +39,4 @@ def enclose(
     # K holds P + Q, rounded once.
     slopes = Slopes(conditions.K, lambda radius: EPS * (magnitude @ radius), inverses_on)
     box = FaceTest(centre, slopes).enclose()
-    return box and Witness(w, norm(box.radius[: conditions.size]))
+    return None if box is None else Witness(w, norm(box.radius[: conditions.size]))

@@ -122,7 +122,9 @@ class _Neighbourhood:
         part = compressed(block(self._matrix, unknown, unknown))
         sizes, row_of, count = np.abs(part.data), row_indices(part), part.shape[0]
         rows = power_of_two(1 / max_by(row_of, sizes, count))
-        columns = power_of_two(1 / max_by(part.indices, sizes * rows[row_of], count))
+        columns = power_of_two(
+            1 / max_by(part.indices.astype(np.intp), sizes * rows[row_of], count)
+        )
         if np.isfinite(rows + columns).all():
             yield from inverses(part, rows, columns, self._budget)
 

@@ -57,7 +57,8 @@ class DenseInverse:
     def bound(self, error: Vector, radius: Vector) -> Vector:
         """Allow for the rounding in R·A too."""
         error = error + self._rounding * (self._matrix @ radius)
-        return (self._magnitude @ error + self._defect @ radius) * (1 + 4 * self._rounding)
+        bound: Vector = self._magnitude @ error + self._defect @ radius
+        return bound * (1 + 4 * self._rounding)
 
 
 class TriangularInverse:

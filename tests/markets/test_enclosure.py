@@ -97,6 +97,12 @@ def test_the_field_and_the_jacobian_are_bounded_over_a_box(given, reach):
         assert (abs(case.jacobian(corner) - matrix) @ radius <= spread).all()
 
 
+def test_the_rounding_in_the_exponent_of_a_huge_price_is_bounded():
+    case, x = Case(1.5, firms=1), np.array([1e-90])
+    centre = enclosure._Neighbourhood(Game(case.market), x).centre
+    assert abs(case.field(to_arb(x))[0] - centre.field[0]) <= centre.error[0]
+
+
 def test_the_rounding_in_a_limit_over_periods_is_bounded():
     hours, x, charge = np.array([0.1, 0.3]), np.array([10.1, 20.3]), 1e9 / 3
     periods, limits = Periods("ab", hours), Limits([0.7], 5)

@@ -81,7 +81,7 @@ def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     )
     if redundant is None or stop():
         return None
-    kept, loose = np.zeros(size, bool), near.vanishing.copy()
+    kept, loose = np.zeros_like(degenerate), near.vanishing.copy()
     for entry, value in redundant.items():
         if value and value * int(side[entry]) >= 0:
             return None
