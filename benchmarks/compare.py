@@ -1,9 +1,8 @@
-"""Time the benchmarks' rows on the first release and on this working tree, in turn."""
+"""Time the benchmarks' rows on the latest release and on this working tree, in turn."""
 
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,10 +12,9 @@ from pathlib import Path
 from statistics import median, quantiles
 from typing import Any
 
+from benchmarks.release import LATEST_RELEASE, ROOT, export_latest_release
 from benchmarks.rows import GROUPS
 
-FIRST_RELEASE = "84ff530"
-ROOT = Path(__file__).resolve().parents[1]
 # A row goes through its seeds again until its timed runs add up to this.
 ROW_SECONDS = 3.0
 
@@ -55,34 +53,25 @@ def timer(tree: Path, group: str) -> Iterator[Timer]:
         yield Timer(process)
 
 
-def export_first_release(folder: Path) -> bool:
-    """Put the release's packages in the folder. Return whether git could supply them."""
-    archive, parts = folder / "release.zip", ("app", "examples", "schemas", "solvers")
-    command = ("git", "archive", f"--output={archive}", FIRST_RELEASE, *parts)
-    if not shutil.which("git") or subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
-        return False
-    shutil.unpack_archive(archive, folder)
-    return True
-
-
-def paired_seconds(first: Timer, now: Timer, row: str) -> list[tuple[float, float]]:
+def paired_seconds(before: Timer, now: Timer, row: str) -> list[tuple[float, float]]:
     """Run each seed on both sides, which take turns to go first."""
     pairs: list[tuple[float, float]] = []
     # One run each fills caches and finishes imports, unless it is too long for that to matter.
-    opening = first.seconds(row, 0), now.seconds(row, 0)
+    opening = before.seconds(row, 0), now.seconds(row, 0)
     if min(opening) > 1:
         pairs.append(opening)
-    seeds = first.rows[row]
+    seeds = before.rows[row]
     while len(pairs) % seeds or sum(map(sum, pairs)) < ROW_SECONDS:
-        order = (now, first) if len(pairs) % 2 else (first, now)
+        order = (now, before) if len(pairs) % 2 else (before, now)
         taken = {side: side.seconds(row, len(pairs) % seeds) for side in order}
-        pairs.append((taken[first], taken[now]))
+        pairs.append((taken[before], taken[now]))
     return pairs
 
 
-def _cells(pairs: list[tuple[float, float]]) -> str:
+def cells(pairs: list[tuple[float, float]]) -> str:
+    """Give each side's median, the median ratio, its quartiles and the number of pairs."""
     before, after = (1e3 * median(side) for side in zip(*pairs, strict=True))
-    low, middle, high = quantiles((now / first for first, now in pairs), method="inclusive")
+    low, middle, high = quantiles((now / then for then, now in pairs), method="inclusive")
     return f"{before:,.1f} | {after:,.1f} | {middle:.2f}x | {low:.2f} to {high:.2f} | {len(pairs)}"
 
 
@@ -95,16 +84,16 @@ def main() -> None:
         parser.error(f"there is no group {unknown[0]!r}: choose from {', '.join(GROUPS)}")
     with tempfile.TemporaryDirectory() as folder:
         release = Path(folder)
-        if not export_first_release(release):
-            print(f"Skipped: there is no git history here with the first release, {FIRST_RELEASE}.")
+        if not export_latest_release(release):
+            print(f"Skipped: there is no git history here with the release {LATEST_RELEASE}.")
             return
-        print("| group | row | first release ms | now ms | now / first | middle half | pairs |")
+        print("| group | row | release ms | now ms | now / release | middle half | pairs |")
         print("|---" * 7 + "|")
         for group in groups:
-            with timer(release, group) as first, timer(ROOT, group) as now:
+            with timer(release, group) as before, timer(ROOT, group) as now:
                 for row in now.rows:
-                    cells = _cells(paired_seconds(first, now, row))
-                    print(f"| {group} | {row} | {cells} |", flush=True)
+                    timed = cells(paired_seconds(before, now, row))
+                    print(f"| {group} | {row} | {timed} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time single runs of the benchmarks' rows, for `benchmarks.compare`.
 
-This also runs on the first release's packages, so it uses only their public names. It prints a
+This also runs on the latest release's packages, so it uses only their public names. It prints a
 group's rows, then answers each line `[row, seed]` of its input with that run's seconds.
 """
 
@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import solvers
 from benchmarks import growth, markets, problems, service, sparse
@@ -70,10 +70,14 @@ def _markets(_: ExitStack) -> Iterator[Row]:
         yield f"{kind}, {firms:,}", len(growth.SEEDS), partial(run, kind, firms)
 
 
-def _service(stack: ExitStack) -> Iterator[Row]:
+def _started(stack: ExitStack) -> Service:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     redis = stack.enter_context(RedisServer(folder / "redis"))
-    served = stack.enter_context(Service(folder, workers=2, redis_url=redis.url))
+    return stack.enter_context(Service(folder, workers=2, redis_url=redis.url))
+
+
+def _service(stack: ExitStack) -> Iterator[Row]:
+    served = _started(stack)
     connection = stack.enter_context(service.connect(served))
     many, few = map(service.small_requests, (service.BATCH_SIZE, SINGLE_JOBS))
 
@@ -92,12 +96,31 @@ def _service(stack: ExitStack) -> Iterator[Row]:
         yield name, SERVICE_RUNS, partial(run, work)
 
 
+def _large(stack: ExitStack) -> Iterator[Row]:
+    served = _started(stack)
+
+    def run(path: str, content: dict[str, Any], _: int) -> float:
+        return service.time_call(served, path, 1, **content).wall
+
+    for name, path, content in service.large_requests():
+        yield name, SERVICE_RUNS, partial(run, path, content)
+
+
+def _command(stack: ExitStack) -> Iterator[Row]:
+    bytecode = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    solve = partial(service.solve_command, Path.cwd(), bytecode)
+    solve()
+    yield "a small CSV", 3 * SERVICE_RUNS, lambda _: seconds(solve)
+
+
 GROUPS = {
     "dense": _dense,
     "prox": _prox,
     "sparse": _sparse,
     "markets": _markets,
     "service": _service,
+    "large": _large,
+    "command": _command,
 }
 
 

@@ -20,6 +20,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import httpx
 import numpy as np
@@ -28,6 +29,7 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from benchmarks.problems import dense_problem
+from benchmarks.release import ROOT, export_latest_release
 from tests.support.redis_server import RedisServer
 from tests.support.requests import lasting, small
 from tests.support.service import GOLDEQ, Service, Workers
@@ -41,7 +43,6 @@ CLIENTS = 4
 LARGE_REPEATS = 7
 FIRMS = 100_000
 BACKLOG, BACKLOG_JOB_SECONDS = 750, 0.1
-ROOT = Path(__file__).resolve().parents[1]
 
 
 class Timing(NamedTuple):
@@ -112,9 +113,9 @@ def time_call(service: Service, path: str, repeats: int, **content: Any) -> Timi
     body, kind = request.read(), request.headers["Content-Type"]
     runs = []
     with connect(service) as connection:
-        for run in range(repeats + 1):
+        for _ in range(repeats + 1):
             # With a key, as a client that retries safely would send it.
-            headers = {"Content-Type": kind, "Idempotency-Key": f"{len(body)} {run}"}
+            headers = {"Content-Type": kind, "Idempotency-Key": uuid4().hex}
             time.sleep(10 * PAUSE_SECONDS)
             began = time.perf_counter()
             connection.request("POST", f"{path}?wait=100", body, headers)
@@ -158,45 +159,53 @@ def large_market(firms: int) -> dict[str, Any]:
     }
 
 
-def large_rows(service: Service) -> Iterator[str]:
-    """Measure the rows of large requests."""
+def large_requests() -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Yield each large request's name, route and content."""
     for size in (300, 1000):
         lists = {name: array.tolist() for name, array in dense_arrays(size).items()}
         request = {"problem": {"kind": "affine", **lists}}
-        took = time_call(service, "/v1/jobs", LARGE_REPEATS, json=request)
-        against = "that plus one `json.loads` of the body", took.solve + took.loading_body
-        yield row(f"dense JSON, m = {size:,}", took.wall, took.solve, *against)
+        yield f"dense JSON, m = {size:,}", "/v1/jobs", {"json": request}
     np.savez(file := io.BytesIO(), **dense_arrays(1000))
-    took = time_call(service, "/v1/uploads", LARGE_REPEATS, files={"file": file.getvalue()})
-    yield row("NPZ, m = 1,000", took.wall, took.solve, "the solve", took.solve)
-    took = time_call(service, "/v1/jobs", REPEATS, json=large_market(FIRMS))
-    against = "that plus one `json.loads` of the answer", took.solve + took.loading_answer
-    yield row(f"{FIRMS:,} firms", took.wall, took.solve, *against)
+    yield "NPZ, m = 1,000", "/v1/uploads", {"files": {"file": file.getvalue()}}
+    yield f"{FIRMS:,} firms", "/v1/jobs", {"json": large_market(FIRMS)}
+
+
+def large_rows(service: Service) -> Iterator[str]:
+    """Measure the rows of large requests."""
+    for name, path, content in large_requests():
+        is_market = name.endswith("firms")
+        took = time_call(service, path, REPEATS if is_market else LARGE_REPEATS, **content)
+        if is_market:
+            against = "that plus one `json.loads` of the answer", took.solve + took.loading_answer
+        elif "json" in content:
+            against = "that plus one `json.loads` of the body", took.solve + took.loading_body
+        else:
+            against = "the solve", took.solve
+        yield row(name, took.wall, took.solve, *against)
+
+
+def solve_command(tree: Path, bytecode: Path) -> Any:
+    """Run a tree's `goldeq solve` on a small table, with bytecode kept as an installed one has."""
+    table = (str(ROOT / "examples/cement_firms.csv"), "--intercept", "180", "--slope", "0.07")
+    cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(bytecode)}
+    env = os.environ | cached | {"PYTHONPATH": str(tree)}
+    command = (*GOLDEQ, "solve", *table, "--json")
+    return json.loads(subprocess.check_output(command, cwd=tree, env=env))
 
 
 def command_row(folder: Path) -> str:
-    """Time `goldeq solve` on a small table, in turn with the first release if git has that."""
-    # That module imports this one.
-    from benchmarks.compare import export_first_release
+    """Time `goldeq solve` on a small table, in turn with the latest release if git has that."""
+    solves, bytecode = [], folder / "bytecode"
 
-    folder.mkdir()
-    table = (str(ROOT / "examples/cement_firms.csv"), "--intercept", "180", "--slope", "0.07")
-    solves = []
+    def ours() -> None:
+        solves.append(solve_command(ROOT, bytecode)["seconds"])
 
-    def solve(tree: Path) -> None:
-        # Both sides keep their bytecode, as an installed package does.
-        cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-        env = os.environ | cached | {"PYTHONPATH": str(tree)}
-        printed = subprocess.check_output((*GOLDEQ, "solve", *table, "--json"), cwd=tree, env=env)
-        if tree == ROOT:
-            solves.append(json.loads(printed)["seconds"])
-
-    if export_first_release(folder):
-        name, yardstick = "the first release", partial(seconds, partial(solve, folder))
+    if export_latest_release(folder):
+        name, yardstick = "the latest release", partial(solve_command, folder, bytecode)
     else:
-        imports = partial(subprocess.check_call, (sys.executable, "-c", "import scipy.linalg"))
-        name, yardstick = "importing SciPy", partial(seconds, imports)
-    runs = [(seconds(partial(solve, ROOT)), yardstick()) for _ in range(2 * REPEATS)]
+        imports = (sys.executable, "-c", "import scipy.linalg")
+        name, yardstick = "importing SciPy", partial(subprocess.check_call, imports)
+    runs = [(seconds(ours), seconds(yardstick)) for _ in range(2 * REPEATS)]
     wall, theirs = map(statistics.median, zip(*runs[1:], strict=True))
     return row("`goldeq solve`, a small CSV", wall, statistics.median(solves), name, theirs)
 

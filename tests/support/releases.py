@@ -9,11 +9,11 @@ ROOT = Path(__file__).parents[2]
 RELEASES = {1: "84ff530", 2: "f78263f"}
 
 
-def export_release(commit: str, folder: Path) -> bool:
-    """Put a release's packages in the folder. Return whether git could supply them."""
+def export_release(commit: str, folder: Path, *parts: str) -> bool:
+    """Put a release, or some parts of it, in the folder. Return whether git could supply it."""
     folder.mkdir(parents=True, exist_ok=True)
     archive = folder / "release.tar"
-    command = ("git", "archive", f"--output={archive}", commit)
+    command = ("git", "archive", f"--output={archive}", commit, *parts)
     if not shutil.which("git") or subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
         return False
     subprocess.run(("tar", "-xf", archive, "-C", folder), check=True)
