@@ -16,6 +16,7 @@ BENCHMARKS = (
     "coverage",
     "service",
     "compare",
+    "tuning",
 )
 PACKAGES = ("numpy", "scipy", "osqp", "qdldl", "piqp", "clarabel", "daqp", "quantecon")
 

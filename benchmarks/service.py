@@ -41,7 +41,7 @@ REPEATS = 3
 PAUSE_SECONDS = 0.02
 CLIENTS = 4
 LARGE_REPEATS = 7
-FIRMS = 100_000
+FIRMS, CSV_FIRMS = 100_000, 30_000
 BACKLOG, BACKLOG_JOB_SECONDS = 750, 0.1
 
 
@@ -167,6 +167,10 @@ def large_requests() -> Iterator[tuple[str, str, dict[str, Any]]]:
         yield f"dense JSON, m = {size:,}", "/v1/jobs", {"json": request}
     np.savez(file := io.BytesIO(), **dense_arrays(1000))
     yield "NPZ, m = 1,000", "/v1/uploads", {"files": {"file": file.getvalue()}}
+    firms = large_market(CSV_FIRMS)["problem"]["firms"]
+    table = "\n".join(",".join(map(str, row)) for row in [firms[0], *map(dict.values, firms)])
+    form = {"files": {"file": table.encode()}, "data": {"intercept": 100, "slope": 50 / CSV_FIRMS}}
+    yield f"a CSV of {CSV_FIRMS:,} firms", "/v1/uploads", form
     yield f"{FIRMS:,} firms", "/v1/jobs", {"json": large_market(FIRMS)}
 
 

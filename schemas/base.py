@@ -5,8 +5,6 @@ from typing import Annotated, Literal, NoReturn
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from . import skips_descriptions
-
 # Strict, so that true and "1.5" are refused rather than read as numbers.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Status = Literal[
@@ -23,13 +21,13 @@ Status = Literal[
 class Input(BaseModel):
     """A part of a request. Unknown fields are refused."""
 
-    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=not skips_descriptions)
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
 
 class Output(BaseModel):
     """A part of an answer."""
 
-    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=not skips_descriptions)
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
 def refuse(message: str, *field: str | int) -> NoReturn:

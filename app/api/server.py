@@ -1,7 +1,6 @@
 """Runs the API on uvicorn."""
 
 import asyncio
-import gc
 import resource
 import signal
 from contextlib import suppress
@@ -45,7 +44,6 @@ def run_api(config: Config, redis_url: str, address: str, port: int) -> None:
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(config.drain_timeout) + 2,
     )
-    gc.freeze()
     Server(settings).run()
 
 

@@ -1,6 +1,5 @@
 """Make a submission of an uploaded file. Only the reader's child runs this."""
 
-import io
 from dataclasses import dataclass
 
 from app.admission import admit_request
@@ -8,7 +7,7 @@ from app.errors import Kind, limit_text
 from app.files.contents import draft_request
 from app.intake.packing import PACKED_FROM_ENTRIES
 from app.intake.parsing import checked_json
-from app.limits import MIB, RequestLimits
+from app.limits import RequestLimits
 from app.runtime.call import Body, parts_of
 from app.store.layout import Submission
 from schemas.uploads import UploadOptions
@@ -40,14 +39,6 @@ def admit_file(
     submission, stored = admit_request(limits, fingerprinted, request, text, matrices)
     _check_size(stored, limits)
     return FileSubmission(submission, draft.report.notes), stored
-
-
-def rehearse() -> None:
-    """Admit a small file of arrays, so that the first real one finds its code ready."""
-    import numpy as np
-
-    np.savez(file := io.BytesIO(), P=np.eye(2), q=np.ones(2), lower=np.zeros(2))
-    admit_file(RequestLimits(), True, UploadOptions(), MIB, file.getvalue())
 
 
 def _check_size(request: Body, limits: RequestLimits) -> None:

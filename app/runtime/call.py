@@ -17,7 +17,6 @@ from pydantic_core import to_json
 from app.errors import ApiError
 from app.logs import log
 from app.runtime.child import Channel, Child, ChildError, ChildLimits, tie_to_parent
-from app.runtime.heap import touch_spare_memory
 from schemas.errors import ProblemDetails
 
 T = TypeVar("T")
@@ -25,8 +24,6 @@ T = TypeVar("T")
 Body: TypeAlias = bytes | list[bytes | memoryview]
 # Takes bytes, and gives a small value and a body. It must be picklable.
 Work: TypeAlias = Callable[[bytes], tuple[T, Body]]
-# By then the last call's job is queued, which a rehearsal would have slowed.
-_REHEARSE_AFTER_SECONDS = 0.1
 
 
 def parts_of(body: Body) -> Sequence[bytes | memoryview]:
@@ -55,7 +52,6 @@ class Caller:
 
     Given modules to `preload`, it keeps a fork server: an interpreter that has imported them and
     never reads a call's data. So a call starts at once, and finds nothing of an earlier one.
-    A module may have a function `rehearse`, which runs its usual work on data of its own.
     """
 
     def __init__(self, limits: ChildLimits, preload: Sequence[str] = ()) -> None:
@@ -130,18 +126,14 @@ def call_in_child(
 
 def _serve_forks(preload: Sequence[str], channel: Channel) -> None:
     """Fork a process for each call, ahead of it, until one ends badly. Each first says its id."""
-    modules = [importlib.import_module(name) for name in preload]
-    rehearsals = [module.rehearse for module in modules if hasattr(module, "rehearse")]
-    for rehearse in rehearsals:
-        rehearse()
-    gc.freeze()
+    for name in preload:
+        importlib.import_module(name)
     server = os.getpid()
     while pid := os.fork():
         if status := os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]):
             os._exit(status if status > 0 else 128 - status)
     tie_to_parent(server)
     channel.send(b"%d" % os.getpid())
-    channel.when_idle(_REHEARSE_AFTER_SECONDS, *rehearsals, touch_spare_memory)
     _serve_call(channel)
 
 

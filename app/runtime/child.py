@@ -20,8 +20,6 @@ from typing import Literal, NoReturn, TypeAlias
 
 import psutil
 
-from app.runtime.heap import with_huge_pages
-
 Overrun: TypeAlias = Literal["memory", "time"]
 
 CHECK_SECONDS = 0.02
@@ -254,7 +252,6 @@ def _spawn(stdin: int, stdout: int, limits: ChildLimits) -> psutil.Popen:
     env["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     if limits.address_space_bytes is not None:
         env["OPENBLAS_NUM_THREADS"] = "1"  # Each thread reserves address space.
-    env = with_huge_pages(env)
     return psutil.Popen(_INTERPRETER, stdin=stdin, stdout=stdout, env=env, start_new_session=True)
 
 

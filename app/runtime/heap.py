@@ -1,7 +1,7 @@
 """Make large buffers cheap under glibc. Other C libraries are left as they are.
 
 Writing to a fresh page costs several times as much as copying it, and a large request passes
-through a dozen buffers on its way to the solver.
+through a dozen buffers on its way to the solver. `benchmarks.tuning` measures the gain.
 """
 
 import ctypes
@@ -11,7 +11,6 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # The most that glibc allows.
 _LARGEST_REUSED_BYTES = 32 * 2**20
 _MOST_KEPT_BYTES = 64 * 2**20
-_SPARE_BYTES = 24 * 2**20
 
 
 def reuse_freed_memory() -> None:
@@ -20,14 +19,3 @@ def reuse_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
         mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
-
-
-def touch_spare_memory() -> None:
-    """Have an idle process map the pages that its next buffers will take."""
-    reuse_freed_memory()
-    _ = b"x" * _SPARE_BYTES
-
-
-def with_huge_pages(environment: dict[str, str]) -> dict[str, str]:
-    """Have a brief process, which has nothing to reuse, get its memory 2 MiB at a time."""
-    return {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"} | environment

@@ -5,13 +5,10 @@ import sys
 
 SCRIPT = """
 import sys
-from app.cli.quick_start import lighten_imports
-lighten_imports()
 import numpy, solvers.markets
-from schemas.request import SolveRequest
-unused = "numpy.f2py.rules", "unittest", "solvers.affine.model", "solvers.markets.leaders.solve"
+import app.cli.solve_run
+unused = "solvers.affine.model", "solvers.markets.leaders.solve"
 assert not set(unused) & set(sys.modules)
-assert SolveRequest.model_fields["solver"].description is None
 from solvers import AffineProblem, solve
 numpy.testing.assert_allclose(solve(AffineProblem([[2]], [-4])).x, [2])
 """
