@@ -59,7 +59,8 @@ def find_rows(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> Layout:
         if header in covered and (cell := grid.rows.get(covered[0], {}).get(span[0])) is not None:
             headings[span[0]] = as_text(cell)
     present = sorted(set(headings).union(*body.values()))
-    candidates = [Candidate(Column(at, headings.get(at, "")), body) for at in present]
+    filled = set[int]().union(*(row for number, row in grid.rows.items() if number > header))
+    candidates = [Candidate(Column(at, headings.get(at, "")), body, at in filled) for at in present]
     return Layout(grid, header, body, candidates, [])
 
 

@@ -34,6 +34,13 @@ def test_rows_that_sum_their_group_are_named_together(rows, totals):
     assert warnings(data, keep_rows=[totals], **options) == []
 
 
+def test_an_owner_that_is_written_only_on_its_total_is_not_lost_with_it():
+    data = "Producer,Unit,mc,capacity\nX,Fen,1,30\n,Fen 1,1,10\n,Fen 2,1,20"
+    assert offers(fault(data, skip_rows=["2"]))[0] == ("blank_owners", "above")
+    read = table(data, skip_rows=["2"], blank_owners="above")
+    assert [each["owner"] for each in read["firms"]] == ["X", "X"]
+
+
 def test_a_rounded_total_hides_no_later_one():
     rows = "A,1,100|B,1,50|Sub total,,151|C,1,70|Sub total,,70|D,1,5|E,1,6|Sub total,,11|F,1,2"
     assert fault("name,mc,capacity\n" + rows.replace("|", "\n")).rows == [4, 6, 9]

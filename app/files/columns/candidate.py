@@ -22,6 +22,8 @@ class Candidate:
 
     column: Column
     body: dict[int, Row]
+    # Some row below the header has a cell in it, if only one that is left out.
+    has_cells: bool = True
     match: Match | None = None
     new_name: str | None = None
     # A formula or a test of the options uses it.

@@ -45,7 +45,8 @@ def _recognise(
     for each in candidates:
         column = each.column
         each.match = (recognise_renamed if each.is_renamed else recognise)(each.name, vocabulary)
-        if each.match and not each.is_stated and not each.texts:
+        # A company may be written only on the rows of totals, which are left out.
+        if not (each.is_stated or each.texts or (each.is_company and each.has_cells)):
             each.match = None
         column.unit = each.match.unit if each.match else ""
         if each.match and (each.is_renamed or not each.is_stated):
