@@ -33,6 +33,8 @@ nav:
           - files.md
           - tables.md
           - further-tables.md
+          - model-data.md
+          - options.md
           - reports.md
   - Explanation:
       - mathematics.md
