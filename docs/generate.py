@@ -19,6 +19,7 @@ from app.cli import cli
 from app.cli.solve import flags
 from app.config import Config
 from app.kinds import kind_named
+from solvers.formulas import library
 
 _T = TypeVar("_T")
 Rows = Iterable[Sequence[str]]
@@ -70,8 +71,15 @@ def tables(kind: str, *names: str) -> Rows:
         yield [f"`{name}`", table.title, table.about]
 
 
+def models() -> Rows:
+    """List the library's models, each with the first paragraph of its opening comment."""
+    yield ["`library`", "what it models"]
+    for name in library.names():
+        yield [f"`{name}`", library.text(name).partition("\n#\n")[0].replace("#", "")]
+
+
 MAKERS: dict[str, Callable[..., Rows]] = {
-    each.__name__: each for each in (fields, settings, options, tables, methods)
+    each.__name__: each for each in (fields, settings, options, tables, methods, models)
 }
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from goldeq import ServiceError, WaitTimeoutError, operations
+from goldeq.schemas.job import JobSummary
 from tests.support.requests import indefinite, lasting, small
 
 
@@ -20,7 +21,7 @@ def test_jobs_come_in_the_order_in_which_they_end(connect, service):
     *first, last = jobs
     assert {job.id: job.state for job in first} == {ended.id: "finished", failed.id: "failed"}
     assert (len(first), last.id, last.result.status) == (2, endless.id, "cancelled")
-    assert {summary.id for summary in reports} == {endless.id}
+    assert {(type(each), each.id) for each in reports} == {(JobSummary, endless.id)}
     assert list(client.as_completed([])) == []
 
 
