@@ -40,6 +40,12 @@ class RequestLimits(BaseModel):
     """Scenarios plus sweep values."""
     max_market_rows: PositiveInt = 1_000_000
     """Firms × markets × (1 + what-ifs)."""
+    max_model_characters: PositiveInt = 500_000
+    """A model's `text`."""
+    max_model_entries: PositiveInt = 5_000_000
+    """The entries of any one set, param or loop of a model, and all its variables together."""
+    max_model_operations: PositiveInt = 100_000_000
+    """The rows of all a model's loops and of every term in them, added up."""
     max_batch_size: PositiveInt = 10_000
     """Requests in a batch."""
     max_iterations: PositiveInt = 1_000_000_000

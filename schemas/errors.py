@@ -8,6 +8,14 @@ from pydantic import Field
 from .base import Output
 
 
+class TextPosition(Output):
+    """A place in a model's text. Both numbers count from 1."""
+
+    line: int
+    column: int | None
+    """Null if the fault is in the statement as a whole."""
+
+
 class FieldError(Output):
     """One fault in a request."""
 
@@ -17,6 +25,8 @@ class FieldError(Output):
     """The same place as a JSON Pointer: `/problem/P/2`."""
     detail: str
     """What is wrong there, and what to change."""
+    position: TextPosition | None = Field(default=None, exclude_if=lambda given: given is None)
+    """For a fault of a model: where its text states the part at fault."""
 
     @classmethod
     def at(cls, path: Sequence[str | int], detail: str) -> Self:

@@ -17,7 +17,8 @@ class ModelPlayer(Output):
     payoff: float | None
     """The value of what it maximises or minimises."""
     gain: float | None
-    """The most that it was found to gain by deviating alone. Null if that has no bound."""
+    """The most that it was found to gain by deviating alone. Null if no deviation was sought, or
+    the gain has no bound."""
     best_response: Literal["proved", "searched"]
     """Whether its choice is proved to be its best, or only a search found none better."""
 
@@ -29,10 +30,12 @@ class ModelViolation(Output):
     """The variable or constraint that the condition goes with."""
     index: list[str]
     """The labels of its entry."""
-    line: int | None
+    line: int
     """The line of the text that states it."""
-    amount: float | None
-    """How far it is from holding. Null if it is undefined."""
+    value: float | None
+    """Its left side less its right. Null if that is undefined."""
+    residual: float | None
+    """How far it is from holding, free of units."""
 
 
 class ModelQuantity(Output):
@@ -91,7 +94,7 @@ class ModelAnswer(Output):
     """Each `var`, `let` and named constraint: a number, or nested objects keyed by label. An
     undefined entry is null."""
     quantities: list[ModelQuantity] = Field(default_factory=list)
-    """One for each name of `values`."""
+    """One for each name of `values`, with those that lead first."""
     players: Tabular[ModelPlayer] = Field(default_factory=list)
     """The players of a game, in the order declared."""
     violations: list[ModelViolation] = Field(default_factory=list)

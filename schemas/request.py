@@ -1,6 +1,6 @@
 """What a caller submits."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,7 @@ from .formulas import ModelProblem
 from .solver import SolverOptions
 
 Problem: TypeAlias = AffineProblem | RandomProblem | CournotProblem | ModelProblem
+KINDS = [get_args(each.model_fields["kind"].annotation)[0] for each in get_args(Problem)]
 _Warning = Annotated[str, Field(max_length=2000)]
 
 

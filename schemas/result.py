@@ -36,8 +36,6 @@ class Trace(Output):
     """The step at which D is measured."""
     phases: list[Phase]
     """The kinds of step taken, in order."""
-    warnings: list[str] = Field(default_factory=list)
-    """Those of the result."""
 
 
 class Result(Output):

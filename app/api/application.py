@@ -12,7 +12,7 @@ from app.api.guards import BodyLimits, SameSiteOnly
 from app.api.observation import Observation
 from app.api.offload import Offloader
 from app.api.openapi import DESCRIPTION, complete_schema
-from app.api.routes import events, health, jobs, page, reports, uploads
+from app.api.routes import events, health, jobs, models, page, reports, uploads
 from app.api.state import ApiState
 from app.api.transport import Compression, HeadAsGet, PathPrefix
 from app.api.webhooks import send_webhooks
@@ -46,7 +46,7 @@ def create_app(config: Config, store: JobStore) -> FastAPI:
     )
     latency = health.request_latency()
     app.state.api = ApiState(config, store, Offloader(config), latency)
-    for routes in (jobs, events, uploads, reports, page, health):
+    for routes in (jobs, events, uploads, reports, models, page, health):
         app.include_router(routes.router)
     handle_errors(app)
     app.add_middleware(BodyLimits, config)

@@ -26,6 +26,7 @@ _READER_MODULES = (
     "app.files.admission",
     "app.files.arrays",
     "app.files.workbook",
+    "app.kinds.model.library",
     "app.reports.workbook",
 )
 

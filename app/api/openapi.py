@@ -65,6 +65,19 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
             }
         },
     },
+    "model": {
+        "summary": "A game written as formulas, with a scenario",
+        "value": {
+            "problem": {
+                "kind": "model",
+                "text": "set F = 1..2\nparam c[F]\nvar q[F] >= 0\n"
+                "player firm[i in F] chooses q[i]\n"
+                "  maximise (100 - sum(q[j] for j in F) - c[i])*q[i]",
+                "data": {"c": [10, 25]},
+                "scenarios": [{"name": "Cheaper", "data": {"c": {"2": 10}}}],
+            }
+        },
+    },
 }
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from app.cli.models import models
 from app.cli.serve import serve, worker
 from app.cli.solve import SolveCommand, solve
 from schemas.version import VERSION
@@ -15,7 +16,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command, kind in ((serve, None), (worker, None), (solve, SolveCommand)):
+for command, kind in ((serve, None), (worker, None), (solve, SolveCommand), (models, None)):
     # Each option is also a variable: GOLDEQ_DATA_DIR for --data-dir.
     cli.command(cls=kind, context_settings={"auto_envvar_prefix": "GOLDEQ"})(command)
 

@@ -18,6 +18,7 @@ from app.files.formats import identify
 from app.files.options import gather
 from app.files.source_map import SourceMap
 from app.kinds import kind_of, report_of, solve_request
+from app.limits import RequestLimits
 from app.reports.csv_file import table_as_csv, trace_table
 from app.reports.tables import Room
 from app.reports.terminal import PlainConsole, print_report
@@ -216,9 +217,9 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | 
         status.report(progress.iteration, progress.d)
         return status.stop
 
-    status.text = "Solving"
+    status.text, limits = "Solving", _model_limits()
     try:
-        return solve_request(request, monitor)
+        return solve_request(request, monitor, limits)
     except InvalidProblemError as error:
         raise invalid(FieldError.at(error.field, str(error))) from None
     except ApiError:
@@ -228,6 +229,16 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | 
     except Exception as error:
         # A traceback would exit with 1, which a script would take for "not converged".
         raise Kind.INTERNAL.error(f"The solver failed: {error!r}") from error
+
+
+def _model_limits() -> RequestLimits:
+    """A model's expansion is limited here too, by the variables that set a service's limits."""
+    names = (name for name in RequestLimits.model_fields if name.startswith("max_model_"))
+    given = {name: os.environ.get(f"GOLDEQ_{name.upper()}") for name in names}
+    try:
+        return RequestLimits.model_validate({name: text for name, text in given.items() if text})
+    except ValueError:
+        reject("Each variable GOLDEQ_MAX_MODEL_… must be a positive whole number.")
 
 
 def _located(problem: ProblemDetails, source_map: SourceMap) -> FileProblem:

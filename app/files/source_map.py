@@ -59,7 +59,7 @@ class SourceMap:
                     heading=column.heading if column else None,
                 )
                 return located.model_copy(update={"field": error.field, "pointer": error.pointer})
-        return FileFault(field=error.field, pointer=error.pointer, detail=error.detail)
+        return FileFault(**dict(error))
 
 
 def steps(pointer: str) -> list[str]:

@@ -7,9 +7,11 @@ false match, such as a firm named "model", only makes the job wait for a newer w
 import re
 
 from app.store.layout import FORMAT, PLAIN_FORMAT
+from schemas.request import KINDS
 
+_PLAIN_KINDS = ("affine", "random", "cournot")
 # The fields, kinds and choices that the release of the plain format does not know.
-NEW_WORDS = ("model", "what_was_read")
+NEW_WORDS = (*(kind for kind in KINDS if kind not in _PLAIN_KINDS), "what_was_read")
 
 # Each of these follows a quotation mark.
 _SIGNS = (

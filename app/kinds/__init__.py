@@ -4,19 +4,17 @@ The API checks limits through these modules, so they import the solvers only whe
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 from app.kinds.base import ProblemKind
 from app.limits import RequestLimits
 from app.reports.sections import Report
 from app.reports.tables import Room
-from schemas.request import Problem, SolveRequest
+from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 
 if TYPE_CHECKING:
     from solvers.solution import Monitor
-
-NAMES = [get_args(each.model_fields["kind"].annotation)[0] for each in get_args(Problem)]
 
 
 def kind_named(name: str) -> type[ProblemKind[Any]]:
@@ -48,13 +46,12 @@ def solve_request(
     settings = Settings(**options | {"max_iterations": request.solver.iteration_limit})
     solution, fields = kind_of(request, limits).solve(settings, monitor)
     trace, is_summary = Trace.model_validate(solution.trace), request.detail == "summary"
-    trace.warnings = list(dict.fromkeys(request.warnings + fields.get("warnings", [])))
     converted = {
         "x": [] if is_summary else solution.x.tolist(),
         "multipliers": [] if is_summary else solution.multipliers.tolist(),
         "phases": trace.phases,
         "reference_step": trace.reference_step,
-        "warnings": trace.warnings,
+        "warnings": list(dict.fromkeys(request.warnings + fields.get("warnings", []))),
         "what_was_read": request.what_was_read,
     }
     return Result.model_validate(vars(solution) | fields | converted), trace

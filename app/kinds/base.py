@@ -99,9 +99,12 @@ class ProblemKind(ABC, Generic[_Problem]):
             raise _refused(table, Kind.NO_RESULT)
         return table.table(result)
 
-    def check_table(self, name: str) -> None:
-        """Raise ApiError, before solving, if the answer will not have this table."""
-        table = _find(self.tables, name, self.is_summary, Kind.INVALID_REQUEST)
+    def check_table(self, name: str, *others: str) -> None:
+        """Raise ApiError, before solving, if the answer will not have this table.
+
+        `others` are the tables to suggest beside the declared ones.
+        """
+        table = _find(self.tables, name, self.is_summary, Kind.INVALID_REQUEST, *others)
         if not self.will_have(table):
             raise _refused(table, Kind.INVALID_REQUEST)
 
@@ -134,13 +137,15 @@ class ProblemKind(ABC, Generic[_Problem]):
         return Section("Inputs", about, [as_given("Settings", ["setting", "value"], rows)])
 
 
-def _find(tables: Sequence[Declared], name: str, is_summary: bool, fault: Kind) -> Declared:
+def _find(
+    tables: Sequence[Declared], name: str, is_summary: bool, fault: Kind, *others: str
+) -> Declared:
     for table in tables:
         if table.name == name and is_summary and not table.in_summary:
             raise fault.error(f"A summary has no table {name}. Solve with detail: full.")
         if table.name == name:
             return table
-    names = ", ".join(table.name for table in tables)
+    names = ", ".join([*others, *(table.name for table in tables)])
     raise fault.error(f"This problem has no table {name[:100]}. Ask for {names} or trace.")
 
 

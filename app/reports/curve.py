@@ -23,7 +23,6 @@ class RunSummary(BaseModel):
     method: str
     iterations: int
     certificate: Certificate
-    warnings: list[str] = []
 
 
 class _Job(BaseModel):

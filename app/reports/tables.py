@@ -53,7 +53,7 @@ class Column:
         """Whether it fits this room, and has something to say."""
         if self.room > room or (self.is_optional and not any(self.values)):
             return False
-        return bool(self.missing) or self.values.count(None) < len(self.values)
+        return self.missing is not None or self.values.count(None) < len(self.values)
 
     def for_people(self, rows: Sequence[int] | None) -> Self:
         """Keep some rows, round the bounds up, and spell what is not a number."""

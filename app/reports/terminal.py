@@ -40,6 +40,8 @@ def print_report(console: Console, report: Report) -> None:
     """Print the verdict, the answer, the what-ifs, and what is proved."""
     result = report.result
     converged = result.status == "converged"
+    for fact in result.what_was_read:
+        console.print(f"Read: {fact}", style="dim")
     console.print(verdict(result.status), style="bold green" if converged else "bold red")
     console.print(result.message)
     if result.status == "no_equilibrium":

@@ -17,7 +17,7 @@ COMPARED = (
     Column("after", "After", scale="row"),
     Column("change", "Change", scale="row", is_change=True),
 )
-RELATIVE = Column("", "Change (%)", "percent", is_change=True, missing="")
+RELATIVE = Column("", "Change (%)", "percent", is_change=True, is_optional=True, missing="")
 # A long sweep multiplies its tables, and must not put the rest of a workbook out of reach.
 MOST_ROWS = 100_000
 _NO_BASE = "The base is not shown to be an equilibrium, so nothing is compared with it."

@@ -112,6 +112,7 @@ def _summary(
     )
     yield from overview
     yield from _headed("What is proved", list(map(Text, report.claims)))
+    yield from _headed("What was read", list(map(Text, result.what_was_read)))
     yield from _headed("Notes", list(map(Text, report.notes)))
     yield Text("Sheets", "heading")
 

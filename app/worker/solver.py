@@ -16,14 +16,14 @@ from pydantic_core import to_json
 import solvers
 from app.errors import ApiError, Kind, invalid
 from app.intake.packing import holders, read_stored
-from app.kinds import NAMES, check_limits, kind_named, solve_request
+from app.kinds import check_limits, kind_named, solve_request
 from app.limits import RequestLimits
 from app.runtime.child import Channel, Overrun
 from app.runtime.threads import use_one_thread
 from app.store.layout import ITEM_SEPARATOR
 from app.store.tasks import Outcome
 from schemas.errors import FieldError, ProblemDetails
-from schemas.request import SolveRequest
+from schemas.request import KINDS, SolveRequest
 from solvers import InvalidProblemError, Progress
 from solvers.linalg.limits import memory_limit
 
@@ -117,7 +117,7 @@ def warm_up() -> None:
         import_module(name)
     use_one_thread()
     # Python specialises code that has run a few times. A child would copy pages to do so.
-    for problem in [each for name in NAMES for each in kind_named(name).rehearsals] * 8:
+    for problem in [each for name in KINDS for each in kind_named(name).rehearsals] * 8:
         _rehearse(problem)
     # A collection in a child would touch, and so copy, every page that holds an object.
     gc.collect()

@@ -296,7 +296,7 @@ def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
     for name, subcommand in get_command(cli).commands.items():
         context = subcommand.make_context(name, [], resilient_parsing=True)
         for option in subcommand.params:
-            if option.name == "file":
+            if option.param_type_name == "argument":
                 continue
             assert option.opts == [f"--{option.name.replace('_', '-')}"]
             if option.name == "port":  # Config reads it, to pass over the URL that Kubernetes sets.

@@ -84,6 +84,13 @@ def test_warnings_go_with_a_csv_in_a_header(service, name):
     assert [row[:5] for row in warned.text.split()] == [row[:5] for row in plain.text.split()]
 
 
+def test_the_traces_warnings_are_found_in_a_job_of_several_pieces(service):
+    firms = [{"name": f'{at},"warnings":["no"]' + "." * 150} for at in range(1200)]
+    job = service.solve({"problem": market(linear()) | {"firms": firms}, "warnings": WARNINGS})
+    assert len(json.dumps(job)) > 2**20
+    assert json.loads(get(service, job["id"], "trace.csv").headers["goldeq-warnings"]) == WARNINGS
+
+
 def test_warnings_that_overfill_a_header_are_counted(service):
     warnings = [f"{at} {'é' * 100}" for at in range(50)]
     answer = get(service, service.solve(small() | {"warnings": warnings})["id"], "x.csv")

@@ -2,13 +2,14 @@
 
 import pytest
 
-from app.kinds import NAMES, kind_named, report_of
+from app.kinds import kind_named, report_of
 from app.kinds.cournot import Cournot
 from app.reports.csv_file import table_as_csv
 from app.reports.page import as_data
 from app.reports.sections import Declared
 from app.reports.tables import Column, Room, Table
 from app.reports.terminal import PlainConsole, print_table
+from schemas.request import KINDS
 from tests.markets.requests import linear, market
 from tests.reports.reading import Report, printed, solved, workbook
 from tests.web.markets import CALIBRATED
@@ -64,10 +65,10 @@ def test_a_new_table_needs_only_its_declaration(monkeypatch):
     assert (drawn.label, drawn.values, page.downloads[-1].name) == (column.label, gap, "spread")
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", KINDS)
 def test_each_kind_of_the_schema_has_its_own_module(name):
     kind = kind_named(name)
-    assert {problem["kind"] for problem in kind.rehearsals} <= {name}
+    assert {problem["kind"] for problem in kind.rehearsals} == {name}
     for problem in kind.rehearsals:
         request, result = solved(problem)
         assert "Converged" in printed(request, result)
@@ -83,3 +84,9 @@ def test_a_table_too_wide_for_the_terminal_is_printed_in_pieces():
     rows = [line.split()[1:] for line in captured.get().splitlines() if line.startswith("A ")]
     assert len(rows) > 1
     assert [cell for row in rows for cell in row] == [f"{1000.5 + at:,}" for at in range(12)]
+
+
+def test_what_was_read_is_in_the_terminal_and_the_workbook():
+    request, result = solved(market(linear(), 10), what_was_read=["1 plant."])
+    assert printed(request, result).startswith("Read: 1 plant.")
+    assert "1 plant." in Report(workbook(request, result)).cells("Summary")

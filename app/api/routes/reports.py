@@ -27,10 +27,13 @@ from schemas.report import JobReport
 from schemas.result import Trace
 from schemas.spelling import DecimalMark
 
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 # Client generators skip a type that they do not know, and take the second for bytes.
-_WORKBOOK = {_XLSX: _BINARY, "application/octet-stream": _BINARY}
+WORKBOOK = {
+    "description": "The workbook.",
+    "content": {XLSX: _BINARY, "application/octet-stream": _BINARY},
+}
 _WARNINGS = "Goldeq-Warnings"
 # Proxies commonly refuse an answer whose headers pass 4 KiB.
 _MOST_WARNING_BYTES = 3000
@@ -76,9 +79,7 @@ _LoadedTrace = Annotated[Trace, Depends(_trace)]
     operation_id="download_report",
     tags=["files"],
     response_class=Response,
-    responses=JOB_RESPONSES
-    | error_responses(429)
-    | {200: {"description": "The workbook.", "content": _WORKBOOK}},
+    responses=JOB_RESPONSES | error_responses(429) | {200: WORKBOOK},
 )
 async def download_report(state: State, record: LoadedRecord) -> Response:
     """Download a job as one workbook: a summary, each table, the certificate and the inputs."""
@@ -87,7 +88,7 @@ async def download_report(state: State, record: LoadedRecord) -> Response:
     seconds = state.config.read_timeout
     async with take_turn(_report_turns, seconds, "Other reports are being written."):
         workbook = await _write_report(state, record)
-    return await _attachment("report.xlsx", workbook, _XLSX)
+    return await _attachment("report.xlsx", workbook, XLSX)
 
 
 async def _write_report(state: State, record: LoadedRecord) -> bytes:
@@ -137,16 +138,23 @@ async def download_trace(
     state: State, record: LoadedRecord, trace: _LoadedTrace, decimal: _Decimal = "point"
 ) -> Response:
     """Download D against iterations and seconds as CSV."""
-    # An earlier release kept the warnings only in the result.
-    warned = trace if "warnings" in trace.model_fields_set else await _run(state, record)
+    warnings = await _warnings(state.store.job_text(record))
     text = await to_thread.run_sync(table_as_csv, trace_table(trace), decimal)
-    return await _attachment("trace.csv", text, "text/csv", warned.warnings)
+    return await _attachment("trace.csv", text, "text/csv", warnings)
 
 
-async def _run(state: State, record: LoadedRecord) -> RunSummary:
-    job = state.store.job_text(record)
-    run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
-    return run
+async def _warnings(job: Text) -> list[str]:
+    """Pick a result's warnings out of a job's JSON, without holding or parsing the rest.
+
+    No string can hold their key, as its quotes would be escaped. The first release had none.
+    """
+    key, rest = b',"warnings":[', b""
+    async for piece in job.pieces:
+        _, found, after = (rest + piece).rpartition(key)
+        rest = found + after if found else after[-len(key) :]
+    if not rest.startswith(key):
+        return []
+    return list(json.JSONDecoder().raw_decode(rest[len(key) - 1 :].decode())[0])
 
 
 @router.get("/{table}.csv", operation_id="download_table", **_CSV)
@@ -163,11 +171,16 @@ async def download_table(
     return await _attachment(f"{table}.csv", text, "text/csv", warnings)
 
 
+def attachment_header(name: str) -> dict[str, str]:
+    """Name the file that an answer is to be saved as."""
+    given = f'filename="{name}"' if quote(name) == name else f"filename*=UTF-8''{quote(name)}"
+    return {"Content-Disposition": f"attachment; {given}"}
+
+
 async def _attachment(
     name: str, body: bytes, media_type: str, warnings: Sequence[str] = ()
 ) -> Response:
-    given = f'filename="{name}"' if quote(name) == name else f"filename*=UTF-8''{quote(name)}"
-    headers = {"Content-Disposition": f"attachment; {given}"}
+    headers = attachment_header(name)
     if warnings:
         headers[_WARNINGS] = _in_a_header(warnings)
     return await bytes_response(body, headers, media_type)
@@ -206,7 +219,8 @@ def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> Non
     async def get_plot(
         state: State, record: LoadedRecord, trace: _LoadedTrace, against: _Against = "iterations"
     ) -> Response:
-        run = await _run(state, record)
+        job = state.store.job_text(record)
+        run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
         image = await to_thread.run_sync(plot, run, trace, against, limiter=_one_at_a_time)
         return Response(image, media_type=media_type)
 

@@ -54,7 +54,8 @@ class Cells:
             else:
                 self.write_text(sheet, row, column, repr(value), self._text[True])
         elif value in (None, ""):
-            sheet.write_blank(row, column, None, self._text[is_figure])
+            style = self._number(form) if is_figure else self._text[False]
+            sheet.write_blank(row, column, None, style)
         else:
             self.write_text(sheet, row, column, value, self._text[is_figure])
 

@@ -1,7 +1,7 @@
 """Lay sheets out in an XLSX file, for the screen and for print."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, count
 from typing import Any
 
@@ -169,7 +169,7 @@ class _SheetWriter:
     def _table(self, grid: Grid) -> None:
         columns = range(min(len(grid.headings), parts.MOST_COLUMNS))
         formats = grid.formats or [AS_TYPED] * len(columns)
-        are_figures = [_are_figures({type(row[at]) for row in grid.rows[:1000]}) for at in columns]
+        are_figures = [_are_figures(row[at] for row in grid.rows[:1000]) for at in columns]
         self._make_room(2)
         if grid.plot:
             self._chart(grid)
@@ -211,5 +211,6 @@ def _is_heading(block: Block | None) -> bool:
     return isinstance(block, Text) and block.tone == "heading"
 
 
-def _are_figures(types: set[type]) -> bool:
-    return bool(types & {float, int, Shown}) or types == {type(None)}
+def _are_figures(values: Iterable[Any]) -> bool:
+    types = {type(value) for value in values if value not in (None, "")}
+    return not types or bool(types & {float, int, Shown})

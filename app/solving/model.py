@@ -1,0 +1,152 @@
+"""Answer a model written as formulas: the model itself, then its scenarios and its sweep."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from app.limits import RequestLimits
+from app.solving.model_faults import refusal, text_limits
+from app.solving.wire import finite, table
+from schemas.certificate import Certificate
+from schemas.formulas import ModelProblem
+from schemas.formulas_answer import ModelAnswer, ModelPlayer
+from schemas.table import Table
+from solvers.formulas import library
+from solvers.formulas.answer import Figures, ModelSolution
+from solvers.formulas.language import (
+    Description,
+    data_for_entry,
+    describe,
+    parse,
+)
+from solvers.formulas.language.syntax import shortened, suggestion
+from solvers.formulas.program import ModelError
+from solvers.formulas.study import solve_model
+from solvers.settings import Settings
+from solvers.solution import Monitor, Solution
+
+
+def solve_text(
+    problem: ModelProblem,
+    settings: Settings,
+    monitor: Monitor | None,
+    limits: RequestLimits,
+    *,
+    is_summary: bool,
+) -> tuple[Solution, dict[str, Any]]:
+    """Give the base solution and the result's own fields, or raise ApiError."""
+    started, allowed = perf_counter(), text_limits(limits)
+    try:
+        written = library.text(problem.library) if problem.library else problem.text
+        text = parse(written or "", allowed)
+        described = describe(text)
+        base, changed = solve_model(
+            text,
+            problem.data,
+            start=problem.start,
+            variants=list(_variants(problem, described)),
+            settings=settings,
+            monitor=monitor,
+            limits=allowed,
+        )
+    except ModelError as fault:
+        raise refusal(fault) from None
+    answer = _answer(problem, described, base, changed, is_summary)
+    solution = replace(base.solution, seconds=perf_counter() - started)
+    return solution, {"model": answer, "certificate": _certificate(base)}
+
+
+def _variants(problem: ModelProblem, described: Description) -> Iterator[Mapping[str, Any]]:
+    """Give the changes of each what-if. A name that the text lacks is refused before any solve."""
+    known = [each.name for each in described.declarations if each.kind in ("set", "param")]
+
+    def checked(changes: Mapping[str, Any], *field: str | int) -> Mapping[str, Any]:
+        for name in changes:
+            if name not in known:
+                message = f"The model has no set or param {shortened(name)}."
+                raise ModelError(message + suggestion(name, known), "problem", *field)
+        return changes
+
+    for at, scenario in enumerate(problem.scenarios):
+        yield checked(scenario.data, "scenarios", at, "data")
+    if sweep := problem.sweep:
+        for value in sweep.values:
+            yield checked(data_for_entry(sweep.parameter, value), "sweep", "parameter")
+
+
+def _answer(
+    problem: ModelProblem,
+    described: Description,
+    base: ModelSolution,
+    changed: list[ModelSolution | ModelError],
+    is_summary: bool,
+) -> ModelAnswer:
+    what_ifs = (_what_if(each, is_summary) for each in changed)
+    scenarios = [{"name": each.name, **next(what_ifs)} for each in problem.scenarios]
+    sweep = problem.sweep and {
+        "parameter": problem.sweep.parameter,
+        "points": [{"value": value, **next(what_ifs)} for value in problem.sweep.values],
+    }
+    violations = [
+        asdict(each) | {"value": finite(each.value), "residual": finite(each.residual)}
+        for each in base.violations
+    ]
+    return ModelAnswer.model_validate(
+        {
+            "values": _values(base, is_summary),
+            "quantities": list(_quantities(_kept(base, is_summary), described)),
+            "players": _players(base) if base.players and not is_summary else [],
+            "violations": violations,
+            "scenarios": scenarios,
+            "sweep": sweep,
+        }
+    )
+
+
+def _what_if(answer: ModelSolution | ModelError, is_summary: bool) -> dict[str, Any]:
+    if isinstance(answer, ModelError):
+        nothing = Certificate(unique=None, error_bound=None, rate=None, notes=[])
+        return {"status": "invalid", "message": str(answer), "certificate": nothing, "values": {}}
+    return {
+        "status": answer.solution.status,
+        "message": answer.solution.message,
+        "certificate": _certificate(answer),
+        "values": _values(answer, is_summary),
+    }
+
+
+def _certificate(answer: ModelSolution) -> Certificate:
+    certificate = Certificate.model_validate(answer.solution.certificate)
+    certificate.conditions_bound = answer.conditions_bound
+    return certificate
+
+
+def _kept(answer: ModelSolution, is_summary: bool) -> list[Figures]:
+    return [each for each in answer.figures if not (is_summary and each.block.labels)]
+
+
+def _values(answer: ModelSolution, is_summary: bool) -> dict[str, Any]:
+    return {each.block.name: each.nested() for each in _kept(answer, is_summary)}
+
+
+def _quantities(figures: list[Figures], described: Description) -> Iterator[dict[str, Any]]:
+    meanings = {each.name: each.meaning for each in described.declarations}
+    blocks = {each.block.name: each.block for each in figures}
+    for name in dict.fromkeys((*filter(blocks.__contains__, described.leading), *blocks)):
+        stated = {"meaning": meanings.get(name, ""), "leads": name in described.leading}
+        yield {"name": name, "sets": list(blocks[name].sets), **stated}
+
+
+def _players(answer: ModelSolution) -> Table[ModelPlayer]:
+    groups = answer.players
+    is_proved = np.concatenate([group.is_proved for group in groups])
+    return table(
+        ModelPlayer,
+        name=[group.block.entry(row) for group in groups for row in range(group.block.size)],
+        payoff=np.concatenate([group.payoff for group in groups]),
+        gain=np.concatenate([group.gain for group in groups]),
+        best_response=np.where(is_proved, "proved", "searched"),
+    )
