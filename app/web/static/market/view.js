@@ -11,7 +11,7 @@ import { shareCard } from "../shared/share.js";
 import { exampleHeld, fetchExample, FIRST_EXAMPLES, nameExample } from "./examples.js";
 import { FurtherFile } from "./files/further.js";
 import { partsOf } from "./files/parts.js";
-import { requireFilesRead } from "./files/questions.js";
+import { requireFilesRead } from "../shared/questions.js";
 import { Upload } from "./files/upload.js";
 import { MarketForm } from "./form/form.js";
 import { WhatIfs } from "./what-ifs/list.js";
@@ -172,10 +172,10 @@ function start({ withExample }) {
   if (withExample) loadExample(FIRST_EXAMPLES.costs);
 }
 
-async function reopen(id, body) {
+async function reopen([id], [body]) {
   nameExample("");
   load(JSON.parse(body));
   await present(runner.follow([id]), body).catch(showError);
 }
 
-export const market = { start, reopen };
+export const market = { kinds: ["cournot"], start, reopen };

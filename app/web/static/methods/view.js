@@ -51,4 +51,4 @@ async function reopen(ids, bodies) {
   await present(runner.follow(ids), requests, bodies).catch(showError);
 }
 
-export const methods = { reopen };
+export const methods = { kinds: ["affine", "random"], reopen };

@@ -1,9 +1,9 @@
 // The cards of an answer: its warnings, its figures, and what is proved.
 
 import { convergencePlot } from "./convergence.js";
-import { card, el, fold, hint, list, notice } from "./dom.js";
+import { card, el, fold, heading, hint, list, notice } from "./dom.js";
 import { duration, plural } from "./format.js";
-import { drawAnswer } from "./report.js";
+import { drawAnswer, drawBlocks, sectionsOf } from "./report.js";
 import { reportButtons } from "./share.js";
 
 export const STATUSES = {
@@ -44,12 +44,28 @@ export function answerCards({ job, report }) {
       verdict(result),
       result.status === "no_equilibrium" && result.certificate.notes.map((note) => hint(note)),
       drawAnswer(report),
+      result.what_was_read?.length > 0 && [heading("What was read"), list(result.what_was_read)],
     ),
   ];
 }
 
-/** With a `trace`, its plot is folded away together with the details of the run. */
-export function certificateCard({ job: { result }, report, trace }) {
+export function whatIfCard({ report = { sections: [] } }) {
+  const part = (title, section) =>
+    el(
+      "section",
+      { className: "what-if answered", ariaLabel: title },
+      heading(title),
+      drawBlocks(section),
+    );
+  const parts = [
+    ...sectionsOf(report, "scenario").map((each) => part(each.title, each)),
+    ...sectionsOf(report, "sweep").map((each) => part(`Varying ${each.title}`, each)),
+  ];
+  return parts.length > 0 && card("Scenarios and sweep", parts);
+}
+
+/** With a `trace`, its plot and the details of the run are in a fold, which may start open. */
+export function certificateCard({ job: { result }, report, trace }, { isOpen = false } = {}) {
   if (!result) return null;
   const { certificate, method, iterations, seconds } = result;
   const notes = certificate.notes.map((note) => el("p", { className: "hint prose" }, note));
@@ -57,6 +73,6 @@ export function certificateCard({ job: { result }, report, trace }) {
   const plot =
     trace?.d.length > 0 &&
     convergencePlot([{ label: `method: ${method}`, trace, rate: certificate.rate }]);
-  const details = plot ? fold("How the solver got there", [run, plot]) : run;
+  const details = plot ? fold("How the solver got there", [run, plot], { open: isOpen }) : run;
   return card("How sure is this?", list(report.claims), notes, details);
 }

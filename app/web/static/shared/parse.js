@@ -71,6 +71,32 @@ export function parseObject(text) {
   return parseJson(text);
 }
 
+/** One value of a model's data: a number if it reads as one, and otherwise a label. */
+export function parseEntry(text) {
+  const plain = text.trim().replaceAll("−", "-");
+  return NUMBER.test(plain) ? Number(plain) : text.trim().replace(/^"(.*)"$/, "$1");
+}
+
+/** Changes such as `tax = 2; cost[North] = 9`, or JSON, as a model's data. */
+export function parseChanges(text) {
+  if (text.trim().startsWith("{")) return parseJson(text);
+  const data = Object.create(null);
+  for (const change of text.split(";").filter((each) => each.trim())) {
+    const [, name, index, value] =
+      change.match(/^([^=[]+)(?:\[(.*)\])?\s*=([^=]*[^=\s])\s*$/) ?? [];
+    if (!name) throw new Unreadable("Write each change as name = value, with ; between them.");
+    const labels = (index?.split(",") ?? []).map((each) => each.trim().replace(/^"(.*)"$/, "$1"));
+    const path = [name.trim(), ...labels];
+    const last = path.pop();
+    const into = (outer, key) => (outer[key] ??= Object.create(null));
+    const holder = path.reduce(into, data);
+    if (typeof holder !== "object" || last in holder)
+      throw new Unreadable(`${name.trim()} is changed twice.`);
+    holder[last] = parseEntry(value);
+  }
+  return data;
+}
+
 // A comma separates entries only before a space, since 1,5 may be one number.
 const entries = (text) =>
   text

@@ -1,11 +1,10 @@
 // Submit jobs and follow them to their end, with progress and a way to cancel.
 
-import { cancelJob, getJob, getReport, getTrace, submit } from "./api.js";
+import { cancelJob, getJob, getReport, getTrace, jobEvents, submit } from "./api.js";
 import { button, el, fill } from "./dom.js";
 import { count, scientific } from "./format.js";
 import { jobLink, remember } from "./links.js";
 
-const WAIT_SECONDS = 0.5;
 const RETRY_MS = 2000;
 const PASSING_FAULTS = [0, 429, 502, 503, 504];
 
@@ -18,8 +17,10 @@ function describe({ state, progress }) {
   return `Solving: step ${count(progress.iteration)}${residual}, ${progress.seconds.toFixed(1)} s`;
 }
 
-async function withReport(job) {
-  const [trace, report] = job.result ? await Promise.all([getTrace(job.id), getReport(job.id)]) : [];
+export async function withReport(job) {
+  const [trace, report] = job.result
+    ? await Promise.all([getTrace(job.id), getReport(job.id)])
+    : [];
   return { job, trace, report };
 }
 
@@ -59,12 +60,14 @@ export class Runner {
 
   /** Stop following. The jobs go on, and their link still opens them. */
   leave() {
+    this.#current?.stream.abort();
     this.#current = null;
     this.#show("");
   }
 
   async #run(ids, prepare) {
-    const run = (this.#current = { ids });
+    this.#current?.stream.abort();
+    const run = (this.#current = { ids, stream: new AbortController() });
     this.#show("Sending…");
     try {
       await prepare(run);
@@ -85,14 +88,15 @@ export class Runner {
     const report = (text) => run === this.#current && this.#show(place + text);
     while (run === this.#current) {
       try {
-        const job = await getJob(id, WAIT_SECONDS);
+        for await (const summary of jobEvents(id, run.stream.signal))
+          if (!hasEnded(summary)) report(describe(summary));
+        const job = await getJob(id);
         if (hasEnded(job)) return await withReport(job);
-        report(describe(job));
       } catch (error) {
         if (!PASSING_FAULTS.includes(error.status)) throw error;
         report(`${error.message} Trying again…`);
-        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
       }
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }
   }
 

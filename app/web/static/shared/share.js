@@ -43,15 +43,15 @@ function copyButton(label, element) {
   return [button(label, copy, { className: "quiet" }), " ", outcome];
 }
 
-/** A button that saves one of a job's files. It is fetched, because a link cannot carry the key. */
-function downloadButton(job, name, label, { query = () => "", ...properties } = {}) {
+/** A button that saves a file. It is fetched, because a link cannot carry the key. */
+export function saveButton(name, label, fetchFile, properties) {
   const control = button(label, download, properties);
   async function download() {
     if (control.ariaDisabled) return;
     control.parentElement.querySelector(".alert")?.remove();
     control.ariaDisabled = "true";
     try {
-      save(name, await getFile(job.id, name + query()));
+      save(name, await fetchFile());
     } catch (error) {
       control.parentElement.append(Object.assign(alertBox(error.message), { role: "alert" }));
     }
@@ -59,6 +59,9 @@ function downloadButton(job, name, label, { query = () => "", ...properties } = 
   }
   return control;
 }
+
+const downloadButton = (job, name, label, { query = () => "", ...properties } = {}) =>
+  saveButton(name, label, () => getFile(job.id, encodeURIComponent(name) + query()), properties);
 
 /** The two forms of the whole report. */
 export const reportButtons = (job) => [

@@ -3,9 +3,9 @@
 import { readTable } from "../../shared/api.js";
 import { byId, fill } from "../../shared/dom.js";
 import { plural } from "../../shared/format.js";
-import { takeFiles } from "./drops.js";
+import { takeFiles } from "../../shared/drops.js";
 import { marketsAfter } from "./parts.js";
-import { answersGiven, beingRead, questions, wasRead } from "./questions.js";
+import { answersGiven, beingRead, questions, wasRead } from "../../shared/questions.js";
 
 const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
 const csv = (lines) => new File([`\ufeff${lines.join("\n")}\n`], "form.csv");

@@ -4,9 +4,9 @@ import { previewTable, readTable } from "../../shared/api.js";
 import { byId, fill, fold } from "../../shared/dom.js";
 import { plural } from "../../shared/format.js";
 import { amountFields, categoryFields } from "./categories.js";
-import { takeFiles } from "./drops.js";
+import { takeFiles } from "../../shared/drops.js";
 import { previewOf } from "./preview.js";
-import { answersGiven, beingRead, questions, wasRead } from "./questions.js";
+import { answersGiven, beingRead, questions, wasRead } from "../../shared/questions.js";
 
 /** The options that have a control of their own beside the preview. */
 const SETTINGS = ["sheet", "header_row"];

@@ -1,25 +1,33 @@
 // Files that are chosen with a button, or dropped on the page.
 
-import { byId, el, fill } from "../../shared/dom.js";
-import { alertBox } from "../../shared/faults.js";
+import { el, fill } from "./dom.js";
+import { alertBox } from "./faults.js";
 
 const TABLES = ".csv,.tsv,.txt,.xlsx,.xls,.xlsb,.ods";
 const takers = new Map();
 
 /**
  * Hand `take` each file that is chosen in this `.drop-zone`, or dropped on the section around it.
- * The first zone also gets those dropped anywhere else, since a near miss would otherwise replace
- * the page with the file. `report` is the place for messages.
+ * The first zone on show also gets those dropped anywhere else, since a near miss would otherwise replace
+ * the page with the file. `report` is the place for messages. A zone may `accept` a further type,
+ * and `several` files at once.
  */
-export function takeFiles(zone, report, take) {
+export function takeFiles(zone, report, take, { accept = "", several = false } = {}) {
   takers.set(zone, (files) =>
-    files.length === 1 ? take(files[0]) : fill(report, alertBox("Drop one file at a time.")),
+    files.length > 1 && !several
+      ? fill(report, alertBox("Drop one file at a time."))
+      : take(...files),
   );
-  const input = el("input", { type: "file", accept: TABLES, hidden: true });
+  const input = el("input", {
+    type: "file",
+    accept: [TABLES, accept],
+    multiple: several,
+    hidden: true,
+  });
   zone.append(input);
   zone.querySelector("button").onclick = () => input.click();
   input.onchange = () => {
-    if (input.files.length) take(input.files[0]);
+    if (input.files.length) take(...input.files);
     input.value = "";
   };
 }
@@ -28,7 +36,7 @@ function zoneAt(target) {
   const own =
     target.closest?.(".drop-zone") ??
     target.closest?.("details[open]")?.querySelector(".drop-zone");
-  return own ?? [...takers.keys()][0];
+  return own ?? [...takers.keys()].find((zone) => zone.checkVisibility());
 }
 
 function highlight(chosen) {
@@ -47,8 +55,8 @@ addEventListener("drop", (event) => {
   if (!carriesFile(event)) return;
   event.preventDefault();
   highlight(null);
-  if (byId("market-view").hidden) return;
   const zone = zoneAt(event.target);
+  if (!zone) return;
   zone.scrollIntoView({ block: "nearest" });
   takers.get(zone)([...event.dataTransfer.files]);
 });

@@ -1,7 +1,7 @@
 // The reader's questions about a file, and the answers given so far.
 
-import { Refusal } from "../../shared/api.js";
-import { button, el, list } from "../../shared/dom.js";
+import { Refusal } from "./api.js";
+import { button, el, list } from "./dom.js";
 
 /** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
 export function questions(file, error, { onanswer, onaside }) {
@@ -19,9 +19,9 @@ export function questions(file, error, { onanswer, onaside }) {
   );
 }
 
-/** Refuse to solve without a file that the user means to be part of the market. */
+/** Refuse to solve without a file that the user means to be part of the problem. */
 export function requireFilesRead() {
-  if (document.querySelector("#file-view:not([aria-busy]) .unused"))
+  if (document.querySelector("#market-view:not([hidden]) #file-view:not([aria-busy]) .unused"))
     throw new Refusal({
       detail: "The numbers by category are not in the form yet: press “Use these”.",
     });
