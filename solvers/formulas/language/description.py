@@ -6,6 +6,8 @@ from solvers.formulas.language.declarations import heads
 from solvers.formulas.language.loops import axes_of, components
 from solvers.formulas.language.syntax import Syntax, Text
 
+_ARITHMETIC = ("sum", "product", "power", "signed", "comparison", "reduction", "let")
+
 
 @dataclass(frozen=True)
 class Declaration:
@@ -80,13 +82,18 @@ def describe(text: Text) -> Description:
 def _used_as_labels(text: Text) -> set[str]:
     labels: set[str] = set()
     numbers: set[str] = set()
+    relations = {each.find("comparison") for each in text.statements if each.kind != "check"}
     for syntax in (part for statement in text.statements for part in statement.walk()):
         operands = (each for part in syntax.parts for each in components(part))
         names = {each.name for each in operands if each.kind == "reference"}
         is_equality = syntax.kind == "comparison" and set(syntax.signs) <= {"=", "==", "!="}
-        if is_equality or syntax.kind in ("reference", "membership", "collection"):
+        if (is_equality and syntax not in relations) or syntax.kind in (
+            "reference",
+            "membership",
+            "collection",
+        ):
             labels |= names
-        elif syntax.kind in ("sum", "product", "power", "signed", "comparison", "reduction"):
+        elif syntax.kind in _ARITHMETIC:
             numbers |= names
     return labels - numbers
 

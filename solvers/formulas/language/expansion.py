@@ -24,6 +24,9 @@ from solvers.formulas.program import (
 from solvers.formulas.tape import Node, concatenate, variables
 from solvers.linalg.groups import Index
 
+# A label, written out for the answer, takes the memory of about this many numbers.
+_LABEL_COST = 8
+
 
 def expand(
     text: Text,
@@ -73,7 +76,8 @@ class _Roles:
         self.role_line = np.zeros(self.size, int)
         self.conditions: list[Condition] = []
         self.equations: list[Formula] = []
-        self.players: list[Players] = []
+        self.players: dict[str, Players] = {}
+        self.player_count = 0
         self.constraints: list[Constraint] = []
         self.bifunction: Formula | None = None
 
@@ -106,12 +110,13 @@ class _Roles:
                 if symbol.kind == "let" and isinstance(symbol.value, Node)
             ],
             conditions=self.conditions,
-            players=self.players,
+            players=list(self.players.values()),
             constraints=self.constraints,
             bifunction=self.bifunction,
         )
 
     def _block(self, where: Syntax, members: Members, name: str | None = None) -> dict[str, Any]:
+        self.scope.spend(where, members.size, _LABEL_COST * len(members.columns))
         return {
             "name": where.name if name is None else name,
             "size": members.size,
@@ -214,7 +219,7 @@ class _Roles:
 
     def _player(self, statement: Syntax, clauses: list[Syntax]) -> None:
         head = statement.parts[0]
-        if any(head.name == other.name for other in self.players):
+        if head.name in self.players:
             raise head.error(f"There is already a player {head.name}. Rename one.")
         objectives = [clause for clause in clauses if clause.kind == "objective"]
         if len(objectives) != 1:
@@ -245,18 +250,17 @@ class _Roles:
         self._claim(statement.parts[1], chosen[is_open])
         for clause in clauses:
             if clause.kind == "subject":
-                self._constraint(clause, players, sum(each.size for each in self.players))
-        self.players.append(
-            Players(
-                **self._block(head, players.members),
-                node=self.formulas.number(objectives[0].parts[0], players.rows),
-                maximises=objectives[0].signs[0].startswith("max"),
-                variables=chosen[is_open],
-                owners=owners[is_open],
-            )
+                self._constraint(clause, players)
+        self.player_count += players.rows.size
+        self.players[head.name] = Players(
+            **self._block(head, players.members),
+            node=self.formulas.number(objectives[0].parts[0], players.rows),
+            maximises=objectives[0].signs[0].startswith("max"),
+            variables=chosen[is_open],
+            owners=owners[is_open],
         )
 
-    def _constraint(self, statement: Syntax, players: Loop | None = None, first: int = 0) -> None:
+    def _constraint(self, statement: Syntax, players: Loop | None = None) -> None:
         title = statement.find("title")
         rows, outer, members = self._loop(statement, players.rows if players else ONE_ROW)
         if players:
@@ -268,7 +272,7 @@ class _Roles:
                 **self._block(statement, members, title.name if title else ""),
                 node=node,
                 is_equality=is_equality,
-                players=first + outer if players else None,
+                players=self.player_count + outer if players else None,
             )
         )
 

@@ -63,7 +63,7 @@ class Scanner:
 
     def __iter__(self) -> Iterator[Word]:
         last: Word | None = None
-        margin = 0
+        margin, statement = 0, ""
         for line, words in self._lines():
             if self._table:
                 yield from self._row(words)
@@ -73,7 +73,7 @@ class Scanner:
             opener = words[0].text if words[1:] and words[1].type == "NAME" else ""
             is_clause = words[0].text in CLAUSES and words[1:] != []
             if not last or opener in OPENERS or (indent <= margin and not self.brackets):
-                margin = indent
+                margin, statement = indent, words[0].text
                 yield from self._end(last)
             elif is_clause:
                 yield from self._end(last)
@@ -81,7 +81,7 @@ class Scanner:
                 self._match_bracket(word)
                 yield word
             last = words[-1]
-            if words[0].text == "param" and [word.text for word in words[-2:]] == ["=", "table"]:
+            if statement == "param" and [word.text for word in words[-2:]] == ["=", "table"]:
                 self._table = last
         if self._table:
             raise self._table.error("This table never ends. Put `end` on a line after its rows.")

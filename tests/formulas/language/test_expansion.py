@@ -135,7 +135,7 @@ def test_the_work_grows_with_the_sets_and_not_with_their_product(total):
     counts = []
     for size in (10, 20_000):
         data = {"F": range(size), "owner": [f"firm {k % 3}" for k in range(size)]}
-        limits = TextLimits(entries=size, operations=40 * size)
+        limits = TextLimits(entries=size, operations=60 * size)
         program = program_of(f"{text}  maximise q[i]/{total}", data, limits=limits)
         counts.append(len(ancestors([program.players[0].node])))
     assert counts[0] == counts[1]

@@ -68,7 +68,8 @@ def test_signs_and_hashes_stay_as_they_are_inside_a_label():
 def test_a_table_has_gaps_comments_and_any_number_of_labels():
     text = """
     set A = {x, "y z"}
-    param t[A, 1..2, A] default 9 = table
+    param t[A, 1..2, A] default 9
+      = table
                   x     "y z"   # across
       x      1    −1.5  .
 
@@ -131,6 +132,7 @@ def test_a_description_needs_no_data():
 
 
 def test_a_description_tells_labels_from_numbers():
+    assert not describe(parse("param c\nvar x\nx = c")).inputs[0].holds_labels
     inputs = describe(parse(library.text("power_market"))).inputs
     assert {each.name for each in inputs if each.holds_labels} == {
         *("zone", "node", "cournot_owner", "from_node", "to_node", "store_node")
