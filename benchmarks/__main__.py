@@ -13,6 +13,7 @@ BENCHMARKS = (
     "markets",
     "stacks",
     "networks",
+    "power_year",
     "coverage",
     "service",
     "compare",
