@@ -39,6 +39,7 @@ nav:
   - Explanation:
       - mathematics.md
       - market-mathematics.md
+      - formula-mathematics.md
       - performance.md
       - experiment.md
 
@@ -50,7 +51,6 @@ validation:
 theme:
   name: mkdocs
   highlightjs: false  # The theme would fetch it from the network.
-  color_mode: auto
   navigation_depth: 3
 
 markdown_extensions:

@@ -37,4 +37,4 @@ def _as_mathml(formula: re.Match[str]) -> str:
     mathml = convert(formula[display], display=display)
     if unknown := re.search(r"\\[a-zA-Z]+", mathml):
         raise ValueError(f"{unknown[0]} cannot be drawn, in {formula[display]}")
-    return mathml
+    return f"<p>{mathml}</p>" if display == "block" else mathml
