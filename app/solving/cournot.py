@@ -35,7 +35,7 @@ def solve_cournot(
         what_ifs = WhatIfs(problem, base, settings, clock, is_summary=is_summary)
         scenarios, sweep = what_ifs.answers()
         solution = replace(base.solution, seconds=clock.seconds)
-        warnings = owner_warnings(problem)
+        warnings = owner_warnings(market)
         economics = describe(problem, base, scenarios, sweep, warnings, is_summary=is_summary)
         economics.calibration = describe_calibration(problem, found, base, is_summary=is_summary)
         return solution, economics, warnings

@@ -141,7 +141,7 @@ def _firms(problem: CournotProblem, outcome: Outcome) -> Table[FirmFigures]:
         FirmFigures,
         name=problem.column("name"),
         **_accounts(outcome.figures.plants, outcome.best_response_gaps[market.owner]),
-        owner=problem.firm_owners(),
+        owner=list(market.inputs["owners"]),
         price=outcome.figures.plant_price,
         pass_through=rates[:, 0] if market.markets == 1 else nothing,
         sales=_sales(outcome) if problem.markets else nothing,
@@ -180,9 +180,9 @@ def _summary_note(outcome: Outcome) -> str:
     return f"This summary has no x, firms or owners. The largest best-response gap {largest}."
 
 
-def owner_warnings(problem: CournotProblem) -> list[str]:
+def owner_warnings(market: Oligopoly) -> list[str]:
     """Point out owners whose names differ only in case or punctuation."""
-    pairs = look_alikes(list(dict.fromkeys(problem.firm_owners())))
+    pairs = look_alikes(market.owner_names)
     named = [f"{one!r} and {two!r} are taken as two different owners." for one, two in pairs[:5]]
     more = len(pairs) - len(named)
     return [*named, f"So are {more:,} more owners that look like another."] if more else named

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.arrays import Vector
+from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
+
+FIRMS = ("problem", "firms")
 
 V = TypeVar("V")
 
@@ -36,7 +38,7 @@ def spread(
     values: ArrayLike,
     shape: tuple[int, ...],
     name: str,
-    field: tuple[str, ...] = ("problem", "firms"),
+    field: tuple[str, ...] = FIRMS,
     *,
     may_be_infinite: bool = False,
 ) -> Vector:
@@ -47,6 +49,12 @@ def spread(
             return read_only(copy) if copy.shape == shape else np.broadcast_to(copy, shape)
     message = f"{name} must hold finite numbers that broadcast to the shape {shape}."
     raise InvalidProblemError(message, *field)
+
+
+def refuse_first(is_wrong: Mask, message: str, rows: tuple[str, ...], name: str) -> None:
+    """Refuse the first of the `rows` that is wrong, at its field `name`."""
+    if is_wrong.any():
+        raise InvalidProblemError(message, *rows, int(is_wrong.argmax()), name)
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

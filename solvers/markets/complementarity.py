@@ -4,27 +4,31 @@ Where the rows that bind are dependent, as under a ban or a quota equal to a cap
 polyhedron of multipliers suits the same x. A linear programme picks from it.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
 from scipy import sparse
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import EPS, Mask, Vector, largest
 from solvers.certify.spectrum import gram_spectrum
-from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, SOLVED_RESIDUAL
 from solvers.linalg.groups import max_by, ratio
 from solvers.linalg.matrices import block, scaled
 from solvers.markets.conditions import Game
+from solvers.newton.sum_system import SumState, SumSystem
 from solvers.newton.system import Face, face_of
 
 _INDEPENDENT = 1e-10
 # The margin sought for each inequality, as a share of its terms. A small one can be met by all.
 _MARGIN = 1e-5
-_LEAST_WEIGHT = 1e-4
+_HUGE = 1e3
+# The programme's tolerances, and the least cost that it can still tell from none.
+_TOLERANCE, _LEAST_COST = 1e-10, 1e-8
 
 
-def face_at(game: Game, w: Vector) -> Face:
+def face_at(game: SumSystem[Any], w: Vector) -> Face:
     """Return the bounds that w lies on."""
     return face_of(w <= game.lower, w >= game.upper)
 
@@ -45,7 +49,7 @@ def strictness(game: Game, w: Vector) -> Vector:
     return np.where(game.lower < game.upper, margins, np.inf)
 
 
-def are_independent(game: Game, rows: Mask, entries: Mask) -> bool:
+def are_independent(game: SumSystem[Any], rows: Mask, entries: Mask) -> bool:
     """Whether these rows are plainly independent on these entries of x."""
     if not rows.any():
         return True
@@ -59,89 +63,94 @@ def are_independent(game: Game, rows: Mask, entries: Mask) -> bool:
 
 def with_lowest_shadow_prices(game: Game, w: Vector, seconds: float) -> Vector:
     """Return the solution w with the multipliers that give the least sum of shadow prices."""
-    choice = _Choice.at(game, w) if w[game.size + game.market.plant_rows :].any() else None
-    if choice is None:
+    weights = np.append(np.zeros(game.market.plant_rows), 1 / game.market.charged_hours)
+    return with_least_sum(game, w, weights, seconds)
+
+
+def with_least_sum(system: SumSystem[Any], w: Vector, weights: Vector, seconds: float) -> Vector:
+    """Return the solution w with the multipliers y that have the least weights·y."""
+    choice = _Choice(system, w) if w[system.size :][weights > 0].any() else None
+    if choice is None or not choice.is_open:
         return w
-    weights = choice.units * (np.flatnonzero(choice.rows) >= game.market.plant_rows)
-    costs = np.where(weights > 0, np.maximum(weights / weights.max(), _LEAST_WEIGHT), 0.0)
-    return choice.best(costs, choice.held, choice.room, (0, None), seconds)
+    costs = choice.units * weights[choice.rows]
+    costs = np.where(costs > 0, np.maximum(costs / costs.max(), _LEAST_COST), 0.0)
+    return choice.best(costs, *choice.conditions(on_bounds=True), seconds)
 
 
 def with_strictest_multipliers(game: Game, w: Vector, seconds: float) -> Vector:
     """Return the solution w with multipliers that leave the fewest conditions on the edge."""
-    choice = _Choice.at(game, w)
-    if choice is None:
+    choice = _Choice(game, w) if len(game.h) else None
+    if choice is None or not choice.is_open:
         return w
     # Each inequality, y ≥ 0 included, gets a margin of its own, and their sum is maximised.
-    count, inequalities = len(choice.units), len(choice.room) + len(choice.units)
-    sides = sparse.vstack([choice.held, -sparse.eye_array(count)])
-    return choice.best(
-        np.repeat([0.0, -1.0], [count, inequalities]),
-        sparse.csr_array(sparse.hstack([sides, _MARGIN * sparse.eye_array(inequalities)])),
-        np.append(choice.room, np.zeros(count)),
-        [(0, None)] * count + [(0, 1)] * inequalities,
-        seconds,
-    )
+    (held, room), count = choice.conditions(on_bounds=True), len(choice.units)
+    sides, room = sparse.vstack([held, -sparse.eye_array(count)]), np.append(room, choice.origin)
+    sides = sparse.csr_array(sparse.hstack([sides, _MARGIN * sparse.eye_array(len(room))]))
+    return choice.best(np.repeat([0.0, -1.0], [count, len(room)]), sides, room, seconds)
 
 
-@dataclass(frozen=True)
 class _Choice:
-    """The multipliers y·units of the binding `rows`, with free·y = charges and held·y ≤ room."""
+    """Changes from `origin` in the multipliers of the binding `rows`, each in its own `units`."""
 
-    game: Game
-    w: Vector
-    rows: Mask
-    units: Vector
-    free: sparse.csr_array
-    charges: Vector
-    held: sparse.csr_array
-    room: Vector
+    def __init__(self, system: SumSystem[Any], w: Vector) -> None:
+        self._system, self._w, size = system, w, system.size
+        state = _without_specks(system, w)
+        self._at, self._side = state.evaluation, face_at(system, state.w)[:size]
+        priced = replace(state, w=np.append(self._at.x, np.ones(len(system.h))))
+        self.rows = system.residuals(priced)[size:] <= SOLVED_RESIDUAL
+        self.is_open = not are_independent(system, self.rows, self._side == 0)
+        self._terms = np.where(self._at.terms > 0, self._at.terms, 1.0)
+        shares = np.abs(system.A.data) * (system.movable[:size] / self._terms)[system.columns]
+        steepest = max_by(system.row_of, shares, len(system.h))[self.rows]
+        self.units = 1 / np.where(steepest > 0, steepest, 1.0)
+        # From the present multipliers, no change at all is a choice, so rounding cannot make a
+        # programme infeasible. Huge ones would drown the changes, and the origin is then zero.
+        self.origin = w[size:][self.rows] / self.units
+        self._field = self._side * np.minimum(self._side * state.field[:size], 0)
+        if largest(self.origin) > _HUGE:
+            self.origin, self._field = 0 * self.origin, self._at.field
 
-    @classmethod
-    def at(cls, game: Game, w: Vector) -> "_Choice | None":
-        """Return None where there is no choice."""
-        if not len(game.h):
-            return None
-        state, size = game.at(w), game.size
-        rows = state.field[size:] <= SOLVED_RESIDUAL * state.terms[size:]
-        face, at = face_at(game, w)[:size], state.evaluation
-        if are_independent(game, rows, face == 0):
-            return None
-        terms = np.where(at.terms > 0, at.terms, 1.0)
-        shares = np.abs(game.A.data) / terms[game.columns] * game.movable[game.columns]
-        steepest = max_by(game.row_of, shares, len(game.h))[rows]
-        units = 1 / np.where(steepest > 0, steepest, 1.0)
-        columns = sparse.csr_array(scaled(sparse.csr_array(game.A[rows].T), 1 / terms, units))
-        touched = (np.diff(columns.indptr) > 0) & game.movable[:size]
-        free, held = touched & (face == 0), touched & (face != 0)
-        # No condition may end further from holding than it is now.
-        room = (np.maximum(face * state.field[:size], 0) - face * at.field) / terms
-        return cls(
-            game,
-            w,
-            rows,
-            units,
-            columns[free],
-            columns[free] @ (w[size:][rows] / units),
-            sparse.csr_array(scaled(columns[held], 1.0 * face[held], np.ones(len(units)))),
-            room[held],
-        )
+    def conditions(self, *, on_bounds: bool) -> tuple[sparse.csr_array, Vector]:
+        """Return the inequalities of the sales on bounds, or the equations of the others."""
+        system, factor = self._system, np.where(self._side, self._side, 1) / self._terms
+        pulls = sparse.csr_array(system.A[self.rows].T)
+        sales = (np.diff(pulls.indptr) > 0) & system.movable[: system.size]
+        sales &= (self._side != 0) == on_bounds
+        pulls = sparse.csr_array(scaled(pulls[sales], factor[sales], self.units))
+        return pulls, -(factor * self._field)[sales]
 
-    def best(
-        self, costs: Vector, sides: sparse.csr_array, room: Vector, bounds: object, seconds: float
-    ) -> Vector:
-        """Solve the programme, and return w with its multipliers if they are verified."""
-        count = len(self.units)
-        unused = sparse.csr_array((len(self.charges), len(costs) - count))
-        free = sparse.csr_array(sparse.hstack([self.free, unused]))
-        if not np.isfinite(room.sum() + sides.data.sum() + free.data.sum() + self.charges.sum()):
-            return self.w
-        options = {"time_limit": seconds, "primal_feasibility_tolerance": 1e-10}
-        answer = scipy.optimize.linprog(
-            costs, sides, room, free, self.charges, bounds, options=options
-        )  # type: ignore[call-overload]
+    def best(self, costs: Vector, sides: sparse.csr_array, room: Vector, seconds: float) -> Vector:
+        """Return w with the cheapest multipliers, if verified. Further unknowns lie in [0, 1]."""
+        system, count = self._system, len(self.units)
+        free, charges = self.conditions(on_bounds=False)
+        unused = sparse.csr_array((len(charges), len(costs) - count))
+        free = sparse.csr_array(sparse.hstack([free, unused]))
+        if not np.isfinite(room.sum() + sides.data.sum() + free.data.sum() + charges.sum()):
+            return self._w
+        least = system.lower[system.size :][self.rows] - self.origin
+        bounds = np.tile([0.0, 1.0], (len(costs), 1))
+        bounds[:count, 0], bounds[:count, 1] = least, np.inf
+        options = {f"{kind}_feasibility_tolerance": _TOLERANCE for kind in ("primal", "dual")}
+        options["time_limit"] = seconds
+        answer = scipy.optimize.linprog(costs, sides, room, free, charges, bounds, options=options)  # type: ignore[call-overload]
         if not answer.success:
-            return self.w
-        game, chosen = self.game, self.w.copy()
-        chosen[game.size :][self.rows] = np.maximum(answer.x[:count], 0) * self.units
-        return chosen if game.residual(game.at(chosen)) <= SOLVED_RESIDUAL else self.w
+            return self._w
+        w, change = np.append(self._at.x, np.zeros(len(system.h))), answer.x[:count]
+        is_zero = change - least < 64 * EPS * np.maximum(self.origin, 1)
+        w[system.size :][self.rows] = np.where(is_zero, 0.0, self.origin + change) * self.units
+        state = system.at(w)
+        holds = system.imbalance(w, state.field) <= SOLVED_RESIDUAL * state.terms
+        return w if holds[: system.size].all() else self._w
+
+
+def _without_specks(system: SumSystem[Any], w: Vector) -> SumState[Any]:
+    """Return the state with each sale on a bound from which only rounding parts it."""
+    state, x, feasible = system.at(w), w[: system.size], system.feasible
+    speck = BEST_MARKET_RESIDUAL * state.evaluation.terms
+    speck /= system.differentiate(state.evaluation).stiffness
+    x = np.where(feasible.upper - x <= speck, feasible.upper, x)
+    x = np.where(w[: system.size] - feasible.lower <= speck, feasible.lower, x)
+    if np.array_equal(x, w[: system.size]):
+        return state
+    clean = system.at(np.append(x, w[system.size :]))
+    return clean if system.residual(clean) <= SOLVED_RESIDUAL else state

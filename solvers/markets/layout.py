@@ -19,7 +19,7 @@ from solvers.markets.demand import Demand
 
 _ARRAYS = (
     *("hours", "reach", "unit_cost", "net_cost", "net_cost_terms", "ad_valorem", "conduct"),
-    *("contract", "min_output", "capacity", "maxima"),
+    *("contract", "min_output", "capacity", "maxima", "charged_hours"),
 )
 
 
@@ -68,6 +68,7 @@ class Layout:
     hourly_weights: sparse.csr_array
     spans_periods: Mask
     maxima: Vector
+    charged_hours: Vector  # a row's multiplier over these is its part of the shadow price
 
     def __init__(self, periods: int, plants: int, markets: int, owner: Index) -> None:
         self.periods, self.plants, self.markets = periods, plants, markets

@@ -17,7 +17,7 @@ from solvers.markets.conditions import Game, Marginals
 from solvers.markets.estimate import estimate
 from solvers.markets.layout import stacked
 from solvers.markets.model import leaves_the_method_open, notes_on_limits
-from solvers.markets.nash import Outcome, refuse_other_games
+from solvers.markets.nash import Outcome, require_one_price
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import enclosure
 from solvers.markets.proofs.bounds import price_bounds
@@ -91,7 +91,7 @@ def _is_stackable(market: Oligopoly, clock: Clock) -> bool:
     if not market.features <= enclosure.COVERS or market.is_mixed.any() or disprove(market):
         return False
     try:
-        refuse_other_games(market)
+        require_one_price(market)
         return feasible_market(market, clock.seconds_for_proof)[0] is market
     except InvalidProblemError:
         return False

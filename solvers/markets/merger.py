@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from solvers.arrays import TINY, Mask, Vector
+from solvers.arrays import TINY, Vector
 from solvers.errors import InvalidProblemError, SolverError
 from solvers.linalg.groups import sum_by
 from solvers.markets.analysis.figures import hhi_of
@@ -81,7 +81,7 @@ def break_even_saving(
     """
     settings, clock = settings or Settings(), clock or Clock(inf)
     after = _without_bystanders(before, after, merged)
-    saves, old = _owned_by(after, merged), _prices(before)
+    saves, old = after.owners_among(merged)[after.owner], _prices(before)
     has_risen = np.zeros(len(old), dtype=bool)
     too_small: dict[float, float] = {}
 
@@ -133,11 +133,6 @@ def _prices(outcome: Outcome) -> Vector:
     )
 
 
-def _owned_by(market: Oligopoly, owners: Collection[str]) -> Mask:
-    names = set(owners)
-    return np.array([name in names for name in market.owner_names])[market.owner]
-
-
 def _without_bystanders(before: Outcome, after: Oligopoly, merged: Collection[str]) -> Oligopoly:
     """Hold fixed, as one plant, the rivals that would sell as before at the price before.
 
@@ -148,7 +143,7 @@ def _without_bystanders(before: Outcome, after: Oligopoly, merged: Collection[st
         return after
     pairs = zip(before.market.inputs["owners"], after.inputs["owners"], strict=True)
     concerned = {name for old, new in pairs if old != new for name in (old, new)}
-    is_concerned = _owned_by(after, concerned.union(merged))
+    is_concerned = after.owners_among(concerned.union(merged))[after.owner]
     others = before.solution.x[~is_concerned].sum()
     if not others > 0:
         return after

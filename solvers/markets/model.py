@@ -64,7 +64,7 @@ class MarketModel(PlannedModel, Rated):
         self.game = game = Game(market)
         self._disproof = disprove(market)
         self._guess, reference = self._first_guess()
-        self._least_total = _LEAST_TOTAL * reference.total * market.demand.is_isoelastic
+        self._least_total = market.demand.least_total(_LEAST_TOTAL * reference.total)
         self.constants = constants = Constants(game, reference)
         self.assessor = Assessor(game, constants, self._guess, settings.tolerance, clock)
         self._has_tried_guess = False

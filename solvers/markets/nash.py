@@ -8,11 +8,11 @@ from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by, sum_by
 from solvers.markets.analysis.best_responses import best_response_gaps
-from solvers.markets.analysis.figures import Figures, figures_at, shadow_prices
+from solvers.markets.analysis.figures import Figures, figures_of, shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
 from solvers.markets.complementarity import with_lowest_shadow_prices
+from solvers.markets.grid import Lines
 from solvers.markets.model import MarketModel
-from solvers.markets.network.grid import Lines
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.bounds import price_bounds, totals_bound
 from solvers.model import Point
@@ -41,7 +41,7 @@ def solve_nash(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Return the equilibrium, or the last iterate and a status, with the figures there."""
-    refuse_other_games(market)
+    require_one_price(market)
     with clock.running():
         model = MarketModel(market, settings, clock)
         if model.disproof():
@@ -56,9 +56,9 @@ def solve_nash(
             multipliers = with_lowest_shadow_prices(game, exact, seconds)[game.size :]
             exact = model.assessor.strictest(exact) if differentiate else None
         of_limits = multipliers[game.market.plant_rows :]
-        figures = figures_at(game, point.x, of_limits)
-        gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
         state, on_x = game.evaluate(point.x), solution.certificate.error_bound
+        figures = figures_of(model.market, state, of_limits)
+        gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
         if on_x is None:
             on_totals = totals_bound(game, model.constants, state, point.multipliers)
             on_prices = price_bounds(market, state, np.inf, on_totals)
@@ -77,11 +77,8 @@ def solve_nash(
     )
 
 
-def refuse_other_games(market: Oligopoly) -> None:
-    """Raise InvalidProblemError for an input that the simultaneous game would have to ignore."""
-    if others := market.features & {"leaders", "network"}:
-        message = f"The simultaneous game does not support {' or '.join(sorted(others))}."
-        raise InvalidProblemError(message, "problem")
+def require_one_price(market: Oligopoly) -> None:
+    """Refuse a contract of an owner that sells in several markets."""
     if market.has_contracts and market.markets > 1:
         hedged = any_by(market.holding, market.contract > 0, market.holdings)
         places = sum_by(market.holder, hedged)

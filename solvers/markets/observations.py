@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
+from solvers.markets.checks import FIRMS, refuse_first
 from solvers.markets.demand import Demand
 from solvers.markets.oligopoly import Oligopoly
 
@@ -132,15 +133,11 @@ def check_sales(market: Oligopoly, sales: Vector, margin: Vector, inferred: Iter
         (((sales > 0) & ~inputs["reach"]).any(axis=1), field, "It cannot reach all these markets."),
         (has_margin & ~((margin > 0) & (margin < 1)), "margin", "A margin is between 0 and 1."),
     ):
-        _refuse_first(np.asarray(is_wrong & is_seen), name, message)
-    _refuse_first(has_margin & ~(output > 0), "margin", "Only a plant seen to sell has a margin.")
+        refuse_first(np.asarray(is_wrong & is_seen), message, FIRMS, name)
+    message = "Only a plant seen to sell has a margin."
+    refuse_first(has_margin & ~(output > 0), message, FIRMS, "margin")
     if is_seen.all():
         used = market.weights @ sales.ravel()
         for row in np.flatnonzero(~reaches(market.maxima, used)):
             message = f"The observed sales use {used[row]:g} of this limit, more than it allows."
             raise InvalidProblemError(message, "problem", "limits", int(row), "max")
-
-
-def _refuse_first(is_wrong: Mask, name: str, message: str) -> None:
-    if is_wrong.any():
-        raise InvalidProblemError(message, "problem", "firms", int(is_wrong.argmax()), name)

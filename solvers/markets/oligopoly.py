@@ -1,6 +1,6 @@
 """The data of a Cournot market."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import signature
@@ -15,12 +15,12 @@ from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index, any_by, sum_by
 from solvers.linalg.matrices import row_indices
-from solvers.markets.checks import read_only, spread
+from solvers.markets.checks import FIRMS, read_only, refuse_first, spread
 from solvers.markets.conduct import checked_conduct
 from solvers.markets.costs import RisingCost
 from solvers.markets.demand import Demand
+from solvers.markets.grid import Network
 from solvers.markets.layout import Layout, Stakes
-from solvers.markets.network.grid import Network
 
 _NO_CAPACITY = 1e20
 _PERIODS = ("problem", "periods")
@@ -185,9 +185,9 @@ class Oligopoly(Layout):
                 raise InvalidProblemError(message, *_PERIODS)
             hours = spread(periods.hours, (count,), "hours", _PERIODS)
             shares = spread(periods.availability, shape[:2], "availability", _PERIODS)
-            _require_of_periods(hours > 0, "A period's hours must be positive.", "hours")
+            _require(hours > 0, "A period's hours must be positive.", "hours", _PERIODS)
             is_share = np.asarray(((shares >= 0) & (shares <= 1)).all(axis=1))
-            _require_of_periods(is_share, "availability must be between 0 and 1.", "availability")
+            _require(is_share, "availability must be between 0 and 1.", "availability", _PERIODS)
             own = periods.demand and self._checked_demand(periods.demand, count, _PERIODS)
             self._inputs["periods"] = Periods(tuple(periods.names), hours, own, shares)
             self.hours, self.availability = hours.flatten(), shares.flatten()
@@ -261,6 +261,10 @@ class Oligopoly(Layout):
             return np.full(self.owners, default)
         return np.array([given.get(owner, default) for owner in self.owner_names])
 
+    def owners_among(self, names: Iterable[str]) -> Mask:
+        """Return the owners that have one of these names."""
+        return np.fromiter(map(set(names).__contains__, self.owner_names), bool, self.owners)
+
     def _set_conduct(self) -> None:
         self.conduct = self.by_owner("conduct", 1.0)[self.seller]
         shares = sum_by(self.seller, self.reach) / self.periods
@@ -278,7 +282,8 @@ class Oligopoly(Layout):
         if limits is None:
             # A sweep builds a market for each point, and sparse matrices are slow to build.
             self.limit: Index = np.zeros(0, np.intp)
-            self.maxima, self.spans_periods = np.zeros(0), np.zeros(0, bool)
+            self.maxima = self.charged_hours = np.zeros(0)
+            self.spans_periods = np.zeros(0, bool)
             self.hourly_weights = sparse.csr_array((0, self.size))
             return
         given, width, field = limits.weights, self.plants * self.markets, ("problem", "limits")
@@ -307,6 +312,7 @@ class Oligopoly(Layout):
         order = np.argsort(-copies, kind="stable")
         self.limit = np.repeat(order, copies[order])
         self.maxima, self.spans_periods = maxima[self.limit], ~each[self.limit]
+        self.charged_hours = np.where(self.spans_periods, 1.0, self.hours.sum())
         if self.periods == 1:
             self.hourly_weights = weights.copy()
             return
@@ -329,11 +335,5 @@ class Oligopoly(Layout):
 _PARAMETERS = signature(Oligopoly).parameters
 
 
-def _require(holds: Mask, message: str, name: str) -> None:
-    if not holds.all():
-        raise InvalidProblemError(message, "problem", "firms", int(holds.argmin()), name)
-
-
-def _require_of_periods(holds: Mask, message: str, name: str) -> None:
-    if not holds.all():
-        raise InvalidProblemError(message, *_PERIODS, int(holds.argmin()), name)
+def _require(holds: Mask, message: str, name: str, rows: tuple[str, ...] = FIRMS) -> None:
+    refuse_first(~holds, message, rows, name)

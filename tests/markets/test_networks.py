@@ -183,6 +183,7 @@ def test_an_output_that_the_lines_cannot_carry_is_refused(arbitrage):
         (False, {"demand": Demand.isoelastic(100, 2)}, "isoelastic demand"),
         (False, {"demand": Demand.linear([[40], [41]], 1)}, "own demand"),
         (False, {"leaders": ["0"]}, "Leaders cannot be combined with network"),
+        (False, {"leaders": ["0"], "conduct": {"0": 0}}, "Leaders cannot be combined with network"),
         (False, {"forward": {"0": 5}}, "forward"),
         (False, {"owners": "AA", "ad_valorem": [0, 0.1]}, "ad_valorem that differs"),
         (False, {"has_demand": [1, 1, 0], "reach": [[1, 1, 1], [0, 0, 1]]}, "that has a demand"),

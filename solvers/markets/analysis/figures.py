@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
-from solvers.markets.conditions import Game, Marginals
+from solvers.markets.conditions import Marginals
 from solvers.markets.demand import Demand
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
@@ -69,14 +69,8 @@ class Figures:
         return float(self.consumer_surplus.sum() + self.plants.profit.sum()) + self.tax_revenue
 
 
-def figures_at(game: Game, x: Vector, multipliers: Vector) -> Figures:
-    """Work out the figures at any x, given the multipliers of the limits' rows."""
-    assert isinstance(game.market, Oligopoly)
-    return figures_of(game.market, game.evaluate(x), multipliers)
-
-
 def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figures:
-    """Like `figures_at`, where the conditions have been evaluated."""
+    """Work out the figures at any point, given the multipliers of the limits' rows."""
     x, totals, prices = state.x, cell_totals(market, state), cell_prices(market, state)
     held = sum_by(market.holding, x).reshape(market.periods, market.owners, market.markets)
     sold = market.over_hours(totals)
@@ -115,8 +109,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
 
 def shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
     """Return each limit's charge on a unit, averaged over the hours if it holds in each period."""
-    hours = np.where(market.spans_periods, 1.0, market.hours.sum())
-    return sum_by(market.limit, multipliers / hours) + 0.0
+    return sum_by(market.limit, multipliers / market.charged_hours) + 0.0
 
 
 def hhi_of(shares: Vector) -> Vector:

@@ -4,29 +4,27 @@ import numpy as np
 
 from solvers.arrays import Mask
 from solvers.errors import InvalidProblemError
-from solvers.linalg.groups import max_by
+from solvers.linalg.groups import any_by, max_by
+from solvers.markets.checks import FIRMS, refuse_first
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.proofs import coverage
+from solvers.markets.proofs import coverage, in_words
 
 COVERS = coverage(
     "linear_demand isoelastic_demand tax ad_valorem quadratic_cost power_cost fixed_cost "
     "min_output capacity owners conduct forward forward_price leaders transport_cost periods"
 )
-_IN_WORDS = {"markets": "several markets", "own_demand": "a firm's own demand"}
 
 
 def leading_owners(market: Oligopoly) -> Mask:
     """Return the leaders, but for price takers, which have no use for moving first."""
-    named = set(market.inputs["leaders"])
-    leads = np.array([name in named for name in market.owner_names])
+    leads = market.owners_among(market.inputs["leaders"])
     return np.asarray(leads & (market.by_owner("conduct", 1.0) > 0))
 
 
 def require_covered(market: Oligopoly) -> None:
     """Refuse, by name, the features that the followers' reply does not account for."""
     if others := market.features - COVERS:
-        others = others & {"network"} or others & {"markets"} or others
-        named = ", ".join(_IN_WORDS.get(name, name) for name in sorted(others))
+        named = in_words(others & {"network"} or others & {"markets"} or others)
         raise InvalidProblemError(f"Leaders cannot be combined with {named}.", "problem", "owners")
     leads, rate = leading_owners(market), market.ad_valorem
     is_uneven = max_by(market.seller, rate, market.owners)[market.seller] > rate
@@ -49,6 +47,7 @@ def require_costly(market: Oligopoly) -> None:
         (is_endless, "a firm whose output costs nothing needs a capacity"),
         (is_paid, "a follower's cost cannot be negative"),
     ):
-        if faulty.any():
-            field = "problem", "firms", int(market.plant[faulty.argmax()]), "marginal_cost"
-            raise InvalidProblemError(f"With leaders and isoelastic demand, {message}.", *field)
+        plants = any_by(market.plant, faulty, market.plants)
+        refuse_first(
+            plants, f"With leaders and isoelastic demand, {message}.", FIRMS, "marginal_cost"
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.arrays import Mask, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
-from solvers.markets.analysis.figures import figures_at, market_demand
+from solvers.markets.analysis.figures import figures_of, market_demand
 from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
 from solvers.markets.leaders.coverage import leading_owners, require_costly, require_covered
@@ -44,7 +44,7 @@ def solve_with_leaders(
 ) -> Outcome:
     """Return the equilibrium, or the best point tried and a status, with the figures there."""
     leads, at_once = leading_owners(market), market.replace(leaders=())
-    if not leads.any():
+    if not leads.any() and "network" not in market.features:
         outcome = solve_nash(at_once, settings, clock, differentiate=differentiate)
         return replace(outcome, market=market)
     require_covered(market)
@@ -54,10 +54,11 @@ def solve_with_leaders(
         game, search = Game(at_once), _Periods(market, leads, settings, clock)
         failure = search.run()
         x, none = search.x.ravel(), np.zeros(0)
-        residual = largest(game.residuals(game.at(x))[~leads[market.seller]])
+        state = game.at(x)
+        residual = largest(game.residuals(state)[~leads[market.seller]])
         gaps = best_response_gaps(game, Point(x, none), clock.is_past_grace)
         gaps[leads] = market.hours @ search.gaps
-        figures = figures_at(game, x, none)
+        figures = figures_of(at_once, state.evaluation, none)
         along_reply = market.over_hours(market.availability * search.capacity_value.ravel())
         values = np.where(leads[market.owner], along_reply, figures.capacity_value)
     assessment = Assessment(
@@ -159,15 +160,14 @@ def _has_no_best_output(market: Oligopoly) -> bool:
 
     A follower with no contract and no least output has a share below elasticity / conduct.
     """
-    leads, demand = leading_owners(market), market_demand(market)
+    leads, elasticity = leading_owners(market), market_demand(market).highest_elasticity()
     is_open = np.bincount(market.owner, market.is_open) > 0
-    shares = demand.response / market.by_owner("conduct", 1.0)[~leads & is_open]
+    shares = elasticity / market.by_owner("conduct", 1.0)[~leads & is_open]
     return bool(
-        demand.is_isoelastic[0]
-        and leads.sum() == 1
+        leads.sum() == 1
         and is_open[leads].all()
         and not market.features & {"min_output", "forward"}
-        and max(demand.response[0], shares.sum()) < 1 - SOLVED_RESIDUAL
+        and max(elasticity[0], shares.sum()) < 1 - SOLVED_RESIDUAL
     )
 
 

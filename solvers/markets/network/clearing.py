@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy
-from scipy import sparse
 
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.feasibility import find_conflict, listed
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, ROUNDING_RESIDUAL, SOLVED_RESIDUAL
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import ratio, sum_by
+from solvers.markets.complementarity import with_least_sum
 from solvers.markets.network.system import Exchange, GridSystem, Watched
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
@@ -48,16 +47,18 @@ class Clearing:
             rank = np.argsort(np.argsort(-overload, axis=1), axis=1)
             if not self._watch((overload > BEST_MARKET_RESIDUAL) & (rank < _LINES_AT_ONCE)):
                 self._watch(overload > -SOLVED_RESIDUAL)
-                self.w = _with_lowest_prices(self.system, self.w, self._clock.seconds_for_proof)
                 break
             search = self._search_from_here()
         if failure == "stalled":
             self._require_feasible()
         return failure
 
-    def flows(self) -> Vector:
-        """Return the flows by period and line."""
-        return self._exchange.load_flow.flows(self._exchange.injections(self.w))
+    def with_lowest_prices(self) -> Vector:
+        """Return w with the least sum of shadow prices, in which a line's counts by its hours."""
+        system, market = self.system, self._exchange.market
+        on_lines = market.hours[system.watched.period] / market.hours.sum()
+        weights = np.concatenate([np.zeros(system.balances), on_lines, 1 / market.charged_hours])
+        return with_least_sum(system, self.w, weights, self._clock.seconds_for_proof)
 
     def _start_from_a_pool(self) -> None:
         """Take the point and the lines of the market with arbitrage, which is cheap and alike."""
@@ -109,19 +110,22 @@ class Clearing:
                 return
 
     def _overload(self) -> Vector:
-        """Return how far each unwatched flow is above its maximum, as a share of the trade."""
-        exchange, flows, watched = self._exchange, self.flows(), self.system.watched
-        excess = (np.abs(flows) - exchange.load_flow.maxima) / exchange.quantity_size[:, None]
-        is_same = np.where(flows[watched.period, watched.line] < 0, -1, 1) == watched.sign
-        excess[watched.period[is_same], watched.line[is_same]] = -np.inf
-        return np.asarray(excess)
+        """Return how far each unwatched flow is above its maximum, as a share of the trade.
+
+        A period's row has each line in both directions: one with no room is full both ways.
+        """
+        exchange, watched = self._exchange, self.system.watched
+        flows = exchange.load_flow.flows(exchange.injections(self.w))
+        excess = np.stack([flows, -flows], axis=2) - exchange.load_flow.maxima[:, None]
+        excess[watched.period, watched.line, (watched.sign < 0).astype(np.intp)] = -np.inf
+        return np.asarray(excess.reshape(len(flows), -1) / exchange.quantity_size[:, None])
 
     def _watch(self, chosen: Mask) -> bool:
         """Add rows for these periods and lines, and return whether there were any."""
         if not chosen.any():
             return False
-        period, line = np.nonzero(chosen)
-        added = period, line, np.where(self.flows()[chosen] < 0, -1.0, 1.0)
+        period, line, backwards = np.nonzero(chosen.reshape(len(chosen), -1, 2))
+        added = period, line, np.where(backwards, -1.0, 1.0)
         old = self.system
         self.system = GridSystem(self._exchange, Watched(*map(np.append, old.watched, added)))
         self.w = np.insert(self.w, old.size + old.first_limit, np.zeros(len(line)))
@@ -164,39 +168,3 @@ def _polished(system: GridSystem, w: Vector) -> Vector | None:
         refined = first_point(solve_by_active_set(system, w, rounds=2), lambda: False)
         w = w if refined is None else refined
     return best
-
-
-def _with_lowest_prices(system: GridSystem, w: Vector, seconds: float) -> Vector:
-    """Return the solution w with the least sum of shadow prices that supports it.
-
-    The programme is in the multipliers' changes, so that rounding cannot make it infeasible.
-    """
-    size, state = system.size, system.at(w)
-    is_priced = np.arange(len(system.h)) >= system.balances
-    if not w[size:][is_priced].any():
-        return w
-    is_tight = state.field[size:] <= SOLVED_RESIDUAL * state.terms[size:]
-    rows = system.movable[size:] & (is_tight | ~is_priced)
-    units = system.exchange.price_size.max() / abs(system.A[rows]).max(axis=1).toarray()
-    units *= system.exchange.market.hours.max()
-    terms = state.evaluation.terms
-    pull = sparse.diags_array(1 / terms) @ system.A[rows].T @ sparse.diags_array(units)
-    side = (w >= system.upper)[:size] * 1.0 - (w <= system.lower)[:size]
-    free, held = (system.movable[:size] & kind for kind in (side == 0, side != 0))
-    pull = sparse.csr_array(pull)
-    costs = is_priced[rows] * units
-    answer = scipy.optimize.linprog(  # type: ignore[call-overload]
-        costs / costs.max(),
-        sparse.diags_array(side[held]) @ pull[held],
-        np.maximum(-side * state.field[:size] / terms, 0)[held],
-        pull[free],
-        np.zeros(free.sum()),
-        np.column_stack([(system.lower - w)[size:][rows] / units, np.full(len(units), np.inf)]),
-        options={"time_limit": seconds, "primal_feasibility_tolerance": 1e-10},
-    )
-    if not answer.success or answer.fun > -SOLVED_RESIDUAL:
-        return w
-    lowered = w.copy()
-    lowered[size:][rows] += answer.x * units
-    polished = _polished(system, system.clip(lowered))
-    return w if polished is None else polished

@@ -9,7 +9,7 @@ from solvers.arrays import Vector
 from solvers.certify.feasibility import listed
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
-from solvers.markets.network.grid import Network
+from solvers.markets.grid import Network
 
 _FIELD = ("problem", "network", "lines")
 _WIDEST_SPREAD = 1e10

@@ -7,8 +7,9 @@ import numpy as np
 from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import MOST_CANCELLATION
 from solvers.linalg.groups import accurate_sum_by, ratio
-from solvers.markets.analysis.figures import Figures
-from solvers.markets.network.grid import Lines
+from solvers.markets.analysis.figures import Figures, figures_of
+from solvers.markets.conditions import Game
+from solvers.markets.grid import Lines
 from solvers.markets.network.system import GridSystem
 from solvers.markets.oligopoly import Oligopoly
 from solvers.model import Point
@@ -28,7 +29,7 @@ class NetworkFigures(Figures):
 
 
 class Settlement:
-    """Arrays with two axes have a row for each period."""
+    """`game` is the owners' at the grid's charges. Arrays with two axes have a row a period."""
 
     def __init__(self, system: GridSystem, w: Vector) -> None:
         self._system, self._w, self._exchange = system, w, system.exchange
@@ -58,13 +59,19 @@ class Settlement:
             self._charge -= np.where(totals > 0, 0.0, above.min(axis=1, keepdims=True))
             self._price = pool + self._charge
 
+        self._venue, self.point = self._charged_venue(), self._point()
+        self.game = game = Game(self._venue)
+        self._state = state = game.at(game.join(self.point))
+        residuals = game.residual(state), system.residual(system.at(w)), self._grid_residual()
+        self.residual = float(np.max(residuals))
+
     @property
     def priced_out(self) -> Mask:
         """The nodes with a demand that, in some period with trade, buy nothing."""
         idle = (self._bought == 0) & self._bought.any(axis=1, keepdims=True)
         return np.asarray(idle.any(axis=0) & self._exchange.market.has_demand)
 
-    def charged_venue(self) -> Oligopoly:
+    def _charged_venue(self) -> Oligopoly:
         """Return the owners' market: a pool's charges are in its prices, and others are costs."""
         exchange = self._exchange
         venue, nodes = exchange.venue, exchange.market.inputs["node"]
@@ -85,7 +92,7 @@ class Settlement:
             net_cost_terms=venue.net_cost_terms + sizes[venue.period],
         )
 
-    def point(self) -> Point:
+    def _point(self) -> Point:
         """Return the venue's sales and multipliers. A trader's plants share all its sales alike."""
         system, exchange, venue = self._system, self._exchange, self._exchange.venue
         sales, output, _ = exchange.split(self._w)
@@ -120,8 +127,9 @@ class Settlement:
             congestion_rent=hours @ (self._shadow_price * np.abs(self.flow)),
         )
 
-    def figures(self, venue: Figures) -> NetworkFigures:
+    def figures(self, of_limits: Vector) -> NetworkFigures:
         """Put the nodes' figures in place of those of the charged venue's markets."""
+        venue = figures_of(self._venue, self._state.evaluation, of_limits)
         exchange, market = self._exchange, self._exchange.market
         hours, price, bought = market.hours, self._price, self._bought
         total, over_time = hours @ bought, hours @ price / hours.sum()
@@ -155,7 +163,7 @@ class Settlement:
             congestion_rent=float(hours @ rent.sum(axis=1)),
         )
 
-    def grid_residual(self) -> float:
+    def _grid_residual(self) -> float:
         """Return how far a line is overloaded, or priced without being full, beside the trade."""
         exchange = self._exchange
         excess = np.abs(self.flow) - exchange.load_flow.maxima

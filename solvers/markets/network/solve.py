@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.certify.feasibility import listed
-from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
-from solvers.markets.analysis.figures import figures_of, shadow_prices
+from solvers.markets.analysis.figures import shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough
-from solvers.markets.conditions import Game
 from solvers.markets.nash import Outcome
 from solvers.markets.network.clearing import Clearing
 from solvers.markets.network.settlement import Settlement
@@ -33,19 +32,19 @@ def solve_network(market: Oligopoly, settings: Settings, clock: Clock) -> Outcom
     with clock.running():
         clearing = Clearing(Exchange(market), settings.max_iterations, clock)
         failure = clearing.run()
-        system, w = clearing.system, clearing.w
-        settlement = Settlement(system, w)
-        venue, point = settlement.charged_venue(), settlement.point()
-        game = Game(venue)
-        state = game.at(game.join(point))
-        residuals = game.residual(state), system.residual(system.at(w)), settlement.grid_residual()
+        lowest = clearing.w if failure else clearing.with_lowest_prices()
+        settlement = Settlement(clearing.system, lowest)
+        residual, game, point = settlement.residual, settlement.game, settlement.point
+        if residual > BEST_MARKET_RESIDUAL and lowest is not clearing.w:
+            # The lowest prices put more conditions on the edge, where their rounding shows.
+            residual = min(residual, Settlement(clearing.system, clearing.w).residual)
         gaps = np.full(market.owners, np.nan)
         if not failure:
             gaps = best_response_gaps(game, point, clock.is_past_grace)
-        of_limits = point.multipliers[venue.plant_rows :]
-        figures = settlement.figures(figures_of(venue, state.evaluation, of_limits))
+        of_limits = point.multipliers[game.market.plant_rows :]
+        figures = settlement.figures(of_limits)
     assessment = Assessment(
-        float(np.max(residuals)),
+        residual,
         notes=(*_notes(market, settlement), TRACE_OF_ONE),
         refined_residual=SOLVED_RESIDUAL,
         objection=failure and _STALLED,

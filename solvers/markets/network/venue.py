@@ -9,21 +9,16 @@ from scipy import sparse
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
+from solvers.markets.checks import FIRMS, refuse_first
 from solvers.markets.demand import Demand
 from solvers.markets.oligopoly import Oligopoly, Periods
-from solvers.markets.proofs import coverage
+from solvers.markets.proofs import coverage, in_words
 
 COVERS = coverage(
     "linear_demand tax ad_valorem quadratic_cost power_cost fixed_cost min_output capacity owners "
     "conduct forward forward_price stakes markets limits periods network node has_demand"
 )
 _BILATERAL_ONLY = coverage("transport_cost reach")
-_IN_WORDS = {
-    "isoelastic_demand": "isoelastic demand",
-    "own_demand": "a firm's own demand",
-    "transport_cost": "transport_costs",
-    "reach": "a firm's own list of markets",
-}
 _FIELD = ("problem", "network")
 
 
@@ -40,12 +35,11 @@ def require_covered(market: Oligopoly) -> None:
     if "ad_valorem" in market.features and "own_demand" not in others and market.is_mixed.any():
         others |= {"an ad_valorem that differs between one owner's firms"}
     if others:
-        named = ", ".join(_IN_WORDS.get(name, name) for name in sorted(others))
         kind = "A network with arbitrage" if has_arbitrage else "A network"
-        raise InvalidProblemError(f"{kind} cannot be combined with {named}.", *_FIELD)
-    if not (sells := (market.inputs["reach"] & market.has_demand).any(axis=1)).all():
-        message = "A plant must reach at least one market that has a demand."
-        raise InvalidProblemError(message, "problem", "firms", int(sells.argmin()), "markets")
+        raise InvalidProblemError(f"{kind} cannot be combined with {in_words(others)}.", *_FIELD)
+    sells = (market.inputs["reach"] & market.has_demand).any(axis=1)
+    message = "A plant must reach at least one market that has a demand."
+    refuse_first(~sells, message, FIRMS, "markets")
 
 
 def node_demand(market: Oligopoly) -> Demand:

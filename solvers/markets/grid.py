@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
-from solvers.markets.checks import spread
+from solvers.markets.checks import refuse_first, spread
 
 _LINES = ("problem", "network", "lines")
 
@@ -32,13 +32,9 @@ class Network:
         reactance = spread(self.reactance, (count,), "reactance", _LINES)
         maxima = spread(self.maxima, (count,), "max", _LINES, may_be_infinite=True)
         joins = np.isin(ends, np.arange(markets)).all(axis=1) & (ends[:, 0] != ends[:, 1])
-        for holds, name, message in (
-            (joins, "between", "A line must join two different markets."),
-            (reactance > 0, "reactance", "A line's reactance must be positive."),
-            (maxima >= 0, "max", "A line's max must be 0 or more."),
-        ):
-            if not holds.all():
-                raise InvalidProblemError(message, *_LINES, int(holds.argmin()), name)
+        refuse_first(~joins, "A line must join two different markets.", _LINES, "between")
+        refuse_first(reactance <= 0, "A line's reactance must be positive.", _LINES, "reactance")
+        refuse_first(maxima < 0, "A line's max must be 0 or more.", _LINES, "max")
         between = np.broadcast_to(ends.astype(np.intp), ends.shape)
         return Network(tuple(self.names), between, reactance, maxima, bool(self.arbitrage))
 
