@@ -184,7 +184,8 @@ class _Deviations:
         for node in reversed(self._ranges):
             if node.value is not None or node not in needs:
                 continue
-            keys = np.unique(np.concatenate(needs.pop(node)))
+            keys = np.sort(np.concatenate(needs.pop(node)), kind="stable")
+            keys = keys[np.diff(keys, prepend=-1) > 0]
             keys = keys[self._moves(node, *np.divmod(keys, node.size))]
             if not len(keys):
                 continue
