@@ -12,8 +12,8 @@ from solvers.certify import intervals
 from solvers.errors import InvalidProblemError
 from solvers.formulas.best_responses import BestResponses
 from solvers.formulas.conditions import Conditions
-from solvers.formulas.curvature import is_semidefinite_within
 from solvers.formulas.diagnosis import undetermined_note
+from solvers.formulas.hessians import is_semidefinite_within
 from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.settling import Singularity
 from solvers.formulas.tape import ancestors, constant, enclosed, substitute

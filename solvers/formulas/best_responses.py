@@ -16,8 +16,9 @@ from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
 from solvers.formulas.atoms import ATOMS, Atom
 from solvers.formulas.choices import NOBODY, Choices, owner_ranges
-from solvers.formulas.curvature import Curvature, curvatures, dominant_rows, is_semidefinite_within
-from solvers.formulas.derivatives import Entries, jacobian
+from solvers.formulas.curvature import Curvature, curvatures
+from solvers.formulas.derivatives import Entries, gradient, jacobian
+from solvers.formulas.hessians import dominant_rows, is_semidefinite_within
 from solvers.formulas.operations import Sum
 from solvers.formulas.program import ModelError, Program
 from solvers.formulas.tape import Node, Tape, enclosed
@@ -51,7 +52,8 @@ class BestResponses:
             enclosed(each)[:, choices.chosen] for each in (program.lower, program.upper)
         )
         self._whole = intervals.between(self._floor[0], self._ceiling[1])
-        self._ranges = owner_ranges([choices.lagrangian], choices.point_owner)
+        self._roots = [choices.lagrangian, choices.cost, choices.charges]
+        self._ranges = owner_ranges(self._roots, choices.point_owner)
         [self._cost] = Tape([choices.lagrangian]).intervals(choices.point(solution, self._own))
         self.is_defined: Mask = np.isfinite(self._cost[1] - self._cost[0])
         self.leads = np.zeros((0, len(self._player)))  # choices that could not be ruled out
@@ -71,11 +73,30 @@ class BestResponses:
     def proved(self) -> Mask:
         """Return the players whose best response is proved."""
         is_proved = self.convex()
+        if self._choices.slack.size and not is_proved.all():
+            is_proved |= self._quasiconvex()
         is_small = np.bincount(self._player, minlength=self._choices.count) <= _SMALL_PLAYER
         is_tried = ~is_proved & is_small & self.is_defined
         if is_tried.any() and self._hessian is not None and self._budget.affords():
             is_proved |= self._branch_and_bound(is_tried)
         return is_proved
+
+    def _quasiconvex(self) -> Mask:
+        """Apply Arrow and Enthoven's theorem, which covers a consumer on a budget.
+
+        The constraints must be convex, and the cost smooth, with a slope in some free direction.
+        """
+        choices, shapes = self._choices, self._shapes
+        slopes = gradient(choices.cost, choices.point_owner != NOBODY)
+        tape = Tape([slopes.take(choices.size + choices.chosen)])
+        if any(node.operation is ATOMS["step"] for node in tape.nodes):
+            return np.zeros(choices.count, dtype=bool)
+        [(least, most)] = tape.intervals(choices.point(self._solution, self._own))
+        is_inside = (self._floor[1] < self._own[0]) & (self._own[1] < self._ceiling[0])
+        is_flat = self._for_all(self._player, ~(is_inside & ((least > 0) | (most < 0))))
+        is_smooth = self._for_all(self._player, np.isfinite(most - least)) & self.is_defined
+        is_shaped = shapes[choices.cost].is_quasiconvex & shapes[choices.charges].is_concave
+        return np.asarray(is_shaped & is_smooth & ~is_flat)
 
     @cached_property
     def _hessian(self) -> Entries | None:
@@ -95,7 +116,7 @@ class BestResponses:
     def _shapes(self) -> dict[Node, Curvature]:
         varies = {node: each[0] > -np.inf for node, each in self._ranges.items()}
         box = self._choices.point(self._solution, self._whole)
-        return curvatures(self._choices.lagrangian, varies, box)
+        return curvatures(self._roots, varies, box)
 
     @cached_property
     def _poles(self) -> list[tuple[Node, Index]]:
@@ -120,7 +141,7 @@ class BestResponses:
         """Whether no pole lies inside a box. A concave argument can reach 0 only on its edge."""
         is_smooth: Mask | bool = True
         for (arg, entries), values in zip(self._poles, args, strict=True):
-            (lower, upper), (convex, concave) = intervals.ends(values), self._shapes[arg]
+            (lower, upper), (convex, concave, *_) = intervals.ends(values), self._shapes[arg]
             is_clear = (lower > 0) | (upper < 0) | (lower == 0) & concave | (upper == 0) & convex
             players = self._ranges[arg][0, entries].astype(np.intp)
             is_smooth = is_smooth & self._for_all(players, is_clear[..., entries])

@@ -59,10 +59,9 @@ class Choices:
             deviations = _Deviations(asked, self.owner)
             self.cost, self.slack = (deviations.seen_by(*each) for each in asked)
             self._originals = deviations.originals
-        self.lagrangian = self.cost
-        if self.slack.size:
-            charges = variables(2 * size + self.slack_row) * self.slack
-            self.lagrangian = self.cost - charges.sum_by(self.slack_player, self.count)
+        priced = variables(2 * size + self.slack_row) * self.slack
+        self.charges = priced.sum_by(self.slack_player, self.count)
+        self.lagrangian = self.cost - self.charges if priced.size else self.cost
 
     @cached_property
     def point_owner(self) -> Index:

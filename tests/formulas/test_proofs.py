@@ -125,6 +125,48 @@ def test_each_way_to_prove_a_best_response(declared, cost, w):
     assert is_proved_at(f"{declared}\nplayer p chooses {chosen}\n minimise {cost}", *w)
 
 
+@pytest.mark.parametrize(
+    ("utility", "share"),
+    [
+        ("a^0.3*b^0.7", 0.3),
+        ("a^(1/3)*b^(1 - 1/3)", 1 / 3),
+        ("a^2*b^3/7", 0.4),
+        ("(sqrt(a) + 2*sqrt(b))^2", 0.2),
+        ("(1/a + 4/b)^(-1)", 1 / 3),
+    ],
+)
+def test_a_consumers_demand_is_proved(utility, share):
+    answer = solve(
+        f"var a, b >= 0\nplayer p chooses a, b\n maximise {utility}\n subject to a + b <= 1"
+    )
+    assert (
+        abs(answer.values["a"] - share) - 1e-15 <= answer.solution.certificate.error_bound < 1e-12
+    )
+
+
+def test_decreasing_returns_are_proved_and_increasing_ones_are_not():
+    text = "var a, b >= 0\nplayer p chooses a, b\n maximise a^{0}*b^{0}/{0} - a - b"
+    assert is_proved_at(text.format(0.5), 1, 1)
+    assert not is_proved_at(text.format(0.5001), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("utility", "constraint", "w"),
+    [
+        ("a^2 + b^2", "a + b <= 2", [1, 1, 2]),
+        ("a^2*b^2 + 9*(a - b)^2", "a + b <= 2", [1, 1, 2]),
+        ("a*b", "2*sqrt(a) + 2*sqrt(b) <= 4 + (a - b)^2", [1, 1, 1]),
+        ("a*b", "a + b <= 2", [0, 0, 0]),
+        ("(a + b - 1)^3", "a + b <= 2", [0.5, 0.5, 0]),
+        ("-(a + b - 1)^(-1)", "a + b <= 2", [1, 1, 1]),
+        ("-1/(a + b - 1)", "a + b <= 2", [1, 1, 1]),
+    ],
+)
+def test_a_consumer_is_not_proved_at_a_false_optimum(utility, constraint, w):
+    text = f"var a, b >= 0\nplayer p chooses a, b\n maximise {utility}\n subject to {constraint}"
+    assert not is_proved_at(text, *w)
+
+
 def test_a_narrow_better_response_restarts_the_solve():
     answer = solve("var a start 0\nplayer p chooses a\n minimise a^2 - 2*exp(-1e6*(a - 1.2345)^2)")
     assert answer.values["a"] == pytest.approx(1.2345, abs=1e-5)
