@@ -13,13 +13,14 @@ BENCHMARKS = (
     "markets",
     "stacks",
     "networks",
+    "formulas",
     "power_year",
     "coverage",
     "service",
     "compare",
     "tuning",
 )
-PACKAGES = ("numpy", "scipy", "osqp", "qdldl", "piqp", "clarabel", "daqp", "quantecon")
+PACKAGES = ("numpy", "scipy", "osqp", "qdldl", "piqp", "clarabel", "daqp", "quantecon", "casadi")
 
 
 def main() -> None:
@@ -30,10 +31,11 @@ def main() -> None:
     for name in BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
-    # `make bench QPS=folder` sets this.
-    if folder := os.environ.get("QPS"):
-        print("\n## quadratic programmes\n", flush=True)
-        subprocess.run([sys.executable, "-m", "benchmarks.constrained", folder], check=True)
+    # `make bench QPS=folder MODELS=folder` adds outside problems.
+    for variable, name in (("QPS", "constrained"), ("MODELS", "formulas")):
+        if folder := os.environ.get(variable):
+            print(f"\n## {name}, on {folder}\n", flush=True)
+            subprocess.run([sys.executable, "-m", f"benchmarks.{name}", folder], check=True)
 
 
 main()
