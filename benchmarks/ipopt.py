@@ -12,7 +12,7 @@ from solvers.formulas.conditions import Conditions
 from solvers.formulas.operations import Join, Sum, Take
 from solvers.formulas.tape import Node, ancestors
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
     "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0.0},

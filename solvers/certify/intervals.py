@@ -123,7 +123,7 @@ def exp(a: Interval) -> Interval:
     """Exponentiate, as 2^k·exp(r) with |r| ≤ ln(2)/2."""
     x = np.clip(a, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     k = np.rint(np.nan_to_num(x) / _LN2_HIGH)
-    series = np.polyval(_EXP_SERIES, (x - k * _LN2_HIGH) - k * _LN2_LOW)
+    series = np.asarray(np.polyval(_EXP_SERIES, (x - k * _LN2_HIGH) - k * _LN2_LOW), float)
     values = np.ldexp(outwards(series, _SERIES_ERROR), k.astype(np.int32))
     return np.where(a * _OUTWARDS > _LARGEST_EXPONENT, [[0.0], [np.inf]], values)
 
@@ -165,7 +165,7 @@ def _power_of_magnitude(a: Interval, exponent: Interval) -> Interval:
 
 def hull(a: Interval, b: Interval) -> Interval:
     """Return the least intervals that hold both."""
-    return np.maximum(a * _OUTWARDS, b * _OUTWARDS) * _OUTWARDS
+    return np.asarray(np.maximum(a * _OUTWARDS, b * _OUTWARDS) * _OUTWARDS)
 
 
 def atan(a: Interval) -> Interval:

@@ -97,8 +97,8 @@ class ModelJudge(Judge):
         def ranges(tape: Tape) -> Callable[[Vector, Vector], tuple[Vector, Vector]]:
             return lambda low, high: intervals.ends(tape.intervals(widened(low, high))[0])
 
-        bounds, tapes = (conditions.lower, conditions.upper), conditions.tapes
-        box = enclose(w, bounds, *map(ranges, tapes), conditions.places, self.budget())
+        bounds, (values, slopes) = (conditions.lower, conditions.upper), conditions.tapes
+        box = enclose(w, bounds, ranges(values), ranges(slopes), conditions.places, self.budget())
         if box is None:
             return intervals.point(w), None
         solution = widened(*np.clip(intervals.around(box.centre, box.radius), *bounds))
