@@ -74,12 +74,6 @@ class Channel:
         poller.register(self._incoming, select.POLLIN)
         return bool(poller.poll(1000 * seconds))
 
-    def when_idle(self, seconds: float, *rehearsals: Callable[[], None]) -> None:
-        """Rehearse unless work comes first: a fork must copy each page that it first writes."""
-        if not self.poll(seconds):
-            for rehearse in rehearsals:
-                rehearse()
-
     def receive(self, before_read: Callable[[], None] = lambda: None) -> tuple[bytes, bytes]:
         """Return the next header and body. Raises EOFError if the other process has ended."""
 

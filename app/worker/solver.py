@@ -1,6 +1,5 @@
 """The process that does the numerical work. It knows its worker's channel, and nothing of Redis."""
 
-import gc
 import json
 import math
 import pickle
@@ -9,7 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from importlib import import_module
 from pkgutil import walk_packages
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pydantic_core import to_json
 
@@ -35,9 +34,6 @@ _Tell: TypeAlias = Callable[[object], bool]
 _IMPORTED_ON_FIRST_USE = ("osqp", "scipy.optimize")
 # A solve this short is over before anyone could see its progress.
 _QUIET_SECONDS = 0.01
-_REHEARSE_AFTER_SECONDS = 0.002
-# At Python's 700, collections take longer than reading a large market does.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 class Assignment(NamedTuple):
@@ -83,10 +79,6 @@ def serve(channel: Channel) -> None:
 
     A message from the worker in the middle of one cancels it. The worker then ends this process.
     """
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    channel.when_idle(
-        _REHEARSE_AFTER_SECONDS, lambda: _rehearse(kind_named("affine").rehearsals[0])
-    )
     while _carry_out(channel):
         pass
 
@@ -116,18 +108,9 @@ def warm_up() -> None:
     for name in (*_IMPORTED_ON_FIRST_USE, *ours):
         import_module(name)
     use_one_thread()
-    # Python specialises code that has run a few times. A child would copy pages to do so.
-    for problem in [each for name in KINDS for each in kind_named(name).rehearsals] * 8:
-        _rehearse(problem)
-    # A collection in a child would touch, and so copy, every page that holds an object.
-    gc.collect()
-    gc.freeze()
-
-
-def _rehearse(problem: dict[str, Any]) -> None:
-    """Take a problem along the path of a real one, and drop what comes of it."""
-    request = json.dumps({"problem": problem}).encode()
-    _outcome(request, Assignment(), lambda _: False)
+    for name in KINDS:
+        for problem in kind_named(name).rehearsals:
+            _outcome(json.dumps({"problem": problem}).encode(), Assignment(), lambda _: False)
 
 
 def _outcome(text: bytes, assignment: Assignment, tell: _Tell) -> _Answer:
