@@ -122,7 +122,7 @@ class Declarations:
                 f"`set {name} = {{a, b}}`.",
                 *field,
             )
-        if not members.size:  # Only the text can tell how many labels its members would have.
+        if not (members.size or members.origins):  # Only its loops tell how wide it would be.
             members = Members("", members.columns[:1] * self.text.widths.get(name, 1), 0)
         self.scope.symbols[name] = Symbol("set", replace(members, title=name))
 

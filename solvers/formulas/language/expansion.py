@@ -122,7 +122,7 @@ class _Roles:
             "size": members.size,
             "line": where.first.line,
             "labels": [self.scope.labels.names(column) for column in members.columns],
-            "sets": [axis.title for axis in members.axes for _ in axis.columns],
+            "sets": members.headings,
         }
 
     def _loop(self, statement: Syntax, rows: Rows = ONE_ROW) -> Loop:

@@ -1,11 +1,13 @@
 """Sets and loops, as tables. A loop that tests for equality is a join, and never a product."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from solvers.arrays import Vector
 from solvers.formulas.language.limits import INDICES, LimitError
+from solvers.formulas.language.scope import Scope
 from solvers.formulas.language.sets import (
     ONE_ROW,
     Groups,
@@ -19,10 +21,22 @@ from solvers.formulas.language.syntax import Syntax
 from solvers.formulas.program import ModelError
 from solvers.linalg.groups import Index
 
-if TYPE_CHECKING:
-    from solvers.formulas.language.formulas import Formulas
-
 _Result = TypeVar("_Result")
+
+
+class Evaluator(Protocol):
+    """What a loop needs of `Formulas`: its tests and ranges are formulas, which have loops."""
+
+    scope: Scope
+
+    def data(self, syntax: Syntax, rows: Rows, role: str) -> Vector:
+        """Evaluate numbers."""
+
+    def keys(self, syntax: Syntax, rows: Rows) -> Keys:
+        """Evaluate labels."""
+
+    def passing(self, tests: Sequence[Syntax], rows: Rows) -> Index:
+        """Return the rows that pass."""
 
 
 class Loop(NamedTuple):
@@ -45,9 +59,9 @@ def components(syntax: Syntax) -> list[Syntax]:
 
 
 class Loops:
-    """Expands loops. Their tests and ranges are formulas, whose sums are loops in turn."""
+    """Expands sets and loops."""
 
-    def __init__(self, formulas: "Formulas") -> None:
+    def __init__(self, formulas: Evaluator) -> None:
         self.formulas, self.scope = formulas, formulas.scope
         self._keeps_order = False
 
@@ -64,10 +78,17 @@ class Loops:
             return self.listed(syntax, [list(map(_label, components(p))) for p in syntax.parts])
         if syntax.kind != "collection":
             raise syntax.error("A set belongs here: its name, a range 1..n, or labels {a, b}.")
-        inner = self.expand(syntax.parts[1], ONE_ROW).rows
-        columns = [self.formulas.keys(part, inner) for part in components(syntax.parts[0])]
+        inner, _, over = self.expand(syntax.parts[1], ONE_ROW)
+        parts, headings = (
+            components(syntax.parts[0]),
+            dict(zip(inner.columns, over.headings, strict=True)),
+        )
+        columns = [self.formulas.keys(part, inner) for part in parts]
         first = np.sort(Groups(columns, inner.size).first)
-        return Members(syntax.written, tuple(column[first] for column in columns), len(first))
+        origins = tuple(headings.get(part.name) if part.is_name else None for part in parts)
+        return Members(
+            syntax.written, tuple(c[first] for c in columns), len(first), origins=origins
+        )
 
     def listed(self, where: Syntax, items: Sequence[Sequence[object]], *field: str) -> Members:
         """Return the set of these rows of labels."""

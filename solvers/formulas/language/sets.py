@@ -123,6 +123,14 @@ class Members:
     columns: tuple[Keys, ...]
     size: int
     axes: "tuple[Members, ...]" = ()
+    origins: tuple[str | None, ...] = ()  # for each column, the set that it is a part of
+
+    @property
+    def headings(self) -> list[str]:
+        """For each column, the set under whose name an answer lists it."""
+        if self.axes:
+            return [heading for axis in self.axes for heading in axis.headings]
+        return [origin or self.title for origin in self.origins or [None] * len(self.columns)]
 
     @cached_property
     def groups(self) -> Groups:

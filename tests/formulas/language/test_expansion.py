@@ -120,6 +120,11 @@ def test_sets_may_be_collected_filtered_and_ranged_by_an_index():
     }
 
 
+def test_answers_over_a_part_of_a_set_are_headed_by_the_whole():
+    text = "set F = 1..3\nset None = {(i, i + 1) for i in F if i > 5}\nlet v[None, 1..2] = 1"
+    assert program_of(text + ANY_VARIABLE).lets[0].sets == ["F", "None", "1..2"]
+
+
 @pytest.mark.parametrize(
     "total",
     [
