@@ -47,7 +47,8 @@ let cost[j in Products] = price[j] - markup[j]    # marginal cost; below 0, dema
 let implied_margin[j in Products] = markup[j]/price[j]  # today's margin, as the model infers it
 
 # Demand after the merger, written as changes from today's shares.
-var price_after[j in Products] start price[j]     # price after the merger
+var price_after[j in Products]                    # price after the merger
+  start price[j] - cost_saving[j]*cost[j]
 let appeal[j in Products] =                       # weight of a product within its nest
   within[j]*exp(-coefficient*(price_after[j] - price[j])/(1 - sigma))
 let nest_appeal[j in Products] =                  # the sum of those weights over the product's nest

@@ -77,7 +77,8 @@ fix built[g] = 0  for g in Plants if g not in Buildable
 # Voltage angles count from the first node of the grid. In a second grid, which only links join to
 # the first, their level is left open, and so no bound on the answer is proved.
 set Wires = {l for l in Lines if given(reactance[l])}
-set Wired = {from_node[l] if side == 1 else to_node[l] for l in Wires, side in 1..2}
+set Wired = {n for n in Nodes
+  if sum(1 for l in Wires if from_node[l] == n) + sum(1 for l in Wires if to_node[l] == n) > 0}
 var flow[l in Lines, Hours] >= -max_flow[l], <= max_flow[l] start 0  # MW, from from_node to to_node
 var angle[Wired, Hours] start 0                   # voltage angle, in units of reactance times MW
 fix angle[n,h] = 0  for n in Wired, h in Hours if position(n, Wired) == 1
@@ -105,10 +106,9 @@ param response[(f,z) in Sellers, h in Hours] =
   sum(1/slope[n,k] for (n,k) in Elastic if k == h and zone[n] == z)
 check response[f,z,h] > 0 for (f,z) in Sellers, h in Hours
   else "A Cournot owner needs elastic load in its zone, or it would raise the price without end."
-let sales[(f,z) in Sellers, h in Hours] =         # MW of a Cournot owner in a zone
-  sum(output[g,h] for g in Strategic if cournot_owner[g] == f and zone[node[g]] == z)
+var sales[Sellers, Hours]                         # MW of a Cournot owner in a zone
 
-player market chooses output, built, demand, lost_load, flow, angle, charge, discharge, level
+player market chooses output, built, demand, lost_load, flow, angle, charge, discharge, level, sales
   minimise total_cost
     - sum(hours[h]*(top_price[n,h]*demand[n,h] - slope[n,h]/2*demand[n,h]^2) for (n,h) in Elastic)
     + sum(hours[h]/(2*response[f,z,h])*sales[f,z,h]^2 for (f,z) in Sellers, h in Hours)
@@ -119,6 +119,9 @@ player market chooses output, built, demand, lost_load, flow, angle, charge, dis
       + sum(discharge[s,h] - charge[s,h] for s in Stores if store_node[s] == n)
       + (lost_load[n,h] if (n,h) in Sheddable else 0))
     = hours[h]*(demand[n,h] if (n,h) in Elastic else load[n,h])  for n in Nodes, h in Hours
+  subject to sales[f,z,h]
+    = sum(output[g,h] for g in Strategic if cournot_owner[g] == f and zone[node[g]] == z)
+    for (f,z) in Sellers, h in Hours
   subject to output[g,h] <= availability[g,h]*(capacity[g] + built[g])
     for g in Buildable, h in Hours
   subject to reactance[l]*flow[l,h] = angle[from_node[l],h] - angle[to_node[l],h]
