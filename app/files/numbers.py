@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from app.files.grid import DecimalMark
 
@@ -42,6 +43,7 @@ class WrittenNumber:
     percent: bool = False
 
 
+@lru_cache(maxsize=1 << 18)  # Cells repeat.
 def parse_number(text: str) -> WrittenNumber | None:
     """Return every reading of a text, or None if it is no finite number."""
     if _PLAIN_DECIMAL.fullmatch(text):

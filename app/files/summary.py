@@ -32,7 +32,10 @@ def summarise(records: dict[int, Record], noun: str, layout: Layout, reading: Re
         fields = dict.fromkeys(("owner", *fields, "marginal_cost", "capacity", "observed_output"))
     for field in (each for each in fields if each not in _UNSAID):
         columns = layout.columns_of(field)
-        values = [cell for row in rows for cell in _cells(row, field)]
+        if any(column.key for column in columns):
+            values = [cell for row in rows for cell in _cells(row, field)]
+        else:
+            values = [row[field] for row in rows if field in row]
         blanks = len(rows) * max(len(columns), 1) - len(values)
         if field in _COUNTS:
             found = {row.get(field) or row.get("owner") or row.get("name") for row in rows}

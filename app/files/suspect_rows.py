@@ -1,8 +1,9 @@
 """Catch rows that parse as firms but are probably totals, remarks or subheadings."""
 
+import math
 import re
 
-from app.files.columns.sums import SUMMARY_WORD, adds_up, total_rows
+from app.files.columns.sums import MOST_ROUNDING, SUMMARY_WORD, adds_up, total_rows
 from app.files.faults import row_list, shown, skipping
 from app.files.grid import as_text
 from app.files.layout import Layout
@@ -17,14 +18,37 @@ THE_REST = re.compile(
     re.I,
 )
 _REMARK = re.compile(r"# |(sources?|notes?) ?:", re.IGNORECASE)
-_ADDS_UP = "adds up other rows, and may be a total"
-# Below this many rows, a row that adds up those above it is a likely coincidence.
-_ROWS_FOR_UNLABELLED_TOTAL = 3
 
 
 def is_summary(name: str) -> bool:
     """Say whether a name is that of a total, or of all the rest."""
     return bool(_SUMMARY.fullmatch(name) or THE_REST.fullmatch(name))
+
+
+class _Sums:
+    """The sums of the columns of some rows, each brought up to date only when it is needed."""
+
+    def __init__(self) -> None:
+        self.rows: list[Record] = []
+        self._sums: dict[tuple[str, str | None], tuple[list[float], float]] = {}
+
+    def matches(self, record: Record) -> list[bool]:
+        """Say of each number in a row whether it is the sum of those so far."""
+        return [
+            self._is_sum(number, field, key)
+            for field, value in record.items()
+            for key, number in (value.items() if isinstance(value, dict) else [(None, value)])
+            if isinstance(number, float) and number
+        ]
+
+    def _is_sum(self, number: float, field: str, key: str | None) -> bool:
+        parts, total = self._sums.get((field, key), ([], 0.0))
+        for row in self.rows[len(parts) :]:
+            value = row.get(field) if key is None else row.get(field, {}).get(key)
+            parts.append(value if isinstance(value, float) else 0.0)
+            total += parts[-1]
+        self._sums[field, key] = parts, total
+        return math.isclose(number, total, rel_tol=MOST_ROUNDING) and adds_up(number, parts)
 
 
 def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
@@ -35,41 +59,34 @@ def drop_suspect_rows(records: dict[int, Record], layout: Layout, reading: Readi
             del records[number]
     sums = _sums(records, layout)
     has_values = any(len(record) > 1 for record in records.values())
-    last, plants, start = max(records, default=0), list[Record](), 0
+    last, group, everything = max(records, default=0), _Sums(), _Sums()
     for number, record in list(records.items()):
         name = record.get("name")
         texts = [name] if name else map(as_text, layout.rows[number].values())
         is_labelled = any(map(SUMMARY_WORD.search, texts))
-        matches = _matches(record, plants[start:], plants) if is_labelled or number == last else []
-        label = name or record.get("owner", "")
-        is_sure = (
-            _SUMMARY.fullmatch(name) and number == last and plants[1:]
-            if name
-            else SUMMARY_WORD.search(label)
-        )
-        if (
-            is_sure
-            and matches
-            and all(matches)
-            and REFUSED not in record
-            and not reading.keeps(number)
-        ):
-            reading.note(f"Skipped row {number}, {shown(label)}: it adds up the rows above.")
-        elif suspicion := _suspicion(
-            record, is_labelled, number in sums, matches, len(plants) - start, has_values
-        ):
-            if reading.keeps(number):
-                start = len(plants)
-                continue
-            message = f"{shown(name) if name else 'This row has no name, and'} {suspicion}."
-            reading.fault(
-                message, number, layout.column("name"), kind=suspicion, row_options=SKIP_OR_KEEP
-            )
+        is_last = number == last and len(everything.rows) > 1
+        compared = (group, everything) if is_labelled or is_last else ()
+        matches = max((each.matches(record) for each in compared), key=sum, default=[])
+        # A plant may match a sum by chance, but hardly in several columns or with such a name.
+        if name and not is_labelled:
+            is_sum = len(group.rows) > 2 and len(matches) > 1 and all(matches)
         else:
-            plants.append(record)
+            is_sum = number in sums or any(matches)
+        if _is_sure(record, matches, is_last) and not reading.keeps(number):
+            label = shown(name or record["owner"])
+            reading.note(f"Skipped row {number}, {label}: it adds up the rows above.")
+            del records[number]
+        elif doubt := _doubt(record, has_values, is_labelled, is_sum):
+            if not reading.keeps(number):
+                message = f"{shown(name) if name else 'This row has no name, and'} {doubt}."
+                column = layout.column("name")
+                reading.fault(message, number, column, kind=doubt, row_options=SKIP_OR_KEEP)
+                del records[number]
+        else:
+            group.rows.append(record)
+            everything.rows.append(record)
             continue
-        start = len(plants)
-        del records[number]
+        group = _Sums()
     if rows := [number for number in sums if number in records and not reading.keeps(number)]:
         first = f"row {rows[0]} is the sum of {row_list(sums[rows[0]])}"
         others = f", and the like holds for {row_list(rows[1:])}" if rows[1:] else ""
@@ -90,45 +107,21 @@ def _sums(records: dict[int, Record], layout: Layout) -> dict[int, list[int]]:
     return dict(sorted(found.items()))
 
 
-def _numbers(record: Record) -> dict[tuple[str, str | None], float]:
-    return {
-        (field, key): number
-        for field, value in record.items()
-        for key, number in (value.items() if isinstance(value, dict) else [(None, value)])
-        if isinstance(number, float) and number
-    }
+def _is_sure(record: Record, matches: list[bool], is_last: bool) -> bool:
+    """A sure total is the last row, or one such as "Alder total" in the owners' column."""
+    if not matches or not all(matches) or REFUSED in record:
+        return False
+    if "name" in record:
+        return is_last and bool(_SUMMARY.fullmatch(record["name"]))
+    return bool(SUMMARY_WORD.search(record.get("owner", "")))
 
 
-def _matches(record: Record, *groups: list[Record]) -> list[bool]:
-    """Say of each number in a row whether it is the sum of the group that fits best."""
-    own, found = _numbers(record), []
-    for rows in ([_numbers(each) for each in group] for group in groups):
-        found.append([adds_up(own[key], [row.get(key, 0) for row in rows]) for key in own])
-    return max(found, key=sum)
-
-
-def _suspicion(
-    record: Record,
-    is_labelled: bool,
-    is_sum: bool,
-    matches: list[bool],
-    above: int,
-    has_values: bool,
-) -> str | None:
-    if (name := record.get("name")) is None:
-        return (
-            "may be a summary of other rows"
-            if is_labelled
-            else _ADDS_UP
-            if is_sum or (above > 1 and any(matches))
-            else None
-        )
-    if len(record) == 1 and has_values:
+def _doubt(record: Record, has_values: bool, is_labelled: bool, is_sum: bool) -> str | None:
+    name = record.get("name", "")
+    if name and len(record) == 1 and has_values:
         return "has no values: it may be a subheading or a remark, or a firm with no costs"
     if _REMARK.match(name):
         return "may be a remark that happens to hold a number"
-    if _SUMMARY.fullmatch(name) or (is_labelled and (is_sum or any(matches))):
-        return "may be a summary of other rows, or a firm of that name"
-    return (
-        _ADDS_UP if above >= _ROWS_FOR_UNLABELLED_TOTAL and matches[1:] and all(matches) else None
-    )
+    if is_labelled and (is_sum or not name or _SUMMARY.fullmatch(name)):
+        return "may be a summary of other rows" + ", or a firm of that name" * bool(name)
+    return "adds up other rows, and may be a total" if is_sum else None

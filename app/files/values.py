@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 from app.files.columns.units import PERCENT, has_other_unit, is_unit, spelled, split_cell
@@ -43,7 +42,6 @@ _WORDS: dict[str, dict[str, float | bool]] = {
 # JSON has no infinity. A market takes null for it, and a model this label.
 _UNLIMITED = {"capacity": None, "max": None, "value": "inf"}
 _SAMPLE = 200
-_parse = lru_cache(maxsize=1 << 18)(parse_number)
 
 
 class _CellError(Exception):
@@ -178,7 +176,7 @@ class _Cells:
         return self._written(cell, column)
 
     def _written(self, text: str, column: Column) -> float:
-        written, style = _parse(text), self.style
+        written, style = parse_number(text), self.style
         if column.field in FRACTION_FIELDS and (written is None or written.currency):
             message = f"{shown(text)} is not a fraction of the price. {_HOW_TO_WRITE_FRACTIONS}"
             raise _CellError("fraction", message)
@@ -241,7 +239,7 @@ def _is_in_percent(column: Column, layout: Layout) -> bool:
     if column.field not in ("efficiency", "share") and not is_unit(column.unit, PERCENT):
         return False
     cells = (row[column.number] for row in layout.rows.values() if column.number in row)
-    numbers = filter(None, (_parse(as_text(cell)) for cell in cells))
+    numbers = filter(None, (parse_number(as_text(cell)) for cell in cells))
     return any(min(map(abs, each.readings.values())) > 1 and not each.percent for each in numbers)
 
 
@@ -253,7 +251,11 @@ def _infer_style(layout: Layout) -> _Style:
     for number, row in layout.rows.items():
         for column in columns:
             cell = row.get(column)
-            if isinstance(cell, str) and (written := _parse(cell)) and len(written.readings) == 1:
+            if (
+                isinstance(cell, str)
+                and (written := parse_number(cell))
+                and len(written.readings) == 1
+            ):
                 source = f"{shown(cell)} in {column_letter(column)}{number}"
                 return _Style(next(iter(written.readings)), source)
     return _Style()

@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import accumulate, combinations, islice
 from typing import Any
 
 from app.files.columns.candidate import Candidate
-from app.files.grid import Cell, as_text
+from app.files.grid import Cell, Row, as_text
 from schemas.spelling import fold
 
 SUMMARY_WORD = re.compile(
@@ -16,8 +17,12 @@ SUMMARY_WORD = re.compile(
     r"razem|average|mean|median|all firms|итого|всего|合计|合計|总计)\b",
     re.IGNORECASE,
 )
+# Rounding explains no more than this part of a total.
+MOST_ROUNDING = 0.01
 # Sums are reported if chance would give them less often than this.
 _UNLIKELY = 0.01
+# A pattern holds if this part of the groups follow it.
+_MOST = 0.7
 _MOST_COLUMNS, _SAMPLE = 40, 200
 
 
@@ -28,15 +33,17 @@ def _unit(numbers: Sequence[float]) -> float:
 
 
 def adds_up(total: float, parts: Sequence[float]) -> bool:
-    """Say whether a total is the sum of its parts, to within their rounding and 1%."""
+    """Say whether a total is the sum of its parts, to within their rounding."""
     error = abs(total - math.fsum(parts))
-    if not error or error > abs(total) / 100:
+    if not error or error > MOST_ROUNDING * abs(total):
         return not error
     return error <= _unit([total, *parts]) * (len(parts) + 1) / 2
 
 
 def _stem(above: str, name: str) -> str:
-    return above if above and name.startswith(above) else name
+    """Return the name above if this one goes on from it, as "Fen 2" does from "Fen"."""
+    goes_on = above and name.startswith(above) and not name[len(above) - 1 :][:2].isdigit()
+    return above if goes_on else name
 
 
 def _filled_down(above: Cell | None, cell: Cell | None) -> Cell | None:
@@ -55,9 +62,11 @@ def _groupings(columns: list[Candidate], names: dict[int, str]) -> Iterator[list
     for rows in (list(names), list(names)[::-1]):  # A total stands above its parts, or below.
         yield grouped(accumulate([names[row] for row in rows], _stem), rows)
         for column in columns[:_MOST_COLUMNS]:
+            if column.numbers and len(column.texts) == len(column.body):
+                continue
             cells = [column.body[row].get(column.column.number) for row in rows]
             has_gaps = None in cells
-            if not column.numbers and (has_gaps or rows[0] < rows[-1]):
+            if not column.numbers and (has_gaps or rows[0] < rows[-1]) and column.distinctness < 1:
                 yield grouped(accumulate(cells, _filled_down), rows)
             if has_gaps:
                 yield grouped(accumulate(cell is None for cell in cells), rows)
@@ -80,48 +89,56 @@ def total_rows(
     names, found = _names(values, name), dict[int, list[int]]()
     for grouping in _groupings(columns, names) if len(values) > 2 else ():
         groups = [[row for row in group if row not in found] for group in grouping]
-        sums = {}
-        for group in (group for group in groups if len(group) > 2):
-            head = max(group, key=values.__getitem__)
-            parts = [row for row in group if row != head]
-            if values[head] > 0 and adds_up(values[head], [values[row] for row in parts]):
-                sums[head] = parts
-        ways = math.comb(sum(len(group) > 2 for group in groups), len(sums))
-        chances = (_chance(head, parts, values, columns, names) for head, parts in sums.items())
-        if sums and math.log(ways) + sum(map(math.log, chances)) < math.log(_UNLIKELY):
+        heads = {max(group, key=values.__getitem__): group for group in groups if len(group) > 2}
+        rests = {head: [row for row in group if row != head] for head, group in heads.items()}
+        amounts = {head: [values[row] for row in parts] for head, parts in rests.items()}
+        sums = {h: rests[h] for h in rests if values[h] > 0 and adds_up(values[h], amounts[h])}
+        if not sums:
+            continue
+        signs = {head: _sign(head, parts, columns[0].body, names) for head, parts in rests.items()}
+        # A sign tells nothing if most of the rows that have it are no sums.
+        adding_up = Counter(signs[head] for head in sums)
+        weights = {
+            sign: sign if 2 * adding_up[sign] > count else 1
+            for sign, count in Counter(signs.values()).items()
+        }
+        chances = (_chance(values[head], amounts[head]) / weights[signs[head]] for head in sums)
+        ways = math.comb(len(rests), len(sums))
+        if math.log(ways) + sum(map(math.log, chances)) < math.log(_UNLIKELY):
+            found |= sums
             # Two equal rows are no sign of anything alone, but here they are a total and its part.
             step = -1 if all(head > parts[-1] for head, parts in sums.items()) else 1
-            pairs = (group[::step] for group in groups if len(group) == 2)
-            found |= sums | {head: [part] for head, part in pairs if values[head] == values[part]}
+            pairs = [group[::step] for group in groups if len(group) == 2]
+            equal = {head: [part] for head, part in pairs if adds_up(values[head], [values[part]])}
+            if len(equal) >= _MOST * len(pairs) and len(sums) >= _MOST * len(rests):
+                found |= equal
     return dict(sorted(found.items()))
 
 
-def _chance(
-    head: int,
-    parts: list[int],
-    values: dict[int, float],
-    columns: list[Candidate],
-    names: dict[int, str],
-) -> float:
+def _chance(total: float, parts: list[float]) -> float:
     """Estimate how often a plant would match the sum of others, as 30 does 10 and 20."""
-    total, numbers = values[head], [values[row] for row in parts]
-    unit = _unit([total, *numbers])
-    step = unit * math.gcd(*(round(min(each / unit, 1e18)) for each in (total, *numbers)))
-    chance = 0.5 if len(set(numbers)) == 1 else (step + 2 * abs(total - sum(numbers))) / total
-    body = columns[0].body
+    if len(set(parts) - {0}) < 2:
+        return 0.5  # Units of one size are common.
+    unit = _unit([total, *parts])
+    step = unit * math.gcd(*(round(min(each / unit, 1e18)) for each in (total, *parts)))
+    return (step + 2 * abs(total - sum(parts))) / total
+
+
+def _sign(head: int, parts: list[int], body: dict[int, Row], names: dict[int, str]) -> int:
+    """Say how much likelier a row is a total, by its label, its name or the cells that it lacks."""
 
     def is_labelled(row: int) -> bool:
         return any(SUMMARY_WORD.search(as_text(cell)) for cell in body[row].values())
 
     shared = set.intersection(*(set(body[row]) for row in parts))
     is_their_name = names[head] and all(
-        names[row].startswith(names[head])
+        _stem(names[head], names[row]) == names[head]
         or fold(names[head]) in (fold(as_text(c)) for c in body[row].values())
         for row in parts
     )
     if is_their_name or (is_labelled(head) and not any(map(is_labelled, parts))):
-        return chance / 1000
-    return chance / 50 if shared - body[head].keys() else chance
+        return 1000
+    return 50 if shared - body[head].keys() else 1
 
 
 def parts_of(total: Candidate, columns: list[Candidate]) -> Sequence[Candidate]:
@@ -132,13 +149,13 @@ def parts_of(total: Candidate, columns: list[Candidate]) -> Sequence[Candidate]:
         each: cells
         for each in columns[:_MOST_COLUMNS]
         if any(cells := [each.figures.get(row, 0) for row in rows]) and cells != whole
-        if all(0 <= part <= 1.01 * of for part, of in zip(cells, whole, strict=True))
+        if all(0 <= part <= (1 + MOST_ROUNDING) * of for part, of in zip(cells, whole, strict=True))
     }
     order, sums = list(smaller), {each: sum(cells) for each, cells in smaller.items()}
     runs = (order[start:stop] for start, stop in combinations(range(len(order) + 1), 2))
     for parts in (*combinations(order, 2), *combinations(order[:20], 3), *runs) if rows[1:] else ():
         is_near = parts[1:] and math.isclose(
-            sum(map(sums.__getitem__, parts)), sum(whole), rel_tol=0.01
+            sum(map(sums.__getitem__, parts)), sum(whole), rel_tol=MOST_ROUNDING
         )
         if is_near and all(map(adds_up, whole, zip(*map(smaller.__getitem__, parts), strict=True))):
             return parts
@@ -162,7 +179,7 @@ def shares_of(
         groups: dict[object, list[int]] = {}
         for row in whole:
             groups.setdefault(key[row], []).append(row)
-        sample = list(islice(groups.values(), _SAMPLE))
+        sample = list(islice(groups.values(), _SAMPLE // 4))
         for other in others[:_MOST_COLUMNS]:
             agreeing = [
                 group
@@ -170,6 +187,6 @@ def shares_of(
                 if whole[group[0]]
                 and adds_up(whole[group[0]], [other.figures.get(row, 0) for row in group])
             ]
-            if len(agreeing) >= 0.7 * len(sample) and any(group[1:] for group in agreeing):
+            if len(agreeing) >= _MOST * len(sample) and any(group[1:] for group in agreeing):
                 return other
     return None
