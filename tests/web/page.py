@@ -92,7 +92,9 @@ class Tab:
             self.press(button)
         assert caught.value.ok, caught.value.text()
         expect(self.card("Keep or repeat this job")).to_contain_text(caught.value.json()["id"])
-        return caught.value.request.post_data_json
+        sent = caught.value.request.post_data_json
+        sent.pop("what_was_read", None)  # The answer shows it, and it is tested there.
+        return sent
 
     def what_if(self, kind, controls):
         """Pose a what-if by the labels of its controls, and return the problem that is sent."""

@@ -189,3 +189,19 @@ def test_dropped_periods_take_the_rest_of_their_demand_from_the_form(reopen):
     tab.unfold("Periods")
     drop(tab, "hour,load\n1,60\n2,80\n", "year.csv", on="#periods")
     assert tab.submit()["problem"]["periods"][1] == {"name": "2", "demand": seen | {"quantity": 80}}
+
+
+def test_rows_are_chosen_and_a_column_is_made_and_the_answer_says_what_was_read(tab):
+    drop(tab, "Year,Name,mc,Steam,Hydro\n2019,A,10,5,1\n2019,B,20,7,0\n2020,A,11,6,1\n")
+    for label, text in (
+        ("Keep only rows where", "year == 2019"),
+        ("Make a column", "capacity = steam + hydro"),
+    ):
+        tab.field(label).fill(text)
+        tab.field(label).press("Enter")
+        settle(tab)
+    fact = 'Capacity: 13 in all, 6 to 7, from the formula "steam + hydro".'
+    expect(tab.page.locator("#file-report")).to_contain_text(fact)
+    set_demand(tab)
+    tab.submit()
+    expect(tab.page.locator("#market-answer")).to_contain_text(fact)

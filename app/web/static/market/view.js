@@ -134,6 +134,8 @@ async function solve(options) {
   try {
     requireFilesRead();
     const { problem, ...beside } = form.read();
+    const facts = [upload.source?.table.what_was_read ?? [], ...furtherFiles.map((x) => x.facts)];
+    if (facts.flat().length) beside.what_was_read = facts.flat();
     const body = JSON.stringify({ problem: { ...problem, ...whatIfs.read() }, ...beside });
     await present(runner.start([body]), body, options);
   } catch (error) {

@@ -1,7 +1,7 @@
 // The reader's questions about a file, and the answers given so far.
 
 import { Refusal } from "./api.js";
-import { button, el, list } from "./dom.js";
+import { button, el, labelled, list } from "./dom.js";
 
 /** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
 export function questions(file, error, { onanswer, onaside }) {
@@ -39,6 +39,37 @@ export const beingRead = (file) => el("p", { className: "hint reading" }, `Readi
 
 export const wasRead = (text, notes) =>
   el("div", { className: "notice done" }, text, notes.length > 0 && list(notes));
+
+/** A field whose text, once `read` as an option and its value, is a further answer. */
+export function answerField(title, attributes, read, onanswer) {
+  const input = el("input", attributes);
+  input.onchange = () => {
+    const label = input.value.trim();
+    input.value = "";
+    if (label) onanswer({ ...read(label), label });
+  };
+  // Enter settles this field, where elsewhere in the form it solves.
+  input.onkeydown = (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    input.onchange();
+  };
+  return labelled(title, input);
+}
+
+/** The fields of the options `where` and `column`. `table` is the prefix of a further table. */
+export const expressionFields = (onanswer, table = "") =>
+  [
+    ["where", "Keep only rows where", "year == 2019"],
+    ["column", "Make a column", "capacity = thermal + hydro"],
+  ].map(([option, title, placeholder]) =>
+    answerField(
+      title,
+      { name: `${table}${option}`, placeholder },
+      (text) => ({ option, value: table + text }),
+      onanswer,
+    ),
+  );
 
 /** The choices that were made, each of which can be taken back. */
 export function answersGiven(answers, onundo) {

@@ -1,11 +1,11 @@
 // A table of periods, lines or markets, which is dropped on its own section of the form.
 
 import { readTable } from "../../shared/api.js";
-import { byId, fill } from "../../shared/dom.js";
+import { byId, el, fill } from "../../shared/dom.js";
 import { plural } from "../../shared/format.js";
 import { takeFiles } from "../../shared/drops.js";
 import { marketsAfter } from "./parts.js";
-import { answersGiven, beingRead, questions, wasRead } from "../../shared/questions.js";
+import { answersGiven, beingRead, expressionFields, questions, wasRead } from "../../shared/questions.js";
 
 const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
 const csv = (lines) => new File([`\ufeff${lines.join("\n")}\n`], "form.csv");
@@ -29,6 +29,8 @@ function firmsTable(firms, source) {
 export class FurtherFile {
   /** The warnings about the file that was read last. */
   warnings = [];
+  /** What it gave, in counts, totals and ranges. */
+  facts = [];
   #noun;
   #subject;
   #report;
@@ -46,7 +48,7 @@ export class FurtherFile {
   }
 
   forget() {
-    this.warnings = [];
+    [this.warnings, this.facts] = [[], []];
     fill(this.#report);
   }
 
@@ -70,15 +72,14 @@ export class FurtherFile {
         file,
         answers.filter((other) => other !== answer),
       );
+    const onanswer = (answer) => this.#read(file, [...answers, answer]);
     fill(
       this.#report,
       answersGiven(answers, undo),
       table
         ? this.#take(file, table, beside.table)
-        : questions(file, error, {
-            onanswer: (answer) => this.#read(file, [...answers, answer]),
-            onaside: () => fill(this.#report),
-          }),
+        : questions(file, error, { onanswer, onaside: () => fill(this.#report) }),
+      el("div", { className: "fields" }, expressionFields(onanswer, `${this.#subject}:`)),
     );
     if (hadFocus)
       (
@@ -97,6 +98,8 @@ export class FurtherFile {
     this.warnings = own("warnings");
     this.#onread({ ...given, ...(markets && { markets }) }, outdated);
     const rows = given.network?.lines ?? given[part];
-    return wasRead(`Read ${plural(rows.length, this.#noun)} from ${file.name}.`, own("notes"));
+    this.facts = table.what_was_read.filter((text) => text.toLowerCase().startsWith(this.#subject));
+    const text = `Read ${plural(rows.length, this.#noun)} from ${file.name}.`;
+    return wasRead(text, [...this.facts, ...own("notes")]);
   }
 }

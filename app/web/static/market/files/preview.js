@@ -2,6 +2,7 @@
 
 import { el, hint, labelled, offer } from "../../shared/dom.js";
 import { capitalised, count } from "../../shared/format.js";
+import { answerField, expressionFields } from "../../shared/questions.js";
 import { table, textColumn } from "../../shared/table.js";
 
 function meaningMenu({ letter, heading, meaning, likely }, meanings, onchange) {
@@ -38,12 +39,9 @@ export function previewOf(preview, on) {
     value: header_row ?? "",
     onchange: () => on.headerRow(headerRow.value.trim()),
   });
-  const option = el("input", { name: "option", placeholder: "skip_rows=7,9-11" });
-  option.onchange = () => {
-    const label = option.value.trim();
-    const [name, ...value] = label.split("=");
-    option.value = "";
-    if (label) on.option({ option: name.trim(), value: value.join("=") || " ", label });
+  const asOption = (text) => {
+    const [name, ...value] = text.split("=");
+    return { option: name.trim(), value: value.join("=") || " " };
   };
   const column = (each, i) => ({
     ...textColumn(each.heading || `Column ${each.letter}`, (row) => row.cells[i]),
@@ -63,7 +61,13 @@ export function previewOf(preview, on) {
           ),
         ),
       labelled("Row of headings", headerRow),
-      labelled("Another reading option", option),
+      expressionFields(on.option),
+      answerField(
+        "Another reading option",
+        { name: "option", placeholder: "skip_rows=7,9-11" },
+        asOption,
+        on.option,
+      ),
     ),
     table(
       "First rows of the file",

@@ -96,7 +96,7 @@ export class Upload {
     const outcome = table
       ? wasRead(
           `Read ${plural(table.firms.length, "firm")} from ${file.name}. Check the demand below, then solve.`,
-          this.#taken.notes,
+          [...table.what_was_read, ...this.#taken.notes],
         )
       : questions(file, error, { onanswer, onaside: () => this.#show() });
     this.#show(preview && [this.#preview(preview), this.#categories(table ?? previous, preview)], [
