@@ -1,7 +1,7 @@
 """The demand and costs that were inferred from observations."""
 
 from .base import Output
-from .cournot_parts import Firm, Market, Period, StatedDemand
+from .cournot.parts import Firm, Market, Period, StatedDemand
 from .table import Tabular
 
 

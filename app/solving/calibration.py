@@ -9,7 +9,7 @@ from app.solving.oligopoly import by_name, market_names, numbers, stated, to_dem
 from app.solving.wire import table
 from schemas import economics_calibration as answer
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Firm, Market, Period
+from schemas.cournot.parts import Firm, Market, Period
 from schemas.table import Table, records
 from solvers.arrays import Mask
 from solvers.markets import Calibration, Oligopoly, Outcome, calibrate

@@ -8,8 +8,8 @@ import numpy as np
 
 from app.solving.oligopoly import to_limits
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Limit
-from schemas.cournot_what_ifs import (
+from schemas.cournot.parts import Limit
+from schemas.cournot.what_ifs import (
     OWNER_PARAMETERS,
     Cap,
     Change,

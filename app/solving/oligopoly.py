@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from schemas import cournot_parts as parts
-from schemas.cournot import CournotProblem
+from schemas.cournot import CournotProblem, parts
 from solvers.arrays import Vector
 from solvers.markets import Demand, Limits, Network, ObservedDemand, Periods
 

@@ -10,7 +10,7 @@ from app.solving.changes import limits_after, merged_names, varied
 from app.solving.comparison import Baseline
 from app.solving.wire import Columns, finite
 from schemas.cournot import CournotProblem
-from schemas.cournot_what_ifs import Change, Merger, SetParameter, Stake, Transfer
+from schemas.cournot.what_ifs import Change, Merger, SetParameter, Stake, Transfer
 from schemas.economics_what_ifs import ScenarioAnswer, Screen, SweepAnswer, SweepPoint
 from schemas.table import column
 from solvers.errors import InvalidProblemError

@@ -13,7 +13,7 @@ from app.intake.field_errors import field_errors
 from app.kinds import kind_named, solve_request
 from app.solving.wire import table
 from schemas.base import Input
-from schemas.cournot_parts import Firm
+from schemas.cournot.parts import Firm
 from schemas.economics import FirmFigures, OwnerFigures, Sale
 from schemas.economics_what_ifs import ProducerComparison
 from schemas.request import SolveRequest

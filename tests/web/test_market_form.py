@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from schemas.cournot import CournotProblem
-from schemas.cournot_parts import Firm, Limit, Owner, Period
+from schemas.cournot.parts import Firm, Limit, Owner, Period
 from schemas.request import SolveRequest
 from tests.web.markets import CALIBRATED, CALIBRATED_REGIONS, LEADER, NETWORK, PERIODS
 from tests.web.page import EXAMPLES, duopoly, example

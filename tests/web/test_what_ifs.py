@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from schemas.cournot_what_ifs import Change, Parameter
+from schemas.cournot.what_ifs import Change, Parameter
 from tests.web.markets import MERGER, NETWORK, PERIODS
 from tests.web.page import duopoly, example
 
