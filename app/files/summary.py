@@ -10,7 +10,7 @@ from app.files.reading import Reading
 from app.files.values import Record
 
 _TOTALS = ("capacity", "observed_output", "min_output", "hours", "forward")
-_COUNTS = {"owner": "owners", "post_merger_owner": "owners after the merger", "node": "nodes"}
+_USUAL = ("marginal_cost", "capacity")
 _SOURCES = {"marginal_cost": (*COST_PARTS, "category"), "observed_output": ("share",)}
 _UNSAID = ("name", "category", "from", "to")
 
@@ -23,38 +23,33 @@ def range_of(values: Sequence[Any]) -> str:
     return " to ".join(dict.fromkeys(map(figure, (min(numbers), max(numbers)))))
 
 
-def summarise(records: dict[int, Record], noun: str, layout: Layout, reading: Reading) -> None:
+def summarise(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
     """Count a table's rows, and give each column's total or range, and its blanks."""
-    rows = list(records.values())
+    rows, noun = list(records.values()), "plants" if reading.is_main else reading.subject
     reading.summarise(f"{noun.capitalize()}: {len(rows):,}", layout.columns_of("name"))
-    fields = dict.fromkeys(column.field for column in layout.columns)
-    if noun == "plants":  # These may come from other columns, or from none.
-        fields = dict.fromkeys(("owner", *fields, "marginal_cost", "capacity", "observed_output"))
-    for field in (each for each in fields if each not in _UNSAID):
+    fields = [column.field for column in layout.columns if column.field not in _UNSAID]
+    if reading.is_main:
+        is_observed = any("observed_output" in row for row in rows)
+        fields = ["owner", *(["observed_output"] if is_observed else _USUAL), *fields]
+    for field in dict.fromkeys(fields):
         columns = layout.columns_of(field)
-        if any(column.key for column in columns):
-            values = [cell for row in rows for cell in _cells(row, field)]
-        else:
-            values = [row[field] for row in rows if field in row]
+        is_keyed = any(column.key for column in columns)
+        values = _cells(rows, field) if is_keyed else [row[field] for row in rows if field in row]
         blanks = len(rows) * max(len(columns), 1) - len(values)
-        if field in _COUNTS:
-            found = {row.get(field) or row.get("owner") or row.get("name") for row in rows}
-            reading.summarise(
-                f"{_COUNTS[field].capitalize()}: {len(found):,}", columns, blanks * len(columns)
-            )
+        label = (field if reading.is_main else f"{noun}' {field}").replace("_", " ").capitalize()
+        if field.endswith("owner"):
+            found = {row.get(field) or row.get("owner") or row["name"] for row in rows}
+            reading.summarise(f"{label}s: {len(found):,}", columns, blanks * len(columns))
         elif values:
             total = f"{figure(sum(filter(None, values)))} in all, " if field in _TOTALS else ""
             sources = columns or layout.columns_of(*_SOURCES.get(field, ()))
-            label = (
-                (field if noun == "plants" else f"{noun}' {field}").replace("_", " ").capitalize()
-            )
             reading.summarise(f"{label}: {total}{range_of(values)}", sources, blanks)
+        else:
+            reading.summarise(f"{label}: not given", columns)
 
 
-def _cells(row: Record, field: str) -> list[Any]:
-    """List a row's values of a field, which may have one for each market, limit or firm."""
-    holders = (row, *row.get("demands", {}).values())
-    found = [each[field] for each in holders if field in each]
-    return [
-        cell for each in found for cell in (each.values() if isinstance(each, dict) else [each])
-    ]
+def _cells(rows: list[Record], field: str) -> list[Any]:
+    """List the values of a field that has a column for each market, limit or firm."""
+    holders = (each for row in rows for each in (row, *row.get("demands", {}).values()))
+    found = (each[field] for each in holders if field in each)
+    return [x for each in found for x in (each.values() if isinstance(each, dict) else [each])]

@@ -10,7 +10,7 @@ from app.files.layout import Layout
 from app.files.reading import SKIP_OR_KEEP, Reading
 from app.files.values import REFUSED, Record
 
-_SUMMARY = re.compile(rf"\W*{SUMMARY_WORD.pattern}\W*", re.IGNORECASE)
+SUMMARY = re.compile(rf"\W*{SUMMARY_WORD.pattern}\W*", re.IGNORECASE)
 THE_REST = re.compile(
     r"\W*(all )?(others?|rest( of .*)?|remaining|remainder|misc(ellaneous)?|fringe|sonstige|andere|"
     r"übrige|autres|otros|outros|altri|overige|прочие|其他)( (firms|companies|producers|suppliers|"
@@ -18,11 +18,6 @@ THE_REST = re.compile(
     re.I,
 )
 _REMARK = re.compile(r"# |(sources?|notes?) ?:", re.IGNORECASE)
-
-
-def is_summary(name: str) -> bool:
-    """Say whether a name is that of a total, or of all the rest."""
-    return bool(_SUMMARY.fullmatch(name) or THE_REST.fullmatch(name))
 
 
 class _Sums:
@@ -112,7 +107,7 @@ def _is_sure(record: Record, matches: list[bool], is_last: bool) -> bool:
     if not matches or not all(matches) or REFUSED in record:
         return False
     if "name" in record:
-        return is_last and bool(_SUMMARY.fullmatch(record["name"]))
+        return is_last and bool(SUMMARY.fullmatch(record["name"]))
     return bool(SUMMARY_WORD.search(record.get("owner", "")))
 
 
@@ -122,6 +117,6 @@ def _doubt(record: Record, has_values: bool, is_labelled: bool, is_sum: bool) ->
         return "has no values: it may be a subheading or a remark, or a firm with no costs"
     if _REMARK.match(name):
         return "may be a remark that happens to hold a number"
-    if is_labelled and (is_sum or not name or _SUMMARY.fullmatch(name)):
+    if is_labelled and (is_sum or not name or SUMMARY.fullmatch(name)):
         return "may be a summary of other rows" + ", or a firm of that name" * bool(name)
     return "adds up other rows, and may be a total" if is_sum else None

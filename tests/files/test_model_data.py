@@ -5,8 +5,10 @@ import json
 import pytest
 
 from app.files.contents import make_model_data
+from app.kinds.model.library import workbook_to_fill
 from schemas.options import UploadOptions
-from tests.files.samples import LIMIT, fault, offers, problem, request, workbook
+from solvers.formulas.library import names, sample
+from tests.files.samples import LIMIT, fault, offers, problem, request, solved, workbook
 
 GRID = """
 set Nodes                       # the places
@@ -204,3 +206,18 @@ def test_a_reading_alone_leaves_gaps_and_says_what_it_read():
     assert answer["data"]["Plants"] == ["A", "B"]
     assert "Nodes (the places)" in answer["notes"][-1]
     assert 'cost: 10 to 20, from column C ("Cost (€/MWh)").' in answer["what_was_read"]
+
+
+@pytest.mark.parametrize("name", names())
+def test_the_workbook_to_fill_in_reads_back_as_its_sample(name):
+    read = solved(workbook_to_fill(name), model=name)
+    stated = solved(
+        json.dumps({"problem": {"kind": "model", "library": name, "data": sample(name)}})
+    )
+    assert read.model.values.keys() == stated.model.values.keys()
+    assert (read.x, read.warnings) == (pytest.approx(stated.x), [])
+
+
+def test_an_empty_workbook_names_what_it_needs():
+    refused = problem(request, workbook_to_fill("logit_merger", with_sample=False), **LOGIT)
+    assert ["The model needs" in each.detail for each in refused.errors] == [True] * 4

@@ -244,6 +244,9 @@ def test_a_table_is_the_data_of_a_model(service):
     files = {"file": ("costs.csv", "F,c\nA,1\nB,3"), "model": ("model.eq", text)}
     read = service.client.post("/v1/model-tables", files=files).raise_for_status().json()
     assert read["data"] == {"F": ["A", "B"], "c": {"A": 1, "B": 3}}
+    job = service.client.post("/v1/uploads?wait=100", files=files, data={"set": "a=9"}).json()
+    assert job["result"]["x"] == pytest.approx([8, 6])
+    assert job["result"]["what_was_read"] == read["what_was_read"]
 
 
 def test_the_result_says_what_was_read(duopoly):

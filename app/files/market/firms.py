@@ -56,7 +56,7 @@ def read_firms(
     warn_of_dropped_columns(records, layout, reading)
     outputs_from_shares(records, layout, demand.get("quantity"), reading)
     warn_of_lumps(records, reading)
-    summarise(records, "plants", layout, reading)
+    summarise(records, layout, reading)
     if observed := observed_demand(records, layout, reading):
         parts.problem["demand"] = observed
     firms = {

@@ -40,7 +40,7 @@ def _read(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> tuple[Layout,
                 layout.column("name"),
             )
     warn_of_any_table(records, layout, reading)
-    summarise(records, reading.subject, layout, reading)
+    summarise(records, layout, reading)
     return layout, {n: record for n, record in records.items() if record and REFUSED not in record}
 
 

@@ -14,7 +14,7 @@ from app.files.layout import Layout, settle_cells
 from app.files.loading import open_table
 from app.files.model.roles import Inputs, Roles, find_roles
 from app.files.reading import SKIP, Reading
-from app.files.suspect_rows import is_summary
+from app.files.suspect_rows import SUMMARY, THE_REST
 from app.files.values import REFUSED, read_values
 from schemas.spelling import fold, look_alikes
 
@@ -108,13 +108,20 @@ class Table:
                 )
                 reading.fault(message, number, kind="repeat", row_options=SKIP)
             else:
-                if is_summary(" ".join(labels[-1:])) and not reading.keeps(number):
+                if self.own_set and self._may_be_several(labels[-1]) and not reading.keeps(number):
                     reading.warn(
                         f"Row {number}, {shown(labels[-1])}, counts like any other, although it "
                         "may stand for several.",
                         skipping([number]) if reading.is_main else "",
                     )
                 yield number, labels, cells
+
+    def _may_be_several(self, label: str) -> bool:
+        """A row of "Others" misleads only where it would act as one owner."""
+        return bool(
+            SUMMARY.fullmatch(label)
+            or ("owner" in self.inputs.params and THE_REST.fullmatch(label))
+        )
 
     def _field(self, candidate: Candidate) -> str:
         """Say whether a column is read as labels or as numbers, and note what it is taken for."""
