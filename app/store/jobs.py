@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -35,8 +35,9 @@ _PIECES_A_GROUP, _GROUPS_AT_ONCE = 2, 2
 # One of several keys may hold this many times the room that it leaves free in the queue.
 _QUEUE_SHARE = 4
 _WATCH_SECONDS = 2
-# Jobs that are followed are read this often, and no oftener than the second however fast they end.
-_FOLLOW_SECONDS, _LEAST_FOLLOW_SECONDS = 0.25, 0.01
+# Jobs that are followed are read this often, and sooner when one ends.
+_FOLLOW_SECONDS = 0.25
+_LEAST_FOLLOW_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class JobStore:
 
     async def follow(
         self, job_ids: list[str], owner: str
-    ) -> AsyncGenerator[dict[str, Record | None]]:
+    ) -> AsyncIterator[dict[str, Record | None]]:
         """Read jobs again and again, each up to its end. One that does not exist is None."""
         is_first = True
         with self._endings.watch(*job_ids) as woken:

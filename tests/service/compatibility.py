@@ -123,6 +123,9 @@ class _Comparison:
         narrow, wide = (was, now) if sent else (now, was)
         for name in sorted(set(wide.get("required", ())) - set(narrow.get("required", ()))):
             yield f"{place}.{name}: {'now required' if sent else 'no longer always given'}"
+        if not sent and was.get("additionalProperties") is False:
+            for name in sorted(now.get("properties", {}).keys() - was.get("properties", {})):
+                yield f"{place}.{name}: added to a closed object"
         for name, field in was.get("properties", {}).items():
             if (other := now.get("properties", {}).get(name)) is None:
                 yield f"{place}.{name}: removed"

@@ -10,6 +10,7 @@ import zlib
 from pathlib import Path
 
 from app.store.layout import FORMAT
+from tests.support.redis_server import free_port
 from tests.support.requests import diagonal, indefinite, lasting, small, triangular
 from tests.support.service import Service
 
@@ -22,6 +23,10 @@ MARKET = {
         "scenarios": [{"name": "merger", "changes": [{"kind": "merger", "owners": ["A", "B"]}]}],
     }
 }
+MODEL = {
+    "problem": {"kind": "model", "text": "param c\nvar x >= 0\nx^2 >= c perp x", "data": {"c": 4}}
+}
+KEYED_MODEL = {"json": MODEL, "headers": {"Idempotency-Key": "model"}}
 REPEATED = {"json": small(), "headers": {"Idempotency-Key": "kept"}}
 PACKED = {"json": triangular(), "headers": {"Idempotency-Key": "packed"}}
 # Its matrix has as many entries as a packed one needs, which add up to the identity.
@@ -50,7 +55,7 @@ def dump(redis):
     """Write each key as the command that makes it."""
     commands = []
     for key in sorted(redis.keys()):
-        if key.startswith(b"rq:worker"):
+        if key.startswith((b"rq:worker", b"goldeq:formats")):
             continue  # These expire with their processes, and name this machine.
         match redis.type(key):
             case b"string":
@@ -86,6 +91,7 @@ def record(service):
         "packed": service.client.post("/v1/jobs?wait=60", **PACKED).json(),
         "cournot": service.solve(MARKET),
         "batch": service.solve({"requests": [small(), {}]}, "/v1/batches"),
+        "model": service.client.post("/v1/jobs?wait=60", **KEYED_MODEL).json(),
         "failed": service.solve(indefinite()),
     }
     trace = service.client.get(f"/v1/jobs/{ended['affine']['id']}/trace").json()
@@ -97,15 +103,20 @@ def record(service):
     unended["cournot"] = service.submit(MARKET)
     unended["packed"] = service.submit(SPARSE)
     unended["batch"] = service.submit({"requests": [small(3), small(4)]}, "/v1/batches")
+    unended["model"] = service.submit(MODEL)
+    # This job does not end here, so nothing is sent.
+    hooked = f"/v1/jobs?webhook=http://{service.settings['webhook_hosts']}/"
+    unended["webhook"] = service.submit(small(), hooked)
     with service.redis() as redis:
         return {"redis": dump(redis), "ended": ended, "trace": trace, "unended": unended}
 
 
 if __name__ == "__main__":
+    hooks = {"webhook_hosts": f"127.0.0.1:{free_port()}", "webhook_secrets": "A" * 32}
     # A century, so that the lists of jobs in the copy are never pruned.
     with (
         tempfile.TemporaryDirectory() as folder,
-        Service(Path(folder), result_ttl=3 * 10**9) as live,
+        Service(Path(folder), result_ttl=3 * 10**9, **hooks) as live,
     ):
         copy = record(live)
     with (FOLDER / f"jobs-format-{FORMAT}.json").open("x") as file:

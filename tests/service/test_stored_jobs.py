@@ -9,7 +9,7 @@ from app.store.layout import FORMAT
 from schemas.job import Job
 from schemas.result import Trace
 from tests.files.samples import npz
-from tests.service.stored_jobs import FOLDER, MARKET, PACKED, REPEATED, SPARSE, restore
+from tests.service.stored_jobs import FOLDER, KEYED_MODEL, MARKET, PACKED, REPEATED, SPARSE, restore
 from tests.support.requests import small, small_answer, triangular
 
 
@@ -25,7 +25,7 @@ def assert_keeps(now, then):
         assert now == then
 
 
-@pytest.mark.parametrize("stored_format", [1, 2])
+@pytest.mark.parametrize("stored_format", range(1, FORMAT + 1))
 def test_stored_jobs_open_and_unended_ones_run(start_service, stored_format):
     service = start_service(lease=2)
     copy = restore(service, stored_format)
@@ -48,6 +48,14 @@ def test_stored_jobs_open_and_unended_ones_run(start_service, stored_format):
         assert service.client.post("/v1/jobs", **PACKED).json()["id"] == ended["packed"]["id"]
         assert jobs["packed"]["result"]["x"] == pytest.approx([0, 1])
         assert service.client.get(f"/v1/jobs/{jobs['packed']['id']}/request").json() == SPARSE
+    if stored_format > 2:
+        assert service.client.post("/v1/jobs", **KEYED_MODEL).json()["id"] == ended["model"]["id"]
+        assert jobs["model"]["result"]["x"] == pytest.approx([2])
+        with service.redis() as redis:  # Webhooks are off here, so it waits for another API.
+            assert redis.zscore("goldeq:webhooks", jobs["webhook"]["id"])
+    for job in (*ended.values(), *jobs.values()):
+        if job["result"]:
+            service.client.get(f"/v1/jobs/{job['id']}/report.xlsx").raise_for_status()
 
 
 def test_a_job_of_format_1_ends_in_format_1_so_that_an_older_api_can_read_it(start_service):

@@ -8,14 +8,13 @@ import pytest
 from app.intake.formats import NEW_WORDS, needed_format
 from schemas.request import SolveRequest
 from schemas.version import VERSION
-from tests.service.stored_jobs import FOLDER, MARKET
+from tests.service.stored_jobs import FOLDER, MARKET, MODEL
 from tests.support.releases import RELEASES, export_release
 from tests.support.requests import lasting, small, small_answer, triangular
 from tests.support.service import GOLDEQ, Command, Service, Workers
 from tests.support.waiting import eventually
 
-# A batch's requests are not checked until a worker has them, so any new word marks it.
-NEW_BATCH = {"requests": [small(), {"problem": {"kind": "model"}}]}
+NEW_BATCH = {"requests": [small(), MODEL]}
 
 
 @pytest.fixture
@@ -23,13 +22,14 @@ def start_old(stack, folders, redis_server):
     """Starts `serve` without workers, or `worker`, from the release of a format."""
 
     def start(stored_format, command):
-        # `python -m app` finds the packages in the folder where it starts.
         folder, settings = next(folders), {"redis_url": redis_server.url, "lease": 2}
         if not export_release(RELEASES[stored_format], folder):
             pytest.skip("there is no git history here")
+        # The interpreters that it starts must load that release too.
+        arguments = ("env", f"PYTHONPATH={folder}", *GOLDEQ, command)
         if command == "serve":
-            return stack.enter_context(Service(folder, workers=0, **settings))
-        return stack.enter_context(Command(folder, (*GOLDEQ, command), **settings))
+            return stack.enter_context(Service(folder, arguments, workers=0, **settings))
+        return stack.enter_context(Command(folder, arguments, **settings))
 
     return start
 
@@ -42,7 +42,7 @@ def test_a_rolling_upgrade(start_old, start_service, redis_server, stack, folder
     keyed = {"json": NEW_BATCH, "headers": {"Idempotency-Key": "new"}}
     waiting, cancelled = (
         api.client.post("/v1/batches", **keyed).json()["id"],
-        api.submit(NEW_BATCH, "/v1/batches"),
+        api.submit(MODEL),
     )
 
     # The old worker and the old API share every job that needs nothing new.
@@ -66,7 +66,7 @@ def test_a_rolling_upgrade(start_old, start_service, redis_server, stack, folder
     # A new job that loses its worker goes back to where the old ones cannot take it.
     long = api.submit({"requests": [lasting(), *NEW_BATCH["requests"]]}, "/v1/batches")
     with Workers(next(folders), redis_url=redis_server.url, lease=2) as workers:
-        assert api.ended(waiting)["items"][0]["result"]["x"] == pytest.approx(small_answer())
+        assert api.ended(waiting)["items"][1]["result"]["x"] == pytest.approx([2])
         api.running(long)
         workers.process.kill()
     assert old_api.solve(small())["state"] == "finished"
@@ -77,7 +77,10 @@ def test_a_rolling_upgrade(start_old, start_service, redis_server, stack, folder
     api.client.delete(f"/v1/jobs/{long}").raise_for_status()
 
     old_workers.stop()
-    assert old_api.solve(small(2))["result"]["x"] == pytest.approx(small_answer(2))
+    job = old_api.solve(MARKET)
+    assert job["result"]["x"] == pytest.approx([35, 20])
+    for part in ("report.xlsx", "trace.csv"):
+        old_api.client.get(f"/v1/jobs/{job['id']}/{part}").raise_for_status()
     assert api.metric("goldeq_open_jobs") == api.metric("goldeq_queue_depth") == 0
 
 
@@ -94,6 +97,32 @@ def test_a_worker_of_format_1_is_given_no_job_that_it_would_crash_on(
     with Workers(next(folders), redis_url=redis_server.url):
         assert api.ended(job_id)["result"]["x"] == pytest.approx(small_answer(2))
     assert not old_workers.log("process died")
+
+
+@pytest.mark.parametrize("stored_format", RELEASES)
+def test_queued_jobs_and_their_keys_pass_to_this_release(
+    start_old, start_service, redis_server, stored_format
+):
+    table = ("firms.csv", b"name,marginal_cost\nA,10\nB,25\n")
+    sent = [
+        ("/v1/jobs", {"json": MARKET}),
+        ("/v1/jobs", {"json": triangular()}),
+        ("/v1/batches", {"json": {"requests": [small(), MARKET]}}),
+        ("/v1/uploads", {"files": {"file": table}, "data": {"intercept": 100, "slope": 1}}),
+    ]
+
+    def submit_all(service):
+        answers = (
+            service.client.post(path, headers={"Idempotency-Key": str(key)}, **content)
+            for key, (path, content) in enumerate(sent)
+        )
+        return [answer.raise_for_status().json()["id"] for answer in answers]
+
+    job_ids = submit_all(start_old(stored_format, "serve"))
+    service = start_service(redis_url=redis_server.url)
+    assert submit_all(service) == job_ids
+    for job in map(service.ended, job_ids):
+        assert {item["result"]["status"] for item in job["items"] or [job]} == {"converged"}
 
 
 def paths(node, models, before=()):
