@@ -81,6 +81,11 @@ def _explain(fault: _Fault) -> str:
             return "This field is required."
         case "finite_number":
             return "This must be a finite number. For no bound, write null."
+        case "greater_than" if fault.path[-1] == "elasticity":
+            return (
+                "This must be greater than 0, with no minus sign. For a demand that does not "
+                "respond to price, such as a fixed load, use the library's model power_market."
+            )
         case "union_tag_invalid":
             return f"This must be one of {context['expected_tags']}."
         case "union_tag_not_found":

@@ -1,7 +1,12 @@
+import json
+
 import numpy as np
 import pytest
+from pydantic import ValidationError
 
+from app.intake.field_errors import field_errors
 from benchmarks.power_year import least_cost, market
+from schemas.request import SolveRequest
 from solvers.formulas import library
 from solvers.formulas.program import ModelError
 from solvers.formulas.study import solve_model
@@ -105,3 +110,16 @@ def test_a_load_that_cannot_be_served_has_no_equilibrium():
 def test_data_that_cannot_be_right_are_refused(changes, words):
     with pytest.raises(ModelError, match=words):
         sample("power_market", **changes)
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [{"kind": "isoelastic", "scale": 9}, {"kind": "observed", "shape": "linear", "price": 9}],
+)
+def test_a_cournot_market_with_an_elasticity_of_0_points_here(demand):
+    firms = [{"name": "A", "marginal_cost": 1}]
+    problem = {"kind": "cournot", "demand": demand | {"elasticity": 0}, "firms": firms}
+    with pytest.raises(ValidationError) as caught:
+        SolveRequest.model_validate_json(json.dumps({"problem": problem}))
+    [error] = field_errors(caught.value, SolveRequest)
+    assert "power_market" in error.detail
