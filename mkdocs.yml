@@ -11,7 +11,9 @@ nav:
       - Examples: examples/README.md
   - Guides:
       - merger-guide.md
+      - product-merger-guide.md
       - power-guide.md
+      - model-guide.md
       - page.md
       - operations.md
       - CONTRIBUTING.md
@@ -29,6 +31,9 @@ nav:
           - periods.md
           - networks.md
           - leaders.md
+      - Models:
+          - language.md
+          - models.md
       - Files:
           - files.md
           - tables.md

@@ -1,4 +1,4 @@
-"""The market pages' requests, commands and library examples do what the pages say."""
+"""The manual's requests, commands and library examples do what the pages say."""
 
 import json
 import re
@@ -12,6 +12,8 @@ from tests.markets.requests import EXAMPLES, equilibrium
 from tests.support.service import GOLDEQ, environment
 
 ROOT = EXAMPLES.parent
+# Each guide, and the number of files that it quotes.
+GUIDES = {"merger-guide": 2, "product-merger-guide": 2, "model-guide": 5}
 
 
 def blocks(page, pattern):
@@ -35,20 +37,30 @@ def test_the_library_examples_print_what_they_say(page, capsys):
     assert capsys.readouterr().out.splitlines() == re.findall(r"  # (.*)", code)
 
 
-def test_the_merger_guide_quotes_its_files():
-    quotes = blocks("merger-guide", r"`(examples/\S+)`[^`]*```(?:csv|json)\n(.*?)```")
-    assert len(quotes) == 2
+def printed_by(command):
+    arguments = [*GOLDEQ, *shlex.split(command.replace("\\\n", ""))]
+    run = subprocess.run(arguments, cwd=ROOT, env=environment(), capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.mark.parametrize(("page", "count"), GUIDES.items())
+def test_a_guide_quotes_its_files(page, count):
+    quotes = blocks(page, r"`(examples/\S+)`[^`]*```(?:csv|json|eq)\n(.*?)```")
+    assert len(quotes) == count
     for path, quoted in quotes:
         assert quoted in (ROOT / path).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
-    ("command", "excerpt"), blocks("merger-guide", r"```sh\ngoldeq (.*?)```\n\n```text\n(.*?)```")
+    ("command", "excerpt"),
+    [
+        pair
+        for page in GUIDES
+        for pair in blocks(page, r"```sh\ngoldeq ([^`]*)```\n\n```text\n(.*?)```")
+    ],
 )
-def test_the_merger_guides_commands_print_its_figures(command, excerpt):
-    arguments = [*GOLDEQ, *shlex.split(command.replace("\\\n", ""))]
-    run = subprocess.run(arguments, cwd=ROOT, env=environment(), capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    printed = (line.split() for line in run.stdout.splitlines())
+def test_a_guides_commands_print_its_figures(command, excerpt):
+    printed = (line.split() for line in printed_by(command).splitlines())
     for line in filter(None, excerpt.splitlines()):
         assert line.split() in printed, line
