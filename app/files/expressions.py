@@ -92,7 +92,7 @@ def _source(
             f'has {known}. Put a text in "quotes", and name a column by its letter as column_C.',
             field=option,
         )
-    found[0].is_used = True
+    found[0].used_by.add(option)
     return found[0]
 
 

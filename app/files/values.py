@@ -246,7 +246,7 @@ def _is_in_percent(column: Column, layout: Layout) -> bool:
 def _infer_style(layout: Layout) -> _Style:
     """Take the decimal mark from the first cell that only one mark can read."""
     columns = [column.number for column in layout.columns if column.field not in TEXT_FIELDS]
-    if any(each.is_used for each in layout.candidates):  # Formulas read the table piece by piece.
+    if any(each.used_by for each in layout.candidates):  # Formulas read the table piece by piece.
         columns += [each.column.number for each in layout.candidates if each.numbers]
     for number, row in layout.rows.items():
         for column in columns:

@@ -21,6 +21,8 @@ def warnings(data, **options):
         ("X,X,a,30|Fen,X,b,10|Holt,X,c,20|Weir,Y,d,5", "2"),
         ("A,X,a,417|B,X,b,288|Yht,X,c,706|C,Y,d,93|D,Y,e,350|Yht.,Y,f,443", "4,7"),
         ("A,X,a,12.3|C,Y,d,9.1|B,X,b,40.2|D,Y,e,3.3|P,X,c,52.5|Q,Y,f,12.4", "6,7"),
+        ("N,X,a,412|S,X,b,288|P,X,c,700|E,X,d,157|W,X,e,233|M,X,f,61|Q,X,g,451", "4,8"),
+        ("A,X,a,100|B,Y,b,200|C,Z,c,350|Industry,W,d,650", "5"),
         ("Land,,a,1789|A,X,b,1000|B,Y,c,456|C,Z,d,333", "2"),
         ("A,X,a,10|B,X,b,20|North,X,subtotal,30|C,Y,c,15", "4"),
     ],
@@ -111,6 +113,20 @@ def test_a_panel_is_doubted_and_its_advice_settles_it(heading, values):
     [warning] = warnings(data, repeated_names="number", **DROP)
     read = table(data, where=[warning.partition("(Option: where=")[2][:-1]])
     assert (len(read["firms"]), read["warnings"]) == (3, [])
+
+
+def test_a_panel_whose_rows_are_numbered():
+    rows = [
+        f"{3 * at + week},{week},{firm},1" for at, firm in enumerate("AB") for week in (1, 2, 3)
+    ]
+    data = "\n".join(["name,week,Brand,mc", *rows])
+    assert "once for each value" in " ".join(warnings(data, **DROP))
+
+
+def test_a_stations_capacity_on_each_of_its_units():
+    rows = "Fen 1,Fen,1,30\nFen 2,Fen,1,30\nTarn 1,Tarn,1,16\nTarn 2,Tarn,1,16"
+    assert "whole station's" in warnings(f"name,Site,mc,Plant capacity\n{rows}", **DROP)[0]
+    assert "whole station's" not in str(warnings(f"name,Site,mc,capacity\n{rows}", **DROP))
 
 
 def test_numbered_units_are_no_panel():

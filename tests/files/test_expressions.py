@@ -72,6 +72,10 @@ def test_a_test_that_drops_nothing_gets_a_warning():
     assert "had no effect" in table("name,mc\nA,1", where=["mc > 0"])["warnings"][0]
 
 
+def test_a_column_that_a_test_uses_may_still_be_one_that_the_table_lacks():
+    assert "may be capacity" in fault("name,mc,Net MW\nA,1,5\nB,1,50", where=["net_mw > 9"]).detail
+
+
 def test_the_preview_shows_the_result():
     shown = preview(PANEL, where=["year == 2020"], column=[SUM])
     assert (shown["row_count"], shown["rows"][0]["cells"][-1]) == (1, "7")

@@ -160,6 +160,17 @@ def test_a_set_of_pairs():
     assert data == {"Links": [["1", "2"], ["2", "3"]], "c": {"1": {"2": 5}, "2": {"3": "inf"}}}
 
 
+def test_a_param_over_an_empty_set_is_not_needed_and_plants_name_their_nodes():
+    plants = "Plant,Node,Marginal cost,Capacity (MW)\nA,N,10,100\nB,N,20,100"
+    result = solved(plants, model="power_market", set=["load=150"])
+    assert result.model.values["price"] == {"N": {"1": pytest.approx(20)}}
+
+
+def test_a_label_that_two_params_could_take_is_asked_about():
+    found = fault("product,owner,A,B\nA,1,-2,1\nB,2,1,-2", request, model="linear_bertrand")
+    assert ("rename", "A=slope A") in offers(found)
+
+
 def test_a_missing_column_is_named_with_its_meaning():
     [found] = problem(request, "product,price,owner\nFizz,2,Alder", **LOGIT).errors
     assert "share (share of all possible buyers" in found.detail
@@ -201,10 +212,10 @@ def test_doubts_about_the_data_are_warnings():
 
 
 def test_a_reading_alone_leaves_gaps_and_says_what_it_read():
-    options = UploadOptions(model=GRID)
+    options = UploadOptions(model=GRID.replace("tax default 0", "tax"))
     answer = json.loads(make_model_data(options, LIMIT, PLANTS.encode())[1])
     assert answer["data"]["Plants"] == ["A", "B"]
-    assert "Nodes (the places)" in answer["notes"][-1]
+    assert "set=tax=VALUE" in answer["notes"][-1]
     assert 'cost: 10 to 20, from column C ("Cost (€/MWh)").' in answer["what_was_read"]
 
 

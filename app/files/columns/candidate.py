@@ -26,8 +26,8 @@ class Candidate:
     has_cells: bool = True
     match: Match | None = None
     new_name: str | None = None
-    # A formula or a test of the options uses it.
-    is_used: bool = False
+    # Which of the options `where` and `column` use it.
+    used_by: set[str] = field(default_factory=set)
     is_ignored: bool = False
     # It is ignored for being unknown, not because the user named it.
     is_dropped: bool = False

@@ -31,7 +31,7 @@ def read_columns(
         context.settle(candidates, given, reading)
     _keep_one_of_each(candidates, header, reading)
     for each in candidates:
-        if each.is_ignored and not each.is_used:
+        if each.is_ignored and not each.used_by:
             reading.note(f"Ignored {column_label(each.column)}.")
         elif each.meaning and each.match:
             each.column.field, each.column.key = each.match.field, each.match.key
@@ -51,7 +51,7 @@ def _recognise(
         column.unit = each.match.unit if each.match else ""
         if each.match and (each.is_renamed or not each.is_stated):
             column.unit = column.unit or units.unit_of(column.heading)
-        if each.is_renamed and not (each.is_ignored or each.match or each.is_used):
+        if each.is_renamed and not (each.is_ignored or each.match or each.used_by):
             known = listed(vocabulary.meanings, 40)
             reading.fault(
                 f"{shown(each.name)} is not a known column. These are: {known}.", header, column
@@ -103,7 +103,7 @@ def _keep_one_of_each(candidates: list[Candidate], header: int, reading: Reading
         if first is each:
             continue
         is_replaced = first.is_renamed and not each.is_renamed and each.is_stated
-        if not each.texts or (is_replaced and (each.is_used or reading.heed("other_columns"))):
+        if not each.texts or (is_replaced and (each.used_by or reading.heed("other_columns"))):
             each.is_ignored = True
             continue
         is_label = each.meaning in TEXT_FIELDS and rank(first) < rank(each)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
@@ -17,13 +18,18 @@ SUMMARY_WORD = re.compile(
     r"razem|average|mean|median|all firms|итого|всего|合计|合計|总计)\b",
     re.IGNORECASE,
 )
+# Words that a plant may well have too, and so are only a sign.
+_WHOLE = re.compile(
+    rf"{SUMMARY_WORD.pattern}|summe|gesamt|\b(all|overall|combined|whole|industry|market|station)\b",
+    re.IGNORECASE,
+)
 # Rounding explains no more than this part of a total.
 MOST_ROUNDING = 0.01
 # Sums are reported if chance would give them less often than this.
 _UNLIKELY = 0.01
 # A pattern holds if this part of the groups follow it.
 _MOST = 0.7
-_MOST_COLUMNS, _SAMPLE = 40, 200
+_MOST_COLUMNS, _LONGEST_RUN, _SAMPLE = 40, 30, 200
 
 
 def _unit(numbers: Sequence[float]) -> float:
@@ -50,7 +56,9 @@ def _filled_down(above: Cell | None, cell: Cell | None) -> Cell | None:
     return cell or above
 
 
-def _groupings(columns: list[Candidate], names: dict[int, str]) -> Iterator[list[list[int]]]:
+def _groupings(
+    values: dict[int, float], columns: list[Candidate], names: dict[int, str]
+) -> Iterator[list[list[int]]]:
     """List the ways in which a table may group its rows."""
 
     def grouped(keys: Iterable[Any], rows: Sequence[int]) -> list[list[int]]:
@@ -74,6 +82,21 @@ def _groupings(columns: list[Candidate], names: dict[int, str]) -> Iterator[list
                 marks = (bool(cell and SUMMARY_WORD.search(as_text(cell))) for cell in cells)
                 yield grouped(accumulate(marks), rows)
     yield [list(names)]
+    yield from (_runs(values, rows) for rows in (list(names), list(names)[::-1]))
+
+
+def _runs(values: dict[int, float], rows: list[int]) -> list[list[int]]:
+    """Split the rows into sums, each followed by its parts. Chance gives some, so most must fit."""
+    groups, start = [], 0
+    while start < len(rows):
+        head, following = values[rows[start]], rows[start + 1 : start + _LONGEST_RUN]
+        numbers = [values[row] for row in following]
+        count = 1 + bisect_left(list(accumulate(numbers)), (1 - MOST_ROUNDING) * head)
+        if adds_up(head, numbers[:count]):
+            groups.append(sorted([rows[start], *following[:count]]))
+            start += count
+        start += 1
+    return groups if sum(len(each) for each in groups if each[2:]) >= _MOST * len(rows) else []
 
 
 def _names(values: dict[int, float], name: Candidate | None) -> dict[int, str]:
@@ -87,7 +110,7 @@ def total_rows(
 ) -> dict[int, list[int]]:
     """Return the rows whose value is the sum of their group's, each with the rest of the group."""
     names, found = _names(values, name), dict[int, list[int]]()
-    for grouping in _groupings(columns, names) if len(values) > 2 else ():
+    for grouping in _groupings(values, columns, names) if len(values) > 2 else ():
         groups = [[row for row in group if row not in found] for group in grouping]
         heads = {max(group, key=values.__getitem__): group for group in groups if len(group) > 2}
         rests = {head: [row for row in group if row != head] for head, group in heads.items()}
@@ -128,7 +151,7 @@ def _sign(head: int, parts: list[int], body: dict[int, Row], names: dict[int, st
     """Say how much likelier a row is a total, by its label, its name or the cells that it lacks."""
 
     def is_labelled(row: int) -> bool:
-        return any(SUMMARY_WORD.search(as_text(cell)) for cell in body[row].values())
+        return any(_WHOLE.search(as_text(cell)) for cell in body[row].values())
 
     shared = set.intersection(*(set(body[row]) for row in parts))
     is_their_name = names[head] and all(

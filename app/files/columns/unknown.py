@@ -53,8 +53,12 @@ def settle_unknown(
 ) -> None:
     """Refuse each column that looks like a field which the table lacks, and deal with the rest."""
     have = {each.meaning for each in candidates if each.meaning and each.texts}
-    unknown = [each for each in candidates if each.is_open and not each.is_used]
-    signs = {each: guesses(each, vocabulary) for each in unknown[:_MOST_GUESSED]}
+    unknown = [each for each in candidates if each.is_open]
+    signs = {
+        each: guesses(each, vocabulary)
+        for each in unknown[:_MOST_GUESSED]
+        if "column" not in each.used_by
+    }
     for each, found in signs.items():
         each.likely = sorted((f for f in found if f not in have), key=lambda f: -found[f])
     for field in dict.fromkeys((*_FIRST_TO_CLAIM, *vocabulary.meanings)):
@@ -86,9 +90,7 @@ def settle_unknown(
         each.likely = [
             f for f in each.likely if f not in have and is_wanted(f, STRONG, {*have, *given})
         ]
-    settle_rest(
-        rest + [each for each in candidates if each.is_open and each.is_used], header, reading
-    )
+    settle_rest(rest, header, reading)
 
 
 def _ask_if_availability(candidate: Candidate, header: int, reading: Reading) -> bool:
@@ -99,7 +101,7 @@ def _ask_if_availability(candidate: Candidate, header: int, reading: Reading) ->
         and not _CALENDAR.fullmatch(candidate.words)
         and all(0 <= number <= 1 for number in numbers)
     )
-    if not column.heading or not (is_fraction or "avail" in column.heading.lower()):
+    if candidate.used_by or not (column.heading and (is_fraction or "avail" in candidate.words)):
         return False
     offer = renaming(column, f"availability {column.heading}", reading)
     message = 'This may be an availability. Head it "availability", and then a firm or a fuel.'
@@ -170,13 +172,13 @@ def _ask(
 
 def settle_rest(rest: list[Candidate], header: int, reading: Reading) -> None:
     """Leave out the columns that have no meaning, or ask whether to."""
-    is_asked = any(not each.is_used for each in rest) and bool(reading.heed("other_columns"))
+    is_asked = any(not each.used_by for each in rest) and bool(reading.heed("other_columns"))
     for each in rest:
-        is_descriptive = each.is_used or bool(_DESCRIPTIVE.fullmatch(each.words))
+        is_descriptive = bool(each.used_by or _DESCRIPTIVE.fullmatch(each.words))
         each.is_ignored = is_asked or is_descriptive
         each.is_dropped = is_asked and not is_descriptive
     if dropped := [
-        column_label(each.column) for each in rest if each.is_ignored and not each.is_used
+        column_label(each.column) for each in rest if each.is_ignored and not each.used_by
     ]:
         reading.note(f"Ignored {listed(dropped, 200)}.")
     rest = [each for each in rest if not each.is_ignored]

@@ -37,13 +37,13 @@ def drop_needless_parts(layout: Layout, reading: Reading) -> None:
     for each in (each for each in layout.candidates if each.column.field in needless):
         if each.column in layout.columns:
             layout.columns.remove(each.column)
-        if not (open_rows or each.is_used) and (is_chosen or each.column.field not in RATE_FIELDS):
+        if not (open_rows or each.used_by) and (is_chosen or each.column.field not in RATE_FIELDS):
             label = column_label(each.column)
             reading.warn(
                 f"Every firm's whole cost is given or inferred, so {label} had no effect.",
                 f"ignore={handle(each.column, reading)}",
             )
-        elif not each.is_used:
+        elif not each.used_by:
             reading.note(f"Did not use {column_label(each.column)}.")
 
 

@@ -10,7 +10,7 @@ from app.files.columns.sums import parts_of, shares_of
 from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import COST_PARTS, OBSERVED_FIELDS
 from app.files.faults import column_label, listed, row_list, shown, skipping
-from app.files.grid import as_text
+from app.files.grid import Column, as_text
 from app.files.layout import Layout
 from app.files.reading import Reading
 from app.files.values import REFUSED, Record
@@ -107,23 +107,37 @@ def _warn_of_other_amounts(
 
 
 def warn_of_panels(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
-    """Notice the same names once for each week, year or country, or with the same figures."""
-    if (column := layout.column("name")) is None:
-        return
-    names = {number: layout.rows[number].get(column.number) for number in records}
-    counts = Counter(names.values())
-    if len(counts) == len(names):
-        return
+    """Notice the same plants once for each week, year or country."""
+    names = _keys(records, layout, layout.columns_of("name"))
+    has_twins = len(set(names)) < len(names) and any(map(any, names))
     for each in layout.candidates:
-        if each.column in layout.columns or each.is_used or re.search(_PART_OF_A_PLANT, each.words):
-            continue
-        pairs = {(name, layout.rows[n].get(each.column.number)) for n, name in names.items()}
-        values = Counter(value for _, value in pairs)
-        # Most names have several values, and each value has several of the names.
-        least = max(1.5 * len(counts), 0.6 * len(counts) * len(values))
-        if len(pairs) >= least and (
-            len(pairs) >= 1.5 * len(values) or re.search(_TIME, each.words)
+        is_time = re.search(_TIME, each.words)
+        if (
+            each.column in layout.columns
+            or each.used_by
+            or re.search(_PART_OF_A_PLANT, each.words)
+            or not (has_twins or is_time)
         ):
+            continue
+        # Where the names are only numbers of rows, the other texts tell a plant.
+        texts = [
+            c.column
+            for c in layout.candidates
+            if c is not each and not c.numbers and c.distinctness < 1
+        ]
+        plants, times = (
+            names if has_twins else _keys(records, layout, texts),
+            _keys(records, layout, [each.column]),
+        )
+        pairs, height, width = (
+            len(set(zip(plants, times, strict=True))),
+            len(set(plants)),
+            len(set(times)),
+        )
+        is_grid = pairs >= max(1.5 * height, 0.6 * height * width) and (
+            has_twins or (pairs == len(records) > 5)
+        )
+        if is_grid and (pairs >= 1.5 * width or (is_time and has_twins)):
             first = each.texts[0] if each.numbers else f'"{each.texts[0]}"'
             reading.warn(
                 f"Each plant seems to be listed once for each value in {column_label(each.column)}"
@@ -132,14 +146,34 @@ def warn_of_panels(records: dict[int, Record], layout: Layout, reading: Reading)
                 f"where=`{handle(each.column, reading)}` == {first}",
             )
             return
-    sizes = {
-        (names[n], record.get("capacity")) for n, record in records.items() if "capacity" in record
-    }
-    if len(sizes) == len(counts) and sum(times > 1 for times in counts.values()) > 1:
-        reading.warn(
-            "The rows that share a name all share a capacity. If that is the whole station's, it "
-            "counts once for each row: divide it among them."
-        )
+    _warn_of_shared_capacities(records, layout, reading)
+
+
+def _keys(
+    records: dict[int, Record], layout: Layout, columns: list[Column]
+) -> list[tuple[object, ...]]:
+    return [tuple(layout.rows[row].get(each.number) for each in columns) for row in records]
+
+
+def _warn_of_shared_capacities(
+    records: dict[int, Record], layout: Layout, reading: Reading
+) -> None:
+    """Equal units are common, so this needs repeated names, or a heading such as Station MW."""
+    if (capacity := layout.column("capacity")) is None:
+        return
+    is_of_station = re.search("station|plant|site|facility|total", capacity.heading, re.IGNORECASE)
+    unread = [
+        c.column for c in layout.candidates if c.is_dropped and not c.numbers and is_of_station
+    ]
+    for column in (*layout.columns_of("name"), *unread):
+        groups = Counter(_keys(records, layout, [column]))
+        is_shared = sum(size > 1 for size in groups.values()) > 1
+        if is_shared and len(set(_keys(records, layout, [column, capacity]))) == len(groups):
+            reading.warn(
+                f"The rows that agree in {column_label(column)} also share a capacity. If that is "
+                "the whole station's, it counts once for each row: divide it among them."
+            )
+            return
 
 
 def warn_of_dropped_columns(records: dict[int, Record], layout: Layout, reading: Reading) -> None:

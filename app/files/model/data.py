@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from app.files.faults import fault, listed, reject, shown
-from app.files.grid import Grid
+from app.files.grid import Grid, as_text
 from app.files.loading import for_table, load_further
 from app.files.model.roles import Inputs, add_bare_labels
 from app.files.model.tables import Labels, Table
@@ -45,7 +45,7 @@ def add_data(
         _lay_over(stated, each, reading if tables else None)
     headed = {name for table in tables for name in table.roles.names if reading.has_faults}
     for name, declared in inputs.declared.items():
-        if declared.is_required and name not in stated.keys() | headed:
+        if inputs.needs(name, stated) and name not in stated.keys() | headed:
             is_single = declared.kind == "param" and not declared.sets
             remedy = f"Give set={name}=VALUE" if is_single else f"Add a column headed {shown(name)}"
             message = f"The model needs {inputs.described(name)}. {remedy}."
@@ -133,6 +133,8 @@ def _read_table(
             param, *path = roles.entry(column, labels, inputs) or _path(labels[0])
             for name, member in inputs.members_in(param, path):
                 mentioned[name][member] = None
+            if name := inputs.set_of_values.get(param):
+                mentioned[name][(as_text(value),)] = None
             cells_of[param].append(value)
             if not _put_entry(data, (param, *path), value):
                 message = f"An earlier cell gives this entry of {param} another value."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from app.files.columns import units
 from app.files.columns.candidate import Candidate
@@ -25,9 +26,18 @@ class Inputs:
         self.params = {name: each for name, each in self.declared.items() if each.kind == "param"}
         self.widths = {name: 1 for each in self.params.values() for name in each.sets}
         self.widths |= {d.name: d.width for d in description.declarations if d.kind == "set"}
+        # The values of a param such as node are members of Nodes.
+        labelled = (name for name, each in self.params.items() if each.holds_labels)
+        self.set_of_values = {name: _set(name, self) for name in labelled}
         headings = {name: ",".join(_spellings(name)) for name in (*self.widths, *self.params)}
         headings["name and value"] = "name, value"
         self.vocabulary = Vocabulary({name: Meaning(name, own) for name, own in headings.items()})
+
+    def needs(self, name: str, data: Mapping[str, Any]) -> bool:
+        """Say whether an input must be given. A param over an empty set need not be."""
+        sets = [self.declared.get(each) for each in self.declared[name].sets]
+        has_entries = (each and data.get(each.name, each.default != "{}") for each in sets)
+        return self.declared[name].is_required and all(has_entries)
 
     def axes(self, param: str) -> list[str]:
         """Return the set of each label that an entry of a param has."""
@@ -121,7 +131,9 @@ def find_roles(candidates: list[Candidate], inputs: Inputs) -> Roles:
         return Roles({names: ""}, {headings["value"]: ("", [])})
     roles, both = Roles(), {}
     for each in candidates:
-        param, of_set = _param(each.name, inputs), _set(each.name, inputs)
+        first = re.sub(r"[ ._][0-9]$", "", each.name)  # So pandas tells two of a heading apart.
+        param = _param(each.name, inputs)
+        of_set = _set(first if fold(first) in headings else each.name, inputs)
         if param and of_set and each.name not in inputs.widths:
             both[each] = param, of_set
         elif of_set:
@@ -156,8 +168,7 @@ def _may_label(candidate: Candidate) -> bool:
 def _set(heading: str, inputs: Inputs) -> str | None:
     if heading in inputs.widths:
         return heading
-    plain = fold(re.sub(r"[ ._][0-9]$", "", heading))  # So pandas tells two of a heading apart.
-    found = [name for name in inputs.widths if plain in _spellings(name)]
+    found = [name for name in inputs.widths if fold(heading) in _spellings(name)]
     return found[0] if len(found) == 1 else None
 
 
@@ -219,3 +230,4 @@ def add_bare_labels(
         ]
         if len(found) == 1:
             roles.values[each] = found[0], [each.name]
+        each.likely = [f"{name} {each.name}" for name in sorted(found)]

@@ -66,7 +66,9 @@ class Table:
         rest = []
         for each in filter(roles.lacks, self.filled):
             near = get_close_matches(each.name.lower(), absent, 1, _LEAST_LIKENESS)
-            likely = [] if each.is_used else list(dict.fromkeys(near + sets + needed))
+            likely = (
+                [] if each.used_by else list(dict.fromkeys(each.likely or near + sets + needed))
+            )
             if likely or each.new_name:
                 reading.fault(
                     f"{shown(each.name)} is no input of the model. It holds {each.contents}.",
