@@ -28,7 +28,18 @@ _WORD = re.compile(
 _CELL = re.compile(rf"(?P<COMMENT>#.*)|(?P<CELL>{_STRING}|[^#{_BLANK}]+)")
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1b\ud800-\udfff]")
 CLAUSES = {"maximise", "maximize", "minimise", "minimize", "subject"}
-OPENERS = {"set", "param", "var", "fix", "let", "check", "report", "player", "shared", "bifunction"}
+_OPENERS = {
+    "set",
+    "param",
+    "var",
+    "fix",
+    "let",
+    "check",
+    "report",
+    "player",
+    "shared",
+    "bifunction",
+}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -72,7 +83,7 @@ class Scanner:
             indent = len(line[: words[0].column - 1].lstrip("\ufeff").expandtabs())
             opener = words[0].text if words[1:] and words[1].type == "NAME" else ""
             is_clause = words[0].text in CLAUSES and words[1:] != []
-            if not last or opener in OPENERS or (indent <= margin and not self.brackets):
+            if not last or opener in _OPENERS or (indent <= margin and not self.brackets):
                 margin, statement = indent, words[0].text
                 yield from self._end(last)
             elif is_clause:

@@ -81,7 +81,10 @@ class Scope:
         """Count the entries that are about to be made, or refuse them."""
         self.operations += int(min(entries, self.limits.entries)) * columns
         if entries > self.limits.entries:
-            limit, message = "entries", f"`{where.written}` would have {entries:,.0f} entries"
+            limit, message = (
+                "entries",
+                f"At `{where.written}` there would be {entries:,.0f} entries",
+            )
         elif self.operations > self.limits.operations:
             limit, message = "operations", f"By here the model has {self.operations:,} operations"
         else:

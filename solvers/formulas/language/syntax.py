@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from solvers.formulas.language.limits import DEFAULT_LIMITS, NESTING, LimitError, TextLimits
-from solvers.formulas.language.scanner import CLAUSES, OPENERS, Scanner, Word, unquoted
+from solvers.formulas.language.scanner import CLAUSES, Scanner, Word, unquoted
 from solvers.formulas.program import ModelError
 
 if TYPE_CHECKING:
@@ -20,10 +20,25 @@ _LEAVES = ("NAME", "NUMBER", "STRING", "CELL")
 # What to do about a word that stands where the grammar has no place for it.
 _REMEDIES = {
     "else": "Put a choice in brackets here: (a if test else b).",
-    "perp": "A condition is written as `a >= b perp x for i in F`.",
     "%": "Write a percentage as a fraction, such as 0.05.",
-    **dict.fromkeys("\"'“”‘’`", "Close the quotes on the same line."),
+    **dict.fromkeys("\"'“”„«»‘’`", "Close the quotes on the same line."),
     **dict.fromkeys("&|!", "Tests are joined with `and`, `or` and `not`."),
+}
+# An example of each statement.
+_FORMS = {
+    "set": "set F = 1..5` or `set Goods = {food, steel}",
+    "param": "param tax = 0.5` or `param cost[F] = [10, 8, 6]",
+    "var": "var q[F] >= 0, <= 50 start 2",
+    "fix": 'fix p["food"] = 1',
+    "let": "let Q = sum(q[i] for i in F)",
+    "check": 'check cost[i] > 0 for i in F else "Costs must be positive."',
+    "report": "report price, q",
+    "player": "player firm[i in F] chooses q[i]",
+    "subject": "subject to cap: q[i] <= 10",
+    "shared": "shared quota: Q <= 30",
+    "bifunction": "bifunction f(x, y) = sum(x[i]*(y[i] - x[i]) for i in F)",
+    "perp": "cost[i] >= price  perp q[i]  for i in F",
+    **{word: f"{word} (price - cost[i])*q[i]" for word in sorted(CLAUSES - {"subject"})},
 }
 
 
@@ -202,9 +217,7 @@ def _parsed(text: str, rule: str, limits: TextLimits) -> tuple[Syntax, Scanner]:
             (token and _accepts(state, word._replace(type=token)))
             or (word.type in _LEAVES and _accepts(state, Syntax(word.type, [word])))
         ):
-            raise _unexpected(
-                word, read, scanner, {s for s in tokens if tokens[s] in state.choices()}
-            )
+            raise _unexpected(word, read, scanner.brackets, rule)
         read.append(word)
     if not read and rule == "lone":
         raise ModelError("The formula is empty.")
@@ -226,32 +239,26 @@ def _accepts(state: Any, token: Word | Syntax) -> bool:
     return True
 
 
-def _unexpected(word: Word, read: list[Word], scanner: Scanner, expected: set[str]) -> ModelError:
+def _unexpected(word: Word, read: list[Word], brackets: list[Word], rule: str) -> ModelError:
     """Explain a word for which the grammar has no place."""
-    before = read[-1] if read and read[-1].text != ";" else None
-    is_new_line = before is not None and before.line < word.line
+    statement = list(takewhile(lambda each: each.text != ";", reversed(read)))[::-1] or [word]
+    first, before = statement[0], statement[-1]
+    form = _FORMS.get(first.text, _FORMS["perp"]) if rule == "model" else "thermal + hydro > 0"
+    remedy = f"Write it like this: `{form}`."
     if word.text == ";":
-        wanted = sorted(expected & {"=", "chooses", "else", "in", "to", "("})
-        wanted_here = f"It needs {wanted[0]}" if len(expected) < 4 and wanted else "Finish it"
-        return word.error(
-            f"The statement stops too soon. {wanted_here}, or indent the line that continues it."
-        )
+        hint = " If it goes on, indent its next line." if rule == "model" else ""
+        return word.error(f"This stops too soon. {remedy}{hint}")
+    is_operand = word.type in _LEAVES or word.text == "("
     if word.text in _REMEDIES:
         remedy = _REMEDIES[word.text]
-    elif is_new_line and scanner.brackets and scanner.brackets[0].line < word.line:
-        opened = scanner.brackets[0]
-        remedy = f"Is the {opened.text} on line {opened.line} closed?"
-    elif is_new_line:
-        remedy = "This line is indented, so it continues the one above. Unindent it to start anew."
-    elif before and (len(read) == 1 or read[-2].text == ";") and before.type == "NAME":
-        remedy = suggestion(before.text, [*OPENERS, *CLAUSES]) or "Is an operator missing?"
-    elif "*" in expected and (word.type in _LEAVES or word.text == "("):
-        near = suggestion(word.text, (each for each in expected if len(each) > 3))
-        remedy = near or "Is an operator missing, as in 2*x?"
-    elif "(" in expected:
-        remedy = "A number, a name or a bracket belongs here."
-    elif expected:
-        remedy = f"Write one of these here: {' '.join(sorted(expected - {';'}))}"
-    else:
-        remedy = "A name belongs here, or a message in quotes."
+    elif brackets and before.line < word.line > brackets[0].line:
+        remedy = f"Is the {brackets[0].text} on line {brackets[0].line} closed?"
+    elif before.line < word.line:
+        remedy = "This line is indented, so it continues the one above."
+        remedy += suggestion(word.text, CLAUSES) or " Unindent it to begin a statement."
+    elif before is first and first.text not in _FORMS and (near := suggestion(first.text, _FORMS)):
+        remedy = near
+    elif is_operand and before is not word and (before.type in _LEAVES or before.text in ")]"):
+        near = suggestion(word.text, ["perp", "for", "chooses", "default", "optional", "start"])
+        remedy = near or f"Is an operator missing, as in 2*x? {remedy}"
     return word.error(f"Did not expect `{shortened(word.text)}` here. {remedy.strip()}")
