@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.formulas.language.declarations import Data, Declarations
+from solvers.formulas.language.declarations import Data, Declarations, heads
 from solvers.formulas.language.limits import DEFAULT_LIMITS, TextLimits
 from solvers.formulas.language.loops import Loop
 from solvers.formulas.language.scope import Scope
@@ -43,11 +43,23 @@ def expand(
     """
     scope, base = Scope(limits), None
     with np.errstate(all="ignore"):
-        if any(
-            each.kind == "set" and each.parts[0].name in (changes or {}) for each in text.statements
-        ):
+        if changes and _may_move(text, changes, {*(data or {}), *(start or {})}):
             base = _declared(text, Scope(limits, scope.labels), data, None).scope
         return _Roles(_declared(text, scope, data, changes, base)).program(start or {})
+
+
+def _may_move(text: Text, changes: Data, given: set[str]) -> bool:
+    """Whether the changes may alter a set for which lists or objects were written."""
+    moving = set(changes)
+    for statement in text.statements:
+        for head in heads(statement):
+            domain, value = head.find("domain"), statement.find("value")
+            is_written = head.name in given or (value and value.all("list", "table"))
+            if is_written and domain and domain.names & moving:
+                return True
+            if statement.names & moving:
+                moving.add(head.name)
+    return False
 
 
 def _declared(

@@ -70,6 +70,16 @@ def test_a_scenario_may_change_a_set_and_the_data_keep_their_labels(data):
     assert values == {"v": {"new": 8, "c": 6, "a": 2}}
 
 
+def test_lists_keep_their_labels_when_a_scenario_alters_a_computed_set():
+    text = """
+    param owner[1..3] = [a, b, c]
+    set Firms = {owner[i] for i in 1..3}
+    param size[Firms] = [1, 2, 3]
+    let v[f in Firms] = size[f]
+    """
+    assert lets(text, changes={"owner": {"1": "c"}}) == {"v": {"c": 3, "b": 2}}
+
+
 def test_data_that_replace_a_set_and_its_param_leave_the_text_s_list_unread():
     assert lets(COSTS, {"F": ["x"], "c": [4]}) == {"v": {"x": 8}}
 
