@@ -132,13 +132,13 @@ class JobStore:
         with self._endings.watch(*job_ids) as woken:
             while True:
                 woken.clear()
-                found = await self._find(job_ids, owner)
-                if is_first and not any(found.values()):
+                found = await self._records("records", owner, *job_ids, flag="no-writes")
+                if is_first and not found:
                     raise self._not_found()
                 is_first = False
-                yield found
+                yield dict.fromkeys(job_ids) | {job.id: job for job in found}
                 now = time.monotonic()
-                open_jobs = [job for job in found.values() if job and not job.ended]
+                open_jobs = [job for job in found if not job.ended]
                 if all(self._latest_wait(job) <= now for job in open_jobs):
                     return
                 job_ids = [job.id for job in open_jobs]
@@ -175,13 +175,11 @@ class JobStore:
 
     async def page(self, owner: str, before: str | None, count: int) -> list[Record]:
         """List jobs, newest first, from those whose `created` is before the one given."""
-        found = await self._redis.run("page", owner, before or "+inf", count)
-        return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
+        return await self._records("page", owner, before or "+inf", count)
 
     async def claim_webhooks(self, count: int, seconds: float) -> list[Record]:
         """Give ended jobs whose webhooks are due, count the try, and hold them this long."""
-        found = await self._redis.run("claim_webhooks", count, seconds)
-        return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
+        return await self._records("claim_webhooks", count, seconds)
 
     async def settle_webhook(self, record: Record, retry_after: float | None) -> None:
         """Make a webhook due again after some seconds, or forget it."""
@@ -204,7 +202,8 @@ class JobStore:
     def _fields(self, submission: Submission, length: int, terms: Terms) -> dict[str, str]:
         longest = self._config.result_ttl
         fields = {
-            "format": str(submission.format),
+            # An older worker would end a job without calling its webhook.
+            "format": str(max(submission.format, WEBHOOK_FORMAT if terms.webhook else 0)),
             "owner": terms.owner,
             "kind": submission.kind,
             "order": f"{time.time_ns() // 1000:014x}",
@@ -217,11 +216,7 @@ class JobStore:
         if submission.packed:
             fields["packed"] = "1"
         if terms.webhook:
-            # An older worker would end the job and tell nobody.
-            fields |= {
-                "webhook": terms.webhook,
-                "format": str(max(submission.format, WEBHOOK_FORMAT)),
-            }
+            fields["webhook"] = terms.webhook
         if terms.key is not None:
             fields |= {"key": digest(terms.key), "fingerprint": submission.fingerprint}
         return fields
@@ -321,10 +316,9 @@ class JobStore:
         record.check_format()
         return record
 
-    async def _find(self, job_ids: list[str], owner: str) -> dict[str, Record | None]:
-        hashes = await self._redis.run("records", *job_ids, flag="no-writes")
-        records = map(Record.from_flat, job_ids, hashes)
-        return {job.id: job if job.fields.get("owner") == owner else None for job in records}
+    async def _records(self, script: str, *args: object, flag: str = "allow-oom") -> list[Record]:
+        found = await self._redis.run(script, *args, flag=flag)
+        return [Record.from_flat(job_id.decode(), flat) for job_id, flat in found]
 
     def _latest_wait(self, record: Record) -> float:
         """Give the time past which a shutdown lets nobody wait for this job."""
