@@ -14,6 +14,7 @@ from app.limits import MIB
 from app.runtime.call import Caller, Work, call_here
 from app.runtime.child import ChildError, ChildLimits
 from app.store.answers import Text
+from schemas.request import KINDS
 from schemas.uploads import FileProblem
 
 T = TypeVar("T")
@@ -21,8 +22,10 @@ T = TypeVar("T")
 _INLINE_BYTES = MIB // 2
 _PARSERS_AT_ONCE = 2
 _READERS_AT_ONCE = 3
-_PARSER_MODULES = ("app.admission", "app.reports.curve", "app.kinds.stored")
+_KIND_MODULES = [f"app.kinds.{name}" for name in KINDS]
+_PARSER_MODULES = (*_KIND_MODULES, "app.admission", "app.reports.curve", "app.kinds.stored")
 _READER_MODULES = (
+    *_KIND_MODULES,
     "app.files.admission",
     "app.files.arrays",
     "app.files.workbook",
