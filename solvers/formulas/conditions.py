@@ -39,7 +39,8 @@ class Conditions(SmoothSystem):
         parts.append((size + np.arange(choices.rows.size), choices.rows))
         size += choices.rows.size
         # The unknowns that the others determine, inner ones first.
-        self._derived: list[tuple[Index, Node]] = []
+        self._kinks: list[tuple[Index, Tape]] = []
+        self._sums: list[tuple[Index, Tape]] = []
 
         # At a kink any slope between its two sides will do, so that slope is an unknown in [0, 1].
         slopes, steps = choices.at_equilibrium(choices.slopes), {}
@@ -48,7 +49,7 @@ class Conditions(SmoothSystem):
                 index, size = size + np.arange(node.size), size + node.size
                 steps[node] = variables(index)
                 parts.append((index, -node.args[0]))
-                self._derived.append((index, node))
+                self._kinks.append((index, Tape([node])))
         parts.append((choices.chosen, substitute([slopes], steps)[0]))
 
         kinks = size - program.size - choices.rows.size
@@ -67,7 +68,7 @@ class Conditions(SmoothSystem):
             index[each.entries] = whole.size + np.arange(unknowns.size)
             standing_in[each.node] = concatenate([whole, unknowns]).take(index)
             definitions.append(unknowns - whole.take(each.entries))
-            self._derived.append((each.unknowns, each.node.take(each.entries)))
+            self._sums.append((each.unknowns, Tape([each.node.take(each.entries)])))
         field, self.slopes = substitute([field, entries.values], standing_in)
         self.field = concatenate([field, *reversed(definitions)])
         self.has_shared_sums = bool(shared)
@@ -98,9 +99,11 @@ class Conditions(SmoothSystem):
         w, size = np.zeros(len(self.lower)), self.program.size
         w[:size], w[size : size + self.choices.rows.size] = x, multipliers
         w = self.clip(w)
-        for index, node in self._derived:
-            w[index] = np.nan_to_num(Tape([node]).values(w)[0], posinf=1.0, neginf=-1.0)
-        return w
+        return _recomputed(w, [*self._kinks, *self._sums])
+
+    def consistent(self, w: Vector) -> Vector:
+        """Recompute the shared sums."""
+        return _recomputed(w.copy(), self._sums) if self._sums else w
 
     def bound_error(self, w: Vector) -> tuple[Vector, Vector]:
         """Bound the rounding in the bound that is nearer to each entry of w, and in the other."""
@@ -111,3 +114,9 @@ class Conditions(SmoothSystem):
             errors[side, : node.size] = np.where(bounds[0] == bounds[1], 0.0, 2 * error)
         near, far = np.where(w - self.lower > self.upper - w, errors[::-1], errors)
         return np.where(self.movable, near, near + far), far
+
+
+def _recomputed(w: Vector, derived: list[tuple[Index, Tape]]) -> Vector:
+    for index, tape in derived:
+        w[index] = np.nan_to_num(tape.values(w)[0], posinf=1.0, neginf=-1.0)
+    return w

@@ -22,6 +22,7 @@ from solvers.linalg.shifted_factors import shifted_factors
 
 # LAPACK is the quicker up to this size, and wherever this share of the entries is stored.
 _LARGEST_DENSE, _DENSE_SHARE = 150, 0.1
+_LONG_COLUMN = 100
 # A solve is refined until it misses by the first share of its right side, and kept at the second.
 _ACCURATE, _USABLE, _REFINEMENTS = 1e-10, 1e-4, 6
 
@@ -33,6 +34,9 @@ class Pattern:
         self._pattern, self.size = pattern, pattern.shape[0]
         self.rows, self.columns = row_indices(pattern), pattern.indices.astype(np.intp)
         self.is_dense = self.size <= _LARGEST_DENSE or pattern.nnz >= _DENSE_SHARE * self.size**2
+        # For each entry, how much it counts in its row's length. A long column must not dominate.
+        counts = np.bincount(self.columns, minlength=self.size)[self.columns]
+        self.shares = np.minimum(_LONG_COLUMN / counts, 1.0) if not self.is_dense else 1.0
 
     def matrix(self, values: Vector) -> sparse.csr_array:
         """Return the matrix with these values."""

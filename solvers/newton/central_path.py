@@ -9,6 +9,9 @@ gap, so that each point solves a perturbed problem. The perturbation starts as a
 cost, under which a market always has a solution.
 """
 
+from collections.abc import Generator
+from typing import TypeAlias
+
 import numpy as np
 
 from solvers.arrays import Mask, Vector, largest
@@ -30,10 +33,13 @@ _HALVINGS = 40
 # The most by which the field may stray from its linearisation in a step, as a share of its scale.
 _TRUST = 0.2
 
+# A `Search` that returns whether it was given up for a start further out.
+_Following: TypeAlias = Generator[Vector | None, None, bool]
+
 
 def follow_central_path(
     system: System, guess: Vector, reach: float = 1.0, *, may_restart: bool = False
-) -> Search:
+) -> _Following:
     """Yield the points finished along a path from near `guess`, and iterates once time is up.
 
     If the caller `may_restart` further out, a path that opens with short steps is given up.
@@ -41,7 +47,16 @@ def follow_central_path(
     path = _Path(system, system.interior_start(guess, reach))
     is_dear = system.is_affine and len(guess) > ALWAYS_FACTORED
     first_finish = path.gap * (_FIRST_DEAR_FINISH if is_dear else _FIRST_FINISH)
-    yield from _follow(system, path, first_finish / _NEW_FACE, may_restart=may_restart)
+    return (yield from _follow(system, path, first_finish / _NEW_FACE, may_restart=may_restart))
+
+
+def follow_central_paths(system: System, guess: Vector) -> Search:
+    """Follow one path, from the first of the system's reaches at which it does not crawl."""
+    *closer, furthest = system.pace.reaches
+    for reach in closer:
+        if not (yield from follow_central_path(system, guess, reach, may_restart=True)):
+            return
+    yield from follow_central_path(system, guess, furthest)
 
 
 def resume_central_path(system: System, point: PathPoint) -> Search:
@@ -56,7 +71,9 @@ def _finish(system: System, path: "_Path", face: Face | None, regularisation: fl
     return solve_by_active_set(system, w, face, regularisation=regularisation, rounds=rounds)
 
 
-def _follow(system: System, path: "_Path", tried_at: float, *, may_restart: bool = False) -> Search:
+def _follow(
+    system: System, path: "_Path", tried_at: float, *, may_restart: bool = False
+) -> _Following:
     first_gap, pace, short_steps, repeats = path.gap, path.pace, 0, 0
     previous = tried = np.zeros(0, np.int8)
     crawled = 0
@@ -66,7 +83,7 @@ def _follow(system: System, path: "_Path", tried_at: float, *, may_restart: bool
         short_steps = short_steps + 1 if length < _SHORT_STEP else 0
         crawled += length < _CRAWL
         if may_restart and taken <= _OPENING and crawled == _MOST_CRAWLS:
-            return
+            return True
         stuck = length == 0 or short_steps == pace.short_steps
         done = stuck or not (taken < pace.steps and path.gap > pace.last_gap * first_gap)
         # Tapia's indicator: a slack that shrinks faster than its dual belongs to a binding bound.
@@ -82,8 +99,9 @@ def _follow(system: System, path: "_Path", tried_at: float, *, may_restart: bool
             repeats = 0 if is_new else repeats + 1
             yield from _finish(system, path, face if length else None, 1e-4 if repeats % 2 else 1.0)
         if done:
-            return
+            break
         previous = face
+    return False
 
 
 class _Path:

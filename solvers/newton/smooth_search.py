@@ -10,18 +10,22 @@ from solvers.arrays import EPS, Vector, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.model import Search
 from solvers.newton.active_set import active_set_iterates
-from solvers.newton.central_path import follow_central_path
-from solvers.newton.line_search import LineSearch
+from solvers.newton.central_path import follow_central_paths
+from solvers.newton.line_search import Merit, newton_steps
 from solvers.newton.smooth_system import SmoothSystem, is_defined
 from solvers.newton.system import State, face_of
 
-_STEPS, _PATIENCE, _RESCALINGS = 60, 8, 4
+# Newton's steps end once so many in a row have not cut the merit to this share of its lowest.
+_PATIENCE, _PROGRESS = 6, 0.9
+# A small system is cheap to restart, and a large one is worth more steps instead.
+_STEPS, _LARGE, _LARGE_STEPS = 30, 500, 100
+_RESTARTS, _RESTARTED_ENTRIES = 20, 20_000
 # The finish is tried once no entry moves by this share of its size.
 _NEAR = 1e-2
 _FINISHING_ROUNDS = 40
 _SPECK, _SAME_POINT = 1e-12, 1e-7
-_PULLS, _PULLED_STEPS = 30, 4
-_RESTARTS, _RESTARTED_ENTRIES = 30, 20_000
+# Rows have length 1, so a pull above 1 makes any problem monotone nearby.
+_FIRST_PULL, _PULLS, _PULLED_STEPS, _PULLED_PROGRESS, _ESCAPED = 3.0, 50, 2, 0.5, 1e-4
 _UNDEFINED_D = 1e290
 
 # Yields None after each step, and returns a solution if it reaches one.
@@ -38,18 +42,17 @@ class SmoothSearch:
         self.d = self._lowest_d = _UNDEFINED_D
         self.nearest = self._start  # the point with the least D so far
         self.undefined: Vector | None = None  # the last point at which the field was not finite
-        self._first = self._stuck = self._visit(system.at(self._start))
+        self._first = self._stuck = self._visit(self._evaluate(self._start))
 
     def restart(self, w: Vector) -> None:
         """Search from this point next."""
         self._advised.append(self._system.clip(w))
 
     def __iter__(self) -> Search:
+        methods = self._descend, self._follow_path, self._pull
         for start in self._starts():
             self._stuck = start
-            for method in (
-                (self._descend, self._follow_path, self._pull) if is_defined(start) else ()
-            ):
+            for method in methods if is_defined(start) else ():
                 solved = yield from method(start)
                 if solved is not None and self._is_new(solved.w):
                     self._proposed.append(solved.w)
@@ -58,44 +61,40 @@ class SmoothSearch:
             yield None
 
     def _starts(self) -> Iterator[State]:
-        system = self._system
         yield self._inside_if_undefined(self._first)
         rng = np.random.default_rng(0)
-        for _ in range(min(_RESTARTS, 2 + _RESTARTED_ENTRIES // system.size)):
-            w = self._advised.pop() if self._advised else self._scattered(rng)
-            yield self._inside_if_undefined(self._visit(system.at(w)))
+        for count in range(min(_RESTARTS, 2 + _RESTARTED_ENTRIES // (self._system.size or 1))):
+            w = self._advised.pop() if self._advised else self._scattered(rng, 1 + count / 4)
+            yield self._inside_if_undefined(self._visit(self._evaluate(w)))
 
     def _is_new(self, w: Vector) -> bool:
         return all((np.abs(w - old) > _SAME_POINT * np.abs(old)).any() for old in self._proposed)
 
     def _descend(self, state: State) -> _Attempt:
         """Take Newton steps while they make progress, and finish once they are short."""
-        for _ in range(_RESCALINGS):
-            search, near = LineSearch(self._system, state), _NEAR
-            first = lowest = search.merit(state)
-            fruitless = 0
-            for step in islice(search.steps(state), _STEPS if first else 0):
-                state = self._visit(step.state)
-                yield None
-                if step.move < near:
-                    near = step.move * _NEAR
-                    if solved := (yield from self._finish(state)):
-                        return solved
-                fruitless += 1
-                if step.merit < 0.9 * lowest:
-                    lowest, fruitless = step.merit, 0
-                if fruitless == _PATIENCE:
-                    break
-            self.undefined = self.undefined if search.undefined is None else search.undefined
-            if not lowest < 0.1 * first:
+        near, lowest, fruitless = _NEAR, 1.0, 0
+        steps = _STEPS if self._system.size <= _LARGE else _LARGE_STEPS
+        for step in islice(newton_steps(self._system, state, self._evaluate), steps):
+            self._stuck = self._visit(step.state)
+            yield None
+            if step.move < near:
+                near = step.move * _NEAR
+                if solved := (yield from self._finish(step.state)):
+                    return solved
+            fruitless += 1
+            if step.progress < _PROGRESS * lowest:
+                lowest, fruitless = step.progress, 0
+            if fruitless == _PATIENCE:
                 break
-        self._stuck = state
-        return (yield from self._finish(state))
+        # At a solution, rounding leaves no step that lowers the merit.
+        is_close = Merit(self._system, self._stuck)(self._stuck) < _NEAR * near
+        return (yield from self._finish(self._stuck)) if is_close else None
 
     def _follow_path(self, state: State) -> _Attempt:
         """Follow the central path, which keeps clear of the bounds and of singular faces."""
-        for w in follow_central_path(self._system, state.w):
+        for w in follow_central_paths(self._system, state.w):
             if w is None:
+                self._visit(self._system.latest[0] if self._system.latest else state)
                 yield None
             elif solved := (yield from self._finish(self._visit(self._system.at(w)))):
                 return solved
@@ -103,20 +102,18 @@ class SmoothSearch:
 
     def _pull(self, _start: State) -> _Attempt:
         """Leave a local minimum of the merit by proximal steps, which follow the field itself."""
-        state = self._stuck
-        measure, pull = LineSearch(self._system, state), 1.0
-        level = measure.merit(state)
+        system, state, pull = self._system, self._stuck, _FIRST_PULL
+        merit = Merit(system, state)
+        level = merit(state)
         for _ in range(_PULLS):
-            search = LineSearch(self._system, state, pull)
-            wanted = 0.1 * search.merit(state)
-            for step in islice(search.steps(state), _PULLED_STEPS):
+            for step in islice(newton_steps(system, state, self._evaluate, pull), _PULLED_STEPS):
                 yield None
-                if step.merit <= wanted:
-                    state, pull = self._visit(step.state), pull / 2
+                if step.progress <= _PULLED_PROGRESS:
+                    state, pull = self._visit(step.state), pull / 3
                     break
             else:
                 pull *= 4
-            if measure.merit(state) < 0.5 * level:
+            if merit(state) < _ESCAPED * level:
                 break
         return (yield from self._descend(state))
 
@@ -124,8 +121,7 @@ class SmoothSearch:
         """Put held entries exactly on their bounds, and polish the rest to rounding."""
         system, best, lowest, fruitless = self._system, state, np.inf, 0
         jacobian = system.jacobian(state)
-        reach = jacobian.reach(jacobian.sizes) + state.terms
-        target = state.w - jacobian.sizes * state.field / np.where(reach > 0, reach, 1.0)
+        target = state.w - jacobian.sizes * jacobian.weights(state.field) * state.field
         face = face_of(target <= system.lower, target >= system.upper)
         for reached in active_set_iterates(system, state.w, face, 1.0, _FINISHING_ROUNDS):
             if reached is None or not is_defined(reached):
@@ -160,15 +156,15 @@ class SmoothSearch:
         if not is_defined(state):
             inset = np.minimum(0.1 * system.sizes(state.w), (system.upper - system.lower) / 4)
             inside = np.clip(state.w, system.lower + inset, system.upper - inset)
-            state = self._visit(system.at(inside))
+            state = self._visit(self._evaluate(inside))
         return state
 
-    def _scattered(self, rng: np.random.Generator) -> Vector:
-        """Return a random point of the box, on the scale of the start or of 1."""
+    def _scattered(self, rng: np.random.Generator, decades: float) -> Vector:
+        """Return a random point of the box, within so many decades of the start or of 1."""
         system, size = self._system, self._system.size
         lower, upper = system.lower, system.upper
         sizes = system.sizes(self._start) if rng.random() < 0.5 else system.scales
-        away = sizes * 10 ** rng.uniform(-1, 1.5) * rng.lognormal(0, 0.7, size)
+        away = sizes * 10 ** rng.uniform(-decades, decades) * rng.lognormal(0, 0.7, size)
         signs = np.where(rng.random(size) < rng.choice([0.0, 0.5]), -1.0, 1.0)
         w = np.where(
             np.isfinite(lower),
@@ -177,13 +173,16 @@ class SmoothSearch:
         )
         return np.where(w <= upper, w, lower + rng.random(size) * (upper - lower))
 
-    def _visit(self, state: State) -> State:
-        """Keep the record of D, of the nearest point and of the last undefined one."""
-        move = self._system.clip(state.w - state.field) - state.w
+    def _evaluate(self, w: Vector) -> State:
+        state = self._system.at(self._system.consistent(w))
         if not is_defined(state):
-            self.d, self.undefined = _UNDEFINED_D, state.w
-            return state
-        self.d = min(float(move @ move), _UNDEFINED_D)
+            self.undefined = state.w
+        return state
+
+    def _visit(self, state: State) -> State:
+        """Keep the record of D, and of the nearest point."""
+        move = self._system.clip(state.w - state.field) - state.w
+        self.d = min(_UNDEFINED_D, float(move @ move)) if is_defined(state) else _UNDEFINED_D
         if self.d < self._lowest_d:
             self.nearest, self._lowest_d = state.w, self.d
         return state

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPS, Mask, Vector, largest
+from solvers.arrays import EPS, TINY, Mask, Vector, largest
 from solvers.certify.tolerances import ROUNDING_RESIDUAL
 from solvers.linalg.factor import Solver
 from solvers.linalg.groups import ratio, sum_by
@@ -14,7 +14,7 @@ from solvers.linalg.pattern import Pattern
 from solvers.newton.system import InteriorStart, Pace, State, System
 
 _FACE_PROXIMAL, _PATH_PROXIMAL = 1e-10, 1e-11
-_NUDGE = 1e-6
+_NUDGE, _FLAT = 1e-6, 1e-8
 
 
 @dataclass
@@ -36,6 +36,11 @@ class SmoothJacobian:
 
     def __init__(self, pattern: Pattern, values: Vector, sizes: Vector, movable: Mask) -> None:
         self.pattern, self.values, self.sizes, self._movable = pattern, values, sizes, movable
+        # The entries with an infinite slope, as √x has at 0. Such a slope is left out.
+        self.steep = np.zeros(0, np.intp)
+        if not np.isfinite(values.sum()):
+            self.steep = pattern.columns[~np.isfinite(values)]
+            self.values = np.where(np.isfinite(values), values, 0.0)
 
     def __matmul__(self, move: Vector) -> Vector:
         return self.pattern.product(self.values, move)
@@ -43,6 +48,12 @@ class SmoothJacobian:
     def reach(self, moves: Vector) -> Vector:
         """Return the most that moves of these sizes change each condition by."""
         return self.pattern.product(np.abs(self.values), moves)
+
+    def weights(self, field: Vector) -> Vector:
+        """Return the factors that make each condition comparable with a move of its entry."""
+        reach = self.reach(self.sizes * self._movable)
+        reach = np.where(reach > _FLAT * np.abs(field), reach, np.abs(field))
+        return 1 / np.where(reach > TINY, reach, 1.0)
 
     def solver(
         self, weights: Vector, diagonal: Vector, moving: Mask, proximal: float
@@ -53,7 +64,8 @@ class SmoothJacobian:
         """
         pattern, sizes = self.pattern, self.sizes * moving
         values, diagonal = self.values * sizes[pattern.columns], diagonal * sizes
-        lengths = np.abs(weights) * sum_by(pattern.rows, np.abs(values), pattern.size) + diagonal
+        lengths = sum_by(pattern.rows, np.abs(values) * pattern.shares, pattern.size)
+        lengths = np.abs(weights) * lengths + diagonal
         rows = moving / np.where(lengths > 0, lengths, 1.0)
         values *= (weights * rows)[pattern.rows]
         factor = pattern.factor(values, np.where(moving, diagonal * rows + proximal, 1.0))
@@ -92,32 +104,39 @@ class SmoothSystem(System):
         clear_lead=1.0,
         unsettled_face=1e-5,
         patience=3,
-        reaches=(1.0,),
+        reaches=(1.0, 300.0, 1e5),
     )
 
     def __init__(self, lower: Vector, upper: Vector, pattern: sparse.csr_array) -> None:
         self.size, self.lower, self.upper = len(lower), lower, upper
         self.movable, self.scales = lower < upper, np.ones(len(lower))
         self.pattern = Pattern(pattern)
-        self._last: tuple[State, SmoothJacobian] | None = None
+        sides = (
+            (np.flatnonzero(np.isfinite(each)), each, sign)
+            for each, sign in ((upper, -1), (lower, 1))
+        )
+        self.finite_bounds = [(at, bounds[at], sign) for at, bounds, sign in sides if len(at)]
+        # The state that was differentiated last, which is where a method stands.
+        self.latest: tuple[State, SmoothJacobian] | None = None
 
     @abstractmethod
     def derivatives(self, state: State) -> Vector:
         """Return the Jacobian's values, in the order of its pattern."""
+
+    def consistent(self, w: Vector) -> Vector:
+        """Recompute any unknowns that only stand for formulas in the others."""
+        return w
 
     def sizes(self, w: Vector) -> Vector:
         """Return a positive size for each entry, against which its moves are measured."""
         return np.maximum(np.abs(w), self.scales)
 
     def jacobian(self, state: State, *, safeguarded: bool = False) -> SmoothJacobian:
-        """Differentiate the field. An infinite slope, as of √x at 0, is left out."""
-        if self._last is None or self._last[0] is not state:
-            values = self.derivatives(state)
-            if not np.isfinite(values.sum()):
-                values = np.where(np.isfinite(values), values, 0.0)
-            sizes = self.sizes(state.w)
-            self._last = state, SmoothJacobian(self.pattern, values, sizes, self.movable)
-        return self._last[1]
+        """Differentiate the field, once for each state."""
+        if self.latest is None or self.latest[0] is not state:
+            values, sizes = self.derivatives(state), self.sizes(state.w)
+            self.latest = state, SmoothJacobian(self.pattern, values, sizes, self.movable)
+        return self.latest[1]
 
     def matrix(self, state: State) -> sparse.csr_array:
         """Return the Jacobian as a matrix."""
@@ -156,7 +175,7 @@ class SmoothSystem(System):
 
     def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
         """Start with duals that outweigh the field."""
-        inset = np.minimum(0.1 * reach * self.sizes(guess), (self.upper - self.lower) / 4)
+        inset = np.minimum(reach * self.sizes(guess), (self.upper - self.lower) / 4)
         w = np.clip(guess, self.lower + inset, self.upper - inset)
         state = self.at(w)
         slack = np.minimum(w - self.lower, self.upper - w)

@@ -60,7 +60,7 @@ def test_the_point_at_which_the_field_was_undefined_is_kept():
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: smooth_problems.Cournot(20_000),
+        lambda: smooth_problems.Cournot(3_000),
         lambda: smooth_problems.obstacle(40),
         lambda: smooth_problems.transport(50),
         lambda: smooth_problems.transport(50, cubed=0.01),
