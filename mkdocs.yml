@@ -45,6 +45,7 @@ nav:
       - mathematics.md
       - market-mathematics.md
       - formula-mathematics.md
+      - formula-methods.md
       - performance.md
       - experiment.md
 

@@ -13,11 +13,14 @@ from solvers.formulas.derivatives import magnitude
 from solvers.formulas.diagnosis import undefined_term, violations, worst_conditions
 from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.program import Block, ModelError, Program
+from solvers.formulas.steps.model import SteppedModel
 from solvers.formulas.tape import Tape
 from solvers.newton.smooth_search import SmoothSearch
 from solvers.run.clock import Clock
+from solvers.run.driver import run
 from solvers.run.searched import run_search
 from solvers.settings import Settings
+from solvers.solution import Solution
 
 
 def solve_program(
@@ -28,13 +31,7 @@ def solve_program(
         _check_bifunction(program)
         conditions = Conditions(program)
         judge, w = ModelJudge(conditions, settings, clock), _start(conditions, settings, start)
-        settings = replace(settings, start=None)
-        settings.require_auto("A model")
-        solution, undefined = solve_affine(conditions, judge, w, settings, clock), None
-        if solution is None:
-            search = SmoothSearch(conditions, w)
-            solution, undefined = run_search(judge, search, settings, clock), search.undefined
-
+        solution, undefined = _by_method(conditions, judge, w, replace(settings, start=None), clock)
         found, message, broken = judge.final, solution.message, []
         if solution.status != "converged":
             broken = violations(conditions, found.w, settings.tolerance)
@@ -54,6 +51,19 @@ def solve_program(
         players=players,
         violations=broken,
     )
+
+
+def _by_method(
+    conditions: Conditions, judge: ModelJudge, w: Vector, settings: Settings, clock: Clock
+) -> tuple[Solution, Vector | None]:
+    """Run the chosen method. Also return a point at which the conditions were undefined."""
+    if settings.method != "auto":
+        return run(SteppedModel(conditions, judge, w, settings, clock), settings, clock), None
+    settings.require_auto("With method auto, a model")
+    if solution := solve_affine(conditions, judge, w, settings, clock):
+        return solution, None
+    search = SmoothSearch(conditions, w)
+    return run_search(judge, search, settings, clock), search.undefined
 
 
 def _check_bifunction(program: Program) -> None:

@@ -1,0 +1,1 @@
+"""The golden ratio methods on a model, as the paper prints them."""

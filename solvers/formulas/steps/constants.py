@@ -1,0 +1,130 @@
+"""The paper's constants for a bifunction, proved by interval arithmetic over its bounds.
+
+docs/mathematics.md derives them from A, the mixed second derivative of f.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import EPS, Mask, Matrix, Vector, norm
+from solvers.certify import intervals
+from solvers.certify.budget import Budget
+from solvers.certify.intervals import Interval
+from solvers.certify.spectrum import Spectrum, norm_bound
+from solvers.formulas.choices import NOBODY, owner_ranges
+from solvers.formulas.curvature import Curvature, curvatures
+from solvers.formulas.derivatives import Entries
+from solvers.formulas.hessians import is_semidefinite_within
+from solvers.formulas.steps.bifunction import Bifunction
+from solvers.formulas.tape import Node, Tape, concatenate, enclosed
+from solvers.linalg.matrices import absolute, is_symmetric, magnitude_norm, symmetric_part
+
+_LARGEST_DENSE, _LARGEST_TIGHT = 400, 20_000
+_POWER_STEPS, _PROBE = 20, 1e-6
+
+
+class Constants:
+    """Each holds for all x and y within the bounds. What is not proved is infinite, or 0."""
+
+    def __init__(self, f: Bifunction, budget: Budget) -> None:
+        self._f, self._budget, self._size = f, budget, int(f.movable.sum())
+        program = f.program
+        self._bounds = intervals.between(enclosed(program.lower)[0], enclosed(program.upper)[1])
+        self._box = np.tile(self._bounds, 2)
+        self._places = np.cumsum(f.movable) - 1
+
+    @cached_property
+    def lipschitz(self) -> float:
+        """L ≥ ‖A‖₂, which gives the paper's c₁ = c₂ = L/2."""
+        mixed = self._f.mixed
+        found = mixed and self._centre_and_spread(mixed, self._enclose(mixed.values))
+        if not found or np.isnan(self._f.tape.intervals(self._box)[0]).any():
+            return np.inf
+        (centre, spread), tight = found, self._size <= _LARGEST_TIGHT
+        if is_symmetric(centre):
+            return (Spectrum(centre, tight=tight).radius() + spread) * (1 + EPS)
+        return (norm_bound(centre, tight=tight) + spread) * (1 + EPS)
+
+    @cached_property
+    def gamma(self) -> float:
+        """γ ≤ λmin(sym(A)), the paper's modulus. It is 0 unless the problem is proved convex."""
+        gamma = self._lowest(self._f.mixed) if self._f.mixed and self.lipschitz < np.inf else 0.0
+        return gamma if gamma > 0 and self.is_convex and self._has_convex_set() else 0.0
+
+    @cached_property
+    def mu(self) -> float:
+        """The modulus of F's strong monotonicity, which is at least γ."""
+        mixed, hessian = self._f.mixed, self._f.hessian
+        if not (self.gamma and mixed and hessian):
+            return self.gamma
+        keys = [each.rows * self._f.size + each.columns for each in (mixed, hessian)]
+        places, groups = np.unique(np.concatenate(keys), return_inverse=True)
+        values = concatenate([mixed.values, hessian.values]).sum_by(groups, len(places))
+        return max(self.gamma, self._lowest(Entries(*np.divmod(places, self._f.size), values)))
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether f(x, ·) is proved convex."""
+        f, hessian = self._f, self._f.hessian
+        if hessian and is_semidefinite_within(
+            self._places[hessian.rows],
+            self._places[hessian.columns],
+            self._enclose(hessian.values),
+            self._size,
+            self._budget,
+        ):
+            return True
+        return bool(_curvature(f.value, f.in_y, self._box).is_convex.all())
+
+    def _has_convex_set(self) -> bool:
+        f = self._f
+        shape = _curvature(f.rows, f.movable, self._bounds)
+        return bool((shape.is_concave & (shape.is_convex | ~f.is_equality)).all())
+
+    def _enclose(self, node: Node) -> Interval:
+        return Tape([node]).intervals(self._box)[0]
+
+    def _lowest(self, entries: Entries) -> float:
+        """Bound λmin(sym(·)) from below, or return 0. More on the diagonal can only raise it."""
+        values = self._enclose(entries.values)
+        values = np.where(entries.rows == entries.columns, values[0], values)
+        if not (found := self._centre_and_spread(entries, values)):
+            return 0.0
+        centre, spread = found
+        spectrum = Spectrum(symmetric_part(centre), tight=self._size <= _LARGEST_TIGHT)
+        margin = spread + 2 * EPS * magnitude_norm(absolute(centre))
+        return max(spectrum.lowest_if_positive() - margin, 0.0) * (1 - EPS)
+
+    def _centre_and_spread(self, entries: Entries, values: Interval) -> tuple[Matrix, float] | None:
+        """Return the middle matrix, and a bound in norm on how far any other is from it."""
+        centre = values[0] / 2 + values[1] / 2
+        radius = intervals.distance(values, centre)
+        if not (self._size and (np.abs(centre) + radius < 1e100).all()):
+            return None
+        places, shape = (
+            (self._places[entries.rows], self._places[entries.columns]),
+            (self._size,) * 2,
+        )
+        middle, spread = (sparse.csr_array((each, places), shape) for each in (centre, radius))
+        return middle.toarray() if self._size <= _LARGEST_DENSE else middle, magnitude_norm(spread)
+
+
+def _curvature(node: Node, varying: Mask, box: Interval) -> Curvature:
+    ranges = owner_ranges([node], np.where(varying, 0, NOBODY))
+    return curvatures([node], {each: last == 0 for each, (last, _) in ranges.items()}, box)[node]
+
+
+def local_lipschitz(f: Bifunction, x: Vector) -> float:
+    """Estimate ‖A‖₂ at one point, by the power method on differences. Nothing is proved."""
+    move, here, highest = np.cos(np.arange(f.size)) * f.movable, f.gradient(x, x), 0.0
+    noise = norm(intervals.distance(f.tape.intervals(intervals.point(np.tile(x, 2)))[0], here))
+    length = _PROBE * (norm(x) or 1.0)
+    for _ in range(_POWER_STEPS):
+        move = move * (length / (norm(move) or 1.0))
+        move = f.gradient(x + move, x) - here
+        if not 10 * noise < norm(move) < np.inf:
+            break
+        highest = max(highest, norm(move) / length)
+    return highest
