@@ -127,12 +127,13 @@ class Connections(_Connections[httpx.Client]):
             http.close()
 
     def _pool(self) -> httpx.Client:
-        if http := self._pools.get(os.getpid()):
+        pools = dict(self._pools)
+        if http := pools.get(os.getpid()):
             return http
         # A parent's pool is best left alone, since a fork may have caught its lock held. But
         # the caller's own transport would serve the new pool too, with the parent's sockets.
         if self._options.keys() & {"transport", "mounts"}:
-            for inherited in list(self._pools.values()):
+            for inherited in pools.values():
                 inherited.close()
         return self._pools.setdefault(os.getpid(), self._new_http())
 

@@ -205,7 +205,7 @@ def _numeric(value: Any, dimensions: int) -> NDArray[Any] | None:
     return array if fits and not np.ma.is_masked(value) else None
 
 
-def dump(request: Mapping[str, Any]) -> bytes:
+def dump(request: object) -> bytes:
     """Write a request, or a part of one, as JSON."""
     try:
         # NaN must reach the service, which names its place. As null it would mean "no bound".

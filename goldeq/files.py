@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from goldeq.encoding import Submission, dump
-from goldeq.schemas.uploads import FURTHER_FILES
+from goldeq.schemas.options import FILE_OPTIONS
 
 # A path, a file's bytes, or an open file.
 File: TypeAlias = str | PathLike[str] | bytes | IO[bytes] | IO[str]
@@ -18,7 +18,7 @@ def encode_file(file: File, options: Mapping[str, Any]) -> Submission:
     for name, given in options.items():
         for value in _repeats(name, given):
             is_file = isinstance(value, PathLike | bytes) or hasattr(value, "read")
-            if is_file or name in FURTHER_FILES:
+            if is_file or name in FILE_OPTIONS:
                 files.append((name, _attached(value)))
             else:
                 fields.setdefault(name, []).append(str(value))
@@ -30,7 +30,8 @@ def _repeats(name: str, value: Any) -> Iterator[Any]:
     if isinstance(value, Mapping) and name == "request":
         yield dump(value).decode()
     elif isinstance(value, Mapping):
-        yield from (f"{key}={inner}" for key, inner in value.items())
+        for key, inner in value.items():
+            yield f"{key}={inner if isinstance(inner, str) else dump(inner).decode()}"
     elif isinstance(value, list | tuple):
         yield from value
     elif value is not None:

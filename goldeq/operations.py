@@ -208,7 +208,9 @@ class Operations(Exchange):
         on_progress: OnProgress,
     ) -> Plan[_Job]:
         deadline = _deadline(timeout)
-        job = yield from self._submit(model, encode, fields, key, _hold(on_progress), deadline)
+        # The service begins to hold only once it has read the request, which takes time too.
+        wait = min(_hold(on_progress), (deadline - monotonic()) / 4)
+        job = yield from self._submit(model, encode, fields, key, wait, deadline)
         if _has_ended(job, deadline, on_progress):
             return job
         return job.model_copy(update=dict((yield from self._wait(job, deadline, on_progress))))

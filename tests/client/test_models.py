@@ -37,3 +37,13 @@ def test_data_in_any_form_gives_the_labelled_answer(client, data, form):
     ).result.model
     assert answer.values["x"] == pytest.approx({"1": 1, "2": 2})
     assert answer.scenarios[0].values["x"] == pytest.approx({"1": 2, "2": 4})
+
+
+def test_a_model_and_its_data_as_files(client, tmp_path):
+    (model := tmp_path / "goods.eq").write_text(TEXT)
+    (further := tmp_path / "slope.csv").write_text(
+        "Goods,Goods,slope\na,a,2\na,b,1\nb,a,0\nb,b,4\n"
+    )
+    levels, options = b"Goods,level\na,4\nb,1\n", {"data": [str(further)], "set": {"level[b]": 8}}
+    values = client.solve_file(levels, model=model, **options).result.model.values
+    assert values["x"] == pytest.approx({"a": 1, "b": 2})

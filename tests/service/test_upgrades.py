@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from app.intake.formats import NEW_WORDS, needed_format
+from goldeq import Client
 from schemas.request import SolveRequest
 from schemas.version import VERSION
 from tests.service.stored_jobs import FOLDER, MARKET, MODEL
@@ -171,3 +172,22 @@ def test_the_version_is_shown(service):
     assert answer.headers["Server"] == f"goldeq/{VERSION}"
     assert f'goldeq_info{{version="{VERSION}"}} 1' in service.client.get("/metrics").text
     assert {entry["version"] for entry in service.log("process started")} == {VERSION}
+
+
+def test_the_client_follows_jobs_on_an_old_api_and_outlasts_its_upgrade(
+    start_old, start_service, redis_server
+):
+    old_api, api = start_old(2, "serve"), start_service(redis_url=redis_server.url)
+    refusals = []
+
+    def upgrade(error):
+        refusals.append(error.problem.type)
+        old_api.stop()
+        start_service(workers=0, redis_url=redis_server.url, port=old_api.settings["port"])
+
+    with Client(old_api.url, on_retry=upgrade, trust_env=False) as client:
+        jobs = [client.submit(small(target)) for target in (1, 2)]
+        answers = sorted(job.result.x[1] for job in client.as_completed(jobs))
+        assert (answers, refusals) == (pytest.approx([1, 2]), [])
+        assert client.wait(api.submit(MODEL)).result.status == "converged"
+    assert refusals == ["urn:goldeq:newer-format"]
