@@ -3,8 +3,12 @@
 from copy import copy
 from dataclasses import replace
 
+from solvers.affine.disproof import refusal
 from solvers.affine.model import AffineModel
 from solvers.affine.problem import AffineProblem
+from solvers.certify.feasibility import conflict_in_empty_rows
+from solvers.feasible import FeasibleSet
+from solvers.model import Disproof
 from solvers.run.clock import Clock
 from solvers.run.driver import run
 from solvers.run.verdict import EmptySetError
@@ -34,15 +38,21 @@ def solve(
 
 def solve_on_clock(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:
     """Solve within a time limit that other work shares."""
+    problem, change = copy(problem), 0.0
+    if conflict := conflict_in_empty_rows(problem.feasible):
+        problem.feasible, change = _eased(refusal(conflict))
     try:
-        return _solve(problem, settings, clock)
+        solution = _solve(problem, settings, clock)
     except EmptySetError as error:
-        relaxed, change = error.disproof.relaxed, error.disproof.change
-        if relaxed is None:
-            raise
-    changed = copy(problem)
-    changed.feasible = relaxed
-    return _as_posted(_solve(changed, settings, clock), change)
+        problem.feasible, more = _eased(error.disproof)
+        solution, change = _solve(problem, settings, clock), max(change, more)
+    return _as_posted(solution, change) if change else solution
+
+
+def _eased(disproof: Disproof) -> tuple[FeasibleSet, float]:
+    if disproof.relaxed is None:
+        raise EmptySetError(disproof) from None
+    return disproof.relaxed, disproof.change
 
 
 def _solve(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution:

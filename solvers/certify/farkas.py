@@ -14,7 +14,7 @@ from flint import fmpq
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from solvers.arrays import EPS, Vector, power_of_two
+from solvers.arrays import EPS, Mask, Vector, largest, power_of_two
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
@@ -28,13 +28,15 @@ from solvers.certify.elimination import (
 from solvers.certify.exact import rounded_once
 from solvers.feasible import FeasibleSet
 from solvers.linalg.balance import natural_scales
-from solvers.linalg.matrices import bordered, scaled, transposed
+from solvers.linalg.matrices import bordered, compressed, scaled, transposed
 
 _REFINEMENTS = 6
 _REPAIRS = 8
 # As multiples of the largest violation: a side further off than _FAR is left out of a programme,
 # and a violation below _VISIBLE is within the programme's own tolerance.
 _FAR, _VISIBLE = 1e7, 1e-7
+# Weights may change by this multiple of their own error, to turn the slopes.
+_MOST_SHARE, _LEAST_MARGIN = 1e4, 1e-7
 _FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -110,6 +112,15 @@ def find_farkas(
     return None
 
 
+def seems_empty(feasible: FeasibleSet, budget: Budget, near: Vector) -> bool:
+    """Whether one programme finds a plain violation. That is quick, and proves nothing."""
+    centred, balance = _centred(feasible, [feasible.clip(near)]), Balance(feasible.A)
+    violations = np.maximum(centred.row_lower, -centred.row_upper).clip(0)
+    units = balance.largest(np.zeros(feasible.size), violations)
+    found = _least_violation(centred, balance, *units, budget)
+    return found is not None and bool(found[1].any())
+
+
 def _centred(feasible: FeasibleSet, moves: list[Vector]) -> FeasibleSet:
     """Move the origin to the exact sum of the moves, rounding each side once."""
 
@@ -139,8 +150,9 @@ def _least_violation(
     A = sparse.csr_array(scaled(centred.A, balance.rows, balance.columns))
     both = sparse.csr_array(sparse.vstack([A, -A], format="csr"))[kept]
     lower, upper = np.where(lower > -_FAR, lower, -np.inf), np.where(upper < _FAR, upper, np.inf)
+    # The weights add up to the violation's cost, and must stay well above HiGHS's tolerance.
     answer = scipy.optimize.linprog(  # type: ignore[call-overload]
-        np.append(np.zeros(centred.size), 1.0),
+        np.append(np.zeros(centred.size), len(kept)),
         sparse.hstack([both, sparse.csr_array(-np.ones((len(kept), 1)))]),
         sides[kept],
         bounds=np.column_stack([np.append(lower, 0), np.append(upper, np.inf)]),
@@ -150,7 +162,7 @@ def _least_violation(
         return None
     prices = np.zeros(len(sides))
     if answer.fun > 0:
-        prices[kept] = -answer.ineqlin.marginals
+        prices[kept] = -answer.ineqlin.marginals / len(kept)
         prices[prices < 1e-14] = 0.0
     on_upper, on_lower = np.split(prices, 2)
     return answer.x[:-1] * units, (on_upper - on_lower) * balance.rows
@@ -158,6 +170,7 @@ def _least_violation(
 
 def _checked(feasible: FeasibleSet, suggested: Vector, budget: Budget) -> Farkas | None:
     """Turn the programme's rounded weights into an exact proof, if there is one near them."""
+    suggested = _without_dust(feasible, suggested)
     support = np.flatnonzero(suggested)
     if not budget.affords(SECONDS_PER_ENTRY * np.diff(feasible.A.indptr)[support].sum()):
         return None
@@ -167,13 +180,70 @@ def _checked(feasible: FeasibleSet, suggested: Vector, budget: Budget) -> Farkas
         for column, value in entries.items():
             columns.setdefault(column, {})[row] = value
     slopes, terms = suggested @ feasible.A, np.abs(suggested) @ abs(feasible.A)
-    # Rounding in a slope that should vanish can outweigh a small gap.
     flat = [columns[j] for j in columns if abs(slopes[j]) <= 1e-12 * terms[j]]
-    for must_vanish in ([], flat):
-        for proof in _repaired(feasible, weights, columns, must_vanish, budget):
+    shares = _shares_with_margins(feasible, suggested, budget)
+    nudged = {row: weight * (1 + exact(shares[row])) for row, weight in weights.items()}
+    # Rounding in a slope that should vanish can outweigh a small gap, and so can a margin.
+    for start, must_vanish in ((nudged, []), (weights, flat)):
+        for proof in _repaired(feasible, start, columns, must_vanish, budget):
             if proof.gap(feasible) > 0:
                 return proof
     return None
+
+
+def _faces_no_bound(feasible: FeasibleSet, slopes: Vector) -> Mask:
+    return np.asarray(
+        np.isinf(np.where(slopes > 0, feasible.lower, feasible.upper)) & (slopes != 0)
+    )
+
+
+def _without_dust(feasible: FeasibleSet, weights: Vector) -> Vector:
+    """Drop the weights that only the programme's tolerance let through. Nothing cancels them."""
+    for _ in range(_REPAIRS):
+        slopes, terms = weights @ feasible.A, np.abs(weights) @ abs(feasible.A)
+        is_faulty = _faces_no_bound(feasible, slopes) & (np.abs(slopes) > terms / 2)
+        if not is_faulty.any():
+            break
+        weights = np.where(abs(feasible.A) @ is_faulty.astype(float) > 0, 0.0, weights)
+    return weights
+
+
+def _shares_with_margins(feasible: FeasibleSet, weights: Vector, budget: Budget) -> Vector:
+    """Return tiny relative changes to the weights that turn slopes away from missing bounds.
+
+    Making such slopes vanish instead takes long fractions, and where columns are proportional but
+    for rounding it leaves no weights at all. A programme turns as many as it can.
+    """
+    shares, support = np.zeros_like(weights), np.flatnonzero(weights)
+    columns = compressed(transposed(feasible.A[support]))
+    slopes, terms = rounded_once(columns, weights[support]), abs(columns) @ np.abs(weights[support])
+    unit = largest((slopes / terms)[_faces_no_bound(feasible, slopes)])
+    signs = 1.0 * np.isinf(feasible.upper) - np.isinf(feasible.lower)
+    near = np.isinf(feasible.upper - feasible.lower) & (
+        np.abs(slopes) < 2 * _MOST_SHARE * unit * terms
+    )
+    if not signs[near].any():
+        return shares
+    is_signed, factors = signs[near] != 0, (np.where(signs < 0, -1, 1) / terms)[near]
+    changes = compressed(scaled(columns[near], -factors, weights[support]))
+    margins = sparse.eye_array(len(factors), format="csc")[:, is_signed]
+    rows, sides = (
+        sparse.csr_array(sparse.hstack([changes, -changes, margins])),
+        factors * slopes[near] / unit,
+    )
+    counts, margin = (2 * len(support), margins.shape[1]), max(EPS / unit, _LEAST_MARGIN)
+    answer = scipy.optimize.linprog(  # type: ignore[call-overload]
+        np.repeat([1 / _MOST_SHARE, -1.0], counts),
+        rows[is_signed],
+        sides[is_signed],
+        rows[~is_signed],
+        sides[~is_signed],
+        np.repeat([[0, _MOST_SHARE], [-_MOST_SHARE, min(margin, 1)]], counts, axis=0),
+        options={"time_limit": budget.seconds, **_FINEST},
+    )
+    if answer.success:
+        shares[support] = unit * np.subtract(*np.split(answer.x[: counts[0]], 2))
+    return shares
 
 
 def _repaired(

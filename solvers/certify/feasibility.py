@@ -11,6 +11,7 @@ from solvers.certify.elimination import exact, rounded
 from solvers.certify.farkas import Balance, Farkas, find_farkas
 from solvers.certify.tolerances import DATA_NOISE, DATA_ROUNDING
 from solvers.feasible import FeasibleSet
+from solvers.linalg.matrices import absolute
 
 _EASINGS = 4
 _MOST_NAMED = 8
@@ -65,6 +66,34 @@ def find_conflict(
             relaxed = widest
         change = largest(np.nan_to_num(_sides(relaxed) - _sides(feasible)))
     return replace(_named(proof), relaxed=relaxed, change=change)
+
+
+def conflict_in_empty_rows(feasible: FeasibleSet) -> Conflict | None:
+    """Return the rows that are zero all over the box, and whose sides leave zero out.
+
+    Such a row has no units of its own, so its side is judged beside the rest of the set, or 1.
+    """
+    if feasible.is_box:
+        return None
+    lower, upper = feasible.row_lower, feasible.row_upper
+    is_empty = absolute(feasible.A) @ (1.0 * (feasible.lower != 0) + (feasible.upper != 0)) == 0
+    misses = np.maximum(lower, -upper).clip(0) * is_empty
+    if not misses.any():
+        return None
+    sides = np.concatenate([feasible.lower, -feasible.upper, lower[~is_empty], -upper[~is_empty]])
+    stated = largest(sides[np.isfinite(sides)]) or 1.0
+    firm = sides.max(initial=0)
+    noise = max(DATA_ROUNDING * max(firm, min(stated, 1.0)), DATA_NOISE * min(firm, 1.0))
+    is_real = misses > noise
+    rows = np.flatnonzero(is_real if is_real.any() else misses)
+    slopes = np.where(lower[rows] > 0, -1.0, 1.0) @ feasible.A[rows]
+    bounds = (tuple(np.flatnonzero(each).tolist()) for each in (slopes > 0, slopes < 0))
+    conflict = Conflict(tuple(rows.tolist()), next(bounds), next(bounds))
+    if is_real.any():
+        return conflict
+    lower, upper = lower - misses * (lower > 0), upper + misses * (upper < 0)
+    relaxed = replace(feasible, row_lower=lower, row_upper=upper)
+    return replace(conflict, relaxed=relaxed, change=largest(misses))
 
 
 def listed(noun: str, names: Sequence[object]) -> str:

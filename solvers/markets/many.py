@@ -23,7 +23,7 @@ from solvers.markets.proofs import enclosure
 from solvers.markets.proofs.bounds import price_bounds
 from solvers.markets.proofs.concavity import suspects
 from solvers.markets.proofs.disproof import disprove, hides_its_costs
-from solvers.markets.proofs.feasibility import feasible_market
+from solvers.markets.proofs.feasibility import feasible_market, seems_infeasible
 from solvers.markets.proofs.monotone import Monotonicity
 from solvers.markets.proofs.uniqueness import uniqueness
 from solvers.markets.solve import solve_on_clock
@@ -58,12 +58,20 @@ def solve_many(
     """
     settings = settings or Settings()
     clock = clock or Clock(settings.time_limit)
-    found: dict[int, Outcome] = {}
+    found: dict[int, Outcome | InvalidProblemError] = {}
     with clock.running():
-        for numbers in _stacks(markets, settings, clock):
+        # A refusal can take long to prove, so those markets wait until the others are solved.
+        hopeful = {
+            number: market
+            for number, market in enumerate(markets)
+            if clock.is_over() or not seems_infeasible(market, clock.seconds_for_proof)
+        }
+        for numbers in _stacks(hopeful, settings, clock):
             outcomes = _solve_stack([markets[number] for number in numbers], settings, clock)
             found |= {n: each for n, each in zip(numbers, outcomes, strict=True) if each}
-    return [found.get(n) or _solve_alone(each, settings, clock) for n, each in enumerate(markets)]
+    for number in sorted(range(len(markets)), key=lambda number: number not in hopeful):
+        found[number] = found.get(number) or _solve_alone(markets[number], settings, clock)
+    return [found[number] for number in range(len(markets))]
 
 
 def _solve_alone(
@@ -75,10 +83,10 @@ def _solve_alone(
         return error
 
 
-def _stacks(markets: Sequence[Oligopoly], settings: Settings, clock: Clock) -> Iterator[list[int]]:
+def _stacks(markets: dict[int, Oligopoly], settings: Settings, clock: Clock) -> Iterator[list[int]]:
     """Yield the numbers of markets that can be solved together."""
     alike = defaultdict(list)
-    for number, market in enumerate(markets if leaves_the_method_open(settings) else ()):
+    for number, market in markets.items() if leaves_the_method_open(settings) else ():
         if not clock.is_over() and _is_stackable(market, clock):
             alike[market.periods, market.markets, market.owner.tobytes()].append(number)
     for numbers in alike.values():

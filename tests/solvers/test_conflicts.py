@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers.certify.feasibility import find_conflict
+from solvers import AffineProblem, InvalidProblemError, Settings, solve
+from solvers.certify.feasibility import conflict_in_empty_rows, find_conflict
 from solvers.feasible import FeasibleSet
+from solvers.markets import Demand, Limits, Oligopoly, many, solve_market
+from solvers.markets.oligopoly import Periods
 
 INF = np.inf
 
@@ -89,3 +92,77 @@ def test_nearly_parallel_rows_conflict_only_if_they_meet_outside_the_box(angle):
     assert find_conflict(constraints(A, sides, sides), 10) is None
     assert find_conflict(constraints(A, sides, sides, -20, 20), 10) is None
     assert not find_conflict(constraints(A, sides, sides, -5, 5), 10).is_rounding
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_columns_that_are_proportional_but_for_rounding_hide_no_conflict(seed):
+    rng = np.random.default_rng(seed)
+    hours, rate = rng.integers(1, 4000, rng.integers(2, 30)), rng.uniform(0.1, 1)
+    for share, is_empty in ((0.3, True), (1 - 1e-10, True), (1 + 1e-10, False)):
+        sides = np.array([rate * share, -1]) * 40 * hours.sum()
+        conflict = find_conflict(constraints([rate * hours, -hours], -INF, sides, lower=0), 10)
+        assert (conflict is not None and not conflict.is_rounding) == is_empty
+
+
+def with_a_row(row, row_lower, row_upper, alone=False):
+    """The second variable is held at zero, and the second row, if any, binds."""
+    rows = slice(1 if alone else 2)
+    A, low, high = (
+        np.array(each)[rows] for each in ([row, [1, 1]], [row_lower, -INF], [row_upper, 1])
+    )
+    box = {"lower": [-INF, 0], "upper": [INF, 0]}
+    return AffineProblem(np.eye(2), [-2, -2], **box, A=A, row_lower=low, row_upper=high)
+
+
+@pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.parametrize("row", [[0, 0], [0, 3]])
+@pytest.mark.parametrize("signs", [(-INF, -1), (1, INF), (1, 1), (-1, -1), (-2, -1)])
+def test_an_empty_row_conflicts_only_if_its_side_is_beyond_rounding(signs, row, alone):
+    for method in ("auto", "gra"):
+        problem = with_a_row(row, *np.multiply(signs, 7e-18), alone)
+        solution = solve(problem, Settings(method=method))
+        assert solution.status == "converged"
+        assert solution.x == pytest.approx([2 if alone else 1, 0], abs=1e-7)
+        assert "moved by up to 7.0e-18" in solution.message
+    with pytest.raises(InvalidProblemError, match="row 0 of the constraints"):
+        solve(with_a_row(row, *np.multiply(signs, 1e-12), alone))
+
+
+def test_an_empty_row_is_judged_beside_the_other_sides():
+    A = [[0, 0], [0, 0], [1, 1]]
+    for sides, rows, is_rounding in (
+        ([-7e-18, 0, 2e-17], (0,), False),
+        ([-7e-18, -1e-3, 2], (1,), False),
+        ([-7e-18, -1e-9, -1e6], (0, 1), True),
+        ([-1e-9, 0, 1e19], (0,), False),
+    ):
+        conflict = conflict_in_empty_rows(constraints(A, -INF, sides))
+        assert (conflict.rows, conflict.is_rounding) == (rows, is_rounding)
+
+
+def test_a_rounded_empty_row_hides_no_real_conflict():
+    A = [[0], [1], [-1]]
+    with pytest.raises(InvalidProblemError, match="rows 1 and 2"):
+        solve(AffineProblem([[1]], [0], A=A, row_upper=[-7e-18, 1, -2]))
+
+
+def test_a_limit_on_nobody_may_have_a_rounded_max():
+    market = Oligopoly(Demand.linear(100, 1), [10, 10], limits=Limits([0, 0], -7e-18))
+    assert solve_market(market).solution.x == pytest.approx([30, 30])
+
+
+def test_impossible_variants_are_refused_after_the_others_are_solved(monkeypatch):
+    def market(cap):
+        limits = Limits([[0.48], [-1]], [cap, -108_400])
+        return Oligopoly(
+            Demand.linear(100, 1), [40], periods=Periods("ab", [380, 2330]), limits=limits
+        )
+
+    markets, order, solve_alone = [market(13_550), market(60_000)], [], many.solve_on_clock
+    monkeypatch.setattr(
+        many, "solve_on_clock", lambda m, *a, **k: order.append(m) or solve_alone(m, *a, **k)
+    )
+    refusal, outcome = many.solve_many(markets)
+    assert "No outputs meet" in str(refusal)
+    assert outcome.solution.status == "converged"
+    assert order == markets[::-1]

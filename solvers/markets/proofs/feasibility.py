@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from solvers.certify.feasibility import Conflict, find_conflict, listed
+from solvers.arrays import Vector
+from solvers.certify.budget import Budget
+from solvers.certify.farkas import seems_empty
+from solvers.certify.feasibility import Conflict, conflict_in_empty_rows, find_conflict, listed
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
@@ -17,8 +20,28 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
     Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
     """
     market, noise = _without_noise(market)
-    market, easing = _eased(market, seconds)
-    return market, (*noise, *easing)
+    market, on_empty_rows = _eased(market, conflict_in_empty_rows(market.feasible))
+    conflict = find_conflict(market.feasible, seconds, _least(market)) if _binds(market) else None
+    market, easing = _eased(market, conflict)
+    return market, (*noise, *on_empty_rows, *easing)
+
+
+def seems_infeasible(market: Oligopoly, seconds: float) -> bool:
+    """Whether a refusal is likely. This takes less time than its proof."""
+    return _binds(market) and seems_empty(market.feasible, Budget(seconds), _least(market))
+
+
+def _least(market: Oligopoly) -> Vector:
+    return np.asarray(market.reach * (market.min_output / market.markets_served)[market.run])
+
+
+def _binds(market: Oligopoly) -> bool:
+    """Whether the least outputs may break a limit."""
+    if not len(market.maxima):
+        return False
+    least = _least(market)
+    use = market.weights @ least + CONDITION_ROUNDING * (abs(market.weights) @ least)
+    return not (use <= market.maxima).all()
 
 
 def _without_noise(market: Oligopoly) -> tuple[Oligopoly, tuple[str, ...]]:
@@ -33,14 +56,7 @@ def _without_noise(market: Oligopoly) -> tuple[Oligopoly, tuple[str, ...]]:
     )
 
 
-def _eased(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple[str, ...]]:
-    if not len(market.maxima):
-        return market, ()
-    least = market.reach * (market.min_output / market.markets_served)[market.run]
-    use = market.weights @ least
-    if (use + CONDITION_ROUNDING * (abs(market.weights) @ least) <= market.maxima).all():
-        return market, ()
-    conflict = find_conflict(market.feasible, seconds, least)
+def _eased(market: Oligopoly, conflict: Conflict | None) -> tuple[Oligopoly, tuple[str, ...]]:
     if conflict is None:
         return market, ()
     laid_out = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
@@ -54,6 +70,7 @@ def _eased(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple[str, ...
             "certificate refer to that market.",
         )
     if len(laid_out) == 1 and market.markets == 1 and (market.weights[laid_out].data >= 0).all():
+        use = market.weights @ _least(market)
         message = (
             f"The least that the firms can use of {limits} is {use[laid_out[0]]:.15g}, more than "
             f"its max of {market.maxima[laid_out[0]]:.15g}. Raise the max, or lower a min_output."
