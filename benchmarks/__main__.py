@@ -9,6 +9,7 @@ from importlib.metadata import version
 BENCHMARKS = (
     "dense",
     "constrained",
+    "linear",
     "sparse",
     "markets",
     "stacks",

@@ -142,6 +142,33 @@ def packing(resources: int, seed: int) -> Structured:
     return _structured(P, -rng.uniform(1, 3, count), (0, np.inf), A, (-np.inf, limits))
 
 
+def dispatch(hours: int, seed: int, curvature: float = 0.0) -> Structured:
+    """Build and run five plants and a battery at least cost. Without `curvature` it is linear."""
+    rng, same, plants = np.random.default_rng(seed), sparse.eye_array(hours), 5
+    day = np.sin(np.arange(hours) * np.pi / 12)
+    load = 100 + 30 * day + rng.uniform(0, 20, hours)
+    shares = np.concatenate([rng.random(hours), day.clip(0), np.ones((plants - 2) * hours)])
+    built = _diagonal(shares) @ sparse.kron(sparse.eye_array(plants), np.ones((hours, 1)))
+    supply = sparse.hstack([same] * plants)
+    discharge = sparse.eye_array(hours, k=-1) * 0.99 - same
+    A = _blocks([[supply, discharge, None], [sparse.eye_array(plants * hours), None, -built]])
+    running, building = np.repeat([0, 0, 25, 60, 300], hours), np.array([18, 11, 30, 12, 1]) * hours
+    q = np.concatenate([running, np.zeros(hours), building])
+    upper = np.repeat([np.inf, 150, np.inf], [plants * hours, hours, plants])
+    P = _diagonal(np.append(curvature * running, np.zeros(hours + plants))).tocsr()
+    P.eliminate_zeros()
+    sides = (np.append(load, np.full(plants * hours, side)) for side in (-np.inf, 0))
+    return _structured(P, q, (0, upper), A, sides)
+
+
+def as_complementarity(problem: Structured) -> Structured:
+    """State a programme on a box, with a multiplier for each row, which is = or ≤."""
+    free = np.where(problem.row_lower == problem.row_upper, -np.inf, 0)
+    box = np.append(problem.lower, free), np.append(problem.upper, np.full(len(free), np.inf))
+    P = _blocks([[problem.P, problem.A.T], [-problem.A, None]])
+    return _structured(P, np.append(problem.q, problem.row_upper), box)
+
+
 FAMILIES: dict[str, Callable[[int], Structured]] = {
     "torsion": lambda seed: torsion(120, seed),
     "torsion with drift": lambda seed: torsion(120, seed, drift=5),

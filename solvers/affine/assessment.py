@@ -14,7 +14,7 @@ from solvers.affine.disproof import find_imbalance, no_equilibrium, refusal
 from solvers.affine.isolation import is_isolated
 from solvers.affine.prover import Proof, Prover
 from solvers.affine.scaling import Scaled
-from solvers.arrays import Vector, largest, norm
+from solvers.arrays import Mask, Vector, largest, norm
 from solvers.certify.budget import Budget
 from solvers.certify.feasibility import Conflict, find_conflict, listed
 from solvers.certify.semidefinite import is_semidefinite
@@ -108,12 +108,29 @@ class Assessor:
         """A proof that no point is feasible, or that the conditions cannot all hold."""
         if self._proof is not None:
             return None
-        self._seek_conflicts(Budget(self._clock.seconds_for_proof, self._clock.is_past_grace))
+        if not self.is_disproved:
+            self._seek_conflicts(self._disproof_budget())
         if self._conflict is not None:
             return refusal(self._conflict)
         if self._imbalance is not None and not self._imbalance.is_rounding:
             return no_equilibrium(self._imbalance, self._system.size)
         return None
+
+    @property
+    def is_disproved(self) -> bool:
+        """Whether a conflict beyond rounding has been found so far."""
+        return any(each and not each.is_rounding for each in (self._conflict, self._imbalance))
+
+    def seek_ray(self, suspects: Mask) -> None:
+        """Look for a conflict among the conditions of these entries of w alone."""
+        conditions, budget = self._conditions, self._disproof_budget()
+        if suspects[: conditions.size].any():
+            self._imbalance = find_imbalance(conditions, budget, among=suspects)
+        else:
+            self._conflict = find_conflict(conditions.feasible, budget)
+
+    def _disproof_budget(self) -> Budget:
+        return Budget(self._clock.seconds_for_proof, self._clock.is_past_grace)
 
     @contextmanager
     def _budget(self, least: float = 0.0) -> Iterator[Budget]:
@@ -188,7 +205,7 @@ class Assessor:
             with self._budget(self._clock.seconds_for_proof if is_needed else 0.0) as budget:
                 if is_needed or budget.affords(cost):
                     self._seek_conflicts(budget, self._working.columns * state.w)
-        return any(each and not each.is_rounding for each in (self._conflict, self._imbalance))
+        return self.is_disproved
 
     def _seek_conflicts(self, budget: Budget, near: Vector | None = None) -> None:
         conditions = self._conditions

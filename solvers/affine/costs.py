@@ -15,6 +15,7 @@ _QUICKLY_FACTORED = range(80, 200)
 # Restarted steps need thousands of steps, so they are tried only if the path costs this many.
 _FEWEST_USEFUL_STEPS = 20_000
 _SHARE_FOR_STEPS = 0.5
+_LARGE, _THIN_AN_ENTRY = 50_000, 100
 _STEP_OVERHEAD, _STEP_AN_ENTRY, _STEP_AN_UNKNOWN = 2e4, 1.5, 10.0
 
 
@@ -30,6 +31,19 @@ def dear_steps(working: Scaled, settings: Settings) -> int | None:
     if working.mu == 0 and settings.start is None:
         return 0
     return None if len(working.system.q) <= CHEAP_TO_PROJECT else 1
+
+
+def may_take_shortcut(working: Scaled, settings: Settings) -> bool:
+    """Whether a programme would be solved as such first. A small one gains nothing by that."""
+    is_open = settings.method == settings.prox == "auto" and settings.max_iterations > 0
+    return is_open and working.mu == 0 and len(working.system.q) > CHEAP_TO_PROJECT
+
+
+def may_beat_highs(system: MatrixSystem) -> bool:
+    """Whether the problem is large, and suits the path or restarted steps very well."""
+    if not system.is_factorable:
+        return True
+    return len(system.q) > _LARGE and system.algebra.cost < _THIN_AN_ENTRY * system.K.size
 
 
 def has_cheap_finishes(system: MatrixSystem) -> bool:

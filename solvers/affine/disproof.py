@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.affine.conditions import Conditions
-from solvers.arrays import Vector
+from solvers.arrays import Mask, Vector
 from solvers.certify.budget import Budget
 from solvers.certify.feasibility import Conflict, find_conflict, listed
 from solvers.feasible import FeasibleSet
@@ -32,13 +32,14 @@ def refusal(conflict: Conflict) -> Disproof:
 
 
 def find_imbalance(
-    conditions: Conditions, budget: Budget, near: Vector | None = None
+    conditions: Conditions, budget: Budget, near: Vector | None = None, among: Mask | bool = True
 ) -> Conflict | None:
     """Return a conflict among the signs that the field must have. Its rows are entries of w."""
     lower, upper, q = conditions.lower, conditions.upper, conditions.q
     if np.isfinite(upper - lower).all() or conditions.K.size > _MOST_ENTRIES:
         return None
-    least, most = np.where(np.isinf(upper), -q, -np.inf), np.where(np.isinf(lower), -q, np.inf)
+    least = np.where(np.isinf(upper) & among, -q, -np.inf)
+    most = np.where(np.isinf(lower) & among, -q, np.inf)
     A, *rest = conditions.unrounded_parts
     if rest:
         # P + Q would round, so Q acts on a copy of x.

@@ -12,8 +12,10 @@ from solvers.affine.assessment import Assessor
 from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
 from solvers.affine.problem import AffineProblem
+from solvers.affine.programme import Programme, find_programme
 from solvers.affine.scaling import Scaled, best_scaling
 from solvers.affine.search import polished, search_undecided, search_widely
+from solvers.affine.shortcut import solve_as_programme
 from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
@@ -62,6 +64,8 @@ class AffineModel(RestartableModel, Rated):
         self.strongly_monotone = working.mu > 0
         self._last_finish: Vector | None = None
         self.dear_steps = costs.dear_steps(working, settings)
+        if costs.may_take_shortcut(working, settings) and self._programme is not None:
+            self.dear_steps = 0 if settings.start is None else self.dear_steps
         if costs.has_cheap_finishes(self._system):
             self.first_stretch //= 2
         if settings.prox == "auto" and costs.has_dear_finishes(self._system):
@@ -124,7 +128,23 @@ class AffineModel(RestartableModel, Rated):
 
     def steps_worth_taking(self) -> float:
         """Weigh a product with K against its factorisation."""
-        return 0.0 if self._settings.prox == "osqp" else costs.steps_worth_taking(self._system)
+        if self._settings.prox == "osqp" or self._assessor.is_disproved:
+            return 0.0
+        return costs.steps_worth_taking(self._system)
+
+    def shortcut(self) -> Search:
+        """Solve a programme as such, unless it is small."""
+        if costs.may_take_shortcut(self._working, self._settings):
+            yield from self._as_programme()
+
+    def _as_programme(self) -> Search:
+        if programme := self._programme:
+            disprove = self._assessor.seek_ray
+            yield from solve_as_programme(programme, self._working, self._clock, disprove)
+
+    @cached_property
+    def _programme(self) -> Programme | None:
+        return find_programme(self.conditions, symmetric=self._working.symmetric)
 
     def cross_over(self, point: Point, steps: int) -> Search:
         """Follow the path on the entries that the iterate leaves in doubt."""
@@ -171,11 +191,13 @@ class AffineModel(RestartableModel, Rated):
     def search(self, point: Point) -> Search:
         """Follow central paths and, unless the problem is then disproved, search more widely."""
         system = self._system
-        if not system.is_factorable:
+        if self._assessor.is_disproved or not system.is_factorable:
             return
         # Even a failed finish shows how far out the path should start.
         reach = 1.0 if self._last_finish is None else system.reach_to(self._last_finish)
         yield from self._proposals(search_central_paths(system, system.origin, reach))
+        if len(system.q) <= costs.CHEAP_TO_PROJECT:
+            yield from self._as_programme()
         if not self.disproof():
             yield from self._proposals(search_widely(system))
 

@@ -80,9 +80,11 @@ def _alternate(
 
 
 def _search(run: Run, model: PlannedModel, start: Point) -> None:
-    """Follow the central path, after restarted steps if it is dear."""
+    """Follow the central path, after any shortcut, and after restarted steps if it is dear."""
     if run.ending is None and isinstance(model, RestartableModel):
-        _restarted_steps(run, model)
+        run.offer("newton", model.shortcut())
+        if run.ending is None:
+            _restarted_steps(run, model)
         if run.ending not in (None, *_STEPS_ARE_SPENT):
             return
     run.offer("newton", model.search(start))

@@ -43,6 +43,10 @@ class RestartableModel(PlannedModel):
         """The joint conditions, with what preconditions them."""
 
     @abstractmethod
+    def shortcut(self) -> Search:
+        """Propose what a code for the problem's special form finds, before any steps are spent."""
+
+    @abstractmethod
     def steps_worth_taking(self) -> float:
         """Return how many restarted steps should come before the path; inf if it is too dear."""
 
