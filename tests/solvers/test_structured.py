@@ -99,7 +99,7 @@ def test_past_the_memory_limit_steps_take_over(twist):
 def test_restarted_steps_hand_over_to_a_path_that_fits_where_the_whole_does_not(monkeypatch):
     with memory_limit(4e6):
         monkeypatch.setattr(costs, "may_take_shortcut", lambda *_: False)
-    assert phases(solved(structured.packing(800, 0))) == ["adaptive", "finish"]
+        assert phases(solved(structured.packing(800, 0))) == ["adaptive", "finish"]
 
 
 def test_a_mat_file_gives_its_last_rows_as_bounds(tmp_path):
