@@ -48,6 +48,14 @@ class AffineForm:
         self.is_exact = all((each[0] == each[1]).all() for each in data) and not is_huge.any()
         self._matrix = conditions.pattern.matrix(conditions.slopes.value)
         self._offset: Vector = offset.value  # type: ignore[assignment]
+        if conditions.shared_sums:
+            # Weighing a sum's equation like its column keeps a monotone problem monotone.
+            rows, columns = (m[-conditions.shared_sums :] for m in (self._matrix, self._matrix.T))
+            weights = np.ones(conditions.size)
+            fitted = (1 - (rows * columns).sum(axis=1)) / ((rows * rows).sum(axis=1) - 1)
+            weights[-conditions.shared_sums :] = np.where(fitted > 0, fitted, 1.0)
+            self._matrix = sparse.csr_array(sparse.diags_array(weights) @ self._matrix)
+            self._offset, self.is_exact = weights * self._offset, False
 
         self._is_row = np.zeros(conditions.size, dtype=bool)
         self._is_row[program.size : program.size + conditions.choices.rows.size] = True
@@ -84,7 +92,7 @@ class AffineForm:
         (rows, columns), moves = conditions.places, conditions.movable & ~self._is_row
         kept, entries = moves[rows] & moves[columns], enclosed(conditions.slopes).copy()
         is_diagonal = kept & (rows == columns)
-        if is_diagonal.sum() < moves.sum() or not (entries[0, is_diagonal] > 0).all():
+        if conditions.shared_sums or (entries[0, is_diagonal] > 0).sum() < moves.sum():
             return False
         entries[0, is_diagonal] *= 1 - 1e-9
         part = rows[kept], columns[kept], entries[:, kept]
@@ -96,7 +104,7 @@ def solve_affine(
 ) -> Solution | None:
     """Return the answer and set `judge.final`, or None to leave the model to the general search."""
     program, choices = conditions.program, conditions.choices
-    if conditions.slopes.value is None or conditions.has_shared_sums:
+    if conditions.slopes.value is None:
         return None
     # Second derivatives are constant, so convexity at the start is convexity everywhere.
     if choices.count and not (

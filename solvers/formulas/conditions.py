@@ -71,7 +71,7 @@ class Conditions(SmoothSystem):
             self._sums.append((each.unknowns, Tape([each.node.take(each.entries)])))
         field, self.slopes = substitute([field, entries.values], standing_in)
         self.field = concatenate([field, *reversed(definitions)])
-        self.has_shared_sums = bool(shared)
+        self.shared_sums = self.field.size - size
 
         free = np.full(self.field.size - size, np.inf)
         self.places = entries.rows, entries.columns

@@ -53,7 +53,7 @@ def test_sharing_long_sums_changes_no_answer(monkeypatch):
     monkeypatch.setattr(derivatives, "_MANY_ENTRIES", 1)
     monkeypatch.setattr(derivatives, "_SHARING_GAIN", 1)
     monkeypatch.setattr(choices, "_FEW_TERMS", -100)
-    assert Conditions(expand(parse(CONTEST))).has_shared_sums
+    assert Conditions(expand(parse(CONTEST))).shared_sums
     shared = solve(CONTEST)
     distance = np.linalg.norm(shared.solution.x - plain.solution.x)
     assert distance <= shared.conditions_bound + plain.conditions_bound < 1e-10
@@ -73,6 +73,20 @@ def test_thousands_of_players_keep_a_sparse_jacobian():
     assert len(Conditions(answer.program).places[0]) < 4 * 3000
     error = np.linalg.norm(answer.solution.x - 8998 / 3001)
     assert error - 1e-13 <= answer.solution.certificate.error_bound < 1e-6
+
+
+def test_a_programme_with_a_long_sum_in_a_square_goes_to_the_affine_solver():
+    text = """
+    set J = 1..400
+    var x[J] >= 0, <= 1
+    player planner chooses x
+      minimise sum(j*x[j] for j in J) + (sum(x[j] for j in J) - 300.5)^2/2
+      subject to x[j] <= x[j + 1] + 1 for j in 1..399
+    """
+    answer = solve(text)
+    assert Conditions(answer.program).shared_sums == 1
+    assert answer.solution.x == pytest.approx(np.arange(1, 401) <= 150, abs=1e-9)
+    assert any("affine" in note for note in answer.solution.certificate.notes)
 
 
 def test_derivatives_too_large_for_the_memory_are_refused():

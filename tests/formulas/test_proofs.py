@@ -97,6 +97,7 @@ def test_no_grid_point_beats_an_accepted_response(seed):
         ("var a >= 0, <= 9", "a - a^2/4", [0]),
         ("var a >= 0", "(a^2 - 1)^2", [0]),
         ("var a, b", "a^2 + b^2 + 2.000001*a*b", [0, 0]),
+        ("var a, b", "a^2 + b^2 + ((1e17 + 3) - 1e17)*a*b", [0, 0]),
         ("var a, b >= -1, <= 1", "a*b", [0, 0]),
         ("var a, b >= 0, <= 9", "a + b - a*b", [0, 0]),
         ("var a", "-log(a) - a", [-1]),
@@ -154,6 +155,7 @@ def test_decreasing_returns_are_proved_and_increasing_ones_are_not():
     ("utility", "constraint", "w"),
     [
         ("a^2 + b^2", "a + b <= 2", [1, 1, 2]),
+        ("sum((a if i == 1 else b)^2 for i in 1..2)", "a + b <= 2", [1, 1, 2]),
         ("a^2*b^2 + 9*(a - b)^2", "a + b <= 2", [1, 1, 2]),
         ("a*b", "2*sqrt(a) + 2*sqrt(b) <= 4 + (a - b)^2", [1, 1, 1]),
         ("a*b", "a + b <= 2", [0, 0, 0]),

@@ -57,7 +57,7 @@ class SteppedModel(Model, Rated):
         self._constants = constants = Constants(f, judge.budget())
         points = [w, self._landmark.w] if self._landmark else [w]
         local = max(local_lipschitz(f, each[: f.size]) for each in points)
-        if conditions.has_shared_sums or constants.lipschitz > _LOOSEST_LIPSCHITZ * local + 1e-9:
+        if conditions.shared_sums or constants.lipschitz > _LOOSEST_LIPSCHITZ * local + 1e-9:
             self.lipschitz, self.notes = local, (_ESTIMATED,)
         else:
             self.lipschitz = constants.lipschitz if local else 0.0
