@@ -13,6 +13,8 @@ from solvers.wording import rounded_up
 Format: TypeAlias = Literal["text", "number", "whole", "percent", "ratio", "exact", "bound"]
 # A figure this far below those beside it is rounding.
 NOISE = 1e-9
+# A longer table is folded away beside its chart.
+FEW_ROWS = 25
 
 
 class Room(IntEnum):

@@ -160,7 +160,7 @@ def test_the_marked_answers_lead_every_report():
         "margin": approx([35, 20]),
     }
     assert list(book.table("By Firms", "Firms")) == ["Firms", "margin", "output"]
-    assert "output: tonnes." in book.text("By Firms")
+    assert "output: tonnes" in book.text("By Firms")
     assert book.table("Sweep", "cost[North]")["price"] == approx([45, 50])
     assert "What-ifs that reached no equilibrium: 1 of 4." in book.cells("Summary")
     assert book.table("Input text", "line")["text"] == problem["text"].splitlines()

@@ -4,21 +4,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from app.reports.sections import Block, Chart, Graph
-from app.reports.tables import Column, Room, Table, figure, filled
+from app.reports.tables import FEW_ROWS, Column, Room, Table, figure, filled
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from schemas.result import Result
 
 # More periods than this are a blur, and their prices are also shown in order.
 FEW_PERIODS = 12
-# A longer table is folded away beside its chart.
-FEW_ROWS = 25
 _MOST_NODES = 8
 
 
-def with_bars(firms: Table, _: Result, __: CournotProblem) -> Iterator[Block]:
+def with_bars(firms: Table, _: Result, problem: CournotProblem) -> Iterator[Block]:
     """Show the firms, and each one's output and profit as bars."""
-    yield replace(firms, rank=firms["output"].values)
+    # In a pool a plant sells at its own node.
+    is_pool = problem.network and problem.network.arbitrage
+    columns = [
+        replace(each, room=Room.WORKBOOK) if is_pool and each.name.startswith("sales ") else each
+        for each in firms.columns
+    ]
+    yield replace(firms, columns=columns, rank=firms["output"].values)
     for shown in (firms["output"], firms["profit"]):
         yield Chart(f"{shown.label} by firm", "bars", firms["name"], [shown])
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from app.kinds.cournot.changes import describe
-from app.kinds.cournot.charts import FEW_PERIODS, FEW_ROWS, duration_curves
+from app.kinds.cournot.charts import FEW_PERIODS, duration_curves
 from app.kinds.cournot.figures import declared, figures, moved, named
 from app.reports import what_ifs as shared
 from app.reports.sections import Block, Chart, Section, Text
-from app.reports.tables import Column, Room, Table, as_given, filled
+from app.reports.tables import FEW_ROWS, Column, Room, Table, as_given, filled
 from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics

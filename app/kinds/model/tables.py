@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from app.kinds.base import X
 from app.reports.sections import Block, Chart, Declared
-from app.reports.tables import Column, Room, Table, filled
+from app.reports.tables import FEW_ROWS, Column, Room, Table, filled
 from schemas.formulas import ModelProblem
 from schemas.formulas_answer import ModelAnswer, ModelQuantity
 from schemas.result import Result
@@ -49,10 +49,15 @@ def leaders(answer: ModelAnswer) -> list[ModelQuantity]:
     return [each for each in answer.quantities if each.leads] or answer.quantities
 
 
+def in_order(quantities: Sequence[ModelQuantity]) -> list[ModelQuantity]:
+    """Put the single numbers first."""
+    return sorted(quantities, key=lambda each: bool(each.sets))
+
+
 def by_sets(answer: ModelAnswer) -> list[Declared]:
     """Declare a table for each tuple of sets, with the single numbers and the leaders first."""
     groups: dict[Index, list[ModelQuantity]] = {}
-    for quantity in sorted(answer.quantities, key=lambda each: bool(each.sets)):
+    for quantity in in_order(answer.quantities):
         if answer.values[quantity.name] != {}:
             groups.setdefault(tuple(quantity.sets), []).append(quantity)
     leading = {each.name for each in leaders(answer)}
@@ -61,12 +66,12 @@ def by_sets(answer: ModelAnswer) -> list[Declared]:
 
 def _declare(sets: Index, members: Sequence[ModelQuantity], leading: set[str]) -> Declared:
     leads = any(each.name in leading for each in members)
-    meanings = (f"{each.name}: {each.meaning.rstrip('.')}." for each in members if each.meaning)
+    meanings = (f"{each.name}: {each.meaning}" for each in members if each.meaning)
     whose = f"The answers for each of {' × '.join(sets)}." if sets else "The single numbers."
     return Declared(
         BY_SETS + "-".join(sets).replace("/", "_") if sets else "scalars",
         f"By {', '.join(sets)}" if sets else "Scalars",
-        " ".join([whose, *meanings]),
+        "\n".join(meanings) or whose,
         partial(_columns, sets, members, leading),
         room=Room.TERMINAL if leads else Room.PAGE,
         show=_with_charts if sets else _as_figures,
@@ -106,14 +111,18 @@ def _as_figures(table: Table, _: Result, __: ModelProblem) -> Iterator[Block]:
 
 
 def _with_charts(table: Table, _: Result, __: ModelProblem) -> Iterator[Block]:
-    yield replace(table, is_folded=not table.is_headline)
+    charts = list(_charts(table))
+    yield replace(table, is_folded=len(table) > FEW_ROWS if charts else not table.is_headline)
+    yield from charts
+
+
+def _charts(table: Table) -> Iterator[Chart]:
     shown = [column for column in table.columns if column.room == Room.TERMINAL]
     labels = [column for column in shown if column.format == "text"]
-    if len(labels) > 2 or not 1 < len(table) <= _MOST_CHARTED_ROWS:
+    if not 0 < len(labels) <= 2 or not 1 < len(table) <= _MOST_CHARTED_ROWS:
         return
-    # A label that every row shares says nothing, and the one with the most values runs along.
-    *by, x = sorted(labels, key=lambda column: len(set(column.values)))
-    by = [column for column in by if len(set(column.values)) > 1]
+    # A label that every row shares says nothing.
+    *by, x = [column for column in labels if len(set(column.values)) > 1]
     for y in [column for column in shown[len(labels) :] if any(column.values)][:_MOST_CHARTS]:
         is_few = not by and len(table) <= _MOST_BARS
         yield Chart(f"{y.label} by {x.label}", "bars" if is_few else "line", x, [y], *by)

@@ -1,13 +1,23 @@
 """A model's scenarios and its sweep, against its base answer."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import TypeAlias
 
-from app.kinds.model.tables import LABELS, NAME, Index, answer_of, entries, entry_name, leaders
+from app.kinds.model.tables import (
+    LABELS,
+    NAME,
+    Index,
+    answer_of,
+    entries,
+    entry_name,
+    in_order,
+    leaders,
+)
 from app.reports import what_ifs as shared
 from app.reports.sections import Block, Chart, Declared, Section, Text
-from app.reports.tables import Column, Room, Table, filled
+from app.reports.tables import FEW_ROWS, Column, Room, Table, filled
 from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf
 from schemas.formulas_answer import ModelAnswer, ModelWhatIf
 from schemas.result import Result
@@ -17,7 +27,6 @@ _Compared: TypeAlias = tuple[str, Index, float | None, float | None, float | Non
 
 _MOST_COLUMNS = {Room.TERMINAL: 12, Room.PAGE: 50, Room.WORKBOOK: 1000}
 _MOST_CHARTS = 6
-_FEW_POINTS = 25
 
 
 def answers(answer: ModelAnswer) -> list[_Answered]:
@@ -37,9 +46,8 @@ def sections(result: Result, room: Room) -> Iterator[Section]:
     """Give the scenarios and the sweep. Only a workbook has the answers that do not lead."""
     answer = answer_of(result)
     listed, count = answers(answer), len(answer.scenarios)
-    names = [
-        each.name for each in (answer.quantities if room == Room.WORKBOOK else leaders(answer))
-    ]
+    shown = answer.quantities if room == Room.WORKBOOK else leaders(answer)
+    names = [each.name for each in in_order(shown)]
     for what_if, scenario in listed[:count]:
         compared = _compared(result, scenario, names)
         rows = list(islice(compared, shared.MOST_ROWS // count))
@@ -87,10 +95,13 @@ def _sweep(points: Sequence[_Answered], names: Sequence[str], most: int) -> Iter
             for index in indices[:room]
         ]
         columns += ys
-        if ys:
+        if indices == [()] and ys:
             charts.append(Chart(f"{name} against {x.label}", "line", x, ys))
+        elif ys:  # The title has the name, so the legend needs only the labels.
+            series = [replace(y, label=", ".join(at)) for y, at in zip(ys, indices, strict=False)]
+            charts.append(Chart(f"{name} against {x.label}", "line", x, series))
     yield from charts[:_MOST_CHARTS]
-    yield Table("Sweep", [x, *columns], is_folded=len(points) > _FEW_POINTS)
+    yield Table("Sweep", [x, *columns], is_folded=len(points) > FEW_ROWS)
     if is_cut:
         yield _cut(f"{most:,} columns")
 

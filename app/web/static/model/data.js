@@ -16,13 +16,18 @@ const report = byId("model-file-report");
 
 const isSingle = ({ kind, sets }) => kind === "param" && !sets.length;
 const isNested = (value) => typeof value === "object" && value !== null;
-const leaves = (value) => (isNested(value) ? Object.values(value).flatMap(leaves) : [value]);
+const entriesOf = (value, labels = []) =>
+  isNested(value)
+    ? Object.entries(value).flatMap(([label, inner]) =>
+        entriesOf(inner, Array.isArray(value) ? labels : [...labels, label]),
+      )
+    : [labels.length ? `${labels.join(" ")}: ${value}` : value];
 const fallback = (input) => (input.is_required ? "needed" : (input.default ?? "optional"));
 
 function glimpse(input, value) {
   if (value === undefined) return input.default ? `default: ${input.default}` : fallback(input);
   const isSet = input.kind === "set" && Array.isArray(value);
-  const entries = isSet ? value.map((member) => [member].flat().join(" ")) : leaves(value);
+  const entries = isSet ? value.map((member) => [member].flat().join(" ")) : entriesOf(value);
   const shown = shortened(entries.slice(0, MOST_SHOWN).join(", "), 60);
   return entries.length > MOST_SHOWN ? `${shown}, … (${plural(entries.length, "value")})` : shown;
 }
@@ -36,6 +41,7 @@ export class ModelData {
   #inputs = [];
   #files = [];
   #isSample = false;
+  #typed = new Set();
   #hooks;
 
   /** `text()` gives the model, `ontext` takes a dropped one, and `onchange` hears of new data. */
@@ -46,7 +52,10 @@ export class ModelData {
       accept,
       several: true,
     });
-    byId("model-clear").onclick = () => (this.load({}), hooks.onchange());
+    byId("model-clear").onclick = () => {
+      this.load({});
+      hooks.onchange();
+    };
     json.oninput = () => {
       try {
         this.#data = new Map(Object.entries(json.value.trim() ? parseObject(json.value) : {}));
@@ -66,6 +75,7 @@ export class ModelData {
   load(data, { isSample = false, warnings = [], facts = [] } = {}) {
     [this.#data, this.#files, this.warnings] = [new Map(Object.entries(data)), [], warnings];
     [this.#isSample, this.facts] = [isSample, facts];
+    this.#typed.clear();
     fill(report);
     this.#draw();
   }
@@ -130,7 +140,7 @@ export class ModelData {
     const oninput = ({ target: { value } }) => {
       if (value.trim()) this.#data.set(name, parseEntry(value));
       else this.#data.delete(name);
-      control.dataset.typed = "true";
+      this.#typed.add(name);
       this.#drawJson();
     };
     const value = this.#data.get(name) ?? "";
@@ -180,8 +190,8 @@ export class ModelData {
 
   /** Only the numbers that the user typed outlast a file, so no sample fills a gap in it. */
   #take(files, { data, warnings, what_was_read: facts }) {
-    const typed = [...byId("model-numbers").querySelectorAll("[data-typed]")];
-    const kept = this.#isSample ? typed : this.#inputs.filter(isSingle);
+    const isKept = (name) => !this.#isSample || this.#typed.has(name);
+    const kept = this.#inputs.filter(isSingle).filter(({ name }) => isKept(name));
     const numbers = [...this.#data].filter(([key]) => kept.some(({ name }) => name === key));
     this.load({ ...Object.fromEntries(numbers), ...data }, { warnings, facts });
     this.#files = files;

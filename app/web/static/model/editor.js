@@ -63,7 +63,10 @@ function typeOverSelection({ inputType, data }, view) {
 /** `onchange` hears of the user's edits, and `onrun` of Ctrl+Enter. */
 export async function createEditor(host, { onchange, onrun }) {
   const cm = await import("../vendor/codemirror.js");
-  const run = () => (onrun(), true);
+  const run = () => {
+    onrun();
+    return true;
+  };
   const view = new cm.EditorView({
     // In a shadow root its styles need no <style> element, which the page's policy forbids.
     parent: host.attachShadow({ mode: "open" }),

@@ -30,6 +30,7 @@ const [form, menu, answer] = ["form", "menu", "answer"].map((id) => byId(`model-
 const runner = new Runner(byId("model-progress"), form.querySelector(".primary"));
 const data = new ModelData({ text: () => editor.text, ontext: takeText, onchange: edited });
 let editor, library, started, pause;
+let isEdited = false;
 /** The parts of a reopened request that the form has no place for. */
 let carried = {};
 /** What the user wrote, which outlasts a look at the library. */
@@ -37,8 +38,13 @@ let ownText = FIRST_TEXT;
 
 const chosen = () => library.find(({ name }) => name === menu.value);
 
+function markStale() {
+  byId("model-stale").hidden = !(isEdited && answer.hasChildNodes());
+}
+
 function edited() {
-  byId("model-stale").hidden = !answer.hasChildNodes();
+  isEdited = true;
+  markStale();
 }
 
 /** Mark the faults that have a place in the text, and say each under the editor. */
@@ -60,14 +66,15 @@ function markText(faults = []) {
 async function check() {
   const { text } = editor;
   const { inputs, errors } = await checkModel(text).catch((error) => error);
-  if (text !== editor.text || !(inputs || errors?.length)) return;
-  markText(errors);
+  if (text !== editor.text) return;
   if (inputs) data.inputs = inputs;
+  else if (errors?.length) markText(errors);
 }
 
 function textEdited() {
   ownText = editor.text;
   showChoice("");
+  markText();
   edited();
   clearTimeout(pause);
   pause = setTimeout(check, PAUSE_MS);
@@ -140,11 +147,12 @@ function showError(error) {
 
 async function present(run, body) {
   const { text } = editor;
-  byId("model-stale").hidden = true;
+  isEdited = false;
   const [outcome] = (await run) ?? [];
   if (!outcome) return;
   const { job, report } = outcome;
   fill(answer);
+  markStale();
   if (job.error) throw new Refusal(job.error);
   const printed = [
     printTitle("Model report", job, report?.subject),
@@ -158,6 +166,8 @@ async function present(run, body) {
     certificateCard(outcome, { isOpen: true }),
     shareCard(outcome, body),
   );
+  markStale();
+  if (isEdited) return;
   answer.focus({ preventScroll: true });
   answer.scrollIntoView();
 }
@@ -165,13 +175,13 @@ async function present(run, body) {
 async function solve() {
   if (runner.busy) return;
   clear();
-  clearTimeout(pause);
   markText();
   try {
     requireFilesRead();
     const body = read();
     await present(runner.start([body]), body);
   } catch (error) {
+    edited();
     showError(error);
   }
 }
@@ -182,11 +192,15 @@ async function setUp() {
   offer(menu, [["", "My own"], ...library.map(({ name }) => [name, name, "The library"])]);
   menu.onchange = () => {
     remember("#model");
-    if (data.isOwn) return (showText(menu.value, chosen()?.text ?? ownText), edited());
-    load({ problem: { library: menu.value, data: chosen()?.sample } });
+    if (data.isOwn) showText(menu.value, chosen()?.text ?? ownText);
+    else load({ problem: { library: menu.value, data: chosen()?.sample } });
+    edited();
   };
   form.oninput = ({ target }) => target === menu || edited();
-  form.onsubmit = (event) => (event.preventDefault(), solve());
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    solve();
+  };
   load({ problem: {} });
   form.inert = false;
 }

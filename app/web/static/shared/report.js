@@ -2,7 +2,7 @@
 
 import { chartRow } from "./chart.js";
 import { el, fold, heading, hint, notice } from "./dom.js";
-import { bound, count, decimals, exact, formatterFor, SIGNED } from "./format.js";
+import { bound, count, decimals, exact, formatterFor, plural, SIGNED } from "./format.js";
 import { diagram, plot } from "./plots.js";
 import { tableOfTexts } from "./table.js";
 
@@ -53,7 +53,7 @@ function drawTable(block, { role, title, blocks }) {
     tableOfTexts(name, spelled(block)),
     shown < block.row_count && hint(`These are the ${part} rows. The downloads have the rest.`),
   ];
-  if (block.is_folded) return fold(`${block.title}: the figures`, drawn);
+  if (block.is_folded) return fold(`${block.title}: ${plural(block.row_count, "row")}`, drawn);
   const isAlone = role !== "sweep" || blocks.filter(({ kind }) => kind === "table").length < 2;
   return el("div", {}, !isAlone && el("h4", {}, block.title), drawn);
 }
@@ -77,7 +77,8 @@ function drawRow(blocks, section) {
   if (sort === "charts")
     return chartRow(blocks.map((each, i) => (each.kind === "graph" ? diagram : plot)(each, i)));
   const drawn = blocks.map((block) => drawTable(block, section));
-  return sort === "tables" ? el("div", { className: "side-by-side" }, drawn) : drawn;
+  const className = section.role === "scenario" ? "side-by-side paired" : "side-by-side";
+  return sort === "tables" ? el("div", { className }, drawn) : drawn;
 }
 
 export function drawBlocks(section) {
@@ -91,6 +92,12 @@ export function drawBlocks(section) {
 
 export const sectionsOf = (report, role) => report.sections.filter((each) => each.role === role);
 
+function about(text) {
+  const lines = text.split("\n");
+  const items = lines.map((line) => el("li", {}, line));
+  return lines.length > 1 ? el("ul", { className: "hint legend" }, items) : hint(text);
+}
+
 /** The single figures that lead come first, without a heading, and then the notes and the other tables. */
 export function drawAnswer(report) {
   const sections = sectionsOf(report, "answer");
@@ -100,6 +107,6 @@ export function drawAnswer(report) {
     report.notes.map((note) => hint(note)),
     sections
       .filter((section) => !leads(section))
-      .map((section) => [heading(section.title), hint(section.about), drawBlocks(section)]),
+      .map((section) => [heading(section.title), about(section.about), drawBlocks(section)]),
   ];
 }
