@@ -67,7 +67,7 @@ class Tab:
         self.button(name).click()
 
     def unfold(self, title):
-        self.page.locator("summary").get_by_text(title, exact=True).click()
+        self.page.locator("summary:visible").get_by_text(title, exact=True).click()
 
     def cell(self, name):
         """An editable cell, whatever its control."""

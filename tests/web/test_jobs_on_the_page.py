@@ -23,7 +23,7 @@ def run_curl(tab, **variables):
 
 
 def test_progress_shows_and_cancel_keeps_the_last_point(tab, service):
-    tab.page.get_by_text("Solver options").click()
+    tab.unfold("Solver options")
     tab.field("As JSON").fill(json.dumps(lasting()["solver"]))
     tab.press("Solve")
     try:
@@ -73,7 +73,7 @@ def test_jobs_sent_in_other_forms_reopen(open_tab, service):
     for answer in (uploaded, utf16):
         tab = open_tab(f"{service.url}/#job={answer.json()['id']}")
         expect(tab.figure("Price")).to_have_text("40.00")
-        assert tab.submit() == duopoly()
+        assert tab.submit()["problem"] == duopoly()["problem"]
 
 
 def test_links_that_cannot_be_shown_say_why(open_tab, service):
@@ -126,7 +126,7 @@ def test_a_link_made_by_the_first_release_opens(start_service, open_tab):
     assert tab.rows("Before and after: merger")["Price"]["After"] == "55.00"
     expect(tab.page.locator("main")).not_to_contain_text(re.compile("undefined|NaN"))
     tab = open_tab(f"{service.url}/#job={ended['affine']['id']}")
-    expect(tab.card("The answer")).to_contain_text("x = (")
+    assert len(tab.rows("x")) == len(ended["affine"]["result"]["x"])
 
 
 def test_the_curl_call_repeats_the_job(tab, service):

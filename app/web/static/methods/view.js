@@ -1,54 +1,25 @@
 // The comparison view: joins its form, its jobs and their answers.
 
-import { Refusal } from "../shared/api.js";
 import { byId, fill } from "../shared/dom.js";
-import { clearFaults, showFaults } from "../shared/faults.js";
-import { Runner } from "../shared/runner.js";
+import { JobForm } from "../shared/job-form.js";
 import { answerCards } from "./answer.js";
-import * as form from "./form.js";
+import { load, locate, read } from "./form.js";
 import { splitOptions, variantLabel } from "./variants.js";
 
-const answer = byId("methods-answer");
-const runner = new Runner(byId("methods-progress"), byId("methods-form").querySelector(".primary"));
-
-const showError = (error) => showFaults(byId("methods-faults"), error, form.locate);
-
-function clear() {
-  clearFaults(byId("methods-form"));
-  for (const id of ["methods-faults", "methods-answer", "link-fault"]) fill(byId(id));
-}
-
-async function present(run, requests, bodies) {
-  const outcomes = await run;
-  if (!outcomes) return;
-  if (outcomes.every(({ job }) => job.error)) throw new Refusal(outcomes[0].job.error);
-  const label = (i) => variantLabel(splitOptions(requests[i].solver).variant);
-  fill(
-    answer,
-    answerCards(outcomes.map((outcome, i) => ({ ...outcome, label: label(i), body: bodies[i] }))),
-  );
-  answer.focus({ preventScroll: true });
-  answer.scrollIntoView();
-}
-
-byId("methods-form").onsubmit = async (event) => {
-  event.preventDefault();
-  if (runner.busy) return;
-  clear();
-  try {
-    const requests = form.read();
-    const bodies = requests.map((request) => JSON.stringify(request));
-    await present(runner.start(bodies), requests, bodies);
-  } catch (error) {
-    showError(error);
-  }
+const drawer = (bodies) => (outcomes) => {
+  if (outcomes.every(({ job }) => job.error)) return;
+  const label = (i) => variantLabel(splitOptions(JSON.parse(bodies[i]).solver).variant);
+  const runs = outcomes.map((outcome, i) => ({ ...outcome, label: label(i), body: bodies[i] }));
+  fill(byId("methods-answer"), answerCards(runs));
 };
 
-async function reopen(ids, bodies) {
-  const requests = bodies.map((body) => JSON.parse(body));
-  clear();
-  form.load(requests);
-  await present(runner.follow(ids), requests, bodies).catch(showError);
+const jobs = new JobForm("methods", { read, locate, drawer });
+byId("methods-form").oninput = () => jobs.edited();
+
+function reopen(ids, bodies) {
+  jobs.reset();
+  load(bodies.map((body) => JSON.parse(body)));
+  return jobs.follow(ids, bodies);
 }
 
 export const methods = { kinds: ["affine", "random"], reopen };

@@ -1,14 +1,13 @@
 // The model view: joins the library, the editor, the data, the job and its answer.
 
 import { answerCards, certificateCard, whatIfCard } from "../shared/answer.js";
-import { checkModel, getModels, getModelWorkbook, Refusal } from "../shared/api.js";
+import { checkModel, getModels, getModelWorkbook } from "../shared/api.js";
 import { button, byId, card, el, fill, offer } from "../shared/dom.js";
-import { alertBox, clearFaults, showFaults } from "../shared/faults.js";
+import { alertBox } from "../shared/faults.js";
+import { JobForm } from "../shared/job-form.js";
 import { remember } from "../shared/links.js";
 import { objectText, parseObject, Reading } from "../shared/parse.js";
 import { printTitle } from "../shared/print.js";
-import { requireFilesRead } from "../shared/questions.js";
-import { Runner } from "../shared/runner.js";
 import { saveButton, shareCard } from "../shared/share.js";
 import { ModelData } from "./data.js";
 import { createEditor } from "./editor.js";
@@ -26,11 +25,11 @@ player firm[f in Firms] chooses output[f]
   maximise (price - cost[f] - tax)*output[f]
 `;
 
-const [form, menu, answer] = ["form", "menu", "answer"].map((id) => byId(`model-${id}`));
-const runner = new Runner(byId("model-progress"), form.querySelector(".primary"));
+const [form, menu] = [byId("model-form"), byId("model-menu")];
+const jobs = new JobForm("model", { read, locate, show, drawer });
+const edited = () => jobs.edited();
 const data = new ModelData({ text: () => editor.text, ontext: takeText, onchange: edited });
 let editor, library, started, pause;
-let isEdited = false;
 /** The parts of a reopened request that the form has no place for. */
 let carried = {};
 /** What the user wrote, which outlasts a look at the library. */
@@ -38,26 +37,11 @@ let ownText = FIRST_TEXT;
 
 const chosen = () => library.find(({ name }) => name === menu.value);
 
-function markStale() {
-  byId("model-stale").hidden = !(isEdited && answer.hasChildNodes());
-}
-
-function edited() {
-  isEdited = true;
-  markStale();
-}
-
 /** Mark the faults that have a place in the text, and say each under the editor. */
 function markText(faults = []) {
   const placed = faults.filter(({ position }) => position);
-  const said = ({ detail, position }) =>
-    el(
-      "p",
-      {},
-      detail,
-      " ",
-      button("Show", () => editor.goTo(position), { className: "quiet" }),
-    );
+  const link = (position) => button("Show", () => editor.goTo(position), { className: "quiet" });
+  const said = ({ detail, position }) => el("p", {}, `${detail} `, link(position));
   editor.mark(placed);
   fill(byId("model-text-faults"), placed.length > 0 && alertBox(placed.map(said)));
   return placed;
@@ -100,16 +84,8 @@ function showText(name, text) {
   if (!name) check();
 }
 
-function clear() {
-  clearFaults(form);
-  for (const id of ["model-faults", "link-fault"]) fill(byId(id));
-}
-
 function load({ problem, solver, warnings, what_was_read: facts, detail }) {
-  runner.leave();
-  clear();
-  fill(answer);
-  edited();
+  jobs.reset();
   const model = library.find(({ name }) => name === problem.library);
   showText(model?.name ?? "", model?.text ?? (ownText = problem.text ?? ownText));
   data.load(problem.data ?? {}, {
@@ -123,6 +99,7 @@ function load({ problem, solver, warnings, what_was_read: facts, detail }) {
 }
 
 function read() {
+  markText();
   const reading = new Reading();
   const model = menu.value ? { library: menu.value } : { text: editor.text };
   const parts = { data: data.read(reading), start: carried.start, ...whatIfs.read(reading) };
@@ -131,7 +108,7 @@ function read() {
   const ifAny = (texts) => (texts.length ? texts : undefined);
   const remarks = { warnings: ifAny(data.warnings), what_was_read: ifAny(data.facts) };
   const problem = { kind: "model", ...model, ...parts };
-  return JSON.stringify({ problem, solver, detail: carried.detail, ...remarks });
+  return [{ problem, solver, detail: carried.detail, ...remarks }];
 }
 
 function locate([part, ...path]) {
@@ -139,56 +116,36 @@ function locate([part, ...path]) {
   return path[0] === "data" ? data.locate(path[1]) : whatIfs.locate(path);
 }
 
-function showError(error) {
+/** A fault that is only in the text needs no other message. */
+function show(error) {
   const [first] = markText(error.errors);
-  if (first?.pointer === "/problem/text") editor.goTo(first.position);
-  else showFaults(byId("model-faults"), error, locate);
+  if (first?.pointer !== "/problem/text") return false;
+  editor.goTo(first.position);
+  return true;
 }
 
-async function present(run, body) {
-  const { text } = editor;
-  isEdited = false;
-  const [outcome] = (await run) ?? [];
-  if (!outcome) return;
-  const { job, report } = outcome;
-  fill(answer);
-  markStale();
-  if (job.error) throw new Refusal(job.error);
-  const printed = [
-    printTitle("Model report", job, report?.subject),
-    card("The model", el("pre", {}, text)),
-  ];
-  fill(
-    answer,
-    el("div", { className: "print-only" }, printed),
-    answerCards(outcome),
-    whatIfCard(outcome),
-    certificateCard(outcome, { isOpen: true }),
-    shareCard(outcome, body),
-  );
-  markStale();
-  if (isEdited) return;
-  answer.focus({ preventScroll: true });
-  answer.scrollIntoView();
-}
-
-async function solve() {
-  if (runner.busy) return;
-  clear();
-  markText();
-  try {
-    requireFilesRead();
-    const body = read();
-    await present(runner.start([body]), body);
-  } catch (error) {
-    edited();
-    showError(error);
-  }
+function drawer([body]) {
+  const text = card("The model", el("pre", {}, editor.text));
+  return ([outcome]) => {
+    if (outcome.job.error) return;
+    const title = printTitle("Model report", outcome.job, outcome.report?.subject);
+    fill(
+      byId("model-answer"),
+      el("div", { className: "print-only" }, title, text),
+      answerCards(outcome),
+      whatIfCard(outcome),
+      certificateCard(outcome, { isOpen: true }),
+      shareCard(outcome, body),
+    );
+  };
 }
 
 async function setUp() {
   library = (await getModels()).models;
-  editor = await createEditor(byId("model-editor"), { onchange: textEdited, onrun: solve });
+  editor = await createEditor(byId("model-editor"), {
+    onchange: textEdited,
+    onrun: () => jobs.solve(),
+  });
   offer(menu, [["", "My own"], ...library.map(({ name }) => [name, name, "The library"])]);
   menu.onchange = () => {
     remember("#model");
@@ -197,10 +154,6 @@ async function setUp() {
     edited();
   };
   form.oninput = ({ target }) => target === menu || edited();
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    solve();
-  };
   load({ problem: {} });
   form.inert = false;
 }
@@ -217,7 +170,7 @@ function start() {
 async function reopen([id], [body]) {
   await start();
   load(JSON.parse(body));
-  await present(runner.follow([id]), body).catch(showError);
+  await jobs.follow([id], [body]);
 }
 
 export const model = { kinds: ["model"], start, reopen };
