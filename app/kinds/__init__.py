@@ -4,17 +4,14 @@ The API checks limits through these modules, so they import the solvers only whe
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from app.kinds.base import ProblemKind
+from app.kinds.base import Monitor, ProblemKind
 from app.limits import RequestLimits
 from app.reports.sections import Report
 from app.reports.tables import Room
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
-
-if TYPE_CHECKING:
-    from solvers.solution import Monitor
 
 
 def kind_named(name: str) -> type[ProblemKind[Any]]:
@@ -37,7 +34,7 @@ def check_limits(request: SolveRequest, limits: RequestLimits) -> None:
 
 
 def solve_request(
-    request: SolveRequest, monitor: "Monitor | None" = None, limits: RequestLimits | None = None
+    request: SolveRequest, monitor: Monitor = None, limits: RequestLimits | None = None
 ) -> tuple[Result, Trace]:
     """Solve one request. Raises InvalidProblemError for a fault that validation cannot see."""
     from solvers import Settings

@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import repeat
-from typing import TYPE_CHECKING
 
 from app.intake.packing import PackedMatrix, entry_count, holders
-from app.kinds.base import INDEX, ProblemKind, Solved, X
+from app.kinds.base import INDEX, Monitor, ProblemKind, Settings, Solved, X
 from app.reports.sections import Declared, Section
 from app.reports.sheets.parts import MOST_COLUMNS
 from app.reports.tables import Column, as_given, counted, filled
 from schemas.affine import AffineProblem, Bounds, Matrix, SparseMatrix, row_count
-
-if TYPE_CHECKING:
-    from solvers import Settings
-    from solvers.solution import Monitor
 
 _SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
 _ROW = {"A": [[1, 1]], "upper": 0.5}
@@ -46,7 +41,7 @@ class Affine(ProblemKind[AffineProblem]):
         rows = row_count(problem.constraints.A) if problem.constraints else 0
         self.limits.at_most("max_constraints", rows, "constraints", "problem.constraints.A")
 
-    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+    def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from app.solving.affine import to_affine
         from solvers import solve
 

@@ -14,12 +14,14 @@ from schemas.request import SolveRequest
 from schemas.result import Result
 
 if TYPE_CHECKING:
-    from solvers import Settings, Solution
-    from solvers.solution import Monitor
+    from solvers import settings, solution
 
 _Problem = TypeVar("_Problem")
+# These are quoted, since their modules load NumPy.
+Settings: TypeAlias = "settings.Settings"
+Monitor: TypeAlias = "solution.Monitor | None"
 # A solution, and the fields of the result that are the kind's own.
-Solved: TypeAlias = "tuple[Solution, dict[str, Any]]"
+Solved: TypeAlias = "tuple[solution.Solution, dict[str, Any]]"
 
 INDEX = Column("index", "Index", "exact")
 X = Declared(
@@ -54,7 +56,7 @@ class ProblemKind(ABC, Generic[_Problem]):
         return 0
 
     @abstractmethod
-    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+    def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         """Solve the problem and its what-ifs."""
 
     @abstractmethod

@@ -1,16 +1,11 @@
 """An affine problem from the paper's generator."""
 
 from time import perf_counter
-from typing import TYPE_CHECKING
 
-from app.kinds.base import ProblemKind, Solved, X
+from app.kinds.base import Monitor, ProblemKind, Settings, Solved, X
 from app.reports.sections import Section
 from app.reports.tables import counted
 from schemas.affine import RandomProblem
-
-if TYPE_CHECKING:
-    from solvers import Settings
-    from solvers.solution import Monitor
 
 
 class Random(ProblemKind[RandomProblem]):
@@ -22,7 +17,7 @@ class Random(ProblemKind[RandomProblem]):
     def check(self) -> None:
         self.limits.at_most("max_random_size", self.problem.size, "variables", "problem.size")
 
-    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+    def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from solvers import random_problem, solve
 
         started = perf_counter()

@@ -64,7 +64,9 @@ class Column:
             values = [each and rounded_up(each) for each in values]
         if self.missing is not None:
             values = [self.missing if each is None else each for each in values]
-        return replace(self, values=list(map(_spelled, values)))
+        if {bool, list} & set(map(type, values)):
+            values = list(map(_spelled, values))
+        return replace(self, values=values)
 
 
 @dataclass(frozen=True)

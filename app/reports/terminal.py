@@ -59,6 +59,8 @@ def print_report(console: Console, report: Report) -> None:
         console.print(f"- {line}")
     for note in result.certificate.notes:
         console.print(f"- {note}", style="dim")
+    tables = ", ".join([*(table.name for table in report.downloads), "trace"])
+    console.print(f"\nFor every column and row, add --csv and one of: {tables}.", style="dim")
 
 
 def _print_section(console: Console, section: Section) -> None:
@@ -95,7 +97,7 @@ def print_table(console: Console, whole: Table) -> None:
         console.print(drawn, soft_wrap=False)
     if len(whole) > _MOST_ROWS:
         which = "smaller" if whole.rank else "more"
-        left = f"and {len(whole) - _MOST_ROWS:,} {which} rows; --csv and --json give all."
+        left = f"and {len(whole) - _MOST_ROWS:,} {which} rows"
         console.print(left, style="dim")
 
 

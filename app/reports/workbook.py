@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count, groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +11,7 @@ from tempfile import TemporaryDirectory
 from app.reports.claims import verdict_text
 from app.reports.sections import NOT_AN_EQUILIBRIUM, Chart, Report, Section, Text
 from app.reports.sheets.figures import as_grid
-from app.reports.sheets.parts import Block, Link, Sheet
+from app.reports.sheets.parts import Block, Link
 from app.reports.sheets.xlsx import Book
 from app.reports.tables import Room, Table
 
@@ -33,25 +34,23 @@ def as_workbook(report: Report, scratch: Path | None = None) -> bytes:
             if sections[0].role == "summary":
                 overview += [Text(name, "heading"), *_first_rows(sections[0].blocks, name)]
                 continue
-            sheet = _sheet(_tab_name(name, (link.sheet for link in contents)), sections)
-            book.write(sheet)
-            contents.append(Link(sheet.name, sheet.about))
+            tab = _write(book, sections)
+            contents.append(Link(tab, sections[0].about))
             tables = (x for each in sections if each.role == "answer" for x in _tables(each))
-            headlines += _first_rows((table for table in tables if table.is_headline), sheet.name)
+            headlines += _first_rows((table for table in tables if table.is_headline), tab)
         blocks = [*_summary(report, headlines, overview, book.omissions), *contents]
-        book.write(Sheet(_SUMMARY, report.subject, blocks, title="goldeq report"), first)
+        book.write(Section(_SUMMARY, report.subject, [], title="goldeq report"), blocks, first)
         book.workbook.close()
     return file.getvalue()
 
 
 def sections_as_workbook(sections: Iterable[Section]) -> bytes:
     """Write a sheet for each section, and nothing else."""
-    file, names = io.BytesIO(), list[str]()
+    file = io.BytesIO()
     with TemporaryDirectory() as folder:
         book = Book(file, folder)
         for section in sections:
-            names.append(_tab_name(section.sheet, names))
-            book.write(_sheet(names[-1], [section]))
+            _write(book, [section])
         book.workbook.close()
     return file.getvalue()
 
@@ -60,7 +59,7 @@ def _tab_name(wanted: str, taken: Iterable[str]) -> str:
     """Make a name that is free, and safe in a tab, a link and a footer: it may hold a user's."""
     name = re.sub(r"[^\w ,.-]", " ", wanted).encode("utf-16-le")[: 2 * _LONGEST_NAME]
     stem = name.decode("utf-16-le", "ignore")
-    used = {each.casefold() for each in (*taken, _SUMMARY, "History")}
+    used = {each.casefold() for each in (*taken, "History")}
     names = (f"{stem} {number}" if number > 1 else stem for number in count(1))
     return next(each for each in names if each.casefold() not in used)
 
@@ -69,7 +68,8 @@ def _tables(section: Section) -> list[Table]:
     return [block for block in section.blocks if isinstance(block, Table) and block]
 
 
-def _sheet(name: str, sections: Sequence[Section]) -> Sheet:
+def _write(book: Book, sections: Sequence[Section]) -> str:
+    """Write some sections on one sheet, and give its name."""
     first, blocks = sections[0], list[Block]()
     has_several = sum(len(_tables(each)) for each in sections if each.role != "scenario") > 1
     for section in sections:
@@ -82,7 +82,9 @@ def _sheet(name: str, sections: Sequence[Section]) -> Sheet:
             elif isinstance(block, Table) and block:
                 blocks += [Text(block.title, "heading")] if has_several else []
                 blocks.append(as_grid(block, [] if first.alarm else charts))
-    return Sheet(name, first.about, blocks, first.alarm, first.is_bare, omission=first.omission)
+    name = _tab_name(first.sheet, book.workbook.sheetnames)
+    book.write(replace(first, sheet=name, title=""), blocks)
+    return name
 
 
 def _first_rows(blocks: Iterable[object], sheet: str) -> Iterator[Block]:

@@ -7,8 +7,9 @@ import zipfile
 
 import pytest
 
+from app.reports.sections import Section
 from app.reports.sheets import parts
-from app.reports.sheets.parts import Grid, Sheet
+from app.reports.sheets.parts import Grid
 from app.reports.sheets.xlsx import Book
 from tests.markets.requests import firm, linear, market
 from tests.reports.reading import Report, each, report, solved, workbook
@@ -98,7 +99,7 @@ def test_rows_past_the_last_go_on_in_further_sheets(monkeypatch):
 def test_columns_past_the_last_are_cut_and_said(tmp_path):
     file, numbers = io.BytesIO(), list(range(16_385))
     book = Book(file, str(tmp_path))
-    book.write(Sheet("Wide", "A table.", [Grid(list(map(str, numbers)), [numbers])]))
+    book.write(Section("Wide", "A table.", []), [Grid(list(map(str, numbers)), [numbers])])
     book.workbook.close()
     written, [omission] = Report(file.getvalue()), book.omissions
     assert each(written.table("Wide", "0").values(), 0) == numbers[:-1]

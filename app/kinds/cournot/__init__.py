@@ -1,9 +1,9 @@
 """A Cournot market."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from app.kinds.base import ProblemKind, Solved
+from app.kinds.base import Monitor, ProblemKind, Settings, Solved
 from app.kinds.cournot import inputs, sizes, what_ifs
 from app.kinds.cournot.tables import TABLES
 from app.reports.claims import at_most, claims
@@ -15,10 +15,6 @@ from schemas.economics import Economics
 from schemas.result import Result
 from schemas.table import column
 from solvers.wording import closeness
-
-if TYPE_CHECKING:
-    from solvers import Settings
-    from solvers.solution import Monitor
 
 
 class Cournot(ProblemKind[CournotProblem]):
@@ -39,7 +35,7 @@ class Cournot(ProblemKind[CournotProblem]):
     def memory_bytes(self, length: int) -> int:
         return sizes.memory_bytes(self.problem, self.is_summary, length)
 
-    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+    def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from app.solving.cournot import solve_cournot
 
         solution, economics, warnings = solve_cournot(

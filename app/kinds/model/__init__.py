@@ -1,9 +1,9 @@
 """A model written as formulas."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from app.kinds.base import ProblemKind, Solved
+from app.kinds.base import Monitor, ProblemKind, Settings, Solved
 from app.kinds.model import what_ifs
 from app.kinds.model.tables import BY_SETS, TABLES, VIOLATIONS, answer_of, by_sets, entries
 from app.reports.claims import claims
@@ -14,10 +14,6 @@ from schemas.formulas import ModelProblem
 from schemas.result import Result
 from schemas.table import column
 from solvers.wording import closeness
-
-if TYPE_CHECKING:
-    from solvers import Settings
-    from solvers.solution import Monitor
 
 _GAME = """
 set F = 1..2
@@ -40,7 +36,7 @@ class Model(ProblemKind[ModelProblem]):
         field = "problem.sweep.values" if problem.sweep else "problem.scenarios"
         at_most("max_what_ifs", problem.what_ifs, "scenarios and sweep values", field)
 
-    def solve(self, settings: "Settings", monitor: "Monitor | None") -> Solved:
+    def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from app.solving.model import solve_text
 
         return solve_text(self.problem, settings, monitor, self.limits, is_summary=self.is_summary)

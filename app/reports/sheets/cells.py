@@ -53,7 +53,7 @@ class Cells:
                 sheet.write_number(row, column, value, self._number(form))
             else:
                 self.write_text(sheet, row, column, repr(value), self._text[True])
-        elif value in (None, ""):
+        elif not value:
             style = self._number(form) if is_figure else self._text[False]
             sheet.write_blank(row, column, None, style)
         else:

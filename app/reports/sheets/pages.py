@@ -2,7 +2,7 @@
 
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.parts import Sheet
+from app.reports.sections import Section
 
 _A4 = 9
 # In characters: the most that is shrunk to fit an upright page, and to fit any page.
@@ -18,7 +18,7 @@ _MOST_BREAKS = 1023
 class Pages:
     """Fits a sheet to the paper's width, and keeps each short section on one page."""
 
-    def __init__(self, tab: Worksheet, sheet: Sheet, width: int) -> None:
+    def __init__(self, tab: Worksheet, sheet: Section, width: int) -> None:
         self._tab, self._breaks, self._used = tab, list[int](), 0.0
         across, down = _UPRIGHT if width <= UPRIGHT_WIDTH else _SIDEWAYS
         self._room = _FILLED * down * max(1, width * _POINTS_PER_CHARACTER / across)

@@ -46,17 +46,3 @@ class Grid:
 
 
 Block: TypeAlias = Text | Link | Grid
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """One sheet. `Section` explains its fields."""
-
-    name: str
-    about: str
-    blocks: Sequence[Block]
-    alarm: str = ""
-    is_bare: bool = False
-    title: str = ""
-    """The default is its name."""
-    omission: str = ""

@@ -8,12 +8,12 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sections import Text
+from app.reports.sections import Section, Text
 from app.reports.sheets import parts
 from app.reports.sheets.cells import MOST_CHARACTERS, Cells, ExactWorksheet, alignment
 from app.reports.sheets.charts import CHART_ROWS, CHART_WIDTH, add_chart
 from app.reports.sheets.pages import UPRIGHT_WIDTH, Pages
-from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Sheet, Shown
+from app.reports.sheets.parts import AS_TYPED, Block, Grid, Link, Shown
 from app.reports.sheets.widths import column_widths, line_count
 
 _INK = "#1F3A5F"
@@ -50,21 +50,21 @@ class Book:
         """Add an empty worksheet after the others."""
         return self.workbook.add_worksheet(name, ExactWorksheet)
 
-    def write(self, sheet: Sheet, tab: Worksheet | None = None) -> None:
-        """Write a sheet, on a new tab unless one is given, and note what does not fit."""
+    def write(self, sheet: Section, blocks: Sequence[Block], tab: Worksheet | None = None) -> None:
+        """Write a section's laid-out blocks, on a new tab by default, and note what is cut."""
         cut_before = self.cells.texts_cut
         omissions = [sheet.omission] if sheet.omission else []
-        grids = [block for block in sheet.blocks if isinstance(block, Grid)]
+        grids = [block for block in blocks if isinstance(block, Grid)]
         if (columns := max((len(grid.headings) for grid in grids), default=0)) > parts.MOST_COLUMNS:
             omissions.append(
-                f"The sheet {sheet.name} needs {columns:,} columns, and has only the first "
+                f"The sheet {sheet.sheet} needs {columns:,} columns, and has only the first "
                 f"{parts.MOST_COLUMNS:,}, which is Excel's limit. The job's JSON has them all."
             )
-        writer = _SheetWriter(self, sheet, grids, tab or self.add_tab(sheet.name))
-        writer.write([*(Text(each, "warning") for each in omissions), *sheet.blocks])
+        writer = _SheetWriter(self, sheet, blocks, tab or self.add_tab(sheet.sheet))
+        writer.write([*(Text(each, "warning") for each in omissions), *blocks])
         if cut := self.cells.texts_cut - cut_before:
             omissions.append(
-                f"On the sheet {sheet.name}, text is cut at Excel's limit of {MOST_CHARACTERS:,} "
+                f"On the sheet {sheet.sheet}, text is cut at Excel's limit of {MOST_CHARACTERS:,} "
                 f"characters in {cut:,} of the cells. The job's JSON has it all."
             )
         self.omissions += omissions
@@ -73,11 +73,12 @@ class Book:
 class _SheetWriter:
     """Writes one sheet from the top down. Past Excel's last row it goes on in a further tab."""
 
-    def __init__(self, book: Book, sheet: Sheet, grids: Sequence[Grid], tab: Worksheet) -> None:
+    def __init__(self, book: Book, sheet: Section, blocks: Sequence[Block], tab: Worksheet) -> None:
+        grids = [block for block in blocks if isinstance(block, Grid)]
         self._book, self._cells, self._sheet = book, book.cells, sheet
-        self._is_one_table = len(grids) == 1 and sheet.blocks[-1] is grids[0]
+        self._is_one_table = len(grids) == 1 and blocks[-1] is grids[0]
         self._widths = widths = column_widths(grids)[: parts.MOST_COLUMNS] or [_LINK_WIDTH]
-        if any(isinstance(block, Link) for block in sheet.blocks):
+        if any(isinstance(block, Link) for block in blocks):
             widths[0] = max(widths[0], _LINK_WIDTH)
         if self._is_one_table and grids[0].plot:
             widths.append(CHART_WIDTH)
@@ -146,7 +147,7 @@ class _SheetWriter:
     def _make_room(self, rows: int = 1) -> bool:
         """Begin a further tab if this one is full, and say whether it was."""
         if is_full := self._row + rows >= parts.MOST_ROWS:
-            name = f"{self._sheet.name} ({next(self._tab_numbers)})"
+            name = f"{self._sheet.sheet} ({next(self._tab_numbers)})"
             self._row = min(self._row, parts.MOST_ROWS - 1)
             self._paragraph(Text(f"This goes on in the sheet {name}.", "warning"))
             self._begin(self._book.add_tab(name))
