@@ -85,7 +85,7 @@ def test_a_programme_with_a_long_sum_in_a_square_goes_to_the_affine_solver():
     """
     answer = solve(text)
     assert Conditions(answer.program).shared_sums == 1
-    assert answer.solution.x == pytest.approx(np.arange(1, 401) <= 150, abs=1e-9)
+    assert answer.solution.x == pytest.approx([1] * 150 + [0] * 250, abs=1e-9)
     assert any("affine" in note for note in answer.solution.certificate.notes)
 
 
