@@ -10,6 +10,9 @@ from solvers.formulas.atoms import ATOMS, Atom
 from solvers.formulas.operations import Sum, is_exact_sum
 from solvers.formulas.tape import Node, Tape, ancestors, constant
 
+_SCALINGS = [ATOMS[name] for name in ("negate", "multiply", "divide")]
+_SHIFTS = [ATOMS[name] for name in ("add", "subtract")]
+
 
 class Curvature(NamedTuple):
     """What is proved of each entry. One that is convex and concave is affine."""
@@ -37,11 +40,18 @@ def curvatures(roots: list[Node], varies: dict[Node, Mask], box: Interval) -> di
     needed = [*order, *(each for found in rules.values() for each in found)]
     ranges = dict(zip(needed, Tape(needed).intervals(box), strict=True))
     shapes: dict[Node, Curvature] = {}
+    forms: dict[Node, Vector] = {}
     for node in order:
         flags, degree = np.ones((4, node.size), dtype=bool), np.full(node.size, np.inf)
-        if node in rules:
-            flags = _composed(node, [ranges[each] for each in rules[node]], varies, shapes)
+        signs = [ranges[each] for each in rules.get(node, ())]
+        forms[node] = _entropy_forms(node, signs, varies, forms)
+        if signs:
+            flags = _composed(node, signs, varies, shapes)
             degree = _degree(node, ranges, varies, shapes)
+            if node.operation is ATOMS["multiply"]:
+                left, right = (forms[each] for each in node.args)
+                for multiple, logarithm in ((left[0], right[1]), (right[0], left[1])):
+                    flags[:2] |= (multiple != 0) & (multiple == [logarithm, -logarithm])
         elif node.args and node.operation and varies[node].any():
             flaws = (np.where(shapes[each][:4], 0.0, 1.0) for each in node.args)
             flags = node.operation.value(*flaws) == 0
@@ -75,6 +85,32 @@ def _composed(
         kept[1] &= bend[1] <= 0
         flags &= kept | ~varies[arg]
     return flags
+
+
+def _entropy_forms(
+    node: Node, rules: list[Interval], varies: dict[Node, Mask], forms: dict[Node, Vector]
+) -> Vector:
+    """Mark the entries a·y in row 0, and a·log(y) + c in row 1, whose product has a curvature.
+
+    A mark is the number of the variable y, counted from 1, with the sign of a.
+    """
+    marks, operation = np.zeros((2, node.size)), node.operation
+    if operation is None or isinstance(operation, Sum) or not varies[node].any():
+        return marks
+    if node.variables is not None:
+        marks[0] = (node.variables + 1) * varies[node]
+    elif not isinstance(operation, Atom):
+        marks = operation.value(*(forms[each] for each in node.args))
+    elif operation is ATOMS["log"]:
+        marks[1] = np.maximum(forms[node.args[0]][0], 0)
+    elif operation in _SCALINGS + _SHIFTS:
+        is_single = np.sum([varies[each] for each in node.args], axis=0) == 1
+        for arg, slope in zip(
+            node.args[: 1 if operation is ATOMS["divide"] else 2], rules, strict=False
+        ):
+            marks += forms[arg] * is_single * np.where(slope[0] >= 0, 1, -1 * (slope[1] <= 0))
+        marks[0] *= operation in _SCALINGS
+    return marks
 
 
 def _degree(

@@ -17,7 +17,8 @@ _MOST_CLIMBERS, _FEWEST_CLIMBERS, _CLIMBS = 128, 4, 16
 _ENTRIES_A_CLIMB = 1_000_000
 # Climbing by chance does not serve a player with constraints or with more variables than this.
 _SMALL_PLAYER, _LARGEST_DESCENT = 2, 300
-_DESCENTS, _FEWEST_DESCENTS = 48, 4
+# Descents are shared among the players, and are fewer past this many variables.
+_DESCENTS, _FEWEST_DESCENTS, _QUICK_DESCENT = 48, 4, 30
 # A constraint may be missed by this share of its terms, and the point may be off by as much.
 _SLACK = 10 * SOLVED_RESIDUAL
 
@@ -48,7 +49,8 @@ class Gains:
         )
         players = np.flatnonzero(asked & is_hard)
         for player in players.tolist():
-            for start in self._scattered(max(_DESCENTS // len(players), _FEWEST_DESCENTS)):
+            share = min(1, _QUICK_DESCENT / sizes[player]) ** 2 / len(players)
+            for start in self._scattered(max(int(share * _DESCENTS), _FEWEST_DESCENTS)):
                 if self.gain.any() or not budget.affords():
                     return bool(self.gain.any())
                 self._keep(self._descended(player, start)[None], asked)

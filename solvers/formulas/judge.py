@@ -129,7 +129,7 @@ class ModelJudge(Judge):
         assessment, name = replace(assessment, error_bound=None), player_name(program, ~is_proved)
         if not proof.is_defined.all():
             objection = f"the objective of {player_name(program, ~proof.is_defined)} is undefined"
-        elif not gains.search(~is_proved, proof.leads, self.budget()):
+        elif not gains.search(~is_proved, proof.leads, Budget(inf, self._clock.is_past_grace)):
             objection = "the time ran out in the search for better responses; raise time_limit"
         elif gains.gain.any():
             x = w[: program.size].copy()

@@ -101,6 +101,11 @@ def test_no_grid_point_beats_an_accepted_response(seed):
         ("var a, b >= -1, <= 1", "a*b", [0, 0]),
         ("var a, b >= 0, <= 9", "a + b - a*b", [0, 0]),
         ("var a", "-log(a) - a", [-1]),
+        ("var a >= 0", "a*(1 - log(a))", [1]),
+        ("var a >= 0", "(-a)*(log(a) - 1)", [1]),
+        ("var a >= 0", "a*(log(1/a) + 1)", [1]),
+        ("var a >= 0", "(a + 2)*log(a) - 3*a", [1]),
+        ("var a, b >= 0", "a*log(b) - b", [1, 1]),
     ],
 )
 def test_a_point_that_is_not_the_best_is_never_proved(declared, cost, w):
@@ -115,6 +120,7 @@ def test_a_point_that_is_not_the_best_is_never_proved(declared, cost, w):
         ("var a, b", "a*a + b*b + 2*a*b", [0, 0]),
         ("var a, b, c", "a*a + b*b + c*c + 1.5*(a*b + b*c + a*c)", [0, 0, 0]),
         ("var a", "a - log(a)", [1]),
+        ("var a, b >= 0", "a*log(a) - a - b/2*(1 - log(b/3))", [1, 3]),
         ("var a", "a*a + max(0, a - 1)", [0]),
         ("var a >= 0", "a - 4*a/(a + 1)", [1]),
         ("var a >= 0, <= 3", "a - a^2/4", [0]),
