@@ -21,6 +21,7 @@ from solvers.solution import PhaseName
 REFERENCE_FRACTION = 0.9
 _DIVERGED_D = 1e290
 _PATIENCE = 1_000
+UNDEFINED = "a step led to a point where the conditions are undefined"
 
 
 @dataclass(frozen=True)
@@ -217,8 +218,11 @@ class Run:
             # The clock cuts a prox short by making it fail.
             self.fault = str(error)
             return self._interruption() or "stalled"
-        if not (d < _DIVERGED_D and isfinite(field.sum())):
+        if not d < _DIVERGED_D:
             return "diverged"
+        if not isfinite(field.sum()):
+            self.fault = UNDEFINED
+            return "stalled"
         self.point, self._field = point, field
         self.recorder.add(d, self.clock.seconds)
         self.recorder.mark(method.phase, self.iterations - 1, self.iterations)

@@ -179,6 +179,32 @@ def test_the_certified_rate_holds_against_forty_digits(seed):
         assert (x - answer) @ (x - answer) <= max(rate.constant * rate.theta**k, rate.floor**2)
 
 
+def test_the_constants_cover_slopes_that_vary_off_the_diagonal():
+    text = "var a, b\n2*a + sin(b) = 1 perp a\n2*b + sin(a) = 0 perp b"
+    rate = run(text, method="gra").solution.certificate.rate
+    assert 3 <= rate.lipschitz <= 3.0001
+    assert 0.9999 <= rate.gamma <= 1
+
+
+def test_a_duopoly_has_the_sharp_rate_though_not_the_papers():
+    text = """
+var x[1..2] >= 0, <= 10 start 0
+player firm[i in 1..2] chooses x[i]
+  maximise x[i]*(16 - x[1] - x[2])
+"""
+    certificate = run(text, method="gra").solution.certificate
+    rate = certificate.rate
+    assert (certificate.unique, rate.paper_theta) == (True, None)
+    assert (rate.lipschitz, rate.mu, rate.rho, rate.gamma) == pytest.approx((1, 1, 0.81, 0.81))
+
+    def prox(x, anchor, step):
+        return np.clip((anchor + step * (16 - x[::-1])) / (1 + 2 * step), 0, 10)
+
+    for k in range(rate.steps + 1):
+        error = golden_ratio_steps("gra", prox, None, None, np.zeros(2), rate.step, k) - 16 / 3
+        assert error @ error <= rate.constant * rate.theta**k
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -226,8 +252,15 @@ def test_an_answer_of_zero_is_reached():
     assert found.iterations < 200
 
 
-def test_a_step_to_an_undefined_point_says_so():
-    found = run("var x start 3\nlog(x) + 5 = 0 perp x", method="gra", step=10).solution
+@pytest.mark.parametrize(
+    ("text", "method"),
+    [
+        ("var x start 3\nlog(x) + 5 = 0 perp x", "gra"),
+        ("var x >= 0\nplayer one chooses x\n  minimise x*log(x) + 5*x", "adaptive"),
+    ],
+)
+def test_a_step_to_an_undefined_point_says_so(text, method):
+    found = run(text, method=method, step=10).solution
     assert found.status == "stalled"
     assert "undefined" in found.message
 

@@ -1,6 +1,6 @@
 """The paper's constants for a bifunction, proved by interval arithmetic over its bounds.
 
-docs/mathematics.md derives them from A, the mixed second derivative of f.
+docs/formula-methods.md derives them from A, the mixed second derivative of f.
 """
 
 from functools import cached_property
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPS, Mask, Matrix, Vector, norm
+from solvers.arrays import EPS, PHI, Mask, Matrix, Vector, norm
 from solvers.certify import intervals
 from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
@@ -20,6 +20,7 @@ from solvers.formulas.hessians import is_semidefinite_within
 from solvers.formulas.steps.bifunction import Bifunction
 from solvers.formulas.tape import Node, Tape, concatenate, enclosed
 from solvers.linalg.matrices import absolute, is_symmetric, magnitude_norm, symmetric_part
+from solvers.model import RateBasis
 
 _LARGEST_DENSE, _LARGEST_TIGHT = 400, 20_000
 _POWER_STEPS, _PROBE = 20, 1e-6
@@ -48,26 +49,54 @@ class Constants:
         return (norm_bound(centre, tight=tight) + spread) * (1 + EPS)
 
     @cached_property
-    def gamma(self) -> float:
-        """γ ≤ λmin(sym(A)), the paper's modulus. It is 0 unless the problem is proved convex."""
-        gamma = self._lowest(self._f.mixed) if self._f.mixed and self.lipschitz < np.inf else 0.0
-        return gamma if gamma > 0 and self.is_convex and self._has_convex_set() else 0.0
+    def paper_gamma(self) -> float:
+        """At most λmin(sym(A)), which is the paper's modulus."""
+        return self._modulus(0.0)
 
     @cached_property
     def mu(self) -> float:
-        """The modulus of F's strong monotonicity, which is at least γ."""
-        mixed, hessian = self._f.mixed, self._f.hessian
-        if not (self.gamma and mixed and hessian):
-            return self.gamma
-        keys = [each.rows * self._f.size + each.columns for each in (mixed, hessian)]
-        places, groups = np.unique(np.concatenate(keys), return_inverse=True)
-        values = concatenate([mixed.values, hessian.values]).sum_by(groups, len(places))
-        return max(self.gamma, self._lowest(Entries(*np.divmod(places, self._f.size), values)))
+        """The modulus of F's strong monotonicity."""
+        return max(self.paper_gamma, self._modulus(1.0))
+
+    def rate_basis(self, step: float) -> RateBasis | None:
+        """Return the paper's constants, sharpened by Q where the Hessian in y is a constant 2Q."""
+        hessian, gamma, rho, curvature = self._f.hessian, self.paper_gamma, 0.0, 0.0
+        if hessian and hessian.values.value is not None and hessian.values.size:
+            # No rate is below p², so that much of Q costs nothing.
+            weight = (1 + min((2 * step * self.lipschitz / PHI) ** 2, 1.0)) / 2
+            gamma, rho = max(gamma, self._modulus(weight)), 2 * weight - 1
+            curvature = norm(np.abs(enclosed(hessian.values)).max(axis=0))
+        if not gamma > 0:
+            return None
+        return RateBasis(
+            lipschitz=self.lipschitz,
+            mu=self.mu,
+            gamma=gamma,
+            rho=rho,
+            curvature=curvature,
+            paper_gamma=self.paper_gamma or None,
+        )
+
+    def _modulus(self, weight: float) -> float:
+        """Bound λmin(sym(A + weight·Hessian)) from below. It is 0 unless all is proved convex."""
+        mixed, hessian, size = self._f.mixed, self._f.hessian, self._f.size
+        if not (mixed and self.lipschitz < np.inf):
+            return 0.0
+        if weight and hessian:
+            keys = [each.rows * size + each.columns for each in (mixed, hessian)]
+            places, groups = np.unique(np.concatenate(keys), return_inverse=True)
+            values = concatenate([mixed.values, hessian.values * weight])
+            mixed = Entries(*np.divmod(places, size), values.sum_by(groups, len(places)))
+        lowest = self._lowest(mixed)
+        return lowest if lowest > 0 and self._is_convex else 0.0
 
     @cached_property
-    def is_convex(self) -> bool:
-        """Whether f(x, ·) is proved convex."""
+    def _is_convex(self) -> bool:
+        """Whether both the feasible set and f(x, ·) are proved convex."""
         f, hessian = self._f, self._f.hessian
+        rows = _curvature(f.rows, f.movable, self._bounds)
+        if not (rows.is_concave & (rows.is_convex | ~f.is_equality)).all():
+            return False
         if hessian and is_semidefinite_within(
             self._places[hessian.rows],
             self._places[hessian.columns],
@@ -77,11 +106,6 @@ class Constants:
         ):
             return True
         return bool(_curvature(f.value, f.in_y, self._box).is_convex.all())
-
-    def _has_convex_set(self) -> bool:
-        f = self._f
-        shape = _curvature(f.rows, f.movable, self._bounds)
-        return bool((shape.is_concave & (shape.is_convex | ~f.is_equality)).all())
 
     def _enclose(self, node: Node) -> Interval:
         return Tape([node]).intervals(self._box)[0]

@@ -13,7 +13,6 @@ from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.steps.bifunction import Bifunction
 from solvers.formulas.steps.constants import Constants, local_lipschitz
 from solvers.formulas.steps.prox import new_prox
-from solvers.formulas.tape import enclosed
 from solvers.model import Assessment, Model, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.search import first_point
 from solvers.newton.smooth_search import SmoothSearch
@@ -61,7 +60,7 @@ class SteppedModel(Model, Rated):
             self.lipschitz, self.notes = local, (_ESTIMATED,)
         else:
             self.lipschitz = constants.lipschitz if local else 0.0
-            self.strongly_monotone = constants.gamma > 0
+            self.strongly_monotone = constants.mu > 0
 
     def field(self, x: Vector) -> Vector:
         """Return a subgradient of f(x, ·) at x."""
@@ -115,22 +114,9 @@ class SteppedModel(Model, Rated):
         if self._landmark and self._is_near(point.x):
             yield self._landmark.w[: len(point.x) + len(point.multipliers)]
 
-    def rate_basis(self, step: float) -> RateBasis:
-        """Return the paper's own constants."""
-        constants, hessian = self._constants, self._f.hessian
-        is_quadratic = hessian and hessian.values.value is not None
-        curvature = (
-            np.abs(enclosed(hessian.values)).max(axis=0)
-            if hessian and is_quadratic
-            else np.zeros(0)
-        )
-        return RateBasis(
-            lipschitz=constants.lipschitz,
-            mu=constants.mu,
-            gamma=constants.gamma,
-            curvature=norm(curvature),
-            paper_gamma=constants.gamma,
-        )
+    def rate_basis(self, step: float) -> RateBasis | None:
+        """Return the constants that interval arithmetic proves."""
+        return self._constants.rate_basis(step)
 
     def field_error(self, radius: float) -> float:
         """Return the most that rounding changed F by, at the points that were visited."""

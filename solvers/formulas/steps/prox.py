@@ -22,6 +22,7 @@ from solvers.newton.smooth_search import SmoothSearch
 from solvers.newton.smooth_system import SmoothState, SmoothSystem
 from solvers.newton.system import State
 from solvers.run.clock import Clock
+from solvers.run.loop import UNDEFINED
 from solvers.settings import Settings
 
 
@@ -62,7 +63,7 @@ def _quadratic_programme(f: Bifunction, *, linearised: bool) -> AffineProblem | 
 
 def _require_defined(field: Vector) -> None:
     if not np.isfinite(field).all():
-        raise ProxError("a step led to a point where the conditions are undefined")
+        raise ProxError(UNDEFINED)
 
 
 class _QuadraticProx:
