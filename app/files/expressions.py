@@ -102,8 +102,9 @@ def _evaluate(
     """Return the result for each row, other than a first row of units."""
     rows = dict(layout.rows)
     if rows and not has_number(first := rows[min(rows)]):
-        texts = (first.get(each.column.number) for each in sources.values() if each.numbers)
-        rows.pop(min(rows) if any(isinstance(text, str) for text in texts) else 0, None)
+        labels = (each.column.number for each in sources.values() if not each.numbers)
+        if first.keys().isdisjoint(labels):
+            del rows[min(rows)]
     columns = [
         replace(each.column, field="value" if each.numbers else "label", key=name)
         for name, each in sources.items()

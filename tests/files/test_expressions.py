@@ -58,7 +58,9 @@ def test_owners_above_and_merged_cells_reach_past_a_row_that_is_left_out():
 
 
 def test_a_row_of_units_is_not_computed():
-    assert column("name,mc,a\n,€/MWh,MW\nA,1,5", "capacity", column=["capacity = 2*a"]) == [10]
+    data = "year,name,mc,a\n,,€/MWh,MW\n1,A,1,5\n2,A,1,6"
+    read = table(data, where=["year == 1"], column=["capacity = 2*a"])
+    assert ([each["capacity"] for each in read["firms"]], read["warnings"]) == ([10], [])
 
 
 def test_an_empty_cell_gets_a_warning_unless_it_is_tested_for():

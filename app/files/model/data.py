@@ -133,8 +133,8 @@ def _read_table(
             param, *path = roles.entry(column, labels, inputs) or _path(labels[0])
             for name, member in inputs.members_in(param, path):
                 mentioned[name][member] = None
-            if name := inputs.set_of_values.get(param):
-                mentioned[name][(as_text(value),)] = None
+            if of_set := inputs.set_of_values.get(param):
+                mentioned[of_set][(as_text(value),)] = None
             cells_of[param].append(value)
             if not _put_entry(data, (param, *path), value):
                 message = f"An earlier cell gives this entry of {param} another value."
