@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Annotated, Any, Literal, get_origin
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from .base import Input
 
@@ -57,6 +57,8 @@ _solver = partial(Option, "Solver")
 
 class ReadOptions(Input):
     """Settles what a file leaves in doubt. A refusal names the option that it needs."""
+
+    model_config = ConfigDict(defer_build=True)  # A command needs only one of these classes.
 
     sheet: Annotated[_Text | None, _reading("NAME", "the file has no sheets")] = None
     """The sheet to read, when several hold firms."""
