@@ -144,7 +144,7 @@ def _open(
         builder.put(request, ("problem", "kind"), "model")
         builder.put(request, ("problem", "text"), content)
     is_model = as_dict(request.get("problem")).get("kind") == "model"
-    if is_model and (kind != "json" or options.data or options.set):
+    if is_model and (grids or options.data or options.set):
         from app.files.model.data import add_data  # Slow to import.
 
         add_data(request, grids, max_unpacked, reading)

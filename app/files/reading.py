@@ -207,13 +207,7 @@ def _values(option: str, given: Any) -> list[str]:
         return [span.strip() for text in given for span in text.split(",")]
     if isinstance(given, list):
         return [item for text in given for item in items_in(text)] if option in _AMOUNTS else given
-    return [
-        "FILE"
-        if isinstance(given, bytes)
-        else as_text(given)
-        if isinstance(given, float)
-        else str(given)
-    ]
+    return [as_text(given) if isinstance(given, float) else str(given)]
 
 
 def _is_in(value: str, heeded: set[Any]) -> bool:

@@ -125,7 +125,7 @@ def warn_of_overridden(
     """Warn of each number or text in the option `request` that another option has replaced."""
     for name, value in stated.items():
         final = as_dict(request).get(name)
-        if isinstance(value, dict) and final is not None:
+        if isinstance(value, dict) and (final is not None or not value):
             warn_of_overridden(value, final, reading, f"{path}{name}.")
         elif not isinstance(value, list | None) and final != value:
             reading.warn(f"The request's {path}{name} had no effect, since another is given.")

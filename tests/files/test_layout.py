@@ -124,7 +124,7 @@ def test_an_owner_spelled_two_ways_is_not_split_silently(first):
 
 
 def test_an_empty_cost_is_noted():
-    assert "row 2: read as 0" in table("name,mc,capacity\nHydro,,5\n")["notes"][0]
+    assert "row 2, so it is 0" in table("name,mc,capacity\nHydro,,5\n")["warnings"][0]
 
 
 @pytest.mark.parametrize("data", ["name,mc\n", "name,mc\n,€\n", "mc,capacity\n1,2\n"])

@@ -53,7 +53,7 @@ def test_a_table_whose_heading_begins_with_var_is_no_model():
 
 
 def test_a_fault_in_the_text_has_its_line():
-    assert "Line 2" in fault("var x\nx + >= 1 perp x", request).detail
+    assert "Line 2" in fault("var x\nx + >= 1 perp x", request, set=["a=1"]).detail
 
 
 def test_set_gives_params_entries_and_sets():

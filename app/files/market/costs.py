@@ -74,7 +74,6 @@ def settle_costs(records: dict[int, Record], layout: Layout, reading: Reading) -
         reading.add(fault(message, "fuel_price"))
     for each in (costs, prices):
         each.check(records, reading)
-    _note_empty_transport(records, layout, reading)
 
 
 def _add_up_parts(
@@ -153,20 +152,16 @@ def _warn_of_no_costs(
 ) -> None:
     """An empty cost is 0, which is seldom meant."""
     column = layout.column("marginal_cost")
-    rows = [number for number, record in free.items() if not any(map(record.get, _OTHER_COSTS))]
-    if column and free:
-        reading.note(f"{shown(column.heading)} is empty in {row_list(list(free))}: read as 0.")
-    if not rows:
+    if all(any(map(record.get, _OTHER_COSTS)) for record in free.values()):
         return
     costed = ("marginal_cost", *_OTHER_COSTS, *OBSERVED_FIELDS)
     if not column and all(each.keys().isdisjoint(costed) for each in records.values()):
         fact = "No column gives costs, so every firm produces at no cost."
         _warn_with_advice(fact, free, layout, reading)
     else:
-        rows = list(free)
-        names = listed((shown(records[number]["name"]) for number in rows), 5)
+        names = listed((shown(records[number]["name"]) for number in free), 5)
         reading.warn(
-            f"No marginal cost is given for {names}, in {row_list(rows)}, so it is 0. "
+            f"No marginal cost is given for {names}, in {row_list(list(free))}, so it is 0. "
             "Write 0 where that is meant."
         )
 
@@ -193,16 +188,3 @@ def categories_of(records: dict[int, Record]) -> list[str]:
     return list(
         dict.fromkeys(each["category"][0] for each in records.values() if "category" in each)
     )
-
-
-def _note_empty_transport(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
-    for column in layout.columns:
-        if column.field == "transport_costs":
-            empty = [
-                number
-                for number, record in records.items()
-                if column.key not in record.get(column.field, ())
-                and record.keys().isdisjoint(OBSERVED_FIELDS)
-            ]
-            if empty:
-                reading.note(f"{shown(column.heading)} is empty in {row_list(empty)}: read as 0.")
