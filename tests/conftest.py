@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+# Before the client, which loads the same files as goldeq.schemas. On Python 3.11 and 3.12,
+# Pydantic may miss the fields' docstrings in whichever twin comes second.
+import schemas.request
+import schemas.uploads  # noqa: F401
 from tests.support.redis_server import RedisServer
 from tests.support.service import Service
 from tests.support.tiers import slow_among
