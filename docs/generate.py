@@ -48,7 +48,7 @@ def options(command: str, *names: str) -> Rows:
     """List a command's options, which are chosen by their names in Python."""
     group: Any = get_command(cli)
     declared = flags() if command == "solve" else group.commands[command].params
-    shown = {each.name: each for each in declared if not each.hidden}
+    shown = {str(each.name): each for each in declared if not each.hidden}
     yield ["option", "meaning"]
     for _, option in _chosen(shown, names):
         usage = " ".join([", ".join(option.opts), option.metavar or ""]).strip()
