@@ -50,7 +50,7 @@ def follow_central_path(
     return (yield from _follow(system, path, first_finish / _NEW_FACE, may_restart=may_restart))
 
 
-def follow_central_paths(system: System, guess: Vector) -> Search:
+def follow_first_brisk_path(system: System, guess: Vector) -> Search:
     """Follow one path, from the first of the system's reaches at which it does not crawl."""
     *closer, furthest = system.pace.reaches
     for reach in closer:

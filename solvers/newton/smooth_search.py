@@ -10,7 +10,7 @@ from solvers.arrays import EPS, Vector, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.model import Search
 from solvers.newton.active_set import active_set_iterates
-from solvers.newton.central_path import follow_central_paths
+from solvers.newton.central_path import follow_first_brisk_path
 from solvers.newton.line_search import Merit, newton_steps
 from solvers.newton.smooth_system import SmoothSystem, is_defined
 from solvers.newton.system import State, face_of
@@ -92,7 +92,7 @@ class SmoothSearch:
 
     def _follow_path(self, state: State) -> _Attempt:
         """Follow the central path, which keeps clear of the bounds and of singular faces."""
-        for w in follow_central_paths(self._system, state.w):
+        for w in follow_first_brisk_path(self._system, state.w):
             if w is None:
                 self._visit(self._system.latest[0] if self._system.latest else state)
                 yield None

@@ -1,6 +1,6 @@
 """The paper's constants for a bifunction, proved by interval arithmetic over its bounds.
 
-docs/formula-methods.md derives them from A, the mixed second derivative of f.
+docs/mathematics.md derives them from A, the mixed second derivative of f.
 """
 
 from functools import cached_property
