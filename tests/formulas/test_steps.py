@@ -186,6 +186,12 @@ def test_the_constants_cover_slopes_that_vary_off_the_diagonal():
     assert 0.9999 <= rate.gamma <= 1
 
 
+def test_the_floor_covers_the_rounding_in_a_computed_bound():
+    text = "var x >= (1e7 + 0.1) - 1e7 start 2\nx + 1 perp x"
+    found = run(text, method="gra", tolerance=1e-6).solution
+    assert found.certificate.rate.floor >= abs(found.x[0] - 0.1) > 1e-10
+
+
 def test_a_duopoly_has_the_sharp_rate_though_not_the_papers():
     text = """
 var x[1..2] >= 0, <= 10 start 0

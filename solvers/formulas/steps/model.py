@@ -51,7 +51,7 @@ class SteppedModel(Model, Rated):
         self.default_start = self._previous = w[: f.size]
         self._landmark = self._landmark_near(w)
         self._visited: list[Vector] = []
-        self._field_error = 0.0
+        self._field_error = self._bound_error = 0.0
 
         self._constants = constants = Constants(f, judge.budget())
         points = [w, self._landmark.w] if self._landmark else [w]
@@ -116,12 +116,17 @@ class SteppedModel(Model, Rated):
 
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the constants that interval arithmetic proves."""
-        return self._constants.rate_basis(step)
+        basis = self._constants.rate_basis(step)
+        if basis:
+            # A rounded bound moves the prox as an error in F of this size would.
+            shift = norm(np.add(*self._conditions.bound_error(self._judge.final.w)))
+            self._bound_error = shift * (1 / step + 2 * basis.curvature)
+        return basis
 
     def field_error(self, radius: float) -> float:
-        """Return the most that rounding changed F by, at the points that were visited."""
+        """Return the effect of rounding in the bounds, and in F at the points that were visited."""
         self._measure_rounding()
-        return self._field_error
+        return self._field_error + self._bound_error
 
     def _measure_rounding(self) -> None:
         if self._visited:
