@@ -1,8 +1,15 @@
 """Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
 
+from app.files.columns.guesses import guesses
 from app.files.columns.headings import folded, recognise
 from app.files.columns.unknown import handle
-from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELDS, RATE_FIELDS
+from app.files.columns.vocabulary import (
+    COST_PARTS,
+    FIRMS,
+    MAINTENANCE,
+    OBSERVED_FIELDS,
+    RATE_FIELDS,
+)
 from app.files.faults import column_label, fault, listed, row_list, shown
 from app.files.layout import Layout
 from app.files.market.by_category import ByCategory
@@ -29,15 +36,16 @@ def drop_needless_parts(layout: Layout, reading: Reading) -> None:
         needless |= {*RATE_FIELDS, "fuel_price"}
     if layout.column("heat_rate"):
         needless.add("efficiency")
-    is_chosen = any(
-        c.is_renamed and not c.column.formula
-        for c in layout.candidates
-        if c.meaning == "marginal_cost"
+    may_be_a_part = any(
+        each.new_name and "variable_cost" in guesses(each, FIRMS)
+        for each in layout.candidates
+        if each.meaning == "marginal_cost"
     )
     for each in (each for each in layout.candidates if each.column.field in needless):
         if each.column in layout.columns:
             layout.columns.remove(each.column)
-        if not (open_rows or each.used_by) and (is_chosen or each.column.field not in RATE_FIELDS):
+        could_matter = may_be_a_part or each.column.field not in RATE_FIELDS
+        if could_matter and not (open_rows or each.used_by):
             label = column_label(each.column)
             reading.warn(
                 f"Every firm's whole cost is given or inferred, so {label} had no effect.",
