@@ -24,6 +24,8 @@ from solvers.formulas import library
 _T = TypeVar("_T")
 Rows = Iterable[Sequence[str]]
 
+# Made before the client loads its twin of the schemas, which would hide their docstrings.
+_SOLVE_FLAGS = list(flags())
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
 _MARKED = re.compile(r"^(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL | re.MULTILINE)
 
@@ -47,7 +49,7 @@ def settings(*names: str) -> Rows:
 def options(command: str, *names: str) -> Rows:
     """List a command's options, which are chosen by their names in Python."""
     group: Any = get_command(cli)
-    declared = flags() if command == "solve" else group.commands[command].params
+    declared = _SOLVE_FLAGS if command == "solve" else group.commands[command].params
     shown = {str(each.name): each for each in declared if not each.hidden}
     yield ["option", "meaning"]
     for _, option in _chosen(shown, names):
