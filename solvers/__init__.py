@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from solvers.affine.problem import AffineProblem
     from solvers.affine.solve import solve
     from solvers.errors import InvalidProblemError, SolverError
+    from solvers.formulas.answer import ModelSolution
+    from solvers.formulas.program import ModelError
+    from solvers.formulas.study import solve_model
     from solvers.settings import Settings
     from solvers.solution import Certificate, Phase, Progress, Rate, Solution, Trace
 
@@ -18,6 +21,8 @@ __all__ = [
     "AffineProblem",
     "Certificate",
     "InvalidProblemError",
+    "ModelError",
+    "ModelSolution",
     "Phase",
     "Progress",
     "Rate",
@@ -27,9 +32,18 @@ __all__ = [
     "Trace",
     "random_problem",
     "solve",
+    "solve_model",
 ]
 
-_HOMES = ("errors", "settings", "solution", "affine.problem", "affine.generator", "affine.solve")
+_HOMES = (
+    "errors",
+    "settings",
+    "solution",
+    "affine.problem",
+    "affine.generator",
+    "affine.solve",
+    "formulas.study",
+)
 
 if not TYPE_CHECKING:
 
