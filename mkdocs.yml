@@ -34,6 +34,7 @@ nav:
       - Models:
           - language.md
           - models.md
+          - pyomo.md
       - Files:
           - files.md
           - tables.md

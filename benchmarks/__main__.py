@@ -10,6 +10,7 @@ BENCHMARKS = (
     "dense",
     "constrained",
     "linear",
+    "nl",
     "sparse",
     "markets",
     "stacks",

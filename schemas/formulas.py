@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from .base import Input, Number, refuse
+from .nl import NlFile
 
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -35,6 +36,8 @@ class ModelProblem(Input):
     """The model. It is parsed, and never executed."""
     library: _Name | None = None
     """The name of a model that ships with goldeq, in place of `text`."""
+    nl: NlFile | None = None
+    """A model from Pyomo, JuMP or AMPL, in place of `text`. It has its own data and start."""
     data: dict[str, Any] = Field(default_factory=dict)
     """Sets and params by name. A set is a list of labels or of tuples. A param is one value for
     all, nested lists in the sets' order, or nested objects keyed by label."""
@@ -52,7 +55,10 @@ class ModelProblem(Input):
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
-        if self.text is None and self.library is None:
+        for name in ("text", "library", "data", "start", "scenarios", "sweep") if self.nl else ():
+            if getattr(self, name):
+                refuse(f"An .nl file holds the whole model: remove {name}.", name)
+        if self.text is None and self.library is None and self.nl is None:
             refuse("Give the model as text, or name one of the library.", "text")
         if self.text is not None and self.library is not None:
             refuse("Give text or library, not both.", "library")

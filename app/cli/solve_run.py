@@ -63,10 +63,10 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         source_map = report.source_map
         for note in report.notes:
             messages.print(f"Note: {note}", style="yellow")
-        request = SolveRequest.model_validate_json(body)
+        request, body = _with_names(SolveRequest.model_validate_json(body), body, file)
         _check_table(command.csv, request)
         status = Status(request.solver.tolerance)
-        solver = partial(_solve_there, command, body) if command.url else _solve_here
+        solver = partial(_solve_there, command, body) if command.url else solve_here
         result, trace = watch(partial(solver, request), status, messages)
     except ApiError as error:
         _print_problem(_located(error.problem, source_map), "json" in dict(given), messages)
@@ -167,6 +167,21 @@ def _read(path: Path) -> bytes:
         reject(f"Cannot read {_name(path)}: {error.strerror}.")
 
 
+def _with_names(request: SolveRequest, body: bytes, file: Path) -> tuple[SolveRequest, bytes]:
+    if (nl := getattr(request.problem, "nl", None)) is None or file.suffix != ".nl":
+        return request, body
+    for field, names in names_beside(file).items():
+        setattr(nl, field, names)
+    return request, request.model_dump_json(exclude_unset=True).encode()
+
+
+def names_beside(nl: Path) -> dict[str, list[str]]:
+    """Return the names in the .col and .row files that lie beside an .nl file."""
+    paths = {"variable_names": nl.with_suffix(".col"), "row_names": nl.with_suffix(".row")}
+    found = {field: _read(path) for field, path in paths.items() if path.is_file()}
+    return {field: data.decode(errors="replace").splitlines() for field, data in found.items()}
+
+
 def _options(given: list[tuple[str, str]]) -> CommandOptions:
     def value(name: str, text: str) -> str | bytes:
         is_path = (
@@ -198,7 +213,7 @@ def _as_typed(option: str, value: str) -> str:
 def _solve_there(
     command: CommandOptions, body: bytes, request: SolveRequest, status: Status
 ) -> tuple[Result, Trace | None]:
-    from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` explains.
+    from app.cli.solve_remote import solve_remotely  # In this thread, as `solve_here` explains.
 
     assert command.url is not None
     traced = command.csv == "trace"
@@ -209,7 +224,8 @@ def _solve_there(
     return result, trace
 
 
-def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
+def solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
+    """Solve in this process, or raise ApiError."""
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
     from solvers import InvalidProblemError, Progress
 

@@ -1,5 +1,6 @@
 """Open a file as what it holds: sheets of cells, text, or arrays. Open a sheet as a table."""
 
+import json
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from app.files.grid import Grid
 from app.files.layout import Layout, find_rows
 from app.files.reading import Reading
 from app.files.text import decode, has_mark
+from schemas.nl import NlFile, is_nl
 from schemas.options import FURTHER_FILES
 from schemas.uploads import FileProblem
 
@@ -43,6 +45,9 @@ def load(
     data: bytes, max_unpacked: int, vocabulary: Vocabulary, reading: Reading
 ) -> tuple[Format, list[Grid] | str]:
     """Return a file's format, and its sheets or its text. A file of arrays has no sheets."""
+    if is_nl(data):
+        problem = {"kind": "model", "nl": {"content": NlFile.as_content(data)}}
+        return "json", json.dumps({"problem": problem})
     with reporting_damage():
         kind = identify(data, max_unpacked)
     if kind in ARRAY_FORMATS:

@@ -23,10 +23,15 @@ from solvers.formulas.language import (
     parse,
 )
 from solvers.formulas.language.syntax import shortened, suggestion
+from solvers.formulas.nl.reader import read_nl
+from solvers.formulas.nl.solve import solve_nl
 from solvers.formulas.program import ModelError
 from solvers.formulas.study import solve_model
+from solvers.run.clock import Clock
 from solvers.settings import Settings
 from solvers.solution import Monitor, Solution
+
+_UNDESCRIBED = Description("", (), ())
 
 
 def solve_text(
@@ -39,19 +44,25 @@ def solve_text(
 ) -> tuple[Solution, dict[str, Any]]:
     """Give the base solution and the result's own fields, or raise ApiError."""
     started, allowed = perf_counter(), text_limits(limits)
+    changed: list[ModelSolution | ModelError] = []
     try:
-        written = library.text(problem.library) if problem.library else problem.text
-        text = parse(written or "", allowed)
-        described = describe(text)
-        base, changed = solve_model(
-            text,
-            problem.data,
-            start=problem.start,
-            variants=list(_variants(problem, described)),
-            settings=settings,
-            monitor=monitor,
-            limits=allowed,
-        )
+        if file := problem.nl:
+            clock, described = Clock(settings.time_limit, monitor), _UNDESCRIBED
+            model = read_nl(file.to_bytes(), file.variable_names, file.row_names, allowed)
+            base = solve_nl(model, settings, clock)
+        else:
+            written = library.text(problem.library) if problem.library else problem.text
+            text = parse(written or "", allowed)
+            described = describe(text)
+            base, changed = solve_model(
+                text,
+                problem.data,
+                start=problem.start,
+                variants=list(_variants(problem, described)),
+                settings=settings,
+                monitor=monitor,
+                limits=allowed,
+            )
     except ModelError as fault:
         raise refusal(fault) from None
     answer = _answer(problem, described, base, changed, is_summary)

@@ -70,7 +70,7 @@ def violations(conditions: Conditions, w: Vector, tolerance: float) -> list[Viol
         if residuals[entry] > tolerance and (place := _located(blocks, entry)):
             block, row = place
             figures = float(state.field[entry]), float(residuals[entry])
-            found.append(Violation(block.name, block.index(row), int(lines[entry]), *figures))
+            found.append(Violation(*block.condition(row), int(lines[entry]), *figures))
     return found
 
 
@@ -93,7 +93,9 @@ def undefined_term(program: Program, w: Vector) -> str:
     steep = ""
     for node in nodes:
         if node.term and isinstance(atom := node.operation, Atom) and atom.pole is not None:
-            term = f" The term {node.term.text} on line {node.term.line}"
+            term = f" The term {node.term.text}" + f" on line {node.term.line}" * bool(
+                node.term.line
+            )
             argument, is_undefined = values[node.args[atom.pole]], ~np.isfinite(values[node])
             if is_undefined.any():
                 at = argument[is_undefined][0] + 0.0

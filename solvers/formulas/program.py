@@ -36,6 +36,10 @@ class Block:
         """Name a row as the text would: x[a,2]."""
         return f"{self.name}[{','.join(self.index(row))}]" if self.labels else self.name
 
+    def condition(self, row: int) -> tuple[str, list[str]]:
+        """Return the name and the labels by which the condition of a row is known."""
+        return self.name, self.index(row)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Formula(Block):

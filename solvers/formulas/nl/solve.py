@@ -1,0 +1,103 @@
+"""Solve an .nl model, and give the answer in the file's own terms."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Vector, largest
+from solvers.certify.feasibility import listed
+from solvers.certify.tolerances import ROUNDING_RESIDUAL
+from solvers.formulas.answer import Figures, ModelSolution
+from solvers.formulas.derivatives import magnitude
+from solvers.formulas.nl.reader import NlModel
+from solvers.formulas.nl.reduction import Reduction, reduce
+from solvers.formulas.program import Block
+from solvers.formulas.solve import solve_program
+from solvers.formulas.tape import Tape, constant
+from solvers.linalg.groups import sum_by
+from solvers.run.clock import Clock
+from solvers.settings import Settings
+
+_ON_A_BOUND = (
+    "No error bound is given: a variable that has only an equation is so close to one of its "
+    "bounds that the exact solution may lie beyond it."
+)
+
+
+def solve_nl(model: NlModel, settings: Settings, clock: Clock) -> ModelSolution:
+    """The answer's figures are `variables` and, for a programme, `objective` and `duals`.
+
+    x and its error bound leave out the slacks, which `variables` has too.
+    """
+    with clock.running():
+        reduction = reduce(model)
+        answer = _solve_within_bounds(reduction, settings, clock)
+        return replace(answer, figures=_figures(model, reduction, answer))
+
+
+def _solve_within_bounds(reduction: Reduction, settings: Settings, clock: Clock) -> ModelSolution:
+    """An equation must hold even where its variable is on a bound, which a condition need not.
+
+    So the bounds guide the first search, and are left out of a second. Both have every solution.
+    """
+    program, unpaired = reduction.program, reduction.unpaired
+    lower, upper = (each.copy() for each in program.bounds)
+    answer = solve_program(program, settings, clock)
+    if not np.isfinite([lower[unpaired], upper[unpaired]]).any():
+        return answer
+    answer = _checked(reduction, answer, settings)
+    if answer.solution.status not in ("stalled", "diverged"):
+        return answer
+    lower[unpaired], upper[unpaired] = -np.inf, np.inf
+    unbounded = replace(program, lower=constant(lower), upper=constant(upper))
+    second = _checked(reduction, solve_program(unbounded, settings, clock), settings)
+    return second if second.solution.status in ("converged", "no_equilibrium") else answer
+
+
+def _checked(reduction: Reduction, answer: ModelSolution, settings: Settings) -> ModelSolution:
+    """Keep only the claims that hold for the model as it was written."""
+    solution, unpaired, (lower, upper) = (
+        answer.solution,
+        reduction.unpaired,
+        reduction.program.bounds,
+    )
+    certificate = replace(solution.certificate, unique=solution.certificate.unique or None)
+    room = np.minimum(solution.x - lower, upper - solution.x)[unpaired]
+    if solution.status == "converged" and (room > 2 * (certificate.error_bound or 0.0)).all():
+        return replace(answer, solution=replace(solution, certificate=certificate))
+    certificate = replace(certificate, unique=None, error_bound=None, rate=None)
+    solution = replace(solution, x=solution.x.clip(lower, upper), certificate=certificate)
+    if solution.status == "converged":
+        misses, terms = Tape([reduction.equations, magnitude(reduction.equations)]).values(
+            solution.x
+        )
+        is_broken = ~(np.abs(misses) <= ROUNDING_RESIDUAL * terms) & (room <= 0)
+        is_broken |= room < -ROUNDING_RESIDUAL * largest(solution.x)
+        [block] = reduction.program.variables
+        if is_broken.any():
+            named = listed("row", [block.condition(each)[0] for each in unpaired[is_broken]])
+            cause = f"no point was found within the bounds that meets {named}; check the bounds"
+            message = f"This is not shown to be an equilibrium: {cause}, or try another start."
+            solution = replace(solution, status="stalled", message=message)
+        else:
+            message = "This is an equilibrium. Its distance from the exact one is not proved."
+            certificate = replace(certificate, notes=[*certificate.notes, _ON_A_BOUND])
+            solution = replace(solution, message=message, certificate=certificate)
+    return replace(answer, solution=solution, conditions_bound=None)
+
+
+def _figures(model: NlModel, reduction: Reduction, answer: ModelSolution) -> list[Figures]:
+    def listing(name: str, each: str, labels: Sequence[str], values: Vector) -> Figures:
+        return Figures(Block(name=name, size=len(labels), labels=[labels], sets=[each]), values)
+
+    values, x, rows = np.empty(len(model.lower)), answer.solution.x, model.row_names
+    values[reduction.kept], [values[reduction.slacks]] = x, Tape([reduction.slack_values]).values(x)
+    figures = [listing("variables", "variable", model.variable_names, values)]
+    for player in answer.players:
+        duals = sum_by(
+            reduction.rows, reduction.dual_signs * answer.solution.multipliers, len(rows)
+        )
+        figures.append(Figures(Block(name="objective", size=1), player.payoff))
+        figures += [listing("duals", "row", rows, duals)] if rows else []
+    return figures
