@@ -182,6 +182,11 @@ def test_a_failed_solve_lists_its_violations_and_compares_nothing():
     assert "not an equilibrium" in printed(request, result)
 
 
+def test_an_undefined_answer_is_shown_as_such():
+    text = printed(*solved(model("var x\nx = 2\nlet y = log(-x)")))
+    assert "y undefined" in " ".join(text.split())
+
+
 def test_a_searched_best_response_is_not_called_proved():
     request, result = solved(model())
     result.model.players[0].best_response, result.certificate.error_bound = "searched", None

@@ -37,7 +37,7 @@ _DECLARED = (
     Column("hhi_before", "HHI before", "whole"),
     Column("hhi_after", "HHI at the same sales", "whole"),
     Column("delta_hhi", "HHI change", "whole", is_change=True),
-    Column("break_even_saving", "Break-even saving", "percent"),
+    Column("break_even_saving", "Break-even saving", "percent", missing="none"),
     Column("break_even_saving_note", "Why there is none", "text", Room.WORKBOOK),
     Column("observed_margin", "Observed margin", "percent", missing="", is_optional=True),
     Column("fitted_margin", "Fitted margin", "percent", missing="", is_optional=True),

@@ -91,7 +91,9 @@ def _columns(
     columns = filled([Column(each, each, "text") for each in headings], rows) if sets else []
     for name, values in found.items():
         room = Room.TERMINAL if name in leading else Room.PAGE
-        column = Column(name + "_" * (name == "status"), name, room=room)
+        # An empty column is left out of a report, and this one would be missed.
+        missing = None if set(values.values()) - {None} else "undefined"
+        column = Column(name + "_" * (name == "status"), name, room=room, missing=missing)
         columns.append(column.of(map(values.get, rows)))
     return columns
 

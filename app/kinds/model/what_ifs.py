@@ -101,7 +101,8 @@ def _sweep(points: Sequence[_Answered], names: Sequence[str], most: int) -> Iter
             series = [replace(y, label=", ".join(at)) for y, at in zip(ys, indices, strict=False)]
             charts.append(Chart(f"{name} against {x.label}", "line", x, series))
     yield from charts[:_MOST_CHARTS]
-    yield Table("Sweep", [x, *columns], is_folded=len(points) > FEW_ROWS)
+    if columns:
+        yield Table("Sweep", [x, *columns], is_folded=len(points) > FEW_ROWS)
     if is_cut:
         yield _cut(f"{most:,} columns")
 
