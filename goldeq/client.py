@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import AsyncExitStack, ExitStack, closing
+from contextlib import closing
 from functools import partial, wraps
 from typing import Any, Generic, Self, TypeVar
 
@@ -11,8 +11,9 @@ import httpx
 
 from goldeq.connections import AsyncConnections, Call, Connections
 from goldeq.errors import GoldeqError
-from goldeq.exchange import Item, NextLine, Plan, Step
-from goldeq.operations import JobOrId, OnSummary, Operations, header_value
+from goldeq.events import OnSummary
+from goldeq.exchange import Item, Plan, Step
+from goldeq.operations import JobOrId, Operations, header_value
 from goldeq.schemas.job import Job
 
 _Connections = TypeVar("_Connections", Connections, AsyncConnections)
@@ -139,7 +140,7 @@ class Client(_BaseClient[Connections]):
         self.close()
 
     def _items(self, plan: Plan[None]) -> Iterator[Any]:
-        with closing(plan), ExitStack() as stream:
+        with closing(plan):
             outcome: Any = None
             while (step := _advance(plan, outcome)) is not None:
                 outcome = None
@@ -147,13 +148,8 @@ class Client(_BaseClient[Connections]):
                     match step:
                         case Item(value):
                             yield value
-                        case Call(is_stream=True):
-                            stream.close()
-                            outcome, next_line = stream.enter_context(self._connections.lines(step))
                         case Call():
                             outcome = self._connections.send(step)
-                        case NextLine():
-                            outcome = next_line()
                         case float() | int():
                             time.sleep(step)
                         case _:
@@ -189,26 +185,19 @@ class AsyncClient(_BaseClient[AsyncConnections]):
         await self.aclose()
 
     async def _items(self, plan: Plan[None]) -> AsyncIterator[Any]:
-        async with AsyncExitStack() as stream:
+        with closing(plan):
             outcome: Any = None
-            with closing(plan):
-                while (step := _advance(plan, outcome)) is not None:
-                    outcome = None
-                    try:
-                        match step:
-                            case Item(value):
-                                yield value
-                            case Call(is_stream=True):
-                                await stream.aclose()
-                                lines = self._connections.lines(step)
-                                outcome, next_line = await stream.enter_async_context(lines)
-                            case Call():
-                                outcome = await self._connections.send(step)
-                            case NextLine():
-                                outcome = await next_line()
-                            case float() | int():
-                                await anyio.sleep(step)
-                            case _:
-                                outcome = await anyio.to_thread.run_sync(step)
-                    except (httpx.RequestError, GoldeqError) as error:
-                        outcome = error
+            while (step := _advance(plan, outcome)) is not None:
+                outcome = None
+                try:
+                    match step:
+                        case Item(value):
+                            yield value
+                        case Call():
+                            outcome = await self._connections.send(step)
+                        case float() | int():
+                            await anyio.sleep(step)
+                        case _:
+                            outcome = await anyio.to_thread.run_sync(step)
+                except (httpx.RequestError, GoldeqError) as error:
+                    outcome = error

@@ -5,10 +5,16 @@ import os
 import socket
 import threading
 from collections import defaultdict
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from contextlib import (
+    AsyncExitStack,
+    aclosing,
+    asynccontextmanager,
+    closing,
+    contextmanager,
+    suppress,
+)
 from dataclasses import dataclass, field
-from functools import partial
 from time import monotonic
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
@@ -39,8 +45,8 @@ class Call:
     """The monotonic time at which the caller's `timeout` ends."""
     query: dict[str, Any] = field(default_factory=dict)
     body: dict[str, Any] = field(default_factory=dict)
-    is_stream: bool = False
-    """Whether the answer is read line by line, for as long as `wait` says."""
+    listener: Callable[[str], bool] | None = None
+    """Takes the answer's lines as they come, until it returns True or `wait` is over."""
     is_retry: bool = False
 
     def hold(self) -> float:
@@ -71,7 +77,7 @@ class _Connections(Generic[_Http]):
         seconds = min(self._network_timeout, call.seconds_left())
         read = min(self._network_timeout + wait, call.seconds_left())
         timeout = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS), read=read)
-        query = call.query | ({"wait": wait} if wait and not call.is_stream else {})
+        query = call.query | ({"wait": wait} if wait and not call.listener else {})
         request = http.build_request(
             call.method, call.path, params=query or None, timeout=timeout, **call.body
         )
@@ -100,26 +106,17 @@ class Connections(_Connections[httpx.Client]):
 
     def send(self, call: Call) -> httpx.Response:
         """Send a call, and read the answer."""
-        end = monotonic() + call.seconds_left()
-        with self._open(call) as response, _cut_off(response, end):
-            response.read()
-        return response
-
-    @contextmanager
-    def lines(self, call: Call) -> Iterator[tuple[httpx.Response, Callable[[], str | None]]]:
-        """Send a call. Give the answer, and a function that reads its next line until the end."""
-        with self._open(call) as response, _cut_off(response, monotonic() + call.hold()):
-            if not response.is_success:
-                response.read()
-            yield response, partial(next, response.iter_lines(), None)
-
-    @contextmanager
-    def _open(self, call: Call) -> Iterator[httpx.Response]:
         http = self._pool()
-        request = self._build(http, call)
+        request, end = self._build(http, call), monotonic() + call.seconds_left()
         with closing(http.send(request, stream=True)) as response:
             _check_echo(request, response)
-            yield response
+            if call.listener and response.is_success:
+                with _cut_off(response, monotonic() + call.hold()), suppress(httpx.RequestError):
+                    any(map(call.listener, response.iter_lines()))
+            else:
+                with _cut_off(response, end):
+                    response.read()
+        return response
 
     def close(self) -> None:
         """Close this process's connections."""
@@ -196,38 +193,16 @@ class AsyncConnections(_Connections[httpx.AsyncClient]):
         """Send a call in its turn, and read the answer."""
         pool = await self._pool()
         with anyio.move_on_after(call.seconds_left()):
-            async with pool.gates[call.wait > 0].turn(), self._open(call) as response:
-                await response.aread()
-                return response
+            async with pool.gates[call.wait > 0].turn():
+                request = self._build(pool.http, call)
+                async with aclosing(await pool.http.send(request, stream=True)) as response:
+                    _check_echo(request, response)
+                    if call.listener and response.is_success:
+                        await _listen(response, call.listener, call.hold())
+                    else:
+                        await response.aread()
+                    return response
         raise httpx.ReadTimeout("timed out")
-
-    @asynccontextmanager
-    async def lines(
-        self, call: Call
-    ) -> AsyncIterator[tuple[httpx.Response, Callable[[], Awaitable[str | None]]]]:
-        """Send a call. Give the answer, and a function that reads its next line until the end."""
-
-        async def next_line() -> str | None:
-            with anyio.move_on_after(end - monotonic()):
-                return await anext(lines, None)
-            return None
-
-        async with self._open(call) as response:
-            if not response.is_success:
-                await response.aread()
-            lines, end = response.aiter_lines(), monotonic() + call.hold()
-            yield response, next_line
-
-    @asynccontextmanager
-    async def _open(self, call: Call) -> AsyncIterator[httpx.Response]:
-        http = (await self._pool()).http
-        request = self._build(http, call)
-        response = await http.send(request, stream=True)
-        try:
-            _check_echo(request, response)
-            yield response
-        finally:
-            await response.aclose()
 
     async def aclose(self) -> None:
         """Close this event loop's connections."""
@@ -247,6 +222,15 @@ class AsyncConnections(_Connections[httpx.AsyncClient]):
             yield
         finally:
             await self._pools.pop(loop).http.aclose()
+
+
+async def _listen(
+    response: httpx.Response, listener: Callable[[str], bool], seconds: float
+) -> None:
+    with anyio.move_on_after(seconds) as scope, suppress(httpx.RequestError):
+        async for line in response.aiter_lines():
+            if listener(line):
+                scope.cancel()  # Unlike a break, this unwinds httpx's generators.
 
 
 def _this_loop() -> object:

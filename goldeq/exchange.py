@@ -6,7 +6,6 @@ the blocking client and the asynchronous one share all their logic.
 
 import random
 from collections.abc import Callable, Generator
-from contextlib import suppress
 from functools import partial
 from time import monotonic
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -29,12 +28,8 @@ class Item(NamedTuple):
     value: Any
 
 
-class NextLine:
-    """The step that reads a line of the last stream, or None at its end."""
-
-
 # A number is seconds to sleep, and a function is work that is too slow for an event loop.
-Step: TypeAlias = Call | Item | NextLine | float | Callable[[], Any]
+Step: TypeAlias = Call | Item | float | Callable[[], Any]
 Plan: TypeAlias = Generator[Step, Any, _T]
 
 # Busy, or a proxy's and the service's own ways to say that it is down.
@@ -91,18 +86,6 @@ class Exchange:
             # The random part keeps clients that failed together from coming back together.
             yield min(asked + pause * random.uniform(0.5, 1), left)
             pause, call.is_retry = min(2 * pause, _LONGEST_PAUSE), True
-
-
-def next_event() -> Plan[dict[str, str] | None]:
-    """Read the fields of the last stream's next server-sent event, or None once it has stopped."""
-    fields: dict[str, str] = {}
-    with suppress(httpx.RequestError):
-        while (line := (yield NextLine())) is not None:
-            if not line and "data" in fields:
-                return fields
-            name, _, value = line.partition(":")
-            fields[name] = value.removeprefix(" ")
-    return None
 
 
 def _unreachable(call: Call, cause: httpx.RequestError) -> UnreachableError:

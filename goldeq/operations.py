@@ -1,6 +1,5 @@
 """What a client can do, each as a plan that either client carries out."""
 
-import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,7 +15,8 @@ import httpx
 from goldeq.connections import Call
 from goldeq.encoding import Problem, Submission, encode_batch, encode_job
 from goldeq.errors import GoldeqError, JobError, NoAnswerInTimeError, ServiceError, WaitTimeoutError
-from goldeq.exchange import Exchange, Item, Plan, next_event
+from goldeq.events import Listener, OnSummary
+from goldeq.exchange import Exchange, Item, Plan
 from goldeq.files import File, encode_file
 from goldeq.schemas.job import BatchItem, Job, JobPage, JobSummary
 from goldeq.schemas.result import Result, Trace
@@ -25,7 +25,6 @@ from goldeq.typed import method
 
 JobOrId: TypeAlias = JobSummary | str
 OnProgress: TypeAlias = Callable[[Job], object] | None
-OnSummary: TypeAlias = Callable[[JobSummary], object] | None
 _Encode: TypeAlias = Callable[[dict[str, Any]], Submission]
 _Job = TypeVar("_Job", bound=Job)
 
@@ -258,27 +257,25 @@ class Operations(Exchange):
     def _follow(
         self, pending: dict[str, JobOrId], deadline: float, on_progress: OnSummary
     ) -> Plan[bool]:
-        """Hand over the jobs that end during one stream. Return whether any event came."""
+        """Listen until some jobs end, and hand them over. Return whether any event came.
+
+        The stream is closed by then, so a caller that stops early leaves nothing open.
+        """
         followed = list(islice(pending, _MOST_FOLLOWED))
         seconds = _LONGEST_WAIT if len(followed) == len(pending) else _TURN_SECONDS
-        call = Call("GET", "v1/events", seconds, deadline, {"job": followed}, is_stream=True)
+        heard = Listener(followed, on_progress)
+        call = Call("GET", "v1/events", seconds, deadline, {"job": followed}, listener=heard)
         try:
             yield from self._send(call)
         except ServiceError as error:
             if error.problem.status == 404:  # An earlier release, or none of the jobs exists.
                 return False
             raise
-        has_events = False
-        while event := (yield from next_event()):
-            has_events, report = True, json.loads(event["data"])
-            if event.get("event") == "gone" or report.get("ended_at"):
-                yield Item((yield from self._poll(report["id"], 0, deadline)))
-                del pending[report["id"]]
-            elif on_progress is not None and event.get("event") == "job":
-                on_progress(JobSummary.model_validate(report))
+        for job_id in heard.ended:
+            yield Item((yield from self._poll(pending.pop(job_id), 0, deadline)))
         for job_id in filter(pending.__contains__, followed):
             pending[job_id] = pending.pop(job_id)
-        return has_events
+        return heard.has_events
 
     def _submit(
         self,

@@ -1,8 +1,11 @@
 """Following many jobs on the event stream, or without it."""
 
+import asyncio
+import gc
+
 import pytest
 
-from goldeq import ServiceError, WaitTimeoutError, operations
+from goldeq import AsyncClient, ServiceError, WaitTimeoutError, operations
 from goldeq.schemas.job import JobSummary
 from tests.support.requests import indefinite, lasting, small
 
@@ -67,3 +70,19 @@ def test_without_a_stream_the_jobs_are_polled(connect, proxy):
     jobs = [client.submit(small(target)) for target in range(3)]
     proxy.faults = [200]
     assert {job.id for job in client.as_completed(jobs)} == {job.id for job in jobs}
+
+
+def test_a_loop_that_is_left_early_leaves_nothing_to_clear_up(service, client, caplog):
+    ended, endless = client.solve(small()), client.submit(lasting())
+
+    async def first():
+        async for job in AsyncClient(service.url, trust_env=False).as_completed([endless, ended]):
+            return job
+        return None
+
+    try:
+        assert asyncio.run(first()).id == ended.id
+    finally:
+        client.cancel(endless)
+    gc.collect()
+    assert [record for record in caplog.records if record.name == "asyncio"] == []
