@@ -17,7 +17,7 @@ NEW_WORDS = (*(kind for kind in KINDS if kind not in _PLAIN_KINDS), "what_was_re
 _SIGNS = (
     *(f'{word}"' for word in NEW_WORDS),
     r"\w*\\u00[3-7]",  # A word could be spelt with escapes.
-    r'reactance"\s*:\s*-',
+    r'reactance"\s*:\s*(?:-|0(?:\.0*)?(?![\d.]))',
 )
 _NEW = re.compile(f'"(?:{"|".join(_SIGNS)})'.encode())
 

@@ -33,7 +33,6 @@ class Network:
         maxima = spread(self.maxima, (count,), "max", _LINES, may_be_infinite=True)
         joins = np.isin(ends, np.arange(markets)).all(axis=1) & (ends[:, 0] != ends[:, 1])
         refuse_first(~joins, "A line must join two different markets.", _LINES, "between")
-        refuse_first(reactance <= 0, "A line's reactance must be positive.", _LINES, "reactance")
         refuse_first(maxima < 0, "A line's max must be 0 or more.", _LINES, "max")
         between = np.broadcast_to(ends.astype(np.intp), ends.shape)
         return Network(tuple(self.names), between, reactance, maxima, bool(self.arbitrage))

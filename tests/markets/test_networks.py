@@ -1,15 +1,20 @@
 """Markets on a grid, against closed forms, Hobbs's example and a dense statement of his model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from flint import fmpq, fmpq_mat
 from numpy.testing import assert_allclose
 
 from solvers.errors import InvalidProblemError
 from solvers.markets import Demand, Limits, Network, Oligopoly, Periods, solve_market
+from solvers.markets.network.load_flow import LoadFlow
 from solvers.settings import Settings
 from tests.markets.network_reference import random_grid, violation
 
 BOTH_KINDS = pytest.mark.parametrize("arbitrage", [False, True])
+LOOP = [[0, 1], [1, 2], [2, 0]]
 
 
 def solved(market):
@@ -134,6 +139,39 @@ def test_random_grids_meet_hobbss_conditions(arbitrage, seed):
     assert figures.welfare == pytest.approx(gained - cost, rel=1e-9, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(200))
+def test_flows_are_those_of_exact_fractions_or_refused_if_those_are_undetermined(seed):
+    rng, grid = np.random.default_rng(seed), random_grid(seed, arbitrage=True)
+    network, nodes = grid.inputs["network"], grid.markets
+    sizes = ["-3/10", "-1/10", "0", "1/10", "2/10", "3/10", "1", "1/10000000000000"]
+    reactance = [fmpq(str(each)) for each in rng.choice(sizes[: 7 + seed % 2], len(network.names))]
+    network, lines = replace(network, reactance=list(map(float, reactance))), len(reactance)
+    laws = fmpq_mat(lines + nodes - 1, lines + nodes - 1)
+    for line, ends in enumerate(network.between.tolist()):
+        laws[line, line] = -reactance[line]
+        for node, sign in zip(ends, (1, -1), strict=True):
+            if node:
+                laws[line, lines + node - 1] = laws[lines + node - 1, line] = sign
+    exact = np.array(laws.inv().tolist(), float)[:lines, lines:] if laws.det() else np.inf
+    if np.abs(exact).max() > 1e9:
+        with pytest.raises(InvalidProblemError, match="undetermined"):
+            LoadFlow(network, grid.market_names)
+    else:
+        load_flow = LoadFlow(network, grid.market_names)
+        assert_allclose(load_flow.factors(np.arange(lines))[:, 1:], exact, atol=1e-10)
+        assert_allclose(load_flow.flows(np.eye(nodes)[1:]).T, exact, atol=1e-10)
+
+
+@BOTH_KINDS
+@pytest.mark.parametrize("seed", range(15))
+def test_grids_with_series_capacitors_meet_hobbss_conditions(arbitrage, seed):
+    market, rng = random_grid(seed, arbitrage=arbitrage), np.random.default_rng(seed)
+    network = market.inputs["network"]
+    signs = np.where(rng.random(len(network.names)) < 0.3, -rng.uniform(0.1, 0.9), 1)
+    market = market.replace(network=replace(network, reactance=signs * network.reactance))
+    assert violation(solved(market)) < 1e-5
+
+
 @BOTH_KINDS
 def test_a_long_meshed_grid_with_many_full_lines(arbitrage):
     rng, nodes, plants = np.random.default_rng(0), 120, 40
@@ -178,8 +216,8 @@ def test_an_output_that_the_lines_cannot_carry_is_refused(arbitrage):
     [
         (False, {"network": Network("a", [0, 1], 1, 5)}, "No path of lines leads from market 'n3'"),
         (False, {"network": Network("ab", [[0, 1], [1, 1]], 1, 5)}, "two different markets"),
-        (False, {"network": Network("ab", [[0, 1], [1, 2]], [1, 0], 5)}, "must be positive"),
-        (False, {"network": Network("ab", [[0, 1], [1, 2]], [1, 1e-12], 5)}, "may differ"),
+        (False, {"network": Network("abc", LOOP, [0.1, 0.2, -0.3], 5)}, "undetermined"),
+        (False, {"network": Network("abc", LOOP, 0, 5)}, "undetermined"),
         (False, {"demand": Demand.isoelastic(100, 2)}, "isoelastic demand"),
         (False, {"demand": Demand.linear([[40], [41]], 1)}, "own demand"),
         (False, {"leaders": ["0"]}, "Leaders cannot be combined with network"),

@@ -159,6 +159,7 @@ def test_whatever_a_request_has_gained_since_format_2_is_a_new_word():
         ('{"kind" : "model"}', 3),
         (r'{"kind": "mod\u0065l"}', 3),
         ('{"reactance": -0.1}', 3),
+        ('{"reactance": 0.0}', 3),
     ],
 )
 def test_a_request_gets_the_oldest_format_that_can_run_it(text, needed):

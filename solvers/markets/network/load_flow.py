@@ -1,25 +1,35 @@
 """The DC load flow: how injections at the nodes spread over the lines."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, largest
 from solvers.certify.feasibility import listed
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
 from solvers.markets.grid import Network
 
 _FIELD = ("problem", "network", "lines")
-_WIDEST_SPREAD = 1e10
-_REFINEMENTS = 3
+_REFINEMENTS = 2
 # A transfer factor this small is the rounding of an exact zero, as beyond a radial line.
 _NO_FACTOR = 1e-15
+# Reactances are taken to cancel if a unit sent sets off flows this large, or they do not settle.
+_RESONANT, _UNSETTLED = 1e9, 1e-6
+_UNDETERMINED = (
+    "The flows are undetermined: the reactances cancel round a loop, or are all 0 on one, so any "
+    "flow could circle there. Check their signs, or make one market of two that no reactance parts."
+)
 
 
 class LoadFlow:
-    """The first node takes up any imbalance. Raises InvalidProblemError for an island."""
+    """The first node takes up any imbalance. Refuses a grid whose flows are undetermined.
+
+    The flows are unknowns beside the angles, so a reactance may be tiny, zero or negative.
+    """
 
     def __init__(self, network: Network, nodes: list[str]) -> None:
         ends, reactance = np.asarray(network.between), np.asarray(network.reactance)
@@ -27,38 +37,40 @@ class LoadFlow:
         entries = np.tile([1.0, -1.0], lines), (np.repeat(np.arange(lines), 2), ends.ravel())
         incidence = sparse.csr_array(entries, shape=(lines, len(nodes)))
         _require_connected(incidence, nodes)
-        if reactance.max() > _WIDEST_SPREAD * reactance.min():
-            message = (
-                f"Reactances may differ by a factor of at most {_WIDEST_SPREAD:.0e}. Make one "
-                "market of two that a line with next to no reactance joins."
-            )
-            raise InvalidProblemError(message, *_FIELD, int(reactance.argmin()), "reactance")
-        self._incidence = incidence[:, 1:]
-        self._admittance = (reactance.max() / reactance)[:, None]
-        laplacian = self._incidence.T @ (self._incidence * self._admittance)
-        self._factor = splu(sparse.csc_array(laplacian))
+        drops = sparse.diags_array(-reactance / (largest(reactance) or 1.0))
+        angles, ties = incidence[:, 1:], incidence[reactance == 0]
+        blocks: list[list[Any]] = [[drops, angles], [angles.T, None]]
+        self._laws: sparse.csc_array = sparse.csc_array(sparse.block_array(blocks))
+        if ties.shape[0] > len(nodes) - connected_components(ties.T @ ties, directed=False)[0]:
+            raise InvalidProblemError(_UNDETERMINED, *_FIELD)
+        try:
+            self._factor = splu(self._laws)
+        except RuntimeError:
+            raise InvalidProblemError(_UNDETERMINED, *_FIELD) from None
+        sent = np.append(np.zeros(lines), np.random.default_rng(0).uniform(1, 2, len(nodes) - 1))
+        flows, again = (self._settle(sent, _REFINEMENTS + more)[:lines] for more in (0, 1))
+        if not largest(again - flows) / _UNSETTLED <= largest(flows) <= _RESONANT:
+            raise InvalidProblemError(_UNDETERMINED, *_FIELD)
 
     def flows(self, injections: Vector) -> Vector:
         """Return the flow on each line, for each row of injections."""
-        drive = np.zeros((len(self.maxima), len(injections)))
-        return self._settle(injections.T[1:], drive)[1].T
+        shifts = np.zeros((len(self.maxima), len(injections)))
+        return self._settle(np.vstack([shifts, injections.T[1:]]))[: len(shifts)].T
 
     def factors(self, lines: Index) -> Vector:
         """Return, for each line, its flow for a unit sent from each node to the first."""
-        drive = np.zeros((len(self.maxima), len(lines)))
-        drive[lines, np.arange(len(lines))] = -1.0
+        shifts = np.zeros((self._laws.shape[0], len(lines)))
+        shifts[lines, np.arange(len(lines))] = 1.0
         # By reciprocity, these are the angles that a unit shift across the line sets up.
-        angles = self._settle(0.0, drive)[0]
-        factors = np.vstack([np.zeros(len(lines)), angles]).T
+        factors = np.vstack([np.zeros(len(lines)), self._settle(shifts)[len(self.maxima) :]]).T
         return np.where(np.abs(factors) > _NO_FACTOR, factors, 0.0)
 
-    def _settle(self, injections: Vector | float, shifts: Vector) -> tuple[Vector, Vector]:
-        """Return angles and flows. Correcting the flows themselves keeps a short line's digits."""
-        angles, flows = np.zeros(1), self._admittance * shifts
-        for _ in range(_REFINEMENTS):
-            change = self._factor.solve(injections - self._incidence.T @ flows)
-            angles, flows = angles + change, flows + self._admittance * (self._incidence @ change)
-        return angles, flows
+    def _settle(self, given: Vector, refinements: int = _REFINEMENTS) -> Vector:
+        """Return the flows and then the angles, given the lines' shifts and then the injections."""
+        found = self._factor.solve(given)
+        for _ in range(refinements):
+            found += self._factor.solve(given - self._laws @ found)
+        return found
 
 
 def _require_connected(incidence: sparse.csr_array, nodes: list[str]) -> None:
