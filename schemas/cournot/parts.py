@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ..base import Input, Number, refuse
@@ -22,6 +22,20 @@ _NOT_CONVEX = (
 )
 
 
+def unless_fixed(elasticity: object, *field: str | int) -> object:
+    """Refuse an elasticity of 0, and say where fixed demand can be solved."""
+    if elasticity == 0:
+        refuse(
+            "An elasticity of 0 is a fixed demand, against which a Cournot price has no bound. "
+            'The library model "power_market" takes fixed loads: see `goldeq models power_market`.',
+            *field,
+        )
+    return elasticity
+
+
+Elasticity = Annotated[Positive, BeforeValidator(unless_fixed)]
+
+
 class LinearDemand(Input):
     """price = intercept - slope·s, where s is the market's total output."""
 
@@ -38,7 +52,7 @@ class IsoelasticDemand(Input):
     kind: Literal["isoelastic"]
     scale: Positive
     """The quantity that buyers want at a price of 1."""
-    elasticity: Positive
+    elasticity: Elasticity
     """The price elasticity of demand, as a positive number."""
 
 
@@ -52,7 +66,7 @@ class ObservedDemand(Input):
     """The price that buyers pay."""
     quantity: Positive | None = None
     """The quantity sold. The default is the sum of the observed outputs."""
-    elasticity: Positive | None = None
+    elasticity: Elasticity | None = None
     """The elasticity at that point, as a positive number. The default is what the firms' margins
     imply; given both, it is fitted with them."""
 
@@ -213,8 +227,8 @@ class Line(Input):
     """A name that no other line has."""
     between: Annotated[list[Name], Field(min_length=2, max_length=2)]
     """The two markets that it joins. Flow is positive from the first to the second."""
-    reactance: Positive
-    """Only the ratios of the lines' reactances matter."""
+    reactance: Number
+    """Only the ratios of the lines' reactances matter. A series capacitor's is negative."""
     max: NonNegative | None = None
     """The most that may flow in either direction. Null means no limit."""
 

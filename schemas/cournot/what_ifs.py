@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from ..base import Input, Number, refuse
-from .parts import Fraction, Limit, Name, Names, NonNegative
+from .parts import Fraction, Limit, Name, Names, NonNegative, unless_fixed
 
 Parameter: TypeAlias = Literal[
     "marginal_cost",
@@ -75,6 +75,8 @@ class ParameterChoice(Input):
         return self
 
     def _check_value(self, value: float, *field: str | int) -> None:
+        if self.parameter == "elasticity":
+            unless_fixed(value, *field)
         if self.parameter in _POSITIVE and value <= 0:
             refuse(f"{self.parameter} must be positive.", *field)
         if (self.parameter in _NON_NEGATIVE or self.line) and value < 0:

@@ -340,3 +340,16 @@ def test_faults_that_only_the_solver_finds(problem, field):
 def test_the_library_checks_its_arguments(arguments):
     with pytest.raises(InvalidProblemError):
         Oligopoly(**{"demand": Demand.linear(100, 1), "marginal_cost": [1, 2]} | arguments)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        market(isoelastic(100, 0), 10),
+        market(observed(elasticity=0, quantity=5), 10),
+        market(isoelastic(100, 2), 10, sweep={"parameter": "elasticity", "values": [2, 0]}),
+    ],
+)
+def test_fixed_demand_points_to_the_power_market(problem):
+    with pytest.raises(ValidationError, match='library model "power_market"'):
+        answer(problem)
