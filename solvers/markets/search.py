@@ -38,11 +38,16 @@ def search_widely(game: Game, guess: Vector, iterate: Vector, stop: Stop) -> Sea
 def _best_response_dynamics(game: Game, w: Vector, stop: Stop) -> Search:
     """Let owners with several peaks jump to their highest, and settle the market around them."""
     market = game.market
-    if market.markets > 1:
-        return
     few = market.owners <= _MOST_OWNERS_IN_TURN
-    shape = (market.periods, market.owners)
+    shape = (market.periods, market.owners * market.markets)
+    most_in_turn = _MOST_OWNERS_IN_TURN * market.markets
     seen: set[bytes] = set()
+
+    def is_new(w: Vector, kind: bytes) -> bool:
+        known = len(seen)
+        seen.add(kind + w[: market.size].astype(np.float32).tobytes())
+        return len(seen) > known
+
     for _ in range(_MOST_JUMPS):
         x, multipliers = np.split(w, [market.size])
         holdings = suspects(market, game.evaluate(x)) | few
@@ -51,14 +56,14 @@ def _best_response_dynamics(game: Game, w: Vector, stop: Stop) -> Search:
         if not keen.any():
             return
         gains = np.where(keen, found.gain, 0.0).reshape(shape)
-        is_crowded = np.count_nonzero(gains, axis=1, keepdims=True) > _MOST_OWNERS_IN_TURN
+        is_crowded = np.count_nonzero(gains, axis=1, keepdims=True) > most_in_turn
         keen &= (is_crowded | (gains == gains.max(axis=1, keepdims=True))).ravel()
         w = np.append(np.where(keen[market.holding], found.x, x), multipliers)
+        if not is_new(w, b"jump"):
+            return
         for settled in solve_by_active_set(game, w):
-            key = b"" if settled is None else settled[: market.size].astype(np.float32).tobytes()
             # Settling may lead back to a refused point, and then only more jumps can help.
-            if settled is not None and key not in seen:
-                seen.add(key)
+            if settled is not None and is_new(settled, b"rest"):
                 yield settled
                 w = settled
         yield None

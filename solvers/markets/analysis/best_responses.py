@@ -54,15 +54,14 @@ def best_response_gaps(game: Game, point: Point, stop: Stop) -> Vector:
         searched = doubtful[holder] & (holdings | ~optimal[holder])
         if market.markets > 1:
             searched &= optimal[holder]
-        found = best_deviations(game, x, point.multipliers, searched, _SEARCH_TOLERANCE, stop)
+        found = best_deviations(
+            game, x, point.multipliers, searched, _SEARCH_TOLERANCE, stop, precisely=True
+        )
         gain, most_gain, turnover = (
             sum_by(holder, each) for each in (found.gain, found.most_gain, found.turnover)
         )
-        # Under shared limits the search can only bound the gain of an owner with several sales.
-        # With several markets that bound is too loose to report, unless it is all but zero.
-        is_known = np.isfinite(most_gain)
-        if market.markets > 1:
-            is_known = optimal & (most_gain <= _SEARCH_TOLERANCE * turnover)
+        is_known = most_gain - gain <= _SEARCH_TOLERANCE * np.maximum(turnover, gain)
+        is_known &= optimal | (market.markets == 1)
         gaps[doubtful] = np.where(is_known, gain, np.nan)[doubtful]
     return gaps
 

@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
+from solvers.markets.analysis.joint_response import JointProblem, Response
 from solvers.markets.conditions import Game
 from solvers.markets.costs import RisingCost
 from solvers.markets.layout import Layout
@@ -23,6 +24,8 @@ _MOST_ROUNDS = 40
 _MOST_WIDENINGS = 30
 _MOST_INTERVALS = 200
 _PLANTS_AT_ONCE = 1_000
+_MOST_JOINT_SALES = 400
+_ROUGHLY = 0.2
 _SLIVER = 1e-3
 
 
@@ -37,23 +40,60 @@ class Deviations:
 
 
 def best_deviations(
-    game: Game, x: Vector, multipliers: Vector, holdings: Mask, tolerance: float, stop: Stop
+    game: Game,
+    x: Vector,
+    multipliers: Vector,
+    holdings: Mask,
+    tolerance: float,
+    stop: Stop,
+    *,
+    precisely: bool = False,
 ) -> Deviations:
     """Search the holdings' whole ranges, each on its own.
 
     Rows narrow each sale's range, and are also charged at their multipliers. A cost that rises
-    across markets is replaced by its tangent. All that can only overstate `most_gain`.
+    across markets is replaced by its tangent. All that can only overstate the gain, so where one
+    is left, the owner's sales are searched together. Its holdings then share the result evenly.
+    That search is slow, and sizes a real gain only roughly, unless asked to do it `precisely`.
     """
     market, count = game.market, game.market.holdings
     found = Deviations(x.copy(), np.zeros(count), np.where(holdings, np.inf, 0.0), np.zeros(count))
     search = _Search(game, x, multipliers, found)
-    chosen = np.flatnonzero(holdings)
+    chosen, tolerance = np.flatnonzero(holdings), max(tolerance, SOLVED_RESIDUAL) / 4
     batch = np.cumsum(np.bincount(market.holding)[chosen]) // _PLANTS_AT_ONCE
     for part in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
         if len(part) and not stop():
-            search.run(part, max(tolerance, SOLVED_RESIDUAL) / 4, stop)
-    hours = np.repeat(market.hours, count // market.periods)
-    return Deviations(found.x, hours * found.gain, hours * found.most_gain, hours * found.turnover)
+            search.run(part, tolerance, stop)
+    for hourly in (found.gain, found.most_gain, found.turnover):
+        hourly *= np.repeat(market.hours, count // market.periods)
+    if market.markets > 1 or len(market.maxima):
+        _search_jointly(game, x, found, tolerance, tolerance if precisely else _ROUGHLY, stop)
+    return found
+
+
+def _search_jointly(
+    game: Game, x: Vector, found: Deviations, tolerance: float, precision: float, stop: Stop
+) -> None:
+    """Replace the gains that rest on relaxed rows, for each owner in each period or in all."""
+    market, is_open = game.market, found.most_gain > 2 * tolerance * found.turnover
+    if not is_open.any():
+        return
+    spanning = market.weights[market.spans_periods].indices
+    is_joined = any_by(market.seller[spanning], np.ones(len(spanning), bool), market.owners)
+    group = market.seller + market.owners * market.period * ~is_joined[market.seller]
+    members, rivals = _Members(group, market.holdings), expected_supply(market, x)
+    typical = game.typical(game.evaluate(x))
+    for each in np.unique(group[is_open[market.holding]]):
+        sales = members.of(np.array([each]))[1]
+        holdings = np.unique(market.holding[sales])
+        turnover, best = found.turnover[holdings].sum(), Response(x[sales], 0.0, np.inf)
+        if len(sales) <= _MOST_JOINT_SALES and not stop():
+            problem = JointProblem(game, x, rivals, sales)
+            best = problem.solve(typical[sales], turnover, tolerance, precision, stop)
+        most_gain = min(best.most_gain, max(found.most_gain[holdings].sum(), best.gain))
+        found.x[sales], found.gain[holdings] = best.x, best.gain / len(holdings)
+        found.most_gain[holdings] = most_gain / len(holdings)
+        found.turnover[holdings] = turnover / len(holdings)
 
 
 def expected_supply(market: Layout, x: Vector) -> Vector:
