@@ -162,6 +162,31 @@ def test_brute_force_finds_nothing_better(seed):
         assert reached == pytest.approx(price, rel=3e-4)
 
 
+def test_a_leader_with_a_cubic_cost_may_stay_out():
+    curve = Demand.isoelastic(20_000, 2)
+    market = Oligopoly(curve, [40, 10], power_cost=[0.05, 0], power_exponent=3, leaders=["0"])
+    assert_allclose(solved(market).solution.x, [0, 50], atol=1e-9)
+
+
+def with_power_costs(seed):
+    """Return a market with one leader, in which most plants have a power cost."""
+    market, rng = random_leaders(seed), np.random.default_rng([seed, 8])
+    if market.demand.is_isoelastic[0] and market.demand.response[0] <= 1:
+        market = market.replace(demand=Demand.isoelastic(20_000, 2))
+    return market.replace(
+        power_cost=rng.choice([0, 0.001, 0.05, 1], market.plants),
+        power_exponent=rng.choice([1.05, 1.2, 1.5, 2.5, 3, 3, 4, 6], market.plants),
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_sole_leader_has_a_best_output_whatever_the_power_costs(seed):
+    market = with_power_costs(seed)
+    outcome = solved(market)
+    x, price = outcome.solution.x, outcome.figures.price[0]
+    assert Reference(market).gain(x, "O0")[0] <= 1e-4 * abs(price) * x.sum()
+
+
 @pytest.mark.parametrize("demand", [LINE, Demand.isoelastic(9000, 1.3)])
 def test_markups_give_back_the_leaders_costs(demand):
     market = Oligopoly(

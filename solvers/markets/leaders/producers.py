@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import EPS, Mask, Vector
+from solvers.arrays import EPS, TINY, Mask, Vector
 from solvers.markets.costs import RisingCost
 from solvers.markets.oligopoly import Oligopoly
 
@@ -76,7 +76,8 @@ class Producers:
         """Return the cheapest way for each owner to make its output."""
         ample = (2 * output[:, self.owner]).clip(self._lower, self._upper)
         ceiling = np.maximum.reduceat(self._cost + self._rising.marginal(ample), self._starts, 1)
-        return self._solve(0.0, 0.0, 1.0, output, ceiling)
+        # A small output may raise the marginal cost by less than its rounding.
+        return self._solve(0.0, 0.0, 1.0, output, ceiling + 4 * EPS * np.abs(ceiling) + TINY)
 
     def flexibility(self, least: Vector, most: Vector) -> tuple[Vector, Vector]:
         """Bound d(output)/d(marginal cost) for each owner, while x stays between these two."""
