@@ -1,10 +1,11 @@
 """Apply a what-if's changes to the base market."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from app.solving.oligopoly import to_limits
 from schemas.cournot import CournotProblem
@@ -40,7 +41,10 @@ def limits_after(problem: CournotProblem, changes: Sequence[Change]) -> list[Lim
 
 
 def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) -> Oligopoly:
-    """Return the market after all the changes. Only the last state has to be valid."""
+    """Return the market after all the changes. Only the last state has to be valid.
+
+    Changes that come to nothing give the base market itself.
+    """
     given, limits = base.market.inputs, limits_after(problem, changes)
     inputs = dict(given)
     if len(limits) > len(problem.limits):
@@ -64,7 +68,9 @@ def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) ->
                 inputs[name] = {**inputs[name], **chosen}
             case _:
                 inputs |= _change_firms(inputs, _chosen(inputs, problem, change), change)
-    return base.market.replace(**{key: new for key, new in inputs.items() if new is not given[key]})
+    changed = {key: new for key, new in inputs.items() if new is not given[key]}
+    market = base.market.replace(**changed)
+    return base.market if all(_is_same(market.inputs[k], given[k]) for k in changed) else market
 
 
 def merged_names(changes: Sequence[Change]) -> dict[str, str]:
@@ -74,6 +80,14 @@ def merged_names(changes: Sequence[Change]) -> dict[str, str]:
         parts, merged = dict.fromkeys(merger.owners, merger.merged_name), merger.merged_name
         names = parts | {old: merged if now in parts else now for old, now in names.items()}
     return names
+
+
+def _is_same(new: Any, old: Any) -> bool:
+    if is_dataclass(new) and is_dataclass(old):
+        return all(map(_is_same, vars(new).values(), vars(old).values()))
+    if isinstance(new, sparse.csr_array):
+        return bool(new.shape == old.shape and not (new != old).nnz)
+    return np.array_equal(new, old) if isinstance(new, np.ndarray) else bool(new == old)
 
 
 def _among(problem: CournotProblem, firms: list[str]) -> Mask:

@@ -11,9 +11,9 @@ from app.solving.wire import Columns, table
 from schemas.cournot import CournotProblem
 from schemas.economics_what_ifs import PeriodComparison, ProducerComparison
 from solvers.arrays import Vector
-from solvers.linalg.groups import max_by, sum_by
+from solvers.linalg.groups import sum_by
 from solvers.markets import Oligopoly, Outcome
-from solvers.markets.analysis.figures import surplus_gains
+from solvers.markets.analysis.figures import limit_use, surplus_gains
 
 _PRODUCER_FIGURES = ("output", "share", "profit")
 
@@ -94,8 +94,10 @@ class Baseline:
     def _limits(self, after: Outcome) -> Columns:
         base, market = self._base, after.market
         names = market.inputs["limits"].names
-        new = np.full(len(names) - len(self._problem.limits), np.nan)
-        used = max_by(market.limit, market.weights @ base.solution.x, len(names))
+        known = len(self._problem.limits)
+        new, used = np.full(len(names) - known, np.nan), base.figures.limit_use
+        if len(new):
+            used = np.append(used, limit_use(market, base.solution.x)[known:])
         return Columns(
             name=names,
             used=self._compare(used, after.figures.limit_use),

@@ -95,11 +95,14 @@ class WhatIfs:
             else:
                 yield _evidence(after) | self._baseline.against(after, merged_names(changes))
 
-    def _posed(self, changes: Sequence[Change]) -> Oligopoly | InvalidProblemError:
+    def _posed(self, changes: Sequence[Change]) -> Oligopoly | Outcome | InvalidProblemError:
+        base = self._base
         try:
-            return varied(self._base, self._problem, changes)
+            market = varied(base, self._problem, changes)
         except InvalidProblemError as error:
             return error
+        # Solved again, a market with several equilibria might show a change that is none.
+        return base if market is base.market and base.solution.status == "converged" else market
 
     def _screen(self, changes: Sequence[Change]) -> Screen | None:
         base, merged = self._base, set(merged_names(changes).values())

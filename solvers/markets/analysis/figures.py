@@ -112,6 +112,15 @@ def shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
     return sum_by(market.limit, multipliers / market.charged_hours) + 0.0
 
 
+def limit_use(market: Oligopoly, x: Vector) -> Vector:
+    """Return how much these sales use of each limit, or the most in a period."""
+    if (network := market.inputs["network"]) and network.arbitrage:
+        # A pool's output is shown at the plant's own node, and counts where it is bought.
+        bought = np.arange(market.markets) == market.has_demand.argmax()
+        x = np.outer(sum_by(market.run, x), bought).ravel()
+    return max_by(market.limit, market.weights @ x, int(market.limit.max()) + 1)
+
+
 def hhi_of(shares: Vector) -> Vector:
     """Return each market's HHI, from shares in per cent whose last axes are owner and market."""
     return np.asarray(np.minimum((shares**2).sum(axis=-2), 10_000.0))
@@ -191,7 +200,7 @@ def _limits(market: Oligopoly, x: Vector, multipliers: Vector) -> tuple[Vector, 
     use, count = market.weights @ x, int(market.limit.max()) + 1
     terms = abs(market.weights) @ x + np.abs(market.maxima)
     binds = any_by(market.limit, (market.maxima - use <= _BINDS * terms) | (multipliers > 0), count)
-    return max_by(market.limit, use, count), binds, multipliers @ market.weights
+    return limit_use(market, x), binds, multipliers @ market.weights
 
 
 def _hourly_shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
