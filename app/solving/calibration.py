@@ -158,10 +158,15 @@ def _notes(
             f"and that bound is used for {named(found.cost_is_floor)}. Any rise in price then "
             "draws more from them."
         )
+    if found.cost_is_moved.any():
+        yield (
+            f"The outputs allow a range of costs for {named(found.cost_is_moved)}. At its end an "
+            "owner would gain by a large change, so a cost further inside it is used."
+        )
     if base.figures.limit_binds.any():
         yield (
-            "A shared limit is used up. Its shadow price is taken as 0, so the costs found are "
-            "upper bounds that include it."
+            "A shared limit is used up. Its shadow price is taken as the least that fits, so the "
+            "costs found are bounds that include the rest of it."
         )
     if problem.cost_shape == "constant":
         selling = is_seen & (found.sales.sum(axis=1) > 0) & ~found.cost_is_ceiling

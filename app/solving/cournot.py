@@ -27,10 +27,9 @@ def solve_cournot(
     # Undefined figures are NaN here, and become null on the wire.
     with np.errstate(all="ignore"):
         market, found = base_market(problem, clock)
-        takes_start = settings.start is None and not market.inputs["leaders"]
-        if found and takes_start and not np.isnan(found.sales).any():
+        if found and settings.start is None:
             # Where plants tie, this picks the equilibrium that was observed.
-            settings = replace(settings, start=found.sales.ravel())
+            settings = replace(settings, start=found.start)
         base = solve_on_clock(market, settings, clock, differentiate=True)
         what_ifs = WhatIfs(problem, base, settings, clock, is_summary=is_summary)
         scenarios, sweep = what_ifs.answers()

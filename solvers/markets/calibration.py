@@ -4,17 +4,19 @@ A plant's marginal cost is whatever makes its observed sales optimal. With its c
 that is minus the F of the owner's own condition, so no condition is restated here.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from math import inf, nan
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import sum_by
-from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.checks import spread
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
@@ -22,8 +24,8 @@ from solvers.markets.elasticity import fitted_elasticity
 from solvers.markets.nash import Outcome
 from solvers.markets.observations import ObservedDemand, check_sales, reaches
 from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.peaks import Leeway, costs_at_the_peak, require_peak
 from solvers.markets.pinning import sales_around
-from solvers.markets.proofs.concavity import suspects
 from solvers.run.clock import Clock
 
 CostShape: TypeAlias = Literal["constant", "proportional"]
@@ -31,6 +33,8 @@ CostShape: TypeAlias = Literal["constant", "proportional"]
 _INFERRED = ("marginal_cost", "quadratic_cost", "power_cost", "transport_cost")
 # A cost below this share of the price is zero, as when a share equals the elasticity.
 _NO_COST = 1e-9
+# Where any positive cost fits, this share of the price is taken.
+_LEAST_COST = 1e-6
 _REPRODUCED = 1e-6
 
 
@@ -40,12 +44,14 @@ class Calibration:
 
     market: Oligopoly
     sales: Vector  # as observed, by plant and market
+    start: Vector | None  # the sales of all, from which a solve keeps to the observed equilibrium
     price: Vector  # at which the costs were inferred, by plant and market
     elasticity: Vector  # of the observed demands, given or fitted
     margin: Vector  # by plant, in the calibrated market
     misfit: Vector  # that margin less the observed one
     cost_is_ceiling: Mask  # at capacity, a lower cost would give the same output
     cost_is_floor: Mask  # at its least output, or absent from a market, so would a higher one
+    cost_is_moved: Mask  # off that bound or a leader's kink, so that no large change pays
 
     def is_reproduced_by(self, outcome: Outcome) -> bool:
         """Whether a solution has the observed prices, and each owner's observed sales."""
@@ -115,6 +121,9 @@ class _Inversion:
         self._output = self._sales.sum(axis=1)
         self._is_full = reaches(self._output, self._frame.inputs["capacity"])
         self._is_least = reaches(self._frame.inputs["min_output"], self._output)
+        frame = self._frame
+        leaders = frame.owners_among(frame.inputs["leaders"]) & (frame.by_owner("conduct", 1.0) > 0)
+        self._leads = self._is_seen & leaders[frame.owner]
 
     def calibration(self) -> Calibration:
         is_telling = ~np.isnan(self._margin) & ~self._is_full & ~self._is_least
@@ -127,45 +136,54 @@ class _Inversion:
         elasticity = fitted_elasticity(self._frame, self._demand, fit)
         market, price, delivered = self._invert(elasticity)
         delivered = self._at_stated_margins(price, delivered)
-        self._require_positive(market, price, delivered)
-        margin, is_known = self._margins(price, delivered), ~np.isnan(self._margin)
+        market, used, is_moved = self._explained(market, price, delivered)
+        margin, is_known = self._margins(price, used), ~np.isnan(self._margin)
         is_absent = ((self._sales == 0) & market.inputs["reach"]).any(axis=1)
-        market = self._with_costs(market, delivered)
-        self._require_best(market)
         return Calibration(
             market=market,
             sales=self._sales,
+            start=self._start(market),
             price=price,
             elasticity=np.where(np.isnan(self._demand.price), nan, elasticity),
             margin=margin,
             misfit=margin - self._margin,
-            cost_is_ceiling=self._is_full & ~is_known & (self._output > 0),
-            cost_is_floor=(self._is_least & ~is_known) | is_absent,
+            cost_is_ceiling=self._is_full & ~is_known & (self._output > 0) & ~is_moved,
+            cost_is_floor=((self._is_least & ~is_known) | is_absent) & ~is_moved,
+            cost_is_moved=is_moved,
         )
 
     def _invert(self, elasticity: Vector) -> tuple[Oligopoly, Vector, Vector]:
         """Return the market without the costs sought, its prices, and each sale's marginal cost."""
         market = self._frame.replace(demand=self._demand.curves(elasticity))
-        x, quantity = self._all_sales(market), self._demand.total()
+        (x, shadow_prices), quantity = self._all_sales(market), self._demand.total()
         total = np.where(np.isnan(quantity), x.sum(axis=0), quantity)
         at = Game(market).at_total(x.ravel(), total[market.market])
-        price, delivered = at.price.reshape(x.shape), -at.field.reshape(x.shape)
-        leads = self._is_seen & np.isin(market.inputs["owners"], market.inputs["leaders"])
-        if leads.any():
+        price = at.price.reshape(x.shape)
+        delivered = -(at.field + shadow_prices @ market.weights).reshape(x.shape)
+        if (leads := self._leads).any():
             from solvers.markets.leaders.markups import leader_markups
 
             markups = leader_markups(self._with_costs(market, delivered), x.ravel())
             delivered[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
         return market, price, delivered
 
-    def _all_sales(self, market: Oligopoly) -> Vector:
-        """Fill in the other plants' sales, where the observed owners' choices hang on them."""
+    def _all_sales(self, market: Oligopoly) -> tuple[Vector, Vector]:
+        """Fill in the others' sales and the shadow prices, where observed choices hang on them."""
         seen = self._is_seen
         is_tied = np.isin(market.owner[~seen], market.owner[seen]).any()
-        is_tied |= bool(market.features & {"stakes", "leaders"})
+        is_tied |= bool(market.features & {"stakes", "leaders", "limits"})
         if seen.all() or not (is_tied or np.isnan(self._demand.total()).any()):
-            return np.where(seen[:, None], self._sales, 0.0)
+            return np.where(seen[:, None], self._sales, 0.0), np.zeros(len(market.maxima))
         return sales_around(market, self._sales, self._clock)
+
+    def _start(self, market: Oligopoly) -> Vector | None:
+        """Return all the sales. The unobserved ones are worth a solve only where owners can tie."""
+        if self._is_seen.all():
+            return self._sales.ravel()
+        if market.features & {"conduct", "owners", "leaders"}:
+            with suppress(InvalidProblemError):
+                return sales_around(market, self._sales, self._clock)[0].ravel()
+        return None
 
     def _with_costs(self, market: Oligopoly, delivered: Vector) -> Oligopoly:
         """Split each sale's marginal cost into the plant's, which is the least, and transport."""
@@ -197,24 +215,57 @@ class _Inversion:
         average = (price * self._sales).sum(axis=1) / self._output
         return np.asarray(delivered - np.where(allowed, excess * average, 0.0)[:, None])
 
-    def _require_best(self, market: Oligopoly) -> None:
-        """Refuse outputs that are a lesser peak of an owner's profit, where that is certain."""
-        if not self._is_seen.all() or market.features & {"markets", "limits", "leaders"}:
-            return
-        game, x, stop = Game(market), self._sales.ravel(), self._clock.is_over
-        if not (doubtful := suspects(market, game.evaluate(x))).any():
-            return
-        found = best_deviations(game, x, np.zeros(0), doubtful, _REPRODUCED, stop)
-        for owner in np.flatnonzero(found.gain > _REPRODUCED * found.turnover):
-            raise InvalidProblemError(
-                f"No such costs explain this. At those where a small change gains it nothing, "
-                f"{market.owner_names[owner]!r} would earn {found.gain[owner]:.3g} more by a large "
-                "one, as when its plants pay different ad valorem rates.",
-                *("problem", "firms", int(np.argmax(market.owner == owner)), "observed_output"),
-            )
+    def _explained(
+        self, market: Oligopoly, price: Vector, delivered: Vector
+    ) -> tuple[Oligopoly, Vector, Mask]:
+        """Return the market with positive costs that fit, those costs, and whose had to move."""
+        least = _LEAST_COST * price.min(axis=1, keepdims=True)
 
-    def _require_positive(self, market: Oligopoly, price: Vector, delivered: Vector) -> None:
-        wrong = self._is_seen & ~(self._plant_costs(delivered) > _NO_COST * price.min(axis=1))
+        def lacking() -> Mask:
+            is_costly: Mask = self._plant_costs(delivered) > _NO_COST * price.min(axis=1)
+            return self._is_seen & ~is_costly
+
+        if (lacking() & ~self._is_least).any():
+            delivered = self._through_floors(market, delivered, least)
+        wrong = lacking() & ~self._is_least
+        self._refuse_costless(wrong & ~self._leads, market, price, delivered)
+        # A plant's least output makes up the same loss in each market where it sells.
+        made_up = (least[:, 0] - self._plant_costs(delivered)) * (self._output > 0)
+        raised = np.maximum(delivered + made_up[:, None], least)
+        bounds = np.where(lacking()[:, None], raised, delivered)
+        costly = self._with_costs(market, bounds)
+        if (start := self._start(costly) if self._leads.any() else self._sales.ravel()) is None:
+            return costly, bounds, np.zeros_like(wrong)
+
+        is_open = self._is_seen & np.isnan(self._margin)
+        may_rise = (self._is_least & is_open)[:, None] | (self._sales == 0)
+        leeway = Leeway(bounds, price, self._is_full & is_open, may_rise, is_open)
+        posed = partial(self._with_costs, market)
+        found = costs_at_the_peak(posed, leeway, start, self._clock.is_over)
+        if found is None:
+            self._refuse_costless(wrong, market, price, delivered)
+            require_peak(costly, start, self._clock.is_over)
+        if found is None or found is bounds:
+            return costly, bounds, np.zeros_like(wrong)
+        is_moved = ((found != bounds) & market.inputs["reach"]).any(axis=1)
+        return posed(found), found, self._is_seen & is_moved
+
+    def _through_floors(self, market: Oligopoly, delivered: Vector, least: Vector) -> Vector:
+        """Add the least that binding floors must pay for every cost to be positive."""
+        weights = market.weights[reaches(market.weights @ self._sales.ravel(), market.maxima)]
+        if not (weights.data < 0).any():
+            return delivered
+        chosen = ((self._sales > 0) & ~self._is_least[:, None]).ravel()
+        room = ((delivered - least) / least.min()).ravel()[chosen]
+        fit = scipy.optimize.linprog(
+            np.ones(weights.shape[0]), weights[:, chosen].T.toarray(), room
+        )
+        paid = fit.x * least.min() @ weights if fit.success else np.zeros(market.size)
+        return np.asarray(delivered - paid.reshape(delivered.shape))
+
+    def _refuse_costless(
+        self, wrong: Mask, market: Oligopoly, price: Vector, delivered: Vector
+    ) -> None:
         if not wrong.any():
             return
         plant = int(wrong.argmax())

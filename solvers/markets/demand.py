@@ -161,10 +161,10 @@ def _by_curve(
 
     def method(demand: "Demand", /, *args: P.args, **kwargs: P.kwargs) -> R:
         bends, *parameters = demand.parts
-        if not bends.any():
+        if not (count := np.count_nonzero(bends)):
             return linear(_Linear(*parameters), *args, **kwargs)
         curved: Any = isoelastic(_Isoelastic(*parameters), *args, **kwargs)
-        if not bends.all():
+        if count < np.size(bends):
             straight: Any = linear(_Linear(*parameters), *args, **kwargs)
             curved = np.where(bends, curved, straight)
         return curved  # type: ignore[no-any-return]

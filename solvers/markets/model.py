@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Vector, largest, norm
+from solvers.certify.tolerances import BEST_MARKET_RESIDUAL
 from solvers.errors import InvalidProblemError
 from solvers.markets.assessment import Assessor
 from solvers.markets.conditions import Game, Marginals
@@ -31,6 +32,7 @@ _MOST_FOR_OSQP = 200
 _LEAST_TOTAL = 1e-3
 # Over many periods the finish seldom succeeds in all at once, so the central path goes first.
 _MOST_PERIODS_FOR_STEPS = 24
+_AS_GOOD_AS_SOLVED = 1e-5
 _EVERYDAY_SIZES = (1e-3, 1e6)
 _OUT_OF_RANGE = (
     "This market's outputs, prices or costs are too large or too small to compute with. Check the "
@@ -162,8 +164,11 @@ class MarketModel(PlannedModel, Rated):
         game, starts = self.game, [self._joined(point)]
         if not self._has_tried_guess:
             self._has_tried_guess = True
+            yield from self._proposals(self._start_if_solved())
             starts.append(np.append(self._guess, np.zeros_like(point.multipliers)))
-        for start in sorted(starts, key=lambda w: game.residual(game.at(w))):
+        # Among tied equilibria, a caller who starts at one gets that one.
+        near = 0.0 if self._settings.start is None else _AS_GOOD_AS_SOLVED
+        for start in sorted(starts, key=lambda w: max(game.residual(game.at(w)), near)):
             yield from self._proposals(solve_by_active_set(game, start))
 
     def search(self, point: Point) -> Search:
@@ -185,6 +190,13 @@ class MarketModel(PlannedModel, Rated):
     def disproof(self) -> Disproof | None:
         """Return the proof found at set-up, if any."""
         return Disproof(self._disproof) if self._disproof else None
+
+    def _start_if_solved(self) -> Search:
+        game, start = self.game, self._settings.start_vector(self.market.size)
+        if start is not None and len(game.h):
+            w = game.clip(np.append(start, np.zeros_like(game.h)))
+            if game.residual(game.at(w)) <= BEST_MARKET_RESIDUAL:
+                yield w
 
     def _joined(self, point: Point) -> Vector:
         """Return w, in the market's own units."""

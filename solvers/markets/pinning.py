@@ -36,12 +36,14 @@ def pinned_inputs(market: Oligopoly, plants: Index, outputs: Vector) -> dict[str
     return inputs
 
 
-def sales_around(market: Oligopoly, sales: Vector, clock: Clock) -> Vector:
-    """Replace the rows of NaN in `sales` by those plants' equilibrium, given the other rows."""
-    is_free = np.isnan(sales)
-    [free] = np.nonzero(is_free[:, 0])
+def sales_around(market: Oligopoly, sales: Vector, clock: Clock) -> tuple[Vector, Vector]:
+    """Replace the rows of NaN in `sales` by those plants' equilibrium, given the other rows.
+
+    Also return the limits' shadow prices there.
+    """
+    [free] = np.nonzero(np.isnan(sales[:, 0]))
     # Each fixed sale becomes a plant of its own, which reaches only that market.
-    fixed, place = np.nonzero(~is_free)
+    fixed, place = np.nonzero(~np.isnan(sales) & market.inputs["reach"])
     outputs = np.append(np.full(len(free), np.nan), sales[fixed, place])
     inputs = pinned_inputs(market, np.append(free, fixed), outputs)
     inputs["reach"][len(free) :] = place[:, None] == np.arange(market.markets)
@@ -51,4 +53,4 @@ def sales_around(market: Oligopoly, sales: Vector, clock: Clock) -> Vector:
         raise InvalidProblemError(f"{message} {solution.message}", "problem", "firms")
     filled = sales.copy()
     filled[free] = solution.x.reshape(-1, market.markets)[: len(free)]
-    return filled
+    return filled, solution.multipliers

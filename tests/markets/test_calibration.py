@@ -235,3 +235,16 @@ def test_the_library_checks_its_arguments(arguments):
 
 def test_the_docstring_example():
     assert doctest.testmod(import_module("solvers.markets.calibration")) == (0, 2)
+
+
+def test_any_positive_cost_explains_a_plant_that_must_run():
+    found = calibration(market(observed(50, elasticity=0.5), seen(60, min_output=60), seen(40)))
+    assert column(found.firms, "marginal_cost") == approx([50e-6, 10])
+    assert found.reproduced
+
+
+@pytest.mark.parametrize(("led", "fringe"), [(35, 20), (70, 0)])
+def test_a_dominant_firm_is_reproduced_whether_the_fringe_is_full_or_kept_out(led, fringe):
+    conduct = owners(A={"leader": True}, B={"conduct": 0})
+    problem = market(linear(), seen(led), seen(fringe, capacity=20), owners=conduct)
+    assert sent_again(problem, calibration(problem)).x == approx([led, fringe])

@@ -1,6 +1,6 @@
 """The leaders' equilibrium in one period: outputs at which each makes its global best choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +60,13 @@ class LeadersGame:
         self.best: Play | None = None
         self.tries = 0
 
-    def solve(self) -> None:
-        """Search until `best` is an equilibrium. Raises UnfinishedError if it finds none."""
+    def solve(self, start: Vector | None = None) -> None:
+        """Search until `best` is an equilibrium. Raises UnfinishedError if it finds none.
+
+        `start` is tested first. Its followers' outputs must be their reply.
+        """
+        if start is not None and self._keeps(start):
+            return
         if len(self._each) == 1:
             choice = best_response(self._reply, self._all, 0.0, self._stop)
             output = np.clip(choice.point.led, self._all.least, self._all.most)
@@ -79,6 +84,27 @@ class LeadersGame:
             "from a large change, so the market may have none"
         )
 
+    def best_moves(self, x: Vector) -> Vector:
+        """Return by how much each leader would change its output in x."""
+        output = self._all.by_owner(x[self._all.plants])
+        return np.array([each.point.led - output.sum() for each in self._responses(output)])
+
+    def _responses(self, output: Vector) -> list[Response]:
+        return [
+            best_response(self._reply, leader, np.delete(output, index).sum(), self._stop)
+            for index, leader in enumerate(self._each)
+        ]
+
+    def _keeps(self, x: Vector) -> bool:
+        leaders, own, followed = self._all, x[self._all.plants], x[self._reply.followers.plants]
+        output, [price] = leaders.by_owner(own), self._reply.demand.price(x.sum(keepdims=True))
+        if not self._holds(Candidate(price, output.sum(), followed, output, output)):
+            return False
+        waste = leaders.cost(own) - leaders.cost(leaders.making(output[None]).x[0])
+        if self.best and waste.sum() <= SOLVED_RESIDUAL * abs(price) * x.sum():
+            self.best = replace(self.best, x=x)
+        return True
+
     def _holds(self, point: Candidate) -> bool:
         """Try ways to share the point's output, ruling out those that a known deviation beats."""
         least, most, known = point.least.copy(), point.most.copy(), 0
@@ -92,11 +118,7 @@ class LeadersGame:
             known, room = len(self._deviations), (most - least).sum()
             share = np.clip((point.led - least.sum()) / room, 0, 1) if room > 0 else 0.0
             output = between(least, most, share)
-            responses = [
-                best_response(self._reply, leader, np.delete(output, index).sum(), self._stop)
-                for index, leader in enumerate(self._each)
-            ]
-            if self._examine(point, output, responses).is_equilibrium:
+            if self._examine(point, output, self._responses(output)).is_equilibrium:
                 return True
             if room <= slack:
                 return False

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Vector
+from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.errors import InvalidProblemError
 from solvers.markets.leaders.coverage import leading_owners, require_covered
 from solvers.markets.leaders.reply import Reply
@@ -21,11 +22,13 @@ def leader_markups(market: Oligopoly, x: Vector) -> Vector:
         message = "A leader's costs cannot be inferred in a market with several periods."
         raise InvalidProblemError(message, "problem", "periods")
     total = np.array([x.sum()])
+    for bound in (market.feasible.lower, market.feasible.upper):
+        x = np.where(np.abs(x - bound) <= SOLVED_RESIDUAL * total, bound, x)
     with np.errstate(all="ignore"):
         reply = Reply(market, leading_owners(market))
         here = reply.at(total, x[None, reply.followers.plants])
         slope = reply.slopes(here, here)[0] * market.conduct
         tax = market.ad_valorem * market.demand.price(total)
     exposure = (np.bincount(market.owner, x) - market.by_owner("forward", 0.0))[market.owner]
-    leads = np.isin(market.owner_names, market.inputs["leaders"])[market.owner]
+    leads = market.owners_among(market.inputs["leaders"])[market.owner]
     return np.where(leads, tax + (1 - market.ad_valorem) * slope * exposure, np.nan)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Mask, largest
+from solvers.arrays import Mask, Vector, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_of, market_demand
@@ -49,10 +49,15 @@ def solve_with_leaders(
         return replace(outcome, market=market)
     require_covered(market)
     require_costly(market)
-    settings.require_auto("A market with leaders")
+    start = settings.start_vector(market.size)
+    replace(settings, start=None).require_auto("A market with leaders")
     with clock.running():
         game, search = Game(at_once), _Periods(market, leads, settings, clock)
-        failure = search.run()
+        if start is not None:
+            start = market.feasible.clip(start)
+            off = largest(game.residuals(game.at(start))[~leads[market.seller]])
+            start = start if off <= min(settings.tolerance, SOLVED_RESIDUAL) else None
+        failure = search.run(start)
         x, none = search.x.ravel(), np.zeros(0)
         state = game.at(x)
         residual = largest(game.residuals(state)[~leads[market.seller]])
@@ -106,11 +111,11 @@ class _Periods:
         is_whole = len(self.plays) == self._market.periods
         return max(play.regret for play in self.plays) if is_whole else 1.0
 
-    def run(self) -> _Failure | None:
+    def run(self, start: Vector | None) -> _Failure | None:
         """Solve the periods in turn. Return the first failure, or the limit that ends the work."""
         first = None
         for period in range(self._market.periods):
-            if failure := self._solve(period):
+            if failure := self._solve(period, start):
                 if names := self._market.period_names:
                     cause = f"in the period {names[period]!r}, {failure.cause}"
                     failure = failure._replace(cause=cause)
@@ -119,7 +124,7 @@ class _Periods:
                 first = first or failure
         return first
 
-    def _solve(self, period: int) -> _Failure | None:
+    def _solve(self, period: int, start: Vector | None) -> _Failure | None:
         market = _in_period(self._market, period)
 
         def is_spent() -> bool:
@@ -130,7 +135,7 @@ class _Periods:
         try:
             if _has_no_best_output(market):
                 return _Failure("stalled", _NO_BEST_OUTPUT, is_disproved=True)
-            game.solve()
+            game.solve(None if start is None else start.reshape(self.x.shape)[period])
         except UnfinishedError as error:
             ending: Ending = "iteration_limit" if is_spent() else "stalled"
             failure = _Failure(self._clock.interruption() or ending, str(error))
