@@ -56,7 +56,7 @@ class Result(Output):
     prox: str
     """The prox that ran: `clip`, `active_set` or `osqp`; `none` with leaders or a network."""
     iterations: int
-    """Golden ratio steps taken."""
+    """Golden ratio steps taken. A network counts Newton steps, and leaders the points tested."""
     seconds: float
     """All the numerical work, set-up and certificate included."""
     phases: list[Phase]
