@@ -223,7 +223,7 @@ class _Inversion:
 
         def lacking() -> Mask:
             is_costly: Mask = self._plant_costs(delivered) > _NO_COST * price.min(axis=1)
-            return self._is_seen & ~is_costly
+            return np.asarray(self._is_seen & ~is_costly)
 
         if (lacking() & ~self._is_least).any():
             delivered = self._through_floors(market, delivered, least)

@@ -98,7 +98,7 @@ class JointProblem:
         return Response(self._best, self._gain, highest)
 
     def _totals(self, held: Vector) -> Vector:
-        return np.asarray(self._rivals + self._conduct * held)[self._place]
+        return np.take(self._rivals + self._conduct * held, self._place)
 
     def _prices(self, held: Vector) -> tuple[Vector, Vector]:
         """Return the prices after tax, and their fall for each further unit that is held."""
