@@ -23,10 +23,14 @@ from schemas.uploads import FileProblem
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
-# A table may have a row that begins with "var" or "set", but hardly these signs as well.
-_DECLARATION = re.compile(r"(?:^|[\r\n])[ \t]*(?:var|set|param)\s+\w")
-_MATPOWER = re.compile(r"^\s*(\w+\.|\w+\[.)(bus|gen|branch)(.\])?\s*=\s*(\[|array)", re.MULTILINE)
-_FORMULA = re.compile(r"[=≥≤]|\b(?:perp|chooses)\b")
+# A heading may begin with "var" or "set" too, so a model also needs a formula. The second pattern
+# finds one whose first line has a slip.
+_MODEL = re.compile(
+    r"\s*+(?:#[^\r\n]*+\s*+)*+(?:var|set|param|let)\s+\w.*?(?:[=≥≤]|\bperp\b|\bchooses\b)"
+    r"|(?>.*?[\r\n]var\s).*?\s(?:perp|chooses)\s",
+    re.DOTALL,
+)
+_MATPOWER = re.compile(r"^ *\w+(\.|\[.)(bus|gen|branch)(.\])? *= *(\[|array)", re.MULTILINE)
 
 
 @contextmanager
@@ -56,11 +60,11 @@ def load(
         text = decode(data, reading.options.encoding, reading.notes)
         if not has_mark(data):
             reading.heed("encoding")
-        if _MATPOWER.search(text):
-            reject(NO_MATPOWER)
         if _JSON_START.match(text):
             return "json", text
-        if _DECLARATION.search(text) and _FORMULA.search(text):
+        if _MATPOWER.search(text):
+            reject(NO_MATPOWER)
+        if _MODEL.match(text):
             return "model", text
         return kind, [read_delimited(text, reading.options, vocabulary)]
     from app.files.workbook import read_sheets  # Slow to import, and most files are text.

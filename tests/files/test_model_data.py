@@ -47,9 +47,14 @@ def test_a_text_is_known_by_its_content(encoding, end):
     assert request(text.encode(encoding)) == {"problem": {"kind": "model", "text": text}}
 
 
-def test_a_table_whose_heading_begins_with_var_is_no_model():
-    made = request("var cost,name\n5,A\n", intercept=9, slope=1)
+@pytest.mark.parametrize("hint", ["", "sep=,\n"])
+def test_a_table_whose_heading_begins_with_var_is_no_model(hint):
+    made = request(f"{hint}var cost,name\n5,A\n", intercept=9, slope=1)
     assert made["problem"]["kind"] == "cournot"
+
+
+def test_a_text_with_a_slip_in_its_first_line_is_still_a_model():
+    assert request(DUOPOLY.replace("set", "Set"))["problem"]["kind"] == "model"
 
 
 def test_a_fault_in_the_text_has_its_line():

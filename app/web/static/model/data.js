@@ -5,7 +5,13 @@ import { byId, el, fill, hint } from "../shared/dom.js";
 import { takeFiles } from "../shared/drops.js";
 import { plural, shortened } from "../shared/format.js";
 import { parseEntry, parseObject } from "../shared/parse.js";
-import { answersGiven, beingRead, questions, wasRead } from "../shared/questions.js";
+import {
+  answersGiven,
+  beingRead,
+  expressionFields,
+  questions,
+  wasRead,
+} from "../shared/questions.js";
 import { tableOfTexts } from "../shared/table.js";
 
 const LONGEST_JSON = 200_000;
@@ -175,16 +181,15 @@ export class ModelData {
     ]);
     if (!pending.isConnected) return;
     if (table) this.#take(files, table);
+    const onanswer = (answer) => this.#read(files, [...answers, answer]);
     const without = (answer) => answers.filter((other) => other !== answer);
     fill(
       report,
       answersGiven(answers, (answer) => this.#read(files, without(answer))),
       table
         ? wasRead(`Read ${all.name}.`, [...table.what_was_read, ...table.notes, ...table.warnings])
-        : questions(all, error, {
-            onanswer: (answer) => this.#read(files, [...answers, answer]),
-            onaside: () => fill(report),
-          }),
+        : questions(all, error, { onanswer, onaside: () => fill(report) }),
+      el("div", { className: "fields" }, expressionFields(onanswer)),
     );
   }
 
