@@ -54,7 +54,8 @@ class Result(Output):
     method: str
     """The method that ran."""
     prox: str
-    """The prox that ran: `clip`, `active_set` or `osqp`; `none` with leaders or a network."""
+    """The prox that ran: `clip`, `active_set`, `osqp` or, for a model, `newton`. It is `none` with
+    leaders or a network, and for a model that `auto` solves by Newton steps."""
     iterations: int
     """Golden ratio steps taken. A network counts Newton steps, and leaders the points tested."""
     seconds: float
