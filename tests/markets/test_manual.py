@@ -13,7 +13,7 @@ from tests.support.service import GOLDEQ, environment
 
 ROOT = EXAMPLES.parent
 # Each guide, and the number of files that it quotes.
-GUIDES = {"merger-guide": 2, "product-merger-guide": 2, "model-guide": 5}
+GUIDES = {"merger-guide": 2, "product-merger-guide": 2, "power-guide": 3, "model-guide": 5}
 
 
 def blocks(page, pattern):
@@ -28,6 +28,13 @@ def test_each_request_is_solved(page):
     for text in blocks(page, r"```json\n(.*?)```"):
         economics = equilibrium(json.loads(text)["problem"]).economics
         assert all(answer.status == "converged" for *_, answer in answers(economics))
+
+
+@pytest.mark.parametrize(("page", "price"), [("networks", 80), ("leaders", 30)])
+def test_a_request_gives_its_price(page, price):
+    [request] = blocks(page, r"```json\n(.*?)```")
+    economics = equilibrium(json.loads(request)["problem"]).economics
+    assert economics.markets[-1].price == pytest.approx(price)
 
 
 @pytest.mark.parametrize("page", ["calibration", "what-ifs"])
@@ -46,7 +53,7 @@ def printed_by(command):
 
 @pytest.mark.parametrize(("page", "count"), GUIDES.items())
 def test_a_guide_quotes_its_files(page, count):
-    quotes = blocks(page, r"`(examples/\S+)`[^`]*```(?:csv|json|eq)\n(.*?)```")
+    quotes = blocks(page, r"`(examples/\S+)`(?:(?!```).)*```(?:csv|json|eq)\n(.*?)```")
     assert len(quotes) == count
     for path, quoted in quotes:
         assert quoted in (ROOT / path).read_text(encoding="utf-8")
