@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic.fields import FieldInfo
 from typer.main import get_command
@@ -18,6 +18,8 @@ from typer.main import get_command
 from app.cli import cli
 from app.cli.solve import flags
 from app.config import Config
+from app.errors import Kind
+from app.files.columns import vocabulary
 from app.kinds import kind_named
 from solvers.formulas import library
 
@@ -37,6 +39,39 @@ def fields(model: str, *names: str) -> Rows:
     yield ["field", *["default"] * is_input, "meaning"]
     for name, field in _chosen(declared.model_fields, names):
         yield [f"`{field.alias or name}`", *[_default(field)] * is_input, _meaning(name, field)]
+
+
+def kinds(union: str) -> Rows:
+    """List the members of a union by their `kind`, each with its fields and its summary."""
+    yield ["`kind`", "fields", "meaning"]
+    for member in get_args(get_args(resolve_name(union))[0]):
+        [kind] = get_args(member.model_fields["kind"].annotation)
+        names = (f"`{name}`" for name in member.model_fields if name != "kind")
+        yield [f"`{kind}`", ", ".join(names), member.__doc__]
+
+
+def routes(*modules: str) -> Rows:
+    """List the routes of some modules of the API, each with its summary."""
+    yield ["route", "what it does"]
+    for module in modules:
+        for route in resolve_name(f"app.api.routes.{module}").router.routes:
+            yield [f"`{min(route.methods)} {route.path}`", route.description.splitlines()[0]]
+
+
+def errors() -> Rows:
+    """List the service's kinds of error."""
+    yield ["status", "`type`", "meaning"]
+    for problem in (kind.problem("") for kind in Kind):
+        yield [str(problem.status), f"`{problem.type}`", problem.title]
+
+
+def headings(table: str, *names: str) -> Rows:
+    """List the columns of a kind of table, each with the other headings that name it."""
+    yield ["column", "holds", "other headings"]
+    for name, meaning in _chosen(getattr(vocabulary, table).meanings, names):
+        known = f"{meaning.own}, {meaning.common}".split(", ")
+        others = (each for each in known if each not in ("", name.replace("_", " ")))
+        yield [f"`{name}`", meaning.label, ", ".join(others)]
 
 
 def settings(*names: str) -> Rows:
@@ -80,9 +115,8 @@ def models() -> Rows:
         yield [f"`{name}`", library.text(name).partition("\n#\n")[0].replace("#", "")]
 
 
-MAKERS: dict[str, Callable[..., Rows]] = {
-    each.__name__: each for each in (fields, settings, options, tables, methods, models)
-}
+_ALL = fields, kinds, routes, errors, headings, settings, options, tables, methods, models
+MAKERS: dict[str, Callable[..., Rows]] = {each.__name__: each for each in _ALL}
 
 
 def _chosen(declared: Mapping[str, _T], names: Sequence[str]) -> Iterator[tuple[str, _T]]:

@@ -25,7 +25,8 @@ class MarketFigures(Output):
     hhi: float | None
     """The sum of the owners' squared percentage shares, 0 to 10,000. Null if nothing is sold."""
     consumer_surplus: float | None
-    """The area between the demand curve and the price."""
+    """The area between the demand curve and the price. Null if it is infinite, as at an elasticity
+    of 1 or less, or if firms have their own demands."""
     consumer_surplus_note: str | None
     """Why consumer_surplus is null."""
     pass_through: float | None
@@ -106,7 +107,8 @@ class ProducerFigures(Output):
     cost: float | None
     """Fixed, production and transport costs, and tax."""
     profit: float | None
-    """Revenue less cost. Shadow prices are not charged."""
+    """Revenue less cost, without shadow prices or stakes. An owner's includes the gain on its
+    contract."""
     lerner_index: float | None
     """(price - marginal cost)/price, with tax and transport in the cost, and both averaged over
     the units sold. Null with no output or a price that is not positive."""
@@ -115,9 +117,9 @@ class ProducerFigures(Output):
     at_capacity: bool
     """It produces all it can."""
     best_response_gap: float | None
-    """The most profit that the owner could add by changing its own outputs alone, found by
-    solving its own problem. It is 0 at an equilibrium. Null if the gain has no bound, or was
-    not found."""
+    """The most that the owner could add to its objective by changing its own outputs alone, within
+    what the others leave of the limits. It is 0 at an equilibrium. Null if the gain has no bound,
+    or was not found."""
 
 
 class FirmFigures(ProducerFigures):
@@ -168,7 +170,8 @@ class Totals(Output):
     tax_revenue: float | None
     """Taxes on each unit and on value."""
     welfare: float | None
-    """Consumer surplus, profit, tax revenue and congestion rent together."""
+    """Consumer surplus, profit, tax revenue and congestion rent together. Contracts only move
+    money, and are left out."""
     congestion_rent: float | None = None
     """With a network: what the grid earns."""
 

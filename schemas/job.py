@@ -14,7 +14,7 @@ class Progress(Output):
     """Where a running solve stood at its last report."""
 
     iteration: int
-    """Golden ratio steps taken."""
+    """Steps taken, counted as in a result's `iterations`."""
     d: float | None
     """D = ‖x - prox(x)‖² at that step; null while it is not finite."""
     seconds: float

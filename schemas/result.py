@@ -15,8 +15,8 @@ class Phase(Output):
     """A stretch of the run that used one kind of step."""
 
     name: Literal["fixed", "diminishing", "adaptive", "finish", "newton"]
-    """Golden ratio steps of a fixed, diminishing or adaptive size, an active-set finish, or the
-    Newton fallback. The last two take no golden ratio steps."""
+    """Golden ratio steps of a fixed, diminishing or adaptive size, an active-set finish, or
+    Newton's method. The last two take no golden ratio steps."""
     first_iteration: int
     """Steps taken when the phase began."""
     last_iteration: int
@@ -57,7 +57,8 @@ class Result(Output):
     """The prox that ran: `clip`, `active_set`, `osqp` or, for a model, `newton`. It is `none` with
     leaders or a network, and for a model that `auto` solves by Newton steps."""
     iterations: int
-    """Golden ratio steps taken. A network counts Newton steps, and leaders the points tested."""
+    """Golden ratio steps taken. A network, and a model that `auto` solves by Newton steps, count
+    those instead. Leaders count the points tested."""
     seconds: float
     """All the numerical work, set-up and certificate included."""
     phases: list[Phase]

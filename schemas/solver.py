@@ -13,8 +13,8 @@ class SolverOptions(Input):
     """How to solve. Every field is optional."""
 
     method: Literal["auto", "gra", "mgra1", "mgra2", "adaptive"] = "auto"
-    """`auto` adds rescaling and an exact finish to golden ratio steps. `gra`, `mgra1` and `mgra2`
-    run as the paper prints them. `adaptive` is Malitsky's step."""
+    """`auto` chooses among golden ratio steps and Newton methods. `gra`, `mgra1` and `mgra2` run
+    as the paper prints them. `adaptive` is Malitsky's step."""
     prox: Literal["auto", "osqp"] = "auto"
     """`auto` takes the fastest exact prox; `osqp` always uses OSQP."""
     step_fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
@@ -27,8 +27,8 @@ class SolverOptions(Input):
     """Converged means error_bound ≤ tolerance·max(1, ‖x‖) or, where there is no bound, a
     unit-free residual that small."""
     max_iterations: Annotated[int, Field(strict=True, ge=0)] | None = None
-    """The most golden ratio steps to take. The default is 100,000, or 10,000 for `mgra1` and
-    `mgra2`, unless the service allows fewer."""
+    """The most `iterations` to take. The default is 100,000, or 10,000 for `mgra1` and `mgra2`,
+    unless the service allows fewer."""
     time_limit: Annotated[Number, Field(gt=0)] | None = None
     """The most seconds to spend; the service's default if absent."""
 

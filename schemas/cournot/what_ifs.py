@@ -88,7 +88,7 @@ class ParameterChoice(Input):
 
 
 class Merger(Input):
-    """Puts the plants of two or more owners under one."""
+    """Puts the plants of two or more owners under one, by default named as in "A + B"."""
 
     kind: Literal["merger"]
     owners: Annotated[list[Name], Field(min_length=2, fail_fast=True)]
@@ -103,7 +103,7 @@ class Merger(Input):
 
 
 class Transfer(Input):
-    """Hands plants to another owner, as in a divestiture."""
+    """Hands plants to another owner, as in a divestiture. A new owner plays plain Cournot."""
 
     kind: Literal["transfer"]
     firms: Names
@@ -142,7 +142,7 @@ class Tax(Input):
 
 
 class CostShock(Input):
-    """Changes production costs, by an amount on each unit or by a factor."""
+    """Adds an amount to the marginal cost, or multiplies production costs by a factor."""
 
     kind: Literal["cost_shock"]
     amount: Number | None = None

@@ -77,7 +77,7 @@ async def get_trace(state: State, record: LoadedRecord) -> Response:
     "/jobs/{id}/request", operation_id="get_request", responses=STORED_REQUEST | JOB_RESPONSES
 )
 async def get_request(state: State, record: LoadedRecord) -> Response:
-    """Read the request that made a job."""
+    """Read the request that made a job. Large matrices keep their values, not their spelling."""
     stored = state.store.request_text(record)
     if not record.is_packed:
         return await text_response(stored)
@@ -89,7 +89,7 @@ async def get_request(state: State, record: LoadedRecord) -> Response:
     "/jobs/{id}/cancel", operation_id="cancel_job", response_model=Job, responses=JOB_RESPONSES
 )
 async def cancel_job(state: State, owner: Owner, record: LoadedRecord) -> Response:
-    """Stop a job. A running one keeps its last iterate; one that has ended is left as it is."""
+    """Stop a job, waiting up to 5 s. A running one keeps its last iterate; an ended one stays."""
     await state.store.cancel(record)
     record = await state.store.load(record.id, owner, _CANCEL_SECONDS)
     return await text_response(state.store.job_text(record))
