@@ -1,5 +1,6 @@
 """Solve an .nl model, and give the answer in the file's own terms."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -57,23 +58,20 @@ def _solve_within_bounds(reduction: Reduction, settings: Settings, clock: Clock)
 
 def _checked(reduction: Reduction, answer: ModelSolution, settings: Settings) -> ModelSolution:
     """Keep only the claims that hold for the model as it was written."""
-    solution, unpaired, (lower, upper) = (
-        answer.solution,
-        reduction.unpaired,
-        reduction.program.bounds,
-    )
+    solution, unpaired, equations = answer.solution, reduction.unpaired, reduction.equations
+    lower, upper = reduction.program.bounds
     certificate = replace(solution.certificate, unique=solution.certificate.unique or None)
     room = np.minimum(solution.x - lower, upper - solution.x)[unpaired]
     if solution.status == "converged" and (room > 2 * (certificate.error_bound or 0.0)).all():
         return replace(answer, solution=replace(solution, certificate=certificate))
     certificate = replace(certificate, unique=None, error_bound=None, rate=None)
-    solution = replace(solution, x=solution.x.clip(lower, upper), certificate=certificate)
+    message = re.sub(r" \(it is [^)]*\)", "", solution.message)  # That distance is withdrawn too.
+    x = solution.x.clip(lower, upper)
+    solution = replace(solution, x=x, message=message, certificate=certificate)
     if solution.status == "converged":
-        misses, terms = Tape([reduction.equations, magnitude(reduction.equations)]).values(
-            solution.x
-        )
+        misses, terms = Tape([equations, magnitude(equations)]).values(x)
         is_broken = ~(np.abs(misses) <= ROUNDING_RESIDUAL * terms) & (room <= 0)
-        is_broken |= room < -ROUNDING_RESIDUAL * largest(solution.x)
+        is_broken |= room < -ROUNDING_RESIDUAL * largest(x)
         [block] = reduction.program.variables
         if is_broken.any():
             named = listed("row", [block.condition(each)[0] for each in unpaired[is_broken]])

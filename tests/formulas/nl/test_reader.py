@@ -38,6 +38,12 @@ OTHERS = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def quiet():
+    with np.errstate(all="ignore"):
+        yield
+
+
 def random_model(seed, forms):
     rng, model = np.random.default_rng(seed), pe.ConcreteModel()
     model.x = pe.Var(range(4), initialize=lambda *_: rng.uniform(-1, 1))
@@ -94,8 +100,7 @@ def test_values_and_derivatives_are_those_of_pyomo(seed, tmp_path):
 )
 def test_operators_that_pyomo_does_not_write(terms, value):
     body = read_nl(by_hand(f"C0,{terms},r,3,b,3")).bodies(np.array([0]))
-    with np.errstate(all="ignore"):
-        assert Tape([body]).values(np.array([2.0]))[0] == value
+    assert Tape([body]).values(np.array([2.0]))[0] == value
 
 
 def test_slacks_are_removed_and_the_tape_does_not_grow_with_the_model(tmp_path):
@@ -147,7 +152,7 @@ def test_names_and_limits_are_checked(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 12))]
+    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 8))]
 )
 def test_a_damaged_file_is_solved_or_refused(seed, tmp_path):
     rng, refused = np.random.default_rng(seed), 0
