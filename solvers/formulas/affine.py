@@ -15,8 +15,8 @@ from solvers.formulas.conditions import Conditions
 from solvers.formulas.diagnosis import undetermined_note
 from solvers.formulas.hessians import is_semidefinite_within
 from solvers.formulas.judge import Findings, ModelJudge
-from solvers.formulas.settling import Singularity
-from solvers.formulas.tape import ancestors, constant, enclosed, substitute
+from solvers.formulas.settling import Singularity, lost_in_rounding
+from solvers.formulas.tape import Tape, ancestors, constant, enclosed, substitute
 from solvers.model import Assessment, Disproof, Point
 from solvers.run.clock import Clock
 from solvers.run.verdict import EmptySetError, solution_at
@@ -44,8 +44,9 @@ class AffineForm:
         data = [
             enclosed(each) for each in (conditions.slopes, offset, program.lower, program.upper)
         ]
-        is_huge = (np.abs(data[2:]) >= NO_BOUND) & np.isfinite(data[2:])
-        self.is_exact = all((each[0] == each[1]).all() for each in data) and not is_huge.any()
+        # The affine solver takes a huge bound for none.
+        self.has_huge_bound = ((np.abs(data[2:]) >= NO_BOUND) & np.isfinite(data[2:])).any()
+        self.is_exact = all((each[0] == each[1]).all() for each in data) and not self.has_huge_bound
         self._matrix = conditions.pattern.matrix(conditions.slopes.value)
         self._offset: Vector = offset.value  # type: ignore[assignment]
         if conditions.shared_sums:
@@ -86,6 +87,20 @@ class AffineForm:
         w[~self._is_row], w[self._is_row] = solution.x, -solution.multipliers
         return self._conditions.clip(w)
 
+    def stands(self, w: Vector, bound: float | None) -> bool:
+        """Whether a solution of `problem` is one of the model.
+
+        An objective may be undefined there, and rounding may solve what has no solution.
+        """
+        conditions, choices = self._conditions, self._conditions.choices
+        near = conditions.clip(intervals.around(w, np.full(len(w), bound or 0.0)))
+        [cost] = Tape([choices.cost]).intervals(choices.point(near, near[:, choices.chosen]))
+        if not np.isfinite(cost).all():
+            return False
+        if self.is_exact or bound is not None:
+            return True
+        return not lost_in_rounding(conditions, conditions.at(w))[0].any()
+
     def is_strongly_monotone(self, judge: ModelJudge) -> bool:
         """Whether that is proved in spite of the rounding, so that x is unique."""
         conditions = self._conditions
@@ -106,9 +121,12 @@ def solve_affine(
     program, choices = conditions.program, conditions.choices
     if conditions.slopes.value is None:
         return None
-    # Second derivatives are constant, so convexity at the start is convexity everywhere.
-    if choices.count and not (
-        BestResponses(program, choices, intervals.point(start), judge.budget()).convex().all()
+    # A rival may move a kink, so each player must be convex whatever the others do.
+    anywhere = intervals.between(conditions.lower, conditions.upper)
+    anywhere[:, : program.size] = enclosed(program.lower)[0], enclosed(program.upper)[1]
+    if (
+        choices.count
+        and not BestResponses(program, choices, anywhere, judge.budget()).convex().all()
     ):
         return None
     form = AffineForm(conditions)
@@ -121,9 +139,9 @@ def solve_affine(
     except InvalidProblemError:  # The coefficients are undefined or too large.
         return None
     w = form.unknowns(solution)
-    if solution.status == "no_equilibrium":
+    if solution.status == "no_equilibrium" and not form.has_huge_bound:
         return _unsolvable(form, w, "No point meets all the conditions.", judge, settings, clock)
-    if solution.status in ("stalled", "diverged") and not (
+    if solution.status in ("stalled", "diverged", "no_equilibrium") and not (
         form.is_exact and solution.certificate.error_bound
     ):
         return None
@@ -131,6 +149,8 @@ def solve_affine(
         solution = _proved_again(form, solution, w, judge, settings, clock)
     judge.final = Findings(w, solution.certificate.error_bound)
     if solution.status == "converged":
+        if not form.stands(w, solution.certificate.error_bound):
+            return None
         judge.final = replace(judge.final, gain=np.array(0.0), is_proved=np.array(True))
     return replace(solution, certificate=_in_the_models_terms(solution, conditions, w))
 

@@ -54,9 +54,17 @@ class BestResponses:
         self._whole = intervals.between(self._floor[0], self._ceiling[1])
         self._roots = [choices.lagrangian, choices.cost, choices.charges]
         self._ranges = owner_ranges(self._roots, choices.point_owner)
-        [self._cost] = Tape([choices.lagrangian]).intervals(choices.point(solution, self._own))
-        self.is_defined: Mask = np.isfinite(self._cost[1] - self._cost[0])
         self.leads = np.zeros((0, len(self._player)))  # choices that could not be ruled out
+
+    @cached_property
+    def _cost(self) -> Interval:
+        point = self._choices.point(self._solution, self._own)
+        return Tape([self._choices.lagrangian]).intervals(point)[0]
+
+    @property
+    def is_defined(self) -> Mask:
+        """The players whose Lagrangian has a value at the point."""
+        return np.asarray(np.isfinite(self._cost[1] - self._cost[0]))
 
     def convex(self) -> Mask:
         """Return the players whose Lagrangian is proved convex in their own variables."""
@@ -68,11 +76,11 @@ class BestResponses:
             is_convex = is_convex | self._is_convex(self._whole[None], ~is_convex)[0]
         if not is_convex.all():
             is_convex = is_convex | self._shapes[self._choices.lagrangian].is_convex
-        return is_convex & self.is_defined
+        return is_convex
 
     def proved(self) -> Mask:
         """Return the players whose best response is proved."""
-        is_proved = self.convex()
+        is_proved = self.convex() & self.is_defined
         if self._choices.slack.size and not is_proved.all():
             is_proved |= self._quasiconvex()
         is_small = np.bincount(self._player, minlength=self._choices.count) <= _SMALL_PLAYER

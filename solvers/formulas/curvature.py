@@ -7,7 +7,7 @@ import numpy as np
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.intervals import Interval
 from solvers.formulas.atoms import ATOMS, Atom
-from solvers.formulas.operations import Sum, is_exact_sum
+from solvers.formulas.operations import Sum
 from solvers.formulas.tape import Node, Tape, ancestors, constant
 
 _SCALINGS = [ATOMS[name] for name in ("negate", "multiply", "divide")]
@@ -123,7 +123,9 @@ def _degree(
     first, last = (shapes[each].degree for each in (node.args[0], node.args[-1]))
     if node.operation is ATOMS["multiply"]:
         total = first + last
-        return np.where(is_exact_sum(total, first, last), total, total * (1 + 2 * EPS))
+        # Taking the larger term back is exact, so it shows whether the sum was rounded down.
+        is_low = total - np.maximum(first, last) < np.minimum(first, last)
+        return np.where(is_low, total * (1 + 2 * EPS), total)
     if node.operation is ATOMS["power"]:
         least, most = ranges[node.args[1]]
         raised = most * first * np.where(first == 1, 1.0, 1 + 2 * EPS)

@@ -1,6 +1,6 @@
 """Search for a choice that gains a player more than the point does. Finding none proves nothing."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -10,15 +10,16 @@ from solvers.certify.budget import Budget
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.formulas.choices import NOBODY, Choices
 from solvers.formulas.derivatives import Entries, jacobian, magnitude
+from solvers.formulas.descent import Descent
 from solvers.formulas.tape import Tape, concatenate
-from solvers.linalg.groups import matches
 
 _MOST_CLIMBERS, _FEWEST_CLIMBERS, _CLIMBS = 128, 4, 16
 _ENTRIES_A_CLIMB = 1_000_000
 # Climbing by chance does not serve a player with constraints or with more variables than this.
-_SMALL_PLAYER, _LARGEST_DESCENT = 2, 300
+_SMALL_PLAYER = 2
 # Descents are shared among the players, and are fewer past this many variables.
 _DESCENTS, _FEWEST_DESCENTS, _QUICK_DESCENT = 48, 4, 30
+_NUDGE = 1e-2
 # A constraint may be missed by this share of its terms, and the point may be off by as much.
 _SLACK = 10 * SOLVED_RESIDUAL
 
@@ -44,16 +45,16 @@ class Gains:
         self._keep(self._climbed(starts, budget), asked)
         sizes = np.bincount(self._player, minlength=len(asked))
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
-        is_hard = (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)) & (
-            sizes <= _LARGEST_DESCENT
-        )
-        players = np.flatnonzero(asked & is_hard)
+        players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
         for player in players.tolist():
+            descent = Descent(self._choices, self._derivatives, self._w, player, budget)
             share = min(1, _QUICK_DESCENT / sizes[player]) ** 2 / len(players)
             for start in self._scattered(max(int(share * _DESCENTS), _FEWEST_DESCENTS)):
                 if self.gain.any() or not budget.affords():
                     return bool(self.gain.any())
-                self._keep(self._descended(player, start)[None], asked)
+                # A variable that starts where it is stationary would never leave.
+                nudge = _NUDGE * self._scales * self._random.normal(size=len(start))
+                self._keep(descent.end(start + nudge, self._lower, self._upper)[None], asked)
         return budget.affords() or bool(self.gain.any())
 
     def _scattered(self, count: int) -> Vector:
@@ -96,52 +97,6 @@ class Gains:
         both = concatenate([self._choices.cost, self._choices.slack])
         slopes = jacobian(both, self._choices.point_owner != NOBODY)
         return Tape([both, slopes.values]), slopes
-
-    def _descended(self, player: int, start: Vector) -> Vector:
-        """Return where sequential quadratic programming takes one player from this start."""
-        from scipy.optimize import minimize
-
-        choices, mine = self._choices, np.flatnonzero(self._player == player)
-        rows = np.flatnonzero(choices.slack_player == player)
-        tape, slopes = self._derivatives
-        # Row 0 is the cost, and the others are this player's slacks.
-        outputs = np.append(player, choices.count + rows)
-        by, at = matches(outputs, slopes.rows)
-        columns = choices.chosen[mine].searchsorted(slopes.columns[at] - choices.size)
-        choice = self._own.copy()
-
-        @lru_cache(maxsize=1)
-        def evaluated(y: bytes) -> tuple[Vector, Vector]:
-            choice[mine] = np.frombuffer(y)
-            values, entries = tape.values(choices.point(self._w, choice))
-            matrix = np.zeros((len(outputs), len(mine)))
-            matrix[by, columns] = entries[at]
-            return values[outputs], np.nan_to_num(matrix, posinf=1e12, neginf=-1e12)
-
-        def evaluate(y: Vector) -> tuple[Vector, Vector]:
-            return evaluated(y.tobytes())
-
-        is_equality = choices.is_equality[choices.slack_row[rows]]
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda y, kept=kept: evaluate(y)[0][1:][kept],
-                "jac": lambda y, kept=kept: evaluate(y)[1][1:][kept],
-            }
-            for kind, kept in (("eq", is_equality), ("ineq", ~is_equality))
-            if kept.any()
-        ]
-        found = minimize(  # type: ignore[call-overload]
-            lambda y: (evaluate(y)[0][0], evaluate(y)[1][0]),
-            start[mine],
-            jac=True,
-            method="SLSQP",
-            bounds=np.column_stack([self._lower[mine], self._upper[mine]]),
-            constraints=constraints,
-            options={"ftol": 1e-13, "maxiter": 60},
-        )
-        choice[mine] = np.clip(found.x, self._lower[mine], self._upper[mine])
-        return choice
 
     def _keep(self, points: Vector, asked: Mask) -> None:
         """Keep each player's best choice if its gain outlasts rounding and the error in w."""

@@ -52,10 +52,8 @@ class Singularity:
         return move
 
 
-def unsettled(
-    conditions: Conditions, state: SmoothState, singularity: Singularity, tolerance: float
-) -> str | None:
-    """Return why a point with a residual at rounding level may still be far from any solution.
+def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, Mask]:
+    """Return the conditions that rounding could hide a miss in, and those that are seen to miss.
 
     A condition also vanishes where its formula flattens out, underflows, or is swamped by unknowns
     that have run off. So it is measured by what a move on the scale of the data would change.
@@ -67,12 +65,25 @@ def unsettled(
     ]
     scale = max(1.0, *(largest(each[np.isfinite(each)]) for each in data))
     sizes = np.where(w == 0, 1.0, np.minimum(np.abs(w), MOST_CANCELLATION * scale))
-    reach = conditions.jacobian(state).reach(sizes * conditions.movable)
+    sizes, is_small = sizes * conditions.movable, np.abs(w) * MOST_CANCELLATION < 1
+    jacobian = conditions.jacobian(state)
+    # Unknowns that run into a pole at 0 swamp a condition too.
+    reach = jacobian.reach(sizes * ~is_small) + np.minimum(jacobian.reach(sizes * is_small), scale)
     noise = intervals.distance(field.intervals(intervals.point(w))[0], state.field)
+    is_clear = np.isfinite(noise) & (
+        conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
+    )
     holds = conditions.imbalance(w, state.field) <= SOLVED_RESIDUAL * reach + noise
-    holds &= conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
+    return conditions.movable & ~is_clear, conditions.movable & ~holds
+
+
+def unsettled(
+    conditions: Conditions, state: SmoothState, singularity: Singularity, tolerance: float
+) -> str | None:
+    """Return why a point with a residual at rounding level may still be far from any solution."""
+    w, (is_lost, misses) = state.w, lost_in_rounding(conditions, state)
     is_moving = ~(np.abs(singularity.correction(state.field)) <= max(tolerance, _MOST_NOISE))
-    is_unsettled = conditions.movable & (~holds | is_moving | ~np.isfinite(noise))
+    is_unsettled = is_lost | misses | is_moving
     if not is_unsettled.any():
         return None
     entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))

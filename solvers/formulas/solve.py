@@ -28,12 +28,14 @@ def solve_program(
 ) -> ModelSolution:
     """Solve, from the answer to a like program if one is given."""
     with clock.running():
-        _check_bifunction(program)
+        _check_bifunction(program, program.start)
         conditions = Conditions(program)
         judge, w = ModelJudge(conditions, settings, clock), _start(conditions, settings, start)
         solution, undefined = _by_method(conditions, judge, w, replace(settings, start=None), clock)
         found, message, broken = judge.final, solution.message, []
-        if solution.status != "converged":
+        if solution.status == "converged":
+            _check_bifunction(program, found.w[: program.size])
+        else:
             broken = violations(conditions, found.w, settings.tolerance)
             message += worst_conditions(broken)
             if broken and undefined is not None:
@@ -66,11 +68,12 @@ def _by_method(
     return run_search(judge, search, settings, clock), search.undefined
 
 
-def _check_bifunction(program: Program) -> None:
+def _check_bifunction(program: Program, x: Vector) -> None:
+    """Try f(x, x) = 0 at x and at a few points near it."""
     if (bifunction := program.bifunction) is None:
         return
     moves = np.random.default_rng(0).normal(size=(4, program.size)) * np.arange(4)[:, None]
-    points = np.clip(program.start + moves, *program.bounds)
+    points = np.clip(x + moves, *program.bounds)
     tape = Tape([bifunction.node, magnitude(bifunction.node)])
     values, terms = tape.values(np.tile(points, 2))
     if (is_off := np.abs(values) > 1e-9 * terms + 1e-12).any():

@@ -157,6 +157,12 @@ def test_decreasing_returns_are_proved_and_increasing_ones_are_not():
     assert not is_proved_at(text.format(0.5001), 1, 1)
 
 
+@pytest.mark.parametrize("shares", [(0.7, 0.3), (0.9, 0.1), (0.6, 0.4), (0.8, 0.2)])
+def test_constant_returns_are_proved_unless_the_doubles_add_up_to_more(shares):
+    text = "var a, b >= 0\nplayer p chooses a, b\n maximise a^{0}*b^{1} - {0}*a - {1}*b"
+    assert is_proved_at(text.format(*shares), 1, 1) == (sum(map(Fraction, shares)) <= 1)
+
+
 @pytest.mark.parametrize(
     ("utility", "constraint", "w"),
     [
@@ -212,3 +218,39 @@ def test_a_constrained_local_minimum_is_left():
 )
 def test_conditions_that_only_look_small_never_converge(text):
     assert solve(text).solution.status != "converged"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var x, y\nx + y = 1\nx/49*49 + y = 2",
+        "var x >= 0\nx - 49*(1/49)*x >= 1 perp x",
+        "var x[1..7]\nx[i] - sum(x[j]/7 for j in 1..7) = 1 for i in 1..7",
+        "var y, z\nz = -2 perp z\nplayer p chooses y\n minimise y^2 + log(z)",
+        "var x, y >= 0\nplayer p chooses x\n maximise x/(x + y) - x\n1 perp y",
+    ],
+)
+def test_rounding_a_pole_or_an_undefined_payoff_makes_no_equilibrium(text):
+    assert solve(text).solution.status == "stalled"
+
+
+@pytest.mark.parametrize("start", [-5, 5])
+def test_a_kink_that_a_rival_moves_is_not_taken_for_convex(start):
+    text = f"var y >= 0, <= 1 start 0\nvar z start {start}\nz = 0.2 perp z\n"
+    answer = solve(text + "player p chooses y\n maximise abs(y - z) - 0.1*y^2")
+    assert answer.values["y"] == 1
+
+
+@pytest.mark.parametrize(
+    ("cost", "constraint", "least"),
+    [
+        ("(-1 if i == 9 else 100)*x[i]^2", "x[1] <= 2", -1),
+        ("(-1 if i == 9 else 1)*x[i]*z[i]", "x[i] = z[i] for i in I", -1),
+        ("(-1 if i == 9 else 1)*x[i]^2", "sum(x[i]^2 for i in I) <= 0.25", -0.25),
+    ],
+)
+def test_a_large_player_leaves_a_saddle(cost, constraint, least):
+    text = "set I = 1..200\nvar x[I], z[I] >= -1, <= 1 start 0\nplayer p chooses x, z\n"
+    answer = solve(text + f" minimise sum({cost} for i in I)\n subject to {constraint}")
+    assert answer.solution.status == "converged"
+    assert answer.players[0].payoff == pytest.approx([least])

@@ -137,3 +137,22 @@ def test_a_model_honours_its_limits(settings, status):
     answer, _ = solve_model(COURNOT, settings=settings)
     assert answer.solution.status == status
     assert np.isfinite(answer.solution.x).all()
+
+
+def test_a_bifunction_must_vanish_at_the_answer_too():
+    with pytest.raises(ModelError, match="it can be -30"):
+        solve("var x >= 0\nbifunction f(x, y) = (x - 50)*(y - x) - max(0, x - 20)")
+
+
+@pytest.mark.parametrize("limit", ["x[i] <= cap[i]", "2*cap[i] - x[i] - 0.5 >= x[i] - 0.5"])
+def test_an_infinite_capacity_never_binds(limit):
+    text = "param cap[1..2] = [inf, 0.25]\nvar x[1..2] >= 0\n"
+    game = "player p[i in 1..2] chooses x[i]\n maximise log(1 + x[i]) - x[i]/2\n subject to {}"
+    conditions = "var m[1..2] >= 0\nx[i] + m[i] >= 1 perp x[i] for i in 1..2\n"
+    for rest in (game, conditions + "{} perp m[i] for i in 1..2"):
+        solution = solve(text + rest.format(limit)).solution
+        assert np.linalg.norm(solution.x[:2] - [1, 0.25]) <= solution.certificate.error_bound
+
+
+def test_a_huge_bound_still_binds():
+    assert solve("var x >= 0, <= 1e25\nplayer p chooses x\n maximise x").values == {"x": 1e25}

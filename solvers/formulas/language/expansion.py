@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.formulas.atoms import ATOMS
 from solvers.formulas.language.declarations import Data, Declarations, heads
 from solvers.formulas.language.limits import DEFAULT_LIMITS, TextLimits
 from solvers.formulas.language.loops import Loop
@@ -21,7 +22,7 @@ from solvers.formulas.program import (
     Players,
     Program,
 )
-from solvers.formulas.tape import Node, concatenate, variables
+from solvers.formulas.tape import Node, ancestors, concatenate, constant, substitute, variables
 from solvers.linalg.groups import Index
 
 # A label, written out for the answer, takes the memory of about this many numbers.
@@ -192,7 +193,7 @@ class _Roles:
     def _relation(self, syntax: Syntax, rows: Rows) -> tuple[Node, bool]:
         """Return the formula that is at least 0, or is 0, and whether it is 0."""
         if syntax.kind != "comparison":
-            return self.formulas.number(syntax, rows), False
+            return _without_infinity(self.formulas.number(syntax, rows)), False
         if len(syntax.signs) > 1:
             raise syntax.error(
                 "Write each comparison as its own statement, or as a bound in `var`."
@@ -201,7 +202,8 @@ class _Roles:
         if sign in ("<", ">", "!="):
             raise syntax.error(f"`{sign}` is only for tests on data. Write >=, <= or = here.")
         left, right = (self.formulas.number(part, rows) for part in syntax.parts)
-        return right - left if sign == "<=" else left - right, sign in ("=", "==")
+        node = right - left if sign == "<=" else left - right
+        return (node, True) if sign in ("=", "==") else (_without_infinity(node), False)
 
     def _condition(self, statement: Syntax) -> None:
         relation, perp = statement.parts[0], statement.find("perp")
@@ -344,6 +346,18 @@ class _Roles:
 
 def _values(node: Node) -> Any:
     return node.value
+
+
+def _without_infinity(slack: Node) -> Node:
+    """Put 1 where a slack is infinite whatever the variables are, as under a capacity of inf."""
+    signs = ATOMS["add"], ATOMS["subtract"]
+    parts = ancestors([slack], lambda node: node.value is not None or node.operation not in signs)
+    if not any(node.value is not None and np.isinf(node.value).any() for node in parts):
+        return slack
+    varying = (node for node in parts if node.value is None and node.operation not in signs)
+    [rest] = substitute([slack], {node: constant(np.zeros(node.size)) for node in varying})
+    places = np.where(rest.value == np.inf, slack.size, np.arange(slack.size))
+    return concatenate([slack, constant(1.0)]).take(places)
 
 
 def _with_clauses(statements: Sequence[Syntax]) -> list[tuple[Syntax, list[Syntax]]]:
