@@ -57,10 +57,10 @@ class ModelSolution:
 
     program: Program
     solution: Solution
-    conditions_bound: float | None  # the proved distance to a solution of the conditions
-    figures: Sequence[Figures]  # the variables, then the lets, then the named constraints
-    players: Sequence[Payoffs]
-    violations: Sequence[Violation]  # the worst first; empty when converged
+    conditions_bound: float | None = None  # the proved distance to a solution of the conditions
+    figures: Sequence[Figures] = ()  # the variables, then the lets, then the named constraints
+    players: Sequence[Payoffs] = ()
+    violations: Sequence[Violation] = ()  # the worst first; empty when converged
 
     @property
     def values(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Lower one player's cost within its constraints, while all others keep their choices."""
+"""Lower some players' costs within their constraints, each against the others' old choices."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ from solvers.certify.budget import Budget
 from solvers.formulas.choices import Choices
 from solvers.formulas.derivatives import Entries
 from solvers.formulas.tape import Tape
-from solvers.linalg.groups import matches
+from solvers.linalg.groups import Index, matches
 
-# SLSQP works on dense matrices, so a player with more variables gets an augmented Lagrangian.
+# SLSQP works on dense matrices, so more variables than this get an augmented Lagrangian.
 _LARGEST_DENSE = 300
 _STEPS, _PENALTY_ROUNDS, _CORRECTIONS = 60, 4, 6
-_STEEP = 1e12
+_STEEP, _INSET = 1e12, 1e-12
 
 
 class Descent:
@@ -27,24 +27,25 @@ class Descent:
         choices: Choices,
         derivatives: tuple[Tape, Entries],
         w: Vector,
-        player: int,
+        players: Index,
         budget: Budget,
     ) -> None:
         self._choices, self._w, self._budget = choices, w, budget
         self._tape, slopes = derivatives
-        self._mine = np.flatnonzero(choices.owner[choices.chosen] == player)
-        slacks = np.flatnonzero(choices.slack_player == player)
+        self._mine = np.flatnonzero(np.isin(choices.owner[choices.chosen], players))
+        slacks = np.flatnonzero(np.isin(choices.slack_player, players))
         self._is_equality = choices.is_equality[choices.slack_row[slacks]]
         self._prices = w[choices.size + choices.slack_row[slacks]]
-        self._outputs = np.append(player, choices.count + slacks)
-        rows, self._entries = matches(self._outputs, slopes.rows)
+        self._players, self._slacks = players, choices.count + slacks
+        outputs, self._entries = matches(np.append(players, self._slacks), slopes.rows)
+        rows = np.maximum(outputs + 1 - len(players), 0)
         own = choices.size + choices.chosen[self._mine]
         self._places = rows, own.searchsorted(slopes.columns[self._entries])
-        self._choice, self._shape = w[choices.chosen], (len(self._outputs), len(own))
+        self._choice, self._shape = w[choices.chosen], (1 + len(slacks), len(own))
         self._latest: tuple[bytes, Vector, Any] = b"", w, None
 
     def end(self, start: Vector, lower: Vector, upper: Vector) -> Vector:
-        """Return everyone's choice, with this player's where it descends to from `start`."""
+        """Return everyone's choice, with these players' where they descend to from `start`."""
         mine = self._mine
         method = self._quadratic if len(mine) <= _LARGEST_DENSE else self._penalised
         bounds = np.column_stack([lower[mine], upper[mine]])
@@ -52,7 +53,7 @@ class Descent:
         return self._choice.copy()
 
     def _evaluate(self, y: Vector) -> tuple[Vector, Any]:
-        """Return the cost followed by the slacks, and their Jacobian."""
+        """Return the total cost followed by the slacks, and their Jacobian."""
         if y.tobytes() != self._latest[0]:
             self._choice[self._mine] = y
             values, entries = self._tape.values(self._choices.point(self._w, self._choice))
@@ -62,7 +63,8 @@ class Descent:
                 matrix[self._places] = entries
             else:
                 matrix = sparse.csr_array((entries, self._places), shape=self._shape)
-            self._latest = y.tobytes(), values[self._outputs], matrix
+            values = np.append(values[self._players].sum(), values[self._slacks])
+            self._latest = y.tobytes(), values, matrix
         return self._latest[1:]
 
     def _minimised(self, function: Any, y: Vector, **arguments: Any) -> Vector:
@@ -97,6 +99,10 @@ class Descent:
 
     def _penalised(self, y: Vector, bounds: Vector) -> Vector:
         """Descend on an augmented Lagrangian, and then meet the binding constraints exactly."""
+        # One of so many variables always meets a bound, where a logarithm would end the descent.
+        inset = np.minimum(_INSET * (largest(np.abs(y)) or 1.0), np.diff(bounds) / 2)
+        bounds = bounds + inset * [1, -1]
+        y = np.clip(y, *bounds.T)
         prices, matrix = self._prices, self._evaluate(y)[1]
         bend = (largest(np.abs(matrix[:1].data)) or 1.0) / (largest(np.abs(y)) or 1.0)
         slopes = abs(matrix).max(axis=1).toarray()[1:]

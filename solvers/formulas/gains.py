@@ -19,7 +19,7 @@ _ENTRIES_A_CLIMB = 1_000_000
 _SMALL_PLAYER = 2
 # Descents are shared among the players, and are fewer past this many variables.
 _DESCENTS, _FEWEST_DESCENTS, _QUICK_DESCENT = 48, 4, 30
-_NUDGE = 1e-2
+_NUDGE, _ENTRIES_ALONE = 1e-2, 1_000_000
 # A constraint may be missed by this share of its terms, and the point may be off by as much.
 _SLACK = 10 * SOLVED_RESIDUAL
 
@@ -46,9 +46,11 @@ class Gains:
         sizes = np.bincount(self._player, minlength=len(asked))
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
         players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
-        for player in players.tolist():
-            descent = Descent(self._choices, self._derivatives, self._w, player, budget)
-            share = min(1, _QUICK_DESCENT / sizes[player]) ** 2 / len(players)
+        # Each step evaluates every player, so in a crowd only some descend alone, after all at once.
+        alone = self._random.permutation(players)[: max(_ENTRIES_ALONE // self._tape.entries, 1)]
+        for group in [*[players] * (len(alone) < len(players)), *alone[:, None]]:
+            descent = Descent(self._choices, self._derivatives, self._w, group, budget)
+            share = min(1, _QUICK_DESCENT / sizes[group].sum()) ** 2 / len(players)
             for start in self._scattered(max(int(share * _DESCENTS), _FEWEST_DESCENTS)):
                 if self.gain.any() or not budget.affords():
                     return bool(self.gain.any())

@@ -254,3 +254,12 @@ def test_a_large_player_leaves_a_saddle(cost, constraint, least):
     answer = solve(text + f" minimise sum({cost} for i in I)\n subject to {constraint}")
     assert answer.solution.status == "converged"
     assert answer.players[0].payoff == pytest.approx([least])
+
+
+@pytest.mark.slow
+def test_one_of_a_crowd_of_constrained_players_leaves_a_saddle():
+    text = "set F = 1..500\nvar a[F], b[F] >= -1, <= 1 start 0\n"
+    text += "player p[i in F] chooses a[i], b[i]\n minimise (-1 if i == 9 else 1)*a[i]*b[i]\n"
+    answer = solve(text + " subject to a[i] = b[i]")
+    assert answer.solution.status == "converged"
+    assert answer.players[0].payoff.sum() == pytest.approx(-1)

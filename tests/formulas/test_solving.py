@@ -125,6 +125,25 @@ def test_variants_start_from_the_base_answer_and_fail_alone():
     assert isinstance(broken, ModelError)
 
 
+def test_a_variant_that_stalls_from_the_base_answer_is_solved_from_its_own_start():
+    text = "param a = 0\nvar x start a\nsqrt(4 - (x - a)^2) = 1 + x - a"
+    base, [moved] = solve_model(text, variants=[{"a": 1e5}])
+    assert moved.values["x"] == pytest.approx(base.values["x"] + 1e5, abs=1e-9)
+
+
+def test_variants_keep_the_given_start_when_the_base_case_fails():
+    text = "set F = {a, b}\nparam c = -1\nvar x[F]\nx[i]^2 = c for i in F"
+    variants = [{"c": 4}, {"c": 4, "F": ["b", "z"]}]
+    _, (same, moved) = solve_model(text, start={"x": [1, -1]}, variants=variants)
+    assert same.values["x"] == pytest.approx({"a": 2, "b": -2})
+    assert moved.values["x"] == pytest.approx({"b": -2, "z": 2})
+
+
+def test_no_variant_is_begun_after_a_cancel():
+    _, answers = solve_model(COURNOT, variants=[{"c": 3}] * 3, monitor=lambda _: True)
+    assert [(each.solution.status, each.values) for each in answers] == [("cancelled", {})] * 3
+
+
 @pytest.mark.parametrize(
     ("settings", "status"),
     [

@@ -258,7 +258,10 @@ def _unexpected(word: Word, read: list[Word], brackets: list[Word], rule: str) -
         remedy += suggestion(word.text, CLAUSES) or " Unindent it to begin a statement."
     elif before is first and first.text not in _FORMS and (near := suggestion(first.text, _FORMS)):
         remedy = near
+    elif brackets and word.text == "perp":
+        remedy = f"Close the {brackets[0].text} before it."
     elif is_operand and before is not word and (before.type in _LEAVES or before.text in ")]"):
-        near = suggestion(word.text, ["perp", "for", "chooses", "default", "optional", "start"])
+        keywords = {"perp", "for", "chooses", "default", "optional", "start"}
+        near = suggestion(word.text, keywords - {word.text})
         remedy = near or f"Is an operator missing, as in 2*x? {remedy}"
     return word.error(f"Did not expect `{shortened(word.text)}` here. {remedy.strip()}")
