@@ -44,8 +44,8 @@ class AffineForm:
         data = [
             enclosed(each) for each in (conditions.slopes, offset, program.lower, program.upper)
         ]
-        # The affine solver takes a huge bound for none.
-        self.has_huge_bound = ((np.abs(data[2:]) >= NO_BOUND) & np.isfinite(data[2:])).any()
+        # The affine solver takes a huge bound, or a huge side of a constraint, for none.
+        self.has_huge_bound = any((np.isfinite(d) & (abs(d) >= NO_BOUND)).any() for d in data[1:])
         self.is_exact = all((each[0] == each[1]).all() for each in data) and not self.has_huge_bound
         self._matrix = conditions.pattern.matrix(conditions.slopes.value)
         self._offset: Vector = offset.value  # type: ignore[assignment]

@@ -59,7 +59,7 @@ def _power_slopes(y: Any, a: Any, exponent: Any) -> tuple[Any, Any]:
     if exponent.value is None:
         return exponent * a ** (exponent - 1), y * a.apply("log")
     # x^0 has the slope 0 even at x = 0, where 0·x^-1 would be undefined.
-    return exponent * a ** (exponent - 1.0 * (exponent.value != 0)), 0
+    return exponent * a ** (exponent - exponent.may_be_nonzero()), 0
 
 
 def _shares(lead: Any) -> tuple[Any, Any]:
@@ -117,7 +117,7 @@ ATOMS = {
     "exp": Atom(np.exp, intervals.exp, lambda y, a: [y], _always(1)),
     "log": Atom(np.log, intervals.log, lambda y, a: [a.apply("log_slope")], _always(-1), pole=0),
     "sqrt": Atom(
-        np.sqrt,
+        lambda a: np.sqrt(a + 0.0),  # The root of -0.0 would turn the sign of the slope.
         intervals.sqrt,
         slopes=lambda y, a: [0.5 / y],
         bends=_always(-1),

@@ -87,8 +87,13 @@ class Conditions(SmoothSystem):
         return Tape([self.field, magnitude(self.field)])
 
     def at(self, w: Vector) -> SmoothState:
-        """Evaluate the conditions."""
-        return SmoothState(w, *self._state_tape.values(w))
+        """Evaluate the conditions. An infinite slope may hold a player's variable on its bound."""
+        field, terms = self._state_tape.values(w)
+        if np.isinf(field).any():
+            is_held = np.isinf(field) & (w == np.where(field > 0, self.lower, self.upper))
+            is_held &= np.isin(np.arange(self.size), self.choices.chosen)
+            field, terms = np.where(is_held, np.sign(field), field), np.where(is_held, 1.0, terms)
+        return SmoothState(w, field, terms)
 
     def derivatives(self, state: State) -> Vector:
         """Evaluate the Jacobian's entries."""

@@ -36,13 +36,15 @@ def unknown_name(conditions: Conditions, entry: int) -> str:
     block, row = found
     if entry < program.size:
         return block.entry(row)
-    return f"the multiplier of {block.entry(row) if block.name else f'line {block.line}'}"
+    name = block.entry(row) if block.name else f"constraint{block.entry(row)} on line {block.line}"
+    return f"the multiplier of {name}"
 
 
 def undetermined_note(conditions: Conditions, is_undetermined: Mask) -> tuple[str, ...]:
     """Say which unknowns the conditions leave open, if they leave any."""
     entries = np.flatnonzero(is_undetermined[: conditions.program.size])
     remedy = " If only their ratios matter, fix one of them, as a numeraire is fixed."
+    remedy *= len(entries) > 1
     if not len(entries):
         entries, remedy = np.flatnonzero(is_undetermined), " A constraint may be redundant."
     if not len(entries):
@@ -79,7 +81,7 @@ def worst_conditions(found: Sequence[Violation]) -> str:
     names = []
     for each in found[:3]:
         name, index, line = each.name, each.index, each.line
-        entry = f"{name}[{','.join(index)}]" if index and name else name or "a constraint"
+        entry = f"{name or 'constraint'}[{','.join(index)}]" if index else name or "a constraint"
         names.append(f"{entry} on line {line}" if line else entry)
     return f" The worst conditions are those of {', '.join(names)}." if names else ""
 
@@ -99,7 +101,8 @@ def undefined_term(program: Program, w: Vector) -> str:
             argument, is_undefined = values[node.args[atom.pole]], ~np.isfinite(values[node])
             if is_undefined.any():
                 at = argument[is_undefined][0] + 0.0
-                return f"{term} was undefined, at an argument of {at:.3g}; add a bound or a start."
+                remedy = "add a bound or a start" if node.value is None else "check its data"
+                return f"{term} was undefined, at an argument of {at:.3g}; {remedy}."
             [slope, *_] = atom.slopes(node, *node.args)
             if not (steep or np.isfinite(Tape([slope]).values(np.append(x, x))[0]).all()):
                 steep = f"{term} had an infinite slope; add a bound or a start."

@@ -46,7 +46,7 @@ class Gains:
         sizes = np.bincount(self._player, minlength=len(asked))
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
         players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
-        # Each step evaluates every player, so in a crowd only some descend alone, after all at once.
+        # Each step evaluates every player, so a crowd descends at once, and only some alone.
         alone = self._random.permutation(players)[: max(_ENTRIES_ALONE // self._tape.entries, 1)]
         for group in [*[players] * (len(alone) < len(players)), *alone[:, None]]:
             descent = Descent(self._choices, self._derivatives, self._w, group, budget)

@@ -70,6 +70,7 @@ def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, 
     # Unknowns that run into a pole at 0 swamp a condition too.
     reach = jacobian.reach(sizes * ~is_small) + np.minimum(jacobian.reach(sizes * is_small), scale)
     noise = intervals.distance(field.intervals(intervals.point(w))[0], state.field)
+    noise[np.isinf(field.values(w)[0]) & np.isfinite(state.field)] = 0.0  # held by its slope
     is_clear = np.isfinite(noise) & (
         conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
     )

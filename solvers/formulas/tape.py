@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Vector
 from solvers.certify import intervals
 from solvers.certify.intervals import Interval
-from solvers.formulas.atoms import ATOMS
+from solvers.formulas.atoms import ATOMS, Atom
 from solvers.formulas.operations import Join, Operation, Sum, Take
 from solvers.linalg.groups import Index
 
@@ -84,6 +84,10 @@ class Node:
         if self.operation is not None or values is None or not self.size:
             return False
         return bool(values[0] == number and (values == number).all())
+
+    def may_be_nonzero(self) -> Vector:
+        """Return 0 where a constant is exactly 0, rounding included, and 1 elsewhere."""
+        return 1.0 * enclosed(self).any(axis=0)
 
     def __add__(self, other: Operand) -> "Node":
         return apply("add", self, other)
@@ -245,6 +249,11 @@ def _constant_bounds(node: Node) -> Interval:
         if isinstance(node.operation, Sum):
             is_rounded = [node.operation.value(*is_rounded)]
         bounds = node.operation.interval(*args)
+    if isinstance(node.operation, Atom) and np.isinf(node.value).any():
+        # A share of an infinite capacity is infinite, unlike a number that overflowed.
+        is_infinite = np.any([np.isinf(each[0]) & (each[0] == each[1]) for each in args], axis=0)
+        is_signed = np.all([(each[0] > 0) | (each[1] < 0) for each in args], axis=0)
+        bounds = np.where(np.isinf(node.value) & is_infinite & is_signed, node.value, bounds)
     if is_exact is False:
         return bounds
     return np.where(is_exact & (sum(is_rounded) == 0), node.value, bounds)

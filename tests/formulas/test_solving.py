@@ -173,5 +173,32 @@ def test_an_infinite_capacity_never_binds(limit):
         assert np.linalg.norm(solution.x[:2] - [1, 0.25]) <= solution.certificate.error_bound
 
 
-def test_a_huge_bound_still_binds():
-    assert solve("var x >= 0, <= 1e25\nplayer p chooses x\n maximise x").values == {"x": 1e25}
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var x >= 0, <= 1e25\nplayer p chooses x\n maximise x",
+        "var x >= 1e25\nplayer p chooses x\n minimise x",
+        "var x >= 0\nplayer p chooses x\n maximise x\n subject to x <= 1e25",
+        "var x >= 0\nplayer p chooses x\n minimise x\n subject to x >= 1e25",
+    ],
+)
+def test_a_huge_bound_still_binds(text):
+    answer = solve(text)
+    assert (answer.solution.status, answer.values["x"]) == ("converged", pytest.approx(1e25))
+
+
+def test_a_share_of_an_infinite_bound_costs_no_proof():
+    answer = solve("var x >= -inf/3, <= 0.9*inf\nplayer p chooses x\n minimise x^4 - 4*x")
+    assert abs(answer.values["x"] - 1) <= answer.solution.certificate.error_bound < 1e-12
+
+
+def test_an_infinite_slope_away_from_a_bound_holds_nothing():
+    answer = solve("var x <= 0 start 0\nplayer p chooses x\n maximise sqrt(-x) + x")
+    assert answer.values["x"] == pytest.approx(-0.25)
+
+
+def test_a_firm_with_an_infinite_marginal_cost_at_zero_may_stay_out():
+    text = "var q[1..2] >= 0\nplayer firm[i in 1..2] chooses q[i]\n"
+    answer = solve(text + " maximise (10 - q[1] - q[2])*q[i] - (0 if i == 1 else 12)*sqrt(q[i])")
+    assert (answer.solution.status, list(answer.solution.x)) == ("converged", [pytest.approx(5), 0])
+    assert solve("var x >= 0\nplayer p chooses x\n minimise log(x)").solution.status == "stalled"
