@@ -29,7 +29,7 @@ _SEARCHED = (
     "conditions_bound is the distance to a point where the first-order conditions hold."
 )
 _NOT_ENCLOSED = "No error bound is given: no solution of the conditions was enclosed near x."
-_NOT_UNIQUE = "Nothing is proved about other equilibria."
+_NOT_UNIQUE = "A proof of uniqueness needs affine conditions, or a certified rate under gra."
 
 
 @dataclass(frozen=True)
