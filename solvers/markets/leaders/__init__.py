@@ -1,1 +1,1 @@
-"""Stackelberg leaders in one market. docs/leaders.md gives the method."""
+"""Stackelberg leaders in one market. docs/market-mathematics.md gives the method."""
