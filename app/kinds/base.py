@@ -93,10 +93,9 @@ class ProblemKind(ABC, Generic[_Problem]):
         return []
 
     @classmethod
-    def table(cls, result: Result, name: str) -> Table:
-        """Give one table of a result, or raise ApiError if it lacks that."""
-        tables = cls.tables_of(result)
-        table = _find(tables, name, not result.x, Kind.NO_RESULT)
+    def table(cls, result: Result, name: str, fault: Kind = Kind.NO_RESULT) -> Table:
+        """Give one table of a result, or raise this kind of ApiError if it lacks that."""
+        table = _find(cls.tables_of(result), name, not result.x, fault)
         if table.refusal and not table.when(result):
             raise _refused(table, Kind.NO_RESULT)
         return table.table(result)

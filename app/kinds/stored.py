@@ -14,6 +14,7 @@ from app.reports.csv_file import table_as_csv
 from app.reports.sections import Report
 from app.reports.tables import Room
 from schemas.job import Job, JobSummary
+from schemas.request import KINDS
 from schemas.result import Result
 from schemas.spelling import DecimalMark
 from schemas.table import AS_TABLE, Table
@@ -22,7 +23,9 @@ from schemas.table import AS_TABLE, Table
 def job_table(kind: str, name: str, decimal: DecimalMark, job: bytes) -> tuple[list[str], bytes]:
     """Give a job's warnings and one table as CSV, or raise ApiError if the job lacks it."""
     result = _read_result(job)
-    return result.warnings, table_as_csv(kind_named(kind).table(result, name), decimal)
+    is_known = any(table.name == name for each in KINDS for table in kind_named(each).tables)
+    fault = Kind.NO_RESULT if is_known else Kind.INVALID_REQUEST
+    return result.warnings, table_as_csv(kind_named(kind).table(result, name, fault), decimal)
 
 
 def job_workbook(request: Path, is_packed: bool, job: Path, _: bytes) -> tuple[None, bytes]:

@@ -220,6 +220,7 @@ def test_x_and_the_trace_of_any_problem(service):
     trace = service.client.get(f"/v1/jobs/{job['id']}/trace").json()
     assert numbers(download(service, job, "trace"), "d") == trace["d"]
     assert service.client.get(f"/v1/jobs/{job['id']}/firms.csv").status_code == 409
+    assert service.client.get(f"/v1/jobs/{job['id']}/nonsense.csv").status_code == 422
     assert service.client.get("/v1/jobs/unknown/x.csv").status_code == 404
 
 

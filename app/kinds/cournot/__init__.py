@@ -71,6 +71,8 @@ class Cournot(ProblemKind[CournotProblem]):
         if None not in bounds:
             largest = max(filter(None, bounds), default=0)
             yield f"Each price is {closeness(largest, 'its exact value')}."
+        if economics.pass_through_check == "agrees":
+            yield "Finite differences confirm the pass-through."
         gaps = column(economics.owners, "best_response_gap")
         if None in gaps:
             yield "What an owner could gain by acting alone has no bound, or was not found."
