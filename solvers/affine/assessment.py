@@ -69,7 +69,7 @@ class Assessor:
         self._proof: Proof | None = None
         self._conflict: Conflict | None = None
         self._imbalance: Conflict | None = None
-        self._has_screened = False
+        self._has_screened, self.extra_seconds = False, 0.0
         with self._budget(least=0.01) as budget:
             self._convexity = convexity(self._conditions.Q, budget)
 
@@ -135,7 +135,7 @@ class Assessor:
     @contextmanager
     def _budget(self, least: float = 0.0) -> Iterator[Budget]:
         clock, began = self._clock, self._clock.seconds
-        extra = _SMALL_SECONDS if self._is_small else 0.0
+        extra = _SMALL_SECONDS if self._is_small else self.extra_seconds
         seconds = _SHARE * (began - self._spent) + extra - self._spent
         # One hopeless attempt must leave time for the next.
         seconds = max(seconds - min(extra, seconds) / 2, least)

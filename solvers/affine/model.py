@@ -34,6 +34,8 @@ from solvers.settings import Settings
 
 # Past this many sparse variables, close bounds on L and μ would cost more than the iteration.
 _LARGEST_TIGHT = 20_000
+# HiGHS is so quick that a share of its time would prove little.
+_PROOF_SECONDS_AT_A_VERTEX = 0.25
 
 
 class AffineModel(RestartableModel, Rated):
@@ -66,6 +68,7 @@ class AffineModel(RestartableModel, Rated):
         self.dear_steps = costs.dear_steps(working, settings)
         if costs.may_take_shortcut(working, settings) and self._programme is not None:
             self.dear_steps = 0 if settings.start is None else self.dear_steps
+            self._assessor.extra_seconds = _PROOF_SECONDS_AT_A_VERTEX * self._programme.is_linear
         if costs.has_cheap_finishes(self._system):
             self.first_stretch //= 2
         if settings.prox == "auto" and costs.has_dear_finishes(self._system):

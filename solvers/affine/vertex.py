@@ -8,13 +8,14 @@ from scipy import sparse
 
 from solvers.affine.conditions import Conditions
 from solvers.arrays import Vector
-from solvers.certify.farkas import FINEST
 from solvers.linalg.factor import sparse_factor
 from solvers.linalg.matrices import block, bordered, compressed, scaled, with_entries
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.matrix_system import MatrixSystem
 
+# At its default, 1e-7, HiGHS can end on a wrong vertex. At 1e-10 it can wander for long.
+_FINE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 # In each round, a condition binds if it is this multiple of the residual from failing.
 _REACHES = 10, 10, 10, 0.1, 0.1, 0.1
 _DROPPED = 1e-9
@@ -39,7 +40,7 @@ def propose_vertex(
         h[is_equal],
         np.column_stack([conditions.lower[:size], conditions.upper[:size]]),
         method="highs-ipm" if interior else "highs-ds",
-        options={"time_limit": seconds, **FINEST},
+        options={"time_limit": seconds, **_FINE},
     )
     if answer.status in (_INFEASIBLE, _UNBOUNDED):
         return "infeasible" if answer.status == _INFEASIBLE else "unbounded"

@@ -31,13 +31,13 @@ from solvers.linalg.balance import natural_scales
 from solvers.linalg.matrices import bordered, compressed, scaled, transposed
 
 _REFINEMENTS = 6
-_REPAIRS = 8
+_REPAIRS = 16
 # As multiples of the largest violation: a side further off than _FAR is left out of a programme,
 # and a violation below _VISIBLE is within the programme's own tolerance.
 _FAR, _VISIBLE = 1e7, 1e-7
 # Weights may change by this multiple of their own error, to turn the slopes.
 _MOST_SHARE, _LEAST_MARGIN = 1e4, 1e-7
-FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _least_violation(
         sparse.hstack([both, sparse.csr_array(-np.ones((len(kept), 1)))]),
         sides[kept],
         bounds=np.column_stack([np.append(lower, 0), np.append(upper, np.inf)]),
-        options={"time_limit": budget.seconds, **FINEST},
+        options={"time_limit": budget.seconds, **_FINEST},
     )
     if not answer.success:
         return None
@@ -239,7 +239,7 @@ def _shares_with_margins(feasible: FeasibleSet, weights: Vector, budget: Budget)
         rows[~is_signed],
         sides[~is_signed],
         np.repeat([[0, _MOST_SHARE], [-_MOST_SHARE, min(margin, 1)]], counts, axis=0),
-        options={"time_limit": budget.seconds, **FINEST},
+        options={"time_limit": budget.seconds, **_FINEST},
     )
     if answer.success:
         shares[support] = unit * np.subtract(*np.split(answer.x[: counts[0]], 2))
