@@ -27,7 +27,7 @@ _T = TypeVar("_T")
 Rows = Iterable[Sequence[str]]
 
 # Made before the client loads its twin of the schemas, which would hide their docstrings.
-_SOLVE_FLAGS = list(flags())
+_SOLVE_FLAGS = flags()
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
 _MARKED = re.compile(r"^(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL | re.MULTILINE)
 
