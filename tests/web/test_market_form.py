@@ -50,6 +50,7 @@ BESIDE = {
     "solver": {"tolerance": 1e-6, "max_iterations": 50},
     "detail": "summary",
     "warnings": ["Hm"],
+    "what_was_read": ["2 plants."],
 }
 
 
@@ -67,7 +68,7 @@ def test_each_example_is_sent_unchanged_and_solved(tab, name):
 def test_a_reopened_job_loses_no_field(reopen, problem):
     request = {"problem": problem, **BESIDE}
     tab = reopen(request)
-    expect(tab.page.locator("#carried")).to_contain_text("cannot edit: detail. ")
+    expect(tab.page.locator("#carried")).to_contain_text("cannot edit: detail, what_was_read. ")
     assert tab.submit() == request
 
 
