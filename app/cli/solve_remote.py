@@ -30,7 +30,8 @@ def solve_remotely(
     except goldeq.GoldeqError as error:
         raise _explained(error) from None
     # The client's models are twins of the service's, under other names.
-    return Result.model_validate(job.result), None if trace is None else Trace.model_validate(trace)
+    result = Result.model_validate(job.result, from_attributes=True)
+    return result, None if trace is None else Trace.model_validate(trace)
 
 
 class _Watcher:

@@ -225,6 +225,14 @@ def test_a_service_that_is_not_there_exits_with_3(solve):
     assert "does not answer" in done.stderr
 
 
+def test_a_service_returns_a_calibration(solve, service):
+    table = "name,observed_output,margin\nA,50,0.4\nB,30,\n"
+    done = solve(table, "--price", "100", "--json", url=service.url)
+    assert done.returncode == 0, done.stderr
+    firms = json.loads(done.stdout)["economics"]["calibration"]["firms"]
+    assert [firm["marginal_cost"] for firm in firms] == pytest.approx([60, 76])
+
+
 def test_api_keys(solve, start_service):
     service = start_service(api_keys=KEY)
     assert solve(small(), url=service.url, api_key=KEY).returncode == 0
