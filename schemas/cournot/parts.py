@@ -1,6 +1,6 @@
 """The parts of a Cournot market: demand, firms, owners, limits, periods and a network."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from pydantic.json_schema import SkipJsonSchema
@@ -39,6 +39,8 @@ Elasticity = Annotated[Positive, BeforeValidator(unless_fixed)]
 class LinearDemand(Input):
     """price = intercept - slope·s, where s is the market's total output."""
 
+    FORMULA: ClassVar[str] = "price = {intercept} - {slope} * output"
+
     kind: Literal["linear"]
     intercept: NonNegative
     """The price at which buyers want nothing."""
@@ -48,6 +50,8 @@ class LinearDemand(Input):
 
 class IsoelasticDemand(Input):
     """price = (scale/s)^(1/elasticity), where s is the market's total output."""
+
+    FORMULA: ClassVar[str] = "output = {scale} * price^-{elasticity}"
 
     kind: Literal["isoelastic"]
     scale: Positive

@@ -121,9 +121,7 @@ class _Inversion:
         self._output = self._sales.sum(axis=1)
         self._is_full = reaches(self._output, self._frame.inputs["capacity"])
         self._is_least = reaches(self._frame.inputs["min_output"], self._output)
-        frame = self._frame
-        leaders = frame.owners_among(frame.inputs["leaders"]) & (frame.by_owner("conduct", 1.0) > 0)
-        self._leads = self._is_seen & leaders[frame.owner]
+        self._leads = self._is_seen & self._frame.leads[self._frame.owner]
 
     def calibration(self) -> Calibration:
         is_telling = ~np.isnan(self._margin) & ~self._is_full & ~self._is_least
@@ -234,7 +232,8 @@ class _Inversion:
         raised = np.maximum(delivered + made_up[:, None], least)
         bounds = np.where(lacking()[:, None], raised, delivered)
         costly = self._with_costs(market, bounds)
-        if (start := self._start(costly) if self._leads.any() else self._sales.ravel()) is None:
+        start = self._start(costly) if self._leads.any() or self._is_seen.all() else None
+        if start is None:
             return costly, bounds, np.zeros_like(wrong)
 
         is_open = self._is_seen & np.isnan(self._margin)
@@ -242,7 +241,7 @@ class _Inversion:
         leeway = Leeway(bounds, price, self._is_full & is_open, may_rise, is_open)
         posed = partial(self._with_costs, market)
         found = costs_at_the_peak(posed, leeway, start, self._clock.is_over)
-        if found is None:
+        if found is None and not self._clock.is_over():
             self._refuse_costless(wrong, market, price, delivered)
             require_peak(costly, start, self._clock.is_over)
         if found is None or found is bounds:

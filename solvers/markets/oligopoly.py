@@ -265,6 +265,11 @@ class Oligopoly(Layout):
         """Return the owners that have one of these names."""
         return np.fromiter(map(set(names).__contains__, self.owner_names), bool, self.owners)
 
+    @property
+    def leads(self) -> Mask:
+        """The leading owners, but for price takers, which have no use for moving first."""
+        return self.owners_among(self._inputs["leaders"]) & (self.by_owner("conduct", 1.0) > 0)
+
     def _set_conduct(self) -> None:
         self.conduct = self.by_owner("conduct", 1.0)[self.seller]
         shares = sum_by(self.seller, self.reach) / self.periods

@@ -43,8 +43,7 @@ def costs_at_the_peak(
     wishes = _wishes(market, x, stop)
     if not wishes.any():
         return costs
-    leads = market.owners_among(market.inputs["leaders"])[market.owner]
-    is_tempted = (wishes != 0)[market.owner]
+    leads, is_tempted = market.leads[market.owner], (wishes != 0)[market.owner]
     # A follower that stays full also keeps a leader from growing.
     falls = (leeway.may_fall & (is_tempted | leads.any()))[:, None]
     rises = leeway.may_rise & is_tempted[:, None]
@@ -72,7 +71,7 @@ def costs_at_the_peak(
 
 def require_peak(market: Oligopoly, x: Vector, stop: Stop) -> None:
     """Refuse sales that are a lesser peak of an owner's profit, unless there are leaders."""
-    gains = np.zeros(0) if market.inputs["leaders"] else _gains(market, x, stop)
+    gains = np.zeros(0) if market.leads.any() else _gains(market, x, stop)
     for owner in np.flatnonzero(gains):
         field = "observed_output" if market.markets == 1 else "observed_sales"
         raise InvalidProblemError(
@@ -85,25 +84,23 @@ def require_peak(market: Oligopoly, x: Vector, stop: Stop) -> None:
 
 def _wishes(market: Oligopoly, x: Vector, stop: Stop) -> Vector:
     """Return a number for each owner that would leave x. A leader's says in which direction."""
-    if not market.inputs["leaders"]:
+    if not (leads := market.leads).any():
         return _gains(market, x, stop)
-    from solvers.markets.leaders.coverage import leading_owners
     from solvers.markets.leaders.equilibrium import LeadersGame
 
-    leads, moves = leading_owners(market), np.zeros(market.owners)
+    moves = np.zeros(market.owners)
     try:
-        if leads.any():
-            moves[leads] = LeadersGame(market, stop).best_moves(x)
+        moves[leads] = LeadersGame(market, stop).best_moves(x)
     except SolverError:
         return np.where(leads, -1.0, 0.0)
     return np.where(np.abs(moves) > _NO_MOVE * x.sum(), moves, 0.0)
 
 
 def _gains(market: Oligopoly, x: Vector, stop: Stop) -> Vector:
-    """Return what each owner would surely gain, where all the sales are known."""
+    """Return what each owner would surely gain."""
     game = Game(market)
     doubtful = any_by(market.holder, suspects(market, game.evaluate(x)), market.owners)
-    if np.isnan(x).any() or not doubtful.any():
+    if not doubtful.any():
         return np.zeros(market.owners)
     found = best_deviations(game, x, 0 * game.h, doubtful[market.holder], _NO_GAIN, stop)
     return sum_by(market.holder, np.where(found.gain > _NO_GAIN * found.turnover, found.gain, 0.0))

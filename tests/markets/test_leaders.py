@@ -168,6 +168,12 @@ def test_a_leader_with_a_cubic_cost_may_stay_out():
     assert_allclose(solved(market).solution.x, [0, 50], atol=1e-9)
 
 
+def test_a_power_cost_that_starts_at_a_price_takers_step_makes_nothing():
+    powers = {"power_cost": [0.05, 0, 0.5], "power_exponent": [4, 1, 1.5]}
+    market = Oligopoly(LINE, [40, 60, 60], conduct={"1": 0}, leaders=["0"], **powers)
+    assert_allclose(solved(market).solution.x, [100 ** (1 / 3), 40 - 100 ** (1 / 3), 0])
+
+
 def with_power_costs(seed):
     """Return a market with one leader, in which most plants have a power cost."""
     market, rng = random_leaders(seed), np.random.default_rng([seed, 8])

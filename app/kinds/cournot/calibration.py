@@ -93,6 +93,5 @@ def _formulas(found: Calibration) -> Iterator[Text]:
 def _formula(demand: Demand | None) -> str:
     if demand is None or demand.kind == "observed":
         return ""
-    if demand.kind == "linear":
-        return f"price = {figure(demand.intercept)} - {figure(demand.slope)} * output; "
-    return f"output = {figure(demand.scale)} * price^-{figure(demand.elasticity)}; "
+    numbers = demand.model_dump(exclude={"kind"})
+    return demand.FORMULA.format(**{name: figure(each) for name, each in numbers.items()}) + "; "

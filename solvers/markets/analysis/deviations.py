@@ -82,13 +82,13 @@ def _search_jointly(
     is_joined = any_by(market.seller[spanning], np.ones(len(spanning), bool), market.owners)
     group = market.seller + market.owners * market.period * ~is_joined[market.seller]
     members, rivals = _Members(group, market.holdings), expected_supply(market, x)
-    typical = game.typical(game.evaluate(x))
+    typical, most = game.typical(game.evaluate(x)), _ranges_within_limits(game, x)[1]
     for each in np.unique(group[is_open[market.holding]]):
         sales = members.of(np.array([each]))[1]
         holdings = np.unique(market.holding[sales])
         turnover, best = found.turnover[holdings].sum(), Response(x[sales], 0.0, np.inf)
         if len(sales) <= _MOST_JOINT_SALES and not stop():
-            problem = JointProblem(game, x, rivals, sales)
+            problem = JointProblem(game, x, rivals, most, sales)
             best = problem.solve(typical[sales], turnover, tolerance, precision, stop)
         most_gain = min(best.most_gain, max(found.most_gain[holdings].sum(), best.gain))
         found.x[sales], found.gain[holdings] = best.x, best.gain / len(holdings)

@@ -46,10 +46,10 @@ class _Bound(NamedTuple):
 class JointProblem:
     """`sales` are all that an owner has in some periods. `rivals` is the supply by holding.
 
-    Prices are counted from their intercept, and everything by its hours.
+    `most` bounds each sale. Prices are counted from their intercept, and everything by its hours.
     """
 
-    def __init__(self, game: Game, x: Vector, rivals: Vector, sales: Index) -> None:
+    def __init__(self, game: Game, x: Vector, rivals: Vector, most: Vector, sales: Index) -> None:
         market, self._start = game.market, x[sales]
         holdings, self._holding = np.unique(market.holding[sales], return_inverse=True)
         runs, first, self._run = np.unique(market.run[sales], True, True)
@@ -71,7 +71,7 @@ class JointProblem:
         rows = np.flatnonzero(np.diff(columns.indptr))
         self._A = columns[rows].toarray()
         self._h = self._A @ self._start + np.maximum(game.slack(x)[0], 0)[rows]
-        self._lower, self._upper = game.feasible.lower[sales], game.feasible.upper[sales]
+        self._lower, self._upper = game.feasible.lower[sales], most[sales]
 
     def solve(
         self, typical: Vector, turnover: float, tolerance: float, precision: float, stop: Stop
@@ -98,7 +98,7 @@ class JointProblem:
         return Response(self._best, self._gain, highest)
 
     def _totals(self, held: Vector) -> Vector:
-        return np.take(self._rivals + self._conduct * held, self._place)
+        return np.asarray(self._rivals[self._place] + self._conduct * held[self._place])
 
     def _prices(self, held: Vector) -> tuple[Vector, Vector]:
         """Return the prices after tax, and their fall for each further unit that is held."""
@@ -129,16 +129,10 @@ class JointProblem:
         upper = np.where(pays, self._upper, np.minimum(upper, self._upper))
         # A row with weights of both signs can force as much as its other sales leave it short.
         is_floored = (self._A < 0).any(axis=0)
-        most = np.minimum(np.where(is_floored, self._upper, upper), self._within_caps())
+        most = np.where(is_floored, self._upper, upper)
         short = np.where(self._A > 0, self._A * most, 0.0).sum(axis=1) - self._h
         forced = np.where(self._A < 0, short[:, None] / -self._A, 0.0).max(axis=0, initial=0)
-        upper = np.minimum(np.maximum(upper, forced), self._within_caps())
-        return np.asarray(np.maximum(upper, self._start))
-
-    def _within_caps(self) -> Vector:
-        caps = (self._A > 0) & (self._A >= 0).all(axis=1, keepdims=True)
-        most = np.where(caps, self._h[:, None] / self._A, np.inf).min(axis=0, initial=np.inf)
-        return np.asarray(np.minimum(most, self._upper))
+        return np.asarray(np.minimum(np.maximum(upper, forced), self._upper).clip(self._start))
 
     def _whole_range(self, typical: Vector) -> tuple[Vector, Vector]:
         """Set the sums that a box bounds: each X, each Z, and each output. Return their ranges."""

@@ -1,8 +1,5 @@
-"""Which markets with leaders can be solved, and who leads in them."""
+"""Which markets with leaders can be solved."""
 
-import numpy as np
-
-from solvers.arrays import Mask
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by, max_by
 from solvers.markets.checks import FIRMS, refuse_first
@@ -15,18 +12,12 @@ COVERS = coverage(
 )
 
 
-def leading_owners(market: Oligopoly) -> Mask:
-    """Return the leaders, but for price takers, which have no use for moving first."""
-    leads = market.owners_among(market.inputs["leaders"])
-    return np.asarray(leads & (market.by_owner("conduct", 1.0) > 0))
-
-
 def require_covered(market: Oligopoly) -> None:
     """Refuse, by name, the features that the followers' reply does not account for."""
     if others := market.features - COVERS:
         named = in_words(others & {"network"} or others & {"markets"} or others)
         raise InvalidProblemError(f"Leaders cannot be combined with {named}.", "problem", "owners")
-    leads, rate = leading_owners(market), market.ad_valorem
+    leads, rate = market.leads, market.ad_valorem
     is_uneven = max_by(market.seller, rate, market.owners)[market.seller] > rate
     for faulty, message in (
         (leads[market.seller] & (market.conduct < 1), "a leader's conduct must be 1, or else 0"),
@@ -40,7 +31,7 @@ def require_covered(market: Oligopoly) -> None:
 
 def require_costly(market: Oligopoly) -> None:
     """Refuse the costs under which an isoelastic reply may be endless, or not unique."""
-    follows, floor = ~leading_owners(market)[market.seller], market.demand.lowest_price()
+    follows, floor = ~market.leads[market.seller], market.demand.lowest_price()
     is_endless = market.is_unlimited & (market.unit_cost <= floor)
     is_paid = follows & market.movable & (market.unit_cost < floor)
     for faulty, message in (

@@ -7,7 +7,6 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
-from solvers.markets.leaders.coverage import leading_owners
 from solvers.markets.leaders.producers import Producers, between
 from solvers.markets.leaders.reply import Reply
 from solvers.markets.leaders.search import (
@@ -52,7 +51,7 @@ class LeadersGame:
     """`best` is the play with the least regret so far, and `tries` counts those examined."""
 
     def __init__(self, market: Oligopoly, stop: Stop) -> None:
-        self._market, self._stop, leads = market, stop, leading_owners(market)
+        self._market, self._stop, leads = market, stop, market.leads
         self._reply, self._all = Reply(market, leads), Producers(market, leads)
         everyone = np.arange(market.owners)
         self._each = [Producers(market, everyone == owner) for owner in self._all.owners]

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.errors import InvalidProblemError
-from solvers.markets.leaders.coverage import leading_owners, require_covered
+from solvers.markets.leaders.coverage import require_covered
 from solvers.markets.leaders.reply import Reply
 from solvers.markets.oligopoly import Oligopoly
 
@@ -25,10 +25,10 @@ def leader_markups(market: Oligopoly, x: Vector) -> Vector:
     for bound in (market.feasible.lower, market.feasible.upper):
         x = np.where(np.abs(x - bound) <= SOLVED_RESIDUAL * total, bound, x)
     with np.errstate(all="ignore"):
-        reply = Reply(market, leading_owners(market))
+        reply = Reply(market, market.leads)
         here = reply.at(total, x[None, reply.followers.plants])
-        slope = reply.slopes(here, here)[0] * market.conduct
+        slope = reply.slopes(here, here)[0]
         tax = market.ad_valorem * market.demand.price(total)
     exposure = (np.bincount(market.owner, x) - market.by_owner("forward", 0.0))[market.owner]
-    leads = market.owners_among(market.inputs["leaders"])[market.owner]
+    leads = market.leads[market.owner]
     return np.where(leads, tax + (1 - market.ad_valorem) * slope * exposure, np.nan)

@@ -12,7 +12,7 @@ from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import figures_of, market_demand
 from solvers.markets.analysis.pass_through import PassThrough
 from solvers.markets.conditions import Game
-from solvers.markets.leaders.coverage import leading_owners, require_costly, require_covered
+from solvers.markets.leaders.coverage import require_costly, require_covered
 from solvers.markets.leaders.equilibrium import LeadersGame, Play
 from solvers.markets.leaders.search import UnfinishedError
 from solvers.markets.nash import Outcome, solve_nash
@@ -43,7 +43,7 @@ def solve_with_leaders(
     market: Oligopoly, settings: Settings, clock: Clock, *, differentiate: bool
 ) -> Outcome:
     """Return the equilibrium, or the best point tried and a status, with the figures there."""
-    leads, at_once = leading_owners(market), market.replace(leaders=())
+    leads, at_once = market.leads, market.replace(leaders=())
     if not leads.any() and "network" not in market.features:
         outcome = solve_nash(at_once, settings, clock, differentiate=differentiate)
         return replace(outcome, market=market)
@@ -59,6 +59,8 @@ def solve_with_leaders(
             start = start if off <= min(settings.tolerance, SOLVED_RESIDUAL) else None
         failure = search.run(start)
         x, none = search.x.ravel(), np.zeros(0)
+        # The conditions read a smaller output as the floor, where a power cost may be too high.
+        x = market.feasible.clip(x * (x >= game.evaluate(x).floor))
         state = game.at(x)
         residual = largest(game.residuals(state)[~leads[market.seller]])
         gaps = best_response_gaps(game, Point(x, none), clock.is_past_grace)
@@ -165,7 +167,7 @@ def _has_no_best_output(market: Oligopoly) -> bool:
 
     A follower with no contract and no least output has a share below elasticity / conduct.
     """
-    leads, elasticity = leading_owners(market), market_demand(market).highest_elasticity()
+    leads, elasticity = market.leads, market_demand(market).highest_elasticity()
     is_open = np.bincount(market.owner, market.is_open) > 0
     shares = elasticity / market.by_owner("conduct", 1.0)[~leads & is_open]
     return bool(

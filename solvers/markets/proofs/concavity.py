@@ -21,15 +21,14 @@ def suspects(market: Layout, state: Marginals) -> Mask:
     if not market.features <= COVERS:
         return np.ones(market.holdings, dtype=bool)
     demand, holding, run = market.demand, market.holding, market.run
-    if not demand.is_isoelastic.any():
+    # Elastic revenue is concave.
+    if not (is_inelastic := demand.highest_elasticity() < 1).any():
         return market.is_mixed
     # An owner that is not mixed keeps one share of the price, so this is before tax.
     markup = state.markup / market.retained
     marginal_revenue = state.price - markup
     # Inelastic revenue is concave while it rises, and falls from then on.
-    falling = (
-        demand.is_isoelastic & market.movable & (marginal_revenue < -SOLVED_RESIDUAL * state.price)
-    )
+    falling = is_inelastic & market.movable & (marginal_revenue < -SOLVED_RESIDUAL * state.price)
     if not falling.any():
         return market.is_mixed
 
@@ -60,7 +59,7 @@ def has_one_peak(market: Layout) -> bool:
     sales = market.is_mixed[market.holding] & market.movable
     if not market.is_mixed.any():
         return True
-    if market.markets > 1 or market.demand.is_isoelastic.any():
+    if market.markets > 1 or market.demand.convexity(np.ones(market.size)).any():
         return False
     holding, inverse = market.holding[sales], 0.5 / market.rising.quadratic[sales]
     fall = (market.conduct * market.retained * market.demand.response)[sales]
@@ -81,6 +80,6 @@ def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
     is_floored = any_by(game.columns, game.A.data < 0, market.size)
     gains_by_excess = market.movable & (~is_costly | is_floored)
     is_safe = ~any_by(market.holding, gains_by_excess, market.size)[market.holding]
-    is_safe |= ~market.demand.is_isoelastic | (market.demand.response >= 1) | (market.conduct == 0)
+    is_safe |= (market.demand.highest_elasticity() >= 1) | (market.conduct == 0)
     is_safe |= market.duration * (market.retained * at.price - at.markup) > doubt
     return market.features <= COVERS and bool(is_safe[market.movable].all())
