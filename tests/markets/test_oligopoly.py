@@ -170,7 +170,7 @@ def test_a_network_and_its_nodes_are_features():
         ({"node": 0}, "needs a network"),
         ({"markets": "ab", "network": Network("l", [(0, 1)], 1, 1)}, "as its node"),
         ({"markets": "ab", "network": Network("l", [(0, 0)], 1, 1)}, "two different markets"),
-        ({"markets": "ab", "network": Network("l", [(0, 1)], 0, 1)}, "reactance"),
+        ({"markets": "ab", "network": Network("l", [(0, 1)], np.inf, 1)}, "reactance"),
     ],
 )
 def test_bad_inputs_are_refused_in_plain_words(inputs, words):
