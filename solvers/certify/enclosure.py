@@ -17,7 +17,7 @@ from solvers.linalg.matrices import block, compressed, row_indices
 # From the corners of a box to the least and the most of each value in it; not finite if undefined.
 Ranges: TypeAlias = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
-_FACES = 3
+_FACES, _FAR_WIDER = 3, 1e3
 # A push below this multiple of its own error might not outlast the box.
 _WEAK_PUSH = 1e3
 
@@ -108,8 +108,8 @@ class _Neighbourhood:
     def _spread(self, radius: Vector) -> Vector:
         if not (np.isfinite(radius).all() and self._budget.affords()):
             return np.full_like(radius, np.inf)
-        # Intervals are dear, and those of a wider box still hold.
-        if not (radius <= self._covered).all():
+        # Intervals are dear, and those of a wider box still hold. Far wider ones are of no use.
+        if not (radius <= self._covered).all() or self._covered.max() > _FAR_WIDER * radius.max():
             widths = _furthest(self._entries, *self._jacobian(*self._corners(radius)))
             # Adding repeated entries has rounded the matrix.
             self._covered, self._widths = radius, widths + self._rounding * np.abs(self._entries)

@@ -29,6 +29,8 @@ _ROUNDED = (
 )
 # A larger model is not searched for undetermined variables, which would take as long as its solve.
 _DIAGNOSED = 2_000
+# Terms this far above their condition's constant may owe their solution to rounding.
+_SWAMPING = 1e9
 
 
 class AffineForm:
@@ -99,7 +101,9 @@ class AffineForm:
             return False
         if self.is_exact or bound is not None:
             return True
-        return not lost_in_rounding(conditions, conditions.at(w))[0].any()
+        state, offset = conditions.at(w), np.abs(self._offset)
+        is_swamped = (offset > 0) & (state.terms > np.maximum(_SWAMPING * offset, offset.max()))
+        return not (is_swamped | lost_in_rounding(conditions, state)[0]).any()
 
     def is_strongly_monotone(self, judge: ModelJudge) -> bool:
         """Whether that is proved in spite of the rounding, so that x is unique."""

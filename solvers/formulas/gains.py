@@ -42,7 +42,7 @@ class Gains:
         """Search until someone gains. Return whether each player had its turn in the time."""
         count = np.clip(_ENTRIES_A_CLIMB // self._tape.entries, _FEWEST_CLIMBERS, _MOST_CLIMBERS)
         starts = np.concatenate([leads[:count], self._scattered(count)])
-        self._keep(self._climbed(starts, budget), asked)
+        self._keep(np.concatenate([starts, self._climbed(starts, budget)]), asked)
         sizes = np.bincount(self._player, minlength=len(asked))
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
         players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
@@ -102,15 +102,18 @@ class Gains:
 
     def _keep(self, points: Vector, asked: Mask) -> None:
         """Keep each player's best choice if its gain outlasts rounding and the error in w."""
-        choices, costs = self._choices, self._costs(points)
-        gain = self._cost - costs.min(axis=0)
-        if not (asked & (gain > self.gain)).any():
+        choices, gains = self._choices, self._cost - self._costs(points)
+        is_real = asked & (gains > self.gain)
+        if not len(rows := np.flatnonzero(is_real.any(axis=1))):
             return
-        choice = points[costs.argmin(axis=0)[self._player], np.arange(len(self._own))]
-        both = np.array([self._near[:, choices.chosen], intervals.point(choice)])
+        # The greatest gain may be mere rounding far away, so every one is checked.
+        points, gains, is_real = points[rows], gains[rows], is_real[rows]
+        boxes = np.concatenate([self._near[None][..., choices.chosen], intervals.point(points)])
         tape = Tape([choices.cost, choices.lagrangian])
-        is_real = asked & (gain > self.gain)
-        for here, there in tape.intervals(choices.point(self._near, both)):
-            is_real &= there[1] < here[0]
-        self.choice = np.where(is_real[self._player], choice, self.choice)
-        self.gain = np.where(is_real, gain, self.gain)
+        for bounds in tape.intervals(choices.point(self._near, boxes)):
+            each = np.broadcast_to(bounds, (len(boxes), 2, choices.count))
+            is_real &= each[1:, 1] < each[0, 0]
+        gains, has_gain = np.where(is_real, gains, 0.0), is_real.any(axis=0)
+        choice = points[gains.argmax(axis=0)[self._player], np.arange(len(self._own))]
+        self.choice = np.where(has_gain[self._player], choice, self.choice)
+        self.gain = np.where(has_gain, gains.max(axis=0), self.gain)

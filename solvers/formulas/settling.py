@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Mask, Vector, largest
+from solvers.arrays import EPS, Mask, Vector, largest
 from solvers.certify import intervals
 from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL
+from solvers.formulas.atoms import ATOMS
 from solvers.formulas.conditions import Conditions
 from solvers.formulas.diagnosis import unknown_name
+from solvers.formulas.tape import Tape
 from solvers.linalg.factor import sparse_factor
+from solvers.linalg.groups import ratio
 from solvers.linalg.matrices import block, scaled
 from solvers.newton.smooth_system import SmoothState
 
@@ -16,6 +19,9 @@ from solvers.newton.smooth_system import SmoothState
 _SINGULAR = 1e-11
 # Rounding in a condition may equal the effect of moving its unknowns by this share, at most.
 _MOST_NOISE = 1e-8
+# Shares of the sizes: the least move that counts, the most that conditions change along a straight
+# line of solutions, and the least by which one clearly fails.
+_FELT, _STRAIGHT, _MISS = 1e-3, 1e-9, 1e-8
 
 
 class Singularity:
@@ -23,6 +29,7 @@ class Singularity:
 
     def __init__(self, conditions: Conditions, state: SmoothState) -> None:
         w, jacobian = state.w, conditions.jacobian(state)
+        self._conditions, self._point = conditions, (w, state.field)
         self._free = (conditions.lower < w) & (w < conditions.upper)
         self._sizes = jacobian.sizes[self._free]
         lengths = jacobian.reach(jacobian.sizes * self._free)[self._free]
@@ -39,11 +46,38 @@ class Singularity:
 
     def undetermined(self) -> Mask:
         """Return the unknowns that can move together without a change in any condition."""
-        move = np.zeros(len(self._free))
-        if self._solver:
-            move[self._free] = np.random.default_rng(0).uniform(1, 2, len(self._sizes))
-            move -= self._shortest(self._matrix @ move[self._free])
-        return np.abs(move) > 1e-3
+        move = np.random.default_rng(0).uniform(1, 2, len(self._free))
+        return np.abs(self._unfelt(move)) > _FELT
+
+    def run_off(self) -> Mask:
+        """Return the unknowns that have run off along a line, until a miss was lost in rounding.
+
+        Smooth conditions that hold on a stretch of a line hold on all of it. So if they are level
+        further out, but fail further in, then they never quite held.
+        """
+        conditions, (w, field), free = self._conditions, self._point, self._free
+        shares = self._unfelt(w / conditions.sizes(w))
+        way, is_far = shares * conditions.sizes(w), np.abs(shares) > _FELT
+        if not is_far.any():
+            return is_far
+        outer = conditions.at(w + way)
+        drift = ratio(np.abs(outer.field - field), conditions.scale(outer))
+        error = largest(drift[free]) + 4 * EPS
+        kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
+        left, sides = 1.0, kinks.values(w)
+        while error < _STRAIGHT and (left := left / 8) * largest(np.abs(way)) > _FELT:
+            inner = w - (1 - left) * way
+            if not all(map(np.array_equal, sides, kinks.values(inner))):
+                break
+            state = conditions.at(inner)
+            doubt = conditions.jacobian(state).reach(100 * error * conditions.sizes(w) * free)
+            if (np.abs(state.field) > _MISS * state.terms + doubt)[free].any():
+                return is_far
+        return np.zeros_like(is_far)
+
+    def _unfelt(self, move: Vector) -> Vector:
+        """Return the part of a move, in shares of the sizes, that changes no condition."""
+        return move * self._free - self._shortest(self._matrix @ move[self._free])
 
     def _shortest(self, change: Vector) -> Vector:
         move = np.zeros(len(self._free))
@@ -64,13 +98,17 @@ def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, 
         np.abs(each) for each in (conditions.program.start, conditions.lower, conditions.upper)
     ]
     scale = max(1.0, *(largest(each[np.isfinite(each)]) for each in data))
-    sizes = np.where(w == 0, 1.0, np.minimum(np.abs(w), MOST_CANCELLATION * scale))
+    # An affine condition is as steep everywhere, so a speck may be moved as far as a zero.
+    is_affine = conditions.slopes.value is not None
+    sizes = conditions.sizes(w) if is_affine else np.where(w == 0, 1.0, np.abs(w))
+    sizes = np.minimum(sizes, MOST_CANCELLATION * scale)
     sizes, is_small = sizes * conditions.movable, np.abs(w) * MOST_CANCELLATION < 1
     jacobian = conditions.jacobian(state)
     # Unknowns that run into a pole at 0 swamp a condition too.
     reach = jacobian.reach(sizes * ~is_small) + np.minimum(jacobian.reach(sizes * is_small), scale)
     noise = intervals.distance(field.intervals(intervals.point(w))[0], state.field)
     noise[np.isinf(field.values(w)[0]) & np.isfinite(state.field)] = 0.0  # held by its slope
+    noise[is_affine & (reach == 0)] = 0.0  # its unknowns cancel
     is_clear = np.isfinite(noise) & (
         conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
     )
@@ -84,7 +122,7 @@ def unsettled(
     """Return why a point with a residual at rounding level may still be far from any solution."""
     w, (is_lost, misses) = state.w, lost_in_rounding(conditions, state)
     is_moving = ~(np.abs(singularity.correction(state.field)) <= max(tolerance, _MOST_NOISE))
-    is_unsettled = is_lost | misses | is_moving
+    is_unsettled = is_lost | misses | is_moving | singularity.run_off()
     if not is_unsettled.any():
         return None
     entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))

@@ -87,7 +87,7 @@ class Node:
 
     def may_be_nonzero(self) -> Vector:
         """Return 0 where a constant is exactly 0, rounding included, and 1 elsewhere."""
-        return 1.0 * enclosed(self).any(axis=0)
+        return np.asarray(enclosed(self).any(axis=0), dtype=float)
 
     def __add__(self, other: Operand) -> "Node":
         return apply("add", self, other)

@@ -211,6 +211,12 @@ def test_a_constrained_local_minimum_is_left():
         "var x\nx^2 + 1e-30 = 0",
         "var x, y\nx - y = 0\nx - y = 1 + 1/(1 + x^2)",
         "var x, y\nx = y\nx - y = 1/x",
+        "var x, y start 1e9\nx = y\nx - y = 1/x",
+        "var x, y, z\nz^3 = 1e12\nx - y = 0\nx - y = 1 + 1/(1 + x^2)",
+        "var x, y, z\nz = 1e12\nx + y = 1\nx/49*49 + y = 2",
+        "var x, y >= 0\nx >= 2*y + 5 + exp(-x) perp x\n2*y + 5 >= x perp y",
+        "var x, y >= 0\nx >= y + exp(-x) perp x\ny >= x perp y",
+        "var x, y >= 0\nx >= y + 1/(1 + x)^4 perp x\ny >= x perp y",
         "var x >= 0\nplayer p chooses x\n maximise 1 - exp(-x)",
         "var x >= 0\nplayer p chooses x\n maximise log(1 + x)",
         "var x\nplayer p chooses x\n maximise log(x) + x",
@@ -218,6 +224,19 @@ def test_a_constrained_local_minimum_is_left():
 )
 def test_conditions_that_only_look_small_never_converge(text):
     assert solve(text).solution.status != "converged"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var x, y start 1e6\nx = y\nexp((x - y)/9) = 1",
+        "var x, y start 50\nx = y + max(0, 20 - x)\nx = y",
+        "var x, y start 3\nx^2 + y^2 = 25\n(x^2 + y^2)^2 = 625",
+        "var x, y >= 0 start 1e4\n(x + 2*y)/(3*x) <= 1 perp x\n(2*x + y)/(3*y) <= 1 perp y",
+    ],
+)
+def test_a_curve_of_solutions_is_not_taken_for_a_run_off(text):
+    assert solve(text).solution.status == "converged"
 
 
 @pytest.mark.parametrize(
@@ -263,3 +282,17 @@ def test_one_of_a_crowd_of_constrained_players_leaves_a_saddle():
     answer = solve(text + " subject to a[i] = b[i]")
     assert answer.solution.status == "converged"
     assert answer.players[0].payoff.sum() == pytest.approx(-1)
+
+
+def test_a_saddle_path_through_many_periods_is_enclosed():
+    text = "set T = 1..250\nvar c[T], k[T] >= 0.01\nplayer planner chooses c, k\n"
+    text += " maximise sum(0.99^t*log(c[t]) for t in T)\n subject to k[t] + c[t] <= "
+    answer = solve(text + "(1 if t == 1 else k[t-1]^0.3 + 0.9*k[t-1]) for t in T")
+    steady = (0.3 / (1 / 0.99 - 0.9)) ** (1 / 0.7)
+    assert answer.values["k"]["125"] == pytest.approx(steady, rel=1e-3)
+    assert answer.solution.certificate.error_bound < 1e-10
+
+
+def test_a_gain_is_not_hidden_by_a_greater_one_that_is_only_rounding():
+    text = "var d >= -2/3\nplayer p chooses d\n minimise (d - 1)^2 - d*d + 3*min(d, 1.2)"
+    assert solve(text).solution.status == "stalled"
