@@ -17,6 +17,7 @@ _MOST_CLIMBERS, _FEWEST_CLIMBERS, _CLIMBS = 128, 4, 16
 _ENTRIES_A_CLIMB = 1_000_000
 # Climbing by chance does not serve a player with constraints or with more variables than this.
 _SMALL_PLAYER = 2
+_SCANNED_ENTRIES, _FEWEST_STOPS, _MOST_STOPS = 30_000_000, 4, 256
 # Descents are shared among the players, and are fewer past this many variables.
 _DESCENTS, _FEWEST_DESCENTS, _QUICK_DESCENT = 48, 4, 30
 _NUDGE, _ENTRIES_ALONE = 1e-2, 1_000_000
@@ -44,6 +45,7 @@ class Gains:
         starts = np.concatenate([leads[:count], self._scattered(count)])
         self._keep(np.concatenate([starts, self._climbed(starts, budget)]), asked)
         sizes = np.bincount(self._player, minlength=len(asked))
+        self._scan(asked & (sizes > 1), budget)
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
         players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
         # Each step evaluates every player, so a crowd descends at once, and only some alone.
@@ -58,6 +60,25 @@ class Gains:
                 nudge = _NUDGE * self._scales * self._random.normal(size=len(start))
                 self._keep(descent.end(start + nudge, self._lower, self._upper)[None], asked)
         return budget.affords() or bool(self.gain.any())
+
+    def _scan(self, asked: Mask, budget: Budget) -> None:
+        """Move one variable of each player at a time, as a firm leaves one of its many markets."""
+        order, ranks = np.argsort(self._player, kind="stable"), np.empty_like(self._player)
+        ranks[order] = np.arange(len(order)) - self._player[order].searchsorted(self._player[order])
+        turns = self._random.permutation(np.unique(ranks[asked[self._player]]))
+        rows = max(_SCANNED_ENTRIES // self._tape.entries, _FEWEST_STOPS)
+        count = int(np.clip(rows // (len(turns) or 1), _FEWEST_STOPS, _MOST_STOPS))
+        # The stops are even near the point and sparse far from it, and they include the bounds.
+        low, high = (
+            np.arcsinh(np.nan_to_num((end - self._own) / self._scales, posinf=30, neginf=-30))
+            for end in (self._lower, self._upper)
+        )
+        stops = self._own + self._scales * np.sinh(np.linspace(low - 1e-9, high + 1e-9, count))
+        stops = np.clip(stops, self._lower, self._upper)
+        for turn in turns[: rows // count]:
+            if not budget.affords():
+                break
+            self._keep(np.where(ranks == turn, stops, self.choice), asked)
 
     def _scattered(self, count: int) -> Vector:
         """Return choices near and far, on the bounds and between them, in some or all variables."""
@@ -113,7 +134,7 @@ class Gains:
         for bounds in tape.intervals(choices.point(self._near, boxes)):
             each = np.broadcast_to(bounds, (len(boxes), 2, choices.count))
             is_real &= each[1:, 1] < each[0, 0]
-        gains, has_gain = np.where(is_real, gains, 0.0), is_real.any(axis=0)
+        gains, has_gain = np.where(is_real, gains, 0.0), is_real.sum(axis=0) > 0
         choice = points[gains.argmax(axis=0)[self._player], np.arange(len(self._own))]
         self.choice = np.where(has_gain[self._player], choice, self.choice)
         self.gain = np.where(has_gain, gains.max(axis=0), self.gain)

@@ -50,6 +50,7 @@ class ModelJudge(Judge):
         size = conditions.program.size
         self.units, self.multiplier_units = np.ones(size), np.ones(conditions.size - size)
         self.final = Findings(conditions.completed(conditions.program.start))
+        self._random, self._moving_share = np.random.default_rng(0), 1.0
 
     def assess(self, point: Point) -> Assessment:
         """Judge a point without trusting what produced it."""
@@ -132,9 +133,7 @@ class ModelJudge(Judge):
         elif not gains.search(~is_proved, proof.leads, Budget(inf, self._clock.is_past_grace)):
             objection = "the time ran out in the search for better responses; raise time_limit"
         elif gains.gain.any():
-            x = w[: program.size].copy()
-            x[choices.chosen] = gains.choice
-            assessment = replace(assessment, nearer=conditions.completed(x))
+            assessment = replace(assessment, nearer=self._after_deviations(w, gains))
             objection = (
                 f"its first-order conditions hold, but {player_name(program, gains.gain)} gains "
                 f"{gains.gain.max():.3g} by choosing otherwise; there may be no equilibrium in "
@@ -145,3 +144,12 @@ class ModelJudge(Judge):
             evidence = "no player was found to gain, and its conditions hold"
             assessment, objection = replace(assessment, notes=notes, evidence=evidence), None
         return replace(assessment, objection=objection), Findings(w, bound, gains.gain, is_proved)
+
+    def _after_deviations(self, w: Vector, gains: Gains) -> Vector:
+        """Rivals who all enter and all leave together would cycle, so later on only some move."""
+        choices, size = self._conditions.choices, len(self.units)
+        moves = self._random.random(choices.count) < self._moving_share
+        moves[gains.gain.argmax()], self._moving_share = True, 0.5
+        x, chosen = w[:size].copy(), choices.chosen
+        x[chosen] = np.where(moves[choices.owner[chosen]], gains.choice, x[chosen])
+        return self._conditions.completed(x, w[size:][: choices.rows.size])

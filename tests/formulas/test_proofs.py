@@ -296,3 +296,22 @@ def test_a_saddle_path_through_many_periods_is_enclosed():
 def test_a_gain_is_not_hidden_by_a_greater_one_that_is_only_rounding():
     text = "var d >= -2/3\nplayer p chooses d\n minimise (d - 1)^2 - d*d + 3*min(d, 1.2)"
     assert solve(text).solution.status == "stalled"
+
+
+def test_no_firm_gains_by_entering_or_leaving_one_of_many_markets():
+    text = "set M = 1..12\nvar q[1..2, M] >= 0\nplayer firm[i in 1..2] chooses q[i,m] for m in M\n"
+    text += " maximise sum((6 + m - q[1,m] - q[2,m])*q[i,m] - 12*(1 - exp(-4*q[i,m])) for m in M)"
+    solution = solve(text).solution
+    own = solution.x.reshape(2, 1, 12)
+
+    def profit(q):
+        return (np.arange(7, 19) - q - own[::-1]) * q - 12 * (1 - np.exp(-4 * q))
+
+    assert solution.status == "converged"
+    assert (profit(np.linspace(0, 20, 2001)[:, None]) <= profit(own) + 1e-9).all()
+
+
+def test_a_restart_keeps_the_better_corner():
+    text = "set I = 1..20\nvar x[I] >= 0\nplayer p chooses x\n"
+    text += " maximise sum(x[i]^2*(1 + i/100) for i in I)\n subject to sum(x[i] for i in I) = 1"
+    assert solve(text).values["x"]["20"] == pytest.approx(1)
