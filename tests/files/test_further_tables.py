@@ -98,7 +98,7 @@ def test_matpower_writes_no_limit_as_zero():
         ({"Periods": "name,hours,availability Elm\nDay,1,0.5"}, ("Periods", 1, "C")),
         ({"Periods": "name,intercept,slope,availability A\nDay,9,1,1.5"}, ("Periods", 2, "D")),
         ({"Plants": SITED, "Nodes": NODES, "Lines": f"{LINES}\nWest,Eats,1,"}, ("Lines", 3, "B")),
-        ({"Plants": SITED, "Nodes": NODES, "Lines": f"{LINES}\nWest,East,0,"}, ("Lines", 3, "C")),
+        ({"Plants": SITED, "Nodes": NODES, "Lines": f"{LINES}\nWest,East,low,"}, ("Lines", 3, "C")),
         ({"Plants": f"{SITED}\nB,Far,1", "Nodes": NODES, "Lines": LINES}, ("Plants", 3, "B")),
     ],
 )

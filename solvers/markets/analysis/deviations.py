@@ -25,7 +25,7 @@ _MOST_WIDENINGS = 30
 _MOST_INTERVALS = 200
 _PLANTS_AT_ONCE = 1_000
 _MOST_JOINT_SALES = 400
-_ROUGHLY = 0.2
+_ROUGHLY, _PRECISELY = 30, 5_000  # boxes to spend on sizing a gain
 _SLIVER = 1e-3
 
 
@@ -67,12 +67,12 @@ def best_deviations(
     for hourly in (found.gain, found.most_gain, found.turnover):
         hourly *= np.repeat(market.hours, count // market.periods)
     if market.markets > 1 or len(market.maxima):
-        _search_jointly(game, x, found, tolerance, tolerance if precisely else _ROUGHLY, stop)
+        _search_jointly(game, x, found, tolerance, _PRECISELY if precisely else _ROUGHLY, stop)
     return found
 
 
 def _search_jointly(
-    game: Game, x: Vector, found: Deviations, tolerance: float, precision: float, stop: Stop
+    game: Game, x: Vector, found: Deviations, tolerance: float, patience: int, stop: Stop
 ) -> None:
     """Replace the gains that rest on relaxed rows, for each owner in each period or in all."""
     market, is_open = game.market, found.most_gain > 2 * tolerance * found.turnover
@@ -89,7 +89,7 @@ def _search_jointly(
         turnover, best = found.turnover[holdings].sum(), Response(x[sales], 0.0, np.inf)
         if len(sales) <= _MOST_JOINT_SALES and not stop():
             problem = JointProblem(game, x, rivals, most, sales)
-            best = problem.solve(typical[sales], turnover, tolerance, precision, stop)
+            best = problem.solve(typical[sales], turnover, tolerance, patience, stop)
         most_gain = min(best.most_gain, max(found.most_gain[holdings].sum(), best.gain))
         found.x[sales], found.gain[holdings] = best.x, best.gain / len(holdings)
         found.most_gain[holdings] = most_gain / len(holdings)

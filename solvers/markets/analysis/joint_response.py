@@ -74,18 +74,19 @@ class JointProblem:
         self._lower, self._upper = game.feasible.lower[sales], most[sales]
 
     def solve(
-        self, typical: Vector, turnover: float, tolerance: float, precision: float, stop: Stop
+        self, typical: Vector, turnover: float, tolerance: float, patience: int, stop: Stop
     ) -> Response:
-        """Search until no box can beat the best gain by these shares of the turnover and of it."""
+        """Search to this share of the turnover, or for `patience` boxes if there is a gain."""
         self._best, self._gain, self._turnover = self._start, 0.0, turnover
         self._upper = self._worth_selling(typical)
         if not np.isfinite(self._upper).all():
             return Response(self._start, 0.0, np.inf)
         self._now, order, highest = self._objective(self._start), count(), 0.0
         boxes = [(-np.inf, next(order), *self._whole_range(typical))]
-        for _ in range(_MOST_BOXES):
-            slack = max(tolerance * turnover, precision * self._gain)
-            if not boxes or -boxes[0][0] <= self._gain + slack or stop():
+        for tried in range(_MOST_BOXES):
+            slack = tolerance * max(turnover, self._gain)
+            is_enough = tried >= patience and self._gain > 4 * slack
+            if not boxes or -boxes[0][0] <= self._gain + slack or is_enough or stop():
                 break
             *_, low, high = heapq.heappop(boxes)
             bound = self._bound(low, high)
