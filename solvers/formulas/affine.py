@@ -101,7 +101,8 @@ class AffineForm:
             return False
         if self.is_exact or bound is not None:
             return True
-        state, offset = conditions.at(w), np.abs(self._offset)
+        state, is_held = conditions.at(w), (w == conditions.lower) | (w == conditions.upper)
+        offset = np.abs(self._offset) + abs(self._matrix) @ np.abs(w * is_held)
         is_swamped = (offset > 0) & (state.terms > np.maximum(_SWAMPING * offset, offset.max()))
         return not (is_swamped | lost_in_rounding(conditions, state)[0]).any()
 

@@ -108,7 +108,10 @@ def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, 
     reach = jacobian.reach(sizes * ~is_small) + np.minimum(jacobian.reach(sizes * is_small), scale)
     noise = intervals.distance(field.intervals(intervals.point(w))[0], state.field)
     noise[np.isinf(field.values(w)[0]) & np.isfinite(state.field)] = 0.0  # held by its slope
-    noise[is_affine & (reach == 0)] = 0.0  # its unknowns cancel
+    if (is_level := (reach == 0) & (state.field == 0) & (noise > 0)).any():
+        # Terms that cancel at a random point too always do, as when a period follows itself.
+        elsewhere = conditions.at(np.random.default_rng(0).uniform(0.5, 1.5, len(w)))
+        noise[is_level & (elsewhere.field == 0) & (elsewhere.terms > 0)] = 0.0
     is_clear = np.isfinite(noise) & (
         conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
     )

@@ -213,6 +213,7 @@ def test_a_constrained_local_minimum_is_left():
         "var x, y\nx = y\nx - y = 1/x",
         "var x, y start 1e9\nx = y\nx - y = 1/x",
         "var x, y, z\nz^3 = 1e12\nx - y = 0\nx - y = 1 + 1/(1 + x^2)",
+        "var x, y, u\nvar z >= 1\n1 perp z\nu = 1e9\nx + y = z\nx/49*49 + y = 2*z",
         "var x, y, z\nz = 1e12\nx + y = 1\nx/49*49 + y = 2",
         "var x, y >= 0\nx >= 2*y + 5 + exp(-x) perp x\n2*y + 5 >= x perp y",
         "var x, y >= 0\nx >= y + exp(-x) perp x\ny >= x perp y",
@@ -229,6 +230,7 @@ def test_conditions_that_only_look_small_never_converge(text):
 @pytest.mark.parametrize(
     "text",
     [
+        "var x, s\nplayer p chooses x, s\n minimise x^4 - x\n subject to 0.7*s = 0.7*s + x - 0.5",
         "var x, y start 1e6\nx = y\nexp((x - y)/9) = 1",
         "var x, y start 50\nx = y + max(0, 20 - x)\nx = y",
         "var x, y start 3\nx^2 + y^2 = 25\n(x^2 + y^2)^2 = 625",
