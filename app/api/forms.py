@@ -43,7 +43,8 @@ async def receive_upload(request: Request, model: type[_Options]) -> tuple[bytes
     except (HTTPException, ValueError) as error:
         reason = error.detail if isinstance(error, HTTPException) else shorten(str(error))
         reject(f"The form cannot be read: {reason} {_HOW_TO_SEND}")
-    return data, gather(model, given)
+    # A browser sends the fields that were left empty too.
+    return data, gather(model, ((name, value) for name, value in given if value))
 
 
 async def _options(form: FormData) -> list[tuple[str, str | bytes]]:

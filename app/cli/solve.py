@@ -93,10 +93,9 @@ def _given(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if isinstance(value, bool):  # Typer has read this one's variable.
             yield from [(name, "true")] * value
         else:
-            texts = value or (
-                variable.split(";") if may_repeat(CommandOptions, name) else [variable]
-            )
-            yield from ((name, text) for text in texts if text)
+            texts = variable.split(";") if may_repeat(CommandOptions, name) else [variable]
+            # An empty variable is unset. An empty flag is checked: it may be a script's slip.
+            yield from ((name, text) for text in value or filter(None, texts))
 
 
 def solve(context: typer.Context, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, SecretStr
 
 from schemas.options import Option, UploadOptions
 
@@ -16,7 +16,7 @@ class CommandOptions(UploadOptions):
 
     url: Annotated[str | None, _command("URL")] = None
     """Solves on this service."""
-    api_key: Annotated[str | None, _command("KEY")] = None
+    api_key: Annotated[SecretStr | None, _command("KEY")] = None
     """The service's API key. The variable keeps it out of the process list."""
     as_json: Annotated[bool, Field(alias="json"), _command()] = False
     """Prints the result, or the error, as JSON."""

@@ -189,7 +189,7 @@ def _options(given: list[tuple[str, str]]) -> CommandOptions:
             or (name == "request" and not text.lstrip().startswith("{"))
             or (name == "model" and not text.isidentifier())
         )
-        return _read(Path(text)) if is_path else text
+        return _read(Path(text)) if is_path and text else text
 
     values = [(name, value(name, text)) for name, text in given]
     try:
@@ -219,7 +219,8 @@ def _solve_there(
     traced = command.csv == "trace"
     if request.what_was_read:  # It stays here, since a service of an earlier release refuses it.
         body = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
-    result, trace = solve_remotely(command.url, command.api_key, body, status, with_trace=traced)
+    key = command.api_key.get_secret_value() if command.api_key else None
+    result, trace = solve_remotely(command.url, key, body, status, with_trace=traced)
     result.what_was_read = request.what_was_read
     return result, trace
 

@@ -44,10 +44,9 @@ def gather(model: type[_Options], given: Iterable[tuple[str, str | bytes]]) -> _
     """Check options that are given as names and values, in any order and any number of times."""
     texts: dict[str, dict[str | bytes, None]] = {}
     for name, value in given:
-        if value:  # A browser sends the fields that were left empty too.
-            if isinstance(value, bytes) and name not in FILE_OPTIONS:
-                value = decode(value, "utf-8", [])
-            texts.setdefault(name, {})[value] = None
+        if isinstance(value, bytes) and name not in FILE_OPTIONS:
+            value = decode(value, "utf-8", [])
+        texts.setdefault(name, {})[value] = None
     values: dict[str, Any] = {}
     for name, (first, *others) in texts.items():
         values[name] = [first, *others] if may_repeat(model, name) else first

@@ -12,6 +12,7 @@ import subprocess
 import openpyxl
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from app.cli import cli
 from app.cli.solve import flags
@@ -371,3 +372,20 @@ def test_a_damaged_file_exits_with_2(solve):
         done = solve(data)
         assert done.returncode == 2
         assert "damaged" in done.stderr
+
+
+def refusal_of(*arguments):
+    done = CliRunner().invoke(cli, ["solve", "examples/cement_firms.csv", *LINEAR, *arguments])
+    assert done.exit_code == 2
+    return done.output
+
+
+@pytest.mark.parametrize("flag", ["tolerance", "time-limit", "method", "tax", "merge", "decimal"])
+def test_an_empty_flag_is_refused(flag):
+    assert flag in refusal_of(f"--{flag}", "")
+
+
+def test_two_keys_are_refused_and_not_shown():
+    output = refusal_of("--api-key", KEY, "--api-key", f"{KEY}-too")
+    assert "--api-key: This is given two values" in output
+    assert KEY not in output

@@ -57,7 +57,7 @@ def test_two_values_for_one_thing_are_refused(data, options):
 def test_one_value_twice_is_no_conflict():
     options = {"cost": ["Gas=50,gas=50.0,Coal=10"], "rename": ["name=plant", "A=name"]}
     assert warnings(FUELS, **LINEAR, **options) == []
-    given = [("slope", "1"), ("slope", "1.0"), ("merge", "A,B"), ("merge", "A,B"), ("sheet", "")]
+    given = [("slope", "1"), ("slope", "1.0"), ("merge", "A,B"), ("merge", "A,B")]
     assert gather(UploadOptions, given) == UploadOptions(slope=1, merge=["A,B"])
 
 

@@ -252,3 +252,8 @@ def test_a_table_is_the_data_of_a_model(service):
 
 def test_the_result_says_what_was_read(duopoly):
     assert duopoly["result"]["what_was_read"][0] == 'Plants: 2, from column A ("name").'
+
+
+def test_a_field_left_empty_in_a_form_is_not_given(service):
+    answer = upload(service, DUOPOLY, **LINEAR, sheet="", tolerance="", merge="")
+    assert answer.json()["result"]["warnings"] == []
