@@ -12,6 +12,7 @@ from rich.text import Text as RichText
 from app.reports.claims import verdict
 from app.reports.sections import NOT_AN_EQUILIBRIUM, Report, Section, Text
 from app.reports.tables import NOISE, Column, Room, Table, figure
+from schemas.certificate import Rate
 
 _MOST_ROWS = 40
 _GAP = 3
@@ -58,7 +59,8 @@ def print_report(console: Console, report: Report) -> None:
     for line in report.claims:
         console.print(f"- {line}")
     for note in result.certificate.notes:
-        console.print(f"- {note}", style="dim")
+        if not note.startswith(tuple(Rate.model_fields)):  # Those constants are not printed.
+            console.print(f"- {note}", style="dim")
     tables = ", ".join([*(table.name for table in report.downloads), "trace"])
     console.print(f"\nFor every column and row, add --csv and one of: {tables}.", style="dim")
 
@@ -123,8 +125,8 @@ def _cell(table: Table, column: Column, row: int) -> str:
     if value is None or isinstance(value, str):
         return "n/a" if value is None else value
     sign = "+" if column.is_change and value else ""
-    if spec := _FORMATS.get(table.format_at(column, row)):
-        return format(value, sign + spec)
+    if spec := _FORMATS.get(kind := table.format_at(column, row)):
+        return "0" if kind == "bound" and not value else format(value, sign + spec)
     peers = (each.values[row] for each in table.columns if each.scale == column.scale)
     # Such a change is rounding, as at a plant that stays at capacity.
     is_noise = sign and any(isinstance(x, float) and abs(value) < NOISE * abs(x) for x in peers)

@@ -255,3 +255,11 @@ def test_the_command_gives_a_models_text_and_never_overwrites_its_workbook(tmp_p
     [headings, *others] = Report((tmp_path / "data.xlsx").read_bytes()).sheets["Products"]
     assert (headings[:3], any(map(any, others))) == (["Products", "price", "share"], False)
     assert run(*arguments).returncode == 2
+
+
+def test_the_terminal_spells_no_gain_as_0_and_explains_no_constant_that_it_omits():
+    request, result = solved(model())
+    assert any("paper_theta" in note for note in result.certificate.notes)
+    text = printed(request, result)
+    assert [line.split()[-1] for line in text.splitlines() if "   proved" in line] == ["0", "0"]
+    assert "paper_theta" not in text
