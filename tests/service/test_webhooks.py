@@ -1,7 +1,9 @@
 """Webhooks, sent to receivers on loopback and checked by the Standard Webhooks library."""
 
 import base64
+import json
 import threading
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -11,6 +13,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from app.api.webhooks import allowed_url
 from app.config import Config
 from app.errors import ApiError
+from goldeq import Client
 from schemas.job import JobSummary
 from tests.support.requests import indefinite, lasting, small
 from tests.support.waiting import eventually
@@ -66,6 +69,22 @@ def start_sender(receiver, start_service):
 def wait_until_settled(service):
     with service.redis() as redis:
         eventually(lambda: not redis.keys("goldeq:open") and not redis.keys("goldeq:webhook*"))
+
+
+def test_the_client_asks_for_a_webhook_with_each_kind_of_submission(start_sender, receiver):
+    service, _ = start_sender()
+    with Client(service.url, trust_env=False) as client:
+        sent = {
+            "/200": partial(client.solve, small()),
+            "/201": partial(client.submit_batch, [small()]),
+            "/202": partial(client.submit_file, json.dumps(small()).encode()),
+        }
+        ids = {
+            path: send(webhook=f"http://{receiver.host}{path}").id for path, send in sent.items()
+        }
+    wait_until_settled(service)
+    heard = {path: Webhook(NEW).verify(*call) for path, [call] in receiver.calls.items()}
+    assert {path: event["data"]["id"] for path, event in heard.items()} == ids
 
 
 def test_every_ending_is_signed_and_retried_within_bounds(start_sender, receiver):
