@@ -151,6 +151,13 @@ def test_a_calibration():
     assert book.table("Calibrated firms", "name")["marginal_cost"] == costs["Marginal cost"]
 
 
+def test_the_marginal_cost_at_the_observed_output_has_the_given_margin():
+    book, _ = report(market(observed(), seen(60, margin=0.4), seen(40), cost_shape="proportional"))
+    costs, price = book.table("Calibration", "Firm"), observed()["price"]
+    assert costs["Marginal cost"] == [0, 0]
+    assert costs["Marginal cost at its output"][0] == pytest.approx((1 - 0.4) * price)
+
+
 @pytest.mark.parametrize(
     ("problem", "sheets"),
     [

@@ -16,6 +16,7 @@ from schemas.economics_calibration import Calibration
 from schemas.table import records
 
 _COSTS = ("marginal_cost", "quadratic_cost")
+_AT_OUTPUT = Column("", "Marginal cost at its output", room=Room.PAGE)
 _MOST_FORMULAS = 24
 
 
@@ -43,6 +44,8 @@ def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
         fields = list(dict.fromkeys(chain.from_iterable(rows)))[1:]
         table = figures(rows, named(declared(level).label), *fields)
         if level == "firm":
+            if rows and problem.cost_shape == "proportional":
+                table.append(_AT_OUTPUT.of(_costs_at_observed_output(found, problem)))
             yield Table(title, table)
         else:  # The formulas say as much.
             yield Table(title, [replace(x, room=Room.PAGE) for x in table], is_folded=True)
@@ -55,6 +58,17 @@ def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
         yield Text("The equilibrium reproduces the observed prices and outputs.", "note")
     elif found.reproduced is False:
         yield Text("The equilibrium does not reproduce the observed prices and outputs.", "warning")
+
+
+def _costs_at_observed_output(
+    found: Calibration, problem: CournotProblem
+) -> Iterator[float | None]:
+    """Give the marginal costs that were inferred, which a quadratic cost does not show."""
+    for firm, given in zip(records(found.firms), records(problem.firms), strict=True):
+        sales = given["observed_sales"]
+        output = sum(sales.values()) if sales else given["observed_output"]
+        slope = 2 * firm["quadratic_cost"]
+        yield None if output is None else firm["marginal_cost"] + slope * output
 
 
 def _figures(found: Calibration) -> Iterator[tuple[str, Any, str, Any]]:
