@@ -20,6 +20,7 @@ def test_app_and_schemas_have_no_import_circle():
         ("cournot", "Firm"),
         ("cournot_parts", "LinearDemand"),
         ("cournot_what_ifs", "Merger"),
+        ("uploads", "FileProblem"),
         ("uploads", "UploadOptions"),
     ],
 )

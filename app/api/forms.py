@@ -16,8 +16,7 @@ from app.files.faults import reject
 from app.files.options import gather
 from app.intake.field_errors import shorten
 from app.limits import MIB
-from schemas.options import FILE_OPTIONS, MOST_DATA_FILES
-from schemas.uploads import ReadOptions
+from schemas.options import FILE_OPTIONS, MOST_DATA_FILES, ReadOptions
 
 _Options = TypeVar("_Options", bound=ReadOptions)
 _MULTIPART = "multipart/form-data"

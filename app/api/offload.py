@@ -14,8 +14,8 @@ from app.limits import MIB
 from app.runtime.call import Caller, Work, call_here
 from app.runtime.child import ChildError, ChildLimits
 from app.store.answers import Text
+from schemas.file_errors import FileProblem
 from schemas.request import KINDS
-from schemas.uploads import FileProblem
 
 T = TypeVar("T")
 
@@ -28,6 +28,7 @@ _READER_MODULES = (
     *_KIND_MODULES,
     "app.files.admission",
     "app.files.arrays",
+    "app.files.extracts",
     "app.files.workbook",
     "app.kinds.model.library",
     "app.reports.workbook",

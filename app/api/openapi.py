@@ -6,8 +6,8 @@ from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from schemas.errors import ProblemDetails
+from schemas.file_errors import FileProblem
 from schemas.request import BatchRequest, SolveRequest
-from schemas.uploads import FileProblem
 
 DESCRIPTION = """\
 Post an equilibrium problem and get its equilibrium, the trace of D and a certificate.

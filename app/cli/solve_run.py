@@ -24,10 +24,10 @@ from app.reports.tables import Room
 from app.reports.terminal import PlainConsole, print_report
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
+from schemas.file_errors import FileProblem
 from schemas.options import FILE_OPTIONS
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
-from schemas.uploads import FileProblem
 
 _WIDEST_FLAG = 50
 _OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")

@@ -10,7 +10,7 @@ from app.intake.parsing import checked_json
 from app.limits import RequestLimits
 from app.runtime.call import Body, parts_of
 from app.store.layout import Submission
-from schemas.uploads import UploadOptions
+from schemas.options import UploadOptions
 
 
 @dataclass(frozen=True)

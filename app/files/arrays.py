@@ -16,7 +16,8 @@ from app.files.options import once_each
 from app.files.reading import Reading
 from app.files.request_builder import put
 from app.intake.packing import PackedMatrix
-from schemas.uploads import Choice, ReadOptions
+from schemas.file_errors import Choice
+from schemas.options import ReadOptions
 
 # Where each array goes in a request.
 _REQUEST_PATHS = {

@@ -1,4 +1,4 @@
-"""Make a request or a table of firms from a file's bytes."""
+"""Make a request from a file's bytes."""
 
 import json
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from app.files.columns.vocabulary import FIRMS
 from app.files.faults import fault, refusal, reject
 from app.files.formats import ARRAY_FORMATS
 from app.files.grid import Grid
-from app.files.loading import load, load_sheets, reporting_damage
+from app.files.loading import load, reporting_damage
 from app.files.market.entries import Parts, Spellings
 from app.files.market.further_tables import VOCABULARIES
 from app.files.market.similar_owners import join_similar_owners, respell_owners
@@ -29,8 +29,9 @@ from app.files.tables import as_dict, read_tables
 from app.intake.field_errors import field_errors
 from app.intake.packing import PackedMatrix
 from schemas.errors import FieldError
+from schemas.file_errors import FileFault
+from schemas.options import UploadOptions
 from schemas.request import SolveRequest
-from schemas.uploads import FileFault, FirmTable, ModelTables, UploadOptions
 
 
 @dataclass
@@ -95,7 +96,7 @@ def draft_request(
     for option in (*heeded, "request"):
         reading.heed(option)
     with reading.reporting_together():
-        request, grids = _open(data, max_unpacked, options, reading)
+        request, grids = open_file(data, max_unpacked, options, reading)
         for option in () if grids else ("cost", "fuel_price"):
             if getattr(options, option):
                 reject("This applies only to a table of firms, and the file is none.", field=option)
@@ -120,7 +121,7 @@ def draft_request(
     return Draft(request, Report(reading.notes, parts.source_map), origins)
 
 
-def _open(
+def open_file(
     data: bytes, max_unpacked: int, options: UploadOptions, reading: Reading
 ) -> tuple[dict[str, Any], list[Grid]]:
     """Return the request that a file and the option `request` make, and any sheets of firms."""
@@ -154,41 +155,3 @@ def _open(
     if grids:
         builder.put(request, ("problem", "kind"), "cournot")
     return request, grids
-
-
-def make_model_data(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
-    """Return the JSON of a `ModelTables`."""
-    reading = Reading(options, allows_gaps=True)
-    with reading.reporting_together():
-        if not options.model:
-            reject("Name a model of the library, or send its text.", field="model")
-        problem = _open(data, max_unpacked, options, reading)[0]["problem"]
-    answer = ModelTables(
-        data=problem.get("data", {}),
-        notes=reading.notes,
-        warnings=reading.warnings,
-        what_was_read=reading.summary,
-    )
-    return Report(reading.notes, SourceMap()), answer.model_dump_json().encode()
-
-
-def make_table(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:
-    """Return the JSON of a `FirmTable`."""
-    reading = Reading(options, allows_gaps=True)
-    with reading.reporting_together():
-        grids = load_sheets(data, max_unpacked, FIRMS, reading)
-        parts = read_tables(grids, None, {}, max_unpacked, reading)
-    answer = FirmTable.model_validate(
-        {
-            "firms": parts.firms,
-            "weights": parts.weights,
-            "rows": parts.source_map.origins["/problem/firms"].rows,
-            "notes": reading.notes,
-            "warnings": reading.warnings,
-            "what_was_read": reading.summary,
-            "problem": parts.problem,
-            "categories": parts.categories,
-        }
-    )
-    report = Report(reading.notes, parts.source_map)
-    return report, answer.model_dump_json(exclude_unset=True).encode()

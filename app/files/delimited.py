@@ -10,8 +10,8 @@ from app.files.columns.headings import HEADER_SEARCH_ROWS, count_renamed, find_h
 from app.files.columns.vocabulary import Vocabulary
 from app.files.faults import reject
 from app.files.grid import Grid, Row
+from schemas.options import ReadOptions
 from schemas.spelling import tidy
-from schemas.uploads import ReadOptions
 
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)

@@ -7,7 +7,7 @@ from typing import NoReturn, TypedDict, Unpack
 from app.errors import ApiError, Kind
 from app.files.grid import Column, column_letter
 from app.intake.field_errors import shorten
-from schemas.uploads import Choice, FileFault, FileProblem
+from schemas.file_errors import Choice, FileFault, FileProblem
 
 
 def refusal(

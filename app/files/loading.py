@@ -17,9 +17,9 @@ from app.files.grid import Grid
 from app.files.layout import Layout, find_rows
 from app.files.reading import Reading
 from app.files.text import decode, has_mark
+from schemas.file_errors import FileProblem
 from schemas.nl import NlFile, is_nl
 from schemas.options import FURTHER_FILES
-from schemas.uploads import FileProblem
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from app.files.faults import refusal, reject, shown
 from app.files.text import decode
 from app.intake.field_errors import field_errors, shorten
+from schemas.file_errors import FileFault
 from schemas.options import FILE_OPTIONS, Option, ReadOptions, UploadOptions, may_repeat
 from schemas.spelling import tidy
-from schemas.uploads import FileFault
 
 _Options = TypeVar("_Options", bound=ReadOptions)
 _Value = TypeVar("_Value")

@@ -11,8 +11,9 @@ from app.files.reading import Reading
 from app.files.sheets import has_lines, sheets_of_firms
 from app.files.source_map import SourceMap
 from app.files.tables import what_is_given
+from schemas.options import UploadOptions
 from schemas.spelling import KEYED_HEADINGS
-from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview, UploadOptions
+from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview
 
 _ROWS_SHOWN = 8
 _LONGEST_CELL = 200

@@ -11,7 +11,8 @@ from app.files.contents import Report
 from app.files.faults import reject, reject_too_large
 from app.runtime.call import call_in_child
 from app.runtime.child import ChildError, ChildLimits
-from schemas.uploads import FileProblem, UploadOptions
+from schemas.file_errors import FileProblem
+from schemas.options import UploadOptions
 
 # `make_request` or `make_table`.
 Maker: TypeAlias = Callable[[UploadOptions, int, bytes], tuple[Report, bytes]]

@@ -10,8 +10,8 @@ from app.files.faults import choice, column_label, fault, listed, refusal, row_l
 from app.files.grid import Column, as_text
 from app.files.options import items_in
 from schemas.errors import FieldError
-from schemas.options import Option, spans
-from schemas.uploads import Choice, FileFault, FileProblem, ReadOptions
+from schemas.file_errors import Choice, FileFault, FileProblem
+from schemas.options import Option, ReadOptions, spans
 
 SKIP = ("skip_rows",)
 SKIP_OR_KEEP = ("skip_rows", "keep_rows")

@@ -7,7 +7,7 @@ from app.files.faults import choice, fault, reject, shown
 from app.files.market.entries import Parts
 from app.files.reading import Reading
 from app.files.tables import as_dict, named
-from schemas.uploads import FileFault
+from schemas.file_errors import FileFault
 
 _NO_DEMAND = (
     "Give the demand beside the table: intercept and slope, scale and elasticity, or the observed "

@@ -7,8 +7,8 @@ from app.files.faults import choice, fault, listed, reject, shown
 from app.files.grid import Grid
 from app.files.market.further_tables import VOCABULARIES
 from app.files.reading import Reading
+from schemas.options import ReadOptions
 from schemas.spelling import fold
-from schemas.uploads import ReadOptions
 
 _TITLES = {
     "markets": ("markets", "nodes", "buses"),

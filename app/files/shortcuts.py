@@ -11,7 +11,7 @@ from app.files.options import amounts_in, names_in
 from app.files.reading import Reading
 from app.files.request_builder import list_in, market, section
 from app.files.tables import as_dict, named
-from schemas.uploads import UploadOptions
+from schemas.options import UploadOptions
 
 _LONGEST_NAME = 200
 _SOLVER_SHORTCUTS = ("method", "tolerance", "time_limit", "max_iterations")

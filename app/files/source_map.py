@@ -6,7 +6,7 @@ from app.files.demand import DEMAND_FIELDS
 from app.files.faults import fault
 from app.files.grid import Column
 from schemas.errors import FieldError
-from schemas.uploads import FileFault
+from schemas.file_errors import FileFault
 
 # The place in an entry of each column that is not simply a field of it.
 _PATHS = {"from": ["between", "0"], "to": ["between", "1"], "share": ["observed_output"]}

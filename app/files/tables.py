@@ -12,7 +12,7 @@ from app.files.market.further_tables import VOCABULARIES, read_lines, read_marke
 from app.files.market.mixed_units import warn_of_units
 from app.files.reading import Reading
 from app.files.sheets import choose_sheets, sheet_of
-from schemas.uploads import ReadOptions
+from schemas.options import ReadOptions
 
 
 def named(problem: Mapping[str, Any], field: str) -> dict[str, dict[str, Any]]:

@@ -13,8 +13,8 @@ from app.files.grid import Cell, Column, DecimalMark, Percent, Unusable, as_text
 from app.files.layout import Layout
 from app.files.numbers import WrittenNumber, parse_number
 from app.files.reading import SKIP, Reading
+from schemas.file_errors import Choice
 from schemas.spelling import tidy
-from schemas.uploads import Choice
 
 # A row's values by field. A field with a column for each market, limit or firm holds a dict by
 # that name, `demands` the fields of demand by market, and `category` a list.

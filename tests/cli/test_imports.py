@@ -7,7 +7,7 @@ SCRIPT = """
 import sys
 import numpy, solvers.markets
 import app.cli.solve_run
-unused = "solvers.affine.model", "solvers.markets.leaders.solve"
+unused = "solvers.affine.model", "solvers.markets.leaders.solve", "schemas.job", "schemas.uploads"
 assert not set(unused) & set(sys.modules)
 from solvers import AffineProblem, solve
 numpy.testing.assert_allclose(solve(AffineProblem([[2]], [-4])).x, [2])

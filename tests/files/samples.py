@@ -10,7 +10,8 @@ import pytest
 from scipy.io import savemat
 
 from app.errors import ApiError
-from app.files.contents import make_request, make_table
+from app.files.contents import make_request
+from app.files.extracts import make_table
 from app.files.preview import make_preview
 from app.kinds import solve_request
 from schemas.request import SolveRequest

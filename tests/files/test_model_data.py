@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from app.files.contents import make_model_data
+from app.files.extracts import make_model_data
 from app.kinds.model.library import workbook_to_fill
 from schemas.options import UploadOptions
 from solvers.formulas.library import names, sample

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from app.errors import ApiError
-from app.files.contents import make_request, make_table
+from app.files.contents import make_request
+from app.files.extracts import make_table
 from app.files.reader import read_file
 from schemas.uploads import UploadOptions
 from tests.files.samples import ARRAYS, CLEAN, FIRMS, LIMIT, mat, slow_workbook

@@ -12,19 +12,13 @@ from app.api.state import State
 from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.files.admission import FileSubmission, admit_file
-from app.files.contents import Report, make_model_data, make_table
+from app.files.contents import Report
+from app.files.extracts import make_model_data, make_table
 from app.files.preview import make_preview
 from app.files.reader import Maker
-from schemas.options import ModelOptions
-from schemas.uploads import (
-    FileProblem,
-    FirmTable,
-    ModelTables,
-    ReadOptions,
-    TablePreview,
-    UploadedJob,
-    UploadOptions,
-)
+from schemas.file_errors import FileProblem
+from schemas.options import ModelOptions, ReadOptions, UploadOptions
+from schemas.uploads import FirmTable, ModelTables, TablePreview, UploadedJob
 
 _UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
     422: {

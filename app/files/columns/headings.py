@@ -9,8 +9,8 @@ from app.files.columns import units
 from app.files.columns.vocabulary import FIRMS, Vocabulary
 from app.files.grid import Row, as_text
 from app.files.numbers import parse_number
+from schemas.options import ReadOptions
 from schemas.spelling import fold
-from schemas.uploads import ReadOptions
 
 HEADER_SEARCH_ROWS = 100
 # A heading's rank, where several name one field. Common headings follow in the order listed.

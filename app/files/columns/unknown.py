@@ -11,7 +11,7 @@ from app.files.columns.vocabulary import FIRMS, PERIODS, RATE_FIELDS, Vocabulary
 from app.files.faults import choice, column_label, listed, shown
 from app.files.grid import Column, column_letter
 from app.files.reading import Reading
-from schemas.uploads import Choice
+from schemas.file_errors import Choice
 
 # Headings of what cannot bear on a market: places on a map, links, and other people's keys.
 _DESCRIPTIVE = re.compile(

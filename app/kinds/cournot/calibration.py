@@ -45,7 +45,7 @@ def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
         table = figures(rows, named(declared(level).label), *fields)
         if level == "firm":
             if rows and problem.cost_shape == "proportional":
-                table.append(_AT_OUTPUT.of(_costs_at_observed_output(found, problem)))
+                table.append(_AT_OUTPUT.of(_costs_at_output(found, problem)))
             yield Table(title, table)
         else:  # The formulas say as much.
             yield Table(title, [replace(x, room=Room.PAGE) for x in table], is_folded=True)
@@ -60,9 +60,7 @@ def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
         yield Text("The equilibrium does not reproduce the observed prices and outputs.", "warning")
 
 
-def _costs_at_observed_output(
-    found: Calibration, problem: CournotProblem
-) -> Iterator[float | None]:
+def _costs_at_output(found: Calibration, problem: CournotProblem) -> Iterator[float | None]:
     """Give the marginal costs that were inferred, which a quadratic cost does not show."""
     for firm, given in zip(records(found.firms), records(problem.firms), strict=True):
         sales = given["observed_sales"]
