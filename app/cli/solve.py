@@ -64,6 +64,12 @@ class SolveCommand(TyperCommand):
     def _flags(self) -> list[Any]:
         return flags()
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Begin the command. Its flags are the first to need Pydantic."""
+        # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        return super().parse_args(ctx, args)
+
     def get_params(self, ctx: Any) -> list[Any]:
         """List the file and the flags."""
         return [*super().get_params(ctx), *self._flags]
@@ -109,8 +115,6 @@ def solve(context: typer.Context, file: Annotated[Path, typer.Argument(metavar="
 
     Exit codes: 0 converged, 1 not converged, 2 bad input, 3 other failure, 130 Ctrl-C.
     """
-    # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from app.cli.solve_run import run  # Slow to import, which --help should not be.
 
     code = run(file, list(_given(context.obj)))

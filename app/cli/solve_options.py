@@ -30,4 +30,5 @@ class CommandOptions(UploadOptions):
 
     def of_upload(self) -> UploadOptions:
         """Return the options that the reader takes."""
-        return UploadOptions(**{name: getattr(self, name) for name in UploadOptions.model_fields})
+        checked = {name: getattr(self, name) for name in UploadOptions.model_fields}
+        return UploadOptions.model_construct(**checked)
