@@ -134,7 +134,17 @@ class SmoothSearch:
             if lowest <= 2 * EPS or fruitless == patience:
                 break
             yield None
-        return best if lowest <= SOLVED_RESIDUAL else None
+        return best if lowest <= SOLVED_RESIDUAL and not self._has_underflowed(best) else None
+
+    def _has_underflowed(self, state: State) -> bool:
+        """Whether a condition holds only because all its terms are too small to represent."""
+        try:
+            if ((state.terms == 0) & (state.w != 0) & self._system.movable).any():
+                with np.errstate(under="raise"):
+                    self._system.at(state.w)
+        except FloatingPointError:
+            return True
+        return False
 
     def _without_specks(self, state: State) -> tuple[State, float]:
         """Return the state and its residual, with specks of rounding set to 0 if that does no harm.
