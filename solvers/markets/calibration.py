@@ -5,7 +5,7 @@ that is minus the F of the owner's own condition, so no condition is restated he
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf, nan
 from typing import Any, Literal, TypeAlias
@@ -44,14 +44,16 @@ class Calibration:
 
     market: Oligopoly
     sales: Vector  # as observed, by plant and market
-    start: Vector | None  # the sales of all, from which a solve keeps to the observed equilibrium
     price: Vector  # at which the costs were inferred, by plant and market
     elasticity: Vector  # of the observed demands, given or fitted
     margin: Vector  # by plant, in the calibrated market
     misfit: Vector  # that margin less the observed one
     cost_is_ceiling: Mask  # at capacity, a lower cost would give the same output
     cost_is_floor: Mask  # at its least output, or absent from a market, so would a higher one
-    cost_is_moved: Mask  # off that bound or a leader's kink, so that no large change pays
+    # Off that bound or a leader's kink, so that no large change pays.
+    cost_is_moved: Mask = field(default_factory=lambda: np.array(False))
+    # The sales of all, from which a solve keeps to the observed equilibrium.
+    start: Vector | None = None
 
     def is_reproduced_by(self, outcome: Outcome) -> bool:
         """Whether a solution has the observed prices, and each owner's observed sales."""
