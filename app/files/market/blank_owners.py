@@ -137,7 +137,10 @@ def warn_of_lumps(records: dict[int, Record], reading: Reading) -> None:
         if "conduct" not in record:
             outputs[record.get("owner") or record["name"]].append(record.get("observed_output", 0))
     settled = " ".join(getattr(reading.options, "conduct", ()))
+    rest = getattr(reading.options, "request", None) or ""
     for owner, plants in outputs.items():
+        if f'"{owner}"' in rest:
+            continue  # The rest of the request names it, so it is meant as one owner.
         if plants[1:] and (_PLACEHOLDER.fullmatch(owner) or THE_REST.fullmatch(owner)):
             reading.warn(
                 f"{shown(owner)} is taken for one owner of {len(plants)} plants. If it stands for "
