@@ -93,7 +93,7 @@ class Tab:
         assert caught.value.ok, caught.value.text()
         expect(self.card("Keep or repeat this job")).to_contain_text(caught.value.json()["id"])
         sent = caught.value.request.post_data_json
-        sent.pop("what_was_read", None)  # The answer shows it, and it is tested there.
+        self.what_was_read = sent.pop("what_was_read", None)
         return sent
 
     def what_if(self, kind, controls):

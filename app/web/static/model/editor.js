@@ -55,7 +55,15 @@ function rangeOf({ doc }, { line: number, column }) {
 
 /** Chromium would carry the old text's colours over as inline styles, against the page's policy. */
 function typeOverSelection({ inputType, data }, view) {
-  if (inputType !== "insertText" || view.state.selection.main.empty) return false;
+  if (inputType !== "insertText") return false;
+  const shown = view.root.getSelection?.();
+  if (view.state.selection.main.empty && shown?.type === "Range") {
+    // The editor has not yet heard of the browser's newest selection.
+    const anchor = view.posAtDOM(shown.anchorNode, shown.anchorOffset);
+    const head = view.posAtDOM(shown.focusNode, shown.focusOffset);
+    view.dispatch({ selection: { anchor, head } });
+  }
+  if (view.state.selection.main.empty) return false;
   view.dispatch(view.state.replaceSelection(data ?? ""), { userEvent: "input.type" });
   return true;
 }
