@@ -22,6 +22,8 @@ _MOST_NOISE = 1e-8
 # Shares of the sizes: the least move that counts, the most that conditions change along a straight
 # line of solutions, and the least by which one clearly fails.
 _FELT, _STRAIGHT, _MISS = 1e-3, 1e-9, 1e-8
+# Newton's method gets this close to a true curve of solutions in these few corrections.
+_ON_CURVE, _CORRECTIONS, _HALVINGS = 1e-13, 9, 16
 
 
 class Singularity:
@@ -50,7 +52,7 @@ class Singularity:
         return np.abs(self._unfelt(move)) > _FELT
 
     def run_off(self) -> Mask:
-        """Return the unknowns that have run off along a line, until a miss was lost in rounding.
+        """Return the unknowns that have run off, until a miss was lost in rounding.
 
         Smooth conditions that hold on a stretch of a line hold on all of it. So if they are level
         further out, but fail further in, then they never quite held.
@@ -63,9 +65,11 @@ class Singularity:
         outer = conditions.at(w + way)
         drift = ratio(np.abs(outer.field - field), conditions.scale(outer))
         error = largest(drift[free]) + 4 * EPS
+        if not error < _STRAIGHT:
+            return is_far & self._fails_further_in()
         kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
         left, sides = 1.0, kinks.values(w)
-        while error < _STRAIGHT and (left := left / 8) * largest(np.abs(way)) > _FELT:
+        while (left := left / 8) * largest(np.abs(way)) > _FELT:
             inner = w - (1 - left) * way
             if not all(map(np.array_equal, sides, kinks.values(inner))):
                 break
@@ -74,6 +78,27 @@ class Singularity:
             if (np.abs(state.field) > _MISS * state.terms + doubt)[free].any():
                 return is_far
         return np.zeros_like(is_far)
+
+    def _fails_further_in(self) -> bool:
+        """Follow a curve of solutions inwards, and look for a small miss that Newton leaves."""
+        conditions, here, w = self._conditions, self, self._point[0]
+        for _ in range(_HALVINGS if self._solver else 0):
+            move = here._unfelt(w / conditions.sizes(w)) / 2
+            if largest(move) < _FELT:
+                break
+            for _ in range(_CORRECTIONS):
+                w = w - move * conditions.sizes(w)
+                state = conditions.at(conditions.clip(w))
+                miss = largest(ratio(state.field, conditions.scale(state))[self._free])
+                if np.isnan(miss) or not np.array_equal(w, state.w):
+                    return False  # The curve may end here.
+                here = Singularity(conditions, state)
+                if miss <= _ON_CURVE:
+                    break
+                move = here.correction(state.field)
+            else:
+                return miss < _FELT
+        return False
 
     def _unfelt(self, move: Vector) -> Vector:
         """Return the part of a move, in shares of the sizes, that changes no condition."""

@@ -218,6 +218,9 @@ def test_a_constrained_local_minimum_is_left():
         "var x, y >= 0\nx >= 2*y + 5 + exp(-x) perp x\n2*y + 5 >= x perp y",
         "var x, y >= 0\nx >= y + exp(-x) perp x\ny >= x perp y",
         "var x, y >= 0\nx >= y + 1/(1 + x)^4 perp x\ny >= x perp y",
+        "var x, y\nx = y^2\nx = y^2 + exp(-x)",
+        "var x, y start 3000\nx = y^2\nx = y^2 + exp(-x)",
+        "var x, y >= 1\nx >= y^1.5 + 1/x^4 perp x\ny^1.5 >= x perp y",
         "var x >= 0\nplayer p chooses x\n maximise 1 - exp(-x)",
         "var x >= 0\nplayer p chooses x\n maximise log(1 + x)",
         "var x\nplayer p chooses x\n maximise log(x) + x",
@@ -225,6 +228,15 @@ def test_a_constrained_local_minimum_is_left():
 )
 def test_conditions_that_only_look_small_never_converge(text):
     assert solve(text).solution.status != "converged"
+
+
+@pytest.mark.parametrize("start", [7, 3000])
+@pytest.mark.parametrize("curve", ["x = y^2", "x*y = 2", "x = log(y) + 3"])
+def test_a_true_curve_of_solutions_converges(curve, start):
+    left, right = curve.split(" = ")
+    answer = solve(f"var x, y start {start}\n{curve}\n3*({left}) = 3*({right})")
+    assert answer.solution.status == "converged"
+    assert "undetermined" in " ".join(answer.solution.certificate.notes)
 
 
 @pytest.mark.parametrize(
