@@ -43,11 +43,16 @@ def ratio(top: Vector, bottom: Vector) -> Vector:
     return np.where(top == 0, 0.0, top / bottom)
 
 
+def runs(counts: Index) -> tuple[Index, Index]:
+    """Lay out runs of these lengths. Return each entry's run, and its place within the run."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
 def matches(left: Index, right: Index) -> tuple[Index, Index]:
     """Return the positions of every pair of equal keys, in the order of the left ones."""
     order = right.argsort(kind="stable")
     keys = right[order]
     starts = keys.searchsorted(left)
-    counts = keys.searchsorted(left, side="right") - starts
-    skipped = np.repeat(starts - (counts.cumsum() - counts), counts)
-    return np.repeat(np.arange(len(left)), counts), order[skipped + np.arange(len(skipped))]
+    positions, places = runs(keys.searchsorted(left, side="right") - starts)
+    return positions, order[starts[positions] + places]

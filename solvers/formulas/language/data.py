@@ -11,10 +11,10 @@ import numpy as np
 
 from solvers.formulas.language.scanner import NUMBER, SPELLINGS, unquoted
 from solvers.formulas.language.scope import Scope
-from solvers.formulas.language.sets import Keys, Members, outside, runs
+from solvers.formulas.language.sets import Keys, Members, outside
 from solvers.formulas.language.syntax import Syntax, shortened
 from solvers.formulas.program import ModelError
-from solvers.linalg.groups import Index
+from solvers.linalg.groups import Index, runs
 
 _LABEL = r"""\s*+(?>"[^"]*"\s*|'[^']*'\s*|[^,\[\]]+)"""
 

@@ -15,11 +15,10 @@ from solvers.formulas.language.sets import (
     Members,
     Rows,
     number_keys,
-    runs,
 )
 from solvers.formulas.language.syntax import Syntax
 from solvers.formulas.program import ModelError
-from solvers.linalg.groups import Index
+from solvers.linalg.groups import Index, runs
 
 _Result = TypeVar("_Result")
 

@@ -164,12 +164,6 @@ class Rows:
 ONE_ROW = Rows(1, {})
 
 
-def runs(counts: Index) -> tuple[Index, Index]:
-    """Lay out runs of these lengths. Return each entry's run, and its place within the run."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
-
-
 def outside(labels: Labels, axis: Members, columns: Sequence[Keys], row: int) -> str:
     """Say that a row is not a member of a set, and offer the nearest that is."""
     written = labels.entry("", columns, row)[1:-1]

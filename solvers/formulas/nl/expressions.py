@@ -21,7 +21,7 @@ from solvers.formulas.nl.operators import (
 )
 from solvers.formulas.nl.streams import Stream, fault
 from solvers.formulas.tape import Node, Term, apply, concatenate, constant, reduce_by, variables
-from solvers.linalg.groups import Index, any_by
+from solvers.linalg.groups import Index, any_by, runs
 
 NUMBER, VARIABLE, DEFINED = -1, -2, -3
 _MOST_LAYERS = 10_000
@@ -158,8 +158,7 @@ class Graph:
     def _arguments(self, terms: Index) -> tuple[Index, Index, Index]:
         """For each argument of these terms, return its owner, its position there, and its term."""
         starts = self._starts[terms]
-        owners = np.repeat(np.arange(len(terms)), self._starts[terms + 1] - starts)
-        positions = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        owners, positions = runs(self._starts[terms + 1] - starts)
         return owners, positions, self._children[starts[owners] + positions]
 
     def _applied(self, terms: Index) -> Node:
