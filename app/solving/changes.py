@@ -24,8 +24,7 @@ from schemas.cournot.what_ifs import (
 )
 from solvers.arrays import Mask
 from solvers.markets import Demand, Oligopoly, Outcome
-from solvers.markets.merger import scaled_costs
-from solvers.markets.ownership import Inputs, after_merger, after_transfer
+from solvers.markets.merger import Inputs, after_merger, after_transfer, scaled_costs
 
 _DEMAND_FIELDS = {
     "intercept": "level",

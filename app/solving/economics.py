@@ -83,10 +83,8 @@ def _lines(outcome: Outcome) -> Columns:
 
 
 def _period_lines(outcome: Outcome) -> Table[PeriodLineFigures]:
-    from solvers.markets.network.settlement import NetworkFigures
-
     market, figures = outcome.market, outcome.figures
-    assert isinstance(figures, NetworkFigures)
+    assert figures.period_lines is not None
     names, lines = market.inputs["network"].names, figures.period_lines
     return table(
         PeriodLineFigures,

@@ -8,6 +8,7 @@ from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
 from solvers.markets.conditions import Marginals
 from solvers.markets.demand import Demand
+from solvers.markets.grid import Lines
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
 
@@ -57,6 +58,8 @@ class Figures:
     limit_binds: Mask
     tax_revenue: float
     periods: PeriodFigures | None
+    period_lines: Lines | None = None  # for one hour of each period, with a row for each period
+    congestion_rent: float = 0.0
 
     @property
     def profit(self) -> float:
@@ -65,8 +68,9 @@ class Figures:
 
     @property
     def welfare(self) -> float:
-        """Consumer surplus, profit and tax revenue, without contracts: they only move money."""
-        return float(self.consumer_surplus.sum() + self.plants.profit.sum()) + self.tax_revenue
+        """Surplus, profit, taxes and congestion rent, without contracts: they only move money."""
+        private = float(self.consumer_surplus.sum() + self.plants.profit.sum())
+        return private + self.tax_revenue + self.congestion_rent
 
 
 def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figures:

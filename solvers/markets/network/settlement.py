@@ -1,6 +1,6 @@
 """What a point of the grid's system means for the posted market: sales, prices and charges."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,19 +13,6 @@ from solvers.markets.grid import Lines
 from solvers.markets.network.system import GridSystem
 from solvers.markets.oligopoly import Oligopoly
 from solvers.model import Point
-
-
-@dataclass(frozen=True, kw_only=True)
-class NetworkFigures(Figures):
-    """A market's figures with those of its lines."""
-
-    period_lines: Lines  # for one hour of each period, with a row for each period
-    congestion_rent: float
-
-    @property
-    def welfare(self) -> float:
-        """Consumer surplus, profit, tax revenue and congestion rent together."""
-        return super().welfare + self.congestion_rent
 
 
 class Settlement:
@@ -127,7 +114,7 @@ class Settlement:
             congestion_rent=hours @ (self._shadow_price * np.abs(self.flow)),
         )
 
-    def figures(self, of_limits: Vector) -> NetworkFigures:
+    def figures(self, of_limits: Vector) -> Figures:
         """Put the nodes' figures in place of those of the charged venue's markets."""
         venue = figures_of(self._venue, self._state.evaluation, of_limits)
         exchange, market = self._exchange, self._exchange.market
@@ -144,7 +131,8 @@ class Settlement:
         periods = venue.periods and replace(
             venue.periods, price=price, total_output=bought, hhi=by_node(venue.periods.hhi)
         )
-        nodal = replace(
+        rent = self._shadow_price * np.abs(self.flow)
+        return replace(
             venue,
             price=np.where(total > 0, hours @ (price * bought) / total, over_time),
             time_weighted_price=over_time,
@@ -153,10 +141,6 @@ class Settlement:
             modified_hhi=by_node(venue.modified_hhi),
             consumer_surplus=hours @ (slope * bought * bought) / 2,
             periods=periods,
-        )
-        rent = self._shadow_price * np.abs(self.flow)
-        return NetworkFigures(
-            **vars(nodal),
             period_lines=Lines(
                 flow=self.flow, shadow_price=self._shadow_price, congestion_rent=rent
             ),
