@@ -1,119 +1,202 @@
-"""The two clients. They differ only in how they take the steps of a plan."""
+"""The two clients. Each method is written once, as a coroutine, which `Client` runs in place."""
 
-import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator
 from functools import partial, wraps
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
+from urllib.parse import quote
 
-import anyio
-import httpx
+from goldeq.connections import AsyncConnections, BlockingConnections, Call
+from goldeq.encoding import Problem, encode_batch, encode_job
+from goldeq.files import File, encode_file
+from goldeq.operations import (
+    JobOrId,
+    OnProgress,
+    OnSummary,
+    Operations,
+    SolvedBatch,
+    SolvedFile,
+    SolvedJob,
+    call_about,
+    deadline_after,
+)
+from goldeq.schemas.job import Job, JobPage
+from goldeq.schemas.result import Trace
+from goldeq.schemas.uploads import UploadedJob
 
-from goldeq.connections import AsyncConnections, Call, Connections
-from goldeq.errors import GoldeqError
-from goldeq.events import OnSummary
-from goldeq.exchange import Item, Plan, Step
-from goldeq.operations import JobOrId, Operations, header_value
-from goldeq.schemas.job import Job
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
-_Connections = TypeVar("_Connections", Connections, AsyncConnections)
-_Class = TypeVar("_Class", bound=type)
-_Operation = Callable[..., Plan[Any]]
+# An XLSX file is a ZIP archive, and these are its first bytes.
+_XLSX = b"PK\x03\x04"
 
 
-class _BaseClient(Operations, Generic[_Connections]):
-    _connections_type: type[_Connections]
+class AsyncClient(Operations):
+    """`Client` with methods to await. It encodes problems and reads large answers in a thread."""
 
-    def __init__(
+    _connections_type = AsyncConnections
+
+    async def solve(
         self,
-        url: str,
-        api_key: str | None = None,
+        /,
+        problem: Problem | bytes,
         *,
-        retry_for: float = 60,
-        on_retry: Callable[[GoldeqError], object] | None = None,
-        network_timeout: float = 120,
-        **httpx_options: Any,
-    ) -> None:
-        """Prepare to call the service at `url`, which may have a path. Nothing is sent yet.
+        timeout: float | None = None,
+        on_progress: OnProgress = None,
+        idempotency_key: str | None = None,
+        **fields: Any,
+    ) -> SolvedJob:
+        """Submit a problem and wait for its result, or raise JobError.
 
-        A call that finds the service busy or away is tried again for `retry_for` seconds, and
-        `on_retry` is told of each such failure. A connection that is silent for `network_timeout`
-        seconds counts as lost. Other options, such as `verify` or `proxy`, go to httpx.
+        `fields` are those of a request, such as `solver={"method": "gra"}` or `detail="summary"`,
+        and `ttl` and `webhook`. `timeout` and `on_progress` are as for `wait`.
         """
-        super().__init__(retry_for, on_retry)
-        if "timeout" in httpx_options:
-            raise TypeError("Give timeout to solve or wait, or network_timeout to the client.")
-        headers = httpx.Headers(httpx_options.pop("headers", None))
-        if api_key:
-            headers.update({b"Authorization": b"Bearer " + header_value(api_key, "API key")})
-        options = httpx_options | {"headers": headers}
-        self._connections: _Connections = self._connections_type(
-            network_timeout, options | {"base_url": _base(url)}
-        )
-        options |= {"retry_for": retry_for, "on_retry": on_retry}
-        self._copy: Callable[[], Any] = partial(
-            type(self), url, network_timeout=network_timeout, **options
-        )
+        encode = partial(encode_job, problem)
+        return await self._solve(SolvedJob, encode, fields, idempotency_key, timeout, on_progress)
 
-    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
-        return self._copy, ()
+    async def solve_batch(
+        self,
+        /,
+        problems: Iterable[Problem],
+        *,
+        timeout: float | None = None,
+        on_progress: OnProgress = None,
+        idempotency_key: str | None = None,
+        **fields: Any,
+    ) -> SolvedBatch:
+        """Solve many problems as one job. Its `items` have each one's result or error, in order."""
+        encode = partial(encode_batch, problems)
+        return await self._solve(SolvedBatch, encode, fields, idempotency_key, timeout, on_progress)
+
+    async def solve_file(
+        self,
+        /,
+        file: File,
+        *,
+        timeout: float | None = None,
+        on_progress: OnProgress = None,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> SolvedFile:
+        """Upload a file and wait for its result. `options` are an upload's, such as `slope=1`."""
+        encode = partial(encode_file, file)
+        return await self._solve(SolvedFile, encode, options, idempotency_key, timeout, on_progress)
+
+    async def submit(
+        self, /, problem: Problem | bytes, *, idempotency_key: str | None = None, **fields: Any
+    ) -> Job:
+        """Queue a problem, and return its job without waiting."""
+        return await self._submit(Job, partial(encode_job, problem), fields, idempotency_key)
+
+    async def submit_batch(
+        self, /, problems: Iterable[Problem], *, idempotency_key: str | None = None, **fields: Any
+    ) -> Job:
+        """Queue many problems as one job, and return it without waiting."""
+        return await self._submit(Job, partial(encode_batch, problems), fields, idempotency_key)
+
+    async def submit_file(
+        self, /, file: File, *, idempotency_key: str | None = None, **options: Any
+    ) -> UploadedJob:
+        """Queue the problem in a file, and return its job without waiting."""
+        return await self._submit(UploadedJob, partial(encode_file, file), options, idempotency_key)
+
+    async def wait(
+        self, job: JobOrId, *, timeout: float | None = None, on_progress: OnProgress = None
+    ) -> Job:
+        """Return a job once it has ended, however it ended.
+
+        After `timeout` seconds this raises WaitTimeoutError, and the job goes on. Until the job
+        ends, `on_progress` is called with it about twice a second.
+        """
+        return await self._wait(job, deadline_after(timeout), on_progress)
+
+    def as_completed(
+        self,
+        jobs: Iterable[JobOrId],
+        *,
+        timeout: float | None = None,
+        on_progress: OnSummary = None,
+    ) -> AsyncIterator[Job]:
+        """Yield each job as it ends, as `Client.as_completed` does, to an `async for`."""
+        return self._as_completed(jobs, timeout, on_progress)
+
+    async def get(self, job: JobOrId) -> Job:
+        """Return a job as it is now."""
+        return await self._fetch(Job, call_about(job, "GET"))
+
+    async def trace(self, job: JobOrId) -> Trace:
+        """Return D against iterations and seconds, for a job that has a result."""
+        return await self._fetch(Trace, call_about(job, "GET", "/trace"))
+
+    async def report(self, job: JobOrId) -> bytes:
+        """Return a job's report, as the bytes of an XLSX workbook."""
+        return await self._download(call_about(job, "GET", "/report.xlsx"), opening=_XLSX)
+
+    async def table(
+        self, job: JobOrId, name: str, *, decimal: Literal["point", "comma"] = "point"
+    ) -> bytes:
+        """Return one table of a job's result, such as `firms`, as the bytes of a CSV file."""
+        call = call_about(job, "GET", f"/{quote(name, safe='')}.csv", query={"decimal": decimal})
+        return await self._download(call, media_type="text/csv")
+
+    async def cancel(self, job: JobOrId) -> Job:
+        """Stop a job, and return it. A running one keeps its last iterate."""
+        return await self._fetch(Job, call_about(job, "POST", "/cancel"))
+
+    async def delete(self, job: JobOrId) -> None:
+        """Stop a job, and erase its request, result and trace."""
+        await self._send(call_about(job, "DELETE"))
+
+    async def jobs(self, *, limit: int = 50, cursor: str | None = None) -> JobPage:
+        """List the caller's jobs, newest first. A page's `next_cursor` leads to the next."""
+        query = {"limit": limit, **({"cursor": cursor} if cursor else {})}
+        return await self._fetch(JobPage, Call("GET", "v1/jobs", query=query))
+
+    async def aclose(self) -> None:
+        """Close the connections. Jobs go on."""
+        await self._connections.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
 
 
-def _base(url: str) -> httpx.URL:
+def _finish(coroutine: Coroutine[Any, Any, _T]) -> _T:
+    """Run a coroutine on blocking connections. It never suspends, so it needs no event loop."""
     try:
-        base = httpx.URL(url if "://" in url else f"http://{url}")
-    except httpx.InvalidURL as error:
-        raise ValueError(f"The URL is not a web address: {error}") from None
-    if base.scheme not in ("http", "https") or not base.host or base.query:
-        raise ValueError("The URL must be like http://host:8000 or https://host/path.")
-    return base
-
-
-def _with_methods(make: Callable[[_Operation], Callable[..., Any]]) -> Callable[[_Class], _Class]:
-    """Give a client, for each public plan of `Operations`, a method that carries it out."""
-
-    def decorate(client: _Class) -> _Class:
-        for name, operation in vars(Operations).items():
-            if not name.startswith("_"):
-                setattr(client, name, wraps(operation)(make(operation)))
-        return client
-
-    return decorate
-
-
-def _blocking(operation: _Operation) -> Callable[..., Any]:
-    def method(self: "Client", /, *args: Any, **kwargs: Any) -> Any:
-        [value] = self._items(_as_item(operation(self, *args, **kwargs)))
+        coroutine.send(None)
+    except StopIteration as stop:
+        value: _T = stop.value
         return value
-
-    return method
-
-
-def _awaitable(operation: _Operation) -> Callable[..., Any]:
-    async def method(self: "AsyncClient", /, *args: Any, **kwargs: Any) -> Any:
-        [value] = [each async for each in self._items(_as_item(operation(self, *args, **kwargs)))]
-        return value
-
-    return method
+    raise RuntimeError("A blocking call waited for an event loop.")
 
 
-def _as_item(plan: Plan[Any]) -> Plan[None]:
-    yield Item((yield from plan))
+def _blocking(
+    method: Callable[Concatenate[Any, _P], Coroutine[Any, Any, _T]],
+) -> Callable[Concatenate[Any, _P], _T]:
+    return wraps(method)(lambda *args, **kwargs: _finish(method(*args, **kwargs)))
 
 
-def _advance(plan: Plan[None], outcome: Any) -> Step | None:
-    """Tell a plan what came of its last step, and return its next step if it has one."""
-    try:
-        return plan.throw(outcome) if isinstance(outcome, Exception) else plan.send(outcome)
-    except StopIteration:
-        return None
-
-
-@_with_methods(_blocking)
-class Client(_BaseClient[Connections]):
+class Client(Operations):
     """Calls a goldeq service. Threads and processes may share one."""
 
-    _connections_type = Connections
+    _connections_type = BlockingConnections
+
+    solve = _blocking(AsyncClient.solve)
+    solve_batch = _blocking(AsyncClient.solve_batch)
+    solve_file = _blocking(AsyncClient.solve_file)
+    submit = _blocking(AsyncClient.submit)
+    submit_batch = _blocking(AsyncClient.submit_batch)
+    submit_file = _blocking(AsyncClient.submit_file)
+    wait = _blocking(AsyncClient.wait)
+    get = _blocking(AsyncClient.get)
+    trace = _blocking(AsyncClient.trace)
+    report = _blocking(AsyncClient.report)
+    table = _blocking(AsyncClient.table)
+    cancel = _blocking(AsyncClient.cancel)
+    delete = _blocking(AsyncClient.delete)
+    jobs = _blocking(AsyncClient.jobs)
 
     def as_completed(
         self,
@@ -127,77 +210,16 @@ class Client(_BaseClient[Connections]):
         After `timeout` seconds this raises WaitTimeoutError, and the jobs go on. `on_progress` is
         called with each report of a job that has not ended.
         """
-        return self._items(self._as_completed(jobs, timeout, on_progress))
+        ended = self._as_completed(jobs, timeout, on_progress)
+        while job := _finish(anext(ended, None)):
+            yield job
 
     def close(self) -> None:
         """Close the connections. Jobs go on."""
-        self._connections.close()
+        _finish(self._connections.close())
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _items(self, plan: Plan[None]) -> Iterator[Any]:
-        with closing(plan):
-            outcome: Any = None
-            while (step := _advance(plan, outcome)) is not None:
-                outcome = None
-                try:
-                    match step:
-                        case Item(value):
-                            yield value
-                        case Call():
-                            outcome = self._connections.send(step)
-                        case float() | int():
-                            time.sleep(step)
-                        case _:
-                            outcome = step()
-                except (httpx.RequestError, GoldeqError) as error:
-                    outcome = error
-
-
-@_with_methods(_awaitable)
-class AsyncClient(_BaseClient[AsyncConnections]):
-    """`Client` with methods to await. It encodes problems and reads large answers in a thread."""
-
-    _connections_type = AsyncConnections
-
-    def as_completed(
-        self,
-        jobs: Iterable[JobOrId],
-        *,
-        timeout: float | None = None,
-        on_progress: OnSummary = None,
-    ) -> AsyncIterator[Job]:
-        """Yield each job as it ends, as `Client.as_completed` does, to an `async for`."""
-        return self._items(self._as_completed(jobs, timeout, on_progress))
-
-    async def aclose(self) -> None:
-        """Close the connections. Jobs go on."""
-        await self._connections.aclose()
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await self.aclose()
-
-    async def _items(self, plan: Plan[None]) -> AsyncIterator[Any]:
-        with closing(plan):
-            outcome: Any = None
-            while (step := _advance(plan, outcome)) is not None:
-                outcome = None
-                try:
-                    match step:
-                        case Item(value):
-                            yield value
-                        case Call():
-                            outcome = await self._connections.send(step)
-                        case float() | int():
-                            await anyio.sleep(step)
-                        case _:
-                            outcome = await anyio.to_thread.run_sync(step)
-                except (httpx.RequestError, GoldeqError) as error:
-                    outcome = error

@@ -1,10 +1,10 @@
-"""The connections of a client, which are never shared between processes or event loops."""
+"""How each client sends and waits. Connections are never shared by processes or event loops."""
 
 import math
 import os
 import socket
 import threading
-from collections import defaultdict
+import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import (
     AsyncExitStack,
@@ -15,15 +15,16 @@ from contextlib import (
     suppress,
 )
 from dataclasses import dataclass, field
-from time import monotonic
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import anyio
 import httpx
 from anyio.lowlevel import current_token
 
-_Http = TypeVar("_Http", httpx.Client, httpx.AsyncClient)
+from goldeq.errors import GoldeqError
+
+_T = TypeVar("_T")
 
 _CONNECT_SECONDS = 10
 # The service answers a wait at its deadline, and that answer needs time to arrive.
@@ -45,44 +46,37 @@ class Call:
     """The monotonic time at which the caller's `timeout` ends."""
     query: dict[str, Any] = field(default_factory=dict)
     body: dict[str, Any] = field(default_factory=dict)
+    """The arguments by which httpx sends the body."""
     listener: Callable[[str], bool] | None = None
     """Takes the answer's lines as they come, until it returns True or `wait` is over."""
+    job_id: str | None = None
+    idempotency_key: str | None = None
     is_retry: bool = False
 
     def hold(self) -> float:
         """Return the part of `wait` that lies before the deadline."""
-        return max(0, min(self.wait, self.deadline - monotonic()))
+        return max(0, min(self.wait, self.deadline - time.monotonic()))
 
     def seconds_left(self) -> float:
         """Return how long from now the answer is worth waiting for."""
-        return max(0, self.deadline - monotonic()) + _GRACE_SECONDS
+        return max(0, self.deadline - time.monotonic()) + _GRACE_SECONDS
 
+    def named_in(self, error: GoldeqError) -> GoldeqError:
+        """Give an error the job or the key of this call."""
+        error.job_id, error.idempotency_key = self.job_id, self.idempotency_key
+        return error
 
-class _Connections(Generic[_Http]):
-    _http_type: type[_Http]
-
-    def __init__(self, network_timeout: float, httpx_options: dict[str, Any]) -> None:
-        self._network_timeout, self._options = network_timeout, httpx_options
-        # Made now, so that a bad option shows at once.
-        self._unused: list[_Http] = [self._http_type(**httpx_options)]
-
-    def _new_http(self) -> _Http:
-        try:
-            return self._unused.pop()
-        except IndexError:
-            return self._http_type(**self._options)
-
-    def _build(self, http: _Http, call: Call) -> httpx.Request:
-        wait = round(call.hold(), 3)
-        seconds = min(self._network_timeout, call.seconds_left())
-        read = min(self._network_timeout + wait, call.seconds_left())
+    def request(self, http: httpx.Client | httpx.AsyncClient, silence: float) -> httpx.Request:
+        """Build the next try, which gives up after so many seconds of silence beyond its wait."""
+        wait, left = round(self.hold(), 3), self.seconds_left()
+        seconds, read = min(silence, left), min(silence + wait, left)
         timeout = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS), read=read)
-        query = call.query | ({"wait": wait} if wait and not call.listener else {})
+        query = self.query | ({"wait": wait} if wait and not self.listener else {})
         request = http.build_request(
-            call.method, call.path, params=query or None, timeout=timeout, **call.body
+            self.method, self.path, params=query or None, timeout=timeout, **self.body
         )
         request.headers.setdefault(_REQUEST_ID, _ID_PREFIX + uuid4().hex)
-        if call.is_retry:
+        if self.is_retry:
             # A new connection may reach another of the service's processes.
             request.headers["Connection"] = "close"
         return request
@@ -95,30 +89,37 @@ def _check_echo(request: httpx.Request, response: httpx.Response) -> None:
         raise httpx.RemoteProtocolError("The answer that came was to another request.")
 
 
-class Connections(_Connections[httpx.Client]):
-    """A pool of connections for each process."""
-
-    _http_type = httpx.Client
+class BlockingConnections:
+    """A pool of connections for each process. Its coroutines block, and never suspend."""
 
     def __init__(self, network_timeout: float, httpx_options: dict[str, Any]) -> None:
-        super().__init__(network_timeout, httpx_options)
-        self._pools: dict[int, httpx.Client] = {}
+        self._network_timeout, self._options = network_timeout, httpx_options
+        self._pools = {os.getpid(): httpx.Client(**httpx_options)}
 
-    def send(self, call: Call) -> httpx.Response:
+    async def sleep(self, seconds: float) -> None:
+        """Let some time pass."""
+        time.sleep(seconds)
+
+    async def compute(self, work: Callable[[], _T]) -> _T:
+        """Do slow work."""
+        return work()
+
+    async def send(self, call: Call) -> httpx.Response:
         """Send a call, and read the answer."""
         http = self._pool()
-        request, end = self._build(http, call), monotonic() + call.seconds_left()
+        request = call.request(http, self._network_timeout)
+        end = time.monotonic() + call.seconds_left()
         with closing(http.send(request, stream=True)) as response:
             _check_echo(request, response)
             if call.listener and response.is_success:
-                with _cut_off(response, monotonic() + call.hold()), suppress(httpx.RequestError):
+                with _cut_off(response, call.hold()), suppress(httpx.RequestError):
                     any(map(call.listener, response.iter_lines()))
             else:
-                with _cut_off(response, end):
+                with _cut_off(response, end - time.monotonic()):
                     response.read()
         return response
 
-    def close(self) -> None:
+    async def close(self) -> None:
         """Close this process's connections."""
         if http := self._pools.pop(os.getpid(), None):
             http.close()
@@ -132,69 +133,66 @@ class Connections(_Connections[httpx.Client]):
         if self._options.keys() & {"transport", "mounts"}:
             for inherited in pools.values():
                 inherited.close()
-        return self._pools.setdefault(os.getpid(), self._new_http())
+        return self._pools.setdefault(os.getpid(), httpx.Client(**self._options))
 
 
 @contextmanager
-def _cut_off(response: httpx.Response, end: float) -> Iterator[None]:
-    """Break the connection at a time. httpx limits each silence, and not their sum."""
-    stream = response.extensions.get("network_stream")
-    if stream is None or end - monotonic() > threading.TIMEOUT_MAX:
-        yield
-        return
+def _cut_off(response: httpx.Response, seconds: float) -> Iterator[None]:
+    """Break the connection after a time. httpx limits each silence, and not their sum."""
 
     def cut() -> None:
         with suppress(OSError):
             stream.get_extra_info("socket").shutdown(socket.SHUT_RDWR)
 
-    timer = threading.Timer(end - monotonic(), cut)
+    stream: Any = response.extensions.get("network_stream")
+    timer = threading.Timer(seconds, cut)
     timer.daemon = True
-    timer.start()
+    if stream is not None and seconds <= threading.TIMEOUT_MAX:
+        timer.start()
     try:
         yield
     finally:
         timer.cancel()
 
 
-class _Gate:
-    """Lets a few calls through at a time, and more when those are slow to end."""
+class _LoopPool:
+    """The connections of one event loop, which `keeper` closes."""
 
-    def __init__(self) -> None:
-        self._few, self._most = anyio.Semaphore(_FEW_CALLS), anyio.Semaphore(_MOST_CALLS)
+    def __init__(self, http: httpx.AsyncClient, keeper: AsyncGenerator[None]) -> None:
+        self.http, self.keeper = http, keeper
+        # Calls that the service holds back have their own turns, or they would block a cancel.
+        self._few = {is_held: anyio.Semaphore(_FEW_CALLS) for is_held in (False, True)}
+        self._most = {is_held: anyio.Semaphore(_MOST_CALLS) for is_held in (False, True)}
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
-        async with self._most, AsyncExitStack() as held:
+    async def turn(self, is_held: bool) -> AsyncIterator[None]:
+        """Let a few calls through at a time, and more when those are slow to end."""
+        async with self._most[is_held], AsyncExitStack() as stack:
             with anyio.move_on_after(_PATIENCE_SECONDS):
-                await held.enter_async_context(self._few)
+                await stack.enter_async_context(self._few[is_held])
             yield
 
 
-@dataclass
-class _LoopPool:
-    http: httpx.AsyncClient
-    keeper: AsyncGenerator[None]
-    # Calls that the service holds back have their own gate, or they would block a cancel.
-    gates: defaultdict[bool, _Gate] = field(default_factory=lambda: defaultdict(_Gate))
-
-
-class AsyncConnections(_Connections[httpx.AsyncClient]):
+class AsyncConnections:
     """A pool of connections for each event loop, which closes when the loop ends."""
 
-    _http_type = httpx.AsyncClient
+    sleep = staticmethod(anyio.sleep)
+    compute = staticmethod(anyio.to_thread.run_sync)
 
     def __init__(self, network_timeout: float, httpx_options: dict[str, Any]) -> None:
-        # The gates bound the connections. httpx's own queue takes quadratic time.
+        # The turns bound the connections. httpx's own queue takes quadratic time.
         limits = httpx.Limits(max_connections=None, max_keepalive_connections=2 * _FEW_CALLS)
-        super().__init__(network_timeout, {"limits": limits} | httpx_options)
+        self._network_timeout, self._options = network_timeout, {"limits": limits} | httpx_options
+        # Made now, so that a bad option shows at once.
+        self._unused = [httpx.AsyncClient(**self._options)]
         self._pools: dict[object, _LoopPool] = {}
 
     async def send(self, call: Call) -> httpx.Response:
         """Send a call in its turn, and read the answer."""
         pool = await self._pool()
         with anyio.move_on_after(call.seconds_left()):
-            async with pool.gates[call.wait > 0].turn():
-                request = self._build(pool.http, call)
+            async with pool.turn(is_held=call.wait > 0):
+                request = call.request(pool.http, self._network_timeout)
                 async with aclosing(await pool.http.send(request, stream=True)) as response:
                     _check_echo(request, response)
                     if call.listener and response.is_success:
@@ -204,15 +202,19 @@ class AsyncConnections(_Connections[httpx.AsyncClient]):
                     return response
         raise httpx.ReadTimeout("timed out")
 
-    async def aclose(self) -> None:
+    async def close(self) -> None:
         """Close this event loop's connections."""
-        if pool := self._pools.get(_this_loop()):
+        if pool := self._pools.get((os.getpid(), current_token())):
             await pool.keeper.aclose()
 
     async def _pool(self) -> _LoopPool:
-        loop = _this_loop()
+        loop = os.getpid(), current_token()
         if loop not in self._pools:
-            self._pools[loop] = _LoopPool(self._new_http(), self._keep(loop))
+            try:
+                http = self._unused.pop()
+            except IndexError:
+                http = httpx.AsyncClient(**self._options)
+            self._pools[loop] = _LoopPool(http, self._keep(loop))
             await anext(self._pools[loop].keeper)
         return self._pools[loop]
 
@@ -224,14 +226,8 @@ class AsyncConnections(_Connections[httpx.AsyncClient]):
             await self._pools.pop(loop).http.aclose()
 
 
-async def _listen(
-    response: httpx.Response, listener: Callable[[str], bool], seconds: float
-) -> None:
+async def _listen(answer: httpx.Response, listener: Callable[[str], bool], seconds: float) -> None:
     with anyio.move_on_after(seconds) as scope, suppress(httpx.RequestError):
-        async for line in response.aiter_lines():
+        async for line in answer.aiter_lines():
             if listener(line):
                 scope.cancel()  # Unlike a break, this unwinds httpx's generators.
-
-
-def _this_loop() -> object:
-    return os.getpid(), current_token()

@@ -3,13 +3,14 @@
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
+from goldeq.connections import Call
 from goldeq.schemas.affine import NO_BOUND
 
 # A problem, or a whole request with one.
@@ -32,14 +33,7 @@ _NO_BOUND = {"lower": -math.inf, "upper": math.inf}
 _SPARSE_PARTS = {"shape", "rows", "cols", "values"}
 
 
-class Submission(NamedTuple):
-    """A route, and the arguments by which httpx sends the body."""
-
-    path: str
-    body: dict[str, Any]
-
-
-def encode_job(problem: Problem | bytes, fields: Mapping[str, Any]) -> Submission:
+def encode_job(problem: Problem | bytes, fields: Mapping[str, Any]) -> Call:
     """Encode one problem with further fields of its request. Bytes are a request's JSON."""
     if isinstance(problem, bytes):
         if fields:
@@ -54,11 +48,11 @@ def encode_job(problem: Problem | bytes, fields: Mapping[str, Any]) -> Submissio
         del holder[field]
         named |= arrays
     np.savez(file, **named)
-    form = {"files": {"file": ("problem.npz", file.getvalue())}}
-    return Submission("v1/uploads", form | {"data": {"request": dump(request).decode()}})
+    files, form = {"file": ("problem.npz", file.getvalue())}, {"request": dump(request).decode()}
+    return Call("POST", "v1/uploads", body={"files": files, "data": form})
 
 
-def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Submission:
+def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Call:
     """Encode many problems, each with the same further fields."""
     if isinstance(problems, Mapping | BaseModel):
         raise TypeError("A batch is a list of problems.")
@@ -66,8 +60,9 @@ def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Subm
     return _as_json("v1/batches", dump({"requests": requests}))
 
 
-def _as_json(path: str, text: bytes) -> Submission:
-    return Submission(path, {"content": text, "headers": {"Content-Type": "application/json"}})
+def _as_json(path: str, text: bytes) -> Call:
+    headers = {"Content-Type": "application/json"}
+    return Call("POST", path, body={"content": text, "headers": headers})
 
 
 def _request(problem: Problem, fields: Mapping[str, Any]) -> dict[str, Any]:

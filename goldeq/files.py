@@ -5,14 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from goldeq.encoding import Submission, dump
+from goldeq.connections import Call
+from goldeq.encoding import dump
 from goldeq.schemas.options import FILE_OPTIONS
 
 # A path, a file's bytes, or an open file.
 File: TypeAlias = str | PathLike[str] | bytes | IO[bytes] | IO[str]
 
 
-def encode_file(file: File, options: Mapping[str, Any]) -> Submission:
+def encode_file(file: File, options: Mapping[str, Any]) -> Call:
     """Encode a form. Its files are read now, so that a retry sends the same bytes."""
     files, fields = [("file", _attached(file))], dict[str, list[str]]()
     for name, given in options.items():
@@ -22,7 +23,7 @@ def encode_file(file: File, options: Mapping[str, Any]) -> Submission:
                 files.append((name, _attached(value)))
             else:
                 fields.setdefault(name, []).append(str(value))
-    return Submission("v1/uploads", {"files": files, "data": fields})
+    return Call("POST", "v1/uploads", body={"files": files, "data": fields})
 
 
 def _repeats(name: str, value: Any) -> Iterator[Any]:
