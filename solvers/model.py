@@ -19,16 +19,12 @@ from solvers.feasible import FeasibleSet
 Search: TypeAlias = Iterator[Vector | None]
 
 
-class GuidedSearch(Protocol):
-    """A search that needs no golden ratio steps: it says where it stands, and takes advice."""
-
-    d: float  # D at its latest point, for a step of 1
-    nearest: Vector  # the point with the least D so far
-
-    def __iter__(self) -> Search: ...
-
-    def restart(self, w: Vector) -> None:
-        """Search from this point next."""
+def first_point(search: Search, stop: Callable[[], bool]) -> Vector | None:
+    """Run a search to its first point, unless it ends or is stopped before that."""
+    for w in search:
+        if w is not None or stop():
+            return w
+    return None
 
 
 @dataclass(frozen=True)

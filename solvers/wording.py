@@ -1,9 +1,11 @@
-"""Print a proved bound so that it is still one. This needs neither NumPy nor SciPy."""
+"""Word lists, and proved bounds so that they still hold. This needs neither NumPy nor SciPy."""
 
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 
 # A smaller bound is only the margin that a proof leaves for underflow.
 _LEAST_PRINTED = 1e-99
+_MOST_NAMED = 8
 
 
 def rounded_up(bound: float) -> float:
@@ -20,3 +22,13 @@ def closeness(bound: float, target: str = "the exact one") -> str:
     if bound < _LEAST_PRINTED:
         return "exact to 99 decimal places" if bound else "exact"
     return f"within {rounded_up(bound):.1e} of {target}"
+
+
+def listed(noun: str, names: Sequence[object]) -> str:
+    """Return "row 3" or "rows 0, 1 and 4", cut short if there are many."""
+    words = [str(name) for name in names[:_MOST_NAMED]]
+    if len(names) > _MOST_NAMED:
+        words.append(f"{len(names) - _MOST_NAMED} more")
+    if len(words) == 1:
+        return f"{noun} {words[0]}"
+    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"

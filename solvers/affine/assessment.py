@@ -16,7 +16,7 @@ from solvers.affine.prover import Proof, Prover
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Mask, Vector, largest, norm
 from solvers.certify.budget import Budget
-from solvers.certify.feasibility import Conflict, find_conflict, listed
+from solvers.certify.feasibility import Conflict, find_conflict
 from solvers.certify.semidefinite import is_semidefinite
 from solvers.certify.tolerances import (
     NEARLY_EXACT_RESIDUAL,
@@ -27,6 +27,7 @@ from solvers.linalg.matrices import entries
 from solvers.model import Assessment, Disproof
 from solvers.newton.matrix_system import MatrixState
 from solvers.run.clock import Clock
+from solvers.wording import listed
 
 # Proofs may take this share of the time that the rest has taken. Up to _SMALL unknowns they get
 # _SMALL_SECONDS more, so that whether they succeed does not depend on the machine.

@@ -11,9 +11,10 @@ from scipy import sparse
 from solvers.affine.conditions import Conditions
 from solvers.arrays import Mask, Vector
 from solvers.certify.budget import Budget
-from solvers.certify.feasibility import Conflict, find_conflict, listed
+from solvers.certify.feasibility import Conflict, find_conflict
 from solvers.feasible import FeasibleSet
 from solvers.model import Disproof
+from solvers.wording import listed
 
 _MOST_ENTRIES = 2_000_000
 

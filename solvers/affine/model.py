@@ -22,13 +22,13 @@ from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import dense, magnitude_norm, shifted, symmetric_part
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
+from solvers.newton.central_path import search_central_paths
 from solvers.newton.matrix_system import MatrixSystem
-from solvers.newton.search import search_central_paths
 from solvers.newton.system import System
 from solvers.prox import choose_prox
 from solvers.prox.exact import ExactProx
+from solvers.run.auto import RestartableModel
 from solvers.run.clock import Clock
-from solvers.run.plan import RestartableModel
 from solvers.run.restarted import BoxConditions
 from solvers.settings import Settings
 

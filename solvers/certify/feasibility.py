@@ -1,6 +1,5 @@
 """Prove that no point meets a set of linear constraints, and tell whether rounding is to blame."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +11,9 @@ from solvers.certify.farkas import Balance, Farkas, find_farkas
 from solvers.certify.tolerances import DATA_NOISE, DATA_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import absolute
+from solvers.wording import listed as listed
 
 _EASINGS = 4
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -94,16 +93,6 @@ def conflict_in_empty_rows(feasible: FeasibleSet) -> Conflict | None:
     lower, upper = lower - misses * (lower > 0), upper + misses * (upper < 0)
     relaxed = replace(feasible, row_lower=lower, row_upper=upper)
     return replace(conflict, relaxed=relaxed, change=largest(misses))
-
-
-def listed(noun: str, names: Sequence[object]) -> str:
-    """Return "row 3" or "rows 0, 1 and 4", cut short if there are many."""
-    words = [str(name) for name in names[:_MOST_NAMED]]
-    if len(names) > _MOST_NAMED:
-        words.append(f"{len(names) - _MOST_NAMED} more")
-    if len(words) == 1:
-        return f"{noun} {words[0]}"
-    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"
 
 
 def _named(proof: Farkas) -> Conflict:

@@ -25,7 +25,7 @@ from solvers.formulas.tape import (
     variables,
 )
 from solvers.linalg.groups import Index
-from solvers.newton.smooth_system import SmoothState, SmoothSystem
+from solvers.newton.smooth_system import SmoothSystem
 from solvers.newton.system import State
 
 
@@ -86,14 +86,14 @@ class Conditions(SmoothSystem):
     def _state_tape(self) -> Tape:
         return Tape([self.field, magnitude(self.field)])
 
-    def at(self, w: Vector) -> SmoothState:
+    def at(self, w: Vector) -> State:
         """Evaluate the conditions. An infinite slope may hold a player's variable on its bound."""
         field, terms = self._state_tape.values(w)
         if np.isinf(field).any():
             is_held = np.isinf(field) & (w == np.where(field > 0, self.lower, self.upper))
             is_held &= np.isin(np.arange(self.size), self.choices.chosen)
             field, terms = np.where(is_held, np.sign(field), field), np.where(is_held, 1.0, terms)
-        return SmoothState(w, field, terms)
+        return State(w, field, terms)
 
     def derivatives(self, state: State) -> Vector:
         """Evaluate the Jacobian's entries."""

@@ -15,10 +15,9 @@ from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.program import Block, ModelError, Program
 from solvers.formulas.steps.model import SteppedModel
 from solvers.formulas.tape import Tape
-from solvers.newton.smooth_search import SmoothSearch
+from solvers.newton.smooth_search import SmoothSearch, run_search
 from solvers.run.clock import Clock
 from solvers.run.driver import run
-from solvers.run.searched import run_search
 from solvers.settings import Settings
 from solvers.solution import Solution
 

@@ -15,9 +15,8 @@ from solvers.markets.proofs.concavity import has_one_peak, suspects
 from solvers.markets.proofs.disproof import hides_its_costs
 from solvers.markets.proofs.monotone import Constants
 from solvers.markets.proofs.uniqueness import uniqueness
-from solvers.model import Assessment
+from solvers.model import Assessment, first_point
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.search import first_point
 from solvers.run.clock import Clock
 
 _TOO_WEAK = "No error bound is given: rounding makes the one that can be proved too weak."

@@ -27,10 +27,9 @@ from solvers.markets.proofs.feasibility import feasible_market, seems_infeasible
 from solvers.markets.proofs.monotone import Monotonicity
 from solvers.markets.proofs.uniqueness import uniqueness
 from solvers.markets.solve import solve_on_clock
-from solvers.model import Assessment, Point
+from solvers.model import Assessment, Point, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path
-from solvers.newton.search import first_point
 from solvers.run.clock import Clock
 from solvers.run.verdict import solution_at
 from solvers.settings import Settings

@@ -23,8 +23,8 @@ from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, S
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
 from solvers.prox.exact import DiagonalSubproblem, ExactProx
+from solvers.run.auto import PlannedModel
 from solvers.run.clock import Clock
-from solvers.run.plan import PlannedModel
 from solvers.settings import Settings
 
 _MOST_FOR_OSQP = 200

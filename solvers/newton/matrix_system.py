@@ -32,7 +32,7 @@ from solvers.newton.system import (
 _USUAL_START = 10.0
 
 
-class MatrixState:
+class MatrixState(State):
     """Each product with K is made when it is first needed."""
 
     def __init__(self, system: "MatrixSystem", w: Vector) -> None:

@@ -1,7 +1,6 @@
 """Any smooth system: a field that may be undefined in places, and a Jacobian of fixed pattern."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -15,15 +14,6 @@ from solvers.newton.system import InteriorStart, Pace, State, System
 
 _FACE_PROXIMAL, _PATH_PROXIMAL = 1e-10, 1e-11
 _NUDGE, _FLAT = 1e-6, 1e-8
-
-
-@dataclass
-class SmoothState:
-    """The field at w, and the magnitudes that each of its entries adds up."""
-
-    w: Vector
-    field: Vector
-    terms: Vector
 
 
 def is_defined(state: State) -> bool:
@@ -182,3 +172,6 @@ class SmoothSystem(System):
         is_bounded = np.isfinite(slack) & self.movable
         gap = largest((slack * (np.abs(state.field) + 0.1 * state.terms))[is_bounded])
         return InteriorStart(w, inset, gap or 1.0, np.zeros_like(w))
+
+
+SmoothState = State

@@ -6,6 +6,7 @@ linear constraints Ax ≤ h, w lists x and then their multipliers y, and the fie
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -19,18 +20,13 @@ from solvers.model import Point
 Face: TypeAlias = NDArray[np.int8]
 
 
-class State(Protocol):
-    """The field at the point w, with what its entries are measured against."""
+@dataclass
+class State:
+    """The field at the point w, and the magnitudes that each of its entries adds up."""
 
     w: Vector
-
-    @property
-    def field(self) -> Vector:
-        """The field."""
-
-    @property
-    def terms(self) -> Vector:
-        """The magnitudes that each entry of the field adds up."""
+    field: Vector
+    terms: Vector
 
 
 class Jacobian(Protocol):

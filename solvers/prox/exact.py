@@ -12,9 +12,8 @@ from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.model import Point, Prox
-from solvers.newton.search import search_near
-from solvers.newton.sum_jacobian import SumJacobian
-from solvers.newton.sum_system import Evaluation, SumSystem
+from solvers.newton.central_path import search_near
+from solvers.newton.sum_system import Evaluation, SumJacobian, SumSystem
 from solvers.newton.system import System
 from solvers.run.clock import Stop
 

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from solvers.model import Model, Point
-from solvers.run.auto import run_auto
+from solvers.run.auto import PlannedModel, run_auto
 from solvers.run.clock import Clock
 from solvers.run.loop import Judged, Run
 from solvers.run.methods import Adaptive, Gra, Mgra, fixed_step
-from solvers.run.plan import PlannedModel
 from solvers.run.rate import NoRateError, certify_rate
 from solvers.run.verdict import solution_at
 from solvers.settings import Settings

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf, isfinite
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from solvers.errors import ProxError
 from solvers.model import Assessment, Model, Point, Search
 from solvers.run.clock import Clock
 from solvers.run.methods import Method, fixed_step
-from solvers.run.plan import PlannedModel
 from solvers.run.restarted import RestartedSteps
 from solvers.run.trace import Recorder
 from solvers.run.verdict import NO_PROGRESS, Ending, accepts, or_auto
@@ -50,8 +50,8 @@ class Run:
         self._refusals, self._next_check = 0, 0
 
         start = settings.start_vector(len(model.units))
-        self._jointly = None
-        if isinstance(model, PlannedModel) and model.dear_steps is not None:
+        self._jointly: Any = None
+        if getattr(model, "dear_steps", None) is not None:
             self._jointly = model
         self.point = self._project(model.default_start if start is None else start / model.units)
         self._field = model.field(self.point.x)
@@ -73,7 +73,7 @@ class Run:
             if self.ending is None and steps == inf:
                 self._check_iterate()
 
-    def iterate_jointly(self, model: PlannedModel, method: RestartedSteps, steps: int) -> None:
+    def iterate_jointly(self, model: Any, method: RestartedSteps, steps: int) -> None:
         """Take that many steps on x and the multipliers together, unless the run ends first."""
         first, w = self.iterations, None
         while self.ending is None and self.iterations - first < steps:
@@ -129,7 +129,7 @@ class Run:
         self.recorder.amend(self._measure_or(self.recorder.d[-1]), self.clock.seconds)
         self.recorder.mark(phase, self.iterations, self.iterations)
 
-    def adopt_latest_if_nearer(self, model: PlannedModel) -> None:
+    def adopt_latest_if_nearer(self, model: Any) -> None:
         """Move to the last proposal if its D is lower. A path's iterate has no small residual."""
         if self._latest is not None:
             latest, current = (self._joint_d(model, p) for p in (self._latest[1].point, self.point))
@@ -137,7 +137,7 @@ class Run:
                 self._jointly = model
                 self.adopt(*self._latest)
 
-    def _joint_d(self, model: PlannedModel, point: Point) -> float:
+    def _joint_d(self, model: Any, point: Point) -> float:
         w = np.append(point.x, point.multipliers)
         return model.joint_d(w, model.joint_field(w), self.reference_step)
 

@@ -7,7 +7,7 @@ import pytest
 
 from solvers.formulas.conditions import Conditions
 from solvers.formulas.language import expand, parse
-from solvers.newton.search import first_point
+from solvers.model import first_point
 from solvers.newton.smooth_search import SmoothSearch
 from solvers.run.clock import Clock
 from tests.formulas.larger_models import FAMILIES, cournot, draw, exchange, traffic

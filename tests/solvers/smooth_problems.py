@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from solvers.newton.smooth_system import SmoothState, SmoothSystem
+from solvers.newton.smooth_system import SmoothSystem
+from solvers.newton.system import State
 
 
 class Small(SmoothSystem):
@@ -19,7 +20,7 @@ class Small(SmoothSystem):
         self.evaluations += 1
         rows = self.parts(w / self.units)
         field, terms = [sum(row) for row in rows], [sum(map(abs, row)) for row in rows]
-        return SmoothState(w, self.weights * np.array(field), self.weights * np.array(terms))
+        return State(w, self.weights * np.array(field), self.weights * np.array(terms))
 
     def derivatives(self, state):
         x = state.w / self.units
@@ -107,7 +108,7 @@ class Cournot(SmoothSystem):
         q, total = w[:-1], w[-1]
         price, rest = 10 * self.firms / total, self.costs + 0.01 * q
         field = np.append(rest - price * (1 - q / total), total - q.sum())
-        return SmoothState(w, field, np.append(rest + abs(price), abs(total) + q.sum()))
+        return State(w, field, np.append(rest + abs(price), abs(total) + q.sum()))
 
     def derivatives(self, state):
         q, total = state.w[:-1], state.w[-1]
@@ -128,7 +129,7 @@ class Cubic(SmoothSystem):
     def at(self, w):
         power = self.cubed * w**3
         terms = abs(self.K) @ abs(w) + abs(self.q) + abs(power)
-        return SmoothState(w, self.K @ w + self.q + power, terms)
+        return State(w, self.K @ w + self.q + power, terms)
 
     def derivatives(self, state):
         rows, columns = self.pattern.rows, self.pattern.columns

@@ -9,9 +9,8 @@ import pytest
 from solvers import AffineProblem, Settings, random_problem, solve
 from solvers.markets import Demand, Network, Oligopoly, solve_many, solve_market
 from solvers.markets.conditions import Game
-from solvers.model import Assessment, Point
-from solvers.newton.central_path import follow_central_path
-from solvers.newton.search import first_point, search_near
+from solvers.model import Assessment, Point, first_point
+from solvers.newton.central_path import follow_central_path, search_near
 from solvers.run.clock import Clock
 from solvers.run.verdict import solution_at
 

@@ -5,11 +5,9 @@ import pytest
 
 from solvers import Settings
 from solvers.linalg import pattern
-from solvers.model import Assessment, Judge
-from solvers.newton.search import first_point
-from solvers.newton.smooth_search import SmoothSearch
+from solvers.model import Assessment, Judge, first_point
+from solvers.newton.smooth_search import SmoothSearch, run_search
 from solvers.run.clock import Clock
-from solvers.run.searched import run_search
 from tests.solvers import smooth_problems
 from tests.solvers.smooth_problems import PROBLEMS, Small
 

@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from solvers.arrays import Mask, Vector
-from solvers.certify.feasibility import listed
 from solvers.formulas.nl.reader import NlModel
 from solvers.formulas.nl.streams import fault
 from solvers.formulas.program import Block, Condition, Constraint, Players, Program
 from solvers.formulas.tape import Node, Tape, constant, renumber
 from solvers.linalg.groups import Index
+from solvers.wording import listed
 
 
 @dataclass(frozen=True, kw_only=True)

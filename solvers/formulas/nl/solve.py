@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Vector, largest
-from solvers.certify.feasibility import listed
 from solvers.certify.tolerances import ROUNDING_RESIDUAL
 from solvers.formulas.answer import Figures, ModelSolution
 from solvers.formulas.derivatives import magnitude
@@ -19,6 +18,7 @@ from solvers.formulas.tape import Tape, constant
 from solvers.linalg.groups import sum_by
 from solvers.run.clock import Clock
 from solvers.settings import Settings
+from solvers.wording import listed
 
 _ON_A_BOUND = (
     "No error bound is given: a variable that has only an equation is so close to one of its "

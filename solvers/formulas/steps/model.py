@@ -13,8 +13,7 @@ from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.steps.bifunction import Bifunction
 from solvers.formulas.steps.constants import Constants, local_lipschitz
 from solvers.formulas.steps.prox import new_prox
-from solvers.model import Assessment, Model, Point, Prox, RateBasis, Rated, Search
-from solvers.newton.search import first_point
+from solvers.model import Assessment, Model, Point, Prox, RateBasis, Rated, Search, first_point
 from solvers.newton.smooth_search import SmoothSearch
 from solvers.run.clock import Clock
 from solvers.settings import Settings

@@ -16,10 +16,9 @@ from solvers.formulas.program import Formula, Program
 from solvers.formulas.steps.bifunction import Bifunction
 from solvers.formulas.tape import Tape, concatenate, constant, renumber, variables
 from solvers.linalg.matrices import block, dense, symmetric_part
-from solvers.model import Point, Prox
-from solvers.newton.search import first_point
+from solvers.model import Point, Prox, first_point
 from solvers.newton.smooth_search import SmoothSearch
-from solvers.newton.smooth_system import SmoothState, SmoothSystem
+from solvers.newton.smooth_system import SmoothSystem
 from solvers.newton.system import State
 from solvers.run.clock import Clock
 from solvers.run.loop import UNDEFINED
@@ -147,10 +146,10 @@ class _Subproblem(SmoothSystem):
         """Return the unknowns that go with y."""
         return self._conditions.completed(np.append(y, self._point[self._parameters]))[self._kept]
 
-    def at(self, w: Vector) -> SmoothState:
+    def at(self, w: Vector) -> State:
         """Evaluate the conditions."""
         state = self._conditions.at(self._whole(w))
-        return SmoothState(w, state.field[self._kept], state.terms[self._kept])
+        return State(w, state.field[self._kept], state.terms[self._kept])
 
     def derivatives(self, state: State) -> Vector:
         """The parameters have neither rows nor columns, so the entries are the same."""

@@ -17,8 +17,8 @@ from solvers.markets.analysis.profit import objective_gradient, objectives
 from solvers.markets.conditions import Game, Marginals, Rivals
 from solvers.markets.proofs.concavity import suspects
 from solvers.markets.proofs.disproof import expands_freely
-from solvers.model import Point
-from solvers.newton.search import first_point, search_near
+from solvers.model import Point, first_point
+from solvers.newton.central_path import search_near
 from solvers.newton.sum_system import SumState
 from solvers.run.clock import Stop
 

@@ -13,8 +13,9 @@ from solvers.markets.analysis.figures import market_prices
 from solvers.markets.complementarity import face_at, strictness
 from solvers.markets.conditions import Game
 from solvers.markets.layout import Layout
-from solvers.newton.search import first_point, search_near
-from solvers.newton.sum_jacobian import SumJacobian
+from solvers.model import first_point
+from solvers.newton.central_path import search_near
+from solvers.newton.sum_system import SumJacobian
 from solvers.run.clock import Stop
 
 Check: TypeAlias = Literal["agrees", "kink", "unchecked"]

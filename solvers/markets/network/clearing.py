@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import EPS, Mask, Vector
-from solvers.certify.feasibility import find_conflict, listed
+from solvers.certify.feasibility import find_conflict
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, ROUNDING_RESIDUAL, SOLVED_RESIDUAL
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import ratio, sum_by
 from solvers.markets.complementarity import with_least_sum
 from solvers.markets.network.system import Exchange, GridSystem, Watched
-from solvers.model import Search
+from solvers.model import Search, first_point
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.search import first_point, search_central_paths
+from solvers.newton.central_path import search_central_paths
 from solvers.newton.system import Face, face_of
 from solvers.run.clock import Clock
 from solvers.run.verdict import Ending
+from solvers.wording import listed
 
 # Of the lines overloaded in one period, this many are watched at a time. Relieving the worst
 # relieves many others.

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.certify.feasibility import listed
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, SOLVED_RESIDUAL
 from solvers.markets.analysis.best_responses import best_response_gaps
 from solvers.markets.analysis.figures import shadow_prices
@@ -19,6 +18,7 @@ from solvers.model import Assessment, Point
 from solvers.run.clock import Clock
 from solvers.run.verdict import TRACE_OF_ONE, solution_at
 from solvers.settings import Settings
+from solvers.wording import listed
 
 _VERIFIED = "the firms' and the lines' conditions hold"
 _STALLED = "the search stopped making progress; check the units, and for lines that leave no room"

@@ -19,8 +19,7 @@ from solvers.markets.layout import summing_matrix
 from solvers.markets.network.load_flow import LoadFlow
 from solvers.markets.network.venue import first_sales, node_demand, traders_of, venue_of
 from solvers.markets.oligopoly import Oligopoly
-from solvers.newton.sum_jacobian import SumJacobian
-from solvers.newton.sum_system import Evaluation, SumSystem
+from solvers.newton.sum_system import Evaluation, SumJacobian, SumSystem
 from solvers.newton.system import InteriorStart, State
 
 # Quantities below this share of their usual size are measured against that share.

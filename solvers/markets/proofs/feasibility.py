@@ -5,11 +5,12 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.certify.budget import Budget
 from solvers.certify.farkas import seems_empty
-from solvers.certify.feasibility import Conflict, conflict_in_empty_rows, find_conflict, listed
+from solvers.certify.feasibility import Conflict, conflict_in_empty_rows, find_conflict
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
 from solvers.markets.oligopoly import Oligopoly
+from solvers.wording import listed
 
 _LEAST_AVAILABILITY = 1e-11
 
