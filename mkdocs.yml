@@ -18,30 +18,21 @@ nav:
       - operations.md
       - CONTRIBUTING.md
   - Reference:
-      - Interfaces:
+      - Your data:
+          - tables.md
+          - command-line.md
+          - reports.md
+      - Problems:
+          - markets.md
+          - what-ifs.md
+          - models.md
+          - language.md
+      - Programs:
           - api.md
           - client.md
-          - command-line.md
           - library.md
-          - configuration.md
-      - Markets:
-          - markets.md
-          - calibration.md
-          - what-ifs.md
-          - periods.md
-          - networks.md
-          - leaders.md
-      - Models:
-          - language.md
-          - models.md
           - pyomo.md
-      - Files:
-          - files.md
-          - tables.md
-          - further-tables.md
-          - model-data.md
-          - options.md
-          - reports.md
+          - configuration.md
   - Explanation:
       - mathematics.md
       - market-mathematics.md

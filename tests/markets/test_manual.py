@@ -1,4 +1,4 @@
-"""The manual's requests, commands and library examples do what the pages say."""
+"""The manual's requests, tables and commands do what the pages say."""
 
 import json
 import re
@@ -23,30 +23,23 @@ def blocks(page, pattern):
     return found
 
 
-@pytest.mark.parametrize("page", ["markets", "calibration", "what-ifs", "periods"])
+@pytest.mark.parametrize("page", ["markets", "what-ifs"])
 def test_each_request_is_solved(page):
     for text in blocks(page, r"```json\n(.*?)```"):
         economics = equilibrium(json.loads(text)["problem"]).economics
         assert all(answer.status == "converged" for *_, answer in answers(economics))
 
 
-@pytest.mark.parametrize(("page", "price"), [("networks", 80), ("leaders", 30)])
-def test_a_request_gives_its_price(page, price):
-    [request] = blocks(page, r"```json\n(.*?)```")
+@pytest.mark.parametrize(("section", "price"), [("Networks", 80), ("Leaders", 30)])
+def test_a_request_gives_its_price(section, price):
+    [request] = blocks("markets", rf"## {section}\n.*?```json\n(.*?)```")
     economics = equilibrium(json.loads(request)["problem"]).economics
     assert economics.markets[-1].price == pytest.approx(price)
 
 
-@pytest.mark.parametrize("page", ["calibration", "what-ifs"])
-def test_the_library_examples_print_what_they_say(page, capsys):
-    [code] = blocks(page, r"```python\n(.*?)```")
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"  # (.*)", code)
-
-
-def printed_by(command):
+def printed_by(command, folder=ROOT):
     arguments = [*GOLDEQ, *shlex.split(command.replace("\\\n", ""))]
-    run = subprocess.run(arguments, cwd=ROOT, env=environment(), capture_output=True, text=True)
+    run = subprocess.run(arguments, cwd=folder, env=environment(), capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     return run.stdout
 
@@ -71,3 +64,12 @@ def test_a_guides_commands_print_its_figures(command, excerpt):
     printed = (line.split() for line in printed_by(command).splitlines())
     for line in filter(None, excerpt.splitlines()):
         assert line.split() in printed, line
+
+
+def test_the_spreadsheets_are_solved(tmp_path):
+    tables = blocks("tables", r"```csv\n(.*?)```")
+    for name, table in zip(("plants", "observed", "hours"), tables, strict=True):
+        (tmp_path / f"{name}.csv").write_text(table, encoding="utf-8")
+    [command] = blocks("tables", r"```sh\ngoldeq ([^`]*)```")
+    assert "Night" in printed_by(f"{command} --periods hours.csv", tmp_path)
+    assert "What if: Merger" in printed_by("solve observed.csv", tmp_path)

@@ -1,9 +1,7 @@
 """An Oligopoly keeps its inputs, can be varied, and says which features it uses."""
 
 import pickle
-import re
 from inspect import signature
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,14 +42,6 @@ def test_the_stable_interface():
     names += ["break_even_saving", "merge", "screened_hhi", "solve_many"]
     assert sorted(solvers.markets.__all__) == sorted(names)
     assert all(callable(getattr(solvers.markets, name)) for name in names)
-
-
-def test_the_manuals_examples_print_what_they_say(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "markets.md").read_text(encoding="utf-8")
-    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
-    exec(code, {})
-    assert ".replace(" in code
-    assert capsys.readouterr().out.splitlines() == re.findall(r"print.*  # (.*)", code)
 
 
 def test_inputs_are_every_argument_at_its_full_shape():

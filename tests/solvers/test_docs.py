@@ -8,10 +8,11 @@ from pathlib import Path
 
 def test_the_library_page_prints_what_it_says(capsys):
     page = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    printed = capsys.readouterr().out
-    assert printed.startswith("[5. 5.] [1.]\n0.885")
-    assert printed.endswith("{'x': 2.0} {'x': 3.0}\n")
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(code, {})
+    said = re.findall(r"print.*  # (.*)", code)
+    assert len(said) == 7
+    assert capsys.readouterr().out.splitlines() == said
 
 
 def test_the_docstring_example():
