@@ -15,6 +15,8 @@ from solvers.formulas.tape import Tape, concatenate
 
 _MOST_CLIMBERS, _FEWEST_CLIMBERS, _CLIMBS = 128, 4, 16
 _ENTRIES_A_CLIMB = 1_000_000
+# Powers of ten by which a random move exceeds the choice. A small cubic term wins only far out.
+_NEAR, _FAR = (-3, 2), (2, 12)
 # Climbing by chance does not serve a player with constraints or with more variables than this.
 _SMALL_PLAYER = 2
 _SCANNED_ENTRIES, _FEWEST_STOPS, _MOST_STOPS = 30_000_000, 4, 256
@@ -44,6 +46,8 @@ class Gains:
         count = np.clip(_ENTRIES_A_CLIMB // self._tape.entries, _FEWEST_CLIMBERS, _MOST_CLIMBERS)
         starts = np.concatenate([leads[:count], self._scattered(count)])
         self._keep(np.concatenate([starts, self._climbed(starts, budget)]), asked)
+        if not self.gain.any():
+            self._keep(self._scattered(count, _FAR), asked)
         sizes = np.bincount(self._player, minlength=len(asked))
         self._scan(asked & (sizes > 1), budget)
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
@@ -80,10 +84,10 @@ class Gains:
                 break
             self._keep(np.where(ranks == turn, stops, self.choice), asked)
 
-    def _scattered(self, count: int) -> Vector:
+    def _scattered(self, count: int, decades: tuple[int, int] = _NEAR) -> Vector:
         """Return choices near and far, on the bounds and between them, in some or all variables."""
         random, shape = self._random, (count, len(self._own))
-        reach = self._scales * 10 ** random.uniform(-3, 2, (count, 1))
+        reach = self._scales * 10 ** random.uniform(*decades, (count, 1))
         points = self._own + reach * random.normal(size=shape)
         within = self._lower + random.uniform(-0.1, 1.1, shape) * (self._upper - self._lower)
         points = np.where(np.isfinite(within) & (random.random((count, 1)) < 0.6), within, points)

@@ -75,7 +75,9 @@ class ModelJudge(Judge):
             assessment = replace(assessment, refined_residual=inf, notes=(_NOT_UNIQUE,))
         elif residual <= SOLVED_RESIDUAL:
             singularity = Singularity(conditions, state)
-            if objection := unsettled(conditions, state, singularity, self._tolerance):
+            if objection := unsettled(
+                conditions, singularity, self._tolerance, self._until_deadline()
+            ):
                 return Assessment(1.0, objection=objection), Findings(w, bound)
             notes = undetermined_note(conditions, singularity.undetermined())
             assessment = replace(assessment, notes=notes or (_NOT_ENCLOSED,) * (bound is None))
@@ -114,6 +116,9 @@ class ModelJudge(Judge):
         """Return the time that one proof or search may take."""
         return Budget(self._clock.seconds_for_proof, self._clock.is_past_grace)
 
+    def _until_deadline(self) -> Budget:
+        return Budget(inf, self._clock.is_past_grace)
+
     def _with_players(
         self, assessment: Assessment, w: Vector, solution: Interval
     ) -> tuple[Assessment, Findings]:
@@ -130,7 +135,7 @@ class ModelJudge(Judge):
         assessment, name = replace(assessment, error_bound=None), player_name(program, ~is_proved)
         if not proof.is_defined.all():
             objection = f"the objective of {player_name(program, ~proof.is_defined)} is undefined"
-        elif not gains.search(~is_proved, proof.leads, Budget(inf, self._clock.is_past_grace)):
+        elif not gains.search(~is_proved, proof.leads, self._until_deadline()):
             objection = "the time ran out in the search for better responses; raise time_limit"
         elif gains.gain.any():
             assessment = replace(assessment, nearer=self._after_deviations(w, gains))

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPS, Mask, Vector, largest
+from solvers.arrays import Mask, Vector, largest
 from solvers.certify import intervals
+from solvers.certify.budget import Budget
 from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL
 from solvers.formulas.atoms import ATOMS
 from solvers.formulas.conditions import Conditions
@@ -13,116 +14,122 @@ from solvers.formulas.tape import Tape
 from solvers.linalg.factor import sparse_factor
 from solvers.linalg.groups import ratio
 from solvers.linalg.matrices import block, scaled
-from solvers.newton.smooth_system import SmoothState
+from solvers.newton.system import State
 
 # With rows of length 1, a direction that changes the conditions by less than this is singular.
 _SINGULAR = 1e-11
 # Rounding in a condition may equal the effect of moving its unknowns by this share, at most.
 _MOST_NOISE = 1e-8
-# Shares of the sizes: the least move that counts, the most that conditions change along a straight
-# line of solutions, and the least by which one clearly fails.
-_FELT, _STRAIGHT, _MISS = 1e-3, 1e-9, 1e-8
-# Newton's method gets this close to a true curve of solutions in these few corrections.
-_ON_CURVE, _CORRECTIONS, _HALVINGS = 1e-13, 9, 16
+# The least move that counts, as a share of the sizes.
+_FELT = 1e-3
+# Newton's method gets this close to a true curve of solutions in these few corrections. It is
+# damped so much that it cannot mend a miss by running off again.
+_ON_CURVE, _CORRECTIONS, _WALK_DAMPING = 1e-13, 9, 1e-7
+# A walk's strides are shares of the way to the origin.
+_STRIDES, _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 1 / 64, 7 / 8
 
 
 class Singularity:
     """Least-squares solves with the Jacobian of the unknowns that are off their bounds."""
 
-    def __init__(self, conditions: Conditions, state: SmoothState) -> None:
-        w, jacobian = state.w, conditions.jacobian(state)
-        self._conditions, self._point = conditions, (w, state.field)
-        self._free = (conditions.lower < w) & (w < conditions.upper)
-        self._sizes = jacobian.sizes[self._free]
-        lengths = jacobian.reach(jacobian.sizes * self._free)[self._free]
+    def __init__(self, conditions: Conditions, state: State, damping: float = _SINGULAR) -> None:
+        self.state, self.w, jacobian = state, state.w, conditions.jacobian(state)
+        self.free = (conditions.lower < state.w) & (state.w < conditions.upper)
+        self.sizes = jacobian.sizes
+        lengths = jacobian.reach(self.sizes * self.free)[self.free]
         self._rows = 1 / np.where(lengths > 0, lengths, 1.0)
-        matrix = block(conditions.matrix(state), self._free, self._free)
-        self._matrix = sparse.csr_array(scaled(matrix, self._rows, self._sizes))
-        damping = _SINGULAR * sparse.eye_array(len(lengths))
-        damped = sparse.block_array([[damping, self._matrix], [self._matrix.T, -damping]])
+        matrix = block(conditions.matrix(state), self.free, self.free)
+        self._matrix = sparse.csr_array(scaled(matrix, self._rows, self.sizes[self.free]))
+        diagonal = damping * sparse.eye_array(len(lengths))
+        damped = sparse.block_array([[diagonal, self._matrix], [self._matrix.T, -diagonal]])
         self._solver = sparse_factor(sparse.csr_array(damped), pivot=True) if len(lengths) else None
 
-    def correction(self, field: Vector) -> Vector:
+    def correction(self) -> Vector:
         """Return the shortest Newton move, as shares of the unknowns' sizes."""
-        return self._shortest(self._rows * field[self._free])
+        return self._shortest(self._rows * self.state.field[self.free])
 
     def undetermined(self) -> Mask:
         """Return the unknowns that can move together without a change in any condition."""
-        move = np.random.default_rng(0).uniform(1, 2, len(self._free))
+        move = np.random.default_rng(0).uniform(1, 2, len(self.free))
         return np.abs(self._unfelt(move)) > _FELT
 
-    def run_off(self) -> Mask:
-        """Return the unknowns that have run off, until a miss was lost in rounding.
-
-        Smooth conditions that hold on a stretch of a line hold on all of it. So if they are level
-        further out, but fail further in, then they never quite held.
-        """
-        conditions, (w, field), free = self._conditions, self._point, self._free
-        shares = self._unfelt(w / conditions.sizes(w))
-        way, is_far = shares * conditions.sizes(w), np.abs(shares) > _FELT
-        if not is_far.any():
-            return is_far
-        outer = conditions.at(w + way)
-        drift = ratio(np.abs(outer.field - field), conditions.scale(outer))
-        error = largest(drift[free]) + 4 * EPS
-        if not error < _STRAIGHT:
-            return is_far & self._fails_further_in()
-        kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
-        left, sides = 1.0, kinks.values(w)
-        while (left := left / 8) * largest(np.abs(way)) > _FELT:
-            inner = w - (1 - left) * way
-            if not all(map(np.array_equal, sides, kinks.values(inner))):
-                break
-            state = conditions.at(inner)
-            doubt = conditions.jacobian(state).reach(100 * error * conditions.sizes(w) * free)
-            if (np.abs(state.field) > _MISS * state.terms + doubt)[free].any():
-                return is_far
-        return np.zeros_like(is_far)
-
-    def _fails_further_in(self) -> bool:
-        """Follow a curve of solutions inwards, and look for a small miss that Newton leaves."""
-        conditions, here, w = self._conditions, self, self._point[0]
-        for _ in range(_HALVINGS if self._solver else 0):
-            move = here._unfelt(w / conditions.sizes(w)) / 2
-            if largest(move) < _FELT:
-                break
-            for _ in range(_CORRECTIONS):
-                w = w - move * conditions.sizes(w)
-                state = conditions.at(conditions.clip(w))
-                miss = largest(ratio(state.field, conditions.scale(state))[self._free])
-                if np.isnan(miss) or not np.array_equal(w, state.w):
-                    return False  # The curve may end here.
-                here = Singularity(conditions, state)
-                if miss <= _ON_CURVE:
-                    break
-                move = here.correction(state.field)
-            else:
-                return miss < _FELT
-        return False
+    def way_in(self) -> Vector:
+        """Return the part of the way to the origin that changes no condition, in shares."""
+        return self._unfelt(-self.w / self.sizes)
 
     def _unfelt(self, move: Vector) -> Vector:
-        """Return the part of a move, in shares of the sizes, that changes no condition."""
-        return move * self._free - self._shortest(self._matrix @ move[self._free])
+        return move * self.free - self._shortest(self._matrix @ move[self.free])
 
     def _shortest(self, change: Vector) -> Vector:
-        move = np.zeros(len(self._free))
+        move = np.zeros(len(self.free))
         if self._solver:
-            move[self._free] = self._solver(np.append(change, 0 * change))[len(change) :]
+            move[self.free] = self._solver(np.append(change, 0 * change))[len(change) :]
         return move
 
 
-def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, Mask]:
+def _run_off(conditions: Conditions, start: Singularity, budget: Budget) -> Mask:
+    """Return the unknowns that have run off, until a miss was lost in rounding.
+
+    Smooth conditions that hold on a stretch of a curve hold on all of it. So if they hold further
+    out, but fail further in, then they never quite held.
+    """
+    is_far = np.abs(way := start.way_in()) > _FELT
+    if not is_far.any():
+        return is_far
+    kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
+    sides, close = kinks.values(start.w), _ON_CURVE + 2 * _miss(conditions, start.state, start.free)
+
+    def stepped(here: Singularity, move: Vector) -> tuple[Singularity | None, bool]:
+        """Move, and return to the curve if Newton can. Also say whether it may have ended."""
+        may_end = False
+        for _ in range(_CORRECTIONS):
+            w = here.w + move * here.sizes
+            state = conditions.at(conditions.clip(w))
+            miss = _miss(conditions, state, start.free)
+            if not np.isfinite(miss):
+                return None, True
+            may_end |= not all(map(np.array_equal, [w, *sides], [state.w, *kinks.values(w)]))
+            here = Singularity(conditions, state, _WALK_DAMPING)
+            if miss <= close:
+                return here, may_end
+            move = -here.correction()
+        return None, may_end
+
+    # A solution that Newton cannot leave is isolated, as a double root is.
+    outer, may_end = stepped(start, -_FELT * way)
+    is_curve = may_end or (
+        outer and largest((outer.w - start.w) / start.sizes) > _FELT * largest(way) / 2
+    )
+    here, stride = start, _LONGEST_STRIDE
+    for _ in range(_STRIDES if is_curve else 0):
+        if largest(way) < _FELT or stride < _SHORTEST_STRIDE or not budget.affords():
+            break
+        there, may_end = stepped(here, stride * way)
+        if there:
+            here, way, stride = there, there.way_in(), min(2 * stride, _LONGEST_STRIDE)
+        elif (stride := stride / 3) < _SHORTEST_STRIDE and not may_end:
+            return is_far
+    return (np.abs(way) > _FELT) & (np.abs(here.w) > MOST_CANCELLATION * _data_scale(conditions))
+
+
+def _miss(conditions: Conditions, state: State, among: Mask) -> float:
+    return largest(ratio(state.field, conditions.scale(state))[among])
+
+
+def _data_scale(conditions: Conditions) -> float:
+    """Return the largest number in the model."""
+    data = [node.value for node in conditions.tapes[0].nodes if node.value is not None]
+    data += [conditions.program.start, conditions.lower, conditions.upper]
+    return max(1.0, *(largest(each[np.isfinite(each)]) for each in data))
+
+
+def lost_in_rounding(conditions: Conditions, state: State) -> tuple[Mask, Mask]:
     """Return the conditions that rounding could hide a miss in, and those that are seen to miss.
 
     A condition also vanishes where its formula flattens out, underflows, or is swamped by unknowns
     that have run off. So it is measured by what a move on the scale of the data would change.
     """
-    w, (field, _) = state.w, conditions.tapes
-    data = [np.abs(node.value) for node in field.nodes if node.value is not None]
-    data += [
-        np.abs(each) for each in (conditions.program.start, conditions.lower, conditions.upper)
-    ]
-    scale = max(1.0, *(largest(each[np.isfinite(each)]) for each in data))
+    w, field, scale = state.w, conditions.tapes[0], _data_scale(conditions)
     # An affine condition is as steep everywhere, so a speck may be moved as far as a zero.
     is_affine = conditions.slopes.value is not None
     sizes = conditions.sizes(w) if is_affine else np.where(w == 0, 1.0, np.abs(w))
@@ -141,16 +148,21 @@ def lost_in_rounding(conditions: Conditions, state: SmoothState) -> tuple[Mask, 
         conditions.imbalance(w, state.field, noise) <= _MOST_NOISE * reach
     )
     holds = conditions.imbalance(w, state.field) <= SOLVED_RESIDUAL * reach + noise
+    if len(jacobian.steep):
+        # An overflow loses a slope, where a root at zero only makes it infinite.
+        growing = ATOMS["exp"], ATOMS["power"]
+        powers = Tape([node for node in field.nodes if node.operation in growing]).values(w)
+        is_clear[jacobian.steep] &= not any(np.isinf(each).any() for each in powers)
     return conditions.movable & ~is_clear, conditions.movable & ~holds
 
 
 def unsettled(
-    conditions: Conditions, state: SmoothState, singularity: Singularity, tolerance: float
+    conditions: Conditions, singularity: Singularity, tolerance: float, budget: Budget
 ) -> str | None:
     """Return why a point with a residual at rounding level may still be far from any solution."""
-    w, (is_lost, misses) = state.w, lost_in_rounding(conditions, state)
-    is_moving = ~(np.abs(singularity.correction(state.field)) <= max(tolerance, _MOST_NOISE))
-    is_unsettled = is_lost | misses | is_moving | singularity.run_off()
+    w, (is_lost, misses) = singularity.w, lost_in_rounding(conditions, singularity.state)
+    is_moving = ~(np.abs(singularity.correction()) <= max(tolerance, _MOST_NOISE))
+    is_unsettled = is_lost | misses | is_moving | _run_off(conditions, singularity, budget)
     if not is_unsettled.any():
         return None
     entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))

@@ -13,6 +13,7 @@ from solvers.formulas.conditions import Conditions
 from solvers.formulas.judge import ModelJudge
 from solvers.formulas.language import expand, parse
 from solvers.run.clock import Clock
+from solvers.run.verdict import accepts
 from solvers.settings import Settings
 from tests.formulas.random_models import exactly, formula, solve
 
@@ -221,6 +222,9 @@ def test_a_constrained_local_minimum_is_left():
         "var x, y\nx = y^2\nx = y^2 + exp(-x)",
         "var x, y start 3000\nx = y^2\nx = y^2 + exp(-x)",
         "var x, y >= 1\nx >= y^1.5 + 1/x^4 perp x\ny^1.5 >= x perp y",
+        "var x, y\nx + y = 1\nexp(x + y) = 2.718281828",
+        "var x start 40\nvar y\nexp(-x) + y = 1\ny^3 = 1",
+        "var x, y start 0\nplayer p chooses x, y\n minimise x^2 + y^2 + 1e-6*x*y^2",
         "var x >= 0\nplayer p chooses x\n maximise 1 - exp(-x)",
         "var x >= 0\nplayer p chooses x\n maximise log(1 + x)",
         "var x\nplayer p chooses x\n maximise log(x) + x",
@@ -228,6 +232,32 @@ def test_a_constrained_local_minimum_is_left():
 )
 def test_conditions_that_only_look_small_never_converge(text):
     assert solve(text).solution.status != "converged"
+
+
+def is_settled_at(text, *w):
+    """Ask the judge alone about a point, as if a search had ended there."""
+    judge = ModelJudge(Conditions(expand(parse(text))), Settings(), Clock(60))
+    with np.errstate(all="ignore"):
+        return accepts(judge.examine(np.array(w))[0], np.array(w), Settings())
+
+
+CURVES = {
+    "y - 1": lambda x: 1.0,
+    "y - 3*x + 7": lambda x: 3 * x - 7,
+    "y - x^2": np.square,
+    "x*y - 1": np.reciprocal,
+    "y^3 - x": np.cbrt,
+    "y - atan(x)": np.arctan,
+}
+
+
+@pytest.mark.parametrize("x", [45.0, 900.0, 1e9])
+@pytest.mark.parametrize("curve", CURVES)
+def test_a_miss_that_fades_along_a_curve_is_seen_from_far_out(curve, x):
+    text, point = f"var x, y\n{curve} = 0\natan({curve}) + ", (x, CURVES[curve](x))
+    for miss in ("exp(-x)", "1/(1 + x^8)", "1/(1 + exp(x))", "1/(1 + 2^x)", "1e-9"):
+        assert not is_settled_at(f"{text}{miss} = 0", *point), miss
+    assert x > 100 or is_settled_at(f"{text}0 = 0", *point)
 
 
 @pytest.mark.parametrize("start", [7, 3000])
@@ -245,6 +275,8 @@ def test_a_true_curve_of_solutions_converges(curve, start):
         "var x, s\nplayer p chooses x, s\n minimise x^4 - x\n subject to 0.7*s = 0.7*s + x - 0.5",
         "var x, y start 1e6\nx = y\nexp((x - y)/9) = 1",
         "var x, y start 50\nx = y + max(0, 20 - x)\nx = y",
+        "var x, y start 50\nx = y + max(0, 20 - x)^2\nx = y",
+        "var x, y start 50\nx + y = 100\n(x - y)^2 = 0",
         "var x, y start 3\nx^2 + y^2 = 25\n(x^2 + y^2)^2 = 625",
         "var x, y >= 0 start 1e4\n(x + 2*y)/(3*x) <= 1 perp x\n(2*x + y)/(3*y) <= 1 perp y",
     ],
