@@ -145,7 +145,11 @@ def solve_affine(
         return None
     w = form.unknowns(solution)
     if solution.status == "no_equilibrium" and not form.has_huge_bound:
-        return _unsolvable(form, w, "No point meets all the conditions.", judge, settings, clock)
+        # Equilibria at which the players value a shared constraint differently are not ruled out.
+        is_shared = program.players and any(each.players is None for each in program.constraints)
+        prices = ", if each shared constraint has one price for all players" if is_shared else ""
+        fact = f"No point meets all the conditions{prices}."
+        return _unsolvable(form, w, fact, judge, settings, clock)
     if solution.status in ("stalled", "diverged", "no_equilibrium") and not (
         form.is_exact and solution.certificate.error_bound
     ):

@@ -97,6 +97,14 @@ def test_an_affine_model_is_disproved_only_if_its_coefficients_are_exact(text):
     assert solve(text.replace("-1", "-1/3")).solution.status == "stalled"
 
 
+def test_a_disproof_says_that_it_assumes_one_price_for_a_shared_constraint():
+    text = "var x, y\nplayer a chooses x\n minimise x\nplayer b chooses y\n minimise 2*y\n"
+    solution = solve(text + "shared floor: x + y >= 0").solution
+    assert solution.status == "no_equilibrium"
+    assert "one price for all players" in solution.message
+    assert "one price" not in solve(text).solution.message
+
+
 def test_an_affine_stationary_point_is_not_taken_for_a_maximum():
     answer = solve("var x >= -1, <= 2 start 0\nplayer p chooses x\n maximise x^2")
     assert answer.values["x"] == 2
