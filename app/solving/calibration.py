@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from app.solving.oligopoly import by_name, market_names, numbers, stated, to_demand, to_inputs
+from app.solving.oligopoly import by_name, market_names, numbers, to_demand, to_inputs
 from app.solving.wire import table
 from schemas import economics_calibration as answer
-from schemas.cournot import CournotProblem
-from schemas.cournot.parts import Firm, Market, Period
+from schemas.cournot import CournotProblem, parts
 from schemas.table import Table, records
 from solvers.arrays import Mask
-from solvers.markets import Calibration, Oligopoly, Outcome, calibrate
+from solvers.markets import Calibration, Demand, Oligopoly, Outcome, calibrate
 from solvers.run.clock import Clock
 
 _OBSERVATIONS = ("observed_output", "observed_sales", "margin")
@@ -33,7 +32,7 @@ def base_market(problem: CournotProblem, clock: Clock) -> tuple[Oligopoly, Calib
 
 
 def describe_calibration(
-    problem: CournotProblem, found: Calibration | None, base: Outcome, *, is_summary: bool
+    problem: CournotProblem, found: Calibration | None, base: Outcome, is_summary: bool
 ) -> answer.Calibration | None:
     """Return the request's parts with stated demands and costs, and how well they fit."""
     if not problem.has_observations:
@@ -45,23 +44,34 @@ def describe_calibration(
             reproduced = found.is_reproduced_by(base)
     misfit = float(np.sqrt(np.mean(misfits**2))) if len(misfits) else None
     markets = problem.markets and [
-        Market(name=market.name, demand=stated(market.demand, curves, 0, place))
+        parts.Market(name=market.name, demand=_stated(market.demand, curves, 0, place))
         for place, market in enumerate(problem.markets)
     ]
     # The first firm without a demand of its own faces the problem's.
     rows = [row for row, own in enumerate(problem.column("demand")) if own is None]
-    fits = list(_elasticities(problem, found))
     return answer.Calibration(
-        demand=stated(problem.demand, curves, rows[0], 0) if rows else None,
+        demand=_stated(problem.demand, curves, rows[0], 0) if rows else None,
         markets=markets,
-        firms=[] if is_summary else Table.of(Firm, list(_firms(problem, base.market))),
-        periods=_periods(problem, base.market),
-        elasticities=fits,
+        firms=[] if is_summary else Table.of(parts.Firm, list(_firms(problem, base.market))),
+        periods=problem.periods and list(_periods(problem.periods, base.market)),
+        elasticities=list(_elasticities(problem, found)),
         margins=[] if is_summary or found is None else _margins(problem, found),
         misfit=misfit,
         reproduced=reproduced,
         notes=list(_notes(problem, found, base, misfit, reproduced)) if found else [],
     )
+
+
+def _stated(
+    given: parts.Demand | None, curves: Demand, row: int, place: int
+) -> parts.StatedDemand | None:
+    """Return a request's demand, or in place of an observed one the curve that was found."""
+    if given is None or given.kind != "observed":
+        return given
+    level, response = float(curves.level[row, place]), float(curves.response[row, place])
+    if given.shape == "linear":
+        return parts.LinearDemand(kind="linear", intercept=level, slope=response)
+    return parts.IsoelasticDemand(kind="isoelastic", scale=level, elasticity=response)
 
 
 def _firms(problem: CournotProblem, market: Oligopoly) -> Iterator[dict[str, Any]]:
@@ -70,7 +80,7 @@ def _firms(problem: CournotProblem, market: Oligopoly) -> Iterator[dict[str, Any
         # A default of 0 is written as 0.0, as a model would write it.
         firm = {name: 0.0 if value == 0 else value for name, value in given.items()}
         firm |= dict.fromkeys(_OBSERVATIONS)
-        firm["demand"] = stated(demands[row], inputs["demand"], row, 0)
+        firm["demand"] = _stated(demands[row], inputs["demand"], row, 0)
         if given["observed_output"] is not None or given["observed_sales"] is not None:
             firm |= {name: float(inputs[name][row]) for name in ("marginal_cost", "quadratic_cost")}
             routes = zip(market.market_names, inputs["transport_cost"][row].tolist(), strict=True)
@@ -78,24 +88,13 @@ def _firms(problem: CournotProblem, market: Oligopoly) -> Iterator[dict[str, Any
         yield firm
 
 
-def _periods(problem: CournotProblem, market: Oligopoly) -> list[Period] | None:
-    if problem.periods is None:
-        return None
+def _periods(periods: list[parts.Period], market: Oligopoly) -> Iterator[parts.Period]:
     curves = market.inputs["periods"].demand
     place = {name: index for index, name in enumerate(market.market_names)}
-    return [
-        period.model_copy(
-            update={
-                "demand": stated(period.demand, curves, row, 0),
-                "demands": period.demands
-                and {
-                    name: stated(demand, curves, row, place[name])
-                    for name, demand in period.demands.items()
-                },
-            }
-        )
-        for row, period in enumerate(problem.periods)
-    ]
+    for row, period in enumerate(periods):
+        demand, given = _stated(period.demand, curves, row, 0), period.demands
+        demands = given and {name: _stated(given[name], curves, row, place[name]) for name in given}
+        yield period.model_copy(update={"demand": demand, "demands": demands})
 
 
 def _elasticities(

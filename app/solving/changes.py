@@ -10,33 +10,17 @@ from scipy import sparse
 from app.solving.oligopoly import to_limits
 from schemas.cournot import CournotProblem
 from schemas.cournot.parts import Limit
-from schemas.cournot.what_ifs import (
-    OWNER_PARAMETERS,
-    Cap,
-    Change,
-    CostShock,
-    Exit,
-    Merger,
-    SetParameter,
-    Stake,
-    Tax,
-    Transfer,
-)
+from schemas.cournot.what_ifs import OWNER_PARAMETERS, Change, CostShock, Exit, SetParameter, Tax
 from solvers.arrays import Mask
 from solvers.markets import Demand, Oligopoly, Outcome
 from solvers.markets.merger import Inputs, after_merger, after_transfer, scaled_costs
 
-_DEMAND_FIELDS = {
-    "intercept": "level",
-    "scale": "level",
-    "slope": "response",
-    "elasticity": "response",
-}
+_LEVELS, _RESPONSES = ("intercept", "scale"), ("slope", "elasticity")
 
 
 def limits_after(problem: CournotProblem, changes: Sequence[Change]) -> list[Limit]:
     """Return the request's limits, then those that the changes add."""
-    return [*problem.limits, *(change for change in changes if isinstance(change, Cap))]
+    return [*problem.limits, *(change for change in changes if change.kind == "cap")]
 
 
 def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) -> Oligopoly:
@@ -49,24 +33,27 @@ def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) ->
     if len(limits) > len(problem.limits):
         inputs["limits"] = to_limits(problem, limits)
     for change in changes:
-        match change:
-            case Merger():
+        match change.kind:
+            case "merger":
                 outputs = base.figures.plants.output
                 inputs |= after_merger(inputs, change.owners, change.merged_name, outputs)
-            case Transfer():
-                inputs |= after_transfer(inputs, _among(problem, change.firms), change.owner)
-            case Stake():
+            case "transfer":
+                sold = _is_in(problem.column("name"), change.firms)
+                inputs |= after_transfer(inputs, sold, change.owner)
+            case "stake":
                 held = {**inputs["stakes"].get(change.owner, {}), change.target: change.weight}
                 inputs["stakes"] = {**inputs["stakes"], change.owner: held}
-            case Cap():
-                pass
-            case SetParameter(parameter="max"):
-                inputs |= _set_max(inputs, change)
-            case SetParameter(parameter=name) if name in OWNER_PARAMETERS:
+            case "set" if change.parameter == "max":
+                key = "network" if change.line else "limits"
+                rows = inputs[key]
+                # A limit's name may be left out only while there is just one.
+                is_named = _is_in(rows.names, [change.line or change.limit or rows.names[0]])
+                inputs[key] = replace(rows, maxima=np.where(is_named, change.value, rows.maxima))
+            case "set" if change.parameter in OWNER_PARAMETERS:
                 chosen = dict.fromkeys(change.owners or inputs["owners"], change.value)
-                inputs[name] = {**inputs[name], **chosen}
-            case _:
-                inputs |= _change_firms(inputs, _chosen(inputs, problem, change), change)
+                inputs[change.parameter] = {**inputs[change.parameter], **chosen}
+            case "tax" | "cost_shock" | "exit" | "set":
+                inputs |= _change_firms(inputs, problem, change)
     changed = {key: new for key, new in inputs.items() if new is not given[key]}
     market = base.market.replace(**changed)
     return base.market if all(_is_same(market.inputs[k], given[k]) for k in changed) else market
@@ -75,7 +62,7 @@ def varied(base: Outcome, problem: CournotProblem, changes: Sequence[Change]) ->
 def merged_names(changes: Sequence[Change]) -> dict[str, str]:
     """Return the name that each owner who merges goes by in the end."""
     names: dict[str, str] = {}
-    for merger in (change for change in changes if isinstance(change, Merger)):
+    for merger in (change for change in changes if change.kind == "merger"):
         parts, merged = dict.fromkeys(merger.owners, merger.merged_name), merger.merged_name
         names = parts | {old: merged if now in parts else now for old, now in names.items()}
     return names
@@ -89,35 +76,19 @@ def _is_same(new: Any, old: Any) -> bool:
     return np.array_equal(new, old) if isinstance(new, np.ndarray) else bool(new == old)
 
 
-def _among(problem: CournotProblem, firms: list[str]) -> Mask:
-    return _is_in(problem.column("name"), firms)
-
-
-def _is_in(names: Sequence[str], chosen: list[str]) -> Mask:
+def _is_in(names: Sequence[str], chosen: list[str] | None) -> Mask:
+    """Mark the names that are chosen, or all of them if there is no choice."""
+    if chosen is None:
+        return np.ones(len(names), dtype=bool)
     return np.fromiter(map(set(chosen).__contains__, names), bool, len(names))
 
 
-def _chosen(
-    inputs: Inputs, problem: CournotProblem, change: Tax | CostShock | Exit | SetParameter
-) -> Mask:
-    if change.firms:
-        return _among(problem, change.firms)
-    owners = inputs["owners"]
-    return _is_in(owners, change.owners) if change.owners else np.ones(len(owners), dtype=bool)
-
-
-def _set_max(inputs: Inputs, change: SetParameter) -> dict[str, Any]:
-    key = "network" if change.line else "limits"
-    rows = inputs[key]
-    # A limit's name may be left out only while there is just one.
-    chosen = _is_in(rows.names, [change.line or change.limit or rows.names[0]])
-    return {key: replace(rows, maxima=np.where(chosen, change.value, rows.maxima))}
-
-
 def _change_firms(
-    inputs: Inputs, firms: Mask, change: Tax | CostShock | Exit | SetParameter
+    inputs: Inputs, problem: CournotProblem, change: Tax | CostShock | Exit | SetParameter
 ) -> dict[str, Any]:
     """Return the inputs that a change to some firms replaces."""
+    names = problem.column("name") if change.firms else inputs["owners"]
+    firms = _is_in(names, change.firms or change.owners)
     match change:
         case Tax():
             new = {"tax": inputs["tax"] + change.amount}
@@ -127,7 +98,7 @@ def _change_firms(
             return scaled_costs(inputs, np.where(firms, change.factor or 0.0, 1.0))
         case Exit():
             new = dict.fromkeys(("capacity", "min_output", "fixed_cost"), 0.0)
-        case SetParameter(parameter=name) if name in (*_DEMAND_FIELDS, "transport_cost"):
+        case SetParameter(parameter=name) if name in (*_LEVELS, *_RESPONSES, "transport_cost"):
             return _set_in_markets(inputs, firms, change)
         case SetParameter():
             new = {change.parameter: change.value}
@@ -142,9 +113,9 @@ def _set_in_markets(inputs: Inputs, firms: Mask, change: SetParameter) -> dict[s
         return {name: np.where(sales, change.value, inputs[name])}
 
     def changed(demand: Demand, where: Mask) -> Demand:
-        field = _DEMAND_FIELDS[name]
-        values: dict[str, Any] = {field: np.where(where, change.value, getattr(demand, field))}
-        return replace(demand, **values)
+        if name in _LEVELS:
+            return replace(demand, level=np.where(where, change.value, demand.level))
+        return replace(demand, response=np.where(where, change.value, demand.response))
 
     if periods and periods.demand:
         return {"periods": replace(periods, demand=changed(periods.demand, markets))}

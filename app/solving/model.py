@@ -1,6 +1,6 @@
 """Answer a model written as formulas: the model itself, then its scenarios and its sweep."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
@@ -12,16 +12,10 @@ from app.solving.model_faults import refusal, text_limits
 from app.solving.wire import finite, table
 from schemas.certificate import Certificate
 from schemas.formulas import ModelProblem
-from schemas.formulas_answer import ModelAnswer, ModelPlayer
-from schemas.table import Table
+from schemas.formulas_answer import ModelAnswer, ModelPlayer, ModelQuantity
 from solvers.formulas import library
-from solvers.formulas.answer import Figures, ModelSolution
-from solvers.formulas.language import (
-    Description,
-    data_for_entry,
-    describe,
-    parse,
-)
+from solvers.formulas.answer import ModelSolution
+from solvers.formulas.language import Description, data_for_entry, describe, parse
 from solvers.formulas.language.syntax import shortened, suggestion
 from solvers.formulas.nl.reader import read_nl
 from solvers.formulas.nl.solve import solve_nl
@@ -31,15 +25,12 @@ from solvers.run.clock import Clock
 from solvers.settings import Settings
 from solvers.solution import Monitor, Solution
 
-_UNDESCRIBED = Description("", (), ())
-
 
 def solve_text(
     problem: ModelProblem,
     settings: Settings,
     monitor: Monitor | None,
     limits: RequestLimits,
-    *,
     is_summary: bool,
 ) -> tuple[Solution, dict[str, Any]]:
     """Give the base solution and the result's own fields, or raise ApiError."""
@@ -47,7 +38,7 @@ def solve_text(
     changed: list[ModelSolution | ModelError] = []
     try:
         if file := problem.nl:
-            clock, described = Clock(settings.time_limit, monitor), _UNDESCRIBED
+            clock, described = Clock(settings.time_limit, monitor), Description("", (), ())
             model = read_nl(file.to_bytes(), file.variable_names, file.row_names, allowed)
             base = solve_nl(model, settings, clock)
         else:
@@ -65,7 +56,23 @@ def solve_text(
             )
     except ModelError as fault:
         raise refusal(fault) from None
-    answer = _answer(problem, described, base, changed, is_summary)
+    values, what_ifs = _values(base, is_summary), (_what_if(each, is_summary) for each in changed)
+    scenarios = [{"name": each.name, **next(what_ifs)} for each in problem.scenarios]
+    sweep = problem.sweep and {
+        "parameter": problem.sweep.parameter,
+        "points": [{"value": value, **next(what_ifs)} for value in problem.sweep.values],
+    }
+    answer = ModelAnswer(
+        values=values,
+        quantities=_quantities(base, values, described),
+        players=_players(base) if base.players and not is_summary else [],
+        violations=[
+            asdict(each) | {"value": finite(each.value), "residual": finite(each.residual)}
+            for each in base.violations
+        ],
+        scenarios=scenarios,
+        sweep=sweep,
+    )
     solution = replace(base.solution, seconds=perf_counter() - started)
     return solution, {"model": answer, "certificate": _certificate(base)}
 
@@ -88,35 +95,6 @@ def _variants(problem: ModelProblem, described: Description) -> Iterator[Mapping
             yield checked(data_for_entry(sweep.parameter, value), "sweep", "parameter")
 
 
-def _answer(
-    problem: ModelProblem,
-    described: Description,
-    base: ModelSolution,
-    changed: list[ModelSolution | ModelError],
-    is_summary: bool,
-) -> ModelAnswer:
-    what_ifs = (_what_if(each, is_summary) for each in changed)
-    scenarios = [{"name": each.name, **next(what_ifs)} for each in problem.scenarios]
-    sweep = problem.sweep and {
-        "parameter": problem.sweep.parameter,
-        "points": [{"value": value, **next(what_ifs)} for value in problem.sweep.values],
-    }
-    violations = [
-        asdict(each) | {"value": finite(each.value), "residual": finite(each.residual)}
-        for each in base.violations
-    ]
-    return ModelAnswer.model_validate(
-        {
-            "values": _values(base, is_summary),
-            "quantities": list(_quantities(_kept(base, is_summary), described)),
-            "players": _players(base) if base.players and not is_summary else [],
-            "violations": violations,
-            "scenarios": scenarios,
-            "sweep": sweep,
-        }
-    )
-
-
 def _what_if(answer: ModelSolution | ModelError, is_summary: bool) -> dict[str, Any]:
     if isinstance(answer, ModelError):
         nothing = Certificate(unique=None, error_bound=None, rate=None, notes=[])
@@ -135,23 +113,24 @@ def _certificate(answer: ModelSolution) -> Certificate:
     return certificate
 
 
-def _kept(answer: ModelSolution, is_summary: bool) -> list[Figures]:
-    return [each for each in answer.figures if not (is_summary and each.block.labels)]
-
-
 def _values(answer: ModelSolution, is_summary: bool) -> dict[str, Any]:
-    return {each.block.name: each.nested() for each in _kept(answer, is_summary)}
+    kept = (each for each in answer.figures if not (is_summary and each.block.labels))
+    return {each.block.name: each.nested() for each in kept}
 
 
-def _quantities(figures: list[Figures], described: Description) -> Iterator[dict[str, Any]]:
+def _quantities(
+    answer: ModelSolution, values: dict[str, Any], described: Description
+) -> list[ModelQuantity]:
     meanings = {each.name: each.meaning for each in described.declarations}
-    blocks = {each.block.name: each.block for each in figures}
-    for name in dict.fromkeys((*filter(blocks.__contains__, described.leading), *blocks)):
-        stated = {"meaning": meanings.get(name, ""), "leads": name in described.leading}
-        yield {"name": name, "sets": list(blocks[name].sets), **stated}
+    sets, leading = {each.block.name: each.block.sets for each in answer.figures}, described.leading
+    return [
+        ModelQuantity(name=x, sets=sets[x], meaning=meanings.get(x, ""), leads=x in leading)
+        for x in dict.fromkeys((*leading, *values))
+        if x in values
+    ]
 
 
-def _players(answer: ModelSolution) -> Table[ModelPlayer]:
+def _players(answer: ModelSolution) -> Sequence[ModelPlayer]:
     groups = answer.players
     is_proved = np.concatenate([group.is_proved for group in groups])
     return table(

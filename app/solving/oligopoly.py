@@ -11,10 +11,8 @@ from schemas.cournot import CournotProblem, parts
 from solvers.arrays import Vector
 from solvers.markets import Demand, Limits, Network, ObservedDemand, Periods
 
-_PLAIN_NUMBERS = (
-    *("marginal_cost", "tax", "ad_valorem", "quadratic_cost", "power_cost", "fixed_cost"),
-    "min_output",
-)
+_COSTS = ("marginal_cost", "tax", "ad_valorem", "quadratic_cost", "power_cost", "fixed_cost")
+_OF_OWNERS = ("conduct", "forward", "forward_price", "stakes")
 # Stands in where a market has no demand, or has one only in each period.
 _NO_DEMAND = parts.LinearDemand(kind="linear", intercept=0, slope=1)
 
@@ -24,7 +22,7 @@ def to_inputs(problem: CournotProblem) -> dict[str, Any]:
     markets = market_names(problem)
     reached = (each and dict.fromkeys(each, 1.0) for each in problem.column("markets"))
     return {
-        **{name: np.array(problem.column(name), dtype=float) for name in _PLAIN_NUMBERS},
+        **{name: np.array(problem.column(name), dtype=float) for name in (*_COSTS, "min_output")},
         "power_exponent": np.array([each or 1.0 for each in problem.column("power_exponent")]),
         "capacity": numbers(problem, "capacity", null=np.inf),
         "owners": problem.firm_owners(),
@@ -33,7 +31,8 @@ def to_inputs(problem: CournotProblem) -> dict[str, Any]:
         "reach": by_name(list(reached), markets, absent=1.0),
         "limits": to_limits(problem, problem.limits) if problem.limits else None,
         "periods": _periods(problem),
-        **_conduct(problem.owners),
+        **{name: _by_owner(problem.owners, name) for name in _OF_OWNERS},
+        "leaders": [owner.name for owner in problem.owners if owner.leader],
         **_network(problem),
     }
 
@@ -45,18 +44,6 @@ def to_demand(problem: CournotProblem) -> ObservedDemand:
     if any(own := problem.column("demand")):
         return _curves([[demand or problem.demand] for demand in own])
     return _curves([[problem.demand]])
-
-
-def stated(
-    given: parts.Demand | None, curves: Demand, row: int, place: int
-) -> parts.StatedDemand | None:
-    """Return a request's demand, or in place of an observed one the curve that was found."""
-    if given is None or given.kind != "observed":
-        return given
-    level, response = float(curves.level[row, place]), float(curves.response[row, place])
-    if given.shape == "linear":
-        return parts.LinearDemand(kind="linear", intercept=level, slope=response)
-    return parts.IsoelasticDemand(kind="isoelastic", scale=level, elasticity=response)
 
 
 def to_limits(problem: CournotProblem, limits: list[parts.Limit]) -> Limits:
@@ -116,13 +103,8 @@ def _row(demand: parts.Demand) -> tuple[float, ...]:
     return demand.shape == "isoelastic", nan, nan, *observed
 
 
-def _conduct(owners: list[parts.Owner]) -> dict[str, Any]:
-    fields = ("conduct", "forward", "forward_price", "stakes")
-    given = {name: {owner.name: getattr(owner, name) for owner in owners} for name in fields}
-    return {
-        name: {owner: value for owner, value in values.items() if value is not None}
-        for name, values in given.items()
-    } | {"leaders": [owner.name for owner in owners if owner.leader]}
+def _by_owner(owners: list[parts.Owner], field: str) -> dict[str, Any]:
+    return {each.name: getattr(each, field) for each in owners if getattr(each, field) is not None}
 
 
 def _periods(problem: CournotProblem) -> Periods | None:

@@ -124,10 +124,8 @@ def test_what_a_table_would_skip_is_refused():
 
     with pytest.raises(TypeError, match="use check"):
         type("Holder", (Input,), {"__annotations__": {"rows": Tabular[Checked]}})
-    with pytest.raises(ValidationError, match="pass_through"):
-        table(Sale, market=["A"], quantity=[1.0])
-    with pytest.raises(TypeError, match="no field price"):
-        table(Sale, market=["A"], quantity=[1.0], pass_through=[None], price=[1.0])
+    with pytest.raises(KeyError, match="pass_through"):
+        table(Sale, market=["A"], quantity=[1.0], passthrough=[None])
 
 
 def test_a_summary_is_the_full_answer_without_its_long_lists():

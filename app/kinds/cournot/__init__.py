@@ -38,10 +38,7 @@ class Cournot(ProblemKind[CournotProblem]):
     def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from app.solving.cournot import solve_cournot
 
-        solution, economics, warnings = solve_cournot(
-            self.problem, settings, monitor, is_summary=self.is_summary
-        )
-        return solution, {"economics": economics, "warnings": warnings}
+        return solve_cournot(self.problem, settings, monitor, self.is_summary)
 
     def will_have(self, table: Declared) -> bool:
         return not table.refusal or self.problem.has_observations

@@ -39,7 +39,7 @@ class Model(ProblemKind[ModelProblem]):
     def solve(self, settings: Settings, monitor: Monitor) -> Solved:
         from app.solving.model import solve_text
 
-        return solve_text(self.problem, settings, monitor, self.limits, is_summary=self.is_summary)
+        return solve_text(self.problem, settings, monitor, self.limits, self.is_summary)
 
     @classmethod
     def tables_of(cls, result: Result) -> Sequence[Declared]:
