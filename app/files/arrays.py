@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.io import loadmat
 
-from app.files.faults import choice, listed, reject, shown
+from app.files.faults import Rejection, choice, fault, listed, quoted, reject, shown
 from app.files.formats import NO_MATPOWER, Format, reject_unpacked_size
 from app.files.options import once_each
 from app.files.reading import Reading
-from app.files.request_builder import put
+from app.files.request_json import put
 from app.intake.packing import PackedMatrix
 from schemas.file_errors import Choice
 from schemas.options import ReadOptions
@@ -34,6 +34,7 @@ _REQUEST_PATHS = {
 _MATRICES = ("P", "Q", "A")
 _ALIASES = {"lb": "lower", "ub": "upper", "x0": "start"}
 _COORDINATE_PARTS = ("shape", "rows", "cols", "values")
+_COMPRESSED = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _COMPRESSED_PARTS = ("format", "shape", "data", "indices", "indptr")
 _FLOAT_BYTES = 8
 _MOST_ROWS = 2**32 - 1
@@ -70,28 +71,22 @@ def _read_mat(data: bytes) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def add_arrays(
-    request: dict[str, Any],
-    data: bytes,
-    kind: Format,
-    max_unpacked_bytes: int,
-    reading: Reading,
-) -> None:
+def add_arrays(request: dict[str, Any], data: bytes, kind: Format, reading: Reading) -> None:
     """Make the request an affine problem of the file's arrays, with its matrices packed."""
     options = reading.options
     arrays = _read_npz(data, options) if kind == "npz" else _read_mat(data)
     for name in (*options.ignore, *options.renames()):
         if name not in arrays:
-            reject(f"The file has no array {shown(name)}. It has {listed(map(shown, arrays))}.")
+            reject(f"The file has no array {shown(name)}. It has {quoted(arrays)}.")
     renames = [(*map(str.strip, text.rsplit("=", 1)), text) for text in options.rename]
     once_each(((old, new) for old, new, _ in renames), "rename")
     reading.heed("rename", (text for old, _, text in renames if old not in options.ignore))
     if reading.heed("ignore"):
-        reading.note(f"Ignored {listed(map(shown, options.ignore))}.")
+        reading.notes.append(f"Ignored {quoted(options.ignore)}.")
     kept = {name: array for name, array in arrays.items() if name not in options.ignore}
     # Small integers grow eightfold as floats, and a sparse vector is written out in full.
-    if _FLOAT_BYTES * sum(max([a.size, *a.shape]) for a in kept.values()) > max_unpacked_bytes:
-        reject_unpacked_size(max_unpacked_bytes)
+    if _FLOAT_BYTES * sum(max([a.size, *a.shape]) for a in kept.values()) > reading.max_unpacked:
+        reject_unpacked_size(reading.max_unpacked)
     parts: dict[str, Any] = {}
     for name, array in kept.items():
         role = options.renames().get(name) or _ALIASES.get(name, name)
@@ -101,7 +96,7 @@ def add_arrays(
         if role in parts:
             _fail(name, f"gives {role} a second time.", _ignoring(name))
         if 0 in array.shape:
-            reading.note(f"The array {shown(name)} is empty and counts as absent.")
+            reading.notes.append(f"The array {shown(name)} is empty and counts as absent.")
         else:
             parts[role] = _matrix(name, array) if role in _MATRICES else _vector(name, role, array)
     put(request, ("problem", "kind"), "affine")
@@ -126,9 +121,7 @@ def _join_sparse(arrays: dict[str, Any], name: str) -> None:
             entries = (given["values"], (given["rows"], given["cols"]))
             arrays[name] = sparse.coo_array(entries, shape=shape)
         else:
-            build = {"csr": sparse.csr_array, "csc": sparse.csc_array}[
-                given["format"].astype(str).item()
-            ]
+            build = _COMPRESSED[given["format"].astype(str).item()]
             arrays[name] = build((given["data"], given["indices"], given["indptr"]), shape=shape)
     except KeyError:
         _fail(f"{name}_format", 'must be "csr" or "csc".')
@@ -200,4 +193,5 @@ def _fail_unknown(name: str, free: list[str]) -> NoReturn:
 
 
 def _fail(name: str, complaint: str, *choices: Choice) -> NoReturn:
-    reject(f"The array {shown(name)} {complaint}", heading=name[:100], choices=choices)
+    message = f"The array {shown(name)} {complaint}"
+    raise Rejection(fault(message, choices=choices, heading=name[:100]))

@@ -1,13 +1,21 @@
-"""Faults in a file: where each is, and the options that would settle it."""
+"""Faults in a file: where each is, the options that would settle it, and the words for them."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import NoReturn, TypedDict, Unpack
+from typing import NoReturn
 
 from app.errors import ApiError, Kind
-from app.files.grid import Column, column_letter
+from app.files.cells import column_letter
 from app.intake.field_errors import shorten
 from schemas.file_errors import Choice, FileFault, FileProblem
+
+
+class Rejection(ApiError):
+    """A fault at which reading stops. A `Reading` reports it with those that it found before."""
+
+    def __init__(self, fault: FileFault) -> None:
+        super().__init__(refusal([fault]).problem)
+        self.fault = fault
 
 
 def refusal(
@@ -31,18 +39,17 @@ def with_place(fault: FileFault) -> str:
     return fault.detail if is_placed else f"{fault.field}: {fault.detail}"
 
 
-class _Details(TypedDict, total=False):
-    sheet: str | None
-    row: int | None
-    column: int | None
-    heading: str | None
-    choices: Sequence[Choice]
-
-
-def fault(message: str, field: str = "file", **details: Unpack[_Details]) -> FileFault:
-    """Describe a fault, with its place both in the message and as fields."""
-    sheet, row, heading = details.get("sheet"), details.get("row"), details.get("heading")
-    letter = column_letter(details.get("column") or 0)
+def fault(
+    message: str,
+    field: str = "file",
+    choices: Sequence[Choice] = (),
+    sheet: str = "",
+    row: int | None = None,
+    column: int = 0,
+    heading: str = "",
+) -> FileFault:
+    """Describe a fault in the form field `field`, with its place in the message and as fields."""
+    letter = column_letter(column)
     places = [
         f"the file of {field}" if row and field != "file" else "",
         f"sheet {shown(sheet)}" if sheet else "",
@@ -52,16 +59,17 @@ def fault(message: str, field: str = "file", **details: Unpack[_Details]) -> Fil
     if place := ", ".join(filter(None, places)):
         message = f"{place[0].upper()}{place[1:]}: {message}"
     described = FileFault.at([field], message)
-    described.sheet, described.row, described.column = sheet, row, letter or None
+    described.sheet, described.row, described.column = sheet or None, row, letter or None
     described.rows = [row] if row else []
-    described.heading = (heading or "")[:200] or None
-    described.choices = list(details.get("choices", ()))
+    described.heading, described.choices = heading[:200] or None, list(choices)
     return described
 
 
-def reject(message: str, *, field: str = "file", **details: Unpack[_Details]) -> NoReturn:
-    """Stop at one fault. `field` is the form field that it concerns."""
-    raise refusal([fault(message, field, **details)])
+def reject(
+    message: str, field: str = "file", choices: Sequence[Choice] = (), row: int | None = None
+) -> NoReturn:
+    """Stop at one fault."""
+    raise Rejection(fault(message, field, choices, row=row))
 
 
 def reject_too_large(message: str) -> NoReturn:
@@ -79,9 +87,9 @@ def shown(text: str) -> str:
     return '"' + "".join(each if each.isprintable() else "\ufffd" for each in shorten(text)) + '"'
 
 
-def listed(items: Iterable[str], most: int = 8) -> str:
+def listed(items: Iterable[object], most: int = 8) -> str:
     """Join items as "a, b and c", counting those past `most`."""
-    names = list(items)
+    names = list(map(str, items))
     if len(names) > most:
         names[most:] = [f"{len(names) - most:,} more"]
     if len(names) < 2:
@@ -89,9 +97,14 @@ def listed(items: Iterable[str], most: int = 8) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
+def quoted(texts: Iterable[str], most: int = 8) -> str:
+    """List a user's texts, each in quotation marks."""
+    return listed(map(shown, texts), most)
+
+
 def row_list(rows: Sequence[int]) -> str:
     """Name rows as "row 3" or "rows 3 and 5"."""
-    return f"{'row' if len(rows) == 1 else 'rows'} {listed(map(str, rows))}"
+    return f"{'row' if len(rows) == 1 else 'rows'} {listed(rows)}"
 
 
 def row_spans(rows: Sequence[int]) -> str:
@@ -101,16 +114,3 @@ def row_spans(rows: Sequence[int]) -> str:
     return ",".join(
         f"{span[0]}-{span[-1]}" if span[2:] else ",".join(map(str, span)) for span in spans
     )
-
-
-def skipping(rows: Sequence[int]) -> str:
-    """Write the option that leaves these rows out."""
-    return f"skip_rows={row_spans(rows)}"
-
-
-def column_label(column: Column) -> str:
-    """Name a column by its letter and its heading."""
-    if column.formula:
-        return f"the formula {shown(column.formula)}"
-    heading = f" ({shown(column.heading)})" if column.heading else ""
-    return f"column {column_letter(column.number)}{heading}"

@@ -1,25 +1,21 @@
-"""Open a file as what it holds: sheets of cells, text, or arrays. Open a sheet as a table."""
+"""Open a file as what it holds: sheets of cells, text, or arrays."""
 
 import json
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
 
 from app.errors import ApiError
-from app.files.columns.meanings import rank, read_columns
-from app.files.columns.vocabulary import Vocabulary
-from app.files.delimited import read_delimited
-from app.files.faults import fault, reject, shown
+from app.files.cells import Grid
+from app.files.columns.vocabulary import FIRMS, Vocabulary
+from app.files.faults import Rejection, choice, fault, reject, shown
 from app.files.formats import ARRAY_FORMATS, NO_MATPOWER, Format, identify
-from app.files.grid import Grid
-from app.files.layout import Layout, find_rows
 from app.files.reading import Reading
-from app.files.text import decode, has_mark
-from schemas.file_errors import FileProblem
+from app.files.table import options_for
+from app.files.text import decode, has_mark, read_delimited
+from schemas.file_errors import Choice
 from schemas.nl import NlFile, is_nl
-from schemas.options import FURTHER_FILES
+from schemas.spelling import fold
 
 # JSON behind a comment or a code fence still gets JSON's error, not a table's.
 _JSON_START = re.compile(r"\s*(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
@@ -46,14 +42,14 @@ def reporting_damage() -> Iterator[None]:
 
 
 def load(
-    data: bytes, max_unpacked: int, vocabulary: Vocabulary, reading: Reading
+    data: bytes, reading: Reading, vocabulary: Vocabulary = FIRMS, option: str = ""
 ) -> tuple[Format, list[Grid] | str]:
     """Return a file's format, and its sheets or its text. A file of arrays has no sheets."""
     if is_nl(data):
         problem = {"kind": "model", "nl": {"content": NlFile.as_content(data)}}
         return "json", json.dumps({"problem": problem})
     with reporting_damage():
-        kind = identify(data, max_unpacked)
+        kind = identify(data, reading.max_unpacked)
     if kind in ARRAY_FORMATS:
         return kind, []
     if kind == "text":
@@ -66,89 +62,49 @@ def load(
             reject(NO_MATPOWER)
         if _MODEL.match(text):
             return "model", text
-        return kind, [read_delimited(text, reading.options, vocabulary)]
+        options = options_for(option, reading.options) if option else reading.options
+        return kind, [read_delimited(text, options, vocabulary)]
     from app.files.workbook import read_sheets  # Slow to import, and most files are text.
 
     with reporting_damage():
-        grids = [grid for grid in read_sheets(data, kind, max_unpacked) if grid.rows]
+        grids = [grid for grid in read_sheets(data, kind, reading.max_unpacked) if grid.rows]
     if not grids:
         reject("The workbook is empty.")
     return kind, grids
 
 
 def load_sheets(
-    data: bytes, max_unpacked: int, vocabulary: Vocabulary, reading: Reading
+    data: bytes, reading: Reading, vocabulary: Vocabulary = FIRMS, option: str = ""
 ) -> list[Grid]:
-    """Return the sheets of a file that must be a table."""
-    _, content = load(data, max_unpacked, vocabulary, reading)
-    if isinstance(content, str) or not content:
-        reject("This file is no table. Send a CSV file or a workbook.")
+    """Return the sheets of a file that must be a table. Faults are those of its `option`."""
+    try:
+        _, content = load(data, reading, vocabulary, option)
+        if isinstance(content, str) or not content:
+            reject("This file is no table. Send a CSV file or a workbook.")
+    except Rejection as rejection:
+        if option:
+            first = rejection.fault
+            named = fault(first.detail, option, first.choices)
+            raise Rejection(named.model_copy(update={"row": first.row})) from None
+        raise
     return content
 
 
-def load_further(
-    data: bytes, max_unpacked: int, vocabulary: Vocabulary, option: str, reading: Reading
-) -> list[Grid]:
-    """Return the sheets of a file that an option gives, whose faults are that option's."""
-    try:
-        return load_sheets(data, max_unpacked, vocabulary, for_table(option, None, reading, option))
-    except ApiError as error:
-        if not isinstance(error.problem, FileProblem) or error.problem.status != 422:
-            raise
-        first = error.problem.errors[0]
-        named = fault(first.detail, option, choices=first.choices)
-        reading.add(named.model_copy(update={"row": first.row}))
-        reading.raise_faults()
+def titled(title: str, grids: list[Grid]) -> list[Grid]:
+    """Return the sheet that has this title, or else those that have it in some spelling."""
+    exact = [grid for grid in grids if grid.sheet == title]
+    return exact or [grid for grid in grids if fold(grid.sheet) == fold(title)]
 
 
-def for_table(
-    subject: str,
-    sheet: str | None,
-    reading: Reading,
-    form_field: str = "file",
-    subjects: Sequence[str] = ("firms", *FURTHER_FILES),
-) -> Reading:
-    """Return the reading of one table. An option names it as periods:…, or else means the first."""
-    is_main, prefixes = subject == subjects[0], tuple(f"{each}:" for each in subjects)
-    changes: dict[str, Any] = {
-        option: [
-            text.removeprefix(f"{subject}:")
-            for text in getattr(reading.options, option)
-            if text.startswith(f"{subject}:") or (is_main and not text.startswith(prefixes))
-        ]
-        for option in ("rename", "ignore", "where", "column")
-    }
-    if not is_main:
-        changes |= {"header_row": None, "skip_rows": [], "keep_rows": []}
-    options = reading.options.model_copy(update=changes)
-    return replace(
-        reading,
-        options=options,
-        subject=subject,
-        is_main=is_main,
-        form_field=form_field,
-        sheet=sheet,
-    )
+def sheets_named(grids: list[Grid], reading: Reading) -> list[Grid]:
+    """Return the sheet that the option `sheet` names, or else all."""
+    if not grids or not grids[0].sheet or (title := reading.heed("sheet")) is None:
+        return grids
+    if len(found := titled(title, grids)) != 1:
+        reject(f"The workbook has no sheet {shown(title)}.", "sheet", sheet_choices(grids))
+    return found
 
 
-def open_table(grid: Grid, vocabulary: Vocabulary, reading: Reading) -> Layout:
-    """Find a table's rows and columns, as `where` and `column` leave them."""
-    layout = find_rows(grid, vocabulary, reading)
-    if layout.header and (reading.options.where or reading.options.column):
-        from app.files.expressions import apply_expressions  # Slow to import, and seldom needed.
-
-        apply_expressions(layout, vocabulary, reading)
-    return layout
-
-
-def find_layout(
-    grid: Grid, vocabulary: Vocabulary, given: Collection[str], reading: Reading
-) -> Layout:
-    """Open a table of a market, and settle what its columns hold."""
-    layout = open_table(grid, vocabulary, reading)
-    if layout.header:
-        read_columns(layout.candidates, layout.header, vocabulary, given, reading)
-    read = [c for c in layout.candidates if c.is_guess or (c.meaning and not c.is_second)]
-    read.sort(key=lambda each: rank(each) if each.meaning == "category" else 0)
-    layout.columns = [each.column for each in read]
-    return layout
+def sheet_choices(grids: list[Grid]) -> list[Choice]:
+    """Offer each of these sheets."""
+    return [choice("sheet", each.sheet, f"Read the sheet {shown(each.sheet)}") for each in grids]

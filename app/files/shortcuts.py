@@ -1,16 +1,17 @@
 """Add to a request what the short options say: demand, owners, scenarios and solver settings."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from app.files.demand import DEMAND_FIELDS, ONE_KIND, demand_from
+from app.files.cells import as_text
+from app.files.columns.vocabulary import DEMAND_FIELDS
 from app.files.faults import reject, shown
-from app.files.grid import as_text
-from app.files.market.conduct import OWNER_FIELDS, owners_in_options
-from app.files.market.entries import Spellings
-from app.files.options import amounts_in, names_in
+from app.files.market.entries import ONE_KIND, Spellings, demand_from, owner_of
+from app.files.market.firms import OWNER_FIELDS
+from app.files.market.owners import respell_owners
+from app.files.options import amounts_in, names_in, once_each
 from app.files.reading import Reading
-from app.files.request_builder import list_in, market, section
-from app.files.tables import as_dict, named
+from app.files.request_json import as_dict, list_in, market, named, section
 from schemas.options import UploadOptions
 
 _LONGEST_NAME = 200
@@ -25,25 +26,18 @@ def _demand_options(options: UploadOptions) -> dict[str, Any]:
 
 def demand_beside(request: dict[str, Any], options: UploadOptions) -> dict[str, Any]:
     """Return the fields of demand that the request and the options give, whole or not."""
-    stated = section(request, "problem").get("demand")
-    fields = (stated if isinstance(stated, dict) else {}) | _demand_options(options)
+    fields = as_dict(section(request, "problem").get("demand")) | _demand_options(options)
     return {name: value for name, value in fields.items() if name in DEMAND_FIELDS}
 
 
-def add_shortcuts(
-    request: dict[str, Any], options: UploadOptions, respell: Spellings, reading: Reading
-) -> dict[str, str]:
-    """Add the solver settings, the demand, the owners and the scenarios that have options.
-
-    `respell` knows the owners that were joined. Returns those options by the JSON Pointer of
-    what each has set.
-    """
-    solver = {
-        name: value for name in _SOLVER_SHORTCUTS if (value := reading.heed(name)) is not None
-    }
-    if solver:
-        section(request, "solver").update(solver)
-    origins = {f"/solver/{name}": name for name in solver}
+def add_shortcuts(request: dict[str, Any], reading: Reading) -> dict[str, str]:
+    """Add what the options say, and return them by the JSON Pointer of what each has set."""
+    options, origins = reading.options, {}
+    is_joining = options.similar_owners == "join"
+    respell = respell_owners(request["problem"]) if is_joining else Spellings(())
+    for name in (name for name in _SOLVER_SHORTCUTS if reading.heed(name) is not None):
+        section(request, "solver")[name] = getattr(options, name)
+        origins[f"/solver/{name}"] = name
     if fields := _demand_options(options):
         option = _DEMAND_OPTIONS[min(fields)]
         problem = market(request, option)
@@ -73,8 +67,8 @@ def _add_owners(request: dict[str, Any], respell: Spellings, reading: Reading) -
     problem, origins = market(request, option), {}
     owners = problem["owners"] = list_in(problem, "owners")
     places = {str(each.get("name")): at for at, each in enumerate(owners) if isinstance(each, dict)}
-    everyone = (firm.get("owner") or name for name, firm in named(problem, "firms").items())
-    for field, name, value in owners_in_options(list(map(str, everyone)), respell, reading):
+    everyone = [str(owner_of(firm)) for firm in named(problem, "firms").values()]
+    for field, name, value in _owner_options(everyone, respell, reading):
         if name not in places:
             places[name] = len(owners)
             owners.append({"name": name})
@@ -84,6 +78,23 @@ def _add_owners(request: dict[str, Any], respell: Spellings, reading: Reading) -
         owners[places[name]][field] = value
         origins[f"/problem/owners/{places[name]}/{field}"] = field
     return origins
+
+
+def _owner_options(
+    everyone: list[str], respell: Spellings, reading: Reading
+) -> Iterator[tuple[str, str, Any]]:
+    """List what the options set, as field, owner and value. A bare number serves those unnamed."""
+    for field in ("conduct", "forward"):
+        items = list(amounts_in(getattr(reading.options, field), field))
+        pairs = ((name, value) for names, value, _ in items for name in names_in(names) or [""])
+        values = {respell(name): each for name, each in once_each(pairs, field, respell).items()}
+        has_others = not values.keys() >= set(everyone)
+        reading.heed(field, (text for names, _, text in items if names or has_others))
+        if "" in values:
+            values = dict.fromkeys(everyone, values.pop("")) | values
+        yield from ((field, name, value) for name, value in values.items())
+    for text in reading.heed("leader"):
+        yield from (("leader", respell(name), True) for name in names_in(text))
 
 
 def _merger(respell: Spellings, text: str) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """Map a field of a request back to the cell that it came from."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from app.files.demand import DEMAND_FIELDS
+from app.files.columns.vocabulary import DEMAND_FIELDS
 from app.files.faults import fault
-from app.files.grid import Column
 from schemas.errors import FieldError
 from schemas.file_errors import FileFault
 
@@ -12,16 +12,25 @@ from schemas.file_errors import FileFault
 _PATHS = {"from": ["between", "0"], "to": ["between", "1"], "share": ["observed_output"]}
 
 
+class Source(NamedTuple):
+    """As much of a column as comes back from a reader's process."""
+
+    number: int = 0
+    heading: str = ""
+    field: str = ""
+    key: str | None = None
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a table had each entry of a list, and each field."""
 
     form_field: str
-    sheet: str | None
+    sheet: str
     rows: list[int]
-    columns: list[Column]
+    columns: list[Source]
 
-    def column(self, path: list[str]) -> Column | None:
+    def column(self, path: list[str]) -> Source:
         """Find the first column that gives this field of an entry, a part of it, or its whole."""
         for column in self.columns if path else ():
             own = _PATHS.get(column.field, [column.field, *filter(None, [column.key])])
@@ -31,7 +40,7 @@ class Origin:
                 own.append(column.field)
             if own[: len(path)] == path[: len(own)]:
                 return column
-        return None
+        return Source()
 
 
 @dataclass(frozen=True)
@@ -44,21 +53,11 @@ class SourceMap:
         """Add the sheet, row and column to an error about an entry of such a list."""
         for pointer, origin in self.origins.items():
             index, *below = steps(error.pointer.removeprefix(pointer)) or [""]
-            if (
-                error.pointer.startswith(pointer)
-                and index.isdigit()
-                and int(index) < len(origin.rows)
-            ):
-                column = origin.column(below)
-                located = fault(
-                    error.detail,
-                    origin.form_field,
-                    sheet=origin.sheet,
-                    row=origin.rows[int(index)],
-                    column=column.number if column else None,
-                    heading=column.heading if column else None,
-                )
-                return located.model_copy(update={"field": error.field, "pointer": error.pointer})
+            is_entry = error.pointer.startswith(pointer) and index.isdigit()
+            if is_entry and int(index) < len(origin.rows):
+                row, (number, title, *_) = origin.rows[int(index)], origin.column(below)
+                found = fault(error.detail, origin.form_field, (), origin.sheet, row, number, title)
+                return found.model_copy(update={"field": error.field, "pointer": error.pointer})
         return FileFault(**dict(error))
 
 

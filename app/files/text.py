@@ -1,10 +1,24 @@
-"""Decode a text file without guessing its code page silently."""
+"""Decode a text file without guessing its code page silently, and split it into cells."""
 
+import csv
+import io
 import json
 import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
 
+from app.files.cells import Grid, Row
+from app.files.columns.headings import HEADER_SEARCH_ROWS, header_of, known_headings
+from app.files.columns.vocabulary import Vocabulary
 from app.files.faults import choice, reject, shown
+from schemas.options import ReadOptions
+from schemas.spelling import tidy
 
+_SEPARATORS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+# By default R's write.table puts quotation marks around the headings, and spaces between them.
+_HEADER_OF_R = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')
 # What `json.detect_encoding` calls the encodings that have a byte-order mark.
 _MARKED = ("utf-8-sig", "utf-16", "utf-32")
 _CODE_PAGES = {
@@ -52,10 +66,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         reject(f"{known} is no text encoding. Try utf-8 or cp1252.", field="encoding")
     except UnicodeError as error:
         if known:
-            reject(
-                f"The file is not {known} text. Save it again as CSV UTF-8.",
-                row=_line_of(data, getattr(error, "start", 0)),
-            )
+            row = _line_of(data, getattr(error, "start", 0))
+            reject(f"The file is not {known} text. Save it again as CSV UTF-8.", row=row)
     return _decode_code_page(data, notes)
 
 
@@ -75,29 +87,22 @@ def _decode_code_page(data: bytes, notes: list[str]) -> str:
     at = doubt.end() - 1 if doubt else next(i for i, byte in enumerate(data) if byte > 127)
     row = _line_of(data, at)
     if doubt:
+        choices = []
+        for page, language in _CODE_PAGES.items():
+            with suppress(UnicodeError):
+                data.decode(page)
+                choices.append(choice("encoding", page, f"{language}: {_sample(data, row, page)}"))
         reject(
             "The file is not UTF-8 and does not say which code page it uses. Choose the encoding "
             "that spells this row correctly, or save the file as CSV UTF-8.",
             row=row,
-            choices=[
-                choice("encoding", page, f"{language}: {_sample(data, row, page)}")
-                for page, language in _CODE_PAGES.items()
-                if _decodes(data, page)
-            ],
+            choices=choices,
         )
     notes.append(
         f"The file is not UTF-8 and was read as Windows-1252, which gives "
         f"{_sample(data, row, 'cp1252')} in row {row}. Set the encoding if that is wrong."
     )
     return text
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
 
 
 def _line_of(data: bytes, offset: int) -> int:
@@ -108,3 +113,72 @@ def _sample(data: bytes, row: int, encoding: str) -> str:
     """Quote the first cell of a row that is not plain ASCII."""
     line = data.splitlines()[row - 1].decode(encoding, errors="replace")
     return shown(next((cell for cell in re.split(r'[,;\t"]', line) if not cell.isascii()), line))
+
+
+def read_delimited(text: str, options: ReadOptions, vocabulary: Vocabulary) -> Grid:
+    """Split text into cells. Rows are numbered as a spreadsheet that opens the file shows them."""
+    text = text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
+
+    def header_score(separator: str) -> tuple[int, int, int]:
+        """Rate a separator by the header that it yields: known headings, then all headings."""
+        try:
+            top = enumerate(islice(_split(text, separator), HEADER_SEARCH_ROWS), 1)
+            rows = {number: row for number, fields in top if (row := _cells(fields, tidy))}
+        except csv.Error:
+            return 0, 0, 0
+        header = header_of(rows, options, vocabulary)
+        known = known_headings(header, options, vocabulary)
+        return len(known), len(header), max(map(len, rows.values()), default=0)
+
+    if hint := _EXCEL_HINT.match(text):
+        separator, text = hint[1], text[hint.end() :]
+    else:
+        separator = " " if _HEADER_OF_R.match(text) else max(_SEPARATORS, key=header_score)
+    grid = Grid(decimal="point" if separator in ", " else None)
+    # Spaces between a closing quote and the separator would fail the strict reader.
+    if separator != " " and '"' in text:
+        text = re.sub(rf'(?<![^{re.escape(separator)}\r\n]) *("(?:[^"]++|"")*+") *', r"\1", text)
+    number, widths = 0, {}
+    # Most files are ASCII, in which only the spacing needs tidying.
+    clean = _respaced if text.isascii() and "\0" not in text else tidy
+    try:
+        for number, fields in enumerate(_split(text, separator, strict=True), 1):
+            if row := _cells(fields, clean):
+                grid.rows[number] = row
+                widths[number] = len(fields)
+    except csv.Error:
+        reject(
+            "A quotation mark here is not closed at the end of its cell. "
+            'Close it, and write a quotation mark inside a quoted cell as "".',
+            row=number + 1,
+        )
+    if text.startswith('"'):
+        _align_header_of_r(grid, widths)
+    grid.widths = widths if separator == "," else {}
+    return grid
+
+
+def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _respaced(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _cells(fields: list[str], clean: Callable[[str], str]) -> Row:
+    return {column: cell for column, cell in enumerate(map(clean, fields), 1) if cell}
+
+
+def _align_header_of_r(grid: Grid, widths: dict[int, int]) -> None:
+    """R's write.table numbers the rows in a first column, and writes no heading over it."""
+    if len(widths) < 2:
+        return
+    header, *body = widths
+    if all(
+        widths[number] == widths[header] + 1 and grid.rows[number].get(1) == str(count)
+        for count, number in enumerate(body, 1)
+    ) and any(widths[number] in grid.rows[number] for number in body):
+        grid.rows[header] = {column + 1: cell for column, cell in grid.rows[header].items()}
+        widths[header] += 1

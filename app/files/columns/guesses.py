@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from app.files.columns import units
-from app.files.columns.candidate import Candidate
+from app.files.columns.column import Column
 from app.files.columns.headings import folded
 from app.files.columns.vocabulary import (
     FIRMS,
@@ -140,9 +140,9 @@ _HINTS_IN_FURTHER_TABLES = {
 }
 
 
-def guesses(candidate: Candidate, vocabulary: Vocabulary) -> dict[str, int]:
+def guesses(column: Column, vocabulary: Vocabulary) -> dict[str, int]:
     """Return the fields that a column may hold, each with the strength of the signs for it."""
-    heading, words = candidate.column.heading[:200], candidate.words
+    heading, words = column.heading[:200], column.words
     found = {}
     hints = _HINTS if vocabulary is FIRMS else _HINTS_IN_FURTHER_TABLES
     for field, hint in hints.items():
@@ -155,16 +155,14 @@ def guesses(candidate: Candidate, vocabulary: Vocabulary) -> dict[str, int]:
         is_excluded = field in hints and field not in found
         if not is_excluded and get_close_matches(bare, spellings, 1, _LEAST_LIKENESS):
             found[field] = STRONG
-    if not candidate.numbers:
-        if candidate.distinctness == 1 or (candidate.distinctness > 0.5 and not found.get("owner")):
+    if not column.numbers:
+        if column.distinctness == 1 or (column.distinctness > 0.5 and not found.get("owner")):
             found["name"] = found.get("name") or WEAK
-        if found.get("owner") == 0 and _names_companies(candidate):
+        companies = [bool(LEGAL_FORM.search(text)) for text in column.texts[:100]]
+        if found.get("owner") == 0 and 3 * sum(companies) > len(companies):
             found["owner"] = WEAK
-    return {
-        field: strength
-        for field, sign in found.items()
-        if (strength := min(sign, _room_for(field, candidate)))
-    }
+    strengths = {field: min(sign, _room_for(field, column)) for field, sign in found.items()}
+    return {field: strength for field, strength in strengths.items() if strength}
 
 
 def caution(field: str) -> str:
@@ -201,9 +199,9 @@ def is_wanted(field: str, strength: int, have: Collection[str]) -> bool:
     }.get(field, True)
 
 
-def _room_for(field: str, candidate: Candidate) -> int:
+def _room_for(field: str, column: Column) -> int:
     """Return the strongest guess that a column's values allow."""
-    numbers = candidate.numbers
+    numbers = column.numbers
     if field in TEXT_FIELDS:
         if not numbers or field in ("node", "from", "to", "market"):
             return STRONG
@@ -213,8 +211,3 @@ def _room_for(field: str, candidate: Candidate) -> int:
     # Models often give a minimum as a fraction of capacity.
     is_fraction = field == "min_output" and max(numbers, default=0) <= 1
     return STRONG if any(numbers) and not is_fraction else 0
-
-
-def _names_companies(candidate: Candidate) -> bool:
-    sample = candidate.texts[:100]
-    return 3 * sum(bool(LEGAL_FORM.search(text)) for text in sample) > len(sample)

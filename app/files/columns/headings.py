@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import islice, takewhile
 
+from app.files.cells import Row, as_text, parse_number
 from app.files.columns import units
 from app.files.columns.vocabulary import FIRMS, Vocabulary
-from app.files.grid import Row, as_text
-from app.files.numbers import parse_number
 from schemas.options import ReadOptions
 from schemas.spelling import fold
 
@@ -70,11 +69,9 @@ def recognise(heading: str, vocabulary: Vocabulary = FIRMS) -> Match | None:
 def recognise_renamed(name: str, vocabulary: Vocabulary) -> Match | None:
     """Return what a user means by a new name. That of a meaning may have any unit."""
     words, unit = units.bracketed(name) or (name, "")
-    for field in vocabulary.meanings:
-        if fold(field) == fold(words) and not recognise(name, vocabulary):
-            is_other = units.CHANGES_MEANING.search(unit)
-            return None if is_other else Match(field, fold(field), unit=unit)
-    return recognise(name, vocabulary)
+    fields = () if units.CHANGES_MEANING.search(unit) else vocabulary.meanings
+    spelt = (Match(field, fold(field), unit=unit) for field in fields if fold(field) == fold(words))
+    return recognise(name, vocabulary) or next(spelt, None)
 
 
 def _with_remark(heading: str, vocabulary: Vocabulary) -> Match | None:
@@ -108,53 +105,45 @@ def _keyed(heading: str, vocabulary: Vocabulary) -> Match | None:
     return None
 
 
-def known_fields(row: Row, vocabulary: Vocabulary = FIRMS) -> list[Match]:
-    """List the cells of a row that are known headings."""
+def known_headings(row: Row, options: ReadOptions, vocabulary: Vocabulary) -> list[Match]:
+    """List the known headings in a row. Those that `rename` gives count too, with no field."""
     texts = (cell for cell in row.values() if isinstance(cell, str) and not cell[0].isdigit())
-    return [match for text in texts if (match := recognise(text, vocabulary))]
+    known = [match for text in texts if (match := recognise(text, vocabulary))]
+    if renamed := set(map(fold, options.renames())):
+        # A heading such as 1 may also be a value, many times in one row.
+        known += [Match("", old) for old in renamed & {fold(as_text(c)) for c in row.values()}]
+    return known
 
 
-def count_renamed(row: Row, options: ReadOptions) -> int:
-    """Count the cells of a row that `rename` gives as old headings."""
-    renamed = {fold(old) for old in options.renames()}
-    # A heading such as 1 may also be a value, many times in one row.
-    return len(renamed & {fold(as_text(cell)) for cell in row.values()}) if renamed else 0
+def header_of(rows: dict[int, Row], options: ReadOptions, vocabulary: Vocabulary) -> Row:
+    """Return the cells of the header, if there is one."""
+    return rows.get(find_header(rows, options, vocabulary), {})
 
 
-def find_header(
-    rows: dict[int, Row], options: ReadOptions, vocabulary: Vocabulary = FIRMS
-) -> int | None:
-    """Return the first row with the most known headings, or else the first that looks the part."""
+def find_header(rows: dict[int, Row], options: ReadOptions, vocabulary: Vocabulary) -> int:
+    """Return the first row with the most known headings, or one that looks the part, or 0."""
     if options.header_row is not None:
-        return options.header_row if options.header_row in rows else None
+        return options.header_row if options.header_row in rows else 0
     top = dict(islice(rows.items(), HEADER_SEARCH_ROWS))
-    counts = {
-        number: len(known_fields(row, vocabulary)) + count_renamed(row, options)
-        for number, row in top.items()
-    }
-    if not any(counts.values()):
+    known = {number: known_headings(row, options, vocabulary) for number, row in top.items()}
+    if not any(known.values()):
         return _first_like_a_header(top)
-    best = max(counts, key=counts.__getitem__)
+    best = max(top, key=lambda at: len(known[at]))
     if len(top[best]) > 1 and not _has_figures(top[best]):
         # Of several rows of headings, the one with the most of goldeq's own is the header.
         block = takewhile(lambda at: not _has_figures(top[at]), (at for at in top if at >= best))
-        return max(block, key=lambda at: _count_stated(top[at], options, vocabulary))
+        return max(block, key=lambda at: sum(match.rank == OWN for match in known[at]))
     # A known word may also be a title, or a value in the table.
     other = _first_like_a_header(top)
     return other if other and (other < best or len(top[best]) == 1) else best
 
 
-def _count_stated(row: Row, options: ReadOptions, vocabulary: Vocabulary) -> int:
-    own = sum(match.rank == OWN for match in known_fields(row, vocabulary))
-    return own + count_renamed(row, options)
-
-
-def _first_like_a_header(rows: dict[int, Row]) -> int | None:
+def _first_like_a_header(rows: dict[int, Row]) -> int:
     """Find a row of text, about as wide as the table, above all its figures."""
     widths = sorted(map(len, rows.values()))
     least = max(2, _LEAST_HEADER_WIDTH * widths[len(widths) * 3 // 4]) if rows else 0
     wide = [(number, _has_figures(row)) for number, row in rows.items() if len(row) >= least]
-    return wide[0][0] if wide and not wide[0][1] and any(found for _, found in wide) else None
+    return wide[0][0] if wide and not wide[0][1] and any(found for _, found in wide) else 0
 
 
 def _has_figures(row: Row) -> bool:

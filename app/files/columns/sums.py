@@ -4,19 +4,26 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import accumulate, combinations, islice
 from typing import Any
 
-from app.files.columns.candidate import Candidate
-from app.files.grid import Cell, Row, as_text
+from app.files.cells import Row, as_text, grouped
+from app.files.columns.column import Column
 from schemas.spelling import fold
 
 SUMMARY_WORD = re.compile(
     r"\b(?:(?:grand |sub-? ?)?totals?|sum|summe|somme|suma|gesamt|insgesamt|totaal|totale|totalt|"
     r"razem|average|mean|median|all firms|итого|всего|合计|合計|总计)\b",
     re.IGNORECASE,
+)
+SUMMARY = re.compile(rf"\W*{SUMMARY_WORD.pattern}\W*", re.IGNORECASE)
+THE_REST = re.compile(
+    r"\W*(all )?(others?|rest( of .*)?|remaining|remainder|misc(ellaneous)?|fringe|sonstige|andere|"
+    r"übrige|autres|otros|outros|altri|overige|прочие|其他)( (firms|companies|producers|suppliers|"
+    r"brands|plants|players|sellers|owners|generators))?\W*(\(.*\))?",
+    re.I,
 )
 # Words that a plant may well have too, and so are only a sign.
 _WHOLE = re.compile(
@@ -52,37 +59,33 @@ def _stem(above: str, name: str) -> str:
     return above if goes_on else name
 
 
-def _filled_down(above: Cell | None, cell: Cell | None) -> Cell | None:
-    return cell or above
+def _keys(rows: list[int], columns: list[Column], names: dict[int, str]) -> Iterator[Iterable[Any]]:
+    """List the ways in which a table may mark groups, each as a key for each row."""
+    yield accumulate([names[row] for row in rows], _stem)
+    for column in columns[:_MOST_COLUMNS]:
+        if column.numbers and len(column.texts) == len(column.body):
+            continue
+        cells = [column.body[row].get(column.number) for row in rows]
+        has_gaps = None in cells
+        if not column.numbers and (has_gaps or rows[0] < rows[-1]) and column.distinctness < 1:
+            yield accumulate(cells, lambda above, cell: cell or above)
+        if has_gaps:
+            yield accumulate(cell is None for cell in cells)
+        if not column.numbers and SUMMARY_WORD.search("\n".join(set(column.texts))):
+            yield accumulate(bool(cell and SUMMARY_WORD.search(as_text(cell))) for cell in cells)
 
 
 def _groupings(
-    values: dict[int, float], columns: list[Candidate], names: dict[int, str]
+    values: dict[int, float], columns: list[Column], names: dict[int, str]
 ) -> Iterator[list[list[int]]]:
     """List the ways in which a table may group its rows."""
-
-    def grouped(keys: Iterable[Any], rows: Sequence[int]) -> list[list[int]]:
-        groups: dict[object, list[int]] = {}
-        for key, row in zip(keys, rows, strict=True):
-            groups.setdefault(key, []).append(row)
-        return [sorted(group) for group in groups.values() if len(group) > 1]
-
-    for rows in (list(names), list(names)[::-1]):  # A total stands above its parts, or below.
-        yield grouped(accumulate([names[row] for row in rows], _stem), rows)
-        for column in columns[:_MOST_COLUMNS]:
-            if column.numbers and len(column.texts) == len(column.body):
-                continue
-            cells = [column.body[row].get(column.column.number) for row in rows]
-            has_gaps = None in cells
-            if not column.numbers and (has_gaps or rows[0] < rows[-1]) and column.distinctness < 1:
-                yield grouped(accumulate(cells, _filled_down), rows)
-            if has_gaps:
-                yield grouped(accumulate(cell is None for cell in cells), rows)
-            if not column.numbers and SUMMARY_WORD.search("\n".join(set(column.texts))):
-                marks = (bool(cell and SUMMARY_WORD.search(as_text(cell))) for cell in cells)
-                yield grouped(accumulate(marks), rows)
-    yield [list(names)]
-    yield from (_runs(values, rows) for rows in (list(names), list(names)[::-1]))
+    orders = list(values), list(values)[::-1]  # A total stands above its parts, or below.
+    for rows in orders:
+        for keys in _keys(rows, columns, names):
+            groups = grouped(zip(keys, rows, strict=True)).values()
+            yield [sorted(group) for group in groups if len(group) > 1]
+    yield [list(values)]
+    yield from (_runs(values, rows) for rows in orders)
 
 
 def _runs(values: dict[int, float], rows: list[int]) -> list[list[int]]:
@@ -99,17 +102,12 @@ def _runs(values: dict[int, float], rows: list[int]) -> list[list[int]]:
     return groups if sum(len(each) for each in groups if each[2:]) >= _MOST * len(rows) else []
 
 
-def _names(values: dict[int, float], name: Candidate | None) -> dict[int, str]:
-    if name is None:
-        return dict.fromkeys(values, "")
-    return {row: as_text(name.body[row].get(name.column.number, "")).lower() for row in values}
-
-
 def total_rows(
-    values: dict[int, float], columns: list[Candidate], name: Candidate | None
+    values: dict[int, float], columns: list[Column], name: Column | None
 ) -> dict[int, list[int]]:
     """Return the rows whose value is the sum of their group's, each with the rest of the group."""
-    names, found = _names(values, name), dict[int, list[int]]()
+    cells = name.cells() if name else {}
+    names, found = {row: cells.get(row, "").lower() for row in values}, dict[int, list[int]]()
     for grouping in _groupings(values, columns, names) if len(values) > 2 else ():
         groups = [[row for row in group if row not in found] for group in grouping]
         heads = {max(group, key=values.__getitem__): group for group in groups if len(group) > 2}
@@ -164,7 +162,7 @@ def _sign(head: int, parts: list[int], body: dict[int, Row], names: dict[int, st
     return 50 if shared - body[head].keys() else 1
 
 
-def parts_of(total: Candidate, columns: list[Candidate]) -> Sequence[Candidate]:
+def parts_of(total: Column, columns: list[Column]) -> Sequence[Column]:
     """Return the columns of which one is the sum in every row, if there are such."""
     rows = list(islice(total.body, _SAMPLE))
     whole = [total.figures.get(row, 0) for row in rows]
@@ -175,33 +173,21 @@ def parts_of(total: Candidate, columns: list[Candidate]) -> Sequence[Candidate]:
         if all(0 <= part <= (1 + MOST_ROUNDING) * of for part, of in zip(cells, whole, strict=True))
     }
     order, sums = list(smaller), {each: sum(cells) for each, cells in smaller.items()}
-    runs = (order[start:stop] for start, stop in combinations(range(len(order) + 1), 2))
+    runs = (order[first : last + 1] for first, last in combinations(range(len(order)), 2))
     for parts in (*combinations(order, 2), *combinations(order[:20], 3), *runs) if rows[1:] else ():
-        is_near = parts[1:] and math.isclose(
-            sum(map(sums.__getitem__, parts)), sum(whole), rel_tol=MOST_ROUNDING
-        )
+        is_near = math.isclose(sum(map(sums.__getitem__, parts)), sum(whole), rel_tol=MOST_ROUNDING)
         if is_near and all(map(adds_up, whole, zip(*map(smaller.__getitem__, parts), strict=True))):
             return parts
     return []
 
 
-def shares_of(
-    column: Candidate, others: list[Candidate], columns: list[Candidate]
-) -> Candidate | None:
+def shares_of(column: Column, others: list[Column], columns: list[Column]) -> Column | None:
     """Return the column that splits among a group's rows a figure which each of them repeats."""
     whole = column.figures
     labels = [each for each in columns if not each.numbers and each.distinctness < 1]
-    keys: list[Mapping[int, object]] = [
-        whole,
-        *(
-            {row: (each.body[row].get(each.column.number), whole[row]) for row in whole}
-            for each in labels
-        ),
-    ]
-    for key in keys[:_MOST_COLUMNS] if others else ():
-        groups: dict[object, list[int]] = {}
-        for row in whole:
-            groups.setdefault(key[row], []).append(row)
+    for label in [column, *labels][:_MOST_COLUMNS] if others else ():
+        cells = {} if label is column else label.cells()
+        groups = grouped(((cells.get(row), figure), row) for row, figure in whole.items())
         sample = list(islice(groups.values(), _SAMPLE // 4))
         for other in others[:_MOST_COLUMNS]:
             agreeing = [

@@ -14,6 +14,7 @@ RATIO_FIELDS = ("efficiency", "share", "availability", "conduct", "value")
 OBSERVED_FIELDS = ("observed_output", "observed_sales", "share")
 RATE_FIELDS = ("heat_rate", "efficiency")
 COST_PARTS = (*RATE_FIELDS, "fuel_price", "fuel_cost", "variable_cost")
+DEMAND_FIELDS = ("intercept", "slope", "scale", "elasticity", "price", "quantity", "shape")
 
 _OWN_COMPANY = "company, firm, firms, firm name"
 _OTHER_COMPANY = (
@@ -202,3 +203,4 @@ LINES = Vocabulary(
         ),
     }
 )
+FURTHER_TABLES = {"markets": MARKETS, "lines": LINES, "periods": PERIODS}

@@ -1,19 +1,16 @@
 """Warn where the numbers, or a column that is left out, say that a table was misread."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 
+from app.files.cells import as_text, grouped
 from app.files.columns import units
-from app.files.columns.candidate import Candidate
+from app.files.columns.column import Column
 from app.files.columns.sums import parts_of, shares_of
-from app.files.columns.unknown import handle
 from app.files.columns.vocabulary import COST_PARTS, OBSERVED_FIELDS
-from app.files.faults import column_label, listed, row_list, shown, skipping
-from app.files.grid import Column, as_text
-from app.files.layout import Layout
-from app.files.reading import Reading
-from app.files.values import REFUSED, Record
+from app.files.faults import listed, quoted, row_list, shown
+from app.files.table import REFUSED, Table
 
 _STATUS = r"\bstatus\b|^in service$|^active$"
 # RE, OS and CN are the codes of the EIA for retired, out of service and cancelled.
@@ -45,248 +42,186 @@ _EMPTY_MEANS = {
 }
 
 
-def warn_of_any_table(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+def warn_of_any_table(table: Table) -> None:
     """Check what a table of plants, periods, markets or lines may each get wrong."""
-    _warn_of_closed(records, layout, reading)
-    read = [each for each in layout.candidates if each.meaning and each.column in layout.columns]
-    unread = [c for c in layout.candidates if c.numbers and (c.is_dropped or c.is_open)]
-    for each in read:
-        _warn_of_blanks(each, records, layout, reading)
-        if unread and each.column.field in _AMOUNTS and not each.column.formula:
-            _warn_of_other_amounts(each, unread, layout, reading)
+    for each in _headed(_STATUS, (each for each in table.columns if not each.meaning)):
+        states = {n: as_text(table.rows[n].get(each.number, "")) for n in table.records}
+        if rows := [number for number, state in states.items() if _NOT_RUNNING.search(state)]:
+            found = quoted(dict.fromkeys(states[row] for row in rows), 4)
+            fact = f"The market includes {row_list(rows)}, although {each} says {found}."
+            table.warn(f"{fact} Leave out what is not in use.", table.skipping(rows))
+    unread = [each for each in table.columns if each.numbers and (each.is_dropped or each.is_open)]
+    for each in (each for each in table.read if each.meaning):
+        if each.field in _EMPTY_MEANS:
+            _warn_of_blanks(table, each)
+        if unread and each.field in _AMOUNTS and not each.formula:
+            _warn_of_other_amounts(table, each, unread)
 
 
-def _warn_of_blanks(
-    each: Candidate, records: dict[int, Record], layout: Layout, reading: Reading
-) -> None:
-    column, field = each.column, each.column.field
-    if field not in _EMPTY_MEANS or (
-        field == "owner" and (reading.options.blank_owners or reading.has_faults)
-    ):
+def _warn_of_blanks(table: Table, column: Column) -> None:
+    field = column.field
+    if field == "owner" and (table.options.blank_owners or table.reading.faults):
         return
     rows = [
         number
-        for number, record in records.items()
-        if column.number not in layout.rows[number] and REFUSED not in record
+        for number, record in table.records.items()
+        if column.number not in table.rows[number] and REFUSED not in record
         if record.keys().isdisjoint(OBSERVED_FIELDS) or field in ("capacity", "owner")
     ]
     # In other people's lists an empty capacity is unknown, however many there are.
-    is_foreign = field == "capacity" and (
-        each.is_renamed or not each.is_stated or field in layout.emptied
-    )
-    if rows and (is_foreign or len(records) - len(rows) >= max(3, 2 * len(rows))):
-        reading.warn(
-            f"No {field.replace('_', ' ')} is given in {row_list(rows)} of {column_label(column)}, "
-            f"which means {_EMPTY_MEANS[field]} if that is meant, and leave out what is unknown.",
-            skipping(rows) if reading.is_main else "",
+    is_foreign = column.is_renamed or not column.is_stated or field in table.emptied
+    are_few = len(table.records) - len(rows) >= max(3, 2 * len(rows))
+    if rows and (are_few or (field == "capacity" and is_foreign)):
+        table.warn(
+            f"No {field.replace('_', ' ')} is given in {row_list(rows)} of {column}, which means "
+            f"{_EMPTY_MEANS[field]} if that is meant, and leave out what is unknown.",
+            table.skipping(rows),
         )
 
 
-def _warn_of_other_amounts(
-    read: Candidate, unread: list[Candidate], layout: Layout, reading: Reading
-) -> None:
-    def warn(fact: str, meant: Candidate) -> None:
-        reading.warn(
-            f"The {field} is taken from {column_label(read.column)}, which {fact}. It holds "
-            f"{read.contents}, and {column_label(meant.column)} holds {meant.contents}.",
-            f"rename={handle(meant.column, reading)}={field}",
+def _warn_of_other_amounts(table: Table, read: Column, unread: list[Column]) -> None:
+    def warn(fact: str, meant: Column) -> None:
+        table.warn(
+            f"The {read.field} is taken from {read}, which {fact}. It holds {read.contents}, and "
+            f"{meant} holds {meant.contents}.",
+            f"rename={meant.handle()}={read.field}",
         )
 
-    field = read.column.field
-    if shares := shares_of(read, unread, layout.candidates):
+    if shares := shares_of(read, unread, table.columns):
         warn("repeats the figure of a whole group, such as a station, on each of its rows", shares)
+    figures = [each for each in table.columns if each in (read, *unread)]
     for total in unread[:20]:
-        if read in (
-            parts := parts_of(
-                total, [each for each in layout.candidates if each in (read, *unread)]
-            )
-        ):
-            warn(
-                f"is one of {len(parts)} columns that add up to {column_label(total.column)}", total
-            )
+        if read in (parts := parts_of(total, figures)):
+            warn(f"is one of {len(parts)} columns that add up to {total}", total)
 
 
-def warn_of_panels(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+def warn_of_panels(table: Table) -> None:
     """Notice the same plants once for each week, year or country."""
-    names = _keys(records, layout, layout.columns_of("name"))
+    names = _keys(table, *table.columns_of("name"))
     has_twins = len(set(names)) < len(names) and any(map(any, names))
-    for each in layout.candidates:
+    for each in table.columns:
         is_time = re.search(_TIME, each.words)
-        if (
-            each.column in layout.columns
-            or each.used_by
-            or re.search(_PART_OF_A_PLANT, each.words)
-            or not (has_twins or is_time)
-        ):
+        is_spare = each not in table.read and not each.used_by
+        if not (is_spare and (has_twins or is_time)) or re.search(_PART_OF_A_PLANT, each.words):
             continue
         # Where the names are only numbers of rows, the other texts tell a plant.
-        texts = [
-            c.column
-            for c in layout.candidates
-            if c is not each and not c.numbers and c.distinctness < 1
-        ]
-        plants, times = (
-            names if has_twins else _keys(records, layout, texts),
-            _keys(records, layout, [each.column]),
-        )
-        pairs, height, width = (
-            len(set(zip(plants, times, strict=True))),
-            len(set(plants)),
-            len(set(times)),
-        )
-        is_grid = pairs >= max(1.5 * height, 0.6 * height * width) and (
-            has_twins or (pairs == len(records) > 5)
-        )
-        if is_grid and (pairs >= 1.5 * width or (is_time and has_twins)):
+        texts = [c for c in table.columns if c is not each and not c.numbers and c.distinctness < 1]
+        plants, times = names if has_twins else _keys(table, *texts), _keys(table, each)
+        height, width = len(set(plants)), len(set(times))
+        pairs = len(set(zip(plants, times, strict=True)))
+        is_grid = pairs >= max(1.5 * height, 0.6 * height * width)
+        is_whole = has_twins or pairs == len(names) > 5
+        if is_grid and is_whole and (pairs >= 1.5 * width or (is_time and has_twins)):
             first = each.texts[0] if each.numbers else f'"{each.texts[0]}"'
-            reading.warn(
-                f"Each plant seems to be listed once for each value in {column_label(each.column)}"
-                f", which holds {listed(dict.fromkeys(each.texts), 4)}, and every row counts as a "
-                "plant. Keep the rows of one value.",
-                f"where=`{handle(each.column, reading)}` == {first}",
+            table.warn(
+                f"Each plant seems to be listed once for each value in {each}, which holds "
+                f"{listed(dict.fromkeys(each.texts), 4)}, and every row counts as a plant. Keep "
+                "the rows of one value.",
+                f"where=`{each.handle()}` == {first}",
             )
             return
-    _warn_of_shared_capacities(records, layout, reading)
+    if capacity := table.column("capacity"):
+        _warn_of_shared_capacities(table, capacity)
 
 
-def _keys(
-    records: dict[int, Record], layout: Layout, columns: list[Column]
-) -> list[tuple[object, ...]]:
-    return [tuple(layout.rows[row].get(each.number) for each in columns) for row in records]
+def _keys(table: Table, *columns: Column) -> list[tuple[object, ...]]:
+    return [tuple(table.rows[row].get(each.number) for each in columns) for row in table.records]
 
 
-def _warn_of_shared_capacities(
-    records: dict[int, Record], layout: Layout, reading: Reading
-) -> None:
+def _warn_of_shared_capacities(table: Table, capacity: Column) -> None:
     """Equal units are common, so this needs repeated names, or a heading such as Station MW."""
-    if (capacity := layout.column("capacity")) is None:
-        return
     is_of_station = re.search("station|plant|site|facility|total", capacity.heading, re.IGNORECASE)
-    unread = [
-        c.column for c in layout.candidates if c.is_dropped and not c.numbers and is_of_station
-    ]
-    for column in (*layout.columns_of("name"), *unread):
-        groups = Counter(_keys(records, layout, [column]))
+    unread = [c for c in table.columns if c.is_dropped and not c.numbers and is_of_station]
+    for column in (*table.columns_of("name"), *unread):
+        groups = Counter(_keys(table, column))
         is_shared = sum(size > 1 for size in groups.values()) > 1
-        if is_shared and len(set(_keys(records, layout, [column, capacity]))) == len(groups):
-            reading.warn(
-                f"The rows that agree in {column_label(column)} also share a capacity. If that is "
-                "the whole station's, it counts once for each row: divide it among them."
+        if is_shared and len(set(_keys(table, column, capacity))) == len(groups):
+            table.warn(
+                f"The rows that agree in {column} also share a capacity. If that is the whole "
+                "station's, it counts once for each row: divide it among them."
             )
             return
 
 
-def warn_of_dropped_columns(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
+def warn_of_dropped_columns(table: Table) -> None:
     """Check the columns that were dropped, other than those which the user named."""
-    dropped = [each for each in layout.candidates if each.is_dropped]
-    figures = [each for each in dropped if any(each.numbers)]
-    texts = [each for each in dropped if not each.numbers]
-    if not layout.column("capacity", *OBSERVED_FIELDS):
-        _warn_of_no_capacities(figures, reading)
-    if any("owner" in record for record in records.values()):
-        _warn_of_parents(_headed(_PARENT, texts), records, layout, reading)
-    elif not any(each.is_company for each in layout.candidates):
-        _warn_of_no_owners(texts, reading)
-    if layout.column("capacity"):
-        _warn_of_partial_capacities(figures, layout, reading)
-    if layout.column(*COST_PARTS) and not layout.column("marginal_cost"):
-        for each in _headed(_FURTHER_COST, figures):
-            reading.warn(
-                f"The marginal cost leaves out {column_label(each.column)}. If that is paid on "
-                "each unit of output, read it as a tax.",
-                f"rename={each.column.heading}=tax",
-            )
-    for each in texts:
-        if each.holds_units and len(set(each.texts)) > 1:
-            found = listed(dict.fromkeys(each.texts))
-            reading.warn(f"The units are mixed: {column_label(each.column)} has {found}.")
-
-
-def _warn_of_closed(records: dict[int, Record], layout: Layout, reading: Reading) -> None:
-    """A column that is not read may say that some plants or lines are not in use."""
-    for each in _headed(_STATUS, (each for each in layout.candidates if not each.meaning)):
-        states = {n: as_text(layout.rows[n].get(each.column.number, "")) for n in records}
-        if rows := [number for number, state in states.items() if _NOT_RUNNING.search(state)]:
-            found = listed(map(shown, dict.fromkeys(states[row] for row in rows)), 4)
-            reading.warn(
-                f"The market includes {row_list(rows)}, although {column_label(each.column)} "
-                f"says {found}. Leave out what is not in use.",
-                skipping(rows) if reading.is_main else "",
-            )
-
-
-def _headed(pattern: str, candidates: Iterable[Candidate]) -> list[Candidate]:
-    return [each for each in candidates if re.search(pattern, each.words)]
-
-
-def _labels(candidates: list[Candidate]) -> str:
-    return listed((column_label(each.column) for each in candidates), 6)
-
-
-def _warn_of_no_capacities(figures: list[Candidate], reading: Reading) -> None:
-    if doubtful := [each for each in figures if not re.search(_PLACE_TIME_OR_KIND, each.words)]:
-        reading.warn(
+    figures = [each for each in table.columns if each.is_dropped and any(each.numbers)]
+    texts = [each for each in table.columns if each.is_dropped and not each.numbers]
+    if not table.column("capacity", *OBSERVED_FIELDS) and (suspects := _suspects(figures)):
+        table.warn(
             "No column is read as capacity, so every plant can produce without limit. Check "
-            f"whether the capacities were left out with {_labels(doubtful)}.",
+            f"whether the capacities were left out with {suspects}.",
             "rename=COLUMN=capacity",
         )
+    if table.values("owner"):
+        for each in _headed(_PARENT, texts):
+            _warn_of_parents(table, each)
+    elif texts and not any(each.is_company for each in table.columns):
+        _warn_of_no_owners(table, texts)
+    if capacity := table.column("capacity"):
+        _warn_of_partial_capacities(table, capacity, figures)
+    is_added_up = table.column(*COST_PARTS) and not table.column("marginal_cost")
+    for each in _headed(_FURTHER_COST, figures if is_added_up else ()):
+        table.warn(
+            f"The marginal cost leaves out {each}. If that is paid on each unit of output, read "
+            "it as a tax.",
+            f"rename={each.handle()}=tax",
+        )
+    for each in texts:
+        if each.holds_units and len(found := dict.fromkeys(each.texts)) > 1:
+            table.warn(f"The units are mixed: {each} has {listed(found)}.")
 
 
-def _warn_of_no_owners(texts: list[Candidate], reading: Reading) -> None:
-    grouping = [each for each in texts if 1 < len(set(each.texts)) <= 0.8 * len(each.texts)]
-    if doubtful := [each for each in grouping if not re.search(_PLACE_TIME_OR_KIND, each.words)]:
-        reading.warn(
+def _headed(pattern: str, columns: Iterable[Column]) -> list[Column]:
+    return [each for each in columns if re.search(pattern, each.words)]
+
+
+def _suspects(columns: Iterable[Column]) -> str:
+    """Name those that could hold capacities or owners, if there are any."""
+    found = [each for each in columns if not re.search(_PLACE_TIME_OR_KIND, each.words)]
+    return listed(found, 6) if found else ""
+
+
+def _warn_of_no_owners(table: Table, texts: list[Column]) -> None:
+    if suspects := _suspects(c for c in texts if 1 < len(set(c.texts)) <= 0.8 * len(c.texts)):
+        table.warn(
             "No column is read as owner, so every plant competes on its own. Check whether the "
-            f"owners were left out with {_labels(doubtful)}.",
+            f"owners were left out with {suspects}.",
             "rename=COLUMN=owner",
         )
-    elif texts:
-        reading.note("No owners are given, so each firm competes on its own.")
+    else:
+        table.note("No owners are given, so each firm competes on its own.")
 
 
-def _warn_of_parents(
-    parents: list[Candidate], records: dict[int, Record], layout: Layout, reading: Reading
-) -> None:
-    for each in parents:
-        members: dict[str, dict[str, None]] = defaultdict(dict)
-        for number, record in records.items():
-            if (cell := layout.rows[number].get(each.column.number)) and "owner" in record:
-                members[as_text(cell)][record["owner"]] = None
-        for parent, owners in members.items():
-            if len(owners) > 1:
-                reading.warn(
-                    f"{listed(map(shown, owners), 3)} compete with each other, although "
-                    f"{column_label(each.column)} puts them under {shown(parent)}. If that column "
-                    "says who decides on output, read it as the owner.",
-                    f"rename={each.column.heading}=owner",
-                )
-                break
+def _warn_of_parents(table: Table, column: Column) -> None:
+    cells = ((table.rows[n].get(column.number), name) for n, name in table.values("owner").items())
+    members = grouped(dict.fromkeys((as_text(cell), owner) for cell, owner in cells if cell))
+    if parent := next((parent for parent, owners in members.items() if owners[1:]), None):
+        table.warn(
+            f"{quoted(members[parent], 3)} compete with each other, although {column} puts them "
+            f"under {shown(parent)}. If that column says who decides on output, read it as the "
+            "owner.",
+            f"rename={column.handle()}=owner",
+        )
 
 
-def _warn_of_partial_capacities(figures: list[Candidate], layout: Layout, reading: Reading) -> None:
+def _warn_of_partial_capacities(table: Table, capacity: Column, figures: list[Column]) -> None:
     for each in _headed(_UNIT_COUNT, figures):
         if max(each.numbers) > 1:
-            reading.warn(
+            table.warn(
                 "Each capacity is taken for that of the whole row. If it is for one of the units "
-                f"that {column_label(each.column)} counts, multiply it by their number."
+                f"that {each} counts, multiply it by their number."
             )
-    for each in _headed(_STAKE, figures):
-        if (
-            layout.column("owner")
-            and "market" not in each.words
-            and round(sum(each.numbers), 1) not in (1, 100)
-        ):
-            reading.warn(
-                f"Each capacity counts in full, although {column_label(each.column)} may give an "
-                "owner's stake. A plant that is listed once for each owner then counts repeatedly."
+    for each in _headed(_STAKE, figures if table.column("owner") else ()):
+        if "market" not in each.words and round(sum(each.numbers), 1) not in (1, 100):
+            table.warn(
+                f"Each capacity counts in full, although {each} may give an owner's stake. A "
+                "plant that is listed once for each owner then counts repeatedly."
             )
-    capacity = layout.column("capacity")
-    if capacity and units.is_unit(capacity.unit, units.WATT_HOURS):
-        for each in figures:
-            if units.is_unit(units.unit_of(each.column.heading), units.WATTS):
-                reading.warn(
-                    f"The limit on output is {column_label(capacity)}, which may be what a plant "
-                    f"can store. Check whether {column_label(each.column)} is meant.",
-                    f"rename={each.column.heading}=capacity",
-                )
-                break
+    powers = [each for each in figures if units.is_unit(units.unit_of(each.heading), units.WATTS)]
+    if powers and units.is_unit(capacity.unit, units.WATT_HOURS):
+        table.warn(
+            f"The limit on output is {capacity}, which may be what a plant can store. Check "
+            f"whether {powers[0]} is meant.",
+            f"rename={powers[0].handle()}=capacity",
+        )

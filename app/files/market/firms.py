@@ -1,126 +1,135 @@
-"""Read a table of firms."""
+"""Read a table of firms, with what its columns say of owners, demand and a merger."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection
 from typing import Any
 
-from app.files.columns.unknown import handle
-from app.files.columns.vocabulary import FIRMS
-from app.files.demand import ONE_KIND, demand_from
-from app.files.faults import choice, column_label
-from app.files.grid import Grid
-from app.files.layout import Layout, require_header, settle_cells
-from app.files.loading import find_layout
-from app.files.market.blank_owners import fill_blank_owners, warn_of_lumps
-from app.files.market.conduct import owners_in_table
-from app.files.market.costs import categories_of, drop_needless_parts, settle_costs
-from app.files.market.doubts import warn_of_any_table, warn_of_dropped_columns, warn_of_panels
-from app.files.market.entries import Parts, Spellings
+from app.files.cells import as_text, rounded
+from app.files.faults import choice, shown
+from app.files.layout import settle_cells
+from app.files.market import doubts, entries, owners
+from app.files.market.costs import drop_needless_parts, settle_costs
+from app.files.market.entries import ONE_KIND, Parts, Spellings, demand_from, owner_of
 from app.files.market.merger import clear_unchanged_owners, merger_scenario
-from app.files.market.names import settle_names
-from app.files.market.observations import observed_demand, outputs_from_shares
-from app.files.market.similar_owners import settle_spellings
-from app.files.reading import Reading
-from app.files.summary import summarise
-from app.files.suspect_rows import drop_suspect_rows
-from app.files.values import REFUSED, Record, read_values
+from app.files.market.rows import drop_suspect_rows, settle_names
+from app.files.table import REFUSED, Record, Table
+from app.files.values import read_values
 from schemas.cournot.parts import Firm, Owner
 from schemas.cournot.what_ifs import DEMAND_KINDS
 
+OWNER_FIELDS = ("conduct", "forward", "leader")
 _FIRM_FIELDS = frozenset(Firm.model_fields)
+# Shares that are rounded to whole percentages may miss 100% by this much.
+_ROUNDING = 0.02
 
 
-def read_firms(
-    grid: Grid,
-    parts: Parts,
-    given: Collection[str],
-    demand: Mapping[str, Any],
-    respell: Spellings,
-    reading: Reading,
-) -> None:
-    """Add the firms to `parts`, with what their columns say of owners, demand and a merger.
+def read_firms(parts: Parts, given: Collection[str], demand: Record, respell: Spellings) -> None:
+    """Add the firms to `parts`.
 
     `given` names what is said beside the table, `demand` is what is said of that, and `respell`
     knows the markets and limits.
     """
-    layout = find_layout(grid, FIRMS, given, reading)
-    require_header(layout, '"name", "marginal_cost" and "capacity"', reading)
-    for column in layout.columns:
+    table = parts.tables["firms"]
+    entries.open_table(table, given)
+    for column in table.read:
         column.key = column.key and respell(column.key)
-    drop_needless_parts(layout, reading)
+    drop_needless_parts(table)
     if "no_network" in given:
-        _drop_nodes(layout, reading)
-    settle_cells(layout, reading)
-    records = _read_rows(layout, reading)
-    settle_costs(records, layout, reading)
-    warn_of_any_table(records, layout, reading)
-    warn_of_dropped_columns(records, layout, reading)
-    outputs_from_shares(records, layout, demand.get("quantity"), reading)
-    warn_of_lumps(records, reading)
-    summarise(records, layout, reading)
-    if observed := observed_demand(records, layout, reading):
+        _drop_nodes(table)
+    settle_cells(table)
+    read_values(table)
+    drop_suspect_rows(table)
+    clear_unchanged_owners(table)
+    owners.fill_blanks(table)
+    if not table.records and not table.reading.faults:
+        lack = "firms below its header" if table.read else "column that is read"
+        table.stop(f"The table has no {lack}.")
+    doubts.warn_of_panels(table)
+    settle_names(table)
+    owners.settle_spellings(table)
+    settle_costs(table)
+    doubts.warn_of_any_table(table)
+    doubts.warn_of_dropped_columns(table)
+    _outputs_from_shares(table, demand.get("quantity"))
+    owners.warn_of_lumps(table)
+    entries.summarise(table)
+    if observed := _observed_demand(table):
         parts.problem["demand"] = observed
-    firms = {
-        number: _firm(record, respell, number, layout, reading)
-        for number, record in records.items()
-    }
-    parts.firms = parts.check(("firms",), Firm, firms, layout, reading)
-    if owners := owners_in_table(records, layout, reading):
-        parts.problem["owners"] = parts.check(("owners",), Owner, owners, layout, reading)
-    if layout.column("post_merger_owner", "cost_change") and (
-        merger := merger_scenario(records.values(), layout, reading)
-    ):
+    firms = {number: _firm(table, number, respell) for number in table.records}
+    parts.firms = parts.check(table, Firm, firms, "firms")
+    if special := _owners(table):
+        parts.problem["owners"] = parts.check(table, Owner, special, "owners")
+    if table.column("post_merger_owner", "cost_change") and (merger := merger_scenario(table)):
         parts.problem["scenarios"] = [merger]
-    parts.weights = {
-        column.key: {
-            each["name"]: each.get("weights", {}).get(column.key, 0.0) for each in records.values()
-        }
-        for column in layout.columns
-        if column.field == "weights" and column.key
-    }
-    parts.categories = categories_of(records)
-    for record in records.values() if parts.categories else ():
-        for category in dict.fromkeys(record.get("category", ())):
-            parts.firms_by_category.setdefault(category, []).append(record["name"])
 
 
-def _read_rows(layout: Layout, reading: Reading) -> dict[int, Record]:
-    """Return the rows that are firms, each with a name of its own and its owner settled."""
-    records = read_values(layout, reading)
-    drop_suspect_rows(records, layout, reading)
-    clear_unchanged_owners(records, layout, reading)
-    fill_blank_owners(records, layout, reading)
-    if not records and not reading.has_faults:
-        lack = "has no firms below its header" if layout.columns else "has no column that is read"
-        reading.stop(f"The table {lack}.", layout.header)
-    warn_of_panels(records, layout, reading)
-    settle_names(records, layout, reading)
-    settle_spellings(records, layout, reading)
-    return records
+def weights_in(table: Table) -> dict[str, dict[str, float]]:
+    """Return each limit's weights, by firm."""
+    rows = table.records.values()
+    limits = (column.key for column in table.columns_of("weights") if column.key)
+    return {key: {r["name"]: r.get("weights", {}).get(key, 0.0) for r in rows} for key in limits}
 
 
-def _drop_nodes(layout: Layout, reading: Reading) -> None:
-    if (column := layout.column("node")) is None:
+def _drop_nodes(table: Table) -> None:
+    if (column := table.column("node")) is None:
         return
-    layout.columns.remove(column)
-    if reading.heed("other_columns"):
-        reading.note(f"Ignored {column_label(column)}, since there are no lines.")
-    elif any(column.number in row for row in layout.rows.values()):
-        reading.fault(
-            "Nodes need a network: give its lines as a further sheet or file.",
-            layout.header,
+    table.read.remove(column)
+    if table.heed("other_columns"):
+        table.note(f"Ignored {column}, since there are no lines.")
+    elif column.cells():
+        table.ask(
             column,
-            choice("ignore", handle(column, reading), "Solve one market, with no network"),
+            "Nodes need a network: give its lines as a further sheet or file.",
+            column.ignoring("Solve one market, with no network"),
             choice("other_columns", "ignore", "Leave out every column that is not used"),
         )
 
 
-def _firm(
-    record: Record, respell: Spellings, number: int, layout: Layout, reading: Reading
-) -> dict[str, Any]:
+def _outputs_from_shares(table: Table, quantity: Any) -> None:
+    """Turn shares into outputs: of the quantity if it is known, or else of a market of 100."""
+    column, shares = table.column("share"), table.values("share")
+    if column is None or not shares:
+        return
+    is_known = isinstance(quantity, int | float)
+    size, total = quantity if is_known else 100, math.fsum(shares.values())
+    has_others = is_known and len(shares) < len(table.records)
+    if not has_others and abs(total - 1) <= _ROUNDING:
+        size /= total
+        if not math.isclose(total, 1):
+            table.note(f"Scaled the shares, which add up to {total:.1%}, to 100%.")
+    elif (total > 1 or not has_others) and not table.values(REFUSED):
+        message = f"The shares add up to {total:.1%}. List every seller, so that they make 100%."
+        as_outputs = column.renaming("observed_output", "Take these firms for the whole market")
+        table.ask(column, message, as_outputs, column.ignoring())
+    if not is_known:
+        table.note("No quantity is given, so outputs are shares in percent.")
+    for number, share in shares.items():
+        del table.records[number]["share"]
+        table.records[number]["observed_output"] = rounded(share * size)
+
+
+def _observed_demand(table: Table) -> dict[str, Any] | None:
+    """Take the market's price, and an elasticity beside it, out of the firms' rows."""
+    if table.column("price") is None:
+        return None
+    found: dict[str, float] = {}
+    for field in ("price",) if table.column("scale") else ("price", "elasticity"):
+        values, column = table.values(field), table.column(field)
+        for number, value in values.items():
+            del table.records[number][field]
+            if column and not math.isclose(value, found.setdefault(field, value)):
+                message = (
+                    f"{as_text(value)} differs from {as_text(found[field])} in row {min(values)}, "
+                    f"but a Cournot market has one {field}. Give it as an option instead."
+                )
+                table.fault(message, number, column, column.ignoring(), kind="one market")
+    return demand_from(found, {}) if "price" in found else None
+
+
+def _firm(table: Table, number: int, respell: Spellings) -> Record:
+    record = table.records[number]
     if REFUSED in record:  # Its other fields may only be at fault for want of the refused one.
-        record = {
-            field: record[field] for field in ("name", "owner", "capacity") if field in record
-        }
+        record = {name: record[name] for name in ("name", "owner", "capacity") if name in record}
     firm = {f: value for f, value in record.items() if f in _FIRM_FIELDS and value is not None}
     if "markets" in firm:
         firm["markets"] = list(map(respell, firm["markets"]))
@@ -130,5 +139,26 @@ def _firm(
         if demand := demand_from(record, {}):
             firm["demand"] = demand
         else:
-            reading.fault(ONE_KIND, number, layout.column("scale", "elasticity"))
+            table.fault(ONE_KIND, number, table.column("scale", "elasticity"))
     return firm
+
+
+def _owners(table: Table) -> dict[int, Record]:
+    """Return the owners that differ from plain Cournot, by the first row that says so."""
+    found: dict[str, tuple[int, Record]] = {}
+    for field in filter(table.column, OWNER_FIELDS):
+        for number, value in table.values(field).items():
+            if field == "forward" and not value:
+                continue
+            name = owner_of(table.records[number])
+            _, owner = found.setdefault(name, (number, {"name": name}))
+            if field == "forward" and field in owner:
+                message = (
+                    f"{shown(name)} has forward sales in an earlier row, which may or may not "
+                    "include these. Give an owner's total on one row."
+                )
+                table.fault(message, number, table.column(field), kind=field)
+            elif owner.setdefault(field, value) != value:
+                message = f"An earlier row gives the owner {shown(name)} another {field}."
+                table.fault(message, number, table.column(field), kind=field)
+    return dict(sorted(found.values(), key=lambda entry: entry[0]))

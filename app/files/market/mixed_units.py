@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable
 
+from app.files.columns.column import Column
 from app.files.columns.units import CENTS, CURRENCY, spelled
 from app.files.columns.vocabulary import RATE_FIELDS
-from app.files.faults import column_label, listed, shown
-from app.files.grid import Column
+from app.files.faults import listed, shown
 from app.files.reading import Reading
+from app.files.table import Table
 
 _QUANTITIES = (
     *("capacity", "min_output", "observed_output", "observed_sales", "forward"),
@@ -34,18 +35,16 @@ _WATTS = r"([kmgt]w)"
 _TONNES = r"(?:^|per)([km]?t|kg)(?:$|per)"
 
 
-def warn_of_units(tables: dict[str, list[Column]], reading: Reading) -> None:
-    """Compare the units of all the columns that are read. `tables` has them by subject."""
+def warn_of_units(tables: Iterable[Table], reading: Reading) -> None:
+    """Compare the units of all the columns that are read."""
     columns = {
-        column: column_label(column) + ("" if subject == "firms" else f" of the {subject}")
-        for subject, own in tables.items()
-        for column in own
+        column: f"{column}" if table.is_main else f"{column} of the {table.subject}"
+        for table in tables
+        for column in table.read
     }
 
     def units(fields: Iterable[str], pattern: str) -> dict[str, Column]:
-        found = (
-            (re.search(pattern, _unit(each)), each) for each in columns if each.field in fields
-        )
+        found = ((re.search(pattern, _unit(c)), c) for c in columns if c.field in fields)
         return {unit[1]: column for unit, column in found if unit}
 
     watts = units(_PRICES, _WATTS) | units(_QUANTITIES, _WATTS)

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.errors import limit_text
+from app.files.cells import Cell, Grid, Percent, column_letter
 from app.files.faults import reject_too_large, shown
 from app.files.formats import Format
-from app.files.grid import Cell, Grid, Percent, column_letter
 from app.files.workbook import ods, xls, xlsb, xlsx
 from app.files.workbook.marks import Marks, Place, date_cell
 from schemas.spelling import tidy
@@ -56,7 +56,7 @@ def _grid(sheet: CalamineSheet, marks: Marks, is_hidden: bool) -> Grid:
         for place, value in _values(sheet, marks)
         if (cell := _cell(value, place in marks.percentages)) is not None
     }
-    grid = Grid({}, sheet.name, is_hidden=is_hidden, merged=marks.merged)
+    grid = Grid(sheet.name, is_hidden=is_hidden, merged=marks.merged)
     grid.hidden_rows, grid.hidden_columns = marks.hidden_rows, marks.hidden_columns
     for (row, column), cell in sorted((cells | marks.cells).items()):
         grid.rows.setdefault(row, {})[column] = cell

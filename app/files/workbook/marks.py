@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from app.files.cells import Cell, Unusable
 from app.files.faults import reject_too_large
-from app.files.grid import Cell, Unusable
 
 # A row and a column, both counted from 1.
 Place: TypeAlias = tuple[int, int]

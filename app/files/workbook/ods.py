@@ -5,8 +5,8 @@ import re
 from itertools import product
 from zipfile import ZipFile
 
+from app.files.cells import Cell
 from app.files.faults import reject
-from app.files.grid import Cell
 from app.files.workbook.marks import HAS_PASSWORD, UNCALCULATED, Marks, check_cells, error_cell
 from app.files.workbook.xml_parts import Attributes, elements, walk
 from schemas.spelling import tidy

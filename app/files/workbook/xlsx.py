@@ -5,7 +5,7 @@ import re
 from functools import cache, partial, reduce
 from zipfile import ZipFile
 
-from app.files.grid import column_letter
+from app.files.cells import column_letter
 from app.files.workbook.marks import UNCALCULATED, Marks, check_cells, error_cell, percentage_styles
 from app.files.workbook.xml_parts import TRUE, Attributes, elements, related_parts, walk
 

@@ -1,15 +1,17 @@
-"""A column while its meaning is being settled."""
+"""A column of a table: what its heading says, what its values are like, and how it is read."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
+from app.files.cells import Row, as_text, column_letter, figure, parse_number
 from app.files.columns import units
 from app.files.columns.headings import OWN, Match, folded
 from app.files.columns.vocabulary import COMPANY
-from app.files.grid import Column, Row, as_text, column_letter, figure
-from app.files.numbers import parse_number
-from schemas.spelling import fold
+from app.files.faults import choice, shown
+from schemas.file_errors import Choice
+from schemas.spelling import DecimalMark, fold
 
 _SAMPLE = 200
 # What lists write where a number is missing.
@@ -17,40 +19,64 @@ _NO_NUMBER = re.compile(r"\W+|n\W?a\W?|nan|null|none|unknown", re.IGNORECASE)
 
 
 @dataclass(eq=False)
-class Candidate:
-    """A column, what its heading says, and what its values are like."""
+class Column:
+    """A column over the table's rows in `body`. A message names it as `str` does."""
 
-    column: Column
+    number: int
+    heading: str
     body: dict[int, Row]
-    # Some row below the header has a cell in it, if only one that is left out.
-    has_cells: bool = True
-    match: Match | None = None
+    # What stands before its heading in an option.
+    prefix: str
+    # What the option `column` made it of, and what `rename` calls it.
+    formula: str = ""
     new_name: str | None = None
     # Which of the options `where` and `column` use it.
-    used_by: set[str] = field(default_factory=set)
+    used_by: frozenset[str] = frozenset()
+    match: Match | None = None
     is_ignored: bool = False
     # It is ignored for being unknown, not because the user named it.
     is_dropped: bool = False
-    # An earlier column gives the same field, so this one is refused.
-    is_second: bool = False
-    # The meanings to offer for an unknown column, and whether it is read by the first for now.
-    likely: list[str] = field(default_factory=list)
-    is_guess: bool = False
+    # The meanings to offer if it is unknown.
+    likely: Sequence[str] = ()
+    # What it is read as: its meaning, or a guess while that is asked for. `key` is the market,
+    # limit or firm that it is about.
+    field: str = ""
+    key: str | None = None
+    unit: str = ""
+
+    def __str__(self) -> str:
+        if self.formula:
+            return f"the formula {shown(self.formula)}"
+        return f"column {self.letter}" + (f" ({shown(self.heading)})" if self.heading else "")
+
+    @property
+    def letter(self) -> str:
+        """What a spreadsheet calls it."""
+        return column_letter(self.number)
+
+    def handle(self, *, by_letter: bool = False) -> str:
+        """Name it as `rename` and `ignore` take it."""
+        is_usable = self.heading and len(self.heading) <= 200 and not by_letter
+        return self.prefix + (self.heading if is_usable else f"column {self.letter}")
+
+    def ignoring(self, label: str = "", *, by_letter: bool = False) -> Choice:
+        """Offer to leave it out."""
+        return choice("ignore", self.handle(by_letter=by_letter), label or f"Leave {self} out")
+
+    def renaming(self, field: str, label: str = "", *, by_letter: bool = False) -> Choice:
+        """Offer to read it as a field."""
+        value = f"{self.handle(by_letter=by_letter)}={field}"
+        return choice("rename", value, label or f"Read {self} as {field}")
 
     @property
     def is_renamed(self) -> bool:
         """Whether an option gave it its name."""
-        return self.new_name is not None or bool(self.column.formula)
+        return self.new_name is not None or bool(self.formula)
 
     @property
     def name(self) -> str:
         """Its heading, or what `rename` calls it."""
-        return self.new_name or self.column.heading
-
-    @property
-    def unit(self) -> str:
-        """The unit that its new name or else its heading ends with."""
-        return units.unit_of(self.name) or units.unit_of(self.column.heading)
+        return self.new_name or self.heading
 
     @property
     def contents(self) -> str:
@@ -75,6 +101,11 @@ class Candidate:
         """Whether the user said what it holds, in an option or with a heading of goldeq's own."""
         return self.match is not None and (self.is_renamed or self.match.rank == OWN)
 
+    @property
+    def rank(self) -> int:
+        """Orders columns by how surely they hold their field."""
+        return OWN if self.is_stated or not self.match else self.match.rank
+
     def is_headed(self, headings: str) -> bool:
         """Say whether it is known by one of these headings, and not by an option."""
         return bool(self.match and not self.is_renamed and self.match.words in folded(headings))
@@ -92,35 +123,29 @@ class Candidate:
     @cached_property
     def words(self) -> str:
         """Its heading, in the form that patterns are matched against."""
-        return units.words(self.column.heading[:200])
+        return units.words(self.heading[:200])
+
+    def cells(self) -> dict[int, str]:
+        """Spell its cells that are not empty, by row."""
+        return {n: as_text(row[self.number]) for n, row in self.body.items() if self.number in row}
 
     @cached_property
     def texts(self) -> list[str]:
         """Its cells that are not empty."""
-        number = self.column.number
-        return [as_text(row[number]) for row in self.body.values() if number in row]
+        return list(self.cells().values())
 
     @cached_property
     def numbers(self) -> list[float]:
         """Its first numbers, or none if it is mostly text."""
-        sample = [
-            units.split_cell(t)[0] for t in self.texts[:_SAMPLE] if not _NO_NUMBER.fullmatch(t)
-        ]
-        found = [next(iter(n.readings.values())) for text in sample if (n := parse_number(text))]
+        sample = [text for text in self.texts[:_SAMPLE] if not _NO_NUMBER.fullmatch(text)]
+        found = [next(iter(each.values())) for each in map(_readings, sample) if each]
         return found if 2 * len(found) >= len(sample) else []
 
     @cached_property
     def figures(self) -> dict[int, float]:
         """Its numbers by row, for checks and totals. The column's own cells settle their mark."""
-        at = self.column.number
-        cells = (
-            (n, as_text(row[at])) for n, row in self.body.items() if at in row and self.numbers
-        )
-        found = {
-            n: each.readings
-            for n, text in cells
-            if (each := parse_number(units.split_cell(text)[0]))
-        }
+        cells = self.cells() if self.numbers else {}
+        found = {row: each for row, text in cells.items() if (each := _readings(text))}
         has_comma = any(each.keys() == {"comma"} for each in found.values())
         return {n: list(each.values())[-has_comma] for n, each in found.items()}
 
@@ -130,16 +155,19 @@ class Candidate:
         return len(set(self.texts)) / max(len(self.body), 1)
 
 
-def find_columns(
-    text: str, candidates: list[Candidate], *, by_bare_letter: bool = True
-) -> list[Candidate]:
+def _readings(text: str) -> dict[DecimalMark, float]:
+    written = parse_number(units.split_cell(text)[0])
+    return written.readings if written else {}
+
+
+def find_columns(text: str, columns: list[Column], *, by_bare_letter: bool = True) -> list[Column]:
     """Return the columns that an option names, by heading or else by letter."""
     plain = fold(text)
     letters = [plain.removeprefix("column")] * (by_bare_letter or plain.startswith("column"))
     if text.startswith("columns "):
         letters = list(map(fold, text.removeprefix("columns ").split(",")))
     return (
-        [each for each in candidates if each.column.heading == text != ""]
-        or [each for each in candidates if fold(each.column.heading) == plain != ""]
-        or [each for each in candidates if column_letter(each.column.number).lower() in letters]
+        [each for each in columns if each.heading == text != ""]
+        or [each for each in columns if fold(each.heading) == plain != ""]
+        or [each for each in columns if each.letter.lower() in letters]
     )
