@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from solvers.affine.generator import random_problem
-    from solvers.affine.problem import AffineProblem
+    from solvers.affine.problem import AffineProblem, random_problem
     from solvers.affine.solve import solve
     from solvers.errors import InvalidProblemError, SolverError
     from solvers.formulas.answer import ModelSolution
@@ -40,7 +39,6 @@ _HOMES = (
     "settings",
     "solution",
     "affine.problem",
-    "affine.generator",
     "affine.solve",
     "formulas.study",
 )

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from solvers.arrays import Vector
 from solvers.feasible import FeasibleSet
 
@@ -33,6 +35,11 @@ class Point:
 
     x: Vector
     multipliers: Vector
+
+    @property
+    def w(self) -> Vector:
+        """x and then the multipliers."""
+        return np.append(self.x, self.multipliers)
 
 
 class Prox(Protocol):

@@ -39,20 +39,19 @@ class Conditions:
         self._rows = np.concatenate([uppers, lowers])
         self._signs = np.concatenate([np.ones(len(uppers)), -np.ones(len(lowers))])
         self.h = np.concatenate([feasible.row_upper[uppers], -feasible.row_lower[lowers]])
-        self._equal = equal[self._rows]
+        self.is_equality = equal[self._rows]
+        count = self.size + len(self.h)
+        self.is_x = np.arange(count) < self.size
         if not feasible.is_box:
             rows = scaled(feasible.A[self._rows], self._signs, np.ones(self.size))
             self.G = compressed(rows)
         if len(self.h):
-            count, filled = (
-                self.size + len(self.h),
-                np.count_nonzero(entries(self.M)) + 2 * self.G.nnz,
-            )
+            filled = np.count_nonzero(entries(self.M)) + 2 * self.G.nnz
             is_sparse = count > _ALWAYS_DENSE and filled < _DENSE_SHARE * count * count
             self.K = self._with_constraints(compressed(self.M) if is_sparse else self.M)
 
         self.q = np.concatenate([q, self.h])
-        self.lower = np.concatenate([feasible.lower, np.where(self._equal, -np.inf, 0.0)])
+        self.lower = np.concatenate([feasible.lower, np.where(self.is_equality, -np.inf, 0.0)])
         self.upper = np.concatenate([feasible.upper, np.full(len(self.h), np.inf)])
 
     @cached_property
@@ -67,15 +66,6 @@ class Conditions:
                 peak = max(largest(part), reach * largest(entries(matrix)))
                 part[part < min(_LARGEST_NOISE, DATA_NOISE * peak)] = 0.0
         return sizes
-
-    def feasible_set(self, units: Vector) -> FeasibleSet:
-        """Return the set of x / units, with one row for each y."""
-        rows = self.G
-        if len(self.h):
-            rows = sparse.csr_array(scaled(rows, np.ones(len(self.h)), units))
-        box = self.feasible
-        row_lower = np.where(self._equal, self.h, -np.inf)
-        return FeasibleSet(box.lower / units, box.upper / units, rows, row_lower, self.h)
 
     def multipliers(self, y: Vector) -> Vector:
         """Return one multiplier for each row of A, positive when its upper side binds."""

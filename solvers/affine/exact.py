@@ -1,32 +1,36 @@
-"""The conditions in fractions, and a point that meets them exactly."""
+"""Reach an exact solution from a nearly exact point, by principal pivoting in fractions.
 
-from dataclasses import dataclass
-from functools import cached_property
+A first solve balances the free entries that determine the face, and the others keep their values.
+On a tie, rounding can leave a condition just unmet. Each such condition is then mended by Dantzig
+and Cottle's method, which keeps the others met. Whatever the search does, a point counts only once
+every condition holds exactly.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
+from scipy.linalg import qr
 
 from solvers.affine.conditions import Conditions
-from solvers.affine.witness import Witness
-from solvers.arrays import norm, rounding
-from solvers.certify.elimination import (
-    SECONDS_PER_ENTRY,
-    Row,
-    exact,
-    exact_rows,
-    products,
-    rounded,
-)
-from solvers.linalg.matrices import entries
+from solvers.arrays import Vector, largest
+from solvers.certify.budget import Budget
+from solvers.certify.elimination import ZERO, Row, exact, exact_rows, products, solve_exactly
+from solvers.linalg.matrices import block, dense, scaled
 
-_SMALLEST_FLOAT = 5e-324
+# As shares of the largest of their kind: an entry this near a bound starts on it, and a column
+# that adds this little to the others counts as dependent.
+_NEAR, _DEPENDENT = 1e-14, 1e-12
+_LARGEST_RANKED = 500
+_PIVOTS_PER_ENTRY = 4
 
 
 class ExactConditions:
     """K, q and the bounds, in fractions. A missing bound is None."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self.size = conditions.size
+        self._conditions, self.size = conditions, conditions.size
         self.rows = list(exact_rows(conditions.unrounded_parts, range(len(conditions.q))).values())
         self.q = [exact(value) for value in conditions.q.tolist()]
         self.lower, self.upper = (
@@ -52,37 +56,158 @@ class ExactConditions:
         bound = (self.lower if force > 0 else self.upper)[index]
         return bound is not None and value == bound
 
-    def checked(self, w: Row) -> "ExactSolution | None":
-        """Return the point as a solution if every condition holds, computed afresh."""
-        field = self.field(w)
-        if all(self.holds(index, w[index], force) for index, force in enumerate(field)):
-            return ExactSolution(self, w, field)
-        return None
+    def failing(self, w: Row, field: list[fmpq]) -> list[int]:
+        """Return the entries whose conditions do not hold."""
+        return [
+            index for index, force in enumerate(field) if not self.holds(index, w[index], force)
+        ]
+
+    def solve_near(self, w: Vector, scales: Vector, budget: Budget) -> "ExactSolution | None":
+        """Return an exact solution, if one is found from w. `scales` are the natural scales."""
+        K, lower, upper = self._conditions.K, self._conditions.lower, self._conditions.upper
+        reach, room = scales * (largest(w / scales) or 1.0), np.minimum(w - lower, upper - w)
+        is_free = room > _NEAR * reach
+        w = np.where(is_free, w, np.where(w - lower <= upper - w, lower, upper))
+        # Entries with room to spare are the ones to move.
+        weights, basis = scales * np.clip(room / reach, 1e-3, 1), np.flatnonzero(is_free)
+        if 0 < len(basis) <= _LARGEST_RANKED:
+            face = dense(scaled(block(K, is_free, is_free), scales[basis], weights[basis]))
+            triangle, order = qr(np.nan_to_num(face), mode="r", pivoting=True)
+            sizes = np.abs(triangle.diagonal())
+            basis = basis[order[sizes > _DEPENDENT * sizes[0]]]
+        pivoting = _Pivoting(self, w, dict(enumerate(weights.tolist())), budget)
+        if not (pivoting.begin(basis.tolist()) and pivoting.mend()):
+            return None
+        field = self.field(pivoting.w)
+        return None if self.failing(pivoting.w, field) else ExactSolution(self, pivoting.w, field)
 
 
-@dataclass(frozen=True)
-class ExactSolution:
+class ExactSolution(NamedTuple):
     """A point that meets every condition exactly, and its field."""
 
     conditions: ExactConditions
     w: Row
     field: list[fmpq]
 
-    @cached_property
-    def witness(self) -> Witness:
-        """The solution, rounded."""
-        centre = np.array([rounded(self.w[index]) for index in range(len(self.w))])
-        if not np.isfinite(centre).all():
-            return Witness(centre, np.inf)
-        lost = [self.w[index] - exact(centre[index]) for index in range(self.conditions.size)]
-        sizes = np.array([abs(rounded(each)) + _SMALLEST_FLOAT for each in lost if each])
-        return Witness(centre, norm(sizes) * (1 + rounding(len(sizes))))
+
+class _Variable(NamedTuple):
+    """An entry of w or the force on it, and the direction in which it moves."""
+
+    place: int
+    is_force: bool
+    sign: int
 
 
-def exact_seconds(conditions: Conditions) -> float:
-    """Estimate the least time that an exact solve takes."""
-    return (
-        3
-        * SECONDS_PER_ENTRY
-        * float(np.count_nonzero(entries(conditions.K)) + 5 * len(conditions.q))
-    )
+class _Pivoting:
+    """The entries in `moving` are solved for, so that the forces in `balanced` stay zero."""
+
+    def __init__(
+        self, data: ExactConditions, w: Vector, weights: dict[int, float], budget: Budget
+    ) -> None:
+        self._data, self._weights, self._budget = data, weights, budget
+        self.w = dict(enumerate(map(exact, w.tolist())))
+        self._field = data.field(self.w)
+        self._pivots_left = _PIVOTS_PER_ENTRY * len(w)
+
+    def begin(self, basis: list[int]) -> bool:
+        """Balance as many of these entries as are independent. Return whether that was done."""
+        self._moving, self._balanced = set(basis), set(basis)
+        for _ in range(2):
+            move = self._solve({index: -self._field[index] for index in self._balanced})
+            if move is None:
+                return False
+            w = {index: value + move.get(index, ZERO) for index, value in self.w.items()}
+            field, self._moving, self._balanced = self._data.field(w), set(move), set(move)
+            if not any(field[index] for index in move):
+                self.w, self._field = w, field
+                return True
+        return False
+
+    def mend(self) -> bool:
+        """Meet the failing conditions one by one. Return whether all are met."""
+        while failing := self._data.failing(self.w, self._field):
+            index = failing[0]
+            if index in self._moving:
+                outside = self._data.clip(index, self.w[index]) - self.w[index]
+                driver = _Variable(index, is_force=True, sign=_sign(outside))
+            else:
+                driver = _Variable(index, is_force=False, sign=-_sign(self._field[index]))
+            # The blocked variable's partner takes over, until the failing pair is met.
+            while (blocker := self._drive(driver, index)) and blocker.place != index:
+                driver = _Variable(blocker.place, not blocker.is_force, -blocker.sign)
+            if blocker is None:
+                return False
+        return True
+
+    def _solve(self, changes: Row) -> Row | None:
+        """Return the move that changes the balanced forces by these amounts."""
+        rows, moving = self._data.rows, self._moving
+        equations = [
+            ({j: value for j, value in rows[i].items() if j in moving}, changes.get(i, ZERO))
+            for i in sorted(self._balanced)
+        ]
+        return solve_exactly(equations, self._budget, self._weights)
+
+    def _drive(self, driver: _Variable, failing: int) -> _Variable | None:
+        """Move the driver until a variable blocks it, and return that one."""
+        rows, (place, is_force, sign) = self._data.rows, driver
+        self._pivots_left -= 1
+        if self._pivots_left < 0 or not self._budget.affords():
+            return None
+        if is_force:
+            move = self._solve({place: fmpq(sign)})
+            self._balanced.discard(place)
+        else:
+            move = self._solve({i: -sign * rows[i].get(place, ZERO) for i in self._balanced})
+            self._moving.add(place)
+        if move is None:
+            return None
+        if not is_force:
+            move[place] = fmpq(sign)
+        change = products(rows, move)
+        blocks = [*self._entry_blocks(move, failing), *self._force_blocks(change, driver, failing)]
+        if not blocks:
+            return None
+        step, blocker = min(blocks, key=lambda b: (b[0], b[1].place != failing, b[1].place))
+        if step:
+            self.w.update({index: self.w[index] + step * rate for index, rate in move.items()})
+            self._field = [
+                f + step * r if r else f for f, r in zip(self._field, change, strict=True)
+            ]
+        if blocker.is_force:
+            self._balanced.add(blocker.place)
+        else:
+            self._moving.discard(blocker.place)
+        return blocker
+
+    def _entry_blocks(self, move: Row, failing: int) -> Iterator[tuple[fmpq, _Variable]]:
+        """Yield the steps at which entries reach a bound."""
+        for index, rate in move.items():
+            value, bound = (
+                self.w[index],
+                (self._data.upper if rate > 0 else self._data.lower)[index],
+            )
+            if (nearest := self._data.clip(index, value)) != value:
+                bound = nearest if index == failing and (nearest - value) * rate > 0 else None
+            if rate and bound is not None:
+                yield (bound - value) / rate, _Variable(index, is_force=False, sign=_sign(rate))
+
+    def _force_blocks(
+        self, change: list[fmpq], driver: _Variable, failing: int
+    ) -> Iterator[tuple[fmpq, _Variable]]:
+        """Yield the steps at which forces reach zero, and would go on to the wrong sign."""
+        holds = self._data.holds
+        for index, rate in enumerate(change):
+            if not rate or (driver.is_force and index == driver.place):
+                continue
+            value, force = self.w[index], self._field[index]
+            if index == failing:
+                blocks = _sign(force) != _sign(rate)
+            else:
+                blocks = holds(index, value, force) and not holds(index, value, rate)
+            if blocks:
+                yield -force / rate, _Variable(index, is_force=True, sign=_sign(rate))
+
+
+def _sign(value: fmpq) -> int:
+    return (value > 0) - (value < 0)

@@ -7,73 +7,80 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.affine import costs
-from solvers.affine.assessment import Assessor
 from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
+from solvers.affine.judge import AffineJudge
 from solvers.affine.problem import AffineProblem
 from solvers.affine.programme import Programme, find_programme
+from solvers.affine.restarted import take_restarted_steps
 from solvers.affine.scaling import Scaled, best_scaling
-from solvers.affine.search import polished, search_undecided, search_widely
+from solvers.affine.search import search_widely, with_polishing
 from solvers.affine.shortcut import solve_as_programme
 from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
+from solvers.linalg.factor import ALWAYS_FACTORED
 from solvers.linalg.matrices import dense, magnitude_norm, shifted, symmetric_part
-from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
+from solvers.model import Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import search_central_paths
 from solvers.newton.matrix_system import MatrixSystem
-from solvers.newton.system import System
 from solvers.prox import choose_prox
 from solvers.prox.exact import ExactProx
-from solvers.run.auto import RestartableModel
+from solvers.run.auto import AutoRun, PlannedModel
 from solvers.run.clock import Clock
-from solvers.run.restarted import BoxConditions
 from solvers.settings import Settings
 
 # Past this many sparse variables, close bounds on L and μ would cost more than the iteration.
 _LARGEST_TIGHT = 20_000
 # HiGHS is so quick that a share of its time would prove little.
 _PROOF_SECONDS_AT_A_VERTEX = 0.25
+# Up to this many unknowns, a few projections by OSQP cost less than the path's own overhead.
+_CHEAP_TO_PROJECT = 100
+# At these dense sizes the usual first stretch would cost more than the finish that follows it. A
+# smaller problem keeps it, since its trace says more and nobody notices its time.
+_QUICKLY_FACTORED = range(80, 200)
 
 
-class AffineModel(RestartableModel, Rated):
+class AffineModel(AffineJudge, PlannedModel, Rated):
     """`auto` rescales the problem and moves Q into P. The other methods take it as it is."""
 
     def __init__(self, problem: AffineProblem, settings: Settings, clock: Clock) -> None:
-        self._settings, self._clock, self._size = settings, clock, problem.feasible.size
-        self.conditions = Conditions(problem.feasible, problem.q, problem.P, problem.Q)
+        conditions = Conditions(problem.feasible, problem.q, problem.P, problem.Q)
         if settings.method == "auto":
-            working, Q = best_scaling(self.conditions, clock.is_over), None
+            working, Q = best_scaling(conditions), None
         else:
-            tight = isinstance(self.conditions.M, np.ndarray) or self._size <= _LARGEST_TIGHT
-            working = Scaled(self.conditions, rescale=False, tight=tight)
+            tight = isinstance(conditions.M, np.ndarray) or conditions.size <= _LARGEST_TIGHT
+            working = Scaled(conditions, rescale=False, tight=tight)
             Q = None if problem.Q is None else symmetric_part(problem.Q)
-        self._working, self._system, self._split = working, working.system, Split(working, Q)
-
-        self.units, self.multiplier_units = (
-            working.columns[: self._size],
-            working.columns[self._size :],
-        )
-        self._start = self.default_start = working.feasible.clip(problem.start / self.units)
-        if (given := settings.start_vector(self._size)) is not None:
-            self._start = working.feasible.clip(given / self.units)
-        self._assessor = Assessor(
-            working, self._start, settings.tolerance, clock, needs_balance=settings.method == "auto"
-        )
-        self.lipschitz = self._split.lipschitz
-        self.strongly_monotone = working.mu > 0
-        self._last_finish: Vector | None = None
-        self.dear_steps = costs.dear_steps(working, settings)
-        if costs.may_take_shortcut(working, settings) and self._programme is not None:
-            self.dear_steps = 0 if settings.start is None else self.dear_steps
-            self._assessor.extra_seconds = _PROOF_SECONDS_AT_A_VERTEX * self._programme.is_linear
-        if costs.has_cheap_finishes(self._system):
-            self.first_stretch //= 2
-        if settings.prox == "auto" and costs.has_dear_finishes(self._system):
-            self.stretches_before_search = 1
+        super().__init__(working, problem.start, settings, clock)
+        self._split, self._q = Split(working, Q), self._system.q[: conditions.size]
+        self.default_start = working.feasible.clip(problem.start / self.units)
+        self.lipschitz, self.strongly_monotone = self._split.lipschitz, working.mu > 0
         self.notes = tuple(self._notes())
+        self._reach = 1.0
+        self._plan(settings, len(conditions.q))
+
+    def _plan(self, settings: Settings, unknowns: int) -> None:
+        """Weigh the steps against the finish and the path. docs/mathematics.md has the table."""
+        is_open = settings.method == settings.prox == "auto" and settings.max_iterations > 0
+        is_large, has_rows = unknowns > _CHEAP_TO_PROJECT, len(self.multiplier_units) > 0
+        may_be_programme = is_open and is_large and not self.strongly_monotone
+        self._shortcut = self._programme if may_be_programme else None
+        # A rate needs a step. So does a given start, which may lie near the answer wanted.
+        needs_step = self.strongly_monotone or settings.start is not None
+        if is_open and (has_rows or self._shortcut) and not needs_step:
+            self.dear_steps = 0
+        elif is_open and has_rows and is_large:
+            self.dear_steps = 1
+        if self._shortcut and self._shortcut.is_linear:
+            self._extra_seconds = _PROOF_SECONDS_AT_A_VERTEX
+        is_dense = isinstance(self._system.K, np.ndarray)
+        if is_dense and unknowns in _QUICKLY_FACTORED:
+            self.first_stretch //= 2
+        # Here one failed finish costs a good share of the path.
+        if settings.prox == "auto" and (not is_dense or unknowns > ALWAYS_FACTORED):
+            self.stretches_before_search = 1
 
     def _notes(self) -> Iterator[str]:
         if self._settings.method == "auto" and self.conditions.Q is not None:
@@ -86,9 +93,7 @@ class AffineModel(RestartableModel, Rated):
 
     def field(self, x: Vector) -> Vector:
         """Return (P + Q)x + q."""
-        field = self._working.M @ x
-        field += self._system.q[: self._size]
-        return field
+        return self._working.M @ x + self._q
 
     def new_prox(self, *, linearised: bool = False) -> Prox:
         """Return the prox of the split in use."""
@@ -117,43 +122,6 @@ class AffineModel(RestartableModel, Rated):
         """Return the nearest point of the box."""
         return self._system.clip(w)
 
-    @cached_property
-    def box_conditions(self) -> BoxConditions:
-        """Kw + q on its box."""
-        system = self._system
-        return BoxConditions(
-            self.joint_field,
-            system.clip,
-            system.magnitude,
-            system.scales,
-            lambda: system.algebra.sides,
-        )
-
-    def steps_worth_taking(self) -> float:
-        """Weigh a product with K against its factorisation."""
-        if self._settings.prox == "osqp" or self._assessor.is_disproved:
-            return 0.0
-        return costs.steps_worth_taking(self._system)
-
-    def shortcut(self) -> Search:
-        """Solve a programme as such, unless it is small."""
-        if costs.may_take_shortcut(self._working, self._settings):
-            yield from self._as_programme()
-
-    def _as_programme(self) -> Search:
-        if programme := self._programme:
-            disprove = self._assessor.seek_ray
-            yield from solve_as_programme(programme, self._working, self._clock, disprove)
-
-    @cached_property
-    def _programme(self) -> Programme | None:
-        return find_programme(self.conditions, symmetric=self._working.symmetric)
-
-    def cross_over(self, point: Point, steps: int) -> Search:
-        """Follow the path on the entries that the iterate leaves in doubt."""
-        w, budget = self._system.join(point), steps * costs.step_cost(self._system)
-        return self._proposals(search_undecided(self._system, w, budget))
-
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Compare the imbalance with the most that either test of convergence allows."""
         system, w = self._system, self._system.join(point)
@@ -162,15 +130,11 @@ class AffineModel(RestartableModel, Rated):
             allowed = self._working.mu * max(1.0, norm(point.x))
         else:
             allowed = self._system_norm * (norm(w) + norm(self._start)) + norm(system.q)
-        return norm(imbalance[: self._size]) <= tolerance * allowed
+        return norm(imbalance[: len(field)]) <= tolerance * allowed
 
-    def assess(self, point: Point) -> Assessment:
-        """Judge a point."""
-        return self._assessor.assess(self._system.join(point))
-
-    def disproof(self) -> Disproof | None:
-        """Return the proof that there is no equilibrium, or no feasible point."""
-        return self._assessor.disproof
+    @cached_property
+    def _system_norm(self) -> float:
+        return magnitude_norm(self._system.magnitude)
 
     def rate_basis(self, step: float) -> RateBasis | None:
         """Return the constants of the split in use."""
@@ -178,42 +142,43 @@ class AffineModel(RestartableModel, Rated):
 
     def field_error(self, radius: float) -> float:
         """Bound the rounding in F, and the effect of making Q exactly semidefinite."""
-        terms = self._working.crude_norm * radius + norm(self._system.q[: self._size])
+        terms = self._working.crude_norm * radius + norm(self._q)
         return self._system.relative_rounding * terms + 4 * self._split.concavity * radius
 
     def finish(self, point: Point) -> Search:
         """Solve on the face that the iterate suggests."""
-        may_be_singular = not (self.strongly_monotone and self._working.feasible.is_box)
-        w = self._system.join(point)
-        search = solve_by_active_set(self._system, w, regularisation=float(may_be_singular))
-        for proposal in self._proposals(search):
-            if proposal is not None and not may_be_singular:
-                self._last_finish = proposal
-            yield proposal
+        system, is_regular = self._system, self.strongly_monotone and not len(point.multipliers)
+        search = solve_by_active_set(system, system.join(point), regularisation=1.0 - is_regular)
+        for w in with_polishing(self._working, search):
+            yield w
+            if w is not None and is_regular:
+                # Even a failed finish shows how far out the path should start.
+                self._reach = system.reach_to(w)
+
+    def before_search(self, run: AutoRun) -> None:
+        """Solve a large programme as such, and take restarted steps if the path is dear."""
+        run.offer("newton", self._solve_as(self._shortcut))
+        if not (run.ending or self._settings.prox == "osqp" or self._conflicts.is_real):
+            take_restarted_steps(run, self._working)
 
     def search(self, point: Point) -> Search:
         """Follow central paths and, unless the problem is then disproved, search more widely."""
-        system = self._system
-        if self._assessor.is_disproved or not system.is_factorable:
+        working, system = self._working, self._system
+        if self._conflicts.is_real or not system.algebra.is_factorable:
             return
-        # Even a failed finish shows how far out the path should start.
-        reach = 1.0 if self._last_finish is None else system.reach_to(self._last_finish)
-        yield from self._proposals(search_central_paths(system, system.origin, reach))
-        if len(system.q) <= costs.CHEAP_TO_PROJECT:
-            yield from self._as_programme()
+        yield from with_polishing(working, search_central_paths(system, system.origin, self._reach))
+        if len(system.q) <= _CHEAP_TO_PROJECT:
+            yield from self._solve_as(self._programme)
         if not self.disproof():
-            yield from self._proposals(search_widely(system))
+            yield from with_polishing(working, search_widely(system))
 
-    @cached_property
-    def _system_norm(self) -> float:
-        return magnitude_norm(self._system.magnitude)
+    @property
+    def _programme(self) -> Programme | None:
+        return find_programme(self.conditions, symmetric=self._working.symmetric)
 
-    def _proposals(self, search: Search) -> Search:
-        """Pass points on. One that is refused though nearly exact is polished and offered again."""
-        for w in search:
-            yield w
-            if w is not None and self.strongly_monotone:
-                yield from polished(self._working, w)
+    def _solve_as(self, programme: Programme | None) -> Search:
+        if programme:
+            yield from solve_as_programme(programme, self._working, self._clock, self._conflicts)
 
 
 class _ProxSubproblem:
@@ -223,19 +188,15 @@ class _ProxSubproblem:
         self._feasible, self._Q = feasible, Q
         self._projection: MatrixSystem | None = None
 
-    def __call__(self, step: float, linear: Vector) -> System:
+    def __call__(self, step: float, linear: Vector) -> MatrixSystem:
         if (known := self._projection) is not None:
             return replace(known, q=np.append(linear, known.q[known.size :]))
-        size, Q = self._feasible.size, self._Q
-        hessian = (
-            sparse.eye_array(size, format="csr") if Q is None else shifted(Q * (2 * step), 1.0)
-        )
-        if size + len(self._feasible.row_upper) <= costs.CHEAP_TO_PROJECT:
+        feasible, Q, size = self._feasible, self._Q, len(linear)
+        hessian = shifted(sparse.csr_array((size, size)) if Q is None else Q * (2 * step), 1.0)
+        if size + len(feasible.row_upper) <= _CHEAP_TO_PROJECT:
             hessian = dense(hessian)
-        system = Scaled(
-            Conditions(self._feasible, linear, hessian), rescale=False, tight=False
-        ).system
-        if not system.is_factorable:
+        system = Scaled(Conditions(feasible, linear, hessian), rescale=False, tight=False).system
+        if not system.algebra.is_factorable:
             raise ProxError("the prox needs a factorisation that is too large")
         self._projection = system if Q is None else None
         return system

@@ -38,7 +38,7 @@ def find_programme(conditions: Conditions, *, symmetric: bool) -> Programme | No
     """Return None if there is none, or if it is quadratic and stated as such already."""
     K, lower, upper = conditions.K, conditions.lower, conditions.upper
     if len(conditions.h) and not entries(conditions.M).any():
-        return Programme(conditions, np.arange(len(lower)) < conditions.size, lambda w: w)
+        return Programme(conditions, conditions.is_x, lambda w: w)
     is_full = isinstance(K, np.ndarray) and np.count_nonzero(K) > K.size / 2
     movable = lower < upper
     if (symmetric and len(conditions.h)) or is_full or K.diagonal()[movable].all():

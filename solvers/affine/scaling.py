@@ -12,16 +12,17 @@ from solvers.arrays import EPS, Matrix, Vector, power_of_two
 from solvers.certify.spectrum import Spectrum
 from solvers.feasible import FeasibleSet
 from solvers.linalg.balance import natural_scales, symmetrising_weights
+from solvers.linalg.limits import is_out_of_time
 from solvers.linalg.matrices import (
     absolute,
     block,
+    compressed,
     is_symmetric,
     magnitude_norm,
     scaled,
     symmetric_part,
 )
 from solvers.newton.matrix_system import MatrixSystem
-from solvers.run.clock import Stop
 
 # Variables whose natural scales are within this ratio are left as they are.
 _TOLERATED_SPREAD = 8.0
@@ -51,7 +52,6 @@ class Scaled:
             K = scaled(K, self.columns, self.columns)
             magnitude, self.is_rescaled = absolute(K), True
 
-        self._is_x = np.arange(len(scales)) < size
         self.M: Matrix = K
         self._magnitude = magnitude
         if len(conditions.h):
@@ -77,7 +77,12 @@ class Scaled:
     @cached_property
     def feasible(self) -> FeasibleSet:
         """The feasible set in these units, with one row for each multiplier."""
-        return self.conditions.feasible_set(self.columns[: self.conditions.size])
+        conditions, size = self.conditions, self.conditions.size
+        rows, h = conditions.G, conditions.h
+        if len(h):
+            rows = compressed(scaled(rows, np.ones(len(h)), self.columns[:size]))
+        row_lower = np.where(conditions.is_equality, h, -np.inf)
+        return FeasibleSet(self.system.lower[:size], self.system.upper[:size], rows, row_lower, h)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -95,7 +100,7 @@ class Scaled:
     @cached_property
     def slack_rows(self) -> Matrix:
         """-G: how the constraints' slacks change with x."""
-        return block(self.system.K, ~self._is_x, self._is_x)
+        return block(self.system.K, ~self.conditions.is_x, self.conditions.is_x)
 
     def centred_accurately(self, w: Vector) -> MatrixSystem:
         """Return the problem in the move from w, free of the rounding in the field at w."""
@@ -103,12 +108,12 @@ class Scaled:
         return replace(system, q=field, lower=system.lower - w, upper=system.upper - w)
 
 
-def best_scaling(conditions: Conditions, stop: Stop = lambda: False) -> Scaled:
+def best_scaling(conditions: Conditions) -> Scaled:
     """Return the first scaling that proves strong monotonicity, or else the symmetric one."""
     plain = Scaled(conditions, rescale=True, tight=False)
     if plain.mu > 0:
         return plain
-    others = takewhile(lambda _: not stop(), _other_scalings(plain))
+    others = takewhile(lambda _: not is_out_of_time(), _other_scalings(plain))
     return next((other for other in others if other.mu > 0), plain)
 
 

@@ -1,16 +1,14 @@
 """What only an affine problem allows: a search of all faces, and iterative refinement."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from solvers.affine.costs import PATH_FACTORISATIONS
 from solvers.affine.scaling import Scaled
 from solvers.arrays import Vector
-from solvers.certify.tolerances import NEARLY_EXACT_RESIDUAL, SOLVED_RESIDUAL
+from solvers.certify.tolerances import NEARLY_EXACT_RESIDUAL
 from solvers.linalg.matrices import dense, scaled
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
@@ -22,11 +20,6 @@ _SMALL = 100
 _RESTARTS, _MONOTONE_RESTARTS = 60, 3
 _MOST_FACES = 4_096
 _POLISHES = 4
-# So many held entries, as a share of the free ones, are left to the path as well.
-_DOUBTED_SHARE = 0.1
-_RELEASES = 4
-# The iterate is close, so that path starts close too.
-_WARM_REACH = 1e-3
 
 
 def search_widely(system: MatrixSystem) -> Search:
@@ -50,35 +43,6 @@ def search_widely(system: MatrixSystem) -> Search:
     if prod(map(len, sides)) <= _MOST_FACES:
         for face in product(*sides):
             yield from solve_by_active_set(system, origin, np.array(face, np.int8), rounds=1)
-
-
-def search_undecided(system: MatrixSystem, w: Vector, budget: float) -> Search:
-    """Hold the entries that are pushed hardest against their bounds, and solve for the rest.
-
-    That problem is much smaller, so its path may fit a `budget` that the whole one's does not.
-    An entry that turns out to be wrongly held is let go in the next round.
-    """
-    field = system.at(w).field
-    is_pushed = ((w == system.lower) & (field > 0)) | ((w == system.upper) & (field < 0))
-    forces = np.where(is_pushed, np.abs(system.scales * field), 0.0)
-    doubted = min(int(_DOUBTED_SHARE * np.count_nonzero(~is_pushed)), is_pushed.sum() - 1)
-    held = forces > (np.partition(forces[is_pushed], doubted)[doubted] if doubted >= 0 else 0.0)
-    for _ in range(_RELEASES):
-        lower, upper = np.where(held, w, system.lower), np.where(held, w, system.upper)
-        reduced = replace(system, lower=lower, upper=upper)
-        budget -= PATH_FACTORISATIONS * reduced.algebra.cost
-        if not budget >= 0:
-            return
-        for point in follow_central_path(reduced, w, _WARM_REACH):
-            yield point
-            if point is not None and reduced.residual(reduced.at(point)) <= SOLVED_RESIDUAL:
-                state = system.at(point)
-                wrong = held & (system.imbalance(point, state.field) > state.error)
-                if wrong.any():
-                    held &= ~wrong
-                    break
-        else:
-            return
 
 
 def correction(centred: MatrixSystem) -> Vector:
@@ -105,3 +69,11 @@ def polished(working: Scaled, w: Vector) -> Iterator[Vector]:
             return
         w = moved
         yield w
+
+
+def with_polishing(working: Scaled, search: Search) -> Search:
+    """Pass points on. One that is refused though nearly exact is polished and offered again."""
+    for w in search:
+        yield w
+        if w is not None and working.mu > 0:
+            yield from polished(working, w)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from heapq import heapify, heappop, heappush
+from math import ulp
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, nmod_mat
 from scipy import sparse
 from scipy.linalg import qr
 
-from solvers.arrays import Matrix
+from solvers.arrays import Matrix, norm, rounding
 from solvers.certify.budget import Budget
 
 Row: TypeAlias = dict[int, fmpq]
@@ -37,6 +38,12 @@ def rounded(value: fmpq) -> float:
         return int(value.p) / int(value.q)
     except OverflowError:
         return np.inf if value > 0 else -np.inf
+
+
+def length(values: Iterable[fmpq]) -> float:
+    """Bound the Euclidean norm from above."""
+    sizes = np.array([abs(rounded(value)) + ulp(0.0) for value in values if value])
+    return norm(sizes) * (1 + rounding(len(sizes)))
 
 
 def exact_rows(parts: Sequence[Matrix], wanted: Iterable[int]) -> dict[int, Row]:

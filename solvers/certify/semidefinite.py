@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from heapq import heapify, heappop, heappush
+from typing import Literal, TypeAlias
 
 import numpy as np
 from flint import nmod_mat
 from scipy import sparse
 from scipy.linalg.lapack import dpstrf
 
-from solvers.arrays import EPS, TINY, Matrix, Vector, largest, power_of_two
+from solvers.arrays import EPS, TINY, Matrix, Vector, largest, power_of_two, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     PRIME,
@@ -22,6 +23,7 @@ from solvers.certify.elimination import (
 )
 from solvers.certify.exact import rounded_once
 from solvers.certify.spectrum import Spectrum
+from solvers.certify.tolerances import CONVEXITY_SLACK, DATA_ROUNDING
 from solvers.linalg.matrices import (
     absolute,
     block,
@@ -29,8 +31,10 @@ from solvers.linalg.matrices import (
     dense,
     entries,
     is_symmetric,
+    magnitude_norm,
     scaled,
     shifted,
+    symmetric_part,
     transposed,
 )
 
@@ -38,6 +42,9 @@ from solvers.linalg.matrices import (
 _SMALL = 30
 # With a diagonal near 1, an eigenvalue or a pivot this small may be a zero.
 _DOUBTFUL = 1e-11
+# "unproved" is within rounding of semidefinite, or too large to tell. "nearly" is indefinite by
+# more than rounding, but by less than CONVEXITY_SLACK.
+Convexity: TypeAlias = Literal["proved", "unproved", "nearly", "indefinite"]
 
 
 def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
@@ -73,6 +80,27 @@ def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
     if is_dense:
         return _has_definite_core(dense(total), noise, rows, budget)
     return _has_no_negative_pivot(rows, budget)
+
+
+def convexity(Q: "Matrix | None", budget: Budget) -> Convexity:
+    """Decide whether f(x, ·) is convex, which is whether Q is semidefinite."""
+    if Q is None or is_semidefinite([Q], budget):
+        return "proved"
+    Q = symmetric_part(Q)
+    diagonal, peak = Q.diagonal(), magnitude_norm(absolute(Q))
+    if peak == 0:
+        return "unproved"
+    # Each variable is judged in its own units, unless its diagonal entry is lost in rounding.
+    scales = np.maximum(np.abs(diagonal), EPS / CONVEXITY_SLACK * peak) ** -0.5
+    balanced = scaled(Q, scales, scales)
+
+    def is_indefinite(slack: float) -> bool:
+        return Spectrum(shifted(balanced, slack), tight=False).is_definite() is False
+
+    noise = (DATA_ROUNDING + rounding(len(diagonal))) * magnitude_norm(absolute(balanced))
+    if not is_indefinite(min(noise, CONVEXITY_SLACK)):
+        return "unproved"
+    return "indefinite" if is_indefinite(CONVEXITY_SLACK) else "nearly"
 
 
 def _has_definite_core(matrix: Vector, noise: float, rows: dict[int, Row], budget: Budget) -> bool:

@@ -42,8 +42,7 @@ _ALWAYS_FOLLOWED = 500
 
 def search_central_paths(system: System, guess: Vector, reach: float = 1.0) -> Search:
     """Take a head start if there is one. Then start ever further out."""
-    if (point := system.head_start()) is not None:
-        yield from resume_central_path(system, point)
+    yield from finish_head_start(system)
     factors = system.pace.reaches
     for factor in factors:
         may_restart = factor < factors[-1] and len(guess) > _ALWAYS_FOLLOWED
@@ -82,11 +81,12 @@ def follow_first_brisk_path(system: System, guess: Vector) -> Search:
     yield from follow_central_path(system, guess, furthest)
 
 
-def resume_central_path(system: System, point: PathPoint) -> Search:
-    """Finish from a point near the path's end and, if that fails, follow the path further."""
-    path = _Path(system, point)
-    yield from _finish(system, path, path.face(path.outweighed()), 1.0)
-    yield from _follow(system, path, path.gap / _NEW_FACE)
+def finish_head_start(system: System) -> Search:
+    """Finish from the system's head start, if any. If that fails, follow the path further."""
+    if (point := system.head_start()) is not None:
+        path = _Path(system, point)
+        yield from _finish(system, path, path.face(path.outweighed()), 1.0)
+        yield from _follow(system, path, path.gap / _NEW_FACE)
 
 
 def _finish(system: System, path: "_Path", face: Face | None, regularisation: float) -> Search:

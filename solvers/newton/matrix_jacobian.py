@@ -70,13 +70,6 @@ class MatrixJacobian:
             return np.where(np.arange(len(self._scales)) < self._size, 1.0, -1.0)
         return symmetrising_signs(compressed(self._K))
 
-    @property
-    def sides(self) -> Vector | None:
-        """±1 for the two sides of a saddle point: x and the multipliers, or else `signs`."""
-        if self._size < len(self._scales):
-            return np.where(np.arange(len(self._scales)) < self._size, 1.0, -1.0)
-        return self.signs
-
     def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
         """A sparse face with less than the usual proximal term gets row exchanges, if it can."""
         scales, matrix = self._scales[free], block(self._K, free, free)

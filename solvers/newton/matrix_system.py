@@ -39,12 +39,12 @@ class MatrixState(State):
         self._system, self.w = system, w
 
     @cached_property
-    def field(self) -> Vector:
+    def field(self) -> Vector:  # type: ignore[override]
         """Kw + q."""
         return self._system.K @ self.w + self._system.q
 
     @cached_property
-    def terms(self) -> Vector:
+    def terms(self) -> Vector:  # type: ignore[override]
         """|K||w| + |q|."""
         return self._system.magnitude @ np.abs(self.w) + np.abs(self._system.q)
 
@@ -82,11 +82,6 @@ class MatrixSystem(System):
     def algebra(self) -> MatrixJacobian:
         """Solves with K."""
         return MatrixJacobian(self.K, self.scales, self.movable, self.size, self.symmetric)
-
-    @property
-    def is_factorable(self) -> bool:
-        """Whether a factorisation of K is affordable."""
-        return self.algebra.is_factorable
 
     @cached_property
     def origin(self) -> Vector:

@@ -1,6 +1,7 @@
 """The search for a solution of any smooth system: one method after another, with restarts."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import TypeAlias
 
@@ -8,16 +9,16 @@ import numpy as np
 
 from solvers.arrays import EPS, Vector, largest
 from solvers.certify.tolerances import SOLVED_RESIDUAL
-from solvers.model import Judge, Point, Search
+from solvers.model import Judge, Search
 from solvers.newton.active_set import active_set_iterates
 from solvers.newton.central_path import follow_first_brisk_path
 from solvers.newton.line_search import Merit, newton_steps
 from solvers.newton.smooth_system import SmoothSystem, is_defined
 from solvers.newton.system import State, face_of
 from solvers.run.clock import Clock
-from solvers.run.loop import Judged
-from solvers.run.trace import Recorder
-from solvers.run.verdict import NO_PROGRESS, Ending, accepts, solution_at
+from solvers.run.loop import DIVERGED_D
+from solvers.run.record import Judged, Record
+from solvers.run.verdict import NO_PROGRESS, Ending
 from solvers.settings import Settings
 from solvers.solution import Solution
 
@@ -32,7 +33,6 @@ _FINISHING_ROUNDS = 40
 _SPECK, _SAME_POINT = 1e-12, 1e-7
 # Rows have length 1, so a pull above 1 makes any problem monotone nearby.
 _FIRST_PULL, _PULLS, _PULLED_STEPS, _PULLED_PROGRESS, _ESCAPED = 3.0, 50, 2, 0.5, 1e-4
-_UNDEFINED_D = 1e290
 
 # Yields None after each step, and returns a solution if it reaches one.
 _Attempt: TypeAlias = Generator[None, None, State | None]
@@ -46,7 +46,7 @@ class SmoothSearch:
         self._system, self._start = system, system.clip(start)
         self._advised: list[Vector] = []
         self._proposed: list[Vector] = []
-        self.d = self._lowest_d = _UNDEFINED_D
+        self.d = self._lowest_d = DIVERGED_D
         self.nearest = self._start  # the point with the least D so far
         self.undefined: Vector | None = None  # the last point at which the field was not finite
         self._first = self._stuck = self._visit(self._evaluate(self._start))
@@ -199,86 +199,48 @@ class SmoothSearch:
     def _visit(self, state: State) -> State:
         """Keep the record of D, and of the nearest point."""
         move = self._system.clip(state.w - state.field) - state.w
-        self.d = min(_UNDEFINED_D, float(move @ move)) if is_defined(state) else _UNDEFINED_D
+        self.d = min(DIVERGED_D, float(move @ move)) if is_defined(state) else DIVERGED_D
         if self.d < self._lowest_d:
             self.nearest, self._lowest_d = state.w, self.d
         return state
 
 
 def run_search(judge: Judge, search: SmoothSearch, settings: Settings, clock: Clock) -> Solution:
-    """End at the first proposal that is accepted. Each piece of the search's work is one step.
+    """Solve with no golden ratio steps. Each piece of the search's work counts as one step."""
+    record = Record(judge, settings, clock)
+    record.add(search.d)
+    ending, best = _judge_proposals(search, record)
+    judged = best or record.assess(record.split(search.nearest))
+    assessment = judged.concluded()
+    cause = assessment.objection or (None if best else NO_PROGRESS)
+    record.mark("newton", record.iterations)
+    assessment = replace(assessment, notes=(_NO_RATE, *assessment.notes))
+    return record.solution(judged.point, assessment, ending, cause if ending == "stalled" else None)
 
-    A search is restarted from the `nearer` point of a proposal that is refused.
+
+def _judge_proposals(search: SmoothSearch, record: Record) -> tuple[Ending, Judged | None]:
+    """Return why the search ended, and the proposal that was accepted or else came closest.
+
+    It is restarted from the `nearer` point of a proposal that is refused.
     """
-    run = _SearchRun(judge, search, settings, clock)
-    ending = run.until_it_ends()
-    judged = run.best or run.assess(search.nearest)
-    point, assessment = judged.point, judged.assessment
-    if assessment.conclude:
-        assessment = assessment.conclude(run.accepts(judged))
-    cause = assessment.objection or (None if run.best else NO_PROGRESS)
-    run.recorder.mark("newton", 0, run.steps)
-    return solution_at(
-        Point(judge.units * point.x, judge.multiplier_units * point.multipliers),
-        assessment,
-        settings,
-        clock,
-        ending,
-        cause=cause if ending == "stalled" else None,
-        disproof=judge.disproof,
-        iterations=run.steps,
-        notes=(*judge.notes, _NO_RATE),
-        trace=run.recorder.trace(1.0),
-    )
-
-
-class _SearchRun:
-    """`best` is the proposal that was accepted, or else the one that came closest."""
-
-    def __init__(
-        self, judge: Judge, search: SmoothSearch, settings: Settings, clock: Clock
-    ) -> None:
-        self._judge, self._search, self._settings, self._clock = judge, search, settings, clock
-        self.recorder, self.steps = Recorder(), 0
-        self.recorder.add(search.d, clock.seconds)
-        self.best: Judged | None = None
-
-    def until_it_ends(self) -> Ending:
-        if ending := self._limit():
-            return ending
-        for w in self._search:
-            if w is None:
-                self.steps += 1
-                self.recorder.add(self._search.d, self._clock.seconds)
-            if ending := (None if w is None else self._offer(w)) or self._limit():
-                return ending
-        return "stalled"
-
-    def assess(self, w: Vector) -> Judged:
-        size = len(self._judge.units)
-        point = Point(w[:size], w[size:])
-        return Judged(point, self._judge.assess(point))
-
-    def accepts(self, judged: Judged) -> bool:
-        return accepts(judged.assessment, self._judge.units * judged.point.x, self._settings)
-
-    def _offer(self, w: Vector) -> Ending | None:
-        judged = self.assess(w)
-        is_accepted, assessment = self.accepts(judged), judged.assessment
-        # With a bound only the tolerance is out of reach, and no other start will change that.
-        if is_accepted or assessment.error_bound is not None:
-            self.best = judged
-            self.recorder.amend(self._search.d, self._clock.seconds)
-            return "accepted" if is_accepted else "stalled"
-        self.best = min(self.best or judged, judged, key=_shortfall)
-        if assessment.nearer is not None:
-            self._search.restart(assessment.nearer)
-        return None
-
-    def _limit(self) -> Ending | None:
-        self._clock.position = self.steps, self._search.d
-        is_spent = self.steps >= self._settings.max_iterations
-        return self._clock.interruption() or ("iteration_limit" if is_spent else None)
+    best = None
+    if ending := record.limit():
+        return ending, best
+    for w in search:
+        if w is None:
+            record.add(search.d)
+        else:
+            judged = record.assess(record.split(w))
+            # With a bound only the tolerance is out of reach, and no other start will change that.
+            if judged.is_accepted or judged.assessment.error_bound is not None:
+                record.amend(search.d)
+                return "accepted" if judged.is_accepted else "stalled", judged
+            best = min(best or judged, judged, key=_shortfall)
+            if judged.assessment.nearer is not None:
+                search.restart(judged.assessment.nearer)
+        if ending := record.limit():
+            return ending, best
+    return "stalled", best
 
 
 def _shortfall(judged: Judged) -> tuple[bool, float]:

@@ -1,23 +1,25 @@
 """The default method: golden ratio steps that locate the equilibrium, and a verified finish."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from math import inf
 
+import numpy as np
+
 from solvers.arrays import Vector
+from solvers.certify.tolerances import ROUNDING_RESIDUAL
 from solvers.model import Model, Point, Search
-from solvers.run.loop import Run
-from solvers.run.methods import Adaptive, Gra, Method
-from solvers.run.restarted import BoxConditions, RestartedSteps
+from solvers.run.clock import Clock
+from solvers.run.loop import DIVERGED_D, Run
+from solvers.run.methods import Method
+from solvers.settings import Settings
 
 # A step through OSQP costs about as much as a finish, so few are taken between finishes.
 _FIRST_OSQP_STRETCH = 3
-_GIVE_UP_AFTER = 5_000
+GIVE_UP_AFTER = 5_000
 # Fixed steps are too slow once D falls by less than this factor a step.
 _SLOW_RATE = 0.95
 _STEPS_ARE_SPENT = ("stalled", "diverged")
-_RESTARTED_STRETCH = 64
-# The error must fall by these factors before the first finish from restarted steps, and the next.
-_FIRST_CROSSOVER, _NEXT_CROSSOVER = 1e-3, 0.2
 
 
 class PlannedModel(Model):
@@ -28,6 +30,9 @@ class PlannedModel(Model):
     # Where one projection costs about as much as the whole path: how many steps to take before it.
     # D is then measured on x and the multipliers together, which needs no projection.
     dear_steps: int | None = None
+
+    def before_search(self, run: "AutoRun") -> None:
+        """Try whatever may spare the run its `search`."""
 
     @abstractmethod
     def search(self, point: Point) -> Search:
@@ -41,127 +46,111 @@ class PlannedModel(Model):
     def joint_clip(self, w: Vector) -> Vector:
         """Return the nearest point of their box."""
 
-    def joint_d(self, w: Vector, field: Vector, step: float) -> float:
+
+class AutoRun(Run):
+    """Spends on steps what they are worth beside the central path."""
+
+    model: PlannedModel
+
+    def __init__(self, model: PlannedModel, settings: Settings, clock: Clock) -> None:
+        self._is_joint, self._has_searched = model.dear_steps is not None, False
+        super().__init__(model, settings, clock)
+
+    def solve(self) -> None:
+        """Step, finish and search until the run ends, and then move to the best point found."""
+        fixed, steps = self._method("gra"), self.model.dear_steps
+        if steps is None:
+            self._alternate(fixed if self.model.strongly_monotone else self._method("adaptive"))
+        else:
+            self._path_first(fixed, steps)
+        if self.ending == "stalled" and self._best:
+            if self._best_residual < self.judged().assessment.residual:
+                self._adopt("finish", self._best)
+        elif self.ending in ("time_limit", "cancelled") and self._latest:
+            phase, latest = self._latest
+            # A path's iterate has no small residual, so D decides.
+            if self._joint_d(latest.point.w) < self._joint_d(self.point.w):
+                self._is_joint = True
+                self._adopt(phase, latest)
+
+    def _path_first(self, fixed: Method, steps: int) -> None:
+        """Take the few steps that a certified rate needs, and no more unless the path fails."""
+        if steps:
+            if all(self.take_step(fixed) for _ in range(steps)):
+                self.offer("finish", self.model.finish(self.point))
+            elif self.ending in _STEPS_ARE_SPENT:
+                self.ending = None
+        if self.ending is None:
+            self._search(self.point)
+        if self.ending is None:
+            self._alternate(self._method("adaptive"))
+
+    def _alternate(self, method: Method) -> None:
+        """Alternate ever longer stretches of steps with attempts to finish."""
+        model, start, lowest_d = self.model, self.point, inf
+        stretch = _FIRST_OSQP_STRETCH if self.measuring_prox.name == "osqp" else model.first_stretch
+        search_after = stretch * (2**model.stretches_before_search - 1)
+        while True:
+            if all(self.take_step(method) for _ in range(stretch)):
+                self.try_to_finish(model.finish(self.point))
+            taken, is_spent = self.iterations, self.ending in _STEPS_ARE_SPENT
+            is_due = is_spent or (self.ending is None and taken >= search_after)
+            if is_due and not self._has_searched:
+                self._search(start if is_spent else self.point)
+            if self.ending is not None:
+                return
+
+            recent = self.d[-stretch - 1 :]
+            if self.iterations >= GIVE_UP_AFTER and min(recent) >= 0.5 * lowest_d:
+                self.ending = "stalled"
+                return
+            is_slow = method is self.fixed and recent[-1] > _SLOW_RATE**stretch * recent[0]
+            if is_slow or self.iterations > taken:
+                method = self._method("adaptive")
+            lowest_d, stretch = min(lowest_d, *recent), 2 * stretch
+
+    def try_to_finish(self, proposals: Search) -> None:
+        """Offer exact points and, if none will do, the iterate itself."""
+        self.offer("finish", proposals)
+        if self.ending is None and self.judged().is_accepted:
+            self.ending = "accepted"
+
+    def _search(self, start: Point) -> None:
+        self._has_searched = True
+        if self.ending is None:
+            self.model.before_search(self)
+        if self.ending in (None, *_STEPS_ARE_SPENT):
+            self.offer("newton", self.model.search(start))
+        # After a refusal at the level of rounding, no point can be expected to do better.
+        if not self.ending and (self._best_residual <= ROUNDING_RESIDUAL or self.model.disproof()):
+            self.ending = "stalled"
+
+    def step_jointly(self, advance: Callable[[], tuple[Vector, Vector]], steps: int) -> None:
+        """Take steps on x and the multipliers together. Each gives its w and its field."""
+        for _ in range(steps):
+            self.ending = self.limit()
+            if self.ending:
+                break
+            w, field = advance()
+            if not (d := self._joint_d(w, field)) < DIVERGED_D:
+                self.ending = "diverged"
+                break
+            self.point, self._is_joint = self.split(w), True
+            self.add(d)
+            self.mark("adaptive", 1)
+        self._move_to(self.point)
+
+    def _joint_d(self, w: Vector, field: Vector | None = None) -> float:
         """Return D on x and the multipliers together. On a box it is the usual D."""
-        move = self.joint_clip(w - step * field) - w
+        field = self.model.joint_field(w) if field is None else field
+        move = self.model.joint_clip(w - self.reference_step * field) - w
         return float(move @ move)
 
+    def _measure(self, point: Point, field: Vector) -> float:
+        return self._joint_d(point.w) if self._is_joint else super()._measure(point, field)
 
-class RestartableModel(PlannedModel):
-    """An affine model, which takes restarted steps where its search would be too dear."""
-
-    @property
-    @abstractmethod
-    def box_conditions(self) -> BoxConditions:
-        """The joint conditions, with what preconditions them."""
-
-    @abstractmethod
-    def shortcut(self) -> Search:
-        """Propose what a code for the problem's special form finds, before any steps are spent."""
-
-    @abstractmethod
-    def steps_worth_taking(self) -> float:
-        """Return how many restarted steps should come before the path; inf if it is too dear."""
-
-    @abstractmethod
-    def cross_over(self, point: Point, steps: int) -> Search:
-        """Propose exact points near an iterate, for about the cost of the `steps` so far."""
-
-
-def run_auto(run: Run, model: PlannedModel, fixed: Gra) -> None:
-    """Spend on steps what they are worth beside the central path, until the run ends."""
-    if model.dear_steps is not None:
-        _path_first(run, model, fixed, model.dear_steps)
-    else:
-        method = fixed if model.strongly_monotone else _adaptive(run, fixed.step)
-        _alternate(run, model, fixed, method, searched=False)
-    if run.ending == "stalled" and run.best and run.best_residual < run.judge().assessment.residual:
-        run.adopt("finish", run.best)
-    elif run.ending in ("time_limit", "cancelled"):
-        run.adopt_latest_if_nearer(model)
-
-
-def _path_first(run: Run, model: PlannedModel, fixed: Gra, steps: int) -> None:
-    """Take the few steps that a certified rate needs, and no more unless the path fails."""
-    if steps:
-        run.iterate(fixed, steps)
-        if run.ending in _STEPS_ARE_SPENT:
-            run.ending = None
-        elif run.ending is None:
-            run.offer("finish", model.finish(run.point))
-    if run.ending is None:
-        _search(run, model, run.point)
-    if run.ending is None:
-        _alternate(run, model, fixed, _adaptive(run, fixed.step), searched=True)
-
-
-def _alternate(
-    run: Run, model: PlannedModel, fixed: Gra, method: Method, *, searched: bool
-) -> None:
-    """Alternate ever longer stretches of steps with attempts to finish."""
-    start = run.point
-    stretch = _FIRST_OSQP_STRETCH if fixed.prox.name == "osqp" else model.first_stretch
-    search_after = stretch * (2**model.stretches_before_search - 1)
-    lowest_d = inf
-    while True:
-        run.iterate(method, stretch)
-        if run.ending is None:
-            run.offer("finish", model.finish(run.point))
-        if run.ending is None and run.accepts(run.judge()):
-            run.ending = "accepted"
-        spent = run.ending in _STEPS_ARE_SPENT
-        if not searched and (spent or (run.ending is None and run.iterations >= search_after)):
-            searched, before = True, run.iterations
-            _search(run, model, start if spent else run.point)
-            if run.iterations > before:
-                method = _adaptive(run, fixed.step)
-        if run.ending is not None:
-            return
-
-        recent = run.recorder.d[-stretch - 1 :]
-        if run.iterations >= _GIVE_UP_AFTER and min(recent) >= 0.5 * lowest_d:
-            run.ending = "stalled"
-            return
-        lowest_d = min(lowest_d, min(recent))
-        if method is fixed and recent[-1] > _SLOW_RATE**stretch * recent[0]:
-            method = _adaptive(run, fixed.step)
-        stretch *= 2
-
-
-def _search(run: Run, model: PlannedModel, start: Point) -> None:
-    """Follow the central path, after any shortcut, and after restarted steps if it is dear."""
-    if run.ending is None and isinstance(model, RestartableModel):
-        run.offer("newton", model.shortcut())
-        if run.ending is None:
-            _restarted_steps(run, model)
-        if run.ending not in (None, *_STEPS_ARE_SPENT):
-            return
-    run.offer("newton", model.search(start))
-    if run.ending is None and (run.at_rounding_floor or model.disproof()):
-        run.ending = "stalled"
-
-
-def _restarted_steps(run: Run, model: RestartableModel) -> None:
-    """Step until that stops paying, and try to finish whenever the error has fallen well."""
-    budget = model.steps_worth_taking()
-    if not budget:
-        return
-    conditions, first = model.box_conditions, run.iterations
-    method = RestartedSteps(conditions, conditions.clip(run.joined_point))
-    finish_below, lowest, lowest_at = _FIRST_CROSSOVER * method.error, method.error, 0
-    while run.ending is None and (taken := run.iterations - first) < budget:
-        run.iterate_jointly(model, method, _RESTARTED_STRETCH)
-        if method.error < 0.5 * lowest:
-            lowest, lowest_at = method.error, taken
-        is_stuck = taken > _GIVE_UP_AFTER + 4 * lowest_at or method.error == 0
-        if run.ending is None and (method.error < finish_below or is_stuck):
-            finish_below = _NEXT_CROSSOVER * method.error
-            run.offer("finish", model.cross_over(run.point, taken))
-            if run.ending is None and run.accepts(run.judge()):
-                run.ending = "accepted"
-        if is_stuck:
-            return
-
-
-def _adaptive(run: Run, step: float) -> Adaptive:
-    return Adaptive(run.model.new_prox(linearised=True), run.point.x, step)
+    def _project(self, start: Vector) -> Vector:
+        if not self._is_joint:
+            return super()._project(start)
+        multipliers = np.zeros_like(self.model.multiplier_units)
+        return self.model.joint_clip(np.append(start, multipliers))[: len(start)]

@@ -14,7 +14,7 @@ from solvers.settings import Settings
 from solvers.solution import Certificate, Phase, Solution, Status, Trace
 from solvers.wording import closeness
 
-# Why the work ended. Only `decide` turns it into a status.
+# Why the work ended. Only `solution_at` turns it into a status.
 Ending: TypeAlias = Literal[
     "accepted", "iteration_limit", "time_limit", "cancelled", "stalled", "diverged"
 ]
@@ -45,40 +45,20 @@ def accepts(assessment: Assessment, x: Vector, settings: Settings) -> bool:
     return bound <= tolerance * max(1.0, size) < inf and (balanced or relative)
 
 
-def decide(
-    assessment: Assessment,
-    x: Vector,
-    settings: Settings,
-    ending: Ending,
-    cause: str | None = None,
-    disproof: Callable[[], Disproof | None] = lambda: None,
-) -> tuple[Status, str]:
-    """Return the status and its message. Raises EmptySetError if no point is feasible.
-
-    `cause` says why the work ended and what to do about it, where the usual words would not.
-    """
-    bound = assessment.error_bound
-    if ending == "accepted" or (ending != "cancelled" and accepts(assessment, x, settings)):
-        if bound is not None:
-            return "converged", f"This is an equilibrium, proved to be {closeness(bound)}."
-        residual = assessment.residual
-        level = f"a relative residual of {residual:.1e}" if residual > 1e-99 else "rounding"
-        return "converged", (
-            f"This is an equilibrium: {assessment.evidence} to {level}. Its distance from the "
-            "exact one is not proved."
-        )
-    if ending not in ("cancelled", "time_limit") and (proof := disproof()):
-        if proof.field:
-            raise EmptySetError(proof)
-        return "no_equilibrium", proof.message
-    distance = f" (it is {closeness(bound, 'one')})" if bound and isfinite(bound) else ""
-    cause = cause or _usual_cause(ending, settings)
-    return ending, f"This is not shown to be an equilibrium{distance}: {cause}."
-
-
 def or_auto(settings: Settings) -> str:
     """Return the last remedy of a message: the default method, unless that is what ran."""
     return "" if settings.method == "auto" else ", or use method auto"
+
+
+def _success(assessment: Assessment) -> str:
+    if assessment.error_bound is not None:
+        return f"This is an equilibrium, proved to be {closeness(assessment.error_bound)}."
+    residual = assessment.residual
+    level = f"a relative residual of {residual:.1e}" if residual > 1e-99 else "rounding"
+    return (
+        f"This is an equilibrium: {assessment.evidence} to {level}. Its distance from the exact "
+        "one is not proved."
+    )
 
 
 def _usual_cause(ending: Ending, settings: Settings) -> str:
@@ -114,9 +94,21 @@ def solution_at(
     """Give the verdict on a point in the caller's units, however it was found.
 
     Work that simply has no more to try has `stalled`: its point is converged if it is accepted.
+    `cause` says why the work ended and what to do about it, where the usual words would not.
+    Raises EmptySetError if no point is feasible.
     """
-    status, message = decide(assessment, point.x, settings, ending, cause, disproof)
+    status: Status
     bound, notes = assessment.error_bound, [*notes, *assessment.notes]
+    if ending == "accepted" or (ending != "cancelled" and accepts(assessment, point.x, settings)):
+        status, message = "converged", _success(assessment)
+    elif ending not in ("cancelled", "time_limit") and (proof := disproof()):
+        if proof.field:
+            raise EmptySetError(proof)
+        status, message = "no_equilibrium", proof.message
+    else:
+        distance = f" (it is {closeness(bound, 'one')})" if bound and isfinite(bound) else ""
+        cause = cause or _usual_cause(ending, settings)
+        status, message = ending, f"This is not shown to be an equilibrium{distance}: {cause}."
     if bound is not None and not isfinite(bound):
         bound = None
         notes.append("No error bound is given: it overflows at this point.")

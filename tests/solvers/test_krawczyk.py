@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from solvers import AffineProblem
-from solvers.affine import enclosure as affine
+from solvers.affine import prover as affine
 from solvers.affine.conditions import Conditions
 from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget

@@ -12,7 +12,7 @@ from solvers.affine import model, shortcut
 from solvers.affine.conditions import Conditions
 from solvers.affine.programme import find_programme
 from solvers.affine.scaling import Scaled
-from solvers.affine.vertex import finish_vertex, propose_vertex
+from solvers.affine.shortcut import finish_vertex, propose_vertex
 
 INF = np.inf
 

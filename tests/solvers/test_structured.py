@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from benchmarks import structured
 from solvers import Settings, solve
-from solvers.affine import costs
+from solvers.affine import model
 from solvers.linalg.limits import memory_limit
 
 PROBLEMS = {
@@ -98,7 +98,7 @@ def test_past_the_memory_limit_steps_take_over(twist):
 
 def test_restarted_steps_hand_over_to_a_path_that_fits_where_the_whole_does_not(monkeypatch):
     with memory_limit(4e6):
-        monkeypatch.setattr(costs, "may_take_shortcut", lambda *_: False)
+        monkeypatch.setattr(model, "find_programme", lambda *_, **__: None)
         assert phases(solved(structured.packing(800, 0))) == ["adaptive", "finish"]
 
 

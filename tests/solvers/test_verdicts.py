@@ -9,7 +9,7 @@ from scipy import sparse
 from benchmarks.affine_families import FAMILIES
 from solvers import AffineProblem, InvalidProblemError, Settings, solve
 from solvers.affine.conditions import Conditions
-from solvers.affine.enclosure import enclose
+from solvers.affine.prover import enclose
 from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget
 from solvers.certify.semidefinite import is_semidefinite
