@@ -7,9 +7,8 @@ import casadi
 import numpy as np
 
 from solvers.arrays import Vector
-from solvers.formulas.atoms import ATOMS
+from solvers.formulas.atoms import ATOMS, Join, Sum, Take
 from solvers.formulas.conditions import Conditions
-from solvers.formulas.operations import Join, Sum, Take
 from solvers.formulas.tape import Node, ancestors
 
 _OPTIONS: dict[str, Any] = {

@@ -14,12 +14,11 @@ from solvers.arrays import Mask, Vector
 from solvers.certify import intervals
 from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
-from solvers.formulas.atoms import ATOMS, Atom
+from solvers.formulas.atoms import ATOMS, Atom, Sum
 from solvers.formulas.choices import NOBODY, Choices, owner_ranges
 from solvers.formulas.curvature import Curvature, curvatures
 from solvers.formulas.derivatives import Entries, gradient, jacobian
 from solvers.formulas.hessians import dominant_rows, is_semidefinite_within
-from solvers.formulas.operations import Sum
 from solvers.formulas.program import ModelError, Program
 from solvers.formulas.tape import Node, Tape, enclosed
 from solvers.linalg.groups import Index, matches

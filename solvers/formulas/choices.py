@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Mask, Vector
-from solvers.formulas.atoms import Atom
+from solvers.formulas.atoms import Atom, Sum
 from solvers.formulas.derivatives import check_size, gradient, jacobian, sources
-from solvers.formulas.operations import Sum
 from solvers.formulas.program import Program
 from solvers.formulas.tape import (
     Node,

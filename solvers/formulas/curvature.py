@@ -6,8 +6,7 @@ import numpy as np
 
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.intervals import Interval
-from solvers.formulas.atoms import ATOMS, Atom
-from solvers.formulas.operations import Sum
+from solvers.formulas.atoms import ATOMS, Atom, Sum
 from solvers.formulas.tape import Node, Tape, ancestors, constant
 
 _SCALINGS = [ATOMS[name] for name in ("negate", "multiply", "divide")]

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.formulas.atoms import ATOMS, Atom
-from solvers.formulas.operations import Join, Sum, Take
+from solvers.formulas.atoms import ATOMS, Atom, Join, Sum, Take
 from solvers.formulas.program import ModelError
 from solvers.formulas.tape import Node, ancestors, concatenate, constant
 from solvers.linalg.groups import Index, matches

@@ -95,9 +95,7 @@ def undefined_term(program: Program, w: Vector) -> str:
     steep = ""
     for node in nodes:
         if node.term and isinstance(atom := node.operation, Atom) and atom.pole is not None:
-            term = f" The term {node.term.text}" + f" on line {node.term.line}" * bool(
-                node.term.line
-            )
+            term = f" The term {node.term}"
             argument, is_undefined = values[node.args[atom.pole]], ~np.isfinite(values[node])
             if is_undefined.any():
                 at = argument[is_undefined][0] + 0.0

@@ -8,7 +8,7 @@ from solvers.certify import intervals
 from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
 from solvers.certify.semidefinite import is_semidefinite
-from solvers.formulas.operations import Sum
+from solvers.formulas.atoms import Sum
 from solvers.linalg.groups import Index
 
 _DENSE_BLOCK = 200

@@ -1,7 +1,7 @@
 """A model with its sets and data filled in: what a text or an .nl file is read into."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
@@ -16,6 +16,26 @@ class ModelError(InvalidProblemError):
         place = f"Line {line}, column {column}: " if column else f"Line {line}: " if line else ""
         super().__init__(place + message, *(field or ("problem", "text")))
         self.line, self.column = line, column
+
+
+@dataclass(frozen=True)
+class TextLimits:
+    """Limits on a text and its expansion. Each is checked before the memory is spent."""
+
+    characters: int = 500_000
+    entries: int = 5_000_000  # in any one set, param or loop, and in all the variables together
+    operations: int = 100_000_000  # the rows of all loops and of every term in them, added up
+
+
+DEFAULT_LIMITS = TextLimits()
+
+
+class LimitError(ModelError):
+    """A text asks for more than the field of TextLimits that `limit` names."""
+
+    def __init__(self, message: str, limit: str = "", line: int = 0, column: int = 0) -> None:
+        super().__init__(message, line=line, column=column)
+        self.limit = limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,10 +105,10 @@ class Program:
     lower: Node  # constants, which may be infinite
     upper: Node
     start: Vector  # within the bounds
-    lets: Sequence[Formula] = field(default_factory=list)
-    conditions: Sequence[Condition] = field(default_factory=list)
-    players: Sequence[Players] = field(default_factory=list)
-    constraints: Sequence[Constraint] = field(default_factory=list)
+    lets: Sequence[Formula] = ()
+    conditions: Sequence[Condition] = ()
+    players: Sequence[Players] = ()
+    constraints: Sequence[Constraint] = ()
     # f(x, y), with one row, where variable j of y has the number size + j. It takes every variable,
     # so there are then no conditions or players. Its constraints are in x, and bind everyone.
     bifunction: Formula | None = None
@@ -101,6 +121,4 @@ class Program:
     @property
     def bounds(self) -> tuple[Vector, Vector]:
         """The lower and upper bounds, as computed."""
-        assert self.lower.value is not None
-        assert self.upper.value is not None
-        return self.lower.value, self.upper.value
+        return self.lower.numbers, self.upper.numbers

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +11,12 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Vector
 from solvers.certify import intervals
 from solvers.certify.intervals import Interval
-from solvers.formulas.atoms import ATOMS, Atom
-from solvers.formulas.operations import Join, Operation, Sum, Take
+from solvers.formulas.atoms import ATOMS, Atom, Join, Operation, Sum, Take
 from solvers.linalg.groups import Index
 
 Operand: TypeAlias = "Node | float | Vector"
 
 _serials = count()
-
-
-class Term(NamedTuple):
-    """A piece of a model's text, for a message that says what was undefined."""
-
-    text: str
-    line: int
 
 
 class Node:
@@ -34,13 +26,15 @@ class Node:
     constant keeps its arguments, so that the rounding in it can be enclosed.
     """
 
-    __slots__ = ("args", "bounds", "operation", "serial", "size", "term", "value")
+    __slots__ = ("args", "bounds", "operation", "serial", "size", "term", "value", "variables")
     __array_ufunc__ = None  # NumPy then leaves `array * node` to the node.
 
     def __init__(self, operation: Operation | None, args: Sequence["Node"], size: int) -> None:
         self.operation, self.args, self.size = operation, tuple(args), size
         self.serial = next(_serials)
-        self.term: Term | None = None
+        # The entries of the point, if this node is just those.
+        self.variables = operation.index if isinstance(operation, Take) and not args else None
+        self.term: str | None = None  # its text and line, to say what was undefined
         self.bounds: Interval | None = None  # of a constant, once `enclosed` has found them
         self.value: Vector | None = None
         values = [each.value for each in args if each.value is not None]
@@ -49,10 +43,10 @@ class Node:
                 self.value = operation.value(*values)
 
     @property
-    def variables(self) -> Index | None:
-        """The entries of the point, if this node is just those."""
-        is_leaf = isinstance(self.operation, Take) and not self.args
-        return self.operation.index if is_leaf else None  # type: ignore[union-attr]
+    def numbers(self) -> Vector:
+        """The value of a node that is known to be a constant."""
+        assert self.value is not None
+        return self.value
 
     def take(self, index: Index) -> "Node":
         """Return these entries, in this order."""
@@ -60,8 +54,8 @@ class Node:
             return self
         if not len(index):
             return constant([])
-        if self.operation is None and self.value is not None:
-            return constant(self.value[index])
+        if self.operation is None:
+            return constant(self.numbers[index])
         if isinstance(self.operation, Take):
             inner = self.operation.index[index]
             return self.args[0].take(inner) if self.args else variables(inner)
@@ -80,10 +74,9 @@ class Node:
 
     def is_all(self, number: float) -> bool:
         """Whether every entry is given as exactly this number."""
-        values = self.value
-        if self.operation is not None or values is None or not self.size:
+        if self.operation is not None or not self.size:
             return False
-        return bool(values[0] == number and (values == number).all())
+        return bool(self.numbers[0] == number and (self.numbers == number).all())
 
     def may_be_nonzero(self) -> Vector:
         """Return 0 where a constant is exactly 0, rounding included, and 1 elsewhere."""
@@ -135,7 +128,7 @@ def concatenate(nodes: Iterable[Node]) -> Node:
     if len(parts) == 1:
         return parts[0]
     if all(node.operation is None for node in parts):
-        return constant(np.concatenate([[], *(n.value for n in parts if n.value is not None)]))
+        return constant(np.concatenate([[], *(node.numbers for node in parts)]))
     return Node(Join(), parts, sum(node.size for node in parts))
 
 
@@ -144,15 +137,14 @@ def apply(name: str, *operands: Operand) -> Node:
     sizes = [each.size if isinstance(each, Node) else np.size(each) for each in operands]
     size = max(sizes) if min(sizes) else 0
     args = [_spread(each, size) for each in operands]
-    first, last = args[0], args[-1]
-    if (simpler := _simplified(name, first, last)) is not None:
+    if simpler := _simplified(name, args[0], args[-1]):
         return simpler
     node = Node(ATOMS[name], args, size)
-    if node.value is not None and all(each.operation is None for each in args):
+    if all(each.operation is None for each in args):
         with np.errstate(all="ignore"):
-            values = [each.value for each in args if each.value is not None]
-            if name == "negate" or np.all(ATOMS[name].is_exact(node.value, *values)):
-                return constant(node.value)
+            is_exact = ATOMS[name].is_exact(node.value, *(each.value for each in args))
+        if name == "negate" or np.all(is_exact):
+            return constant(node.numbers)
     return node
 
 
@@ -221,10 +213,10 @@ def substitute(nodes: Sequence[Node], replacements: Mapping[Node, Node]) -> list
 
 def renumber(nodes: Sequence[Node], numbers: Index) -> list[Node]:
     """Rebuild nodes with variable numbers[j] in the place of each variable j."""
-    leaves = ((node, node.variables) for node in ancestors(nodes))
-    moved = {
-        n: variables(numbers[j]) for n, j in leaves if j is not None and (numbers[j] != j).any()
-    }
+    moved = {}
+    for node in ancestors(nodes):
+        if node.variables is not None and (numbers[node.variables] != node.variables).any():
+            moved[node] = variables(numbers[node.variables])
     return substitute(nodes, moved)
 
 
@@ -239,24 +231,24 @@ def enclosed(node: Node) -> Interval:
 
 
 def _constant_bounds(node: Node) -> Interval:
-    assert node.value is not None
-    if node.operation is None:
-        return intervals.point(node.value)
+    operation, value = node.operation, node.numbers
+    if operation is None:
+        return intervals.point(value)
     args = [enclosed(each) for each in node.args]
+    if not isinstance(operation, Atom | Sum):
+        return operation.interval(*args)
     with np.errstate(all="ignore"):
-        is_exact = node.operation.is_exact(node.value, *(each[0] for each in args))
-        is_rounded: list[Vector] = [1.0 * (each[0] != each[1]) for each in args]
-        if isinstance(node.operation, Sum):
-            is_rounded = [node.operation.value(*is_rounded)]
-        bounds = node.operation.interval(*args)
-    if isinstance(node.operation, Atom) and np.isinf(node.value).any():
+        is_exact = operation.is_exact(value, *(each[0] for each in args))
+        bounds = operation.interval(*args)
+    is_rounded = np.any([each[0] != each[1] for each in args], axis=0)
+    if isinstance(operation, Sum):
+        is_rounded = operation.value(1.0 * is_rounded) > 0
+    elif np.isinf(value).any():
         # A share of an infinite capacity is infinite, unlike a number that overflowed.
         is_infinite = np.any([np.isinf(each[0]) & (each[0] == each[1]) for each in args], axis=0)
         is_signed = np.all([(each[0] > 0) | (each[1] < 0) for each in args], axis=0)
-        bounds = np.where(np.isinf(node.value) & is_infinite & is_signed, node.value, bounds)
-    if is_exact is False:
-        return bounds
-    return np.where(is_exact & (sum(is_rounded) == 0), node.value, bounds)
+        bounds = np.where(np.isinf(value) & is_infinite & is_signed, value, bounds)
+    return np.where(is_exact & ~is_rounded, value, bounds)
 
 
 class Tape:

@@ -4,8 +4,8 @@ from solvers.formulas.language.columns import column_names, evaluate_columns
 from solvers.formulas.language.data import data_for_entry
 from solvers.formulas.language.description import Declaration, Description, describe
 from solvers.formulas.language.expansion import expand
-from solvers.formulas.language.limits import LimitError, TextLimits
 from solvers.formulas.language.syntax import Text, parse
+from solvers.formulas.program import LimitError, TextLimits
 
 __all__ = [
     "Declaration",

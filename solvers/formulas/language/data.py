@@ -11,9 +11,10 @@ import numpy as np
 
 from solvers.formulas.language.scanner import NUMBER, SPELLINGS, unquoted
 from solvers.formulas.language.scope import Scope
-from solvers.formulas.language.sets import Keys, Members, outside
+from solvers.formulas.language.sets import Keys, Members
 from solvers.formulas.language.syntax import Syntax, shortened
 from solvers.formulas.program import ModelError
+from solvers.formulas.tape import Node, constant
 from solvers.linalg.groups import Index, runs
 
 _LABEL = r"""\s*+(?>"[^"]*"\s*|'[^']*'\s*|[^,\[\]]+)"""
@@ -47,10 +48,8 @@ def data_for_entry(entry: str, value: Any) -> dict[str, Any]:
     name, bracket, rest = entry.partition("[")
     is_whole = len(rest) < 1000 and re.fullmatch(rf"(?:{_LABEL},)*{_LABEL}\]\s*", rest)
     if bracket and not is_whole:
-        raise ModelError(
-            f"`{shortened(entry)}` names no param. Write it as tax or c[2].",
-            *("problem", "sweep", "parameter"),
-        )
+        message = f"`{shortened(entry)}` names no param. Write it as tax or c[2]."
+        raise ModelError(message, "problem", "sweep", "parameter")
     for label in reversed(re.findall(_LABEL, rest)):
         value = {unquoted(label.strip()): value}
     return {name.strip(): value}
@@ -93,6 +92,11 @@ class Reading:
     members: Members
     written_for: Members
     field: tuple[str, ...] = ()
+
+    def read(self, value: Any) -> tuple[Index, Node]:
+        """Return the entries that a value gives, and their numbers or labels."""
+        places, items = self.entries(value)
+        return places, constant(self.keys(items).view(float))
 
     def entries(self, value: Any) -> tuple[Index, list[Any]]:
         """Return the entries that a value gives, and the item for each. A null gives none."""
@@ -161,7 +165,7 @@ class Reading:
             items = list(chain.from_iterable(item.values() for item in items))
         is_stray = (axis.find(columns, len(items)) < 0) & (old.find(columns, len(items)) < 0)
         if is_stray.any():
-            reason = outside(self.scope.labels, axis, columns, int(is_stray.argmax()))
+            reason = axis.lacks(self.scope.labels, columns, int(is_stray.argmax()))
             raise self._error(f"{self.where.name} has an entry too many: {reason}")
         return parents, columns, items
 

@@ -1,12 +1,14 @@
 """What a text declares, read without any data."""
 
+from bisect import bisect
 from dataclasses import dataclass
+from itertools import takewhile
 
-from solvers.formulas.language.declarations import heads
-from solvers.formulas.language.loops import axes_of, components
+from solvers.formulas.language.loops import axes_of
 from solvers.formulas.language.syntax import Syntax, Text
 
 _ARITHMETIC = ("sum", "product", "power", "signed", "comparison", "reduction", "let")
+_LOOK_UPS = ("reference", "membership", "collection")
 
 
 @dataclass(frozen=True)
@@ -41,64 +43,49 @@ class Description:
 
 
 def describe(text: Text) -> Description:
-    """Describe a parsed text."""
-    reports = (statement for statement in text.statements if statement.kind == "report")
-    leading = tuple(dict.fromkeys(name.name for each in reports for name in each.parts))
-    declarations: list[Declaration] = []
-    names: set[str] = set()
-    labelled = _used_as_labels(text)
-    player: Syntax | None = None
-    for statement in text.statements:
-        if statement.kind == "player":
-            player = statement.parts[0].find("domain")
-        for head in heads(statement):
-            loops = [head.find("domain")]
-            if head.kind == "title":
-                loops = [player if statement.kind == "subject" else None, statement.find("loop")]
-            is_input = statement.kind in ("set", "param")
-            given = statement.parts[1:] if is_input else []
-            value = given[-1] if given else None
-            shown = value.parts[0] if value and value.kind in ("value", "default") else value
-            is_formula = value is not None and value.kind not in ("default", "members")
-            declarations.append(
-                Declaration(
-                    name=head.name,
-                    kind="constraint" if head.kind == "title" else statement.kind,
-                    sets=tuple(members.written for loop in loops for _, members in axes_of(loop)),
-                    meaning=text.meaning(head),
-                    line=head.first.line,
-                    default=shown.written if shown and shown.kind != "optional" else None,
-                    is_required=is_input and not given,
-                    is_computed=is_formula and value is not None and bool(value.names & names),
-                    holds_labels=statement.kind == "param" and head.name in labelled,
-                    leads=head.name in leading,
-                    width=_width(text, head, value),
-                )
-            )
-            names.add(head.name)
-    return Description(text.summary, tuple(declarations), leading)
+    """Describe a parsed text. Its summary is the first paragraph of its opening comment."""
+    tree, comments, labelled = text.tree, text.comments, _used_as_labels(text.tree)
+    leading = tuple(dict.fromkeys(name.name for each in tree.all("report") for name in each.parts))
+    declarations, names, players = [], set[str](), tree.all("player")
+    for kind, head, statement in text.heads():
+        loops = [statement.find("loop") if kind == "constraint" else head.find("domain")]
+        if statement.kind == "subject":
+            above = bisect(players, head.first, key=lambda player: player.first)
+            loops[:0] = [players[above - 1].parts[0].find("domain")] if above else []
+        is_input = kind in ("set", "param")
+        value = statement.parts[-1] if is_input and statement.parts[1:] else None
+        shown = value.parts[0] if value and value.kind in ("value", "default") else value
+        uses = value.names if value and value.kind not in ("default", "members") else frozenset()
+        member = value.parts[:1] if value and value.kind in ("members", "collection") else []
+        declaration = Declaration(
+            name=head.name,
+            kind=kind,
+            sets=tuple(members.written for loop in loops for _, members in axes_of(loop)),
+            meaning=comments.get(head.first.line, ""),
+            line=head.first.line,
+            default=shown.written if shown and shown.kind != "optional" else None,
+            is_required=is_input and not value,
+            is_computed=bool(uses & names),
+            holds_labels=kind == "param" and head.name in labelled,
+            leads=head.name in leading,
+            width=len(member[0].components) if member else text.widths.get(head.name, 1),
+        )
+        declarations.append(declaration)
+        names.add(head.name)
+    end = tree.parts[0].first.line if tree.parts else 0
+    opening = (comments.get(line, "") for line in range(min(comments, default=end), end))
+    return Description(" ".join(takewhile(bool, opening)), tuple(declarations), leading)
 
 
-def _used_as_labels(text: Text) -> set[str]:
-    labels: set[str] = set()
-    numbers: set[str] = set()
-    relations = {each.find("comparison") for each in text.statements if each.kind != "check"}
-    for syntax in (part for statement in text.statements for part in statement.walk()):
-        operands = (each for part in syntax.parts for each in components(part))
+def _used_as_labels(tree: Syntax) -> set[str]:
+    labels, numbers = set[str](), set[str]()
+    relations = {each.find("comparison") for each in tree.parts if each.kind != "check"}
+    for syntax in tree.walk():
+        operands = (each for part in syntax.parts for each in part.components)
         names = {each.name for each in operands if each.kind == "reference"}
         is_equality = syntax.kind == "comparison" and set(syntax.signs) <= {"=", "==", "!="}
-        if (is_equality and syntax not in relations) or syntax.kind in (
-            "reference",
-            "membership",
-            "collection",
-        ):
+        if (is_equality and syntax not in relations) or syntax.kind in _LOOK_UPS:
             labels |= names
         elif syntax.kind in _ARITHMETIC:
             numbers |= names
     return labels - numbers
-
-
-def _width(text: Text, head: Syntax, value: Syntax | None) -> int:
-    if value and value.kind in ("members", "collection") and value.parts:
-        return len(components(value.parts[0]))
-    return text.widths.get(head.name, 1)

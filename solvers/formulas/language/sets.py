@@ -66,10 +66,13 @@ class Labels:
             for key, value in zip(keys.tolist(), values.tolist(), strict=True)
         ]
 
+    def row(self, columns: Sequence[Keys], row: int) -> str:
+        """Write the labels of one row for a message, as in a,2."""
+        return ",".join(self.names(column[row : row + 1])[0][:80] for column in columns)
+
     def entry(self, name: str, columns: Sequence[Keys], row: int) -> str:
         """Write one entry for a message, as in flow[a,2]."""
-        labels = ",".join(self.names(column[row : row + 1])[0][:80] for column in columns)
-        return f"{name}[{labels}]" if columns else name
+        return f"{name}[{self.row(columns, row)}]" if columns else name
 
     def _new(self, text: str) -> int:
         plain = unicodedata.normalize("NFC", text)
@@ -120,7 +123,7 @@ class Members:
     """Distinct rows of labels: a set, or the entries of a name over the sets in `axes`."""
 
     title: str
-    columns: tuple[Keys, ...]
+    columns: Sequence[Keys]
     size: int
     axes: "tuple[Members, ...]" = ()
     origins: tuple[str | None, ...] = ()  # for each column, the set that it is a part of
@@ -148,6 +151,13 @@ class Members:
         found = self.groups.find(columns, size)
         return np.where(found < 0, -1, self.groups.first[found])
 
+    def lacks(self, labels: Labels, columns: Sequence[Keys], row: int) -> str:
+        """Say that a row is not a member, and offer the nearest that is."""
+        label, near = labels.row(columns, row), ""
+        if len(columns) == 1 and is_text(columns[0])[row]:
+            near = suggestion(label, labels.names(self.columns[0][:2000]))
+        return f"{label if len(columns) == 1 else f'({label})'} is not in {self.title}.{near}"
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -162,12 +172,3 @@ class Rows:
 
 
 ONE_ROW = Rows(1, {})
-
-
-def outside(labels: Labels, axis: Members, columns: Sequence[Keys], row: int) -> str:
-    """Say that a row is not a member of a set, and offer the nearest that is."""
-    written = labels.entry("", columns, row)[1:-1]
-    near = ""
-    if len(columns) == 1 and is_text(columns[0])[row]:
-        near = suggestion(written, labels.names(axis.columns[0][:2000]))
-    return f"{written if len(columns) == 1 else f'({written})'} is not in {axis.title}.{near}"

@@ -1,44 +1,24 @@
 """A text parsed into statements, each part with its place. Nothing in it is ever executed."""
 
-import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, cached_property
-from itertools import islice, takewhile
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from solvers.formulas.language.limits import DEFAULT_LIMITS, NESTING, LimitError, TextLimits
-from solvers.formulas.language.scanner import CLAUSES, Scanner, Word, unquoted
-from solvers.formulas.program import ModelError
-
-if TYPE_CHECKING:
-    from lark import Lark
+from solvers.formulas.language.scanner import CLAUSES, NESTING, STATEMENTS, Scanner, Word, unquoted
+from solvers.formulas.program import DEFAULT_LIMITS, LimitError, ModelError, TextLimits
 
 _LEAVES = ("NAME", "NUMBER", "STRING", "CELL")
+_FORMS = STATEMENTS | CLAUSES | {"perp": "cost[i] >= price  perp q[i]  for i in F"}
 # What to do about a word that stands where the grammar has no place for it.
 _REMEDIES = {
     "else": "Put a choice in brackets here: (a if test else b).",
     "%": "Write a percentage as a fraction, such as 0.05.",
     **dict.fromkeys("\"'“”„«»‘’`", "Close the quotes on the same line."),
     **dict.fromkeys("&|!", "Tests are joined with `and`, `or` and `not`."),
-}
-# An example of each statement.
-_FORMS = {
-    "set": "set F = 1..5` or `set Goods = {food, steel}",
-    "param": "param tax = 0.5` or `param cost[F] = [10, 8, 6]",
-    "var": "var q[F] >= 0, <= 50 start 2",
-    "fix": 'fix p["food"] = 1',
-    "let": "let Q = sum(q[i] for i in F)",
-    "check": 'check cost[i] > 0 for i in F else "Costs must be positive."',
-    "report": "report price, q",
-    "player": "player firm[i in F] chooses q[i]",
-    "subject": "subject to cap: q[i] <= 10",
-    "shared": "shared quota: Q <= 30",
-    "bifunction": "bifunction f(x, y) = sum(x[i]*(y[i] - x[i]) for i in F)",
-    "perp": "cost[i] >= price  perp q[i]  for i in F",
-    **{word: f"{word} (price - cost[i])*q[i]" for word in sorted(CLAUSES - {"subject"})},
 }
 
 
@@ -48,14 +28,14 @@ class Syntax:
     def __init__(self, kind: str, children: "list[Syntax | Word]") -> None:
         self.kind = self.type = str(kind)  # Lark reads `type` when it is fed a leaf.
         self.children = children
-        self.depth = 0
-        if kind[0] == "_" or not children:  # Lark splices these into their parents.
+        if kind[0] == "_":  # Lark splices these into their parents.
             return
         self.parts = [each for each in children if isinstance(each, Syntax)]
         self.signs = [each.text for each in children if isinstance(each, Word)]
-        first = children[0]
-        self.first: Word = first if isinstance(first, Word) else first.first
-        self.depth = max([part.depth + 1 for part in self.parts], default=0)
+        self.is_name = kind == "reference" and len(self.parts) == 1
+        self.depth: int = max([part.depth + 1 for part in self.parts], default=0)
+        if children:  # Only an empty model has none.
+            self.first: Word = children[0] if isinstance(children[0], Word) else children[0].first
         if self.depth > NESTING:
             raise self.error(f"Formulas nest at most {NESTING} deep. Name a part with `let`.")
 
@@ -65,16 +45,22 @@ class Syntax:
         return unquoted(self.first.text).strip("`")
 
     @property
-    def is_name(self) -> bool:
-        """Whether this is a name alone."""
-        return self.kind == "reference" and len(self.parts) == 1
-
-    @property
     def number(self) -> float | None:
         """The value of a number as written, with its sign. Anything else has None."""
         if self.kind == "signed" and (number := self.parts[0].number) is not None:
             return -number if self.signs == ["-"] else number
-        return float(self.first.text) if self.kind == "NUMBER" else None
+        return float(self.signs[0]) if self.kind == "NUMBER" else None
+
+    @property
+    def components(self) -> "list[Syntax]":
+        """The parts of a tuple, or the one part of anything else."""
+        return self.parts if self.kind == "brackets" else [self]
+
+    @property
+    def unbracketed(self) -> "Syntax":
+        """This without the brackets that only group it."""
+        is_group = self.kind == "brackets" and len(self.parts) == 1
+        return self.parts[0].unbracketed if is_group else self
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -87,11 +73,25 @@ class Syntax:
                 names = names - binder.parts[0].names | binder.parts[1].names
         return names
 
+    @cached_property
+    def written(self) -> str:
+        """This as it was typed, on one line and cut short, for a message."""
+        text = self.first.text
+        for before, word in pairwise(islice(self.words(), 60)):
+            is_joined = (before.line, before.end) == (word.line, word.column)
+            text += word.text if is_joined else " " + word.text
+        return shortened(text)
+
     def walk(self) -> "Iterator[Syntax]":
         """Yield this and all that is in it."""
         yield self
         for part in self.parts:
             yield from part.walk()
+
+    def words(self) -> Iterator[Word]:
+        """Yield the words, in order."""
+        for each in self.children:
+            yield from [each] if isinstance(each, Word) else each.words()
 
     def all(self, *kinds: str) -> "list[Syntax]":
         """Return the parts of these kinds."""
@@ -101,73 +101,75 @@ class Syntax:
         """Return the first part of this kind."""
         return next(iter(self.all(kind)), None)
 
-    def words(self) -> Iterator[Word]:
-        """Yield the words, in order."""
-        for each in self.children:
-            yield from [each] if isinstance(each, Word) else each.words()
-
     def error(self, message: str, *field: str) -> ModelError:
         """Return an error that points here."""
         return self.first.error(message, *field)
-
-    @cached_property
-    def written(self) -> str:
-        """This as it was typed, on one line and cut short, for a message."""
-        pieces, end = [], self.first.offset
-        for word in islice(self.words(), 60):
-            pieces.append(word.text if word.offset == end else " " + word.text)
-            end = word.offset + word.length
-        return shortened("".join(pieces))
 
 
 @dataclass(frozen=True)
 class Text:
     """A parsed model, which can be expanded with any data. `comments` are keyed by line."""
 
-    statements: list[Syntax]
-    comments: dict[int, Word]
+    tree: Syntax
+    comments: dict[int, str]
 
-    @property
-    def summary(self) -> str:
-        """The first paragraph of the comment that opens the text."""
-        end = self.statements[0].first.line if self.statements else 0
-        lines = range(min(self.comments, default=end), end)
-        return " ".join(takewhile(bool, map(self._comment, lines)))
-
-    def meaning(self, head: Syntax) -> str:
-        """Return the comment on the line of a declaration."""
-        return self._comment(head.first.line)
+    def heads(self) -> Iterator[tuple[str, Syntax, Syntax]]:
+        """Yield the kind, head and statement of each name that formulas or answers may use."""
+        for statement in self.tree.parts:
+            for head in statement.all("head", "title") if statement.kind != "player" else ():
+                yield "constraint" if head.kind == "title" else statement.kind, head, statement
 
     def aside(self, head: Syntax) -> str:
-        """Return a name's meaning in brackets, for a message, or nothing."""
-        meaning = self.meaning(head).rstrip(".")
+        """Return the comment on a declaration in brackets, for a message, or nothing."""
+        meaning = self.comments.get(head.first.line, "").rstrip(".")
         return f" ({meaning[:200]})" if meaning else ""
-
-    def _comment(self, line: int) -> str:
-        return self.comments[line].text.lstrip("#").strip() if line in self.comments else ""
 
     @cached_property
     def widths(self) -> dict[str, int]:
         """The number of labels in a member of each set that some loop takes apart."""
-        binders = (
-            part for each in self.statements for part in each.walk() if part.kind == "binder"
-        )
+        binders = (part.parts for part in self.tree.walk() if part.kind == "binder")
         return {
             members.name: len(pattern.parts)
-            for pattern, members in (binder.parts for binder in binders)
+            for pattern, members in binders
             if pattern.kind == "brackets" and members.is_name
         }
 
 
-def parse(text: str, limits: TextLimits = DEFAULT_LIMITS) -> Text:
+def parse(text: str, limits: TextLimits = DEFAULT_LIMITS, rule: str = "model") -> Text:
     """Parse a model, or raise a ModelError that has the line, the column and a remedy."""
-    tree, scanner = _parsed(text, "model", limits)
-    return Text(tree.parts if tree.children else [], scanner.comments)
+    from lark import UnexpectedToken
 
+    if len(text) > limits.characters:
+        raise LimitError(
+            f"The text has {len(text):,} characters, and the limit is {limits.characters:,}. "
+            "Give long lists of numbers as data.",
+            "characters",
+        )
+    scanner, (parser, tokens) = Scanner(text.lstrip("\ufeff")), _grammar()
+    state = parser.parse_interactive(start=rule)
 
-def parse_formula(text: str, limits: TextLimits = DEFAULT_LIMITS) -> Syntax:
-    """Parse one formula or test."""
-    return _parsed(" ".join(text.splitlines()), "lone", limits)[0].parts[0]
+    def accepts(token: Word | Syntax) -> bool:
+        try:
+            state.feed_token(token)
+        except UnexpectedToken:
+            return False
+        return True
+
+    statement: list[Word] = []
+    for word in scanner:
+        # A keyword is a name like any other where the grammar does not expect it.
+        token = tokens.get(word.text) if word.type in ("NAME", "SIGN") else None
+        if not (
+            (token and accepts(word._replace(type=token)))
+            or (word.type in _LEAVES and accepts(Syntax(word.type, [word])))
+        ):
+            raise _unexpected(word, statement or [word], scanner.brackets, rule)
+        statement.append(word)
+        if word.text == ";":
+            statement.clear()
+    if not accepts(Word(1, 1, 1, "$END", "")):
+        raise ModelError("The formula is empty.")
+    return Text(state.parser_state.value_stack[-1], scanner.comments)
 
 
 def shortened(text: str) -> str:
@@ -183,7 +185,7 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
 
 
 @cache
-def _grammar() -> "tuple[Lark, dict[str, str]]":
+def _grammar() -> tuple[Any, dict[str, str]]:
     """Return the parser, and its token for each sign and keyword. Few solves need it."""
     from lark import Lark
 
@@ -199,49 +201,8 @@ def _grammar() -> "tuple[Lark, dict[str, str]]":
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
 
-def _parsed(text: str, rule: str, limits: TextLimits) -> tuple[Syntax, Scanner]:
-    if len(text) > limits.characters:
-        raise LimitError(
-            f"The text has {len(text):,} characters, and the limit is {limits.characters:,}. "
-            "Give long lists of numbers as data.",
-            "characters",
-        )
-    scanner = Scanner(unicodedata.normalize("NFC", "\n".join(text.lstrip("\ufeff").splitlines())))
-    parser, tokens = _grammar()
-    state: Any = parser.parse_interactive(start=rule)
-    read: list[Word] = []
-    for word in scanner:
-        # A keyword is a name like any other where the grammar does not expect it.
-        token = tokens.get(word.text) if word.type in ("NAME", "SIGN") else None
-        if not (
-            (token and _accepts(state, word._replace(type=token)))
-            or (word.type in _LEAVES and _accepts(state, Syntax(word.type, [word])))
-        ):
-            raise _unexpected(word, read, scanner.brackets, rule)
-        read.append(word)
-    if not read and rule == "lone":
-        raise ModelError("The formula is empty.")
-    if not _accepts(state, Word("$END", "", 1, 1, 0, 0)):
-        raise read[-1].error("The text ends too soon. Finish its last statement.")
-    return state.parser_state.value_stack[-1], scanner
-
-
-def _accepts(state: Any, token: Word | Syntax) -> bool:
-    """Feed a token to the parser if it has a place for it."""
-    from lark import UnexpectedToken
-
-    if token.type not in state.choices():
-        return False
-    try:
-        state.feed_token(token)
-    except UnexpectedToken:
-        return False
-    return True
-
-
-def _unexpected(word: Word, read: list[Word], brackets: list[Word], rule: str) -> ModelError:
+def _unexpected(word: Word, statement: list[Word], brackets: list[Word], rule: str) -> ModelError:
     """Explain a word for which the grammar has no place."""
-    statement = list(takewhile(lambda each: each.text != ";", reversed(read)))[::-1] or [word]
     first, before = statement[0], statement[-1]
     form = _FORMS.get(first.text, _FORMS["perp"]) if rule == "model" else "thermal + hydro > 0"
     remedy = f"Write it like this: `{form}`."

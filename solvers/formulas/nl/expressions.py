@@ -20,7 +20,7 @@ from solvers.formulas.nl.operators import (
     TIMES,
 )
 from solvers.formulas.nl.streams import Stream, fault
-from solvers.formulas.tape import Node, Term, apply, concatenate, constant, reduce_by, variables
+from solvers.formulas.tape import Node, apply, concatenate, constant, reduce_by, variables
 from solvers.linalg.groups import Index, any_by, runs
 
 NUMBER, VARIABLE, DEFINED = -1, -2, -3
@@ -174,7 +174,7 @@ class Graph:
             raise fault(f"The model uses `{name}` on something that is no comparison.")
         operands = [self.gather(args[position::count]) for position in range(count)]
         node = build(*operands) if build else apply(name, *operands)
-        node.term = node.term or Term({"divide": "a/b", "power": "a^b"}.get(name, f"{name}(a)"), 0)
+        node.term = node.term or {"divide": "a/b", "power": "a^b"}.get(name, f"{name}(a)")
         return node
 
 

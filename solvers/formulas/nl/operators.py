@@ -17,7 +17,7 @@ TESTS = *CONNECTIVES, 22, 23, 24, 28, 29, 30
 
 
 def _enclose_jump(a: Interval) -> Interval:
-    most = intervals.ends(ATOMS["impulse"].enclose(a))[1]
+    most = intervals.ends(ATOMS["impulse"].interval(a))[1]
     return intervals.between(-most, most)
 
 
@@ -27,7 +27,7 @@ def _jump(_: Node, a: Node) -> list[Node]:
 
 # Every derivative of a test is 0, except at its switch, where nothing is known of it.
 _JUMP = Atom(lambda a: 0 * a, _enclose_jump, _jump, _jump)
-_IS_POSITIVE = Atom(lambda a: np.heaviside(a, 0.0), ATOMS["step"].enclose, _jump, _jump)
+_IS_POSITIVE = Atom(lambda a: np.heaviside(a, 0.0), ATOMS["step"].interval, _jump, _jump)
 # A test times a branch, which may be undefined where it is not taken.
 _TAKEN = Atom(
     lambda test, a: np.where(test == 0, 0.0, test * a),

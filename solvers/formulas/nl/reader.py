@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Mask, Vector
-from solvers.formulas.language.limits import DEFAULT_LIMITS, LimitError, TextLimits
 from solvers.formulas.nl.expressions import NUMBER, VARIABLE, Expressions, Graph
 from solvers.formulas.nl.streams import Header, Stream, fault, open_stream
-from solvers.formulas.program import ModelError
+from solvers.formulas.program import DEFAULT_LIMITS, LimitError, ModelError, TextLimits
 from solvers.formulas.tape import Node, concatenate, variables
 from solvers.linalg.groups import Index
 from solvers.wording import listed

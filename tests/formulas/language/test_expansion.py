@@ -149,5 +149,5 @@ def test_the_work_grows_with_the_sets_and_not_with_their_product(total):
 def test_a_term_that_may_be_undefined_carries_its_text():
     program = program_of("var x\n\n1 + log( x − 2 )/3 = 0")
     terms = {node.term for node in ancestors([program.conditions[0].node]) if node.term}
-    assert terms == {("log( x - 2 )", 3), ("log( x - 2 )/3", 3)}
+    assert terms == {"log( x - 2 ) on line 3", "log( x - 2 )/3 on line 3"}
     assert np.isnan(at(program, program.conditions[0]))
