@@ -47,6 +47,8 @@ class Block:
     line: int = 0
     labels: Sequence[Sequence[str]] = ()  # for each index, its label in every row
     sets: Sequence[str] = ()  # for each index, a heading: its set's name, where it has one
+    # An .nl file names each row's condition, and the row's one label is then its whole name.
+    conditions: Sequence[str] = ()
 
     def index(self, row: int) -> list[str]:
         """Return a row's labels."""
@@ -54,11 +56,13 @@ class Block:
 
     def entry(self, row: int) -> str:
         """Name a row as the text would: x[a,2]."""
+        if self.conditions:
+            return self.labels[0][row]
         return f"{self.name}[{','.join(self.index(row))}]" if self.labels else self.name
 
     def condition(self, row: int) -> tuple[str, list[str]]:
         """Return the name and the labels by which the condition of a row is known."""
-        return self.name, self.index(row)
+        return (self.conditions[row], []) if self.conditions else (self.name, self.index(row))
 
 
 @dataclass(frozen=True, kw_only=True)

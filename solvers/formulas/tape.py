@@ -72,6 +72,14 @@ class Node:
         """Apply a function of one argument."""
         return apply(name, self)
 
+    def at(self, point: Vector) -> Vector:
+        """Evaluate once. A `Tape` is quicker for many calls."""
+        return Tape([self]).values(point)[0]
+
+    def over(self, box: Interval) -> Interval:
+        """Enclose the exact values over a box."""
+        return Tape([self]).intervals(box)[0]
+
     def is_all(self, number: float) -> bool:
         """Whether every entry is given as exactly this number."""
         if self.operation is not None or not self.size:

@@ -7,18 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from solvers.formulas.nl.operators import (
-    CONNECTIVES,
-    IF,
-    MAX,
-    MIN,
-    MISSING,
-    OPERATORS,
-    PLUS,
-    SUM,
-    TESTS,
-    TIMES,
-)
+from solvers.formulas.nl.operators import CONNECTIVES, IF, MISSING, OPERATORS, SUM, TESTS, TIMES
 from solvers.formulas.nl.streams import Stream, fault
 from solvers.formulas.tape import Node, apply, concatenate, constant, reduce_by, variables
 from solvers.linalg.groups import Index, any_by, runs
@@ -33,9 +22,8 @@ class Expressions:
     def __init__(self, stream: Stream, size: int) -> None:
         self._stream, self._size = stream, size
         self.terms: list[float] = []
-        # A defined variable is built after those that it uses, and the rows after them all.
-        self._defined: dict[float, tuple[int, int]] = {}  # its top term and its stage
-        self._stages: list[tuple[int, int, int]] = []  # first term, last term, stage
+        # A defined variable is built at a stage after those that it uses, and the rows after all.
+        self._defined: dict[float, tuple[int, int, int]] = {}  # its top term, its end, its stage
         self._stage = 0
 
     def read(self, parent: int = -1, depth: int = 0) -> int:
@@ -76,8 +64,7 @@ class Expressions:
             self.terms += TIMES, 0, top, 1, NUMBER, factor, product, 2
             self._add_variable(index, product, 2)
         self.read(top, 1)
-        self._defined[variable] = top, self._stage
-        self._stages.append((top, len(self.terms) // 4, self._stage))
+        self._defined[variable] = top, len(self.terms) // 4, self._stage
 
     def _operator(self, code: int) -> tuple[int, int]:
         if code not in OPERATORS:
@@ -86,13 +73,13 @@ class Expressions:
         count = OPERATORS[code].arity or self._stream.whole()
         if count < 1:
             raise ValueError("a list of terms is empty")
-        return SUM if code == PLUS else code, count
+        return SUM if OPERATORS[code].name == "add" else code, count
 
     def _add_variable(self, index: float, parent: int, depth: int) -> None:
         if 0 <= index < self._size and not index % 1:
             self.terms += VARIABLE, index, parent, depth
         elif index in self._defined:
-            top, stage = self._defined[index]
+            top, _, stage = self._defined[index]
             self._stage = max(self._stage, stage + 1)
             self.terms += DEFINED, top, parent, depth
         else:
@@ -100,9 +87,9 @@ class Expressions:
 
     def stages(self) -> Index:
         """Return the stage of each term."""
-        stages = np.full(len(self.terms) // 4, len(self._stages))
-        for first, last, stage in self._stages:
-            stages[first:last] = stage
+        stages = np.full(len(self.terms) // 4, len(self._defined))
+        for top, end, stage in self._defined.values():
+            stages[top:end] = stage
         return stages
 
 
@@ -166,7 +153,7 @@ class Graph:
         name, count, build = OPERATORS[code]
         if code == SUM:
             return self.gather(args).sum_by(owners, len(terms))
-        if code in (MIN, MAX):
+        if not count:
             return reduce_by(name, self.gather(args), owners, len(terms), 0.0)
         tests = args[positions == 0] if code == IF else args if code in CONNECTIVES else args[:0]
         is_truth = (self.codes[tests] == NUMBER) & np.isin(self.numbers[tests], (0, 1))

@@ -1,6 +1,7 @@
 """The operators of an .nl file, by their codes, in terms of the tape's atoms."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from solvers.certify.intervals import Interval
 from solvers.formulas.atoms import ATOMS, Atom
 from solvers.formulas.tape import Node, apply, constant
 
-PLUS, TIMES, MIN, MAX, IF, SUM = 0, 2, 11, 12, 35, 54
+TIMES, IF, SUM = 2, 35, 54
 # These give 1 for true and 0 for false. The first three take such values, as `if` does.
 CONNECTIVES = 20, 21, 34
 TESTS = *CONNECTIVES, 22, 23, 24, 28, 29, 30
@@ -45,16 +46,7 @@ def _choice(test: Node, a: Node, b: Node) -> Node:
     return Node(_TAKEN, [test, a], a.size) + Node(_TAKEN, [1 - test, b], a.size)
 
 
-def _exp(a: Node) -> Node:
-    return a.apply("exp")
-
-
-def _log(a: Node) -> Node:
-    return a.apply("log")
-
-
-def _root(a: Node) -> Node:
-    return a.apply("sqrt")
+_exp, _log, _root = (partial(apply, name) for name in ("exp", "log", "sqrt"))
 
 
 class Operator(NamedTuple):
@@ -66,14 +58,14 @@ class Operator(NamedTuple):
 
 
 OPERATORS = {
-    PLUS: Operator("add", 2),
+    0: Operator("add", 2),
     1: Operator("subtract", 2),
     TIMES: Operator("multiply", 2),
     3: Operator("divide", 2),
     5: Operator("power", 2),
     6: Operator("less", 2, lambda a, b: apply("max", a - b, 0.0)),
-    MIN: Operator("min", 0),
-    MAX: Operator("max", 0),
+    11: Operator("min", 0),
+    12: Operator("max", 0),
     15: Operator("abs", 1),
     16: Operator("negate", 1),
     20: Operator("or", 2, lambda a, b: 1 - (1 - a) * (1 - b)),

@@ -1,14 +1,13 @@
 """Read the segments of an .nl file: bounds, starts, and the bodies of rows and objectives."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Mask, Vector
 from solvers.formulas.nl.expressions import NUMBER, VARIABLE, Expressions, Graph
-from solvers.formulas.nl.streams import Header, Stream, fault, open_stream
+from solvers.formulas.nl.streams import Header, fault
 from solvers.formulas.program import DEFAULT_LIMITS, LimitError, ModelError, TextLimits
 from solvers.formulas.tape import Node, concatenate, variables
 from solvers.linalg.groups import Index
@@ -18,67 +17,22 @@ _RANGE, _AT_MOST, _AT_LEAST, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _REAL_SUFFIX = 4
 
 
-@dataclass(frozen=True, kw_only=True)
-class NlModel:
-    """Bodies are numbered through the rows and then the objectives."""
-
-    variable_names: Sequence[str]
-    row_names: Sequence[str]
-    lower: Vector
-    upper: Vector
-    start: Vector  # NaN where none is given
-    row_lower: Vector
-    row_upper: Vector
-    complement: Index  # the variable that each row is complementary to, or -1
-    maximises: Sequence[bool]
-    linear: sparse.csr_array  # it stores a zero where a variable is only in the expression
-    graph: Graph
-    tops: Index  # the term of each body's expression
-
-    @property
-    def constants(self) -> Vector:
-        """The value of each body's expression if it is a plain number, and otherwise NaN."""
-        graph = self.graph
-        return np.where(graph.codes[self.tops] == NUMBER, graph.numbers[self.tops], np.nan)
-
-    @property
-    def in_expressions(self) -> Mask:
-        """The variables that some expression uses."""
-        used = self.graph.numbers[self.graph.codes == VARIABLE].astype(np.intp)
-        return np.bincount(used, minlength=len(self.lower)) > 0
-
-    def bodies(self, numbers: Index, without: Mask | None = None) -> Node:
-        """Return these bodies, perhaps without the linear terms in some variables."""
-        part, others = self.linear[numbers].tocoo(), np.flatnonzero(self.constants[numbers] != 0)
-        kept = (part.data != 0) & (True if without is None else ~without[part.col])
-        terms = variables(part.col[kept].astype(np.intp)) * part.data[kept]
-        whole = concatenate([terms, self.graph.gather(self.tops[numbers[others]])])
-        return whole.sum_by(np.append(part.row[kept], others), len(numbers))
-
-
 def read_nl(
     data: bytes,
     variable_names: Sequence[str] = (),
     row_names: Sequence[str] = (),
     limits: TextLimits = DEFAULT_LIMITS,
-) -> NlModel:
+) -> "NlModel":
     """Read the text or the binary form, or raise ModelError. The names are .col's and .row's."""
     try:
-        header, stream = open_stream(data)
+        header = Header(data)
         if max(header.variables, header.rows) > limits.entries:
             raise LimitError(f"The model has over {limits.entries:,} variables or rows.", "entries")
         # Every term takes three bytes at least.
         if len(data) > 3 * limits.operations:
             raise LimitError(f"The model may have over {limits.operations:,} terms.", "operations")
-        names = _names(variable_names, header.variables, "_svar", ".col")
-        rows = _names(row_names[: header.rows], header.rows, "_scon", ".row")
-        if integers := [names[index] for run in header.integers for index in run]:
-            raise fault(
-                f"The model has the integer {listed('variable', integers)}, and goldeq solves only "
-                "for continuous ones."
-            )
         with np.errstate(all="ignore"):
-            return _Segments(header, stream).read(names, rows)
+            return NlModel(header, variable_names, row_names[: header.rows])
     except ModelError:
         raise
     except StopIteration:
@@ -87,62 +41,94 @@ def read_nl(
         raise fault(f"The .nl file is damaged ({str(error)[:80]}). Write it again.") from None
 
 
-def _names(given: Sequence[str], count: int, default: str, file: str) -> Sequence[str]:
-    if not given:
-        return [f"{default}[{number}]" for number in range(1, count + 1)]
-    if not len(given) == len(set(given)) == count:
-        raise fault(
-            f"The names from {file} are not this model's: it needs {count:,} distinct ones."
-        )
-    return given
+class NlModel:
+    """What a file states. Bodies are numbered through the rows and then the objectives."""
 
-
-class _Segments:
-    def __init__(self, header: Header, stream: Stream) -> None:
-        self._header, self._stream = header, stream
-        self._expressions = Expressions(stream, header.variables)
-        self._tops = [-1] * (header.rows + header.objectives)
-        self._maximises = [False] * header.objectives
-        self._start, self._ranges = np.full(header.variables, np.nan), dict[bytes, Vector]()
+    def __init__(self, header: Header, columns: Sequence[str], rows: Sequence[str]) -> None:
+        self.variable_names = _names(columns, header.variables, "_svar", ".col")
+        self.row_names = _names(rows, header.rows, "_scon", ".row")
+        if integers := [self.variable_names[index] for run in header.integers for index in run]:
+            named = listed("variable", integers)
+            raise fault(
+                f"The model has the integer {named}, and goldeq solves only for continuous ones."
+            )
+        self.start = np.full(header.variables, np.nan)  # NaN where none is given
+        self.maximises = [False] * header.objectives
+        self._header, self._stream = header, header.stream()
+        self._expressions = Expressions(self._stream, header.variables)
+        self._tops = np.full(header.rows + header.objectives, -1)  # each body's term
+        self._sides = {} if header.rows else {b"r": np.zeros((3, 0))}
         self._bodies: list[int] = []
         self._pairs: list[bytes | float] = []
-
-    def read(self, variable_names: Sequence[str], row_names: Sequence[str]) -> NlModel:
-        header, stream = self._header, self._stream
-        readers: dict[bytes, Callable[[bytes, int], object]] = {
-            **dict.fromkeys((b"C", b"O"), self._expression),
-            **dict.fromkeys((b"J", b"G"), self._linear_part),
-            **dict.fromkeys((b"r", b"b"), self._range),
-            **dict.fromkeys((b"x", b"d"), self._guess),
-            **dict.fromkeys((b"F", b"L", b"S"), self._extension),
-            b"V": self._definition,
-            b"k": lambda _, count: stream.numbers("i", count),
-        }
-        while (key := stream.key())[0]:
-            if key[0] not in readers:
-                raise ValueError(f"no segment begins with {key[0]!r}")
-            readers[key[0]](key[0], int(key[1]))
-        columns, factors = _reals(self._pairs).reshape(-1, 2).T
-        is_whole = b"b" in self._ranges and (b"r" in self._ranges or not header.rows)
-        if not is_whole or -1 in self._tops or len(factors) < header.linear_terms:
+        while (key := self._stream.key())[0]:
+            self._segment(key[0], int(key[1]))
+        places, factors = _pairs(self._pairs)
+        if len(self._sides) < 2 or -1 in self._tops or len(factors) < header.linear_terms:
             raise StopIteration
-        where = np.array(self._bodies, np.intp), columns.astype(np.intp)
-        lower, upper, _ = self._ranges[b"b"]
-        row_lower, row_upper, complement = self._ranges.get(b"r", np.zeros((3, 0)))
-        return NlModel(
-            variable_names=variable_names,
-            row_names=row_names,
-            lower=lower,
-            upper=upper,
-            start=self._start,
-            row_lower=row_lower,
-            row_upper=row_upper,
-            complement=complement.astype(np.intp),
-            maximises=self._maximises,
-            linear=sparse.csr_array((factors, where), shape=(len(self._tops), header.variables)),
-            graph=Graph(self._expressions),
-            tops=np.array(self._tops, np.intp),
-        )
+        self.lower, self.upper, _ = self._sides[b"b"]
+        self.row_lower, self.row_upper, partners = self._sides[b"r"]
+        self.complement = partners.astype(np.intp)  # the variable of each row's condition, or -1
+        # This stores a zero where a variable is only in the expression.
+        shape, where = (len(self._tops), header.variables), (np.array(self._bodies, int), places)
+        self.linear = sparse.csr_array((factors, where), shape)
+        self._graph = graph = Graph(self._expressions)
+        del self._expressions, self._stream, self._header, self._pairs  # They hold the whole file.
+        used = graph.numbers[graph.codes == VARIABLE].astype(np.intp)
+        self.in_expressions = np.bincount(used, minlength=header.variables) > 0
+        # The value of each body's expression if it is a plain number, and otherwise NaN.
+        self.constants = np.where(graph.codes == NUMBER, graph.numbers, np.nan)[self._tops]
+
+    def bodies(self, numbers: Index, without: Mask | None = None) -> Node:
+        """Return these bodies, perhaps without the linear terms in some variables."""
+        part, others = self.linear[numbers].tocoo(), np.flatnonzero(self.constants[numbers] != 0)
+        kept = (part.data != 0) & (True if without is None else ~without[part.col])
+        terms = variables(part.col[kept].astype(np.intp)) * part.data[kept]
+        whole = concatenate([terms, self._graph.gather(self._tops[numbers[others]])])
+        return whole.sum_by(np.append(part.row[kept], others), len(numbers))
+
+    def _segment(self, letter: bytes, number: int) -> None:
+        header, stream = self._header, self._stream
+        match letter:
+            case b"C" | b"O":
+                body = self._body(letter == b"C", number)
+                if letter == b"O":
+                    self.maximises[number] = stream.whole() != 0
+                self._tops[body] = self._expressions.read()
+            case b"J" | b"G":
+                count = stream.whole()
+                self._pairs += stream.numbers("id", count)
+                self._bodies += [self._body(letter == b"J", number)] * count
+            case b"V":
+                count, _use = stream.whole(), stream.whole()
+                self._expressions.define(number, stream.numbers("id", count))
+            case b"r" | b"b":
+                count = header.rows if letter == b"r" else header.variables
+                self._sides[letter] = self._ranges(count)
+            case b"x":
+                places, values = _pairs(stream.numbers("id", number))
+                self.start[places] = values
+            case _:
+                self._pass_over(letter, number)
+
+    def _pass_over(self, letter: bytes, number: int) -> None:
+        """Read a segment that is of no use, unless it changes what the model means."""
+        stream = self._stream
+        match letter:
+            case b"d" | b"k":
+                stream.numbers("id" if letter == b"d" else "i", number)
+            case b"S":
+                count, name = stream.whole(), stream.name()
+                if name in ("sos", "sosno") and count:
+                    sets = "special ordered sets (SOS)"
+                    raise fault(f"The model has {sets}, which goldeq does not solve.")
+                stream.numbers("id" if number & _REAL_SUFFIX else "ii", count)
+            case b"L":
+                raise fault("The model has logical constraints, which goldeq does not solve.")
+            case b"F":
+                _kind, _arity, name = stream.whole(), stream.whole(), stream.name()
+                raise fault(f"The model calls the imported function {name}, which goldeq cannot.")
+            case _:
+                raise ValueError(f"no segment begins with {letter!r}")
 
     def _body(self, is_row: bool, number: int) -> int:
         header = self._header
@@ -150,67 +136,36 @@ class _Segments:
             raise ValueError("a row or an objective is out of range")
         return number if is_row else header.rows + number
 
-    def _expression(self, letter: bytes, number: int) -> None:
-        body = self._body(letter == b"C", number)
-        if letter == b"O":
-            self._maximises[number] = self._stream.whole() != 0
-        self._tops[body] = self._expressions.read()
-
-    def _linear_part(self, letter: bytes, number: int) -> None:
-        count = self._stream.whole()
-        self._pairs += self._stream.numbers("id", count)
-        self._bodies += [self._body(letter == b"J", number)] * count
-
-    def _definition(self, _: bytes, number: int) -> None:
-        count, _use = self._stream.whole(), self._stream.whole()
-        self._expressions.define(number, self._stream.numbers("id", count))
-
-    def _guess(self, letter: bytes, count: int) -> None:
-        places, values = _reals(list(self._stream.numbers("id", count))).reshape(-1, 2).T
-        if letter == b"x":
-            self._start[places.astype(np.intp)] = values
-
-    def _range(self, letter: bytes, _: int) -> None:
-        """Keep the lower sides, the upper sides and the complements."""
-        header, stream, kinds = self._header, self._stream, []
-        numbers: list[bytes | float] = []
-        for _ in range(header.rows if letter == b"r" else header.variables):
+    def _ranges(self, count: int) -> Vector:
+        """Return the lower sides, the upper sides and the complements."""
+        stream, kinds = self._stream, []
+        words: list[bytes | float] = [0, 0]
+        for _ in range(count):
             kinds.append(kind := stream.digit())
             if kind != _FREE:
-                numbers += stream.numbers("ii" if kind == _COMPLEMENTS else "d", 1 + (not kind))
+                words += stream.numbers("ii" if kind == _COMPLEMENTS else "d", 1 + (kind == _RANGE))
         kind_of = np.array(kinds, np.intp)
         ends = np.cumsum(np.array([2, 1, 1, 0, 1, 2])[kind_of])
-        values = np.array([0.0, 0.0, *map(float, numbers)])
-        first, last = values[ends], values[ends + 1]
-        lower = np.select(
-            [kind_of == _RANGE, np.isin(kind_of, (_AT_LEAST, _EQUAL))], [first, last], -np.inf
-        )
+        first, last = np.fromiter(map(float, words), float)[np.array([ends, ends + 1])]
+        lower = np.where(np.isin(kind_of, (_AT_LEAST, _EQUAL)), last, -np.inf)
+        lower = np.where(kind_of == _RANGE, first, lower)
         upper = np.where(np.isin(kind_of, (_RANGE, _AT_MOST, _EQUAL)), last, np.inf)
-        paired = last[kind_of == _COMPLEMENTS]
-        is_sound = (lower < np.inf) & (upper > -np.inf) & (kind_of >= 0)
-        if not (is_sound.all() and ((paired >= 1) & (paired <= header.variables)).all()):
+        is_paired = kind_of == _COMPLEMENTS
+        is_sound = np.where(is_paired, (last >= 1) & (last <= len(self.start)), kind_of >= 0)
+        if not (is_sound & (lower < np.inf) & (upper > -np.inf)).all():
             raise ValueError("a range makes no sense")
-        self._ranges[letter] = np.array([lower, upper, (kind_of == _COMPLEMENTS) * 0.0 - 1])
-        self._ranges[letter][2, kind_of == _COMPLEMENTS] = paired - 1
-
-    def _extension(self, letter: bytes, kind: int) -> None:
-        """Pass over a suffix, unless it changes what the model means."""
-        stream = self._stream
-        if letter == b"L":
-            raise fault("The model has logical constraints, which goldeq does not solve.")
-        count = stream.whole()
-        if letter == b"F":
-            stream.whole()
-            raise fault(
-                f"The model calls the imported function {stream.name()}, which goldeq cannot."
-            )
-        if stream.name() in ("sos", "sosno") and count:
-            raise fault("The model has special ordered sets (SOS), which goldeq does not solve.")
-        stream.numbers("id" if kind & _REAL_SUFFIX else "ii", count)
+        return np.array([lower, upper, np.where(is_paired, last - 1, -1)])
 
 
-def _reals(words: list[bytes | float]) -> Vector:
-    values = np.fromiter(map(float, words), float, len(words))
+def _names(given: Sequence[str], count: int, default: str, file: str) -> Sequence[str]:
+    if given and not len(given) == len(set(given)) == count:
+        need = f"it needs {count:,} distinct ones"
+        raise fault(f"The names from {file} are not this model's: {need}.")
+    return given or [f"{default}[{number}]" for number in range(1, count + 1)]
+
+
+def _pairs(words: Iterable[bytes | float]) -> tuple[Index, Vector]:
+    values = np.fromiter(map(float, words), float)
     if not np.isfinite(values).all():
         raise ValueError("a coefficient or a start is not finite")
-    return values
+    return values[::2].astype(np.intp), values[1::2]

@@ -1,107 +1,72 @@
 """State an .nl model as a program: conditions, or else a game of one player."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Vector
 from solvers.formulas.nl.reader import NlModel
 from solvers.formulas.nl.streams import fault
 from solvers.formulas.program import Block, Condition, Constraint, Players, Program
-from solvers.formulas.tape import Node, Tape, constant, renumber
+from solvers.formulas.tape import Node, Tape, concatenate, constant, renumber, variables
 from solvers.linalg.groups import Index
 from solvers.wording import listed
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Named(Block):
-    """Entries that have whole names of their own, and conditions that have theirs."""
-
-    conditions: Sequence[str]
-
-    def entry(self, row: int) -> str:
-        return self.labels[0][row]
-
-    def condition(self, row: int) -> tuple[str, list[str]]:
-        return self.conditions[row], []
-
-
-@dataclass(frozen=True, kw_only=True)
-class _NamedConstraint(_Named, Constraint):
-    """Rows of the file."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reduction:
+class Reduction(NamedTuple):
     """A program in the file's variables other than its slacks, and the way back."""
 
     program: Program
-    kept: Index  # the file's number for each variable of the program
-    slacks: Index
-    slack_values: Node
-    # Those that stand in for no condition of their own, so that their equations must hold exactly.
-    unpaired: Index
-    equations: Node
-    rows: Index  # the file's row for each multiplier,
-    dual_signs: Vector  # and what turns that into the objective's slope in the row's side
+    values: Node  # all the file's variables, from x
+    duals: Node = constant([])  # the objective's slope in each row's side, from the multipliers
+    # Variables that have no condition of their own, so that their equations must hold exactly.
+    unpaired: Index = np.arange(0)
+    equations: Node = constant([])
 
 
 def reduce(model: NlModel) -> Reduction:
     """Raise ModelError if the model is neither square nor a programme."""
-    _check_ranges(model)
-    rows, is_paired = len(model.row_names), model.complement >= 0
-    has_objective = bool(model.maximises) and bool(
-        np.isnan(model.constants[rows]) or model.linear[[rows]].count_nonzero()
-    )
-    if has_objective and is_paired.any():
-        raise fault(
+    if not len(model.lower):
+        raise fault("The model has no variables.")
+    is_crossed = np.append(model.lower > model.upper, model.row_lower > model.row_upper)
+    if is_crossed.any():
+        name = [*model.variable_names, *model.row_names][is_crossed.argmax()]
+        raise fault(f"The lower bound of {name} is above its upper.")
+    first = len(model.row_names)
+    if model.maximises and (np.isnan(model.constants[first]) or model.linear[[first]].data.any()):
+        reason = (
             "The model has both an objective and complementarity conditions, and goldeq does not "
             "solve such an MPEC. Remove one or the other."
         )
-    if not has_objective:
-        square = _Square(model)
-        if not (reason := square.mismatch()):
-            return square.reduction()
-        if is_paired.any():
-            raise fault(reason)
+    elif not (reason := (square := _Square(model)).mismatch()):
+        return square.reduction()
+    if (model.complement >= 0).any():
+        raise fault(reason)
     return _as_player(model)
 
 
-def _check_ranges(model: NlModel) -> None:
-    if not len(model.lower):
-        raise fault("The model has no variables.")
-    for names, is_crossed in (
-        (model.variable_names, model.lower > model.upper),
-        (model.row_names, model.row_lower > model.row_upper),
-    ):
-        if is_crossed.any():
-            raise fault(f"The lower bound of {names[int(is_crossed.argmax())]} is above its upper.")
+def _picked(names: Sequence[str], which: Index) -> list[str]:
+    return [names[number] for number in which.tolist()]
 
 
-def _some(noun: str, names: Sequence[str], which: Index) -> str:
-    return listed(noun, [names[number] for number in which])
-
-
-def _variables(
-    model: NlModel, kept: Index, conditions: Sequence[str], stated: Sequence[Node]
+def _program(
+    block: Block, lower: Vector, upper: Vector, given: Vector, stated: Sequence[Node]
 ) -> Program:
     """A variable with no start begins at 0, as in AMPL, or at 1 if the model is undefined there."""
-    lower, upper, given = model.lower[kept], model.upper[kept], model.start[kept]
     start = np.nan_to_num(given).clip(lower, upper)
     if np.isnan(given).any() and not np.isfinite(np.concatenate(Tape(stated).values(start))).all():
         start = np.nan_to_num(given, nan=1.0).clip(lower, upper)
-    names = [model.variable_names[number] for number in kept.tolist()]
-    block = _Named(name="variables", size=len(kept), labels=[names], conditions=conditions)
     return Program(variables=[block], lower=constant(lower), upper=constant(upper), start=start)
 
 
 def _as_player(model: NlModel) -> Reduction:
     """With no objective, any feasible point will do."""
-    low, high, every = model.row_lower, model.row_upper, np.arange(len(model.lower))
-    is_equal, sense = low == high, -1.0 if any(model.maximises[:1]) else 1.0
+    low, high, names = model.row_lower, model.row_upper, model.variable_names
+    is_equal, maximises = low == high, any(model.maximises[:1])
     objective = model.bodies(np.array([len(low)])) if model.maximises else constant(0)
     constraints, rows, signs = [], [], []
     for has_side, sides, sign, is_equality in (
@@ -109,42 +74,31 @@ def _as_player(model: NlModel) -> Reduction:
         (np.isfinite(low) & ~is_equal, low, 1.0, False),
         (np.isfinite(high) & ~is_equal, high, -1.0, False),
     ):
-        if len(which := np.flatnonzero(has_side)):
-            names = [model.row_names[row] for row in which.tolist()]
-            constraints.append(
-                _NamedConstraint(
-                    name="rows",
-                    size=len(which),
-                    labels=[names],
-                    conditions=names,
-                    node=sign * (model.bodies(which) - sides[which]),
-                    is_equality=is_equality,
-                    players=0 * which,
-                )
-            )
-        rows.append(which)
-        signs.append(np.full(len(which), sense * sign))
+        which = np.flatnonzero(has_side)
+        block = vars(_named("rows", _picked(model.row_names, which)))
+        node = sign * (model.bodies(which) - sides[which])
+        constraints += [Constraint(**block, node=node, is_equality=is_equality, players=0 * which)]
+        rows += which.tolist()
+        signs += [-sign if maximises else sign] * len(which)
     chosen = np.flatnonzero(model.lower < model.upper)
     player = Players(
         name="objective",
         size=1,
         node=objective,
-        maximises=sense < 0,
+        maximises=maximises,
         variables=chosen,
         owners=0 * chosen,
     )
     stated = [objective, *(each.node for each in constraints)]
-    program = _variables(model, every, model.variable_names, stated)
-    return Reduction(
-        program=replace(program, players=[player], constraints=constraints),
-        kept=every,
-        slacks=every[:0],
-        slack_values=constant([]),
-        unpaired=every[:0],
-        equations=constant([]),
-        rows=np.concatenate(rows),
-        dual_signs=np.concatenate(signs),
-    )
+    program = _program(_named("variables", names), model.lower, model.upper, model.start, stated)
+    program = replace(program, players=[player], constraints=[c for c in constraints if c.size])
+    duals = variables(np.arange(len(rows))) * np.array(signs)
+    values = variables(np.arange(len(names)))
+    return Reduction(program, values, duals.sum_by(np.array(rows, np.intp), len(low)))
+
+
+def _named(name: str, entries: Sequence[str], conditions: Sequence[str] = ()) -> Block:
+    return Block(name=name, size=len(entries), labels=[entries], conditions=conditions or entries)
 
 
 class _Square:
@@ -154,23 +108,21 @@ class _Square:
         self._model, self._paired = model, np.flatnonzero(model.complement >= 0)
         self._uses = np.bincount(model.complement[self._paired], minlength=len(model.lower))
         self._linear = model.linear[: len(model.row_names)]
-        self._is_used = model.in_expressions | (
-            np.ones(model.linear.shape[0]) @ abs(model.linear) > 0
-        )
+        self._is_used = model.in_expressions | (abs(model.linear).sum(axis=0) > 0)
         self._is_left = (self._uses == 0) & (model.lower < model.upper) & self._is_used
         self._is_equation = model.row_lower == model.row_upper
 
     def mismatch(self) -> str:
         """Say why the model is not square, if it is not."""
-        model, left = self._model, np.flatnonzero(self._is_left)
+        model = self._model
         has_sides = np.isfinite(model.row_lower) | np.isfinite(model.row_upper)
         if len(twice := np.flatnonzero(self._uses > 1)):
-            named = _some("variable", model.variable_names, twice)
+            named = listed("variable", _picked(model.variable_names, twice))
             return f"More than one condition is complementary to the {named}."
         if len(loose := np.flatnonzero(has_sides & ~self._is_equation)):
-            named = _some("row", model.row_names, loose)
+            named = listed("row", _picked(model.row_names, loose))
             return f"An inequality needs a variable to be complementary to, and {named} has none."
-        if excess := int(self._is_equation.sum()) - len(left):
+        if excess := int(self._is_equation.sum() - self._is_left.sum()):
             more, fewer = ("equation", "variable")[:: 1 if excess > 0 else -1]
             return (
                 f"The model is not square: it has {abs(excess):,} {more}{'s' * (abs(excess) > 1)} "
@@ -180,11 +132,12 @@ class _Square:
 
     def reduction(self) -> Reduction:
         """Return the conditions without the slacks, and with the equations that are left."""
-        model, paired = self._model, self._paired
+        model = self._model
         slackened, slacks, defining, factors = self._slacks()
         is_slack, is_equation = np.zeros_like(self._is_left), self._is_equation.copy()
         is_slack[slacks], is_equation[defining] = True, False
-        plain, unpaired = np.setdiff1d(paired, slackened), np.flatnonzero(self._is_left & ~is_slack)
+        plain = np.setdiff1d(self._paired, slackened)
+        unpaired = np.flatnonzero(self._is_left & ~is_slack)
         equations, signs = self._matched(np.flatnonzero(is_equation), unpaired)
 
         rows = np.concatenate([defining, equations, plain])
@@ -199,25 +152,19 @@ class _Square:
         is_idle = ~self._is_used & (self._uses == 0)
         lower, upper = (np.where(is_idle, held, each) for each in (model.lower, model.upper))
         names = np.array(model.variable_names, object)
-        names[partners] = np.array(model.row_names, object)[
-            np.append(slackened, rows[len(slacks) :])
-        ]
-        program = _variables(
-            replace(model, lower=lower, upper=upper), kept, names[kept].tolist(), [field]
-        )
+        names[partners] = _picked(model.row_names, np.concatenate([slackened, equations, plain]))
+        block = _named("variables", _picked(model.variable_names, kept), names[kept].tolist())
+        program = _program(block, lower[kept], upper[kept], model.start[kept], [field])
         moving = np.flatnonzero((lower < upper)[partners])
         condition = Condition(
             name="", size=len(moving), node=field.take(moving), variables=numbers[partners[moving]]
         )
+        values = concatenate([variables(np.arange(len(kept))), field.take(np.arange(len(slacks)))])
         return Reduction(
-            program=replace(program, conditions=[condition]),
-            kept=kept,
-            slacks=slacks,
-            slack_values=field.take(np.arange(len(slacks))),
+            replace(program, conditions=[condition]),
+            values.take(np.argsort(np.append(kept, slacks))),
             unpaired=numbers[unpaired],
             equations=field.take(len(slacks) + np.arange(len(unpaired))),
-            rows=rows[:0],
-            dual_signs=np.zeros(0),
         )
 
     def _slacks(self) -> tuple[Index, Index, Index, Vector]:
@@ -229,13 +176,11 @@ class _Square:
         by_row.eliminate_zeros()
         by_column, rows = by_row.tocsc(), self._paired
         rows = rows[(np.diff(by_row.indptr)[rows] == 1) & (model.constants[rows] == 0)]
-        slacks, is_plain = (
-            by_row.indices[by_row.indptr[rows]],
-            by_row.data[by_row.indptr[rows]] == 1,
-        )
-        is_free: Mask = self._is_left & np.isinf(model.lower) & np.isinf(model.upper)
-        is_plain &= (is_free & ~model.in_expressions & (np.diff(by_column.indptr) == 2))[slacks]
-        rows, slacks = rows[is_plain], slacks[is_plain].astype(np.intp)
+        is_free = self._is_left & np.isinf(model.lower) & np.isinf(model.upper)
+        may_be_slack = is_free & ~model.in_expressions & (np.diff(by_column.indptr) == 2)
+        slacks = by_row.indices[by_row.indptr[rows]].astype(np.intp)
+        is_plain = may_be_slack[slacks] & (by_row.data[by_row.indptr[rows]] == 1)
+        rows, slacks = rows[is_plain], slacks[is_plain]
         other = by_column.indptr[slacks] + (by_column.indices[by_column.indptr[slacks]] == rows)
         defining, factors = by_column.indices[other].astype(np.intp), by_column.data[other]
         is_sole = np.bincount(defining)[defining] == 1

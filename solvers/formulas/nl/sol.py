@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from solvers.formulas.nl.streams import read_header
+from solvers.formulas.nl.streams import Header
 
 # With this as its second option, a file has a tolerance after the options.
 _HAS_TOLERANCE = "3"
@@ -16,7 +16,7 @@ def sol_file(
     code: int,
 ) -> str:
     """Either list may be empty. An undefined value is written as 0."""
-    header = read_header(nl)[0]
+    header = Header(nl)
     count, *options = header.options or ["0"]
     tolerance = options[int(count) :][:1] if options[1:2] == [_HAS_TOLERANCE] else []
     # Pyomo would show a colon as an escape.

@@ -1,7 +1,7 @@
 """Solve an .nl model, and give the answer in the file's own terms."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,6 @@ from solvers.formulas.nl.reduction import Reduction, reduce
 from solvers.formulas.program import Block
 from solvers.formulas.solve import solve_program
 from solvers.formulas.tape import Tape, constant
-from solvers.linalg.groups import sum_by
 from solvers.run.clock import Clock
 from solvers.settings import Settings
 from solvers.wording import listed
@@ -34,7 +33,7 @@ def solve_nl(model: NlModel, settings: Settings, clock: Clock) -> ModelSolution:
     with clock.running():
         reduction = reduce(model)
         answer = _solve_within_bounds(reduction, settings, clock)
-        return replace(answer, figures=_figures(model, reduction, answer))
+        return replace(answer, figures=list(_figures(model, reduction, answer)))
 
 
 def _solve_within_bounds(reduction: Reduction, settings: Settings, clock: Clock) -> ModelSolution:
@@ -85,17 +84,13 @@ def _checked(reduction: Reduction, answer: ModelSolution, settings: Settings) ->
     return replace(answer, solution=solution, conditions_bound=None)
 
 
-def _figures(model: NlModel, reduction: Reduction, answer: ModelSolution) -> list[Figures]:
+def _figures(model: NlModel, reduction: Reduction, answer: ModelSolution) -> Iterator[Figures]:
     def listing(name: str, each: str, labels: Sequence[str], values: Vector) -> Figures:
         return Figures(Block(name=name, size=len(labels), labels=[labels], sets=[each]), values)
 
-    values, x, rows = np.empty(len(model.lower)), answer.solution.x, model.row_names
-    values[reduction.kept], [values[reduction.slacks]] = x, Tape([reduction.slack_values]).values(x)
-    figures = [listing("variables", "variable", model.variable_names, values)]
+    x, multipliers = answer.solution.x, answer.solution.multipliers
+    yield listing("variables", "variable", model.variable_names, reduction.values.at(x))
     for player in answer.players:
-        duals = sum_by(
-            reduction.rows, reduction.dual_signs * answer.solution.multipliers, len(rows)
-        )
-        figures.append(Figures(Block(name="objective", size=1), player.payoff))
-        figures += [listing("duals", "row", rows, duals)] if rows else []
-    return figures
+        yield Figures(Block(name="objective", size=1), player.payoff)
+    if reduction.duals.size:
+        yield listing("duals", "row", model.row_names, reduction.duals.at(multipliers))
