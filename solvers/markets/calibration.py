@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import sum_by
-from solvers.markets.checks import spread
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
 from solvers.markets.elasticity import fitted_elasticity
+from solvers.markets.inputs import spread
 from solvers.markets.nash import Outcome
 from solvers.markets.observations import ObservedDemand, check_sales, reaches
 from solvers.markets.oligopoly import Oligopoly

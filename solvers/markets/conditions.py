@@ -94,7 +94,7 @@ class Game(SumSystem[Marginals]):
 
     def _exposures(self) -> sparse.csr_array:
         """Return the weight of each sale in each markup that depends on more than one."""
-        market, stakes = self.market, self.market.staked_sales
+        market, stakes = self.market, self.market.stakes
         # The rivals' sales are constants in an owner's own problem.
         kept = slice(0 if self._rivals else None)
         holder, target, weight = stakes.holder[kept], stakes.target[kept], stakes.weight[kept]
@@ -151,7 +151,7 @@ class Game(SumSystem[Marginals]):
 
         Prices fall at this `rate`, which is the slope or, if `bent`, the slope's own rate of fall.
         """
-        market, (holder, target, weight) = self.market, self.market.staked_sales
+        market, (holder, target, weight) = self.market, self.market.stakes
         after_tax = market.retained * rate
         on_sales = self.over_holding(after_tax * x)
         if len(holder):

@@ -1,13 +1,11 @@
 """A market's data as flat arrays, which is how the conditions and the proofs read them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
-from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from solvers.arrays import EPS, Mask, Vector
@@ -24,7 +22,7 @@ _ARRAYS = (
 
 
 class Stakes(NamedTuple):
-    """The `weight` that the owner of one holding gives to the profit on another."""
+    """The `weight` that each holder gives to the takings of a target."""
 
     holder: Index
     target: Index
@@ -62,7 +60,7 @@ class Layout:
     min_output: Vector
     capacity: Vector
 
-    stakes: Stakes
+    stakes: Stakes  # from one of the holder's sales to each of its target's in that cell
 
     # The limits: first a row a period for each that holds in each, and then those that span them.
     hourly_weights: sparse.csr_array
@@ -181,10 +179,13 @@ class Layout:
         """The sales whose bounds leave a choice."""
         return self.feasible.lower < self.feasible.upper
 
+    def in_holding(self, flags: Mask) -> Mask:
+        """Return the sales whose holding has a flagged sale."""
+        return any_by(self.holding, flags, self.holdings)[self.holding]
+
     def is_weighted(self, sign: int) -> Mask:
         """Return the sales that have a weight of this sign in some limit."""
-        columns = self.weights.indices.astype(np.intp)
-        return any_by(columns, sign * self.weights.data > 0, self.size)
+        return any_by(self.weights.indices.astype(np.intp), sign * self.weights.data > 0, self.size)
 
     @cached_property
     def is_unlimited(self) -> Mask:
@@ -198,20 +199,6 @@ class Layout:
         return bool(self.contract.any())
 
     @cached_property
-    def staked_sales(self) -> Stakes:
-        """The stakes between sales: one of the holder's, and each of the target's."""
-        holder, target, weight = self.stakes
-        if not len(holder):
-            return self.stakes
-        members = summing_matrix(self.holding, np.arange(self.size), self.holdings, self.size)
-        holder = members.indices[members.indptr[holder]].astype(np.intp)
-        # A price taker's stakes cannot change what it does.
-        matter = np.flatnonzero(self.conduct[holder] > 0)
-        sales = members[target[matter]]
-        stake = np.repeat(matter, np.diff(sales.indptr))
-        return Stakes(holder[stake], sales.indices.astype(np.intp), weight[stake])
-
-    @cached_property
     def has_sibling(self) -> Mask:
         """The sales whose owner has other plants."""
         return np.asarray(np.bincount(self.owner)[self.seller] > 1)
@@ -219,9 +206,7 @@ class Layout:
     @cached_property
     def has_stakes(self) -> Mask:
         """The sales whose owner gives weight to a rival's profit."""
-        return np.asarray(np.bincount(self.stakes.holder, minlength=self.holdings) > 0)[
-            self.holding
-        ]
+        return np.isin(self.holding, self.holding[self.stakes.holder])
 
     @cached_property
     def is_mixed(self) -> Mask:
@@ -231,7 +216,12 @@ class Layout:
         if self.ad_valorem.any():
             differs |= _varies(self.holding, self.holdings, self.is_open, self.ad_valorem)
         if len(self.stakes.holder) and curves.convexity(np.ones(self.size)).any():
-            differs |= self._outweighs_itself()
+            # An owner may gain more on a rival's unit than on one of its own.
+            holder, target, weight = self.stakes
+            own = max_by(self.holding, self.ad_valorem, self.holdings)[self.holding[holder]]
+            is_less = self.ad_valorem[target] >= own
+            is_less |= weight * self.retained[target] * (1 + 4 * EPS) <= 1 - own
+            differs[self.holding[holder[~(is_less & self.has_common_demand)]]] = True
         return differs & any_by(self.holding, self.conduct > 0, self.holdings)
 
     @cached_property
@@ -243,14 +233,6 @@ class Layout:
     def has_common_demand(self) -> bool:
         """Whether all the plants in each cell face one curve."""
         return not _varies(self.cell, self.cells, self.is_open, *self.demand.parts).any()
-
-    def _outweighs_itself(self) -> Mask:
-        """Return the holdings that may gain more on a rival's unit than on one of their own."""
-        holder, target, weight = self.staked_sales
-        own = max_by(self.holding, self.ad_valorem, self.holdings)[self.holding[holder]]
-        is_less = self.ad_valorem[target] >= own
-        is_less |= weight * self.retained[target] * (1 + 4 * EPS) <= 1 - own
-        return any_by(self.holding[holder], ~(is_less & self.has_common_demand), self.holdings)
 
 
 def _varies(group: Index, count: int, among: Mask, *columns: Vector | Mask) -> Mask:
@@ -273,29 +255,26 @@ def stacked(parts: Sequence[Layout]) -> Layout:
     """Return markets of one shape and ownership as the periods of one, with nothing shared."""
     first = parts[0]
 
-    def joined(read: Callable[[Layout], NDArray[Any]]) -> NDArray[Any]:
-        return np.concatenate([read(part) for part in parts])
+    def joined(groups: Iterable[Iterable[Any]]) -> list[Any]:
+        return [np.concatenate(arrays) for arrays in zip(*groups, strict=True)]
 
     whole = Layout(len(parts) * first.periods, first.plants, first.markets, first.owner)
     whole.features = frozenset().union(*(part.features for part in parts))
     whole.owner_names, whole.market_names = first.owner_names, first.market_names
     whole.period_names = []
     for name in _ARRAYS:
-        setattr(whole, name, joined(attrgetter(name)))
-    whole.demand = Demand(*(joined(attrgetter(f"demand.{name}")) for name in vars(first.demand)))
-    whole.rising = RisingCost(
-        *(joined(attrgetter(f"rising.{name}")) for name in vars(first.rising))
-    )
-    whole.cost_parts = tuple(np.concatenate([part.cost_parts for part in parts], axis=1))
-    holder, target, weight = (joined(attrgetter(f"stakes.{name}")) for name in Stakes._fields)
+        setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
+    whole.demand = Demand(*joined(part.demand.parts for part in parts))
+    whole.rising = RisingCost(*joined(vars(part.rising).values() for part in parts))
+    whole.cost_parts = tuple(joined(part.cost_parts for part in parts))
+    holder, target, weight = joined(part.stakes for part in parts)
     counts = [len(part.stakes.holder) for part in parts]
-    offset = np.repeat(np.arange(len(parts)) * first.holdings, counts)
+    offset = np.repeat(np.arange(len(parts)) * first.size, counts)
     whole.stakes = Stakes(holder + offset, target + offset, weight)
     # A market with no periods has one hour, so its limits can be said to hold in each.
-    whole.spans_periods = joined(lambda part: part.spans_periods & bool(part.period_names))
+    spans = [part.spans_periods & bool(part.period_names) for part in parts]
+    whole.spans_periods = np.concatenate(spans)
     whole.hourly_weights = sparse.csr_array((0, whole.size))
     if len(whole.maxima):
-        whole.hourly_weights = sparse.csr_array(
-            sparse.block_diag([part.hourly_weights for part in parts])
-        )
+        whole.hourly_weights = sparse.block_diag([part.hourly_weights for part in parts], "csr")
     return whole

@@ -14,8 +14,7 @@ from solvers.errors import InvalidProblemError, SolverError
 from solvers.linalg.groups import sum_by
 from solvers.markets.analysis.figures import hhi_of
 from solvers.markets.nash import Outcome
-from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.pinning import pinned_inputs
+from solvers.markets.oligopoly import Oligopoly, pinned
 from solvers.markets.solve import solve_on_clock
 from solvers.run.clock import Clock
 from solvers.settings import Settings
@@ -220,4 +219,4 @@ def _without_bystanders(before: Outcome, after: Oligopoly, merged: Collection[st
         return after
     plants = np.append(np.flatnonzero(is_concerned), is_concerned.argmin())
     outputs = np.append(np.full(len(plants) - 1, nan), others)
-    return Oligopoly(**pinned_inputs(after, plants, outputs))
+    return pinned(after, plants, outputs)

@@ -8,10 +8,9 @@ from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by, sum_by
 from solvers.markets.analysis.best_responses import best_response_gaps
-from solvers.markets.analysis.figures import Figures, figures_of, shadow_prices
+from solvers.markets.analysis.figures import Figures, Lines, figures_of, shadow_prices
 from solvers.markets.analysis.pass_through import PassThrough, pass_through
 from solvers.markets.complementarity import with_lowest_shadow_prices
-from solvers.markets.grid import Lines
 from solvers.markets.model import MarketModel
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.bounds import price_bounds, totals_bound

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
-from solvers.markets.checks import FIRMS, refuse_first
 from solvers.markets.demand import Demand
+from solvers.markets.inputs import require_each
 from solvers.markets.oligopoly import Oligopoly
 
 # Observations that differ by less than this share are taken as equal.
@@ -133,9 +133,9 @@ def check_sales(market: Oligopoly, sales: Vector, margin: Vector, inferred: Iter
         (((sales > 0) & ~inputs["reach"]).any(axis=1), field, "It cannot reach all these markets."),
         (has_margin & ~((margin > 0) & (margin < 1)), "margin", "A margin is between 0 and 1."),
     ):
-        refuse_first(np.asarray(is_wrong & is_seen), message, FIRMS, name)
+        require_each(~(is_wrong & is_seen), message, name)
     message = "Only a plant seen to sell has a margin."
-    refuse_first(has_margin & ~(output > 0), message, FIRMS, "margin")
+    require_each(~has_margin | (output > 0), message, "margin")
     if is_seen.all():
         used = market.weights @ sales.ravel()
         for row in np.flatnonzero(~reaches(market.maxima, used)):

@@ -1,7 +1,7 @@
 """The data of a Cournot market."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from inspect import signature
 from types import MappingProxyType
@@ -12,46 +12,29 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solvers.arrays import Mask, Vector
-from solvers.errors import InvalidProblemError
-from solvers.linalg.groups import Index, any_by, sum_by
+from solvers.linalg.groups import Index, matches, sum_by
 from solvers.linalg.matrices import row_indices
-from solvers.markets.checks import FIRMS, read_only, refuse_first, spread
-from solvers.markets.conduct import checked_conduct
 from solvers.markets.costs import RisingCost
 from solvers.markets.demand import Demand
-from solvers.markets.grid import Network
+from solvers.markets.inputs import (
+    Limits,
+    Network,
+    Periods,
+    checked_conduct,
+    checked_demand,
+    read_only,
+    require,
+    require_each,
+    spread,
+)
 from solvers.markets.layout import Layout, Stakes
 
 _NO_CAPACITY = 1e20
-_PERIODS = ("problem", "periods")
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Shared limits weights·x ≤ maxima, one row each. `weights` may be sparse.
-
-    A row has a weight for each plant and market. It counts all the periods by their hours, unless
-    `each_period` flags it. Messages use the `names`, if given, in place of the rows' numbers.
-    """
-
-    weights: "ArrayLike | sparse.csr_array"
-    maxima: ArrayLike
-    names: Sequence[str] = ()
-    each_period: ArrayLike = False
-
-
-@dataclass(frozen=True)
-class Periods:
-    """Stretches of time, in each of which a plant has its `availability` times its capacity.
-
-    `demand` broadcasts against (periods, markets), and None keeps the market's own.
-    `availability` broadcasts against (periods, plants).
-    """
-
-    names: Sequence[str]
-    hours: ArrayLike = 1.0
-    demand: Demand | None = None
-    availability: ArrayLike = 1.0
+_BY_PLANT = (
+    *("marginal_cost", "tax", "ad_valorem", "quadratic_cost", "power_cost", "power_exponent"),
+    *("fixed_cost", "min_output", "capacity"),
+)
+_BY_SALE = {"transport_cost": "transport_costs", "reach": "markets"}  # with their names in requests
 
 
 class Oligopoly(Layout):
@@ -92,23 +75,20 @@ class Oligopoly(Layout):
         has_demand: ArrayLike = True,
     ) -> None:
         # Every argument is recorded here, so that none can escape `replace` or `features`.
-        # `_per_run` and `_per_sale` read the arrays from this record, and put them back checked.
         given = locals()
-        self._inputs = {name: given[name] for name in _PARAMETERS}
-        self._inputs["markets"], self.market_names = tuple(markets), list(markets)
-        plants = np.size(np.asarray(marginal_cost))
-        if not plants * len(markets):
-            raise InvalidProblemError("Give at least one firm and one market.", "problem", "firms")
+        self._inputs = inputs = _checked({name: given[name] for name in _PARAMETERS})
+        self.market_names, self.has_demand = list(markets), inputs["has_demand"]
         self.period_names = list(periods.names) if periods else []
-        owner = self._number_owners(owners, plants)
-        super().__init__(max(len(self.period_names), 1), plants, len(markets), owner)
-        self._set_network(network)
-        self._set_periods(demand, periods)
-        self.tax, self.fixed_cost = self._per_run("tax"), self._per_run("fixed_cost")
+        numbers: dict[str, int] = {}
+        owner = np.array([numbers.setdefault(name, len(numbers)) for name in inputs["owners"]])
+        self.owner_names = list(numbers)
+        inputs |= checked_conduct(inputs, numbers)
+        super().__init__(max(len(self.period_names), 1), len(owner), len(markets), owner)
+        self._set_periods(inputs["demand"], inputs["periods"])
         self._set_costs()
-        self._set_ranges(capacity)
-        self._set_conduct()
-        self._set_limits(limits)
+        self._set_ranges()
+        self._set_conduct(numbers)
+        self._set_limits(inputs["limits"])
 
     @property
     def inputs(self) -> Mapping[str, Any]:
@@ -145,115 +125,6 @@ class Oligopoly(Layout):
         }
         return frozenset(name for name, is_used in (special | changed).items() if is_used)
 
-    def _number_owners(self, owners: Sequence[str] | None, plants: int) -> Index:
-        if owners is None:
-            owners = [str(plant) for plant in range(plants)]
-        if len(owners) != plants:
-            raise InvalidProblemError("Give one owner for each firm.", "problem", "firms")
-        self._inputs["owners"] = tuple(owners)
-        numbers: dict[str, int] = {}
-        owner = np.array([numbers.setdefault(name, len(numbers)) for name in owners])
-        self.owner_names = list(numbers)
-        self._inputs |= checked_conduct(self._inputs, numbers)
-        return owner
-
-    def _set_network(self, network: Network | None) -> None:
-        field, node = ("problem", "markets"), self._inputs["node"]
-        flags = spread(self._inputs["has_demand"], (self.markets,), "has_demand", field)
-        self._inputs["has_demand"] = self.has_demand = read_only(flags != 0)
-        if network is None:
-            if node is not None or not self.has_demand.all():
-                message = "A firm's node, or a market with no demand, needs a network."
-                raise InvalidProblemError(message, "problem", "network")
-            return
-        self._inputs["network"] = network.checked(self.markets)
-        if not self.has_demand.any():
-            raise InvalidProblemError("At least one market must have a demand.", *field)
-        node = spread(-1 if node is None else node, (self.plants,), "node")
-        message = "In a network, each firm needs one of the markets as its node."
-        _require(np.isin(node, np.arange(self.markets)), message, "node")
-        self._inputs["node"] = read_only(node.astype(np.intp))
-
-    def _set_periods(self, demand: Demand, periods: Periods | None) -> None:
-        count, field = self.periods, ("problem", "demand")
-        self._inputs["demand"] = demand = self._checked_demand(demand, self.plants, field)
-        shape = (count, self.plants, self.markets)
-        self.hours, self.availability = np.ones(1), np.ones(self.runs)
-        if periods is not None:
-            if len(set(periods.names)) != count:
-                message = "Give at least one period, each with its own name."
-                raise InvalidProblemError(message, *_PERIODS)
-            hours = spread(periods.hours, (count,), "hours", _PERIODS)
-            shares = spread(periods.availability, shape[:2], "availability", _PERIODS)
-            _require(hours > 0, "A period's hours must be positive.", "hours", _PERIODS)
-            is_share = np.asarray(((shares >= 0) & (shares <= 1)).all(axis=1))
-            _require(is_share, "availability must be between 0 and 1.", "availability", _PERIODS)
-            own = periods.demand and self._checked_demand(periods.demand, count, _PERIODS)
-            self._inputs["periods"] = Periods(tuple(periods.names), hours, own, shares)
-            self.hours, self.availability = hours.flatten(), shares.flatten()
-            if own:
-                demand = Demand(*(each[:, None] for each in own.parts))
-        parts = (np.broadcast_to(each, shape).flatten() for each in demand.parts)
-        self.demand = Demand(*parts)
-
-    def _checked_demand(self, demand: Demand, rows: int, field: tuple[str, ...]) -> Demand:
-        """A market with no demand gets a line that meets the axis at zero."""
-        shape = (rows, self.markets)
-        parts = (spread(values, shape, "demand", field) for values in demand.parts)
-        kinds, level, response = (
-            read_only(np.where(self.has_demand, values, stand_in))
-            for values, stand_in in zip(parts, (0.0, 0.0, 1.0), strict=True)
-        )
-        demand = Demand(read_only(kinds != 0), level, response)
-        if not demand.slopes_down().all():
-            message = "Demand must slope down: slope, scale and elasticity must be positive."
-            raise InvalidProblemError(message, *field)
-        return demand
-
-    def _set_costs(self) -> None:
-        marginal = self._per_run("marginal_cost")[self.run]
-        quadratic = self._per_run("quadratic_cost")
-        power = self._per_run("power_cost")
-        exponent = np.where(power == 0, 1.0, self._per_run("power_exponent"))
-        rate = self._per_run("ad_valorem")
-        falls = "makes marginal cost fall as output rises, so the cost is not convex"
-        _require(quadratic >= 0, f"A negative quadratic_cost {falls}.", "quadratic_cost")
-        _require(power >= 0, f"A negative power_cost {falls}.", "power_cost")
-        _require(exponent >= 1, f"An exponent below 1 {falls}.", "power_exponent")
-        _require(rate < 1, "ad_valorem is a fraction of the buyer's price, below 1.", "ad_valorem")
-        self.rising = RisingCost(
-            quadratic + power * (exponent == 2),
-            power * ((exponent != 1) & (exponent != 2)),
-            np.where(exponent == 1, 2.0, exponent),
-        )
-        extras = (
-            (power * (exponent == 1))[self.run],
-            self.tax[self.run],
-            self._per_sale("transport_cost", "transport_costs"),
-        )
-        self.unit_cost, self.cost_parts = sum(extras, marginal), (marginal, *extras)
-        self.ad_valorem = rate[self.run]
-        # The intercept comes off first, so that a thin margin keeps its precision.
-        intercept = self.demand.intercept()
-        net, parts = marginal - intercept, (*extras, self.ad_valorem * intercept)
-        self.net_cost, self.net_cost_terms = sum(parts, net), sum(map(np.abs, parts), np.abs(net))
-
-    def _set_ranges(self, capacity: ArrayLike) -> None:
-        least, shares = self._per_run("min_output"), self.availability
-        capacity = spread(np.minimum(capacity, _NO_CAPACITY), (self.plants,), "capacity")
-        self._inputs["capacity"] = read_only(np.where(capacity < _NO_CAPACITY, capacity, np.inf))
-        most = np.tile(self._inputs["capacity"], self.periods)
-        self.reach = self._per_sale("reach", "markets") != 0
-        self._inputs["reach"] = read_only(self._inputs["reach"] != 0)
-        _require(least >= 0, "min_output must be 0 or more.", "min_output")
-        _require(most >= least, "The capacity is below min_output.", "capacity")
-        _require(self.markets_served > 0, "A plant must reach at least one market.", "markets")
-        unsized = np.isinf(most) & (shares > 0) & (shares < 1)
-        message = "availability is a fraction of capacity, so this firm needs a capacity."
-        _require(~any_by(np.arange(self.runs) % self.plants, unsized, 1), message, "capacity")
-        self.capacity = np.where(shares > 0, most, 0.0) * shares
-        self.min_output = np.minimum(least, self.capacity)
-
     def by_owner(self, name: str, default: float) -> Vector:
         """Return `conduct`, `forward` or `forward_price` with an entry for each owner."""
         given = self._inputs[name]
@@ -270,20 +141,74 @@ class Oligopoly(Layout):
         """The leading owners, but for price takers, which have no use for moving first."""
         return self.owners_among(self._inputs["leaders"]) & (self.by_owner("conduct", 1.0) > 0)
 
-    def _set_conduct(self) -> None:
+    def _tiled(self, name: str) -> Vector:
+        """Return an input for each period: by run if it is a plant's, and otherwise by sale."""
+        return np.asarray(self._inputs[name][None].repeat(self.periods, axis=0).ravel())
+
+    def _set_periods(self, demand: Demand, periods: Periods | None) -> None:
+        self.hours, self.availability = np.ones(1), np.ones(self.runs)
+        if periods:
+            self.hours, self.availability = np.array(periods.hours), np.ravel(periods.availability)
+        if periods and periods.demand:
+            demand = Demand(*(each[:, None] for each in periods.demand.parts))
+        shape = (self.periods, self.plants, self.markets)
+        self.demand = Demand(*(np.broadcast_to(each, shape).flatten() for each in demand.parts))
+
+    def _set_costs(self) -> None:
+        self.tax, self.fixed_cost = self._tiled("tax"), self._tiled("fixed_cost")
+        marginal, rate = self._tiled("marginal_cost")[self.run], self._tiled("ad_valorem")
+        quadratic, power = self._tiled("quadratic_cost"), self._tiled("power_cost")
+        exponent = np.where(power == 0, 1.0, self._tiled("power_exponent"))
+        falls = "makes marginal cost fall as output rises, so the cost is not convex"
+        require_each(quadratic >= 0, f"A negative quadratic_cost {falls}.", "quadratic_cost")
+        require_each(power >= 0, f"A negative power_cost {falls}.", "power_cost")
+        require_each(exponent >= 1, f"An exponent below 1 {falls}.", "power_exponent")
+        message = "ad_valorem is a fraction of the buyer's price, below 1."
+        require_each(rate < 1, message, "ad_valorem")
+        self.rising = RisingCost(
+            quadratic + power * (exponent == 2),
+            power * ((exponent != 1) & (exponent != 2)),
+            np.where(exponent == 1, 2.0, exponent),
+        )
+        straight = power * (exponent == 1)
+        extras = straight[self.run], self.tax[self.run], self._tiled("transport_cost")
+        self.unit_cost, self.cost_parts = sum(extras, marginal), (marginal, *extras)
+        self.ad_valorem = rate[self.run]
+        # The intercept comes off first, so that a thin margin keeps its precision.
+        intercept = self.demand.intercept()
+        net, parts = marginal - intercept, (*extras, self.ad_valorem * intercept)
+        self.net_cost, self.net_cost_terms = sum(parts, net), sum(map(np.abs, parts), np.abs(net))
+
+    def _set_ranges(self) -> None:
+        least, most, shares = self._tiled("min_output"), self._tiled("capacity"), self.availability
+        self.reach = self._tiled("reach") != 0
+        require_each(least >= 0, "min_output must be 0 or more.", "min_output")
+        require_each(most >= least, "The capacity is below min_output.", "capacity")
+        require_each(self.markets_served > 0, "A plant must reach at least one market.", "markets")
+        is_sized = np.isfinite(most) | (shares == 0) | (shares == 1)
+        message = "availability is a fraction of capacity, so this firm needs a capacity."
+        require_each(is_sized.reshape(self.periods, -1).all(axis=0), message, "capacity")
+        self.capacity = np.where(shares > 0, most, 0.0) * shares
+        self.min_output = np.minimum(least, self.capacity)
+
+    def _set_conduct(self, number: dict[str, int]) -> None:
         self.conduct = self.by_owner("conduct", 1.0)[self.seller]
         shares = sum_by(self.seller, self.reach) / self.periods
         self.contract = (self.by_owner("forward", 0.0) / shares)[self.seller] * self.reach
-        stakes = self._inputs["stakes"]
-        number = {name: index for index, name in enumerate(self.owner_names)} if stakes else {}
-        listed = [(number[f], number[g], stakes[f][g]) for f in stakes for g in stakes[f]]
+        given = self._inputs["stakes"]
+        listed = [(number[f], number[g], given[f][g]) for f in given for g in given[f]]
         holder, target, weight = np.reshape(listed, (-1, 3)).T
-        period, market = np.divmod(np.arange(self.cells), self.markets)
-        first = (period * self.owners * self.markets + market)[:, None]
-        ends = ((first + each.astype(np.intp) * self.markets).ravel() for each in (holder, target))
-        self.stakes = Stakes(next(ends), next(ends), np.tile(weight, self.cells))
+        self.stakes = self.owner_stakes = Stakes(holder.astype(int), target.astype(int), weight)
+        if given:
+            stake, sale = matches(self.owner_stakes.target, self.seller)
+            plant = np.unique(self.owner, return_index=True)[1][self.owner_stakes.holder[stake]]
+            own = sale + (plant - self.plant[sale]) * self.markets
+            # A price taker's stakes cannot change what it does.
+            matters = self.conduct[own] > 0
+            self.stakes = Stakes(own[matters], sale[matters], weight[stake[matters]])
 
-    def _set_limits(self, limits: Limits | None) -> None:
+    def _set_limits(self, limits: Any) -> None:
+        """Give each limit one row, or one for each period. `limit` says whose a row is."""
         if limits is None:
             # A sweep builds a market for each point, and sparse matrices are slow to build.
             self.limit: Index = np.zeros(0, np.intp)
@@ -291,27 +216,7 @@ class Oligopoly(Layout):
             self.spans_periods = np.zeros(0, bool)
             self.hourly_weights = sparse.csr_array((0, self.size))
             return
-        given, width, field = limits.weights, self.plants * self.markets, ("problem", "limits")
-        matrix = given if isinstance(given, sparse.sparray) else np.atleast_2d(given)
-        weights: sparse.csr_array = sparse.csr_array(matrix).astype(np.float64)
-        maxima = np.array(limits.maxima, dtype=float, ndmin=1)
-        finite = np.isfinite(weights.data).all() and np.isfinite(maxima).all()
-        if weights.shape != (len(maxima), width) or not finite:
-            message = f"Each limit needs a finite maximum and {width} finite weights."
-            raise InvalidProblemError(message, *field)
-        if len(limits.names) not in (0, len(maxima)):
-            raise InvalidProblemError("Name all of the limits, or none.", *field)
-        each = read_only(spread(limits.each_period, maxima.shape, "each_period", field) != 0)
-        weights.sum_duplicates()
-        weights.eliminate_zeros()
-        self._lay_out_limits(weights, maxima, each)
-        for part in (weights.data, weights.indices, weights.indptr, maxima):
-            read_only(part)
-        kept = Limits(weights, maxima, tuple(limits.names), each)
-        self._inputs["limits"] = kept if len(maxima) else None
-
-    def _lay_out_limits(self, weights: sparse.csr_array, maxima: Vector, each: Mask) -> None:
-        """Give each limit one row, or one for each period. `limit` says whose a row is."""
+        weights, maxima, each = limits.weights, limits.maxima, limits.each_period
         copies = np.where(each, self.periods, 1)
         # Rows that span the periods come last, which keeps the factors sparse.
         order = np.argsort(-copies, kind="stable")
@@ -328,17 +233,55 @@ class Oligopoly(Layout):
         entries = np.tile(weights.data, self.periods), (rows.ravel(), columns.ravel())
         self.hourly_weights = sparse.csr_array(entries, shape=(len(self.limit), self.size))
 
-    def _per_run(self, name: str) -> Vector:
-        self._inputs[name] = kept = spread(self._inputs[name], (self.plants,), name)
-        return kept[None].repeat(self.periods, axis=0).ravel()
-
-    def _per_sale(self, name: str, label: str) -> Vector:
-        self._inputs[name] = kept = spread(self._inputs[name], (self.plants, self.markets), label)
-        return kept[None].repeat(self.periods, axis=0).ravel()
-
 
 _PARAMETERS = signature(Oligopoly).parameters
 
 
-def _require(holds: Mask, message: str, name: str, rows: tuple[str, ...] = FIRMS) -> None:
-    refuse_first(~holds, message, rows, name)
+def _checked(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Put read-only copies at their full shapes in place of all inputs but those by owner."""
+    plants, markets = np.size(inputs["marginal_cost"]), len(inputs["markets"])
+    require(plants * markets, "Give at least one firm and one market.", "firms")
+    owners = map(str, range(plants)) if inputs["owners"] is None else inputs["owners"]
+    inputs |= {"owners": tuple(owners), "markets": tuple(inputs["markets"])}
+    require(len(inputs["owners"]) == plants, "Give one owner for each firm.", "firms")
+
+    has_demand = spread(inputs["has_demand"], (markets,), "has_demand", ("markets",)) != 0
+    network, node, periods, limits = map(inputs.get, ("network", "node", "periods", "limits"))
+    if network is None:
+        message = "A firm's node, or a market with no demand, needs a network."
+        require(node is None and has_demand.all(), message, "network")
+    else:
+        inputs["network"] = network.checked(markets)
+        require(has_demand.any(), "At least one market must have a demand.", "markets")
+        node = spread(-1 if node is None else node, (plants,), "node")
+        message = "In a network, each firm needs one of the markets as its node."
+        require_each(np.isin(node, np.arange(markets)), message, "node")
+        inputs["node"] = read_only(node.astype(np.intp))
+    inputs["has_demand"] = read_only(has_demand)
+    inputs["demand"] = checked_demand(inputs["demand"], plants, has_demand, ("demand",))
+    inputs["periods"] = periods and periods.checked(plants, has_demand)
+
+    for name in _BY_PLANT:
+        inputs[name] = spread(inputs[name], (plants,), name, may_be_infinite=name == "capacity")
+    for name, label in _BY_SALE.items():
+        inputs[name] = spread(inputs[name], (plants, markets), label)
+    capacity = inputs["capacity"]
+    inputs["capacity"] = read_only(np.where(capacity < _NO_CAPACITY, capacity, np.inf))
+    inputs["reach"] = read_only(inputs["reach"] != 0)
+    inputs["limits"] = limits and limits.checked(plants * markets)
+    return inputs
+
+
+def pinned(market: Oligopoly, plants: Index, outputs: Vector, **changes: Any) -> Oligopoly:
+    """Return a market of these plants, which may repeat, held at `outputs` where not NaN.
+
+    The market has no periods and no network.
+    """
+    inputs = {name: market.inputs[name][plants] for name in (*_BY_PLANT, *_BY_SALE, "demand")}
+    for name in ("min_output", "capacity"):
+        inputs[name] = np.where(np.isnan(outputs), inputs[name], outputs)
+    inputs["owners"] = [market.owner_names[owner] for owner in market.owner[plants]]
+    if limits := market.inputs["limits"]:
+        sales = np.add.outer(plants * market.markets, np.arange(market.markets)).ravel()
+        inputs["limits"] = replace(limits, weights=limits.weights[:, sales])
+    return market.replace(**inputs | changes)

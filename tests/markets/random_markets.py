@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from solvers.markets.demand import Demand
-from solvers.markets.oligopoly import Limits, Periods
+from solvers.markets import Demand, Limits, Periods
 
 
 def random_market(

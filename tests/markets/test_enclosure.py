@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx
 
-from solvers.markets import Demand, Limits, Oligopoly, solve_market
+from solvers.markets import Demand, Limits, Oligopoly, Periods, solve_market
 from solvers.markets.conditions import Game
-from solvers.markets.oligopoly import Periods
 from solvers.markets.proofs import enclosure
 
 # In each, one part of the Jacobian changes much faster than the others.

@@ -9,8 +9,7 @@ from scipy import sparse
 from solvers import AffineProblem, InvalidProblemError, Settings, solve
 from solvers.certify.feasibility import conflict_in_empty_rows, find_conflict
 from solvers.feasible import FeasibleSet
-from solvers.markets import Demand, Limits, Oligopoly, many, solve_market
-from solvers.markets.oligopoly import Periods
+from solvers.markets import Demand, Limits, Oligopoly, Periods, many, solve_market
 
 INF = np.inf
 

@@ -126,7 +126,7 @@ class _Search:
         self._market = market = game.market
         self._found, self._x, state, holding = found, x, game.evaluate(x), market.holding
         self._sales = _Members(holding, market.holdings)
-        self._stakes = _Members(holding[market.staked_sales.holder], market.holdings)
+        self._stakes = _Members(holding[market.stakes.holder], market.holdings)
         self._held = accurate_sum_by(holding, x)
         self._conduct = max_by(holding, market.conduct, market.holdings)
         self._rivals = expected_supply(market, x)
@@ -207,7 +207,7 @@ class _Search:
         market, nodes = self._market, len(holding)
         expected = self._rivals[holding] + self._conduct[holding] * total
         node, stake = self._stakes.of(holding)
-        target, weight = market.staked_sales.target[stake], market.staked_sales.weight[stake]
+        target, weight = market.stakes.target[stake], market.stakes.weight[stake]
         staked = weight * market.retained[target] * self._x[target]
         takings = np.where(staked > 0, staked * market.demand[target].price(expected[node]), 0.0)
         worth = sum_by(node, takings, nodes)

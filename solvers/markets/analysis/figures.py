@@ -8,7 +8,6 @@ from solvers.arrays import Mask, Vector
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
 from solvers.markets.conditions import Marginals
 from solvers.markets.demand import Demand
-from solvers.markets.grid import Lines
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
 
@@ -38,6 +37,15 @@ class PeriodFigures:
     hhi: Vector
     output: Vector  # by plant
     shadow_price: Vector  # by limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lines:
+    """The figures of each line. A flow is positive from its first market to its second."""
+
+    flow: Vector
+    shadow_price: Vector
+    congestion_rent: Vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +87,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
     held = sum_by(market.holding, x).reshape(market.periods, market.owners, market.markets)
     sold = market.over_hours(totals)
     shares = 100 * market.over_hours(held).reshape(held.shape[1:]) / sold
+    holder, target, weight = market.owner_stakes
     plants, owners = _accounts(market, state)
     surplus = market.over_hours(market_demand(market).surplus(totals))
     use, binds, charges = _limits(market, x, multipliers)
@@ -98,7 +107,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
         time_weighted_price=_time_average(market, prices),
         total_output=sold,
         hhi=hhi_of(shares),
-        modified_hhi=hhi_of(shares) + _through_stakes(market, shares.ravel()),
+        modified_hhi=hhi_of(shares) + weight @ (shares[holder] * shares[target]),
         consumer_surplus=surplus if market.has_common_demand else surplus * np.nan,
         plants=plants,
         plant_price=state.price if market.cells == 1 else plants.revenue / plants.output,
@@ -186,15 +195,6 @@ def _time_average(market: Layout, by_cell: Vector) -> Vector:
 
 def _revenues(market: Layout, state: Marginals) -> Vector:
     return market.duration * np.where(state.x > 0, state.price * state.x, 0.0)
-
-
-def _through_stakes(market: Layout, shares: Vector) -> Vector:
-    """The first period's holdings are numbered as the shares are."""
-    if not len(market.stakes.holder):
-        return np.zeros(market.markets)
-    stakes, first = market.stakes, market.stakes.holder < len(shares)
-    holder, target, weight = stakes.holder[first], stakes.target[first], stakes.weight[first]
-    return sum_by(holder % market.markets, weight * shares[holder] * shares[target], market.markets)
 
 
 def _limits(market: Oligopoly, x: Vector, multipliers: Vector) -> tuple[Vector, Mask, Vector]:

@@ -58,7 +58,7 @@ class JointProblem:
         self._rising, self._hours = market.rising[runs], market.duration[sales][first]
 
         # The price counts on the owner's sales, and then on its fixed stakes and contracts.
-        holder, target, weight = market.staked_sales
+        holder, target, weight = market.stakes
         staked, hedged = np.isin(holder, sales), sales[market.contract[sales] > 0]
         priced = np.concatenate([sales, target[staked], hedged])
         self._fixed = np.append((weight * x[target])[staked], -market.contract[hedged])

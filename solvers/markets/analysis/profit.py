@@ -21,15 +21,15 @@ def margins(market: Layout, x: Vector, total: Vector) -> Vector:
 
 
 def staked_takings(market: Layout, rivals: Vector, total: Vector) -> Vector:
-    """Return the holder's part of each of `staked_sales`, at the total that the holder expects."""
-    holder, target, weight = market.staked_sales
+    """Return the holder's part of each of `stakes`, at the total that the holder expects."""
+    holder, target, weight = market.stakes
     takings = (1 - market.ad_valorem[target]) * market.demand[target].price(total[holder])
     return np.where(rivals[target] == 0, 0.0, weight * takings * rivals[target])
 
 
 def objectives(market: Layout, x: Vector, total: Vector, rivals: Vector) -> Vector:
     """Return what each owner pursues, if it sells x while the others sell as in `rivals`."""
-    staked = sum_by(market.staked_sales.holder, staked_takings(market, rivals, total), market.size)
+    staked = sum_by(market.stakes.holder, staked_takings(market, rivals, total), market.size)
     earned = sum_by(market.run, margins(market, x, total) + staked)
     hourly = earned - market.rising.total(sum_by(market.run, x))
     return sum_by(market.owner, market.over_hours(hourly))
@@ -44,7 +44,7 @@ def objective_gradient(
     owner expects, which it moves by the owner's conduct.
     """
     on_total, on_output = _COMPLEX_STEP * np.where(total > 0, total, 1.0), _COMPLEX_STEP * output
-    holder, stepped = market.staked_sales.holder, total + 1j * on_total
+    holder, stepped = market.stakes.holder, total + 1j * on_total
     direct = margins(market, x + 1j, total).imag  # type: ignore[arg-type]
     staked = sum_by(holder, staked_takings(market, rivals, stepped).imag, market.size)
     through_total = (margins(market, x, stepped).imag + staked) / on_total

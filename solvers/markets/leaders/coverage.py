@@ -2,7 +2,7 @@
 
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by, max_by
-from solvers.markets.checks import FIRMS, refuse_first
+from solvers.markets.inputs import require_each
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import coverage, in_words
 
@@ -39,6 +39,4 @@ def require_costly(market: Oligopoly) -> None:
         (is_paid, "a follower's cost cannot be negative"),
     ):
         plants = any_by(market.plant, faulty, market.plants)
-        refuse_first(
-            plants, f"With leaders and isoelastic demand, {message}.", FIRMS, "marginal_cost"
-        )
+        require_each(~plants, f"With leaders and isoelastic demand, {message}.", "marginal_cost")

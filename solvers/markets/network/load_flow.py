@@ -11,7 +11,7 @@ from solvers.arrays import Vector, largest
 from solvers.certify.feasibility import listed
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
-from solvers.markets.grid import Network
+from solvers.markets.inputs import Network
 
 _FIELD = ("problem", "network", "lines")
 _REFINEMENTS = 2

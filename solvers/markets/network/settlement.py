@@ -7,9 +7,8 @@ import numpy as np
 from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import MOST_CANCELLATION
 from solvers.linalg.groups import accurate_sum_by, ratio
-from solvers.markets.analysis.figures import Figures, figures_of
+from solvers.markets.analysis.figures import Figures, Lines, figures_of
 from solvers.markets.conditions import Game
-from solvers.markets.grid import Lines
 from solvers.markets.network.system import GridSystem
 from solvers.markets.oligopoly import Oligopoly
 from solvers.model import Point

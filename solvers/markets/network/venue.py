@@ -9,9 +9,9 @@ from scipy import sparse
 from solvers.arrays import Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
-from solvers.markets.checks import FIRMS, refuse_first
 from solvers.markets.demand import Demand
-from solvers.markets.oligopoly import Oligopoly, Periods
+from solvers.markets.inputs import Periods, require_each
+from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import coverage, in_words
 
 COVERS = coverage(
@@ -39,7 +39,7 @@ def require_covered(market: Oligopoly) -> None:
         raise InvalidProblemError(f"{kind} cannot be combined with {in_words(others)}.", *_FIELD)
     sells = (market.inputs["reach"] & market.has_demand).any(axis=1)
     message = "A plant must reach at least one market that has a demand."
-    refuse_first(~sells, message, FIRMS, "markets")
+    require_each(sells, message, "markets")
 
 
 def node_demand(market: Oligopoly) -> Demand:
