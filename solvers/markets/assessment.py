@@ -10,11 +10,9 @@ from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.complementarity import with_strictest_multipliers
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.proofs import enclosure
-from solvers.markets.proofs.bounds import monotone_bound
 from solvers.markets.proofs.concavity import has_one_peak, suspects
 from solvers.markets.proofs.disproof import hides_its_costs
 from solvers.markets.proofs.monotone import Constants
-from solvers.markets.proofs.uniqueness import uniqueness
 from solvers.model import Assessment, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.run.clock import Clock
@@ -38,12 +36,10 @@ class Assessor:
     def assess(self, w: Vector) -> Assessment:
         """Recompute the residual, rule out better peaks, and bound the error where possible."""
         game, state, multipliers = self._game, self._game.at(w), w[self._game.size :]
-        at, residual, objection = state.evaluation, game.residual(state), None
+        at, residual = state.evaluation, game.residual(state)
         if residual <= self._tolerance and hides_its_costs(game, at, multipliers).any():
             residual = 1.0
-        if residual <= self._tolerance:
-            objection = self._other_peak(at, multipliers)
-        if objection:
+        if residual <= self._tolerance and (objection := self._other_peak(at, multipliers)):
             return Assessment(1.0, notes=(self._why_no_bound(),), objection=objection)
 
         found = self._certified(w, at, residual)
@@ -66,13 +62,13 @@ class Assessor:
         """Try strong monotonicity, which is cheapest, and then an enclosure."""
         game, constants = self._game, self._constants
         wanted = self._tolerance * max(1.0, norm(at.x))
-        bound = monotone_bound(game, constants, at, w[game.size :])
+        bound = constants.error_bound(at, w[game.size :])
         if bound is not None and (bound <= wanted or residual > SOLVED_RESIDUAL):
             return Assessment(residual, bound, True)
         self._enclose_near(w, residual, wanted)
         if self._enclosure is None:
             return Assessment(residual, bound, bound is not None or None)
-        unique, notes = uniqueness(game.market, constants, self._enclosure)
+        unique, notes = enclosure.uniqueness(game.market, constants, self._enclosure)
         distance = min(self._enclosure.distance(at.x), np.inf if bound is None else bound)
         return Assessment(residual, distance if np.isfinite(distance) else None, unique, notes)
 
@@ -105,9 +101,8 @@ class Assessor:
         tempted = found.most_gain > max(tolerance, SOLVED_RESIDUAL) * found.turnover
         if not tempted.any():
             return None
-        name = game.market.owner_names[
-            game.market.holder[np.where(tempted, found.gain, -1).argmax()]
-        ]
+        keenest = np.where(tempted, found.gain, -1).argmax()
+        name = game.market.owner_names[game.market.holder[keenest]]
         return (
             f"the profit of {name!r} is not concave in its outputs, and at each point that met the "
             "first-order conditions a large change might earn an owner more, so the market may "
@@ -119,12 +114,10 @@ class Assessor:
         if unknown := market.features - enclosure.COVERS:
             reason = f"no proof covers {', '.join(sorted(unknown))}"
         elif not has_one_peak(market):
-            reason = "an owner's plants face different demands, so its profit may not be concave"
+            differ = "plants face different demands"
             if market.features & {"ad_valorem", "stakes"}:
-                reason = (
-                    "an owner's plants or stakes face different demands or ad valorem rates, so "
-                    "its profit may not be concave"
-                )
+                differ = "plants or stakes face different demands or ad valorem rates"
+            reason = f"an owner's {differ}, so its profit may not be concave"
         else:
             reason = (
                 "no exact equilibrium could be enclosed near x. Plants or limits may tie to within "

@@ -17,20 +17,19 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Mask, Vector
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import sum_by
+from solvers.markets.analysis.figures import Outcome
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
-from solvers.markets.elasticity import fitted_elasticity
-from solvers.markets.inputs import spread
-from solvers.markets.nash import Outcome
-from solvers.markets.observations import ObservedDemand, check_sales, reaches
-from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.peaks import Leeway, costs_at_the_peak, require_peak
-from solvers.markets.pinning import sales_around
+from solvers.markets.inputs import refusal, require
+from solvers.markets.observations import Observations, ObservedDemand, fitted_elasticity, reaches
+from solvers.markets.oligopoly import Oligopoly, pinned
+from solvers.markets.peaks import costs_at_the_peak, require_peak
+from solvers.markets.solve import solve_on_clock
 from solvers.run.clock import Clock
+from solvers.settings import Settings
 
 CostShape: TypeAlias = Literal["constant", "proportional"]
 
-_INFERRED = ("marginal_cost", "quadratic_cost", "power_cost", "transport_cost")
 # A cost below this share of the price is zero, as when a share equals the elasticity.
 _NO_COST = 1e-9
 # Where any positive cost fits, this share of the price is taken.
@@ -85,182 +84,162 @@ def calibrate(
     >>> found.market.inputs["marginal_cost"].round(6)
     array([150., 150., 150., 150.])
     """
-    if cost_shape not in ("constant", "proportional"):
-        raise InvalidProblemError(
-            "cost_shape is constant or proportional.", "problem", "cost_shape"
-        )
+    message = "cost_shape is constant or proportional."
+    require(cost_shape in ("constant", "proportional"), message, "cost_shape")
     if isinstance(demand, Demand):
         demand = ObservedDemand(price=nan, stated=demand)
     with np.errstate(all="ignore"):
-        inversion = _Inversion(demand, sales, margin, cost_shape, clock or Clock(inf), inputs)
-        return inversion.calibration()
+        seen = Observations(sales, margin, inputs)
+        return _Inversion(seen, demand, cost_shape, clock or Clock(inf)).calibration()
 
 
 class _Inversion:
     """The costs and margins that the observations imply at any elasticity."""
 
     def __init__(
-        self,
-        demand: ObservedDemand,
-        sales: ArrayLike,
-        margin: ArrayLike,
-        cost_shape: CostShape,
-        clock: Clock,
-        inputs: dict[str, Any],
+        self, seen: Observations, demand: ObservedDemand, shape: str, clock: Clock
     ) -> None:
-        self._cost_shape, self._clock = cost_shape, clock
-        self._sales = np.array(sales, dtype=float, ndmin=1)
-        if self._sales.ndim == 1:
-            self._sales = self._sales[:, None]
-        plants = len(self._sales)
-        costs = spread(inputs.get("marginal_cost", 0.0), (plants,), "marginal_cost")
-        self._frame = Oligopoly(Demand.linear(1, 1), **inputs | {"marginal_cost": costs})
-        self._margin = np.array(margin, dtype=float)
-        self._is_seen = ~np.isnan(self._sales).all(axis=1)
-        check_sales(self._frame, self._sales, self._margin, _INFERRED)
-        self._margin = np.broadcast_to(self._margin, (plants,))
-        self._demand = demand.completed(self._frame, self._sales)
-        self._output = self._sales.sum(axis=1)
-        self._is_full = reaches(self._output, self._frame.inputs["capacity"])
-        self._is_least = reaches(self._frame.inputs["min_output"], self._output)
-        self._leads = self._is_seen & self._frame.leads[self._frame.owner]
+        self._seen, self._clock = seen, clock
+        self._demand = demand.completed(seen.frame, seen.sales)
+        self._total = np.fmax.reduce(self._demand.quantity, axis=0)  # by market; NaN if not seen
+        self._rises = (seen.output > 0) & (shape == "proportional")
+        self._leads = seen.is_seen & seen.frame.leads[seen.frame.owner]
 
     def calibration(self) -> Calibration:
-        is_telling = ~np.isnan(self._margin) & ~self._is_full & ~self._is_least
+        seen = self._seen
+        is_telling = seen.has_margin & ~seen.is_full & ~seen.is_least
 
         def misfits(elasticity: Vector) -> Vector:
             _, price, delivered = self._invert(elasticity)
-            return np.asarray((self._margins(price, delivered) - self._margin)[is_telling])
+            return np.asarray((seen.margins(price, delivered) - seen.margin)[is_telling])
 
         fit = misfits if is_telling.any() else None
-        elasticity = fitted_elasticity(self._frame, self._demand, fit)
+        elasticity = fitted_elasticity(seen.frame, self._demand, fit)
         market, price, delivered = self._invert(elasticity)
-        delivered = self._at_stated_margins(price, delivered)
-        market, used, is_moved = self._explained(market, price, delivered)
-        margin, is_known = self._margins(price, used), ~np.isnan(self._margin)
-        is_absent = ((self._sales == 0) & market.inputs["reach"]).any(axis=1)
+        # At the end of its range, a plant's margin gives the cost that its output only bounds.
+        excess = seen.margin - seen.margins(price, delivered)
+        allowed = (seen.is_full & (excess > 0)) | (seen.is_least & (excess < 0))
+        average = (price * seen.sales).sum(axis=1) / seen.output
+        delivered -= np.where(allowed, excess * average, 0.0)[:, None]
+
+        bounds, used = self._explaining(market, price, delivered)
+        market, margin = self._with_costs(market, used), seen.margins(price, used)
+        is_moved = seen.is_seen & ((used != bounds) & market.inputs["reach"]).any(axis=1)
+        is_absent = ((seen.sales == 0) & market.inputs["reach"]).any(axis=1)
         return Calibration(
             market=market,
-            sales=self._sales,
+            sales=seen.sales,
             start=self._start(market),
             price=price,
             elasticity=np.where(np.isnan(self._demand.price), nan, elasticity),
             margin=margin,
-            misfit=margin - self._margin,
-            cost_is_ceiling=self._is_full & ~is_known & (self._output > 0) & ~is_moved,
-            cost_is_floor=((self._is_least & ~is_known) | is_absent) & ~is_moved,
+            misfit=margin - seen.margin,
+            cost_is_ceiling=seen.is_full & ~seen.has_margin & (seen.output > 0) & ~is_moved,
+            cost_is_floor=((seen.is_least & ~seen.has_margin) | is_absent) & ~is_moved,
             cost_is_moved=is_moved,
         )
 
     def _invert(self, elasticity: Vector) -> tuple[Oligopoly, Vector, Vector]:
         """Return the market without the costs sought, its prices, and each sale's marginal cost."""
-        market = self._frame.replace(demand=self._demand.curves(elasticity))
-        (x, shadow_prices), quantity = self._all_sales(market), self._demand.total()
-        total = np.where(np.isnan(quantity), x.sum(axis=0), quantity)
+        market, seen = (
+            self._seen.frame.replace(demand=self._demand.curves(elasticity)),
+            self._seen.is_seen,
+        )
+        x, shadow_prices = np.nan_to_num(self._seen.sales), np.zeros(len(market.maxima))
+        # The others' sales and the shadow prices are needed only if observed choices hang on them.
+        is_tied = np.isin(market.owner[~seen], market.owner[seen]).any()
+        is_tied |= bool(market.features & {"stakes", "leaders", "limits"})
+        if not seen.all() and (is_tied or np.isnan(self._total).any()):
+            x, shadow_prices = self._all_sales(market)
+        total = np.where(np.isnan(self._total), x.sum(axis=0), self._total)
         at = Game(market).at_total(x.ravel(), total[market.market])
-        price = at.price.reshape(x.shape)
         delivered = -(at.field + shadow_prices @ market.weights).reshape(x.shape)
         if (leads := self._leads).any():
-            from solvers.markets.leaders.markups import leader_markups
+            from solvers.markets.leaders.reply import leader_markups
 
             markups = leader_markups(self._with_costs(market, delivered), x.ravel())
             delivered[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
-        return market, price, delivered
+        return market, at.price.reshape(x.shape), delivered
 
     def _all_sales(self, market: Oligopoly) -> tuple[Vector, Vector]:
-        """Fill in the others' sales and the shadow prices, where observed choices hang on them."""
-        seen = self._is_seen
-        is_tied = np.isin(market.owner[~seen], market.owner[seen]).any()
-        is_tied |= bool(market.features & {"stakes", "leaders", "limits"})
-        if seen.all() or not (is_tied or np.isnan(self._demand.total()).any()):
-            return np.where(seen[:, None], self._sales, 0.0), np.zeros(len(market.maxima))
-        return sales_around(market, self._sales, self._clock)
+        """Fill in the unobserved plants' equilibrium. Also return the limits' shadow prices."""
+        sales, reach, [free] = (
+            self._seen.sales.copy(),
+            market.inputs["reach"],
+            np.nonzero(~self._seen.is_seen),
+        )
+        # Each observed sale becomes a plant of its own, which reaches only that market.
+        fixed, place = np.nonzero(~np.isnan(sales) & reach)
+        outputs = np.append(np.full(len(free), nan), sales[fixed, place])
+        reach = np.vstack([reach[free], place[:, None] == np.arange(market.markets)])
+        around = pinned(market, np.append(free, fixed), outputs, reach=reach)
+        solution = solve_on_clock(around, Settings(), self._clock, differentiate=False).solution
+        message = "No equilibrium was found for the firms whose output is not observed."
+        require(solution.status == "converged", f"{message} {solution.message}", "firms")
+        sales[free] = solution.x.reshape(-1, market.markets)[: len(free)]
+        return sales, solution.multipliers
 
     def _start(self, market: Oligopoly) -> Vector | None:
         """Return all the sales. The unobserved ones are worth a solve only where owners can tie."""
-        if self._is_seen.all():
-            return self._sales.ravel()
+        if self._seen.is_seen.all():
+            return self._seen.sales.ravel()
         if market.features & {"conduct", "owners", "leaders"}:
             with suppress(InvalidProblemError):
-                return sales_around(market, self._sales, self._clock)[0].ravel()
+                return self._all_sales(market)[0].ravel()
         return None
 
     def _with_costs(self, market: Oligopoly, delivered: Vector) -> Oligopoly:
         """Split each sale's marginal cost into the plant's, which is the least, and transport."""
-        seen, inputs = self._is_seen, market.inputs
+        seen, rises, inputs = self._seen, self._rises, market.inputs
         # A trial elasticity may imply costs below zero, which the final one may not.
-        own = self._plant_costs(delivered).clip(0)
-        rises = (self._output > 0) & (self._cost_shape == "proportional")
+        own = seen.plant_costs(delivered).clip(0)
         transport = (delivered - own[:, None]).clip(0) * inputs["reach"]
         return market.replace(
-            marginal_cost=np.where(seen & ~rises, own, inputs["marginal_cost"]),
-            quadratic_cost=np.where(rises, own / (2 * self._output), inputs["quadratic_cost"]),
-            transport_cost=np.where(seen[:, None], transport, inputs["transport_cost"]),
+            marginal_cost=np.where(seen.is_seen & ~rises, own, inputs["marginal_cost"]),
+            quadratic_cost=np.where(rises, own / (2 * seen.output), inputs["quadratic_cost"]),
+            transport_cost=np.where(seen.is_seen[:, None], transport, inputs["transport_cost"]),
         )
 
-    def _plant_costs(self, delivered: Vector) -> Vector:
-        is_idle = (self._output == 0)[:, None]
-        counts = np.where(is_idle, self._frame.inputs["reach"], self._sales > 0)
-        return np.asarray(np.where(counts, delivered, inf).min(axis=1))
-
-    def _margins(self, price: Vector, delivered: Vector) -> Vector:
-        """Average over the units sold."""
-        sold = self._sales
-        return np.asarray(((price - delivered) * sold).sum(axis=1) / (price * sold).sum(axis=1))
-
-    def _at_stated_margins(self, price: Vector, delivered: Vector) -> Vector:
-        """At the end of its range, a plant's margin gives the cost that its output only bounds."""
-        excess = self._margin - self._margins(price, delivered)
-        allowed = (self._is_full & (excess > 0)) | (self._is_least & (excess < 0))
-        average = (price * self._sales).sum(axis=1) / self._output
-        return np.asarray(delivered - np.where(allowed, excess * average, 0.0)[:, None])
-
-    def _explained(
+    def _explaining(
         self, market: Oligopoly, price: Vector, delivered: Vector
-    ) -> tuple[Oligopoly, Vector, Mask]:
-        """Return the market with positive costs that fit, those costs, and whose had to move."""
+    ) -> tuple[Vector, Vector]:
+        """Return positive costs at which no small change pays, and some at which no change does."""
+        seen, stop = self._seen, self._clock.is_over
         least = _LEAST_COST * price.min(axis=1, keepdims=True)
 
         def lacking() -> Mask:
-            is_costly: Mask = self._plant_costs(delivered) > _NO_COST * price.min(axis=1)
-            return np.asarray(self._is_seen & ~is_costly)
+            is_costly: Mask = seen.plant_costs(delivered) > _NO_COST * price.min(axis=1)
+            return np.asarray(seen.is_seen & ~is_costly)
 
-        if (lacking() & ~self._is_least).any():
+        if (lacking() & ~seen.is_least).any():
             delivered = self._through_floors(market, delivered, least)
-        wrong = lacking() & ~self._is_least
+        wrong = lacking() & ~seen.is_least
         self._refuse_costless(wrong & ~self._leads, market, price, delivered)
         # A plant's least output makes up the same loss in each market where it sells.
-        made_up = (least[:, 0] - self._plant_costs(delivered)) * (self._output > 0)
+        made_up = (least[:, 0] - seen.plant_costs(delivered)) * (seen.output > 0)
         raised = np.maximum(delivered + made_up[:, None], least)
-        bounds = np.where(lacking()[:, None], raised, delivered)
-        costly = self._with_costs(market, bounds)
-        start = self._start(costly) if self._leads.any() or self._is_seen.all() else None
+        bounds, posed = (
+            np.where(lacking()[:, None], raised, delivered),
+            partial(self._with_costs, market),
+        )
+        start = self._start(posed(bounds)) if self._leads.any() or seen.is_seen.all() else None
         if start is None:
-            return costly, bounds, np.zeros_like(wrong)
-
-        is_open = self._is_seen & np.isnan(self._margin)
-        may_rise = (self._is_least & is_open)[:, None] | (self._sales == 0)
-        leeway = Leeway(bounds, price, self._is_full & is_open, may_rise, is_open)
-        posed = partial(self._with_costs, market)
-        found = costs_at_the_peak(posed, leeway, start, self._clock.is_over)
-        if found is None and not self._clock.is_over():
+            return bounds, bounds
+        found = costs_at_the_peak(posed, seen, bounds, price, start, stop)
+        if found is None and not stop():
             self._refuse_costless(wrong, market, price, delivered)
-            require_peak(costly, start, self._clock.is_over)
-        if found is None or found is bounds:
-            return costly, bounds, np.zeros_like(wrong)
-        is_moved = ((found != bounds) & market.inputs["reach"]).any(axis=1)
-        return posed(found), found, self._is_seen & is_moved
+            require_peak(posed(bounds), start, seen.field, stop)
+        return bounds, bounds if found is None else found
 
     def _through_floors(self, market: Oligopoly, delivered: Vector, least: Vector) -> Vector:
         """Add the least that binding floors must pay for every cost to be positive."""
-        weights = market.weights[reaches(market.weights @ self._sales.ravel(), market.maxima)]
+        weights = market.weights[reaches(market.weights @ self._seen.sales.ravel(), market.maxima)]
         if not (weights.data < 0).any():
             return delivered
-        chosen = ((self._sales > 0) & ~self._is_least[:, None]).ravel()
+        chosen = ((self._seen.sales > 0) & ~self._seen.is_least[:, None]).ravel()
         room = ((delivered - least) / least.min()).ravel()[chosen]
-        fit = scipy.optimize.linprog(
-            np.ones(weights.shape[0]), weights[:, chosen].T.toarray(), room
-        )
+        pulls = weights[:, chosen].T.toarray()
+        fit = scipy.optimize.linprog(np.ones(weights.shape[0]), pulls, room)
         paid = fit.x * least.min() @ weights if fit.success else np.zeros(market.size)
         return np.asarray(delivered - paid.reshape(delivered.shape))
 
@@ -269,20 +248,16 @@ class _Inversion:
     ) -> None:
         if not wrong.any():
             return
-        plant = int(wrong.argmax())
-        place = int(np.where(self._sales[plant] > 0, delivered[plant], inf).argmin())
-        owner, field = market.owner[plant], "observed_sales"
-        held = np.nansum(self._sales[market.owner == owner, place])
-        total = np.fmax(self._demand.total(), np.nansum(self._sales, axis=0))[place]
-        sale = np.array([plant * market.markets + place])
-        slope = market.demand[sale].slope(np.array([total]), price.ravel()[sale])[0]
-        where = f" of {market.market_names[place]!r}"
-        if market.markets == 1:
-            where, field = "", "observed_output"
-        raise InvalidProblemError(
-            f"No positive cost explains this. With a share of {held / total:.1%}{where} and an "
+        plant, sales = int(wrong.argmax()), self._seen.sales
+        place = int(np.where(sales[plant] > 0, delivered[plant], inf).argmin())
+        owner, total = market.owner[plant], np.fmax(self._total, np.nansum(sales, axis=0))[place]
+        share = np.nansum(sales[market.owner == owner, place]) / total
+        slope = market.demand[plant * market.markets + place].slope(total, price[plant, place])
+        where = f" of {market.market_names[place]!r}" if market.markets > 1 else ""
+        message = (
+            f"No positive cost explains this. With a share of {share:.1%}{where} and an "
             f"elasticity of {price[plant, place] / slope / total:.3g}, "
             f"{market.owner_names[owner]!r} would sell less even if production were free. Demand "
-            "must be more elastic, or this owner's conduct below the one stated.",
-            *("problem", "firms", plant, field),
+            "must be more elastic, or this owner's conduct below the one stated."
         )
+        raise refusal(message, "firms", plant, self._seen.field)

@@ -61,14 +61,12 @@ def are_independent(game: SumSystem[Any], rows: Mask, entries: Mask) -> bool:
     return gram.lowest_if_positive() > _INDEPENDENT
 
 
-def with_lowest_shadow_prices(game: Game, w: Vector, seconds: float) -> Vector:
-    """Return the solution w with the multipliers that give the least sum of shadow prices."""
-    weights = np.append(np.zeros(game.market.plant_rows), 1 / game.market.charged_hours)
-    return with_least_sum(game, w, weights, seconds)
+def with_lowest_prices(system: SumSystem[Any], w: Vector, hours: Vector, seconds: float) -> Vector:
+    """Return the solution w with the least sum of shadow prices.
 
-
-def with_least_sum(system: SumSystem[Any], w: Vector, weights: Vector, seconds: float) -> Vector:
-    """Return the solution w with the multipliers y that have the least weights·y."""
+    Those are the multipliers of the last rows, each divided by its `hours`.
+    """
+    weights = np.append(np.zeros(len(system.h) - len(hours)), 1 / hours)
     choice = _Choice(system, w) if w[system.size :][weights > 0].any() else None
     if choice is None or not choice.is_open:
         return w

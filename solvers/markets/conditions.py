@@ -7,7 +7,7 @@ rivals sell. Each condition counts by the hours of its period.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +17,7 @@ from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index, accurate_sum_by
 from solvers.markets.demand import Selling
 from solvers.markets.layout import Layout, summing_matrix
-from solvers.newton.sum_jacobian import SumJacobian
-from solvers.newton.sum_system import Evaluation, SumSystem
+from solvers.newton.sum_system import Evaluation, SumJacobian, SumSystem
 
 # An exponent near 1 can put a plant's output far below the smallest float. Its marginal cost is
 # therefore read at no less than this share of the smallest market, and such an output is 0.
@@ -39,12 +38,6 @@ class Marginals(Evaluation):
     slope: Vector
     markup: Vector  # negative for an owner that has sold more ahead than it makes
     floor: float  # the least output at which power costs are read
-
-    def split(self, parts: int) -> list["Marginals"]:
-        """Return the figures of equal runs of periods."""
-        *arrays, floor = vars(self).values()
-        pieces = zip(*(each.reshape(parts, -1) for each in arrays), strict=True)
-        return [Marginals(*piece, floor=floor) for piece in pieces]  # type: ignore[misc]
 
 
 class Derivatives(NamedTuple):
@@ -80,9 +73,9 @@ class Game(SumSystem[Marginals]):
         self._parts = (
             market.run_sums[runs] if len(runs) else sparse.csr_array((0, market.size)),
             self._exposures(),
-            summing_matrix(self._cell, np.arange(market.size), cells, market.size),
+            summing_matrix(self._cell, cells),
         )
-        sums = sparse.csr_array(sparse.vstack(self._parts, format="csr"))
+        sums = sparse.vstack(self._parts, format="csr")
         super().__init__(feasible or market.feasible, sums, len(runs), market.plant_rows)
 
     @cached_property
@@ -94,14 +87,13 @@ class Game(SumSystem[Marginals]):
 
     def _exposures(self) -> sparse.csr_array:
         """Return the weight of each sale in each markup that depends on more than one."""
-        market, stakes = self.market, self.market.stakes
+        market = self.market
         # The rivals' sales are constants in an owner's own problem.
-        kept = slice(0 if self._rivals else None)
-        holder, target, weight = stakes.holder[kept], stakes.target[kept], stakes.weight[kept]
+        holder, target, weight = (each[: 0 if self._rivals else None] for each in market.stakes)
         self._is_pooled = (market.has_sibling | market.has_stakes) & (market.conduct > 0)
         own = np.flatnonzero(self._is_pooled)
         holdings, row = np.unique(market.holding[np.append(own, holder)], return_inverse=True)
-        entries = np.append(np.ones(len(own)), weight), (row, np.append(own, target))
+        entries: Any = np.append(np.ones(len(own)), weight), (row, np.append(own, target))
         matrix = sparse.csr_array(entries, shape=(len(holdings), market.size))
         is_own = market.holding[matrix.indices] == np.repeat(holdings, np.diff(matrix.indptr))
         self._bearing = is_own * (market.conduct * market.duration)[matrix.indices]
@@ -128,14 +120,13 @@ class Game(SumSystem[Marginals]):
         steepness = market.by_sale(market.rising.exponent - 1) * rising
 
         def sole_conduct() -> Vector:
-            alone = (self.over_holding(x) == total) & (on_contracts == 0)
+            alone = (self._over_holding(x) == total) & (on_contracts == 0)
             return np.where(alone & ~market.is_mixed[market.holding], market.conduct, 0.0)
 
         # The intercept is already in the net cost.
         fall = retained * slope * total
-        selling = Selling(
-            retained * price, fall, markup, fall + on_sales + on_contracts, sole_conduct
-        )
+        terms = fall + on_sales + on_contracts
+        selling = Selling(retained * price, fall, markup, terms, sole_conduct)
         revenue, revenue_terms, reach = demand.marginal_revenue(selling)
         field = self.net_cost + rising - revenue
         terms = market.net_cost_terms + np.maximum(rising, steepness) + revenue_terms
@@ -153,18 +144,17 @@ class Game(SumSystem[Marginals]):
         """
         market, (holder, target, weight) = self.market, self.market.stakes
         after_tax = market.retained * rate
-        on_sales = self.over_holding(after_tax * x)
+        on_sales = self._over_holding(after_tax * x)
         if len(holder):
             demand, seen = market.demand[target], total[holder]
-            theirs = demand.slope(seen, demand.price(seen)) * (
-                demand.convexity(seen) if bent else 1
-            )
+            theirs = demand.slope(seen, demand.price(seen))
+            theirs = theirs * (demand.convexity(seen) if bent else 1.0)
             theirs *= weight * (market.retained * (self._rivals.x if self._rivals else x))[target]
             staked = accurate_sum_by(market.holding[holder], theirs, market.holdings)
             on_sales = on_sales + staked[market.holding]
         if not market.has_contracts:
             return market.conduct * on_sales, 0.0
-        on_contracts = self.over_holding(after_tax * market.contract)
+        on_contracts = self._over_holding(after_tax * market.contract)
         return market.conduct * on_sales, market.conduct * on_contracts
 
     def derivatives(self, at: Marginals) -> Derivatives:
@@ -194,22 +184,18 @@ class Game(SumSystem[Marginals]):
         own = np.where(self._is_pooled, 0.0, market.conduct * slope)
         on_total = hours * (slope - markup_fall + markup_rise)
         influence = market.conduct[by_cell] if self._rivals else np.ones(len(by_cell))
-        return SumJacobian(
-            self.pattern,
-            diagonal=hours * (own + curvature * (market.markets == 1)),
-            left=np.concatenate(
-                [hours[by_run] * curvature[by_run], self._bearing, on_total[by_cell]]
-            ),
-            right=np.concatenate(
-                [np.ones(len(by_run)), self._parts[1].data * slope[by_holding], influence]
-            ),
-            stiffness=hours * (slope + curvature),
-        )
+        left = hours[by_run] * curvature[by_run], self._bearing, on_total[by_cell]
+        right = np.ones(len(by_run)), self._parts[1].data * slope[by_holding], influence
+        diagonal = hours * (own + curvature * (market.markets == 1))
+        stiffness = hours * (slope + curvature)
+        return SumJacobian(self.pattern, diagonal, np.hstack(left), np.hstack(right), stiffness)
 
     def typical(self, evaluation: Marginals) -> Vector:
         """Return an even share of the cell, or less where costs would climb too steeply."""
         market, at = self.market, evaluation
-        total = market.demand.usual_total(at.total, _SLIGHT * (at.terms / market.duration))
+        # A market that may be all but empty is sized by its margins.
+        least = _SLIGHT * (at.terms / market.duration) / at.slope
+        total = np.where(market.demand.has_price(0.0), np.maximum(at.total, least), at.total)
         total = np.where(total == 0, 1.0, total)
         share = total / np.bincount(self._cell)[self._cell]
         rising = market.rising[market.run]
@@ -218,20 +204,9 @@ class Game(SumSystem[Marginals]):
         steep = np.maximum(steep, _SLIGHT * share * (rising.exponent < 2))
         return np.minimum(np.minimum(share, steep), market.capacity[market.run])
 
-    def over_holding(self, values: Vector) -> Vector:
+    def _over_holding(self, values: Vector) -> Vector:
         """Add up the values over each sale's holding."""
         market = self.market
         if market.owners == market.plants:
             return values
         return accurate_sum_by(market.holding, values)[market.holding]
-
-
-def plant_reply(market: Layout, total: Vector, cost: Vector, weight: Vector) -> Vector:
-    """Solve F = 0 for each sale at a given total, if its markup were `weight` times its own."""
-    price = market.demand.price(total).clip(max=HUGE)
-    slope = (market.retained * market.demand.slope(total, price)).clip(HUGE**-2, HUGE**2)
-    rising = market.rising if market.markets == 1 else market.rising[market.run]
-    margin = market.retained * price - cost
-    if market.has_contracts:
-        margin += weight * market.contract * slope.clip(max=HUGE)
-    return rising.supply(margin, weight * slope)

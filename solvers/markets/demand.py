@@ -13,9 +13,6 @@ from solvers.linalg.groups import Index
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# An isoelastic curve's scale, quantity·price^elasticity, must stay a float.
-_LARGEST_LOG_SCALE = 500
-
 
 class Selling(NamedTuple):
     """What a sale's marginal revenue is made of. Money is counted after tax."""
@@ -60,13 +57,6 @@ class _Linear(NamedTuple):
     def has_price(self, total: Vector | float) -> Mask:
         return np.ones(np.broadcast(self.b, total).shape, bool)
 
-    def least_total(self, small: Vector) -> Vector:
-        return np.zeros_like(small)
-
-    def usual_total(self, total: Vector, margin: Vector) -> Vector:
-        # The market may be all but empty, and is then sized by its margins.
-        return np.maximum(total, margin / self.b)
-
     def intercept(self) -> Vector:
         return self.a
 
@@ -76,14 +66,8 @@ class _Linear(NamedTuple):
     def highest_elasticity(self) -> Vector:
         return np.full_like(self.b, np.inf)
 
-    def slopes_down(self) -> Mask:
-        return self.b > 0
-
     def through(self, price: Vector, quantity: Vector, e: Vector) -> list[Vector]:
         return list(np.broadcast_arrays(price * (1 + 1 / e), price / (e * quantity)))
-
-    def most_elastic_at(self, price: Vector) -> Vector:
-        return np.full_like(price, np.inf)
 
 
 class _Isoelastic(NamedTuple):
@@ -128,12 +112,6 @@ class _Isoelastic(NamedTuple):
     def has_price(self, total: Vector | float) -> Mask:
         return self.e * np.sign(total) > 0
 
-    def least_total(self, small: Vector) -> Vector:
-        return small
-
-    def usual_total(self, total: Vector, margin: Vector) -> Vector:
-        return total
-
     def intercept(self) -> Vector:
         return np.zeros_like(self.scale)
 
@@ -143,14 +121,8 @@ class _Isoelastic(NamedTuple):
     def highest_elasticity(self) -> Vector:
         return self.e
 
-    def slopes_down(self) -> Mask:
-        return (self.e > 0) & (self.scale > 0)
-
     def through(self, price: Vector, quantity: Vector, e: Vector) -> list[Vector]:
         return list(np.broadcast_arrays(quantity * price**e, e))
-
-    def most_elastic_at(self, price: Vector) -> Vector:
-        return np.asarray(_LARGEST_LOG_SCALE / np.abs(np.log(price)))
 
 
 def _by_curve(
@@ -205,12 +177,16 @@ class Demand:
         bends = self.is_isoelastic
         return {"linear_demand": not bends.all(), "isoelastic_demand": bool(bends.any())}
 
-    def __getitem__(self, index: Index) -> "Demand":
+    def __getitem__(self, index: Index | int) -> "Demand":
         return Demand(self.is_isoelastic[index], self.level[index], self.response[index])
 
     def without_intercept(self) -> "Demand":
         """Return the curves with their prices counted from the intercept."""
         return replace(self, level=self.level - self.intercept())
+
+    def least_total(self, small: Vector) -> Vector:
+        """Return 0 where that has a price, and else a small total."""
+        return np.where(self.has_price(0.0), 0.0, small)
 
     # p(s), and what times EPS bounds its rounding error.
     price = _by_curve(_Linear.price, _Isoelastic.price)
@@ -224,16 +200,11 @@ class Demand:
     # The area above the price, which may be infinite, and its gain between two totals.
     surplus = _by_curve(_Linear.surplus, _Isoelastic.surplus)
     surplus_change = _by_curve(_Linear.surplus_change, _Isoelastic.surplus_change)
-    # Whether a total is in the domain; 0 if that is, or else a small total; a size to measure by.
+    # Whether a total is in the domain.
     has_price = _by_curve(_Linear.has_price, _Isoelastic.has_price)
-    least_total = _by_curve(_Linear.least_total, _Isoelastic.least_total)
-    usual_total = _by_curve(_Linear.usual_total, _Isoelastic.usual_total)
     # The constant term of p, and the extremes over the whole curve.
     intercept = _by_curve(_Linear.intercept, _Isoelastic.intercept)
     lowest_price = _by_curve(_Linear.lowest_price, _Isoelastic.lowest_price)
     highest_elasticity = _by_curve(_Linear.highest_elasticity, _Isoelastic.highest_elasticity)
-    slopes_down = _by_curve(_Linear.slopes_down, _Isoelastic.slopes_down)
-    # The level and response of this kind of curve through a price, quantity and elasticity, and
-    # the largest elasticity for which they can be written down.
+    # The level and response of this kind of curve through a price, quantity and elasticity.
     through = _by_curve(_Linear.through, _Isoelastic.through)
-    most_elastic_at = _by_curve(_Linear.most_elastic_at, _Isoelastic.most_elastic_at)

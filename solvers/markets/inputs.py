@@ -136,7 +136,7 @@ def checked_demand(demand: Demand, rows: int, has_demand: Mask, field: tuple[str
     )
     demand = Demand(read_only(kinds != 0), level, response)
     message = "Demand must slope down: slope, scale and elasticity must be positive."
-    require(demand.slopes_down().all(), message, *field)
+    require(((response > 0) & (level > demand.lowest_price())).all(), message, *field)
     return demand
 
 

@@ -11,13 +11,13 @@ from scipy import sparse
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
-from solvers.linalg.groups import Index, any_by, max_by, sum_by
+from solvers.linalg.groups import Index, any_by, max_by
 from solvers.markets.costs import RisingCost
 from solvers.markets.demand import Demand
 
 _ARRAYS = (
     *("hours", "reach", "unit_cost", "net_cost", "net_cost_terms", "ad_valorem", "conduct"),
-    *("contract", "min_output", "capacity", "maxima", "charged_hours"),
+    *("contract", "min_output", "capacity", "markets_served", "maxima", "charged_hours"),
 )
 
 
@@ -34,7 +34,8 @@ class Layout:
 
     Within one period, a *run* is a plant's sales in all markets, a *cell* is a market's sales,
     and a *holding* is an owner's sales in one market. `period`, `plant`, `market`, `run`, `cell`
-    and `holding` give the number of each for every sale.
+    and `holding` give the number of each for every sale. Once the data below are set, `derive`
+    must be called.
     """
 
     features: frozenset[str]
@@ -59,6 +60,7 @@ class Layout:
     rising: RisingCost
     min_output: Vector
     capacity: Vector
+    markets_served: Vector
 
     stakes: Stakes  # from one of the holder's sales to each of its target's in that cell
 
@@ -78,14 +80,32 @@ class Layout:
         self.cell = self.period * markets + self.market
         self.seller: Index = owner[self.plant]
         self.holding = (self.period * self.owners + self.seller) * markets + self.market
+        self.holder = np.arange(self.holdings) // markets % self.owners  # the owner of each holding
+        self.has_sibling = np.bincount(owner)[self.seller] > 1  # its owner has other plants
+
+    def derive(self) -> None:
+        """Set what follows from the data. What is dear to find waits until it is asked for."""
+        for name, member in vars(Layout).items():
+            if isinstance(member, cached_property):
+                vars(self).pop(name, None)
+        self.has_contracts = bool(self.contract.any())
+        # By sale.
+        self.duration = self.hours[self.period]
+        self.retained = 1 - self.ad_valorem  # the share of the price that is left after that tax
+        self.is_open = self.reach & (self.capacity > 0)[self.run]  # it can be positive
+        self.has_stakes = self.in_holding(np.bincount(self.stakes.holder, minlength=self.size) > 0)
+        # With several markets, the ranges of these runs are rows of `feasible`, before the limits.
+        several = self.markets > 1
+        self.capped = np.flatnonzero(several & (self.capacity > 0) & np.isfinite(self.capacity))
+        self.floored = np.flatnonzero(several & (self.min_output > 0))
+        self.plant_rows = len(self.capped) + len(self.floored)
+        self.spanning_rows = np.append(np.zeros(self.plant_rows, bool), self.spans_periods)
 
     def varied(self, **arrays: Vector | tuple[Vector, ...] | Demand) -> Self:
         """Return a copy with some arrays changed, and nothing checked."""
         changed = copy(self)
-        for name, member in vars(Layout).items():
-            if isinstance(member, cached_property):
-                vars(changed).pop(name, None)
         vars(changed).update(arrays)
+        changed.derive()
         return changed
 
     def by_sale(self, by_run: Vector) -> Vector:
@@ -105,31 +125,6 @@ class Layout:
         return CONDITION_ROUNDING * (2 if self.features & factors else 1)
 
     @cached_property
-    def holder(self) -> Index:
-        """The owner of each holding."""
-        return np.arange(self.holdings) // self.markets % self.owners
-
-    @cached_property
-    def duration(self) -> Vector:
-        """The hours of each sale's period."""
-        return self.hours[self.period]
-
-    @cached_property
-    def retained(self) -> Vector:
-        """The share of the price that each sale keeps after the ad valorem tax."""
-        return 1 - self.ad_valorem
-
-    @cached_property
-    def is_open(self) -> Mask:
-        """The sales that can be positive."""
-        return self.reach & (self.capacity > 0)[self.run]
-
-    @cached_property
-    def markets_served(self) -> Vector:
-        """How many markets each run reaches."""
-        return sum_by(self.run, self.reach)
-
-    @cached_property
     def weights(self) -> sparse.csr_array:
         """The limits' rows, in which those that span the periods count each by its hours."""
         if (self.hours == 1).all():
@@ -142,7 +137,7 @@ class Layout:
     @cached_property
     def run_sums(self) -> sparse.csr_array:
         """The matrix that takes x to each run's output."""
-        return summing_matrix(self.run, np.arange(self.size), self.runs, self.size)
+        return summing_matrix(self.run, self.runs)
 
     @cached_property
     def feasible(self) -> FeasibleSet:
@@ -151,28 +146,10 @@ class Layout:
         A, h = self.weights, self.maxima
         if self.markets > 1:
             lower, upper = np.zeros(self.size), np.where(upper > 0, np.inf, 0.0)
-            capped, floored = self.runs_with_rows
-            parts = [self.run_sums[capped], -self.run_sums[floored], A]
-            A = sparse.csr_array(sparse.vstack(parts, format="csr"))
-            h = np.concatenate([self.capacity[capped], -self.min_output[floored], h])
+            parts = [self.run_sums[self.capped], -self.run_sums[self.floored], A]
+            A = sparse.vstack(parts, format="csr")
+            h = np.concatenate([self.capacity[self.capped], -self.min_output[self.floored], h])
         return FeasibleSet(lower, upper, A, np.full(len(h), -np.inf), h)
-
-    @cached_property
-    def spanning_rows(self) -> Mask:
-        """The rows of `feasible` that count their sales by the hours."""
-        return np.append(np.zeros(self.plant_rows, dtype=bool), self.spans_periods)
-
-    @cached_property
-    def runs_with_rows(self) -> tuple[Index, Index]:
-        """The runs whose capacity, and whose least output, is a row of `feasible`."""
-        several = self.markets > 1
-        capped = several & (self.capacity > 0) & np.isfinite(self.capacity)
-        return np.flatnonzero(capped), np.flatnonzero(several & (self.min_output > 0))
-
-    @property
-    def plant_rows(self) -> int:
-        """How many rows of `feasible` come before the limits."""
-        return sum(map(len, self.runs_with_rows))
 
     @cached_property
     def movable(self) -> Mask:
@@ -194,21 +171,6 @@ class Layout:
         return self.reach & endless[self.run] & ~self.is_weighted(1)
 
     @cached_property
-    def has_contracts(self) -> bool:
-        """Whether any owner has sold ahead."""
-        return bool(self.contract.any())
-
-    @cached_property
-    def has_sibling(self) -> Mask:
-        """The sales whose owner has other plants."""
-        return np.asarray(np.bincount(self.owner)[self.seller] > 1)
-
-    @cached_property
-    def has_stakes(self) -> Mask:
-        """The sales whose owner gives weight to a rival's profit."""
-        return np.isin(self.holding, self.holding[self.stakes.holder])
-
-    @cached_property
     def is_mixed(self) -> Mask:
         """The holdings whose takings fall at different rates, so that profit may not be concave."""
         among, curves = self.is_open | (self.contract > 0), self.demand.without_intercept()
@@ -225,14 +187,16 @@ class Layout:
         return differs & any_by(self.holding, self.conduct > 0, self.holdings)
 
     @cached_property
-    def has_mixed_demand(self) -> Mask:
-        """The owners that have a mixed holding."""
-        return any_by(self.seller, self.is_mixed[self.holding], self.owners)
-
-    @cached_property
     def has_common_demand(self) -> bool:
         """Whether all the plants in each cell face one curve."""
         return not _varies(self.cell, self.cells, self.is_open, *self.demand.parts).any()
+
+    @cached_property
+    def cell_sale(self) -> Index:
+        """A sale that has each cell's curve: the first that is open, or else within reach."""
+        rank = (1 * self.is_open + self.reach).reshape(self.periods, self.plants, self.markets)
+        run = rank.argmax(axis=1) + self.plants * np.arange(self.periods)[:, None]
+        return np.asarray(run * self.markets + np.arange(self.markets)).ravel()
 
 
 def _varies(group: Index, count: int, among: Mask, *columns: Vector | Mask) -> Mask:
@@ -246,9 +210,10 @@ def _varies(group: Index, count: int, among: Mask, *columns: Vector | Mask) -> M
     return differs
 
 
-def summing_matrix(group: Index, entries: Index, groups: int, size: int) -> sparse.csr_array:
-    """Return the matrix that adds each listed entry of x into its group."""
-    return sparse.csr_array((np.ones(len(entries)), (group, entries)), shape=(groups, size))
+def summing_matrix(group: Index, groups: int) -> sparse.csr_array:
+    """Return the matrix that adds each entry of a vector into its group."""
+    size = len(group)
+    return sparse.csr_array((np.ones(size), (group, np.arange(size))), shape=(groups, size))
 
 
 def stacked(parts: Sequence[Layout]) -> Layout:
@@ -277,4 +242,5 @@ def stacked(parts: Sequence[Layout]) -> Layout:
     whole.hourly_weights = sparse.csr_array((0, whole.size))
     if len(whole.maxima):
         whole.hourly_weights = sparse.block_diag([part.hourly_weights for part in parts], "csr")
+    whole.derive()
     return whole

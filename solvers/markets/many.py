@@ -2,31 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Vector
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL
 from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import any_by
-from solvers.markets.analysis.best_responses import periods_with_a_gap
-from solvers.markets.analysis.figures import figures_of, shadow_prices
-from solvers.markets.analysis.pass_through import PassThrough
-from solvers.markets.complementarity import with_lowest_shadow_prices, with_strictest_multipliers
+from solvers.markets.analysis.best_responses import OwnProblems
+from solvers.markets.analysis.figures import Outcome, PassThrough, figures_of, shadow_prices
+from solvers.markets.complementarity import with_lowest_prices, with_strictest_multipliers
 from solvers.markets.conditions import Game, Marginals
-from solvers.markets.estimate import estimate
 from solvers.markets.layout import stacked
 from solvers.markets.model import leaves_the_method_open, notes_on_limits
-from solvers.markets.nash import Outcome, require_one_price
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import enclosure
-from solvers.markets.proofs.bounds import price_bounds
 from solvers.markets.proofs.concavity import suspects
 from solvers.markets.proofs.disproof import disprove, hides_its_costs
 from solvers.markets.proofs.feasibility import feasible_market, seems_infeasible
 from solvers.markets.proofs.monotone import Monotonicity
-from solvers.markets.proofs.uniqueness import uniqueness
-from solvers.markets.solve import solve_on_clock
+from solvers.markets.proofs.prices import price_bounds
+from solvers.markets.search import estimate
+from solvers.markets.solve import require_one_price, solve_on_clock
 from solvers.model import Assessment, Point, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path
@@ -39,6 +38,8 @@ _SALES_AT_ONCE = 10_000
 _FEWEST_STACKED = 3
 _PARTS = 4
 _NO_RATE = "No rate is certified: this market was solved together with others, without steps."
+
+Record = TypeVar("Record", Marginals, enclosure.Enclosure)
 
 
 def solve_many(
@@ -68,18 +69,14 @@ def solve_many(
         for numbers in _stacks(hopeful, settings, clock):
             outcomes = _solve_stack([markets[number] for number in numbers], settings, clock)
             found |= {n: each for n, each in zip(numbers, outcomes, strict=True) if each}
-    for number in sorted(range(len(markets)), key=lambda number: number not in hopeful):
-        found[number] = found.get(number) or _solve_alone(markets[number], settings, clock)
+    for number in sorted(
+        set(range(len(markets))) - set(found), key=lambda n: (n not in hopeful, n)
+    ):
+        try:
+            found[number] = solve_on_clock(markets[number], settings, clock, differentiate=False)
+        except InvalidProblemError as error:
+            found[number] = error
     return [found[number] for number in range(len(markets))]
-
-
-def _solve_alone(
-    market: Oligopoly, settings: Settings, clock: Clock
-) -> Outcome | InvalidProblemError:
-    try:
-        return solve_on_clock(market, settings, clock, differentiate=False)
-    except InvalidProblemError as error:
-        return error
 
 
 def _stacks(markets: dict[int, Oligopoly], settings: Settings, clock: Clock) -> Iterator[list[int]]:
@@ -111,29 +108,22 @@ def _solve_stack(
     if len(markets) < _FEWEST_STACKED or clock.is_over():
         return [None] * len(markets)
     game, seconds = Game(stacked(markets)), clock.seconds_for_proof
-    w = _equilibrium(game, x, clock)
-    if w is not None:
-        proof = enclosure.enclose(game, with_strictest_multipliers(game, w, seconds), clock.is_over)
-        if proof is not None:
-            lowest = with_lowest_shadow_prices(game, w, seconds)
-            return _outcomes(markets, game, lowest, proof, settings, clock)
+    w, stop = None, clock.is_over
+    if x is not None and not len(game.h):
+        w = first_point(solve_by_active_set(game, x), stop)
+    elif (guess := estimate(game.market)) is not None:
+        w = first_point(follow_central_path(game, game.feasible.clip(guess)), stop)
+    if w is None or stop():
+        w = None
+    elif proof := enclosure.enclose(game, with_strictest_multipliers(game, w, seconds), stop):
+        lowest = with_lowest_prices(game, w, game.market.charged_hours, seconds)
+        return list(_outcomes(markets, game, lowest, proof, settings, clock))
     outcomes, size = [], markets[0].size
     step = -(-len(markets) // _PARTS)
     for first in range(0, len(markets), step):
         start = None if w is None else w[: game.size][first * size : (first + step) * size]
         outcomes += _solve_stack(markets[first : first + step], settings, clock, start)
     return outcomes
-
-
-def _equilibrium(game: Game, x: Vector | None, clock: Clock) -> Vector | None:
-    """Follow the central path, unless `x` is all that the solution needs."""
-    if x is not None and not len(game.h):
-        return first_point(solve_by_active_set(game, x), clock.is_over)
-    guess = estimate(game.market)
-    if guess is None:
-        return None
-    w = first_point(follow_central_path(game, game.feasible.clip(guess)), clock.is_over)
-    return None if clock.is_over() else w
 
 
 def _outcomes(
@@ -143,52 +133,40 @@ def _outcomes(
     proof: enclosure.Enclosure,
     settings: Settings,
     clock: Clock,
-) -> list[Outcome | None]:
+) -> Iterator[Outcome | None]:
     """Judge each market by its own part of the stack."""
     stack, state, count = game.market, game.at(w), len(markets)
+    at, multipliers = state.evaluation, w[game.size :]
     residuals = np.zeros(stack.periods)
     np.maximum.at(residuals, game.period_of, game.residuals(state))
-    doubtful = _doubtful_periods(game, state.evaluation, w) | (residuals > BEST_MARKET_RESIDUAL)
-    rows = np.cumsum([len(market.maxima) for market in markets])[:-1]
-    parts = zip(
-        markets,
-        state.evaluation.split(count),
-        np.split(w[game.size + stack.plant_rows :], rows),
-        proof.split(count),
-        residuals.reshape(count, -1).max(axis=1).tolist(),
-        any_by(np.arange(stack.periods) // markets[0].periods, doubtful, count),
-        strict=True,
-    )
-    outcomes: list[Outcome | None] = []
-    for market, at, multipliers, own_proof, residual, is_doubtful in parts:
-        monotonicity, bound = Monotonicity(market, at.slope), own_proof.distance(at.x)
-        unique, notes = uniqueness(market, monotonicity, own_proof)
-        assessment = Assessment(
-            residual, bound, unique, (*notes_on_limits(market), *notes, _NO_RATE)
-        )
-        point = Point(at.x, shadow_prices(market, multipliers))
-        solution = solution_at(point, assessment, settings, clock)
-        if is_doubtful or solution.status != "converged":
-            outcomes.append(None)
-            continue
-        on_prices = price_bounds(market, at, bound, np.inf)
-        outcome = Outcome(
-            market=market,
-            solution=solution,
-            figures=figures_of(market, at, multipliers),
-            best_response_gaps=np.zeros(market.owners),
-            price_error_bounds=on_prices,
-            pass_through=PassThrough.unknown(market),
-        )
-        outcomes.append(outcome)
-    return outcomes
-
-
-def _doubtful_periods(game: Game, at: Marginals, w: Vector) -> Mask:
-    """Return the periods in which an owner might gain, which takes a solve of their own to tell."""
-    stack, multipliers = game.market, w[game.size :]
-    by_sale = (
+    # Where an owner might gain, it takes a solve of that market alone to tell.
+    own = OwnProblems(game, Point(at.x, multipliers))
+    doubtful = (
         suspects(stack, at)[stack.holding] | hides_its_costs(game, at, multipliers)[stack.cell]
     )
-    has_gap = periods_with_a_gap(game, Point(at.x, multipliers))
-    return any_by(stack.period, by_sale, stack.periods) | has_gap
+    doubtful = any_by(stack.period, doubtful, stack.periods) | (residuals > BEST_MARKET_RESIDUAL)
+    doubtful |= any_by(own.whole.period_of, own.is_off, stack.periods)
+    rows = np.cumsum([len(market.maxima) for market in markets])[:-1]
+    of_limits = np.split(multipliers[stack.plant_rows :], rows)
+    for number, market in enumerate(markets):
+        part, own_proof = _part(at, number, count), _part(proof, number, count)
+        residual = float(residuals.reshape(count, -1)[number].max())
+        bound = own_proof.distance(part.x)
+        unique, notes = enclosure.uniqueness(market, Monotonicity(market, part.slope), own_proof)
+        notes = (*notes_on_limits(market), *notes, _NO_RATE)
+        point = Point(part.x, shadow_prices(market, of_limits[number]))
+        solution = solution_at(point, Assessment(residual, bound, unique, notes), settings, clock)
+        if doubtful.reshape(count, -1)[number].any() or solution.status != "converged":
+            yield None
+            continue
+        figures, gaps = figures_of(market, part, of_limits[number]), np.zeros(market.owners)
+        on_prices = price_bounds(market, part, bound, np.inf)
+        yield Outcome(market, solution, figures, gaps, on_prices, PassThrough.unknown(market))
+
+
+def _part(whole: Record, number: int, count: int) -> Record:
+    """Return one market's part of each array in a record of a stack."""
+    arrays = {name: each for name, each in vars(whole).items() if isinstance(each, np.ndarray)}
+    return replace(
+        whole, **{name: each.reshape(count, -1)[number] for name, each in arrays.items()}
+    )

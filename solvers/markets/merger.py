@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from solvers.arrays import TINY, Mask, Vector
-from solvers.errors import InvalidProblemError, SolverError
+from solvers.errors import SolverError
 from solvers.linalg.groups import sum_by
-from solvers.markets.analysis.figures import hhi_of
-from solvers.markets.nash import Outcome
+from solvers.markets.analysis.figures import Outcome, hhi_of
+from solvers.markets.inputs import require
 from solvers.markets.oligopoly import Oligopoly, pinned
 from solvers.markets.solve import solve_on_clock
 from solvers.run.clock import Clock
@@ -40,16 +40,11 @@ class BreakEven(NamedTuple):
     reason: str | None = None
 
 
-class _UnsolvedError(SolverError):
-    """A market on the way to the break-even saving has no answer."""
-
-
 def merge(market: Oligopoly, owners: Collection[str], name: str | None = None) -> Oligopoly:
     """Return the market in which these owners are one, named "A + B" by default."""
     name, known = name or " + ".join(owners), set(market.owner_names)
-    if len(set(owners)) < 2 or not known.issuperset(owners) or name in known.difference(owners):
-        message = "Merge two or more of the owners, under a name that no other has."
-        raise InvalidProblemError(message, "problem", "owners")
+    is_valid = len(set(owners)) > 1 and known >= set(owners) and name not in known - set(owners)
+    require(is_valid, "Merge two or more of the owners, under a name that no other has.", "owners")
     return market.replace(**after_merger(market.inputs, owners, name))
 
 
@@ -68,15 +63,14 @@ def after_merger(
     contracts = {part: sold for part in parts if (sold := inputs["forward"].get(part, 0.0))}
     merged["forward"][name] = total = sum(contracts.values())
     if priced := contracts.keys() & inputs["forward_price"].keys():
-        if len(priced) < len(contracts):
-            message = "Give a forward_price to each merging owner that has a contract, or to none."
-            raise InvalidProblemError(message, "problem", "owners")
+        message = "Give a forward_price to each merging owner that has a contract, or to none."
+        require(len(priced) == len(contracts), message, "owners")
         value = sum(sold * inputs["forward_price"][part] for part, sold in contracts.items())
         merged["forward_price"][name] = value / total
     if parts.keys() & inputs["leaders"]:
         merged["leaders"].append(name)
     if inputs["stakes"]:
-        _merge_stakes(merged["stakes"], inputs, _sizes(inputs, parts, outputs), name)
+        _merge_stakes(merged["stakes"], inputs, parts, name, outputs)
     return merged
 
 
@@ -100,24 +94,24 @@ def _only_of(inputs: Inputs, stays: Callable[[str], bool]) -> dict[str, Any]:
     }
 
 
-def _sizes(inputs: Inputs, parts: Collection[str], outputs: Vector | None) -> dict[str, float]:
-    """Return each part's share of the merged owner: by output, or else equal."""
-    owners = np.array(inputs["owners"], dtype=object)
-    made = [0.0 if outputs is None else float(outputs[owners == part].sum()) for part in parts]
-    shares = np.divide(made, sum(made)) if sum(made) > 0 else np.full(len(made), 1 / len(made))
-    return dict(zip(parts, shares.tolist(), strict=True))
-
-
 def _merge_stakes(
-    stakes: dict[str, dict[str, float]], inputs: Inputs, sizes: dict[str, float], name: str
+    stakes: dict[str, Any],
+    inputs: Inputs,
+    parts: Collection[str],
+    name: str,
+    outputs: Vector | None,
 ) -> None:
-    held: defaultdict[str, float] = defaultdict(float)
+    owners, held = np.array(inputs["owners"], dtype=object), defaultdict[str, float](float)
+    made = [0.0 if outputs is None else float(outputs[owners == part].sum()) for part in parts]
+    sizes = [each / sum(made) if sum(made) > 0 else 1 / len(made) for each in made]
     for owner, targets in inputs["stakes"].items():
-        if owner in sizes:
-            for target in targets.keys() - sizes.keys():
+        if owner in parts:
+            for target in targets.keys() - set(parts):
                 held[target] += targets[target]
         else:
-            diluted = sum(size * targets.get(part, 0.0) for part, size in sizes.items())
+            diluted = sum(
+                size * targets.get(part, 0.0) for part, size in zip(parts, sizes, strict=True)
+            )
             stakes[owner][name] = min(diluted, 1.0)
     stakes[name] = {target: min(held[target], 1.0) for target in sorted(held)}
 
@@ -158,12 +152,12 @@ def break_even_saving(
     @cache
     def rise(saving: float) -> float:
         if clock.is_over():
-            raise _UnsolvedError("The time limit, or a cancel, came before it was found.")
+            raise SolverError("The time limit, or a cancel, came before it was found.")
         market = after.replace(**scaled_costs(after.inputs, np.where(saves, 1 - saving, 1.0)))
         outcome = solve_on_clock(market, settings, clock, differentiate=False)
         if outcome.solution.status != "converged":
             found = f"With a saving of {saving:.1%}, the merged market has no answer."
-            raise _UnsolvedError(f"{found} {outcome.solution.message}")
+            raise SolverError(f"{found} {outcome.solution.message}")
         rises = np.nan_to_num(_prices(outcome) - old) / (np.nanmax(np.abs(old)) or 1) - _NO_RISE
         # A price that the merger never moves would flatten the function, and slow the search.
         has_risen[rises > 0] = True
@@ -179,9 +173,8 @@ def break_even_saving(
     try:
         for too_little, saving in zip((nan, *_SAVINGS), _SAVINGS, strict=False):
             if rise(saving) <= 0:
-                return BreakEven(
-                    float(scipy.optimize.brentq(rise, too_little, saving)) if saving else 0.0
-                )
+                least = scipy.optimize.brentq(rise, too_little, saving) if saving else 0.0
+                return BreakEven(float(least))
     except SolverError as error:
         return BreakEven(nan, str(error))
     return BreakEven(nan, "A price would rise even if the merged plants produced at no cost.")
@@ -198,9 +191,8 @@ def _extrapolated(rises: dict[float, float], saving: float) -> float:
 
 def _prices(outcome: Outcome) -> Vector:
     """Return the prices that buyers pay, in each period."""
-    return (
-        (outcome.figures.periods or outcome.figures).price[..., outcome.market.has_demand].ravel()
-    )
+    figures = outcome.figures.periods or outcome.figures
+    return figures.price[..., outcome.market.has_demand].ravel()
 
 
 def _without_bystanders(before: Outcome, after: Oligopoly, merged: Collection[str]) -> Oligopoly:

@@ -1,6 +1,6 @@
 """A Cournot market as the loop sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from math import sqrt
 
@@ -9,16 +9,15 @@ from scipy import sparse
 
 from solvers.arrays import Vector, largest, norm
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL
-from solvers.errors import InvalidProblemError
 from solvers.markets.assessment import Assessor
 from solvers.markets.conditions import Game, Marginals
-from solvers.markets.estimate import estimate
+from solvers.markets.inputs import refusal, require
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.disproof import disprove
 from solvers.markets.proofs.feasibility import feasible_market
 from solvers.markets.proofs.monotone import Constants
-from solvers.markets.search import search_widely
+from solvers.markets.search import estimate, search_widely
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
@@ -38,6 +37,14 @@ _OUT_OF_RANGE = (
     "This market's outputs, prices or costs are too large or too small to compute with. Check the "
     "elasticity and the exponents, or use other units."
 )
+_VARIATIONAL = (
+    "Shared limits admit many Nash equilibria. The certificate is about the variational one, in "
+    "which all firms face the same shadow prices."
+)
+_RESCALED = (
+    "Each firm's condition was divided by a slope of demand. That keeps the equilibrium; the trace "
+    "and any rate refer to the rescaled conditions."
+)
 
 
 def leaves_the_method_open(settings: Settings) -> bool:
@@ -46,13 +53,9 @@ def leaves_the_method_open(settings: Settings) -> bool:
     return is_auto and settings.start is None and settings.max_iterations > 0
 
 
-def notes_on_limits(market: Layout) -> Iterator[str]:
+def notes_on_limits(market: Layout) -> tuple[str, ...]:
     """Say which equilibrium a certificate is about, where limits admit many."""
-    if len(market.maxima):
-        yield (
-            "Shared limits admit many Nash equilibria. The certificate is about the "
-            "variational one, in which all firms face the same shadow prices."
-        )
+    return (_VARIATIONAL,) if len(market.maxima) else ()
 
 
 class MarketModel(PlannedModel, Rated):
@@ -73,22 +76,19 @@ class MarketModel(PlannedModel, Rated):
 
         size = largest(reference.total) or 1.0
         low, high = _EVERYDAY_SIZES
-        self._unit = 1.0 if low < size < high else float(2 ** np.round(np.log2(size)))
-        self._divisor = constants.divisor * self._unit
-        self.units = np.full(market.size, self._unit)
+        self._unit = unit = 1.0 if low < size < high else float(2 ** np.round(np.log2(size)))
+        self._divisor = constants.divisor * unit
+        self.units = np.full(market.size, unit)
         self.multiplier_units = np.full(len(game.h), self._divisor[0])
-        self._feasible = replace(
-            market.feasible,
-            lower=game.feasible.lower / self._unit,
-            upper=game.feasible.upper / self._unit,
-            row_upper=game.h / self._unit,
-        )
+        lower, upper = game.feasible.lower / unit, game.feasible.upper / unit
+        self._feasible = replace(game.feasible, lower=lower, upper=upper, row_upper=game.h / unit)
         # Nonlinear steps begin from even shares of the estimated total, and affine ones anywhere.
         even = 0.0 if constants.is_affine else game.typical(reference)
-        self.default_start = game.feasible.clip(even) / self._unit
+        self.default_start = game.feasible.clip(even) / unit
         self.lipschitz = constants.lipschitz
         self.strongly_monotone = constants.is_affine and constants.mu > 0
-        self.notes = (*easing, *self._notes())
+        in_units = [f"The trace alone counts output in units of {unit:.6g}."] if unit != 1 else []
+        self.notes = (*easing, _RESCALED, *in_units, *notes_on_limits(market))
         is_free_to_choose = leaves_the_method_open(settings) and not self._disproof
         if is_free_to_choose and market.periods > _MOST_PERIODS_FOR_STEPS:
             self.dear_steps = 0
@@ -97,28 +97,16 @@ class MarketModel(PlannedModel, Rated):
         """Return the estimate, and a state near it at which every slope is defined."""
         market, game = self.market, self.game
         # Without an equilibrium there is nothing to estimate, and any point with a price will do.
-        guess = game.feasible.clip(1.0) if self._disproof else estimate(market)
+        guess, least = (game.feasible.clip(1.0), 1.0) if self._disproof else (estimate(market), 0.0)
         if guess is None:
-            raise InvalidProblemError(_OUT_OF_RANGE, "problem")
-        least = 1.0 if self._disproof else 0.0
-        reference = game.evaluate(
-            np.maximum(guess, game.typical(game.evaluate(guess, least))), least
-        )
+            raise refusal(_OUT_OF_RANGE)
+        inside = np.maximum(guess, game.typical(game.evaluate(guess, least)))
+        reference = game.evaluate(inside, least)
         if self._disproof:
             return guess, replace(reference, slope=np.ones(market.size))
         sizes = np.concatenate([2 * reference.terms, reference.slope, 1 / reference.slope])
-        if not np.isfinite(sizes).all():
-            raise InvalidProblemError(_OUT_OF_RANGE, "problem")
+        require(np.isfinite(sizes).all(), _OUT_OF_RANGE)
         return guess, reference
-
-    def _notes(self) -> Iterator[str]:
-        yield (
-            "Each firm's condition was divided by a slope of demand. That keeps the equilibrium; "
-            "the trace and any rate refer to the rescaled conditions."
-        )
-        if self._unit != 1:
-            yield f"The trace alone counts output in units of {self._unit:.6g}."
-        yield from notes_on_limits(self.market)
 
     def field(self, x: Vector) -> Vector:
         """Return marginal cost less marginal revenue, over the slope."""
@@ -162,12 +150,16 @@ class MarketModel(PlannedModel, Rated):
     def finish(self, point: Point) -> Search:
         """Run the active-set method from the iterate and, the first time, from the estimate."""
         game, starts = self.game, [self._joined(point)]
+        given, none = self._settings.start_vector(game.size), np.zeros_like(game.h)
         if not self._has_tried_guess:
             self._has_tried_guess = True
-            yield from self._proposals(self._start_if_solved())
-            starts.append(np.append(self._guess, np.zeros_like(point.multipliers)))
+            starts.append(np.append(self._guess, none))
+            if given is not None and len(game.h):
+                w = game.clip(np.append(given, none))
+                if game.residual(game.at(w)) <= BEST_MARKET_RESIDUAL:
+                    yield from self._proposals([w])
         # Among tied equilibria, a caller who starts at one gets that one.
-        near = 0.0 if self._settings.start is None else _AS_GOOD_AS_SOLVED
+        near = 0.0 if given is None else _AS_GOOD_AS_SOLVED
         for start in sorted(starts, key=lambda w: max(game.residual(game.at(w)), near)):
             yield from self._proposals(solve_by_active_set(game, start))
 
@@ -191,19 +183,12 @@ class MarketModel(PlannedModel, Rated):
         """Return the proof found at set-up, if any."""
         return Disproof(self._disproof) if self._disproof else None
 
-    def _start_if_solved(self) -> Search:
-        game, start = self.game, self._settings.start_vector(self.market.size)
-        if start is not None and len(game.h):
-            w = game.clip(np.append(start, np.zeros_like(game.h)))
-            if game.residual(game.at(w)) <= BEST_MARKET_RESIDUAL:
-                yield w
-
     def _joined(self, point: Point) -> Vector:
         """Return w, in the market's own units."""
         unscaled = Point(point.x * self._unit, point.multipliers * self.multiplier_units)
         return self.game.join(unscaled)
 
-    def _proposals(self, search: Search) -> Search:
+    def _proposals(self, search: Iterable[Vector | None]) -> Search:
         units = np.append(self.units, self.multiplier_units)
         for w in search:
             yield None if w is None else w / units

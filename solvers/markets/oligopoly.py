@@ -89,6 +89,7 @@ class Oligopoly(Layout):
         self._set_ranges()
         self._set_conduct(numbers)
         self._set_limits(inputs["limits"])
+        self.derive()
 
     @property
     def inputs(self) -> Mapping[str, Any]:
@@ -182,6 +183,7 @@ class Oligopoly(Layout):
     def _set_ranges(self) -> None:
         least, most, shares = self._tiled("min_output"), self._tiled("capacity"), self.availability
         self.reach = self._tiled("reach") != 0
+        self.markets_served = sum_by(self.run, self.reach)
         require_each(least >= 0, "min_output must be 0 or more.", "min_output")
         require_each(most >= least, "The capacity is below min_output.", "capacity")
         require_each(self.markets_served > 0, "A plant must reach at least one market.", "markets")

@@ -6,15 +6,16 @@ pay less. A leader that just keeps a follower out may have any cost in a range.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Mask, Vector
-from solvers.errors import InvalidProblemError, SolverError
+from solvers.arrays import Vector
+from solvers.errors import SolverError
 from solvers.linalg.groups import any_by, sum_by
 from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.conditions import Game
+from solvers.markets.inputs import refusal
+from solvers.markets.observations import Observations
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.concavity import suspects
 from solvers.run.clock import Stop
@@ -25,35 +26,31 @@ _BISECTIONS = 20
 _NO_MOVE, _NO_GAIN = 1e-7, 1e-9
 
 
-class Leeway(NamedTuple):
-    """Marginal costs at which no small change pays, with the prices, by plant and market."""
-
-    costs: Vector
-    price: Vector
-    may_fall: Mask  # by plant
-    may_rise: Mask
-    is_inferred: Mask  # by plant: no margin settles it
-
-
 def costs_at_the_peak(
-    posed: Callable[[Vector], Oligopoly], leeway: Leeway, x: Vector, stop: Stop
+    posed: Callable[[Vector], Oligopoly],
+    seen: Observations,
+    costs: Vector,
+    price: Vector,
+    x: Vector,
+    stop: Stop,
 ) -> Vector | None:
-    """Return costs near `leeway.costs` at which no owner leaves x, or None if none were found."""
-    costs, price, market = leeway.costs, leeway.price, posed(leeway.costs)
+    """Return marginal costs near these at which no owner leaves x, or None if none were found."""
+    market = posed(costs)
     wishes = _wishes(market, x, stop)
     if not wishes.any():
         return costs
     leads, is_tempted = market.leads[market.owner], (wishes != 0)[market.owner]
+    is_open = seen.is_seen & ~seen.has_margin
     # A follower that stays full also keeps a leader from growing.
-    falls = (leeway.may_fall & (is_tempted | leads.any()))[:, None]
-    rises = leeway.may_rise & is_tempted[:, None]
-    at_kink = (leads & leeway.is_inferred & ~leeway.may_fall)[:, None]
+    falls = (is_open & seen.is_full & (is_tempted | leads.any()))[:, None]
+    rises = ((is_open & seen.is_least)[:, None] | (seen.sales == 0)) & is_tempted[:, None]
+    at_kink = (is_open & leads & ~seen.is_full)[:, None]
     own = np.where(x.reshape(costs.shape) > 0, costs, np.inf).min(axis=1, keepdims=True)
 
     def moved(depth: float, lift: Vector) -> Vector:
         lifted = costs + at_kink * lift[market.owner, None] * (price - costs)
         lifted -= np.where(falls & np.isfinite(own), depth * own, 0.0)
-        return np.where(rises & ~falls, lifted + depth * (price + np.abs(costs)), lifted)
+        return np.asarray(lifted + np.where(rises & ~falls, depth * (price + np.abs(costs)), 0.0))
 
     low, lift, high = np.zeros(market.owners), np.zeros(market.owners), np.ones(market.owners)
     has_kink = leads.any() and (~leads & (x <= market.feasible.lower + _NO_MOVE * x.sum())).any()
@@ -69,17 +66,16 @@ def costs_at_the_peak(
     return None
 
 
-def require_peak(market: Oligopoly, x: Vector, stop: Stop) -> None:
+def require_peak(market: Oligopoly, x: Vector, field: str, stop: Stop) -> None:
     """Refuse sales that are a lesser peak of an owner's profit, unless there are leaders."""
     gains = np.zeros(0) if market.leads.any() else _gains(market, x, stop)
     for owner in np.flatnonzero(gains):
-        field = "observed_output" if market.markets == 1 else "observed_sales"
-        raise InvalidProblemError(
+        message = (
             f"No such costs explain this. At those where a small change gains it nothing, "
             f"{market.owner_names[owner]!r} would earn {gains[owner]:.3g} more by a large "
-            "one, as when its plants pay different ad valorem rates.",
-            *("problem", "firms", int(np.argmax(market.owner == owner)), field),
+            "one, as when its plants pay different ad valorem rates."
         )
+        raise refusal(message, "firms", int(np.argmax(market.owner == owner)), field)
 
 
 def _wishes(market: Oligopoly, x: Vector, stop: Stop) -> Vector:

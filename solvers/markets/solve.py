@@ -1,8 +1,22 @@
 """Solve a market, by the kind of game that it is."""
 
-from solvers.markets.nash import Outcome, solve_nash
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.linalg.groups import any_by, sum_by
+from solvers.markets.analysis.best_responses import best_response_gaps
+from solvers.markets.analysis.figures import Outcome, figures_of, shadow_prices
+from solvers.markets.analysis.pass_through import pass_through
+from solvers.markets.complementarity import with_lowest_prices
+from solvers.markets.inputs import require
+from solvers.markets.model import MarketModel
 from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs.prices import price_bounds
+from solvers.model import Point, first_point
+from solvers.newton.active_set import solve_by_active_set
 from solvers.run.clock import Clock
+from solvers.run.driver import run
 from solvers.settings import Settings
 from solvers.solution import Monitor
 
@@ -35,12 +49,58 @@ def solve_on_clock(
 ) -> Outcome:
     """Like `solve_market`, under a time limit that several solves share."""
     # Most markets need neither of these games, whose import would slow the command's start.
-    if "leaders" in market.features:
+    if "leaders" in market.features and (market.leads.any() or "network" in market.features):
         from solvers.markets.leaders.solve import solve_with_leaders
 
-        return solve_with_leaders(market, settings, clock, differentiate=differentiate)
+        return solve_with_leaders(market, settings, clock)
     if "network" in market.features:
         from solvers.markets.network.solve import solve_network
 
         return solve_network(market, settings, clock)
-    return solve_nash(market, settings, clock, differentiate=differentiate)
+    at_once = market.replace(leaders=()) if "leaders" in market.features else market
+    return replace(_solve_nash(at_once, settings, clock, differentiate), market=market)
+
+
+def _solve_nash(
+    market: Oligopoly, settings: Settings, clock: Clock, differentiate: bool
+) -> Outcome:
+    """Solve a market whose owners all move at once, and gather its economics and evidence."""
+    require_one_price(market)
+    with clock.running():
+        model = MarketModel(market, settings, clock)
+        if model.disproof():
+            settings = replace(settings, max_iterations=0)
+        solution = run(model, settings, clock)
+        game, stop, seconds = model.game, clock.is_past_grace, clock.seconds_for_proof
+        point = Point(solution.x, np.maximum(solution.multipliers, 0))
+        multipliers, exact = point.multipliers, None
+        if solution.status == "converged" and (differentiate or len(market.maxima)):
+            exact = first_point(solve_by_active_set(game, game.join(point)), stop)
+        if exact is not None:
+            multipliers = with_lowest_prices(game, exact, market.charged_hours, seconds)[
+                game.size :
+            ]
+            exact = model.assessor.strictest(exact) if differentiate else None
+        of_limits = multipliers[game.market.plant_rows :]
+        state, on_x = game.evaluate(point.x), solution.certificate.error_bound
+        figures = figures_of(model.market, state, of_limits)
+        gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
+        on_totals = np.inf
+        if on_x is None:
+            on_x, on_totals = np.inf, model.constants.totals_bound(state, point.multipliers)
+        on_prices = price_bounds(market, state, on_x, on_totals)
+    charges = shadow_prices(market, of_limits)
+    solution = replace(solution, multipliers=charges, seconds=clock.seconds)
+    return Outcome(market, solution, figures, gaps, on_prices, rates)
+
+
+def require_one_price(market: Oligopoly) -> None:
+    """Refuse a contract of an owner that sells in several markets."""
+    if market.has_contracts and market.markets > 1:
+        hedged = any_by(market.holding, market.contract > 0, market.holdings)
+        places = sum_by(market.holder, hedged)
+        message = (
+            "forward is not supported for an owner that sells in several markets, as "
+            f"{market.owner_names[places.argmax()]!r} does: a contract settles at one price."
+        )
+        require(places.max() <= market.periods, message, "owners")

@@ -204,7 +204,7 @@ def test_away_from_equilibrium_the_gaps_are_those_of_each_objective(seed):
     market = Oligopoly(**data | {"capacity": np.minimum(data["capacity"], 60)})
     outcome, plain = solve_market(market, Settings(max_iterations=0)), Objectives(market)
     gains = [plain.best_gain(name, outcome.solution.x, [0, 3]) for name in market.owner_names]
-    known = ~market.has_mixed_demand | (market.markets == 1)
+    known = (np.bincount(market.holder, market.is_mixed) == 0) | (market.markets == 1)
     gaps, hours = outcome.best_response_gaps[known], market.hours.sum()
     assert gaps == pytest.approx(np.array(gains)[known], rel=1e-5, abs=1e-5 * hours)
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from solvers.errors import InvalidProblemError
 from solvers.markets import Demand, Limits, Oligopoly, Periods, solve_market
-from solvers.markets.leaders.markups import leader_markups
+from solvers.markets.leaders.reply import leader_markups
 from solvers.settings import Settings
 from tests.markets.leaders_reference import Reference, random_leaders
 

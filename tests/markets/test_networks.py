@@ -233,3 +233,16 @@ def test_an_output_that_the_lines_cannot_carry_is_refused(arbitrage):
 def test_what_is_not_covered_is_refused_by_name(arbitrage, inputs, words):
     with pytest.raises(InvalidProblemError, match=words):
         solve_market(triangle(arbitrage).replace(**inputs))
+
+
+@pytest.mark.parametrize("arbitrage", [False, True])
+def test_the_curve_of_a_plant_that_cannot_sell_is_not_taken_for_the_nodes(arbitrage):
+    market = Oligopoly(
+        Demand.linear([[500], [100], [100]], 1),
+        [10, 10, 10],
+        capacity=[0, np.inf, np.inf],
+        markets="ab",
+        network=Network(["line"], [(0, 1)], 1, np.inf, arbitrage),
+        node=0,
+    )
+    assert solve_market(market).figures.price == pytest.approx([40, 40])

@@ -5,6 +5,7 @@ from inspect import signature
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import solvers.markets
 from solvers.errors import InvalidProblemError
@@ -143,6 +144,7 @@ def test_a_network_and_its_nodes_are_features():
     ("inputs", "words"),
     [
         ({"ad_valorem": 1}, "below 1"),
+        ({"capacity": None}, "capacity must hold finite numbers"),
         ({"conduct": {"0": 1.5}}, "between 0, a price taker, and 1"),
         ({"conduct": {"Z": 0}}, "'Z', which owns no firm"),
         ({"conduct": 0}, "mapping by owner"),
@@ -199,3 +201,9 @@ def test_an_input_that_changes_nothing_is_no_feature():
 )
 def test_the_curves_present_are_features(demand, features):
     assert Oligopoly(demand, [10, 10]).features == features
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.coo_matrix, sparse.coo_array])
+def test_a_limits_weights_may_be_of_any_sparse_kind(kind):
+    market = duopoly(limits=Limits(kind([[1, 1]]), 30))
+    assert solve_market(market).solution.x == pytest.approx([15, 15])

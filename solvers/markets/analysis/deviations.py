@@ -8,14 +8,16 @@ Stakes add a convex term, which keeps that bound, and contracts a concave one, w
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
-from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
-from solvers.markets.analysis.joint_response import JointProblem, Response
+from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, runs, sum_by
+from solvers.markets.analysis.joint_response import JointProblem
+from solvers.markets.analysis.profit import expected_supply, positions
 from solvers.markets.conditions import Game
 from solvers.markets.costs import RisingCost
-from solvers.markets.layout import Layout
+from solvers.markets.layout import summing_matrix
 from solvers.run.clock import Stop
 
 _BISECTIONS = 60
@@ -78,45 +80,29 @@ def _search_jointly(
     market, is_open = game.market, found.most_gain > 2 * tolerance * found.turnover
     if not is_open.any():
         return
-    spanning = market.weights[market.spans_periods].indices
-    is_joined = any_by(market.seller[spanning], np.ones(len(spanning), bool), market.owners)
-    group = market.seller + market.owners * market.period * ~is_joined[market.seller]
-    members, rivals = _Members(group, market.holdings), expected_supply(market, x)
+    is_joined = np.isin(market.seller, market.seller[market.weights[market.spans_periods].indices])
+    group = market.seller + market.owners * market.period * ~is_joined
+    members, rivals = summing_matrix(group, market.holdings), expected_supply(market, x)
     typical, most = game.typical(game.evaluate(x)), _ranges_within_limits(game, x)[1]
     for each in np.unique(group[is_open[market.holding]]):
-        sales = members.of(np.array([each]))[1]
+        sales = _members(members, each[None])[1]
         holdings = np.unique(market.holding[sales])
-        turnover, best = found.turnover[holdings].sum(), Response(x[sales], 0.0, np.inf)
+        turnover, best, gain, most_gain = found.turnover[holdings].sum(), x[sales], 0.0, np.inf
         if len(sales) <= _MOST_JOINT_SALES and not stop():
             problem = JointProblem(game, x, rivals, most, sales)
-            best = problem.solve(typical[sales], turnover, tolerance, patience, stop)
-        most_gain = min(best.most_gain, max(found.most_gain[holdings].sum(), best.gain))
-        found.x[sales], found.gain[holdings] = best.x, best.gain / len(holdings)
+            best, gain, most_gain = problem.solve(
+                typical[sales], turnover, tolerance, patience, stop
+            )
+        most_gain = min(most_gain, max(found.most_gain[holdings].sum(), gain))
+        found.x[sales], found.gain[holdings] = best, gain / len(holdings)
         found.most_gain[holdings] = most_gain / len(holdings)
         found.turnover[holdings] = turnover / len(holdings)
 
 
-def expected_supply(market: Layout, x: Vector) -> Vector:
-    """Return the total that each holding's owner expects if it sells nothing there."""
-    totals = np.zeros(market.holdings)
-    totals[market.holding] = accurate_sum_by(market.cell, x)[market.cell]
-    return np.maximum(totals - accurate_sum_by(market.holding, market.conduct * x), 0.0)
-
-
-class _Members:
-    """Lists the items that belong to any sequence of holdings."""
-
-    def __init__(self, holding: Index, holdings: int) -> None:
-        self._items = np.argsort(holding, kind="stable")
-        self._counts = np.bincount(holding, minlength=holdings)
-        self._starts = np.cumsum(self._counts) - self._counts
-
-    def of(self, holding: Index) -> tuple[Index, Index]:
-        """Return each item's place in the sequence, and the item."""
-        counts = self._counts[holding]
-        node = np.repeat(np.arange(len(holding)), counts)
-        offset = np.arange(len(node)) - (np.cumsum(counts) - counts)[node]
-        return node, self._items[self._starts[holding][node] + offset]
+def _members(sums: sparse.csr_array, groups: Index) -> tuple[Index, Index]:
+    """List the entries in these rows of a summing matrix, after each row's place among them."""
+    node, place = runs(sums.indptr[groups + 1] - sums.indptr[groups])
+    return node, sums.indices[sums.indptr[groups][node] + place].astype(np.intp)
 
 
 class _Search:
@@ -124,9 +110,11 @@ class _Search:
 
     def __init__(self, game: Game, x: Vector, multipliers: Vector, found: Deviations) -> None:
         self._market = market = game.market
-        self._found, self._x, state, holding = found, x, game.evaluate(x), market.holding
-        self._sales = _Members(holding, market.holdings)
-        self._stakes = _Members(holding[market.stakes.holder], market.holdings)
+        self._found, state, holding = found, game.evaluate(x), market.holding
+        holder, self._priced, self._amount = positions(market, x)
+        # Their rows list each holding's sales, and its positions.
+        self._sales = summing_matrix(holding, market.holdings)
+        self._positions = summing_matrix(holding[holder], market.holdings)
         self._held = accurate_sum_by(holding, x)
         self._conduct = max_by(holding, market.conduct, market.holdings)
         self._rivals = expected_supply(market, x)
@@ -147,10 +135,8 @@ class _Search:
         self._typical = sum_by(holding, typical)
         # An owner that sells nothing is measured by a sliver of what it might sell.
         sliver = _SLIVER * typical * np.nan_to_num(np.abs(state.price) + state.slope * typical)
-        traded = x + market.contract
-        found.turnover[:] = sum_by(
-            holding, np.where(traded > 0, sizes * traded, 0) + rising + sliver
-        )
+        traded = np.where(x + market.contract > 0, sizes * (x + market.contract), 0)
+        found.turnover[:] = sum_by(holding, traded + rising + sliver)
 
     def run(self, holdings: Index, tolerance: float, stop: Stop) -> None:
         """Fill in what can be gained in these holdings."""
@@ -189,7 +175,7 @@ class _Search:
         inelastic = (market.demand.highest_elasticity() < 1) & (self._upper > 0)
         soars = any_by(market.holding, inelastic, market.holdings)[holdings] & can_vanish
         soars &= ~any_by(market.holding, market.contract > 0, market.holdings)[holdings]
-        node, sale = self._sales.of(holdings)
+        node, sale = _members(self._sales, holdings)
         least = max_by(node, market.demand[sale].least_total(1e-14 * high[node]), len(holdings))
         low = np.where(can_vanish, least, low)
         rising = high < most
@@ -205,31 +191,27 @@ class _Search:
     def _beside_sales(self, holding: Index, total: Vector) -> tuple[Vector, Vector]:
         """Return the worth of stakes and contracts at each total, and the contracts' slope."""
         market, nodes = self._market, len(holding)
-        expected = self._rivals[holding] + self._conduct[holding] * total
-        node, stake = self._stakes.of(holding)
-        target, weight = market.stakes.target[stake], market.stakes.weight[stake]
-        staked = weight * market.retained[target] * self._x[target]
-        takings = np.where(staked > 0, staked * market.demand[target].price(expected[node]), 0.0)
-        worth = sum_by(node, takings, nodes)
-        if not market.has_contracts:
-            return worth, np.zeros(nodes)
-        node, sale = self._sales.of(holding)
-        node, sale = node[market.contract[sale] > 0], sale[market.contract[sale] > 0]
-        demand, owed = market.demand[sale], market.retained[sale] * market.contract[sale]
-        price = demand.price(expected[node])
-        slope = sum_by(node, owed * demand.slope(expected[node], price), nodes)
-        return worth - sum_by(node, owed * price, nodes), self._conduct[holding] * slope
+        if not len(self._amount):
+            return np.zeros(nodes), np.zeros(nodes)
+        node, each = _members(self._positions, holding)
+        expected = (self._rivals[holding] + self._conduct[holding] * total)[node]
+        demand = market.demand[self._priced[each]]
+        amount, price = (
+            self._amount[each] * market.retained[self._priced[each]],
+            demand.price(expected),
+        )
+        relief = np.where(amount < 0, -amount * demand.slope(expected, price), 0.0)
+        slope = self._conduct[holding] * sum_by(node, relief, nodes)
+        return sum_by(node, amount * price, nodes), slope
 
     def _evaluate(self, holding: Index, total: Vector) -> tuple[Vector, Vector, Vector]:
         """Return a bound on the gain at each total, m, and the contracts' slope. Keep the best."""
         market, nodes = self._market, len(holding)
-        node, sale = self._sales.of(holding)
+        node, sale = _members(self._sales, holding)
         rising, lower = self._rising[sale], self._lower[sale]
         upper = np.minimum(self._upper[sale], (2 * total + self._typical[holding])[node])
-        price = market.demand[sale].price(
-            (self._rivals[holding] + self._conduct[holding] * total)[node]
-        )
-        margin = market.retained[sale] * price - self._cost[sale]
+        expected = (self._rivals[holding] + self._conduct[holding] * total)[node]
+        margin = market.retained[sale] * market.demand[sale].price(expected) - self._cost[sale]
         beside, slope = self._beside_sales(holding, total)
 
         def split(multiplier: Vector) -> Vector:
@@ -251,9 +233,8 @@ class _Search:
             for x in (less, exact)
         )
         found, gain = self._found, np.where(np.isfinite(primal), primal, -np.inf)
-        better = (gain > found.gain[holding]) & (
-            gain == max_by(holding, gain, len(found.gain))[holding]
-        )
+        best = max_by(holding, gain, market.holdings)[holding]
+        better = (gain == best) & (gain > found.gain[holding])
         found.gain[holding[better]] = gain[better]
         found.x[sale[better[node]]] = exact[better[node]]
         return dual + high * short, high, slope

@@ -1,15 +1,16 @@
 """The economics of a point: prices, concentration, accounts and welfare. NaN is undefined."""
 
 from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 
 from solvers.arrays import Mask, Vector
-from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, sum_by
+from solvers.linalg.groups import accurate_sum_by, any_by, max_by, sum_by
 from solvers.markets.conditions import Marginals
-from solvers.markets.demand import Demand
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
+from solvers.solution import Solution
 
 _BINDS = 1e-9
 
@@ -39,7 +40,7 @@ class PeriodFigures:
     shadow_price: Vector  # by limit
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Lines:
     """The figures of each line. A flow is positive from its first market to its second."""
 
@@ -81,26 +82,60 @@ class Figures:
         return private + self.tax_revenue + self.congestion_rent
 
 
+@dataclass(frozen=True)
+class PassThrough:
+    """d(price)/d(marginal cost), by plant and market; NaN where it is not known."""
+
+    rates: Vector
+    check: Literal["agrees", "kink", "unchecked"]
+
+    @classmethod
+    def unknown(cls, market: Layout) -> Self:
+        """Return no rates."""
+        return cls(np.full((market.plants, market.markets), np.nan), "unchecked")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A market's solution with its economics. A figure that is not defined or known is NaN."""
+
+    market: Oligopoly
+    solution: Solution  # its multipliers are the limits' shadow prices
+    figures: Figures
+    best_response_gaps: Vector  # by owner
+    price_error_bounds: Vector  # by market
+    pass_through: PassThrough
+    lines: Lines | None = None
+
+
 def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figures:
     """Work out the figures at any point, given the multipliers of the limits' rows."""
-    x, totals, prices = state.x, cell_totals(market, state), cell_prices(market, state)
+    x, totals, prices = state.x, state.total[market.cell_sale], _cell_prices(market, state)
     held = sum_by(market.holding, x).reshape(market.periods, market.owners, market.markets)
-    sold = market.over_hours(totals)
+    sold, (holder, target, weight) = market.over_hours(totals), market.owner_stakes
     shares = 100 * market.over_hours(held).reshape(held.shape[1:]) / sold
-    holder, target, weight = market.owner_stakes
     plants, owners = _accounts(market, state)
-    surplus = market.over_hours(market_demand(market).surplus(totals))
+    surplus = market.over_hours(market.demand[market.cell_sale].surplus(totals))
     use, binds, charges = _limits(market, x, multipliers)
     taxes = market.tax @ (market.duration[:: market.markets] * state.output)
+    # A full plant's capacity is worth its best margin on one more unit.
+    margins = np.where(market.reach, -state.field - charges, 0.0).reshape(market.runs, -1)
+    is_full = state.output >= market.capacity * (1 - _BINDS)
+    rents = np.where(is_full, market.availability * margins.max(axis=1).clip(0), 0.0)
     periods = None
-    if market.period_names:
-        by_cell = (market.periods, market.markets)
+    if count := len(market.period_names):
+        hourly, each = (
+            np.tile(shadow_prices(market, multipliers), (count, 1)),
+            ~market.spans_periods,
+        )
+        by_limit = multipliers[each].reshape(-1, count) / market.hours
+        hourly[:, np.unique(market.limit[each])] = by_limit.T
         periods = PeriodFigures(
-            price=prices.reshape(by_cell),
-            total_output=totals.reshape(by_cell),
-            hhi=hhi_of(100 * held / totals.reshape(market.periods, 1, -1)),
-            output=state.output.reshape(market.periods, -1),
-            shadow_price=_hourly_shadow_prices(market, multipliers),
+            price=prices.reshape(count, -1),
+            total_output=totals.reshape(count, -1),
+            hhi=hhi_of(100 * held / totals.reshape(count, 1, -1)),
+            output=state.output.reshape(count, -1),
+            shadow_price=hourly,
         )
     return Figures(
         price=market_prices(market, state),
@@ -111,7 +146,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
         consumer_surplus=surplus if market.has_common_demand else surplus * np.nan,
         plants=plants,
         plant_price=state.price if market.cells == 1 else plants.revenue / plants.output,
-        capacity_value=_capacity_values(market, state, charges),
+        capacity_value=rents.reshape(market.periods, -1).sum(axis=0) + 0.0,
         owners=owners,
         limit_use=use,
         limit_binds=binds,
@@ -139,26 +174,16 @@ def hhi_of(shares: Vector) -> Vector:
     return np.asarray(np.minimum((shares**2).sum(axis=-2), 10_000.0))
 
 
-def market_demand(market: Layout) -> Demand:
-    """Return each cell's curve: that of the first plant open to it."""
-    return market.demand[_first_open(market)]
-
-
-def cell_totals(market: Layout, state: Marginals) -> Vector:
-    """Return each cell's total."""
-    return state.total.reshape(market.periods, market.plants, market.markets)[:, 0].ravel()
-
-
-def cell_prices(market: Layout, state: Marginals) -> Vector:
+def _cell_prices(market: Layout, state: Marginals) -> Vector:
     """Return each cell's price, averaged over the units sold where firms have their own."""
     if market.has_common_demand:
-        return state.price[_first_open(market)]
-    return accurate_sum_by(market.cell, state.price * state.x) / cell_totals(market, state)
+        return state.price[market.cell_sale]
+    return accurate_sum_by(market.cell, state.price * state.x) / state.total[market.cell_sale]
 
 
 def market_prices(market: Layout, state: Marginals) -> Vector:
     """Return each market's price, averaged over the units sold, or over time if there are none."""
-    prices = cell_prices(market, state)
+    prices = _cell_prices(market, state)
     if market.periods == 1:
         return prices
     sold = accurate_sum_by(market.market, market.duration * state.x)
@@ -172,18 +197,12 @@ def surplus_gains(before: Oligopoly, old: Figures, after: Oligopoly, new: Figure
     gains = new.consumer_surplus - old.consumer_surplus
     if not np.array_equal(before.hours, after.hours):
         return gains
-    first, second = market_demand(before), market_demand(after)
+    first, second = before.demand[before.cell_sale], after.demand[after.cell_sale]
     differs = (first.level != second.level) | (first.response != second.response)
     same_curves = before.over_hours(1.0 * differs) == 0
     endless = np.isinf(old.consumer_surplus) & np.isinf(new.consumer_surplus)
     totals = ((each.periods or each).total_output.ravel() for each in (old, new))
     return np.where(same_curves & endless, before.over_hours(first.surplus_change(*totals)), gains)
-
-
-def _first_open(market: Layout) -> Index:
-    plant = market.is_open.reshape(market.periods, market.plants, market.markets).argmax(axis=1)
-    run = plant + market.plants * np.arange(market.periods)[:, None]
-    return np.asarray(run * market.markets + np.arange(market.markets)).ravel()
 
 
 def _time_average(market: Layout, by_cell: Vector) -> Vector:
@@ -207,22 +226,6 @@ def _limits(market: Oligopoly, x: Vector, multipliers: Vector) -> tuple[Vector, 
     return limit_use(market, x), binds, multipliers @ market.weights
 
 
-def _hourly_shadow_prices(market: Oligopoly, multipliers: Vector) -> Vector:
-    prices = np.tile(shadow_prices(market, multipliers), (market.periods, 1))
-    each = ~market.spans_periods
-    by_limit = multipliers[each].reshape(-1, market.periods) / market.hours
-    prices[:, np.unique(market.limit[each])] = by_limit.T
-    return prices
-
-
-def _capacity_values(market: Oligopoly, state: Marginals, charges: Vector) -> Vector:
-    """Add up, over the periods in which a plant is full, its best margin on one more unit."""
-    margins = np.where(market.reach, -state.field - charges, 0.0).reshape(market.runs, -1)
-    is_full = state.output >= market.capacity * (1 - _BINDS)
-    rents = np.where(is_full, market.availability * margins.max(axis=1).clip(0), 0.0)
-    return np.asarray(rents.reshape(market.periods, -1).sum(axis=0) + 0.0)
-
-
 def _accounts(market: Oligopoly, state: Marginals) -> tuple[Accounts, Accounts]:
     """Add up the sales of each plant, and then the plants of each owner."""
     made, revenues, over_hours = state.output, _revenues(market, state), market.over_hours
@@ -235,18 +238,13 @@ def _accounts(market: Oligopoly, state: Marginals) -> tuple[Accounts, Accounts]:
         unit_costs + over_hours(market.fixed_cost + market.rising.total(made)),
         unit_costs + over_hours(market.rising.marginal(made) * made),
     )
-    by_owner = (sum_by(market.owner, each) for each in by_plant)
-    return _summary(0.0, *by_plant), _summary(_contract_gains(market, state), *by_owner)
-
-
-def _contract_gains(market: Oligopoly, state: Marginals) -> Vector:
-    """Return what each owner's contracts earn above the spot price, after tax."""
-    if not market.has_contracts:
-        return np.zeros(market.owners)
+    # What each owner's contracts earn above the spot price, after tax.
     agreed = market.by_owner("forward_price", np.nan)[market.seller]
     sold_ahead = market.duration * market.retained * market.contract
     is_priced = np.isfinite(agreed) & (sold_ahead > 0)
-    return sum_by(market.seller, np.where(is_priced, sold_ahead * (agreed - state.price), 0.0))
+    gains = sum_by(market.seller, np.where(is_priced, sold_ahead * (agreed - state.price), 0.0))
+    by_owner = (sum_by(market.owner, each) for each in by_plant)
+    return _summary(0.0, *by_plant), _summary(gains, *by_owner)
 
 
 def _summary(contract_gain: Vector | float, *sums: Vector) -> Accounts:

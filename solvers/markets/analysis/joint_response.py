@@ -9,13 +9,13 @@ bound, whose error shrinks with the square of the box. Branch and bound does the
 
 import heapq
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import piqp
 
 from solvers.arrays import TINY, Vector
 from solvers.linalg.groups import Index, max_by, ratio, sum_by
+from solvers.markets.analysis.profit import positions
 from solvers.markets.conditions import Game
 from solvers.run.clock import Stop
 
@@ -27,20 +27,6 @@ _MOST_SAG, _PENALTY = 0.75, 100.0
 _VANISHING = 1e-14
 # A box is cut no nearer to its side than this, and a total that spans this factor by its logarithm.
 _EDGE, _WIDE = 0.15, 16
-
-
-class Response(NamedTuple):
-    """The best sales found, what they gain, and a gain that no others exceed."""
-
-    x: Vector
-    gain: float
-    most_gain: float
-
-
-class _Bound(NamedTuple):
-    gain: float
-    x: Vector  # where the bound is highest
-    errors: Vector  # by how much it is too high there, through each of the box's sides
 
 
 class JointProblem:
@@ -58,14 +44,12 @@ class JointProblem:
         self._rising, self._hours = market.rising[runs], market.duration[sales][first]
 
         # The price counts on the owner's sales, and then on its fixed stakes and contracts.
-        holder, target, weight = market.stakes
-        staked, hedged = np.isin(holder, sales), sales[market.contract[sales] > 0]
-        priced = np.concatenate([sales, target[staked], hedged])
-        self._fixed = np.append((weight * x[target])[staked], -market.contract[hedged])
+        holder, target, amount = positions(market, x)
+        is_own = np.isin(holder, sales)
+        priced, self._fixed = np.append(sales, target[is_own]), amount[is_own]
         self._kept = (market.duration * market.retained)[priced]
         self._curves = market.demand[priced].without_intercept()
-        owned = np.concatenate([sales, holder[staked], hedged])
-        self._place = np.searchsorted(holdings, market.holding[owned])
+        self._place = np.searchsorted(holdings, market.holding[np.append(sales, holder[is_own])])
 
         columns = game.A[:, sales]
         rows = np.flatnonzero(np.diff(columns.indptr))
@@ -75,12 +59,15 @@ class JointProblem:
 
     def solve(
         self, typical: Vector, turnover: float, tolerance: float, patience: int, stop: Stop
-    ) -> Response:
-        """Search to this share of the turnover, or for `patience` boxes if there is a gain."""
+    ) -> tuple[Vector, float, float]:
+        """Return the best sales found, what they gain, and a gain that no others exceed.
+
+        It searches to this share of the turnover, or for `patience` boxes if there is a gain.
+        """
         self._best, self._gain, self._turnover = self._start, 0.0, turnover
         self._upper = self._worth_selling(typical)
         if not np.isfinite(self._upper).all():
-            return Response(self._start, 0.0, np.inf)
+            return self._start, 0.0, np.inf
         self._now, order, highest = self._objective(self._start), count(), 0.0
         boxes = [(-np.inf, next(order), *self._whole_range(typical))]
         for tried in range(_MOST_BOXES):
@@ -89,14 +76,13 @@ class JointProblem:
             if not boxes or -boxes[0][0] <= self._gain + slack or is_enough or stop():
                 break
             *_, low, high = heapq.heappop(boxes)
-            bound = self._bound(low, high)
-            if bound.gain <= self._gain + slack or bound.errors.sum() <= slack / 16:
-                highest = max(highest, bound.gain)
+            bound, x, errors = self._bound(low, high)
+            if bound <= self._gain + slack or errors.sum() <= slack / 16:
+                highest = max(highest, bound)
                 continue
-            for half in self._halves(low, high, bound):
-                heapq.heappush(boxes, (-bound.gain, next(order), *half))
-        highest = max(highest, self._gain, -boxes[0][0] if boxes else 0.0)
-        return Response(self._best, self._gain, highest)
+            for half in self._halves(low, high, x, int(errors.argmax())):
+                heapq.heappush(boxes, (-bound, next(order), *half))
+        return self._best, self._gain, max(highest, self._gain, -boxes[0][0] if boxes else 0.0)
 
     def _totals(self, held: Vector) -> Vector:
         return np.asarray(self._rivals[self._place] + self._conduct * held[self._place])
@@ -150,8 +136,11 @@ class JointProblem:
         low[:places] = np.maximum(low[:places], least)
         return low, high
 
-    def _bound(self, low: Vector, high: Vector) -> _Bound:
-        """Maximise the concave bound over a box, and keep its maximiser if that is the best yet."""
+    def _bound(self, low: Vector, high: Vector) -> tuple[float, Vector, Vector]:
+        """Maximise the concave bound over a box, and keep its maximiser if that is the best yet.
+
+        Return the bound on the gain, that point, and the bound's error there through each side.
+        """
         size, place, places = len(self._start), self._place, len(self._rivals)
         (X, Z, Y), (a, z0, y0), (b, z1, y1), (held, _, made) = (
             np.split(each, [places, 2 * places])
@@ -176,17 +165,6 @@ class JointProblem:
         bend = hours * np.minimum(rising.curvature(y0, TINY), rising.curvature(y1, TINY))
         cost, marginal = hours * rising.total(made), hours * rising.marginal(made)
 
-        def parts(x: Vector) -> tuple[float, Vector]:
-            """Return the bound's gain at x, and its errors."""
-            amounts, total, uneven, step = np.append(x, self._fixed), X @ x, Z @ x, Y @ x - made
-            lines, convex = level - fall * total[place], tilt * (uneven - z0) * (z1 - uneven) / 4
-            sagged = sag * (total - a) * (b - total)
-            costs = cost + step * (marginal + bend * step / 2)
-            above = amounts * (lines - self._prices(total.clip(a, b))[0])
-            errors = [sum_by(place, above) - sagged, convex, hours * rising.total(Y @ x) - costs]
-            value = amounts @ lines + (convex - sagged).sum() - self._cost @ x - costs.sum()
-            return float(value - self._now), np.nan_to_num(np.concatenate(errors)).clip(0)
-
         cross = (X.T * weight) @ Z
         hessian = (X.T * 2 * (weight - sag)) @ X + cross + cross.T + (Z.T * tilt / 2) @ Z
         hessian += (Y.T * bend) @ Y
@@ -196,8 +174,14 @@ class JointProblem:
         if (self._A @ x - self._h <= 10 * _ACCURACY * (np.abs(self._A) @ self._upper)).all():
             gain = self._objective(x) - self._now
             self._best, self._gain = (x, gain) if gain > self._gain else (self._best, self._gain)
-        gain, errors = parts(x)
-        return _Bound(float(np.nan_to_num(gain + shortfall, nan=np.inf)), x, errors)
+        amounts, total, uneven, step = np.append(x, self._fixed), X @ x, Z @ x, Y @ x - made
+        lines, convex = level - fall * total[place], tilt * (uneven - z0) * (z1 - uneven) / 4
+        sagged, costs = sag * (total - a) * (b - total), cost + step * (marginal + bend * step / 2)
+        above = amounts * (lines - self._prices(total.clip(a, b))[0])
+        errors = [sum_by(place, above) - sagged, convex, hours * rising.total(Y @ x) - costs]
+        value = amounts @ lines + (convex - sagged).sum() - self._cost @ x - costs.sum()
+        bound = float(np.nan_to_num(value - self._now + shortfall, nan=np.inf))
+        return bound, x, np.nan_to_num(np.concatenate(errors)).clip(0)
 
     def _maximise(
         self, hessian: Vector, linear: Vector, low: Vector, high: Vector
@@ -231,13 +215,14 @@ class JointProblem:
         shortfall = duals @ (h - G @ t) + push @ (t - np.where(push > 0, least, most))
         return t * upper, float(shortfall * money)
 
-    def _halves(self, low: Vector, high: Vector, bound: _Bound) -> list[tuple[Vector, Vector]]:
-        """Cut the side with the largest error, near the point where the bound is highest."""
-        side, places = int(bound.errors.argmax()), len(self._rivals)
-        start, width = low[side], high[side] - low[side]
-        cut = np.clip(self._sums[side] @ bound.x, start + _EDGE * width, high[side] - _EDGE * width)
-        if side < places and high[side] + self._rivals[side] > _WIDE * (start + self._rivals[side]):
-            rivals = self._rivals[side]
-            cut = np.sqrt((start + rivals) * (high[side] + rivals)) - rivals or cut
+    def _halves(
+        self, low: Vector, high: Vector, x: Vector, side: int
+    ) -> list[tuple[Vector, Vector]]:
+        """Cut a side near the point x."""
+        start, end, edge = low[side], high[side], _EDGE * (high[side] - low[side])
+        cut = np.clip(self._sums[side] @ x, start + edge, end - edge)
+        rivals = self._rivals[side] if side < len(self._rivals) else np.inf
+        if end + rivals > _WIDE * (start + rivals):
+            cut = np.sqrt((start + rivals) * (end + rivals)) - rivals or cut
         is_cut = np.arange(len(low)) == side
         return [(low, np.where(is_cut, cut, high)), (np.where(is_cut, cut, low), high)]

@@ -1,22 +1,14 @@
 """The leaders' equilibrium in one period: outputs at which each makes its global best choice."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Mask, Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.markets.leaders.producers import Producers, between
 from solvers.markets.leaders.reply import Reply
-from solvers.markets.leaders.search import (
-    Candidate,
-    Response,
-    UnfinishedError,
-    best_response,
-    candidates,
-    profits,
-)
+from solvers.markets.leaders.search import BestResponse, Candidate, Search, UnfinishedError
 from solvers.markets.oligopoly import Oligopoly
 from solvers.run.clock import Stop
 
@@ -24,6 +16,11 @@ _MOST_SHARINGS = 30
 _SECTIONS, _SECTIONINGS = 64, 9
 # Ranges of output narrower than this share of the leaders' total differ only by rounding.
 _NARROW = 1e-9
+_NO_POINT = "no point meets all the leaders' first-order conditions, so there may be none"
+_NO_PEAK = (
+    "at each point that meets the leaders' first-order conditions, one of them earns more from a "
+    "large change, so the market may have none"
+)
 
 
 @dataclass(frozen=True)
@@ -36,26 +33,16 @@ class Play:
     regret: float  # the largest gap, as a share of its leader's turnover
     is_at_kink: bool  # where several leaders can share their output in many ways
 
-    @property
-    def is_equilibrium(self) -> bool:
-        """Whether no leader gains more than rounding can explain."""
-        return self.regret <= SOLVED_RESIDUAL
-
-
-class _Deviation(NamedTuple):
-    leader: int
-    to: Candidate
-
 
 class LeadersGame:
     """`best` is the play with the least regret so far, and `tries` counts those examined."""
 
     def __init__(self, market: Oligopoly, stop: Stop) -> None:
-        self._market, self._stop, leads = market, stop, market.leads
-        self._reply, self._all = Reply(market, leads), Producers(market, leads)
+        self._market, self._stop = market, stop
+        self._reply, self._all = Reply(market), Producers(market, market.leads)
         everyone = np.arange(market.owners)
         self._each = [Producers(market, everyone == owner) for owner in self._all.owners]
-        self._deviations: list[_Deviation] = []
+        self._deviations: list[tuple[int, Candidate]] = []  # a leader, and where it would go
         self.best: Play | None = None
         self.tries = 0
 
@@ -67,30 +54,21 @@ class LeadersGame:
         if start is not None and self._keeps(start):
             return
         if len(self._each) == 1:
-            choice = best_response(self._reply, self._all, 0.0, self._stop)
-            output = np.clip(choice.point.led, self._all.least, self._all.most)
-            self._examine(choice.point, output, [choice])
-            return
-        for point in candidates(self._reply, self._all, self._stop):
-            if self._holds(point):
-                return
-        if self.best is None:
-            raise UnfinishedError(
-                "no point meets all the leaders' first-order conditions, so there may be none"
+            point, profit = BestResponse(self._reply, self._all, 0.0).choice(self._stop)
+            self._examine(
+                point, np.clip(point.led, self._all.least, self._all.most), [(point, profit)]
             )
-        raise UnfinishedError(
-            "at each point that meets the leaders' first-order conditions, one of them earns more "
-            "from a large change, so the market may have none"
-        )
+        elif not any(map(self._holds, Search(self._reply, self._all).candidates(self._stop))):
+            raise UnfinishedError(_NO_PEAK if self.best else _NO_POINT)
 
     def best_moves(self, x: Vector) -> Vector:
         """Return by how much each leader would change its output in x."""
         output = self._all.by_owner(x[self._all.plants])
-        return np.array([each.point.led - output.sum() for each in self._responses(output)])
+        return np.array([point.led - output.sum() for point, _ in self._responses(output)])
 
-    def _responses(self, output: Vector) -> list[Response]:
+    def _responses(self, output: Vector) -> list[tuple[Candidate, float]]:
         return [
-            best_response(self._reply, leader, np.delete(output, index).sum(), self._stop)
+            BestResponse(self._reply, leader, np.delete(output, index).sum()).choice(self._stop)
             for index, leader in enumerate(self._each)
         ]
 
@@ -109,37 +87,38 @@ class LeadersGame:
         least, most, known = point.least.copy(), point.most.copy(), 0
         slack = _NARROW * point.led
         for _ in range(_MOST_SHARINGS):
-            for deviation in self._deviations[known:]:
-                if not self._narrow(point, deviation, least, most):
-                    return False
+            if not all(
+                self._narrow(point, *each, least, most) for each in self._deviations[known:]
+            ):
+                return False
             if least.sum() > point.led + slack or most.sum() < point.led - slack:
                 return False
             known, room = len(self._deviations), (most - least).sum()
             share = np.clip((point.led - least.sum()) / room, 0, 1) if room > 0 else 0.0
             output = between(least, most, share)
-            if self._examine(point, output, self._responses(output)).is_equilibrium:
+            if self._examine(point, output, self._responses(output)) <= SOLVED_RESIDUAL:
                 return True
             if room <= slack:
                 return False
         return False
 
-    def _narrow(self, point: Candidate, deviation: _Deviation, least: Vector, most: Vector) -> bool:
-        """Keep the outputs from which the deviation does not pay, and return whether any is left.
+    def _narrow(
+        self, point: Candidate, index: int, to: Candidate, least: Vector, most: Vector
+    ) -> bool:
+        """Keep a leader's outputs from which moving `to` does not pay; return whether any is left.
 
         A move to a larger total pays less the more the leader sells already, and the other way
         round, so those outputs form an interval.
         """
-        index, move = deviation.leader, deviation.to.led - point.led
-        leader = self._each[index]
+        leader, move = self._each[index], to.led - point.led
         safest, riskiest = (most[index], least[index])[:: 1 if move > 0 else -1]
 
-        def pays(output: Vector) -> Vector:
+        def pays(output: Vector) -> Mask:
             moved = (output + move).clip(leader.least, leader.most)
-            gain = profits(leader, deviation.to.price, moved) - profits(leader, point.price, output)
-            noise = SOLVED_RESIDUAL / 2 * self._turnover(index, point, output)
-            return np.asarray(
-                (gain > noise) & (np.abs(output + move - moved) <= _NARROW * abs(move))
-            )
+            gain = leader.profit(to.price, moved) - leader.profit(point.price, output)
+            noise = SOLVED_RESIDUAL / 2 * _turnover(leader, point, output)
+            is_feasible: Mask = np.abs(output + move - moved) <= _NARROW * abs(move)
+            return is_feasible & (gain > noise)
 
         ends = pays(np.array([safest, riskiest]))
         if ends[0] or not ends[1]:
@@ -151,21 +130,18 @@ class LeadersGame:
         (least if move > 0 else most)[index] = safest
         return True
 
-    def _turnover(self, index: int, point: Candidate, output: Vector) -> Vector:
-        """Return the size of the sums behind a leader's profit. All share the total's rounding."""
-        leader, total = self._each[index], point.led + point.x.sum()
-        cost = leader.cost(leader.making(output[:, None]).x)[:, 0]
-        return np.asarray(abs(point.price) * (total + leader.forward) + np.abs(cost))
-
-    def _examine(self, point: Candidate, output: Vector, responses: list[Response]) -> Play:
+    def _examine(
+        self, point: Candidate, output: Vector, best: list[tuple[Candidate, float]]
+    ) -> float:
+        """Return the regret of this play, given each leader's `best` choice, and record both."""
         gains, regrets = np.zeros((2, len(output)))
-        for index, (leader, response) in enumerate(zip(self._each, responses, strict=True)):
+        for index, (leader, (choice, profit)) in enumerate(zip(self._each, best, strict=True)):
             own = output[index : index + 1]
-            gains[index] = max(response.profit - profits(leader, point.price, own)[0], 0.0)
+            gains[index] = max(profit - leader.profit(point.price, own)[0], 0.0)
             if gains[index] != 0:
-                regrets[index] = np.fmin(gains[index] / self._turnover(index, point, own)[0], 1)
+                regrets[index] = np.fmin(gains[index] / _turnover(leader, point, own)[0], 1)
             if regrets[index] > SOLVED_RESIDUAL:
-                self._deviations.append(_Deviation(index, response.point))
+                self._deviations.append((index, choice))
         x = np.zeros(self._market.size)
         x[self._reply.followers.plants] = point.x
         x[self._all.plants] = self._all.making(output[None]).x[0]
@@ -177,4 +153,12 @@ class LeadersGame:
         self.tries += 1
         if self.best is None or play.regret < self.best.regret:
             self.best = play
-        return play
+        return play.regret
+
+
+def _turnover(leader: Producers, point: Candidate, output: Vector) -> Vector:
+    """Return the size of the sums behind a leader's profit. All share the total's rounding."""
+    total = point.led + point.x.sum()
+    return np.asarray(
+        abs(point.price) * (total + leader.forward) + np.abs(leader.least_cost(output))
+    )

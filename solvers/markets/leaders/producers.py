@@ -42,12 +42,10 @@ class Producers:
         rate, rising = market.ad_valorem[plants], market.rising[plants]
         self.kept = 1 - rate[self._starts]
         self._cost = market.unit_cost[plants] / (1 - rate) - market.demand.intercept()[plants]
-        self._rising = RisingCost(
-            rising.quadratic / (1 - rate), rising.power / (1 - rate), rising.exponent
-        )
+        quadratic, power = rising.quadratic / (1 - rate), rising.power / (1 - rate)
+        self._rising = RisingCost(quadratic, power, rising.exponent)
         self._lower = market.min_output[plants]
-        capacity = market.capacity[plants]
-        self._upper = np.minimum(capacity, _ENDLESS)
+        self._upper = np.minimum(market.capacity[plants], _ENDLESS)
         self.least, self.most = self.by_owner(self._lower), self.by_owner(self._upper)
 
         # An owner's supply bends at the marginal costs where a plant starts, or is full.
@@ -65,6 +63,14 @@ class Producers:
     def cost(self, x: Vector) -> Vector:
         """Return each owner's variable cost."""
         return self.by_owner(self._cost * x + self._rising.total(x))
+
+    def least_cost(self, output: Vector) -> Vector:
+        """Return a sole owner's variable cost at each of several outputs."""
+        return self.cost(self.making(output[:, None]).x)[:, 0]
+
+    def profit(self, price: Vector | float, output: Vector) -> Vector:
+        """Return a sole owner's objective, less a constant, at each of several outputs."""
+        return price * (output - self.forward) - self.least_cost(output)
 
     def facing(self, price: Vector, slope: Vector) -> Dispatch:
         """Return what each owner makes if it expects a further unit to cut the price by `slope`."""
@@ -84,10 +90,8 @@ class Producers:
         surely = (self._lower < least) & (most < self._upper)
         maybe = (self._lower < most) & (least < self._upper)
         ends = [1 / self._rising.curvature(x, 1 / _ENDLESS) for x in (least, most)]
-        return (
-            self.by_owner(np.where(surely, np.minimum(*ends), 0.0)),
-            self.by_owner(np.where(maybe, np.maximum(*ends), 0.0)),
-        )
+        stiff = self.by_owner(np.where(surely, np.minimum(*ends), 0.0))
+        return stiff, self.by_owner(np.where(maybe, np.maximum(*ends), 0.0))
 
     def capacity_values(self, x: Vector, marginal_revenue: Vector) -> Vector:
         """Return what one more unit from each full plant earns, or saves at a dearer one."""

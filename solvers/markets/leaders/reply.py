@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Mask, Vector
-from solvers.linalg.groups import Index
-from solvers.markets.analysis.figures import market_demand
+from solvers.certify.tolerances import SOLVED_RESIDUAL
+from solvers.linalg.groups import Index, max_by
 from solvers.markets.conditions import HUGE
+from solvers.markets.inputs import require
 from solvers.markets.leaders.producers import Producers
 from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs import coverage, in_words
+
+COVERS = coverage("linear_demand isoelastic_demand transport_cost leaders")
 
 # If so small a rise in the total leaves the leaders this much more, price takers are giving way.
 _NUDGE, _JUMP = 1e-13, 1e-7
@@ -36,9 +40,9 @@ class Points(NamedTuple):
 class Reply:
     """How the owners that do not lead answer those that do."""
 
-    def __init__(self, market: Oligopoly, leads: Mask) -> None:
-        self.followers = Producers(market, ~leads)
-        self.demand = market_demand(market).without_intercept()
+    def __init__(self, market: Oligopoly) -> None:
+        self.followers = Producers(market, ~market.leads)
+        self.demand = market.demand[market.cell_sale].without_intercept()
 
     def at(self, total: Vector, x: Vector | None = None) -> Points:
         """Return the points with these totals. The followers' outputs may be known already."""
@@ -76,7 +80,43 @@ class Reply:
         ]
         given_up = [retreat * bend for retreat in retreats for bend in bends]
         slowest, fastest = (1 + pick(given_up, axis=0).sum(axis=1) for pick in (np.min, np.max))
-        return (
-            np.where((fastest > 0) & (fastest < HUGE), end.slope / fastest, 0.0),
-            np.where(slowest > 0, np.minimum(start.slope / slowest, HUGE), HUGE),
-        )
+        gentle = np.where((fastest > 0) & (fastest < HUGE), end.slope / fastest, 0.0)
+        return gentle, np.where(slowest > 0, np.minimum(start.slope / slowest, HUGE), HUGE)
+
+
+def require_covered(market: Oligopoly) -> None:
+    """Refuse, by name, the features that the followers' reply does not account for."""
+    others = market.features - COVERS
+    named = in_words(others & {"network"} or others & {"markets"} or others)
+    require(not others, f"Leaders cannot be combined with {named}.", "owners")
+    seller, rate = market.seller, market.ad_valorem
+    is_uneven = max_by(seller, rate, market.owners)[seller] > rate
+    for faulty, rule in (
+        (market.leads[seller] & (market.conduct < 1), "a leader's conduct must be 1, or else 0"),
+        (is_uneven, "an owner's firms must all have the same ad_valorem"),
+    ):
+        name = market.owner_names[seller[faulty.argmax()]]
+        require(not faulty.any(), f"With leaders, {rule}. That is not so for {name!r}.", "owners")
+
+
+def leader_markups(market: Oligopoly, x: Vector) -> Vector:
+    """Return, by sale, the price less the marginal cost at which a leader's profit is level at x.
+
+    The cost includes any tax per unit, and a follower's entry is NaN. Only the followers' costs
+    are read, and a plant of theirs on a bound is taken to stay there. A level point need not be
+    the highest peak, so solve the market to see whether it returns x.
+    """
+    require_covered(market)
+    message = "A leader's costs cannot be inferred in a market with several periods."
+    require(market.periods == 1, message, "periods")
+    total = np.array([x.sum()])
+    for bound in (market.feasible.lower, market.feasible.upper):
+        x = np.where(np.abs(x - bound) <= SOLVED_RESIDUAL * total, bound, x)
+    with np.errstate(all="ignore"):
+        reply = Reply(market)
+        here = reply.at(total, x[None, reply.followers.plants])
+        slope = reply.slopes(here, here)[0]
+        tax = market.ad_valorem * market.demand.price(total)
+    exposure = (np.bincount(market.owner, x) - market.by_owner("forward", 0.0))[market.owner]
+    leads = market.leads[market.owner]
+    return np.where(leads, tax + (1 - market.ad_valorem) * slope * exposure, np.nan)

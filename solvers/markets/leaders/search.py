@@ -7,13 +7,13 @@ peak. The other stretches are divided until their ends differ only by rounding.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import EPS, Mask, Vector
 from solvers.certify.tolerances import SOLVED_RESIDUAL
-from solvers.errors import InvalidProblemError, SolverError
+from solvers.errors import SolverError
+from solvers.markets.inputs import require
 from solvers.markets.leaders.producers import Producers, between
 from solvers.markets.leaders.reply import Points, Reply
 from solvers.run.clock import Stop
@@ -25,6 +25,9 @@ _GROWTH, _MOST_GROWTHS = 4.0, 240
 _HIGHEST_PRICE = 1e90
 # A total or an output below this share of its scale is as good as none.
 _NO_TOTAL, _NO_SHARE = 1e-30, 1e-12
+_TOO_FLAT = "a leader's profit is too flat for its peaks to be told apart"
+_ENDLESS = "a leader earns more the less it sells, so it has no best output; check the elasticity"
+_OUT_OF_RANGE = "This market's outputs are too large or too small to compute with. Use other units."
 
 
 class UnfinishedError(SolverError):
@@ -42,42 +45,17 @@ class Candidate:
     most: Vector
 
 
-class Response(NamedTuple):
-    """A leader's best choice."""
+class Search:
+    """For these `leaders`, while any other leaders sell `others` between them."""
 
-    point: Candidate
-    profit: float
-
-
-def candidates(reply: Reply, leaders: Producers, stop: Stop) -> Iterator[Candidate]:
-    """Yield the points that meet all the leaders' first-order conditions, dearest first."""
-    return _Search(reply, leaders, 0.0).run(stop)
-
-
-def best_response(reply: Reply, leader: Producers, others: float, stop: Stop) -> Response:
-    """Return the global best choice of one leader, given the other leaders' joint output."""
-    found = list(_BestResponse(reply, leader, others).run(stop))
-    if not found:
-        raise UnfinishedError("rounding hides the peak of a leader's profit; try other units")
-    price, led = np.array([(point.price, point.led) for point in found]).T
-    earned = profits(leader, price, (led - others).clip(leader.least, leader.most))
-    return Response(found[earned.argmax()], float(earned.max()))
-
-
-def profits(leader: Producers, price: Vector | float, output: Vector) -> Vector:
-    """Return one leader's objective, less a constant, at each of several outputs."""
-    cost = leader.cost(leader.making(output[:, None]).x)[:, 0]
-    return np.asarray(price * (output - leader.forward) - cost)
-
-
-class _Search:
-    def __init__(self, reply: Reply, leaders: Producers, others: float) -> None:
+    def __init__(self, reply: Reply, leaders: Producers, others: float = 0.0) -> None:
         self._reply, self._leaders, self._others = reply, leaders, others
         self._top = self._highest_total()
         self._bottom, self._is_bottomless = self._lowest_total()
 
-    def run(self, stop: Stop) -> Iterator[Candidate]:
-        """Divide the stretches depth first, in batches that bound the memory."""
+    def candidates(self, stop: Stop) -> Iterator[Candidate]:
+        """Yield the points that meet all the leaders' first-order conditions, dearest first."""
+        # The stretches are divided depth first, in batches that bound the memory.
         plants = len(self._reply.followers.plants) + len(self._leaders.plants)
         batch = max(_ENTRIES_AT_ONCE // (_PIECES * plants), 1)
         budget = _MOST_STRETCHES + _MORE_FOR_EACH_PLANT * plants
@@ -85,9 +63,7 @@ class _Search:
         while len(pending):
             budget -= len(pending[:batch])
             if budget < 0 or stop():
-                raise UnfinishedError(
-                    "a leader's profit is too flat for its peaks to be told apart"
-                )
+                raise UnfinishedError(_TOO_FLAT)
             start, end = self._divide(pending[:batch])
             promising = self._may_be_highest(start, end)
             start, end = start.rows(promising), end.rows(promising)
@@ -119,8 +95,7 @@ class _Search:
         return points.rows(first), points.rows(first + 1)
 
     def _may_be_highest(self, start: Points, end: Points) -> Mask:
-        leaders = self._leaders
-        return self._meets(start, end, leaders.least, leaders.most)
+        return self._meets(start, end, self._leaders.least, self._leaders.most)
 
     def _wishes(self, start: Points, end: Points, slope: Vector) -> tuple[Vector, Vector]:
         """Return what each leader would sell at this slope, at the lowest and the highest price."""
@@ -165,12 +140,8 @@ class _Search:
             if is_beyond(following) != was_beyond:
                 return float(_GROWTH * max(total[0], following[0]))
             total = following
-        if was_beyond and reply.demand.has_price(0.0).all():
-            return float(total[0])
-        message = (
-            "This market's outputs are too large or too small to compute with. Use other units."
-        )
-        raise InvalidProblemError(message, "problem")
+        require(was_beyond and reply.demand.has_price(0.0).all(), _OUT_OF_RANGE)
+        return float(total[0])
 
     def _lowest_total(self) -> tuple[float, bool]:
         """Return a total at which the leaders cannot sell less, or else flag that there is none."""
@@ -185,7 +156,7 @@ class _Search:
         return float(totals[-1]), True
 
 
-class _BestResponse(_Search):
+class BestResponse(Search):
     """For one leader, stretches that cannot match the best profit seen are dropped as well."""
 
     def __init__(self, reply: Reply, leader: Producers, others: float) -> None:
@@ -195,16 +166,21 @@ class _BestResponse(_Search):
             point = reply.at(np.array([self._bottom]))
             wished = leader.facing(point.price, reply.slopes(point, point)[0]).output
             if not wished.sum() + others > point.led[0] * (1 + _NO_SHARE):
-                raise UnfinishedError(
-                    "a leader earns more the less it sells, so it has no best output; check the "
-                    "elasticity"
-                )
+                raise UnfinishedError(_ENDLESS)
+
+    def choice(self, stop: Stop) -> tuple[Candidate, float]:
+        """Return the leader's global best choice, and its profit there."""
+        leader, found = self._leaders, list(self.candidates(stop))
+        if not found:
+            raise UnfinishedError("rounding hides the peak of a leader's profit; try other units")
+        price, led = np.array([(point.price, point.led) for point in found]).T
+        earned = leader.profit(price, (led - self._others).clip(leader.least, leader.most))
+        return found[earned.argmax()], float(earned.max())
 
     def _may_be_highest(self, start: Points, end: Points) -> Mask:
         leader = self._leaders
-        first, last = (
-            (at.led - self._others).clip(leader.least, leader.most) for at in (start, end)
-        )
+        led = np.array([start.led, end.led])
+        first, last = (led - self._others).clip(leader.least, leader.most)
         made = leader.making(first[:, None])
         cost, exposure = leader.cost(made.x)[:, 0], first - leader.forward
         earned = start.price * exposure - cost

@@ -8,17 +8,16 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from solvers.arrays import Vector, largest
-from solvers.certify.feasibility import listed
-from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
-from solvers.markets.inputs import Network
+from solvers.markets.inputs import LINES, Network, refusal, require
+from solvers.wording import listed
 
-_FIELD = ("problem", "network", "lines")
 _REFINEMENTS = 2
 # A transfer factor this small is the rounding of an exact zero, as beyond a radial line.
 _NO_FACTOR = 1e-15
 # Reactances are taken to cancel if a unit sent sets off flows this large, or they do not settle.
 _RESONANT, _UNSETTLED = 1e9, 1e-6
+_REMEDY = "Add a line, or solve each island as a problem of its own."
 _UNDETERMINED = (
     "The flows are undetermined: the reactances cancel round a loop, or are all 0 on one, so any "
     "flow could circle there. Check their signs, or make one market of two that no reactance parts."
@@ -36,21 +35,25 @@ class LoadFlow:
         self.maxima, lines = np.asarray(network.maxima), len(ends)
         entries = np.tile([1.0, -1.0], lines), (np.repeat(np.arange(lines), 2), ends.ravel())
         incidence = sparse.csr_array(entries, shape=(lines, len(nodes)))
-        _require_connected(incidence, nodes)
+        island = connected_components(incidence.T @ incidence, directed=False)[1]
+        on_mainland = island == np.bincount(island).argmax()
+        if cut_off := [repr(nodes[node]) for node in np.flatnonzero(~on_mainland)]:
+            ends_of_path = f"{listed('market', cut_off)} to {nodes[on_mainland.argmax()]!r}"
+            raise refusal(f"No path of lines leads from {ends_of_path}. {_REMEDY}", *LINES)
         drops = sparse.diags_array(-reactance / (largest(reactance) or 1.0))
         angles, ties = incidence[:, 1:], incidence[reactance == 0]
         blocks: list[list[Any]] = [[drops, angles], [angles.T, None]]
-        self._laws: sparse.csc_array = sparse.csc_array(sparse.block_array(blocks))
-        if ties.shape[0] > len(nodes) - connected_components(ties.T @ ties, directed=False)[0]:
-            raise InvalidProblemError(_UNDETERMINED, *_FIELD)
+        self._laws: sparse.csc_array = sparse.block_array(blocks, format="csc")
+        groups = connected_components(ties.T @ ties, directed=False)[0]
+        require(ties.shape[0] <= len(nodes) - groups, _UNDETERMINED, *LINES)
         try:
             self._factor = splu(self._laws)
         except RuntimeError:
-            raise InvalidProblemError(_UNDETERMINED, *_FIELD) from None
+            raise refusal(_UNDETERMINED, *LINES) from None
         sent = np.append(np.zeros(lines), np.random.default_rng(0).uniform(1, 2, len(nodes) - 1))
         flows, again = (self._settle(sent, _REFINEMENTS + more)[:lines] for more in (0, 1))
-        if not largest(again - flows) / _UNSETTLED <= largest(flows) <= _RESONANT:
-            raise InvalidProblemError(_UNDETERMINED, *_FIELD)
+        settles = largest(again - flows) / _UNSETTLED <= largest(flows) <= _RESONANT
+        require(settles, _UNDETERMINED, *LINES)
 
     def flows(self, injections: Vector) -> Vector:
         """Return the flow on each line, for each row of injections."""
@@ -71,15 +74,3 @@ class LoadFlow:
         for _ in range(refinements):
             found += self._factor.solve(given - self._laws @ found)
         return found
-
-
-def _require_connected(incidence: sparse.csr_array, nodes: list[str]) -> None:
-    count, island = connected_components(incidence.T @ incidence, directed=False)
-    if count > 1:
-        on_mainland = island == np.bincount(island).argmax()
-        cut_off = listed("market", [repr(nodes[node]) for node in np.flatnonzero(~on_mainland)])
-        message = (
-            f"No path of lines leads from {cut_off} to {nodes[on_mainland.argmax()]!r}. Add a "
-            "line, or solve each island as a problem of its own."
-        )
-        raise InvalidProblemError(message, *_FIELD)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Vector
 from solvers.certify.tolerances import MOST_CANCELLATION
 from solvers.linalg.groups import accurate_sum_by, ratio
 from solvers.markets.analysis.figures import Figures, Lines, figures_of
@@ -23,19 +23,18 @@ class Settlement:
         on_cells, _, on_lines, self._on_limits = np.split(
             w[system.size :], [exchange.venue.cells, system.balances, system.first_limit]
         )
-        self.flow = exchange.load_flow.flows(exchange.injections(w))
-        signed = np.zeros_like(self.flow)
+        flow = exchange.load_flow.flows(exchange.injections(w))
+        signed = np.zeros_like(flow)
         np.add.at(signed, (watched.period, watched.line), watched.sign * on_lines)
-        self._shadow_price, priced = np.abs(signed), np.flatnonzero(signed.any(axis=0))
+        self._lines = Lines(flow, np.abs(signed), np.abs(signed * flow))
+        priced = np.flatnonzero(signed.any(axis=0))
         # What the grid charges to carry a unit from the first node to each.
         self._charge = -signed[:, priced] @ exchange.load_flow.factors(priced)
 
         sales, _, consumption = exchange.split(w)
-        self._bought = np.zeros((market.periods, market.markets))
-        self._bought[:, exchange.buyers] = consumption.reshape(market.periods, -1)
-        self._price = np.full_like(self._bought, np.nan)
         on_curves = (exchange.level - exchange.slope * consumption).reshape(market.periods, -1)
-        self._price[:, exchange.buyers] = on_curves
+        self._bought = self._by_node(consumption.reshape(market.periods, -1), 0.0)
+        self._price = self._by_node(on_curves)
         if exchange.has_arbitrage:
             totals = accurate_sum_by(exchange.traders.cell, sales)[:, None]
             pool = exchange.cell_demand.price(totals)
@@ -48,14 +47,22 @@ class Settlement:
         self._venue, self.point = self._charged_venue(), self._point()
         self.game = game = Game(self._venue)
         self._state = state = game.at(game.join(self.point))
-        residuals = game.residual(state), system.residual(system.at(w)), self._grid_residual()
-        self.residual = float(np.max(residuals))
+        # A line must not be overloaded, nor priced without being full.
+        excess = np.abs(flow) - exchange.load_flow.maxima
+        excess = np.where(signed != 0, np.abs(excess), excess.clip(0))
+        on_grid = (excess / exchange.quantity_size[:, None]).max()
+        self.residual = float(
+            np.max([game.residual(state), system.residual(system.at(w)), on_grid])
+        )
+        # The nodes with a demand that, in some period with trade, buy nothing.
+        is_idle = (self._bought == 0) & self._bought.any(axis=1, keepdims=True)
+        self.priced_out = np.flatnonzero(is_idle.any(axis=0) & market.has_demand)
 
-    @property
-    def priced_out(self) -> Mask:
-        """The nodes with a demand that, in some period with trade, buy nothing."""
-        idle = (self._bought == 0) & self._bought.any(axis=1, keepdims=True)
-        return np.asarray(idle.any(axis=0) & self._exchange.market.has_demand)
+    def _by_node(self, values: Vector, elsewhere: float = np.nan) -> Vector:
+        """Spread the last axis, which lists the nodes that have a demand, over all the nodes."""
+        spread = np.full((*values.shape[:-1], self._exchange.market.markets), elsewhere)
+        spread[..., self._exchange.buyers] = values
+        return spread
 
     def _charged_venue(self) -> Oligopoly:
         """Return the owners' market: a pool's charges are in its prices, and others are costs."""
@@ -67,16 +74,13 @@ class Settlement:
             venue = venue.varied(demand=replace(venue.demand, level=venue.demand.level + at_plant))
         else:
             charge = self._charge[venue.period, exchange.buyers[venue.market]] - at_plant
-            venue = venue.varied(
-                unit_cost=venue.unit_cost + charge, cost_parts=(*venue.cost_parts, charge)
-            )
+            parts = (*venue.cost_parts, charge)
+            venue = venue.varied(unit_cost=venue.unit_cost + charge, cost_parts=parts)
         # A charge is a difference of prices, and carries their rounding.
         usual = exchange.price_size
         sizes = np.minimum(usual + np.abs(self._charge).max(axis=1), MOST_CANCELLATION * usual)
-        return venue.varied(
-            net_cost=venue.net_cost + charge,
-            net_cost_terms=venue.net_cost_terms + sizes[venue.period],
-        )
+        terms = venue.net_cost_terms + sizes[venue.period]
+        return venue.varied(net_cost=venue.net_cost + charge, net_cost_terms=terms)
 
     def _point(self) -> Point:
         """Return the venue's sales and multipliers. A trader's plants share all its sales alike."""
@@ -85,52 +89,36 @@ class Settlement:
         if venue.markets == 1:
             return Point(output, self._on_limits)
         sales = sales.reshape(-1, venue.markets)
-        x = (
-            ratio(sales, sales.sum(axis=1, keepdims=True))[exchange.trader] * output[:, None]
-        ).ravel()
+        x = ratio(sales, sales.sum(axis=1, keepdims=True))[exchange.trader] * output[:, None]
         push = exchange.split(system.at(self._w).field)[1]
-        capped, floored = venue.runs_with_rows
-        rents = (-push * (output >= venue.capacity)).clip(0)[capped]
-        losses = (push * (output <= venue.min_output)).clip(0)[floored]
-        return Point(x, np.concatenate([rents, losses, self._on_limits]))
+        rents = (-push * (output >= venue.capacity)).clip(0)[venue.capped]
+        losses = (push * (output <= venue.min_output)).clip(0)[venue.floored]
+        return Point(x.ravel(), np.concatenate([rents, losses, self._on_limits]))
 
     def posted(self, x: Vector) -> Vector:
         """Lay the venue's sales out by node. In a pool a plant sells at its own."""
-        exchange, market = self._exchange, self._exchange.market
-        sales = np.zeros((market.runs, market.markets))
-        if exchange.has_arbitrage:
-            sales[np.arange(market.runs), np.tile(market.inputs["node"], market.periods)] = x
-        else:
-            sales[:, exchange.buyers] = x.reshape(market.runs, -1)
-        return sales.ravel()
+        market = self._exchange.market
+        if self._exchange.has_arbitrage:
+            return np.where(
+                market.market == market.inputs["node"][market.plant], x[market.run], 0.0
+            )
+        return self._by_node(x.reshape(market.runs, -1), 0.0).ravel()
 
     def lines(self) -> Lines:
         """Return the flows and shadow prices averaged over the hours, and the total rents."""
         hours = self._exchange.market.hours
-        return Lines(
-            flow=hours @ self.flow / hours.sum() + 0.0,
-            shadow_price=hours @ self._shadow_price / hours.sum(),
-            congestion_rent=hours @ (self._shadow_price * np.abs(self.flow)),
-        )
+        flow, shadow_price, rent = (hours @ each for each in vars(self._lines).values())
+        return Lines(flow / hours.sum() + 0.0, shadow_price / hours.sum(), rent)
 
     def figures(self, of_limits: Vector) -> Figures:
         """Put the nodes' figures in place of those of the charged venue's markets."""
         venue = figures_of(self._venue, self._state.evaluation, of_limits)
-        exchange, market = self._exchange, self._exchange.market
-        hours, price, bought = market.hours, self._price, self._bought
+        hours, price, bought, by_node = self._venue.hours, self._price, self._bought, self._by_node
         total, over_time = hours @ bought, hours @ price / hours.sum()
-        slope = np.zeros_like(bought)
-        slope[:, exchange.buyers] = exchange.slope.reshape(market.periods, -1)
-
-        def by_node(values: Vector) -> Vector:
-            spread = np.full((*values.shape[:-1], market.markets), np.nan)
-            spread[..., exchange.buyers] = values
-            return spread
-
+        slope = by_node(self._exchange.slope.reshape(len(hours), -1), 0.0)
         periods = venue.periods and replace(
             venue.periods, price=price, total_output=bought, hhi=by_node(venue.periods.hhi)
         )
-        rent = self._shadow_price * np.abs(self.flow)
         return replace(
             venue,
             price=np.where(total > 0, hours @ (price * bought) / total, over_time),
@@ -140,15 +128,6 @@ class Settlement:
             modified_hhi=by_node(venue.modified_hhi),
             consumer_surplus=hours @ (slope * bought * bought) / 2,
             periods=periods,
-            period_lines=Lines(
-                flow=self.flow, shadow_price=self._shadow_price, congestion_rent=rent
-            ),
-            congestion_rent=float(hours @ rent.sum(axis=1)),
+            period_lines=self._lines,
+            congestion_rent=float(hours @ self._lines.congestion_rent.sum(axis=1)),
         )
-
-    def _grid_residual(self) -> float:
-        """Return how far a line is overloaded, or priced without being full, beside the trade."""
-        exchange = self._exchange
-        excess = np.abs(self.flow) - exchange.load_flow.maxima
-        excess = np.where(self._shadow_price > 0, np.abs(excess), excess.clip(0))
-        return float((excess / exchange.quantity_size[:, None]).max())

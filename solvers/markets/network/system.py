@@ -6,7 +6,7 @@ each trader's are produced, and the watched lines and the limits hold.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,24 +52,24 @@ class Exchange:
         self._splits = np.cumsum([traders.size, venue.runs])
         self.size = int(self._splits[-1]) + len(self.cell)
         self.sales, self.outputs, self.consumption = np.split(np.arange(self.size), self._splits)
-        self.period = np.concatenate(
-            [traders.period, np.arange(venue.runs) // venue.plants, self.cell // venue.markets]
-        )
-        curves = node_demand(market)
-        self.level, self.slope = (
-            each[:, self.buyers].ravel() for each in (curves.level, curves.response)
-        )
+        of_runs, of_buyers = np.arange(venue.runs) // venue.plants, self.cell // venue.markets
+        self.period = np.concatenate([traders.period, of_runs, of_buyers])
+        curves = market.demand[market.cell_sale[np.tile(market.has_demand, market.periods)]]
+        self.level, self.slope = curves.level, curves.response
         self.cell_demand = node_demand(venue)
-        self.unit_cost = (
-            venue.unit_cost - venue.inputs["transport_cost"][venue.plant, venue.market]
-        )[first_sales(venue)]
+        transport = venue.inputs["transport_cost"][venue.plant, venue.market]
+        self.unit_cost = (venue.unit_cost - transport)[first_sales(venue)]
 
         # A pool's ad valorem tax also falls on the grid's charge, which is part of the price.
         self.weight = market.hours[self.period]
         if self.has_arbitrage:
             self.weight[: self._splits[-1]] /= np.append(traders.retained, venue.retained)
+        sells = traders.reach & any_by(self.trader, venue.capacity > 0, traders.runs)[traders.run]
+        buys = any_by(traders.cell, sells, traders.cells)[self.cell]
+        self.lower = np.concatenate([0 * sells, venue.min_output, 0 * buys])
+        sold, bought = np.where(sells, np.inf, 0.0), np.where(buys, np.inf, 0.0)
+        self.upper = np.concatenate([sold, venue.capacity, bought])
         self._set_sizes()
-        self._set_bounds()
 
     def split(self, x: Vector) -> list[Vector]:
         """Return the sales, the outputs and the consumption."""
@@ -85,28 +85,23 @@ class Exchange:
 
     def balances(self) -> tuple[sparse.csr_array, Index]:
         """Return the rows that must be zero, by cell and then by trader, and their periods."""
-        traders = self.traders
-
-        def sums(group: Index, entries: Index, count: int) -> sparse.csr_array:
-            return summing_matrix(group, entries, count, self.size)
-
-        cells, runs = traders.cells, traders.runs
-        consumed = sums(traders.cell, self.sales, cells) - sums(self.cell, self.consumption, cells)
-        produced = sums(traders.run, self.sales, runs) - sums(self.trader, self.outputs, runs)
+        traders, cells, runs = self.traders, self.traders.cells, self.traders.runs
+        blocks: list[list[Any]] = [
+            [summing_matrix(traders.cell, cells), None, -summing_matrix(self.cell, cells)],
+            [traders.run_sums, -summing_matrix(self.trader, runs), None],
+        ]
         period = np.append(np.arange(cells) // traders.markets, np.arange(runs) // traders.plants)
-        return sparse.csr_array(sparse.vstack([consumed, produced], format="csr")), period
+        return sparse.block_array(blocks, format="csr"), period
 
     def line_rows(self, watched: Watched) -> sparse.csr_array:
         """Return the rows that take x to the watched flows."""
         lines, which = np.unique(watched.line, return_inverse=True)
         factors = self.load_flow.factors(lines)
         on_nodes = np.hstack([factors[:, self.market.inputs["node"]], -factors[:, self.buyers]])
-        by_period = [
-            part.reshape(self.market.periods, -1) for part in (self.outputs, self.consumption)
-        ]
+        parts = (part.reshape(self.market.periods, -1) for part in (self.outputs, self.consumption))
         values, columns = (
             on_nodes[which] * watched.sign[:, None],
-            np.hstack(by_period)[watched.period],
+            np.hstack([*parts])[watched.period],
         )
         starts = np.arange(len(which) + 1) * on_nodes.shape[1]
         rows = sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(which), self.size))
@@ -120,7 +115,7 @@ class Exchange:
         run = np.unique(self.trader, return_index=True)[1][traders.run]
         on_sales = weights[:, run * venue.markets + traders.market] - weights[:, first[run]]
         unused = sparse.csr_array((len(venue.maxima), len(self.cell)))
-        rows = sparse.csr_array(sparse.hstack([on_sales, weights[:, first], unused], format="csr"))
+        rows = sparse.csr_array(sparse.hstack([on_sales, weights[:, first], unused]))
         rows.eliminate_zeros()
         return rows
 
@@ -140,16 +135,6 @@ class Exchange:
         made = (self.quantity_size / venue.plants)[self.period[self.outputs]]
         sold = sum_by(self.cell, bought)[traders.cell] / traders.plants
         self.typical = np.concatenate([sold, made, bought])
-
-    def _set_bounds(self) -> None:
-        venue, traders = self.venue, self.traders
-        sells = traders.reach & any_by(self.trader, venue.capacity > 0, traders.runs)[traders.run]
-        buys = any_by(traders.cell, sells, traders.cells)[self.cell]
-        self.lower = np.zeros(self.size)
-        self.lower[self.outputs] = venue.min_output
-        self.upper = np.concatenate(
-            [np.where(sells, np.inf, 0.0), venue.capacity, np.where(buys, np.inf, 0.0)]
-        )
 
 
 @dataclass(frozen=True)
@@ -171,7 +156,7 @@ class GridSystem(SumSystem[GridEvaluation]):
         hours = venue.hours[period]
         hourly = sparse.vstack([balances, exchange.line_rows(watched)], format="csr")
         parts = [sparse.diags_array(hours) @ hourly, exchange.limit_rows()]
-        A = sparse.csr_array(sparse.vstack(parts, format="csr"))
+        A = sparse.vstack(parts, format="csr")
         A.sort_indices()  # now, or SciPy would later move the entries under the pattern
         most = np.append(np.zeros(self.balances), exchange.load_flow.maxima[watched.line])
         h = np.append(hours * most, venue.maxima)
@@ -179,10 +164,9 @@ class GridSystem(SumSystem[GridEvaluation]):
 
         # After the traders' sums comes one for each cell, which its buyers' conditions read.
         self._cell_sums = abs(balances[: venue.cells])
-        starts = np.append(0, np.cumsum(np.bincount(pattern.sum_of, minlength=pattern.sum_count)))
-        entries = np.ones(len(pattern.summed)), pattern.summed, starts
+        entries = np.ones(len(pattern.summed)), (pattern.sum_of, pattern.summed)
         own = sparse.csr_array(entries, shape=(pattern.sum_count, exchange.size))
-        sums = sparse.csr_array(sparse.vstack([own, self._cell_sums], format="csr"))
+        sums = sparse.vstack([own, self._cell_sums], format="csr")
         feasible = FeasibleSet(exchange.lower, exchange.upper, A, least, h)
         super().__init__(feasible, sums, sums.shape[0], self.balances)
         self.lower[self.size :][(least == 0) & self.movable[self.size :]] = -np.inf
@@ -206,10 +190,8 @@ class GridSystem(SumSystem[GridEvaluation]):
         rising = exchange.venue.rising.marginal(output, traders.floor)
         cells, total = exchange.cell_demand, accurate_sum_by(exchange.traders.cell, sales)
         offset = cells.level.ravel()[exchange.cell] - exchange.level
-        fall, own_fall = (
-            (cells.response.ravel() * total)[exchange.cell],
-            exchange.slope * consumption,
-        )
+        fall = (cells.response.ravel() * total)[exchange.cell]
+        own_fall = exchange.slope * consumption
         field = np.concatenate([field, exchange.unit_cost + rising, offset - fall + own_fall])
         sizes = [traders.terms, np.abs(exchange.unit_cost) + np.abs(rising), np.abs(fall)]
         terms = exchange.weight * np.concatenate(sizes) + self._price_size
@@ -228,13 +210,13 @@ class GridSystem(SumSystem[GridEvaluation]):
         columns = self._cell_sums.indices
         is_sale = columns < len(exchange.sales)
         fall = np.repeat(falls.ravel(), np.diff(self._cell_sums.indptr))
+        diagonal = weight * np.concatenate([traders.diagonal, curvature, exchange.slope])
+        left = weight[self.pattern.summed] * np.append(traders.left, np.where(is_sale, 0, -fall))
+        stiffness = weight * np.concatenate(
+            [traders.stiffness, flattest + curvature, exchange.slope]
+        )
         return SumJacobian(
-            self.pattern,
-            diagonal=weight * np.concatenate([traders.diagonal, curvature, exchange.slope]),
-            left=weight[self.pattern.summed] * np.append(traders.left, np.where(is_sale, 0, -fall)),
-            right=np.append(traders.right, is_sale),
-            stiffness=weight
-            * np.concatenate([traders.stiffness, flattest + curvature, exchange.slope]),
+            self.pattern, diagonal, left, np.append(traders.right, is_sale), stiffness
         )
 
     def typical(self, evaluation: GridEvaluation) -> Vector:

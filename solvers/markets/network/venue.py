@@ -7,25 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Vector
-from solvers.errors import InvalidProblemError
 from solvers.linalg.groups import Index
 from solvers.markets.demand import Demand
-from solvers.markets.inputs import Periods, require_each
+from solvers.markets.inputs import Periods, require, require_each
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import coverage, in_words
 
-COVERS = coverage(
-    "linear_demand tax ad_valorem quadratic_cost power_cost fixed_cost min_output capacity owners "
-    "conduct forward forward_price stakes markets limits periods network node has_demand"
-)
-_BILATERAL_ONLY = coverage("transport_cost reach")
-_FIELD = ("problem", "network")
+COVERS = coverage("linear_demand markets limits stakes network node has_demand")
+_BILATERAL_ONLY = {"transport_cost", "reach"}
 
 
 def require_covered(market: Oligopoly) -> None:
     """Refuse, by name, the features that the grid's conditions do not account for."""
     has_arbitrage = market.inputs["network"].arbitrage
-    others = market.features - COVERS - (frozenset() if has_arbitrage else _BILATERAL_ONLY)
+    others = market.features - COVERS - (set() if has_arbitrage else _BILATERAL_ONLY)
     if has_arbitrage and {"ad_valorem", "limits"} <= market.features:
         others |= {"ad_valorem and limits together"}
     if has_arbitrage and _uneven_weights(market).nnz:
@@ -34,19 +29,16 @@ def require_covered(market: Oligopoly) -> None:
         others |= {"forward, unless it has arbitrage: a contract settles at one price"}
     if "ad_valorem" in market.features and "own_demand" not in others and market.is_mixed.any():
         others |= {"an ad_valorem that differs between one owner's firms"}
-    if others:
-        kind = "A network with arbitrage" if has_arbitrage else "A network"
-        raise InvalidProblemError(f"{kind} cannot be combined with {in_words(others)}.", *_FIELD)
+    kind = "A network with arbitrage" if has_arbitrage else "A network"
+    require(not others, f"{kind} cannot be combined with {in_words(others)}.", "network")
     sells = (market.inputs["reach"] & market.has_demand).any(axis=1)
     message = "A plant must reach at least one market that has a demand."
     require_each(sells, message, "markets")
 
 
 def node_demand(market: Oligopoly) -> Demand:
-    """Return the curves by period and node: those of the first plant that reaches each."""
-    plant = market.inputs["reach"].argmax(axis=0)
-    runs = np.arange(market.periods)[:, None] * market.plants + plant
-    return market.demand[runs * market.markets + np.arange(market.markets)]
+    """Return the curves by period and node."""
+    return market.demand[market.cell_sale.reshape(market.periods, -1)]
 
 
 def venue_of(market: Oligopoly) -> Oligopoly:

@@ -5,6 +5,10 @@ and claims nothing about a market with any other. The lists are apart on purpose
 added to one only when that proof has been derived again and tested with it.
 """
 
+_COVERED_BY_ALL = (
+    "tax ad_valorem quadratic_cost power_cost fixed_cost min_output capacity owners conduct "
+    "forward forward_price periods"
+)
 _IN_WORDS = {
     "isoelastic_demand": "isoelastic demand",
     "own_demand": "a firm's own demand",
@@ -19,6 +23,6 @@ def in_words(features: frozenset[str]) -> str:
     return ", ".join(_IN_WORDS.get(name, name) for name in sorted(features))
 
 
-def coverage(features: str) -> frozenset[str]:
-    """Return the features named, which are separated by spaces."""
-    return frozenset(features.split())
+def coverage(others: str) -> frozenset[str]:
+    """Return the features that every argument allows for, and these, separated by spaces."""
+    return frozenset(f"{_COVERED_BY_ALL} {others}".split())

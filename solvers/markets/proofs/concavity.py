@@ -10,9 +10,7 @@ from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 
 COVERS = coverage(
-    "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
-    "min_output capacity owners markets transport_cost reach limits "
-    "ad_valorem conduct forward forward_price stakes periods"
+    "linear_demand isoelastic_demand own_demand markets transport_cost reach limits stakes"
 )
 
 
@@ -38,7 +36,7 @@ def suspects(market: Layout, state: Marginals) -> Mask:
     own, forced = held(state.x), held(market.min_output[run])
     least = held((market.min_output * (market.markets_served == 1))[run])
     gains_by_excess = market.movable & ((market.unit_cost < 0) | market.is_weighted(-1))
-    costly = ~any_by(holding, gains_by_excess, len(holding))[holding]
+    costly = ~market.in_holding(gains_by_excess)
     # Where revenue falls and output costs, nobody sells more than it is forced to make.
     most = np.where(costly, np.maximum(own, forced), sum_by(holding, market.capacity[run])[holding])
     exposed, more = markup / (market.conduct * state.slope), most - own
@@ -78,8 +76,7 @@ def conditions_suffice(game: Game, at: Marginals, doubt: Vector) -> bool:
     # it sells the least it may. Selling more then only lowers its revenue.
     is_costly = market.unit_cost >= CONDITION_ROUNDING * market.net_cost_terms
     is_floored = any_by(game.columns, game.A.data < 0, market.size)
-    gains_by_excess = market.movable & (~is_costly | is_floored)
-    is_safe = ~any_by(market.holding, gains_by_excess, market.size)[market.holding]
+    is_safe = ~market.in_holding(market.movable & (~is_costly | is_floored))
     is_safe |= (market.demand.highest_elasticity() >= 1) | (market.conduct == 0)
     is_safe |= market.duration * (market.retained * at.price - at.markup) > doubt
     return market.features <= COVERS and bool(is_safe[market.movable].all())

@@ -14,14 +14,13 @@ import numpy as np
 from solvers.arrays import Mask, Vector, largest
 from solvers.certify.tolerances import CONDITION_ROUNDING, SOLVED_RESIDUAL
 from solvers.linalg.groups import Index, any_by, max_by
+from solvers.linalg.matrices import row_indices
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 
 COVERS = coverage(
-    "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
-    "min_output capacity owners markets transport_cost reach limits "
-    "ad_valorem conduct forward forward_price stakes periods"
+    "linear_demand isoelastic_demand own_demand markets transport_cost reach limits stakes"
 )
 
 _NEAR = 1e-6
@@ -31,11 +30,13 @@ def disprove(market: Layout) -> str | None:
     """Return a sentence saying why there is no equilibrium, if that can be proved."""
     if not (market.features <= COVERS and "isoelastic_demand" in market.features):
         return None
-    can_sell = market.is_open & ~_is_banned(market)
+    # A limit of zero, with no negative weight, keeps its sales at zero.
+    weights, row = market.weights, row_indices(market.weights)
+    is_ban = (market.maxima <= 0) & ~any_by(row, weights.data < 0, len(market.maxima))
+    can_sell = market.is_open & ~any_by(weights.indices.astype(np.intp), is_ban[row], market.size)
     # A contract can make it pay to sell where the revenue from sales falls.
-    can_shrink = (
-        (market.min_output == 0)[market.run] & ~market.is_weighted(-1) & ~_is_hedged(market)
-    )
+    can_shrink = (market.min_output == 0)[market.run] & ~market.is_weighted(-1)
+    can_shrink &= ~_is_hedged(market)
     expands = expands_freely(market) & can_sell
     doubtful = any_by(market.cell, expands, market.cells) | (_room(market, can_sell) < 1 + _NEAR)
     sales = np.arange(market.size).reshape(market.periods, market.plants, market.markets)
@@ -43,11 +44,10 @@ def disprove(market: Layout) -> str | None:
         period, index = divmod(cell, market.markets)
         here = sales[period, :, index]
         sellers = here[can_sell[here]]
-        reason = (
-            _no_seller(market, here, sellers)
-            or _endless_expansion(market, here[expands[here]])
-            or (can_shrink[sellers].all() and _too_few_owners(market, sellers))
-        )
+        is_isoelastic = market.demand.is_isoelastic[sellers if len(sellers) else here].all()
+        reason = _endless_expansion(market, here[expands[here]])
+        if not reason and is_isoelastic and can_shrink[sellers].all():
+            reason = _too_few_owners(market, sellers)
         if reason:
             place = f" in {market.market_names[index]!r}" if market.markets > 1 else ""
             time = f" in period {market.period_names[period]!r}" if market.period_names else ""
@@ -73,9 +73,7 @@ def hides_its_costs(game: Game, state: Marginals, multipliers: Vector) -> Mask:
     exempt = (state.x <= game.feasible.lower) | (cost < 0) | ~market.demand.is_isoelastic
     too_few = _room(market, sells) <= 1 + CONDITION_ROUNDING
     # Stakes and unequal taxes lower those shares by no simple rule, so the costs must show.
-    is_uneven = some(
-        market.has_stakes | (market.is_mixed[market.holding] & (market.ad_valorem != 0))
-    )
+    is_uneven = some(market.has_stakes | market.is_mixed[market.holding] & (market.ad_valorem != 0))
     too_few |= is_uneven & ~some(cost > SOLVED_RESIDUAL * state.price)
     return too_few & some(cost > 0) & ~some(exempt | _is_hedged(market))
 
@@ -87,8 +85,7 @@ def expands_freely(market: Layout) -> Mask:
 
 
 def _is_hedged(market: Layout) -> Mask:
-    hedged = (market.contract > 0) & (market.conduct > 0)
-    return any_by(market.holding, hedged, market.holdings)[market.holding]
+    return market.in_holding((market.contract > 0) & (market.conduct > 0))
 
 
 def _room(market: Layout, sells: Mask) -> Vector:
@@ -96,12 +93,6 @@ def _room(market: Layout, sells: Mask) -> Vector:
     shares = np.where(sells, market.demand.response / market.conduct, 0.0)
     by_holding = max_by(market.holding, shares, market.holdings)
     return np.asarray(by_holding.reshape(market.periods, -1, market.markets).sum(axis=1).ravel())
-
-
-def _no_seller(market: Layout, here: Index, sellers: Index) -> str | None:
-    if len(sellers) or not market.demand.is_isoelastic[here].all():
-        return None
-    return "no firm can sell, and isoelastic demand has no price at zero output"
 
 
 def _endless_expansion(market: Layout, sales: Index) -> str | None:
@@ -115,9 +106,7 @@ def _endless_expansion(market: Layout, sales: Index) -> str | None:
             f"has no bound; {remedy}"
         )
     # Stakes make an owner stop sooner.
-    sales = sales[
-        (~market.has_stakes[sales] | (market.conduct[sales] == 0)) & _pays(market, sales, -1)
-    ]
+    sales = sales[~market.has_stakes[sales] & _pays(market, sales, -1)]
     if len(sales) and _excess_over_one(market, sales) > 0:
         name = market.owner_names[market.seller[sales[market.conduct[sales].argmin()]]]
         return (
@@ -129,8 +118,8 @@ def _endless_expansion(market: Layout, sales: Index) -> str | None:
 
 def _too_few_owners(market: Layout, sellers: Index) -> str | None:
     """An owner with costs sells only while its marginal revenue is positive."""
-    if not len(sellers) or not market.demand.is_isoelastic[sellers].all():
-        return None
+    if not len(sellers):
+        return "no firm can sell, and isoelastic demand has no price at zero output"
     owner, is_cournot = market.seller[sellers], (market.conduct[sellers] == 1).all()
     excess, count = _excess_over_one(market, sellers), len(np.unique(owner))
     costless = (market.unit_cost[sellers] == 0) & ~market.rising.is_present[market.run[sellers]]
@@ -177,11 +166,3 @@ def _excess_over_one(market: Layout, sales: Index) -> Fraction:
     pairs = Counter(zip(elasticity.tolist(), conduct.tolist(), strict=True))
     shares = (count * Fraction(repr(e)) / Fraction(repr(c)) for (e, c), count in pairs.items())
     return sum(shares, Fraction(-1))
-
-
-def _is_banned(market: Layout) -> Mask:
-    """Return the sales that a limit of zero keeps at zero."""
-    weights = market.weights
-    row = np.repeat(np.arange(len(market.maxima)), np.diff(weights.indptr))
-    bans = (market.maxima <= 0) & ~any_by(row, weights.data < 0, len(market.maxima))
-    return any_by(weights.indices.astype(np.intp), bans[row], market.size)

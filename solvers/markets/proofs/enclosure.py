@@ -1,4 +1,4 @@
-"""Prove that an exact equilibrium lies in a small box round a point.
+"""Prove that an exact equilibrium lies in a small box round a point, and whether it is alone.
 
 This states a market's conditions for Krawczyk's test, with the sums as unknowns too, listed after
 w. docs/market-mathematics.md gives the argument, which has two more kinds of entry:
@@ -28,16 +28,19 @@ from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by
 from solvers.linalg.matrices import absolute, block, dense, scaled
 from solvers.markets.complementarity import strictness
 from solvers.markets.conditions import Derivatives, Game, Marginals
+from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
+from solvers.markets.proofs.monotone import Monotonicity
 from solvers.markets.proofs.redundancy import redundant_conditions
 from solvers.run.clock import Stop
 
 COVERS = coverage(
-    "linear_demand isoelastic_demand own_demand tax quadratic_cost power_cost fixed_cost "
-    "min_output capacity owners markets transport_cost reach limits "
-    "ad_valorem conduct forward forward_price stakes periods"
+    "linear_demand isoelastic_demand own_demand markets transport_cost reach limits stakes"
 )
+
+# With only these features, each owner's share falls strictly as the total grows.
+_FALLING_SHARES = coverage("isoelastic_demand own_demand transport_cost reach")
 
 # A push below this share of its terms might not outlast the box.
 _WEAK_PUSH = 1e-10
@@ -61,11 +64,6 @@ class Enclosure:
         """Bound the distance from any x to that equilibrium."""
         return (norm(x - self.x) + norm(self.radii)) * (1 + rounding(len(x)))
 
-    def split(self, parts: int) -> list["Enclosure"]:
-        """Return the enclosures of equal runs of periods, which no row may join."""
-        pieces = (each.reshape(parts, -1) for each in vars(self).values())
-        return [Enclosure(*piece) for piece in zip(*pieces, strict=True)]
-
 
 def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     """Enclose an equilibrium near the solution w, or return None if the proof does not succeed."""
@@ -76,9 +74,7 @@ def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     centre = near.centre
     side = centre.side[:size]
     degenerate = near.weak & ~near.vanishing
-    redundant = redundant_conditions(
-        game, centre.w[:size], side == 0, degenerate, (side == 0) | near.weak, stop
-    )
+    redundant = redundant_conditions(game, centre.w[:size], side == 0, degenerate, near.weak, stop)
     if redundant is None or stop():
         return None
     kept, loose = np.zeros_like(degenerate), near.vanishing.copy()
@@ -97,6 +93,43 @@ def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     return Enclosure(near.at.x, box.radius[: game.size], ~is_loose, is_tied)
 
 
+def uniqueness(
+    market: Layout, monotonicity: Monotonicity, enclosure: Enclosure
+) -> tuple[bool | None, tuple[str, ...]]:
+    """Return whether the enclosed equilibrium is the only one, with a note if it is not."""
+    is_costly = market.unit_cost > CONDITION_ROUNDING * market.net_cost_terms
+    is_costly |= (market.net_cost_terms == 0) & market.rising.is_present[market.run]
+    has_falling_shares = market.features <= _FALLING_SHARES and is_costly[market.movable].all()
+    has_fixed_totals = bool(monotonicity.is_monotone or has_falling_shares)
+    if enclosure.is_tied.any():
+        tied = "There are several equilibria, since tied plants can trade output."
+        return False, (f"{tied} {_what_ties_leave(market, has_fixed_totals)}",)
+    # With the owners' totals fixed, the equilibria form a convex set.
+    has_no_split = market.owners == market.plants and market.conduct.all()
+    if (has_fixed_totals and (enclosure.is_isolated.all() or has_no_split)) or monotonicity.mu > 0:
+        return True, ()
+    return None, ("The bound is the distance to an equilibrium. Others are not ruled out.",)
+
+
+def _what_ties_leave(market: Layout, has_fixed_totals: bool) -> str:
+    if has_fixed_totals and market.conduct.all():
+        return (
+            "Prices and each owner's total sales in each market are the same in all of them. How "
+            "an owner splits its sales between its plants is not determined."
+        )
+    if has_fixed_totals:
+        return (
+            "Prices are the same in all of them, and so are the total sales of each owner that "
+            "is not a price taker. How tied plants share the rest is not determined."
+        )
+    if market.conduct.all() and not market.has_stakes.any():
+        return (
+            "That leaves prices and each owner's total sales as they are, but the split between "
+            "its plants is not determined. Other prices are not ruled out."
+        )
+    return "How they share it is not determined. Other prices are not ruled out."
+
+
 class _Neighbourhood:
     """The conditions round a point, whose nearly binding entries are put on their bounds."""
 
@@ -111,13 +144,12 @@ class _Neighbourhood:
 
         x, total = w[:size], accurate_sum_by(market.cell, w[:size])[market.cell]
         self.at = at = game.at_total(x, total)
-        (charges, charge_terms), (slack, row_terms) = game.charges(w[size:]), game.slack(x)
+        (charges, charged), (slack, row_terms) = game.charges(w[size:]), game.slack(x)
         field = self.padded(np.append(at.field + charges, slack))
-        error = self.padded(
-            np.append(self._error(at, charge_terms), CONDITION_ROUNDING * row_terms)
-        )
+        error = self.padded(np.append(self._error(at, charged), CONDITION_ROUNDING * row_terms))
         self._jacobian = game.assemble(self._derivatives(at))
         self._matrix = self._jacobian.lifted()
+        self.slopes = Slopes(self._matrix, self._spread, self._inverses)
         bounds = self.padded(game.lower, -np.inf), self.padded(game.upper, np.inf)
         self.centre = Centre(self.padded(w), *bounds, field, error)
 
@@ -126,12 +158,7 @@ class _Neighbourhood:
         if self.vanishing.any():
             at_floor, chosen = game.at_total(x, total, self.floor), self.vanishing[:size]
             field[:size][chosen] = (at_floor.field + charges)[chosen]
-            error[:size][chosen] = self._error(at_floor, charge_terms)[chosen]
-
-    @property
-    def slopes(self) -> Slopes:
-        """The sparse Jacobian, with what bounds and inverts it in O(m)."""
-        return Slopes(self._matrix, self._spread, self._inverses)
+            error[:size][chosen] = self._error(at_floor, charged)[chosen]
 
     def padded(self, values: Array, on_sums: float = 0) -> Array:
         """Extend values for x or w to all the unknowns."""
@@ -176,7 +203,12 @@ class _Neighbourhood:
         part = scaled(block(self._matrix, unknown, unknown), rows, ones)
         if len(order) <= CHEAP_TO_INVERT:
             yield Rescaled(DenseInverse(dense(part)), rows, ones)
-        elif not self._fills_in(unknown) and (
+            return
+        # An owner's sales that have no diagonal entry end up in one dense block.
+        market = self._game.market
+        joined = unknown[: market.size] & (self._jacobian.diagonal == 0)
+        blocks = np.bincount((market.holding // market.markets)[joined])
+        if blocks @ blocks <= _MOST_FILL and (
             lu := superlu(part[order][:, order], "NATURAL", 0.01)
         ):
             yield Rescaled(TriangularInverse(lu, order, order), rows, ones)
@@ -189,19 +221,8 @@ class _Neighbourhood:
         is_total = np.arange(pattern.sum_count) >= pattern.sum_count - market.cells
         of_rows = 3 + is_limit + (market.spanning_rows & (market.periods > 1))
         rank = np.concatenate([2 * (jacobian.diagonal == 0), of_rows, 1 + 3 * is_total])
-        sizes = np.concatenate(
-            [
-                jacobian.stiffness,
-                max_by(game.row_of, np.abs(game.A.data), pattern.row_count),
-                max_by(pattern.sum_of, jacobian.right, pattern.sum_count),
-            ]
-        )
+        in_rows = max_by(game.row_of, np.abs(game.A.data), pattern.row_count)
+        in_sums = max_by(pattern.sum_of, jacobian.right, pattern.sum_count)
+        sizes = np.concatenate([jacobian.stiffness, in_rows, in_sums])
         scales = power_of_two(1 / sizes) * _DENSE_ROW ** (rank - 3).clip(0)
         return np.argsort(rank[unknown], kind="stable"), scales[unknown]
-
-    def _fills_in(self, unknown: Mask) -> bool:
-        """An owner's sales that have no diagonal entry end up in one dense block."""
-        market = self._game.market
-        joined: Mask = unknown[: market.size] & (self._jacobian.diagonal == 0)
-        blocks = np.bincount((market.period * market.owners + market.seller)[joined])
-        return bool(blocks @ blocks > _MOST_FILL)

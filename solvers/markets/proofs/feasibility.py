@@ -7,8 +7,9 @@ from solvers.certify.budget import Budget
 from solvers.certify.farkas import seems_empty
 from solvers.certify.feasibility import Conflict, conflict_in_empty_rows, find_conflict
 from solvers.certify.tolerances import CONDITION_ROUNDING
-from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
+from solvers.linalg.groups import Index
+from solvers.markets.inputs import refusal
 from solvers.markets.oligopoly import Oligopoly
 from solvers.wording import listed
 
@@ -30,6 +31,12 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
 def seems_infeasible(market: Oligopoly, seconds: float) -> bool:
     """Whether a refusal is likely. This takes less time than its proof."""
     return _binds(market) and seems_empty(market.feasible, Budget(seconds), _least(market))
+
+
+def named_limits(market: Oligopoly, rows: Index | list[int]) -> str:
+    """List the limits that these rows belong to, for a message."""
+    limits, names = np.unique(market.limit.take(rows)), market.inputs["limits"].names
+    return listed("limit", [repr(names[each]) if names else each for each in limits])
 
 
 def _least(market: Oligopoly) -> Vector:
@@ -61,9 +68,7 @@ def _eased(market: Oligopoly, conflict: Conflict | None) -> tuple[Oligopoly, tup
     if conflict is None:
         return market, ()
     laid_out = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
-    rows = sorted(set(market.limit[laid_out].tolist()))
-    names = market.inputs["limits"].names
-    limits = listed("limit", [repr(names[row]) for row in rows] if names else rows)
+    limits = named_limits(market, laid_out)
     if conflict.relaxed is not None:
         return _within(market, conflict.relaxed), (
             f"No outputs meet {limits} exactly, but only because of rounding in the data. Maxima "
@@ -76,23 +81,18 @@ def _eased(market: Oligopoly, conflict: Conflict | None) -> tuple[Oligopoly, tup
             f"The least that the firms can use of {limits} is {use[laid_out[0]]:.15g}, more than "
             f"its max of {market.maxima[laid_out[0]]:.15g}. Raise the max, or lower a min_output."
         )
-        raise InvalidProblemError(message, "problem", "limits", rows[0], "max")
-    message = f"No outputs meet {limits}{_ranges_in(market, conflict)}. Loosen one of them."
-    raise InvalidProblemError(message, "problem", "limits")
-
-
-def _ranges_in(market: Oligopoly, conflict: Conflict) -> str:
-    has_rows = min(conflict.rows) < market.plant_rows
+        raise refusal(message, "limits", int(market.limit[laid_out[0]]), "max")
     has_bounds = conflict.upper_bounds or market.feasible.lower[list(conflict.lower_bounds)].any()
-    return " within the firms' ranges" if has_rows or has_bounds else " together"
+    has_ranges = has_bounds or min(conflict.rows) < market.plant_rows
+    where = "within the firms' ranges" if has_ranges else "together"
+    raise refusal(f"No outputs meet {limits} {where}. Loosen one of them.", "limits")
 
 
 def _within(market: Oligopoly, eased: FeasibleSet) -> Oligopoly:
     """Return the market whose feasible set this is."""
     least, most = eased.lower, eased.upper
-    capped, floored = market.runs_with_rows
-    capacities, floors, maxima = np.split(eased.row_upper, [len(capped), market.plant_rows])
+    capacities, floors, maxima = np.split(eased.row_upper, [len(market.capped), market.plant_rows])
     if market.markets > 1:
         least, most = market.min_output.copy(), market.capacity.copy()
-        most[capped], least[floored] = capacities, -floors
+        most[market.capped], least[market.floored] = capacities, -floors
     return market.varied(min_output=least.clip(0), capacity=most, maxima=maxima)

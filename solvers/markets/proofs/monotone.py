@@ -1,10 +1,18 @@
-"""Proved constants of a market with linear demand, in O(m). docs/market-mathematics.md."""
+"""Proved constants of a market with linear demand, and the bounds that they give, in O(m).
 
+docs/market-mathematics.md gives the arguments.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
+from math import inf, sqrt
 
 import numpy as np
 
-from solvers.arrays import EPS, Vector, largest, norm, rounding
+from solvers.arrays import EPS, TINY, Vector, largest, norm, rounding
+from solvers.certify.face import distance_to_face, rational_distance_to_face
+from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.linalg.groups import Index, sum_by
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.layout import Layout
@@ -12,10 +20,7 @@ from solvers.markets.proofs import coverage
 from solvers.model import RateBasis
 from solvers.run.rate import contraction_gap
 
-COVERS = coverage(
-    "linear_demand own_demand tax quadratic_cost power_cost fixed_cost min_output capacity "
-    "owners markets transport_cost reach limits ad_valorem conduct forward forward_price periods"
-)
+COVERS = coverage("linear_demand own_demand markets transport_cost reach limits")
 
 _DOWN, _UP = 1 - 8 * EPS, 1 + 8 * EPS
 _BISECTIONS = 50
@@ -30,9 +35,8 @@ class Monotonicity:
 
     def __init__(self, market: Layout, price_slope: Vector) -> None:
         self._market = market
-        coupled = len(market.maxima) + market.plant_rows > 0 or (
-            market.markets > 1 and market.rising.is_present.any()
-        )
+        coupled = len(market.maxima) + market.plant_rows > 0
+        coupled |= market.markets > 1 and bool(market.rising.is_present.any())
         slope = market.duration * market.retained * price_slope
         self.divisor = np.full(market.size, largest(slope)) if coupled else slope
         self.slope = slope / self.divisor
@@ -71,12 +75,16 @@ class Monotonicity:
 
 
 class Constants(Monotonicity):
-    """Adds the upper bounds, and the split that the steps use."""
+    """Adds the upper bounds, the split that the steps use, and the bounds on a point's error."""
 
     def __init__(self, game: Game, state: Marginals) -> None:
-        market = game.market
+        self._game, market = game, game.market
         super().__init__(market, state.slope)
-        self.jacobian_norm = self._norm_at(game, state)
+        # √(‖J‖₁‖J‖∞) is a bound on ‖J‖₂ if F is affine, and a local guide otherwise.
+        jacobian, size = game.differentiate(state).magnitude(), market.size
+        rows = largest(jacobian.times(np.ones(size)) / self.divisor)
+        columns = largest(jacobian.transposed().times(1 / self.divisor))
+        self.jacobian_norm: float = rows**0.5 * columns**0.5 * (1 + rounding(size))
 
         # The paper's split, P = b1ᵀ + diag(quadratic) and Q = diag(b + quadratic), or else Q = 0.
         is_papers = self.is_affine and self._one_each and (market.conduct == 1).all()
@@ -103,27 +111,90 @@ class Constants(Monotonicity):
             rest = (1 - rho) * lowest_p
             return rho * self.mu * _DOWN + min(rest * _DOWN, rest * _UP)
 
-        low, high = 0.0, 1.0
-        for _ in range(_BISECTIONS):
-            rho = (low + high) / 2
-            low, high = (
-                (rho, high) if 1 - rho > contraction_gap(2 * step * gamma(rho)) else (low, rho)
-            )
-        rho = low if gamma(low) > 0 else high
+        def is_too_low(rho: float) -> bool:
+            return 1 - rho > contraction_gap(2 * step * gamma(rho))
+
+        low, high = _bisect(is_too_low, 0.0, 1.0, _BISECTIONS)
+        rho, curvature = low if gamma(low) > 0 else high, largest(self.Q) * _UP
         return RateBasis(
-            lipschitz=self.lipschitz,
-            mu=self.mu,
-            gamma=gamma(rho),
-            rho=rho,
-            curvature=largest(self.Q) * _UP,
+            lipschitz=self.lipschitz, mu=self.mu, gamma=gamma(rho), rho=rho, curvature=curvature
         )
 
-    def _norm_at(self, game: Game, state: Marginals) -> float:
-        """Return √(‖J‖₁‖J‖∞): a bound on ‖J‖₂ if F is affine, and a local guide otherwise."""
-        jacobian = game.differentiate(state).magnitude()
-        rows = jacobian.times(np.ones(len(state.x))) / self.divisor
-        columns = jacobian.transposed().times(1 / self.divisor)
-        return float(largest(rows) ** 0.5 * largest(columns) ** 0.5) * (1 + rounding(len(rows)))
+    def error_bound(self, state: Marginals, multipliers: Vector) -> float | None:
+        """Bound ‖x - x*‖₂ by δ + (‖r‖ + ‖J‖δ)/μ. That also proves that x* exists and is unique."""
+        if not self.mu > 0 or (delta := self._distance_to_rows(state.x, multipliers)) is None:
+            return None
+        bound = delta * (1 + EPS) + self._pull(state, multipliers, delta) / self.mu
+        return bound if bound < inf else None
+
+    def totals_bound(self, state: Marginals, multipliers: Vector) -> float:
+        """Bound the error in the markets' totals, which are unique even where x* is not.
+
+        It solves b·‖Δs‖² ≤ ‖r‖·‖x - x*‖₁, in which sales are not negative.
+        """
+        x, cells = state.x, self._market.cells
+        if not self.is_monotone or (delta := self._distance_to_rows(x, multipliers)) is None:
+            return inf
+        flattest = float(self.slope.min()) * (1 - rounding(0))
+        pull, moved = self._pull(state, multipliers, delta) / flattest, delta * sqrt(len(x))
+        bound = pull * sqrt(cells) + sqrt(2 * pull) * sqrt(x.sum() + moved) + moved
+        return bound * (1 + rounding(len(x)))
+
+    def _pull(self, state: Marginals, multipliers: Vector, delta: float) -> float:
+        """Bound ‖r‖ at any point within δ of x, without the floor under the power costs."""
+        market, rising, output = self._market, self._market.rising, state.output
+        charges, charge_terms = self._game.charges(multipliers)
+        excess = rising.marginal(output, state.floor) - rising.marginal(output)
+        balance = state.field + charges - market.duration * excess[market.run]
+        error = market.rounding * (state.terms + charge_terms)
+        imbalance = self._game.imbalance(state.x, balance, error)
+        if delta > 0:
+            # The move changes the power costs' marginals, which ‖J‖ does not bound.
+            reach = delta * market.markets + 4 * EPS * output
+            above, below = (
+                rising.marginal(output + reach),
+                rising.marginal((output - reach).clip(0)),
+            )
+            spread = (
+                (above - below + CONDITION_ROUNDING * above) * (rising.power > 0) * (output > 0)
+            )
+            imbalance += market.duration * spread[market.run]
+        pull = norm(imbalance / self.divisor) + self.jacobian_norm * delta + TINY
+        return pull * (1 + rounding(len(imbalance)))
+
+    def _distance_to_rows(self, x: Vector, multipliers: Vector) -> float | None:
+        """Return δ such that a feasible point within δ of x meets the priced rows exactly."""
+        game, market = self._game, self._market
+        if not len(game.h):
+            return 0.0
+        if "periods" in market.features:
+            # Weights times hours are rounded, which only the enclosure allows for.
+            return None
+        slack, terms = game.slack(x)
+        priced, kept = multipliers > 0, np.ones(len(slack), dtype=bool)
+        # A plant whose output is fixed has two opposite rows, of which one will do.
+        fixed, capped = market.min_output == market.capacity, market.capped
+        priced[: len(capped)] |= fixed[capped]
+        kept[len(capped) : market.plant_rows] = ~fixed[market.floored]
+        box = market.feasible.lower, market.feasible.upper
+        room = np.minimum(x - box[0], box[1] - x)
+        error = 2 * EPS * terms * (terms > np.abs(game.h))
+        rows, priced = -game.A[kept], priced[kept]
+        delta = distance_to_face(rows, slack[kept], error[kept], room, priced)
+        if delta is not None or not np.isfinite(terms).all():
+            return delta
+        return rational_distance_to_face(
+            rows, game.h[kept], lambda entry: Fraction(x[entry]), room > 0, box, priced, norm(x)
+        )
+
+
+def _bisect(
+    is_low: Callable[[float], bool], low: float, high: float, steps: int
+) -> tuple[float, float]:
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_low(middle) else (low, middle)
+    return low, high
 
 
 def _lowest_with_owners(slope: float, curvature: Vector, holding: Index) -> float:
@@ -161,10 +232,6 @@ def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:
         spread = float((slope * slope) @ inverse * inverse.sum()) ** 0.5
         return bool(spread * (1 + margin) - slope @ inverse * (1 - margin) < 2)
 
-    low, high = 0.0, float(diagonal.min()) * 0.999
-    if not (high > 0 and is_definite(low)):
-        return 0.0
-    for _ in range(_BISECTIONS // 2):
-        shift = (low + high) / 2
-        low, high = (shift, high) if is_definite(shift) else (low, shift)
-    return low
+    high = float(diagonal.min()) * 0.999
+    is_positive = high > 0 and is_definite(0.0)
+    return _bisect(is_definite, 0.0, high, _BISECTIONS // 2)[0] if is_positive else 0.0

@@ -28,27 +28,26 @@ _CONSTANT = -1
 
 
 def redundant_conditions(
-    game: Game, w: Vector, free: Mask, on_edge: Mask, varying: Mask, stop: Stop
+    game: Game, w: Vector, free: Mask, on_edge: Mask, weak: Mask, stop: Stop
 ) -> dict[int, fmpq] | None:
     """Return the value of each `free` or `on_edge` condition that the other free ones fix.
 
-    Entries of w that are not `varying`, and those returned, keep their values. The answer is None
-    if finding it would take too long.
+    Entries of w that are neither free nor `weak`, and those returned, keep their values. The answer
+    is None if finding it would take too long.
     """
     market, size = game.market, game.size
     x, multipliers = np.split(w, [size])
-    asked, moving = free | on_edge, varying[:size]
+    asked, moving = free | on_edge, (free | weak)[:size]
     # The products of weights and hours are rounded in A, so they are formed again here.
-    hourly = sparse.csr_array(sparse.vstack([game.A[: market.plant_rows], market.hourly_weights]))
+    hourly = sparse.vstack([game.A[: market.plant_rows], market.hourly_weights], format="csr")
 
     def slack(row: int) -> Row:
         uses = _row(hourly, row)
         if market.spanning_rows[row]:
             uses = {j: a * exact(market.duration[j]) for j, a in uses.items()}
         fixed = sum(a * exact(x[j]) for j, a in uses.items() if not moving[j])
-        return {j: -a for j, a in uses.items() if moving[j]} | {
-            _CONSTANT: exact(game.h[row]) - fixed
-        }
+        room = exact(game.h[row]) - fixed
+        return {j: -a for j, a in uses.items() if moving[j]} | {_CONSTANT: room}
 
     rows: dict[int, fmpq] | None = {}
     if not are_independent(game, asked[size:], free[:size]):
@@ -60,11 +59,8 @@ def redundant_conditions(
     priced = asked[size:].copy()
     priced[list(rows)] = False
     weights, figure = sparse.csr_array(hourly.T), _revenue_figures(market)
-    figures = [
-        summing_matrix(figure, np.arange(size), int(figure.max()) + 1, size),
-        market.run_sums[market.rising.is_present],
-        hourly[priced],
-    ]
+    revenues = summing_matrix(figure, int(figure.max()) + 1)
+    figures = [revenues, market.run_sums[market.rising.is_present], hourly[priced]]
     incidence, intercept = sparse.csr_array(sparse.vstack(figures).T), market.demand.intercept()
 
     def condition(sale: int) -> Row:
