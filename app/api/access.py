@@ -1,23 +1,37 @@
-"""Who is calling, and the job in the path, which only its owner can load."""
+"""What a route can ask for: the API's state, who is calling, and the caller's job in the path."""
 
 import hmac
+from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.api.error_responses import error_responses
-from app.api.state import state_of
+from app.api.offload import Offloader
+from app.config import Config
 from app.errors import Kind
+from app.store.answers import StoredJob
+from app.store.jobs import JobStore
 from app.store.layout import digest
-from app.store.records import Record
-
-# For the `responses=` of a route that loads a job.
-JOB_RESPONSES = error_responses(404, 409)
 
 _bearer = HTTPBearer(
     auto_error=False, scheme_name="ApiKey", description="Needed only if the service has keys."
 )
+
+
+@dataclass(frozen=True)
+class ApiState:
+    """What the routes of one API process share."""
+
+    config: Config
+    store: JobStore
+    offloader: Offloader
+
+
+async def state_of(request: Request) -> ApiState:
+    """Give the state. A dependency calls this itself: FastAPI is slow to resolve nested ones."""
+    state: ApiState = request.app.state.api
+    return state
 
 
 async def _owner(
@@ -36,16 +50,15 @@ async def _owner(
     return owner
 
 
+State = Annotated[ApiState, Depends(state_of)]
 Owner = Annotated[str, Depends(_owner)]
 _JobId = Annotated[str, Path(alias="id", description="The job's id.")]
 
 
-async def _record(request: Request, owner: Owner, job_id: _JobId) -> Record:
-    state = await state_of(request)
-    record = await state.store.load(job_id, owner)
-    request.state.job_id = record.id
-    return record
+async def _job(request: Request, owner: Owner, job_id: _JobId) -> StoredJob:
+    job = await (await state_of(request)).store.load(job_id, owner)
+    request.state.job_id = job.id
+    return job
 
 
-# For a route with {id} in its path.
-LoadedRecord = Annotated[Record, Depends(_record)]
+LoadedJob = Annotated[StoredJob, Depends(_job)]

@@ -41,6 +41,10 @@ def error_responses(*statuses: int) -> Responses:
     }
 
 
+# For a route that loads a job.
+JOB_ERRORS = error_responses(404, 409)
+
+
 def problem_response(error: ApiError) -> Response:
     """Write an error as an answer."""
     status = error.problem.status
@@ -51,13 +55,13 @@ def problem_response(error: ApiError) -> Response:
 
 def handle_errors(app: FastAPI) -> None:
     """Have an app answer with problem details."""
+
+    async def answer(request: Request, error: Exception) -> Response:
+        return problem_response(_translate(request, error))
+
     ours = (ApiError, RedisError, VanishedError)
     for kind in (*ours, RequestValidationError, HTTPException, ClientDisconnect):
-        app.add_exception_handler(kind, _answer)
-
-
-async def _answer(request: Request, error: Exception) -> Response:
-    return problem_response(_translate(request, error))
+        app.add_exception_handler(kind, answer)
 
 
 def _translate(request: Request, error: Exception) -> ApiError:
@@ -70,25 +74,17 @@ def _translate(request: Request, error: Exception) -> ApiError:
             return Kind.NOT_FOUND.error("The job was deleted, or expired, as it was being read.")
         case RedisError():
             log("Redis failed", logging.WARNING, error=error, request_id=request.state.request_id)
-            fault = (
-                "refused the command" if isinstance(error, ResponseError) else "is not answering"
-            )
-            return Kind.UNAVAILABLE.error(f"Redis {fault}. Try again shortly.")
+            how = "refused the command" if isinstance(error, ResponseError) else "is not answering"
+            return Kind.UNAVAILABLE.error(f"Redis {how}. Try again shortly.")
         case RequestValidationError():
-            faults = (FieldError.at(e["loc"][1:], f"{e['msg']}.") for e in error.errors())
-            return invalid(*faults)
+            return invalid(*(FieldError.at(e["loc"][1:], f"{e['msg']}.") for e in error.errors()))
         case HTTPException(status_code=404):
             return Kind.NOT_FOUND.error(f"There is no {shorten(request.url.path)}: see /docs.")
         case HTTPException(status_code=405):
             detail = f"This path does not take {request.method}: see /docs."
             return Kind.METHOD_NOT_ALLOWED.error(detail, error.headers)
-        case HTTPException():
-            problem = ProblemDetails(
-                type="about:blank",
-                title="Bad request",
-                status=error.status_code,
-                detail=error.detail,
-            )
-            return ApiError(problem, error.headers)
+        case HTTPException(status_code=code, detail=text):
+            bad = ProblemDetails(type="about:blank", title="Bad request", status=code, detail=text)
+            return ApiError(bad, error.headers)
         case _:
             return Kind.SLOW_BODY.error("The connection closed before the body ended.")

@@ -12,7 +12,7 @@ from starlette.types import Send
 
 from app.logs import log
 from app.store.answers import Text, VanishedError
-from app.store.pieces import PIECE_BYTES
+from app.store.records import PIECE_BYTES
 
 JSON = "application/json"
 

@@ -9,10 +9,9 @@ from fastapi import Depends, Header, Query, Request, Response
 from redis import RedisError
 
 from app.admission import Admit, json_fingerprint
-from app.api.access import Owner
+from app.api.access import ApiState, Owner, state_of
 from app.api.error_responses import error_responses
 from app.api.openapi import Responses
-from app.api.state import ApiState, state_of
 from app.api.streaming import text_response
 from app.api.webhooks import allowed_url
 from app.errors import Kind, over_limit
@@ -20,38 +19,11 @@ from app.store.jobs import Terms
 from app.store.layout import Submission
 from schemas.job import Job
 
-Wait = Annotated[
-    float,
-    Query(
-        ge=0,
-        allow_inf_nan=False,
-        description="Seconds to wait for the job to end. The service shortens a very long wait.",
-    ),
-]
-_Ttl = Annotated[
-    int | None,
-    Query(
-        ge=1,
-        description="Seconds to keep the job after its end, if less than the service's own time.",
-    ),
-]
-_Webhook = Annotated[
-    str | None,
-    Query(
-        max_length=2000,
-        description="A URL that gets a signed POST when the job ends. The operator must allow its "
-        "host.",
-    ),
-]
-_IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="A name for this request. Sent again, it gives the same job, not a new one.",
-    ),
-]
+_WAIT = "Seconds to wait for the job to end. The service shortens a very long wait."
+_TTL = "Seconds to keep the job after its end, if less than the service's own time."
+_KEY = "A name for this request. Sent again, it gives the same job, not a new one."
+_WEBHOOK = "A URL that gets a signed POST when the job ends. The operator must allow its host."
+Wait = Annotated[float, Query(ge=0, allow_inf_nan=False, description=_WAIT)]
 
 
 def submit_responses(model: type[Job]) -> Responses:
@@ -89,20 +61,17 @@ class Submitter:
         if submission.memory_bytes > (allowed := self.state.config.max_memory_bytes):
             fact = f"Solving this would take about {submission.memory_bytes:,} bytes of memory"
             raise over_limit(fact, "max_memory_bytes", allowed, "problem", "firms")
-
-        async def fingerprint() -> str:
-            return (await self.state.offloader.parse(json_fingerprint, str, text))[0]
-
-        record = await self.state.store.submit(submission, text, self.terms, fingerprint)
-        self.request.state.job_id = record.id
-        headers = {"Location": f"{self.state.config.root_path}/v1/jobs/{record.id}"}
-        job = self.state.store.job_text(record)
+        fingerprint = partial(self.state.offloader.parse, json_fingerprint, str, text)
+        job = await self.state.store.submit(submission, text, self.terms, fingerprint)
+        self.request.state.job_id = job.id
+        headers = {"Location": f"{self.state.config.root_path}/v1/jobs/{job.id}"}
+        answer = job.text()
         if notes is not None:
-            job = job.reframed(b'{"notes":%b,' % json.dumps(notes).encode(), len(b"{"), 0, b"")
+            answer = answer.framed(b'{"notes":%b,' % json.dumps(notes).encode(), len(b"{"))
         try:
-            return await text_response(job, 200 if record.ended else 202, headers)
+            return await text_response(answer, 200 if job.ended else 202, headers)
         except RedisError as error:
-            detail = f"The job {record.id} has ended, but Redis is not answering: fetch it later."
+            detail = f"The job {job.id} has ended, but Redis is not answering: fetch it later."
             raise Kind.UNAVAILABLE.error(detail, headers) from error
 
 
@@ -110,16 +79,17 @@ async def _submitter(
     request: Request,
     owner: Owner,
     wait: Wait = 0,
-    ttl: _Ttl = None,
-    key: _IdempotencyKey = None,
-    webhook: _Webhook = None,
+    ttl: Annotated[int | None, Query(ge=1, description=_TTL)] = None,
+    key: Annotated[
+        str | None, Header(alias="Idempotency-Key", min_length=1, max_length=255, description=_KEY)
+    ] = None,
+    webhook: Annotated[str | None, Query(max_length=2000, description=_WEBHOOK)] = None,
 ) -> Submitter:
     state = await state_of(request)
     if webhook is not None:
         allowed_url(state.config, webhook)
-    return Submitter(
-        request, state, Terms(owner, request.state.request_id, key, wait, ttl, webhook)
-    )
+    terms = Terms(owner, request.state.request_id, key, wait, ttl, webhook)
+    return Submitter(request, state, terms)
 
 
 Submit = Annotated[Submitter, Depends(_submitter)]

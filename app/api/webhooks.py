@@ -14,8 +14,8 @@ from redis import RedisError
 from app.config import Config
 from app.errors import ApiError, invalid
 from app.logs import log
+from app.store.answers import StoredJob
 from app.store.jobs import JobStore
-from app.store.records import Record
 from schemas.errors import FieldError
 from schemas.job import JobEnded
 from schemas.version import VERSION
@@ -70,7 +70,7 @@ async def send_webhooks(config: Config, store: JobStore) -> None:
 
 
 async def _try(
-    config: Config, store: JobStore, transport: httpx.AsyncHTTPTransport, job: Record
+    config: Config, store: JobStore, transport: httpx.AsyncHTTPTransport, job: StoredJob
 ) -> None:
     tries, delays = job.number("tries"), config.webhook_delays
     status, cause = 0, "its API stopped during the last try"
@@ -96,7 +96,7 @@ async def _try(
         await store.settle_webhook(job, delay)
 
 
-def _request(config: Config, record: Record) -> httpx.Request:
+def _request(config: Config, record: StoredJob) -> httpx.Request:
     job = record.summary()
     assert job.ended_at is not None
     body = JobEnded(type=f"job.{job.state}", timestamp=job.ended_at, data=job).model_dump_json()

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from app.errors import limit_text
 from app.files.contents import Report
 from app.files.faults import reject, reject_too_large
-from app.runtime.call import call_in_child
+from app.runtime.call import Caller
 from app.runtime.child import ChildError, ChildLimits
 from schemas.file_errors import FileProblem
 from schemas.options import UploadOptions
@@ -28,7 +28,7 @@ def read_file(
     """Return what `make` makes of a file, or raise `ApiError`."""
     work, limits = partial(make, options, max_unpacked), reader_limits(max_unpacked, seconds)
     with refusing_overruns(seconds):
-        return call_in_child(work, Report, data, limits, FileProblem)
+        return Caller(limits).call(work, Report, data, FileProblem)
 
 
 def reader_limits(max_unpacked: int, seconds: float, resident: float = math.inf) -> ChildLimits:

@@ -7,7 +7,7 @@ import pickle
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -48,16 +48,16 @@ class _Reply(BaseModel, Generic[T]):
 
 
 class Caller:
-    """Makes one call at a time, each in a new interpreter or else in a fork of a waiting one.
+    """Makes each call in a new interpreter, or else in a fork of a waiting one.
 
-    Given modules to `preload`, it keeps a fork server: an interpreter that has imported them and
-    never reads a call's data. So a call starts at once, and finds nothing of an earlier one.
+    Given modules to `preload`, it keeps a fork server for each call that it has made at once: an
+    interpreter that has imported them and never reads a call's data. So a call starts at once,
+    and finds nothing of an earlier one.
     """
 
     def __init__(self, limits: ChildLimits, preload: Sequence[str] = ()) -> None:
-        self._limits = limits
-        self._preload = preload
-        self._child: Child | None = None
+        self._limits, self._preload = limits, preload
+        self._idle: list[Child] = []
 
     def call(
         self,
@@ -70,58 +70,43 @@ class Caller:
 
         Raises ChildError, or the ApiError of `work` with its details read as a `problem`.
         """
-        keep = False
-        try:
-            header, body = self._exchange(pickle.dumps(work), data)
+        with ExitStack() as ending:
+            child = ending.enter_context(closing(self._take_child()))
+            child.allow(self._limits.seconds)
+            try:
+                if self._preload:
+                    child.watch(int(child.receive(child.wait_for_data)[0]))
+                child.send(pickle.dumps(work), data)
+                header, body = child.receive(child.wait_for_data)
+            except (EOFError, OSError):
+                child.kill()
+                log("child process died", cause=child.wait_for_exit())
+                raise ChildError("crash") from None
             reply = _Reply[returns].model_validate_json(header)  # type: ignore[valid-type]
             if reply.out_of_memory:
                 raise ChildError("memory")
             if reply.exception is not None:
                 log("child process failed", exception=reply.exception)
                 raise ChildError("crash")
-            keep = bool(self._preload)
-        finally:
-            if not keep:
-                self.close()
+            if self._preload:
+                ending.pop_all()
+                self._idle.append(child)
         if reply.problem is not None:
             raise ApiError(problem.model_validate(reply.problem))
         return reply.value, data if reply.unchanged else body  # type: ignore[return-value]
 
     def close(self) -> None:
-        """End the child. The next call starts another."""
-        if self._child is not None:
-            self._child.close()
-            self._child = None
+        """End the fork servers that wait."""
+        while self._idle:
+            self._idle.pop().close()
 
-    def _exchange(self, header: bytes, body: bytes) -> tuple[bytes, bytes]:
-        if self._child is not None and self._child.has_ended():
-            self.close()  # It died idle, which is not this call's fault.
-        if self._child is None:
-            serve = partial(_serve_forks, self._preload) if self._preload else _serve_call
-            self._child = Child(serve, self._limits)
-        child = self._child
-        child.allow(self._limits.seconds)
-        try:
-            if self._preload:
-                child.watch(int(child.receive(child.wait_for_data)[0]))
-            child.send(header, body)
-            return child.receive(child.wait_for_data)
-        except (EOFError, OSError):
-            child.kill()
-            log("child process died", cause=child.wait_for_exit())
-            raise ChildError("crash") from None
-
-
-def call_in_child(
-    work: Work[T],
-    returns: type[T],
-    data: bytes,
-    limits: ChildLimits,
-    problem: type[ProblemDetails] = ProblemDetails,
-) -> tuple[T, bytes]:
-    """Make a single call, in a new interpreter."""
-    with closing(Caller(limits)) as caller:
-        return caller.call(work, returns, data, problem)
+    def _take_child(self) -> Child:
+        with suppress(IndexError):
+            while (child := self._idle.pop()).has_ended():
+                child.close()  # It died idle, which is not this call's fault.
+            return child
+        serve = partial(_serve_forks, self._preload) if self._preload else _serve_call
+        return Child(serve, self._limits)
 
 
 def _serve_forks(preload: Sequence[str], channel: Channel) -> None:

@@ -12,10 +12,9 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import chain
 from typing import Literal, NoReturn, TypeAlias
 
 import psutil
@@ -59,14 +58,19 @@ class Channel:
 
     def send(self, header: bytes, *body: bytes | memoryview) -> None:
         """Send a message, whose body may be in parts. Raises OSError if the other end is gone."""
-        self.stream(header, sum(map(len, body)), body)
+        self.begin(header, sum(map(len, body)))
+        for part in body:
+            self.write(part)
 
-    def stream(self, header: bytes, length: int, body: Iterable[bytes | memoryview]) -> None:
-        """Send a message whose body, of exactly this length, is made as it goes."""
-        for piece in chain([_LENGTHS.pack(len(header), length) + header], body):
-            unsent = memoryview(piece)
-            while unsent:
-                unsent = unsent[os.write(self._outgoing, unsent) :]
+    def begin(self, header: bytes, length: int) -> None:
+        """Begin a message, whose body of exactly this length must then be written."""
+        self.write(_LENGTHS.pack(len(header), length) + header)
+
+    def write(self, part: bytes | memoryview) -> None:
+        """Send a part of a message."""
+        unsent = memoryview(part)
+        while unsent:
+            unsent = unsent[os.write(self._outgoing, unsent) :]
 
     def poll(self, seconds: float = 0) -> bool:
         """Wait for a message or the other process's end, and say whether one came. POSIX only."""

@@ -58,7 +58,7 @@ def work(config: Config, announce: Callable[[], None]) -> None:
 
 def _run_api(config: Config, url: str, address: str, port: int) -> None:
     # Imported in the child alone: a fork costs more the more its parent has loaded.
-    from app.api.server import run_api
+    from app.api.application import run_api
 
     run_api(config, url, address, port)
 

@@ -6,13 +6,13 @@ import os
 import signal
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
 from app.config import Config
 from app.errors import StartError
-from app.logs import log
+from app.logs import configure_logs, log
 from app.runtime.child import describe_exit, tie_to_parent
 from app.runtime.heap import reuse_freed_memory
 from schemas.version import VERSION
@@ -26,15 +26,33 @@ _LONGEST_RESTART_SECONDS = 16
 _EXIT_SECONDS = 5
 
 
-@dataclass
 class _Member:
-    role: str
-    start: Callable[[], BaseProcess]
-    process: BaseProcess
-    started: float
-    explain: Callable[[], str]
-    pause: float = _RESTART_SECONDS
-    is_down: bool = False
+    """One process of the service, and its successors."""
+
+    def __init__(
+        self, role: str, make: Callable[[], BaseProcess], explain: Callable[[], str]
+    ) -> None:
+        self.role, self.explain, self._make = role, explain, make
+        self._pause: float = _RESTART_SECONDS
+        self._start()
+
+    def _start(self) -> None:
+        self.process, self._started, self._is_down = self._make(), time.monotonic(), False
+        self.process.start()
+        log("process started", role=self.role, process=self.process.pid, version=VERSION)
+
+    def revive(self) -> None:
+        """Log the process's death once, and start another when the pause is over."""
+        age, code = time.monotonic() - self._started, self.process.exitcode
+        if not self._is_down:
+            self._is_down, gave_up, cause = True, (code or 0) > 0, describe_exit(code)
+            advice = self.explain() if gave_up else ""
+            log("process died", logging.WARNING, role=self.role, cause=cause, advice=advice or None)
+            longer = min(2 * self._pause, _LONGEST_RESTART_SECONDS)
+            self._pause = longer if gave_up and age < _LONGEST_RESTART_SECONDS else _RESTART_SECONDS
+        if age >= self._pause:
+            self.process.close()
+            self._start()
 
 
 class Supervisor:
@@ -53,10 +71,13 @@ class Supervisor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        # Redis goes last, so that the others can store what they hold.
         users = [member.process for member in self._members if member.role != "redis"]
-        self._stop(users, draining=bool(self._signals) and signal.SIGINT not in self._signals)
-        self._stop([m.process for m in self._members if m.role == "redis"], draining=False)
+        store = [member.process for member in self._members if member.role == "redis"]
+        if self._signals and signal.SIGINT not in self._signals:
+            self._stop(users, signal.SIGTERM, self._config.drain_timeout + _EXIT_SECONDS)
+        for processes in (users, store):  # Redis goes last, so the others can store what they hold.
+            self._stop(processes, signal.SIGINT, _EXIT_SECONDS)
+            self._stop(processes, signal.SIGKILL, _EXIT_SECONDS)
 
     def start(
         self, role: str, target: Callable[..., None], *args: Any, explain: Callable[[], str] = str
@@ -65,15 +86,10 @@ class Supervisor:
 
         `explain` gives what is known of why it gave up, and the remedy.
         """
-
-        def start() -> BaseProcess:
-            context: Any = multiprocessing.get_context(self._config.start_method)
-            process: BaseProcess = context.Process(target=_run, args=(os.getpid(), target, *args))
-            process.start()
-            log("process started", role=role, process=process.pid, version=VERSION)
-            return process
-
-        self._members.append(_Member(role, start, start(), time.monotonic(), explain))
+        context: Any = multiprocessing.get_context(self._config.start_method)
+        arguments = (os.getpid(), self._config.log_level, target, *args)
+        make = partial(context.Process, target=_run, args=arguments)
+        self._members.append(_Member(role, make, explain))
 
     def wait_until(self, ready: Callable[[], bool]) -> bool:
         """Wait for a step of the start-up. Return False if told to stop first."""
@@ -95,58 +111,23 @@ class Supervisor:
             time.sleep(_TICK_SECONDS)
             for member in self._members:
                 if not member.process.is_alive() and not self._signals:
-                    _revive(member)
+                    member.revive()
         log("stopping", signal=signal.Signals(self._signals[0]).name)
 
-    def _stop(self, processes: list[BaseProcess], *, draining: bool) -> None:
-        """Ask processes to end, and kill those that do not. Another signal cuts a drain short."""
-        if draining:
-            heard = len(self._signals)
-            _signal_and_wait(
-                processes,
-                signal.SIGTERM,
-                self._config.drain_timeout + _EXIT_SECONDS,
-                until=lambda: len(self._signals) > heard,
-            )
-        _signal_and_wait(processes, signal.SIGINT, _EXIT_SECONDS)
-        _signal_and_wait(processes, signal.SIGKILL, _EXIT_SECONDS)
+    def _stop(self, processes: list[BaseProcess], number: int, seconds: float) -> None:
+        """Signal processes, and wait for their ends. A further signal cuts a drain short."""
+        heard, deadline = len(self._signals), time.monotonic() + seconds
+        for process in processes:
+            if process.is_alive() and process.pid is not None:
+                os.kill(process.pid, number)
+        while time.monotonic() < deadline and any(process.is_alive() for process in processes):
+            if number == signal.SIGTERM and len(self._signals) > heard:
+                return
+            time.sleep(0.02)
 
 
-def _revive(member: _Member) -> None:
-    """Log a process's death once, and start it again when its pause is over."""
-    age, code = time.monotonic() - member.started, member.process.exitcode
-    if not member.is_down:
-        gave_up = (code or 0) > 0
-        advice = member.explain() if gave_up else ""
-        cause = describe_exit(code)
-        log("process died", logging.WARNING, role=member.role, cause=cause, advice=advice or None)
-        if gave_up and age < _LONGEST_RESTART_SECONDS:
-            member.pause = min(2 * member.pause, _LONGEST_RESTART_SECONDS)
-        else:
-            member.pause = _RESTART_SECONDS
-        member.is_down = True
-    if age >= member.pause:
-        member.process.close()
-        member.process, member.started, member.is_down = member.start(), time.monotonic(), False
-
-
-def _run(parent: int, target: Callable[..., None], *args: Any) -> None:
+def _run(parent: int, log_level: str, target: Callable[..., None], *args: Any) -> None:
     tie_to_parent(parent)
     reuse_freed_memory()
+    configure_logs(log_level)
     target(*args)
-
-
-def _signal_and_wait(
-    processes: list[BaseProcess],
-    number: int,
-    seconds: float,
-    until: Callable[[], bool] = lambda: False,
-) -> None:
-    for process in processes:
-        if process.is_alive() and process.pid is not None:
-            os.kill(process.pid, number)
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline and not until():
-        if not any(process.is_alive() for process in processes):
-            return
-        time.sleep(0.02)

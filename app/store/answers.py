@@ -1,9 +1,12 @@
 """A job's JSON, spliced from its stored outcomes as they are read: parsing them would be slow."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from itertools import count
 
+from app.errors import Kind
+from app.store.connection import Connections
 from app.store.records import Record
 
 _NO_OUTCOME = b'{"result":null,"error":null}\n'
@@ -20,29 +23,19 @@ class Text:
     length: int
     pieces: AsyncIterator[bytes]
 
-    @classmethod
-    def checked(cls, length: int, pieces: AsyncIterator[bytes]) -> Self:
-        """Make a text that raises VanishedError rather than end early."""
-
-        async def counted() -> AsyncIterator[bytes]:
-            left = length
-            while left > 0:
-                if not (piece := await anext(pieces, b"")):
-                    raise VanishedError
-                left -= len(piece)
-                yield piece
-
-        return cls(length, counted())
-
-    def reframed(self, opening: bytes, cut_start: int, cut_end: int, closing: bytes) -> "Text":
-        """Replace some bytes at each end."""
+    def framed(
+        self, opening: bytes = b"", cut_start: int = 0, cut_end: int = 0, closing: bytes = b""
+    ) -> "Text":
+        """Replace some bytes at each end, and raise VanishedError rather than end early."""
 
         async def pieces() -> AsyncIterator[bytes]:
             position, stop, before = 0, self.length - cut_end, opening
-            async for piece in self.pieces:
+            while position < self.length:
+                if not (piece := await anext(self.pieces, b"")):
+                    raise VanishedError
                 kept = piece[max(0, cut_start - position) : max(0, stop - position)]
                 position += len(piece)
-                yield b"".join((before, kept, closing if position == self.length else b""))
+                yield before + kept + (closing if position == self.length else b"")
                 before = b""
 
         return Text(self.length + len(opening) + len(closing) - cut_start - cut_end, pieces())
@@ -52,28 +45,58 @@ class Text:
         return b"".join([piece async for piece in self.pieces])
 
 
-def job_text(record: Record, outcomes: Callable[[int], AsyncIterator[bytes]]) -> Text:
-    """Write a `Job`. `outcomes` reads the lines that one part has stored."""
-    head = record.summary().model_dump_json().encode()[:-1] + b","
-    stored = record.number("bytes") if record.ended else 0
-    if record.is_batch and record.ended:
-        missing = record.number("total") - record.number("done")
-        items = Text.checked(stored + missing * len(_NO_OUTCOME), _items(record, outcomes))
-        return items.reframed(head + b'"result":null,"error":null,"items":[', 0, 1, b"]}")
-    line = Text.checked(stored, outcomes(0)) if stored else Text(len(_NO_OUTCOME), _no_outcome())
-    return line.reframed(head, len(b"{"), len(b"}\n"), b',"items":null}')
+@dataclass(frozen=True)
+class StoredJob(Record):
+    """A job as the API has read it. `outcome` is its only piece of outcomes, if that was short."""
 
+    redis: Connections
+    outcome: bytes | None = None
 
-async def _no_outcome() -> AsyncIterator[bytes]:
-    yield _NO_OUTCOME
+    def text(self) -> Text:
+        """Write a `Job`, with its outcome if it has ended."""
+        head = self.summary().model_dump_json().encode()[:-1] + b","
+        missing = self.number("total") - self.number("done")
+        length = self.number("bytes") + missing * len(_NO_OUTCOME)
+        lines = Text(length if self.ended else len(_NO_OUTCOME), self._lines())
+        if self.is_batch and self.ended:
+            items = Text(length, (piece.replace(b"\n", b",") async for piece in lines.pieces))
+            return items.framed(head + b'"result":null,"error":null,"items":[', 0, 1, b"]}")
+        return lines.framed(head, len(b"{"), len(b"}\n"), b',"items":null}')
 
+    def request(self) -> Text:
+        """Read the request that made the job, as it is stored."""
+        return Text(self.number("length"), self._pieces("request")).framed()
 
-async def _items(
-    record: Record, outcomes: Callable[[int], AsyncIterator[bytes]]
-) -> AsyncIterator[bytes]:
-    """Give every item of a batch, each followed by a comma."""
-    for part, count in enumerate(record.counts):
-        async for piece in outcomes(part):
-            yield piece.replace(b"\n", b",")
-        if missing := count - record.number(f"done:{part}"):
-            yield _NO_OUTCOME.replace(b"\n", b",") * missing
+    async def trace(self) -> bytes:
+        """Read the JSON of its `Trace`, or raise ApiError."""
+        if trace := b"".join([piece async for piece in self._pieces("trace")]):
+            return trace
+        if self.is_batch:
+            reason = "A batch keeps no traces: submit the problem as a job of its own."
+        elif self.ended:
+            reason = f"This job has no trace: it is {self.fields['state']} without a result."
+        else:
+            reason = f"This job is {self.fields['state']}: its trace is stored when it ends."
+        raise Kind.NO_RESULT.error(reason)
+
+    async def _lines(self) -> AsyncIterator[bytes]:
+        """Give a line for each problem or, until the job ends, one that is empty."""
+        if not self.ended:
+            yield _NO_OUTCOME
+            return
+        for part, total in enumerate(self.counts):
+            done = self.number(f"done:{part}")
+            if self.outcome:
+                yield bytes(self.text_of(self.outcome))
+            elif done:
+                async for piece in self._pieces(f"outcomes:{part}"):
+                    yield piece
+            if done < total:
+                yield _NO_OUTCOME * (total - done)
+
+    async def _pieces(self, name: str) -> AsyncIterator[bytes]:
+        for index in count():
+            read = partial(self.redis.call, partial(self.read_piece, name, index))
+            if not (piece := await self.redis.shared((self.id, name, index), read)):
+                return
+            yield bytes(self.text_of(piece))

@@ -1,32 +1,31 @@
 """Wakes the requests that wait on a job when it ends."""
 
 import asyncio
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from redis import RedisError
 from redis.asyncio import Redis
-from redis.asyncio.client import PubSub
 
 from app.store.layout import ENDED_CHANNEL
-from app.store.records import Record
 
 _RECONNECT_SECONDS = 0.25
 _PING_SECONDS = 10
-_SOCKET_SECONDS = 5
+_SOCKET: dict[str, Any] = {"socket_timeout": 5, "socket_connect_timeout": 5}
 
 
 class Watch(asyncio.Event):
-    """Set whenever a job may have ended. `ended` is the job itself, if it came with the news."""
+    """Set whenever a job may have ended. `news` has the job itself, if that came too."""
 
-    ended: Record | None = None
+    news = b""
 
     async def within(self, seconds: float) -> None:
-        """Wait until this is set, or the time is up."""
+        """Wait until this is set or the time is up, and clear it."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self.wait()
+        self.clear()
 
 
 class Endings:
@@ -70,38 +69,24 @@ class Endings:
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _relay(self) -> None:
-        client = Redis.from_url(
-            self._url, socket_timeout=_SOCKET_SECONDS, socket_connect_timeout=_SOCKET_SECONDS
-        )
+        client, pinged = Redis.from_url(self._url, **_SOCKET), False
         with suppress(RedisError):
             async with client, client.pubsub() as subscription:
-                await self._hear(subscription)
+                await subscription.subscribe(ENDED_CHANNEL)
+                while True:
+                    message = await subscription.get_message(timeout=_PING_SECONDS)
+                    if message is None:
+                        if pinged:
+                            return  # The connection died without closing.
+                        await subscription.ping()
+                    elif message["type"] == "message":
+                        job_id, _, news = message["data"].partition(b"\n")
+                        self._wake(job_id.decode(), news)
+                    elif message["type"] == "subscribe":
+                        self.wake_all()  # Endings before now went unheard.
+                    pinged = message is None
 
-    async def _hear(self, subscription: PubSub) -> None:
-        await subscription.subscribe(ENDED_CHANNEL)
-        pinged = False
-        while True:
-            message = await subscription.get_message(timeout=_PING_SECONDS)
-            if message is None:
-                if pinged:
-                    return  # The connection died without closing.
-                await subscription.ping()
-            elif message["type"] == "message":
-                self._pass_on(message["data"])
-            elif message["type"] == "subscribe":
-                self.wake_all()  # Endings before now went unheard.
-            pinged = message is None
-
-    def _pass_on(self, news: bytes) -> None:
-        name, _, job = news.partition(b"\n")
-        job_id, ended = name.decode(), None
-        if job and job_id in self._watchers:
-            fields, _, outcome = job.partition(b"\n")
-            flat = [each.encode() for each in json.loads(fields)]
-            ended = Record.from_flat(job_id, flat, outcome)
-        self._wake(job_id, ended)
-
-    def _wake(self, job_id: str, ended: Record | None = None) -> None:
+    def _wake(self, job_id: str, news: bytes = b"") -> None:
         for event in self._watchers.get(job_id, ()):
-            event.ended = ended
+            event.news = news
             event.set()

@@ -3,7 +3,7 @@
 A job is split into tasks: one for a single problem, a few for a batch. A task is an RQ job.
 
     goldeq:job:ID                 hash: state, times, and each task's holder, tries and done
-    goldeq:job:ID:values          hash: `limits` until the job ends, and these, as `pieces` has them
+    goldeq:job:ID:values          hash: `limits` until the job ends, and these, in pieces
         request:N                   the request; a task reads its own range of bytes
         outcomes:PART:N             a line {"result": ..., "error": ...} for each problem done
         trace:N                     the trace's JSON
@@ -84,14 +84,9 @@ def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
-def job_key(job_id: str, *suffix: str | int) -> str:
-    """Name a job's hash or, with a suffix, another of its keys."""
-    return ":".join(map(str, ("goldeq:job", job_id, *suffix)))
-
-
 @cache
-def script(name: str, *flags: str) -> str:
+def script(name: str, flag: str) -> str:
     """Read a script with its shared functions. Only `allow-oom` ones run while Redis is full."""
     folder = files("app.store") / "lua"
     sources = ((folder / f"{part}.lua").read_text() for part in ("shared", name))
-    return "\n".join((f"#!lua flags={','.join(flags)}", f"local FORMAT = {FORMAT}", *sources))
+    return "\n".join((f"#!lua flags={flag}", f"local FORMAT = {FORMAT}", *sources))

@@ -1,30 +1,32 @@
-"""A job's hash, read into the wire format."""
+"""A job's hash, and the pieces in which its values are stored, sent and read.
 
-from collections.abc import Sequence
+Pieces let Redis serve others in between. A piece is one byte that says whether it is deflated, and
+then its text. A request's pieces are all full but the last, so a range of its bytes can be found.
+Outcomes are appended as they come.
+"""
+
+import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Self
+from typing import Any
 
-from app.errors import Kind
-from app.store.layout import FORMAT
 from schemas.job import JobSummary, Progress
 
+# With Redis's header this fills a 1 MiB allocation, and it is within any proto-max-bulk-len.
+PIECE_BYTES = 2**20 - 64
+# Short values are most of a store. Deflating a long one would take longer than solving it.
+_DEFLATE_BYTES = 2**18
+_PLAIN, _DEFLATED = b"p", b"d"
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True)
 class Record:
-    """The fields of a job's hash. `outcome` is its only piece of outcomes, if that was short."""
+    """The fields of a job's hash."""
 
     id: str
     fields: dict[str, str]
-    outcome: bytes | None = None
-
-    @classmethod
-    def from_flat(cls, job_id: str, flat: Sequence[bytes], outcome: bytes | None = None) -> Self:
-        """Read names and values in turn, as a script returns them."""
-        pairs = zip(flat[::2], flat[1::2], strict=True)
-        return cls(job_id, {name.decode(): value.decode() for name, value in pairs}, outcome)
 
     @property
     def ended(self) -> bool:
@@ -55,14 +57,6 @@ class Record:
         """Read a counter, which is 0 until first set."""
         return int(self.fields.get(name, 0))
 
-    def check_format(self) -> None:
-        """Raise ApiError rather than misread what a later release stored."""
-        if (stored := self.number("format")) > FORMAT:
-            raise Kind.NEWER_FORMAT.error(
-                f"This job is stored in format {stored}, and this release of goldeq reads formats "
-                f"up to {FORMAT}: upgrade it."
-            )
-
     def summary(self) -> JobSummary:
         """Describe the job without its outcome."""
         ended = self._time("ended")
@@ -82,5 +76,50 @@ class Record:
             }
         )
 
+    def read_piece(self, name: str, index: int, client: Any) -> Any:
+        """Read a piece of a value with either kind of Redis client. Pass the reply to `text_of`."""
+        if self.is_first_format:
+            start = index * PIECE_BYTES
+            return client.getrange(f"goldeq:job:{self.id}:{name}", start, start + PIECE_BYTES - 1)
+        return client.hget(values_key(self.id), f"{name}:{index}")
+
+    def text_of(self, piece: bytes | None) -> memoryview:
+        """Give a piece's text, which is empty past the value's end."""
+        if self.is_first_format or not piece:
+            return memoryview(piece or b"")
+        text = memoryview(piece)[1:]
+        return memoryview(zlib.decompress(text)) if piece.startswith(_DEFLATED) else text
+
     def _time(self, name: str) -> datetime | None:
         return _EPOCH + timedelta(microseconds=self.number(name)) if name in self.fields else None
+
+
+def fields_of(flat: Sequence[bytes]) -> dict[str, str]:
+    """Read a hash's names and values in turn, as a script returns them."""
+    pairs = zip(flat[::2], flat[1::2], strict=True)
+    return {name.decode(): value.decode() for name, value in pairs}
+
+
+def values_key(job_id: str) -> str:
+    """Name the hash of a job's values."""
+    return f"goldeq:job:{job_id}:values"
+
+
+def split(text: bytes) -> Iterator[bytes]:
+    """Give a value's pieces."""
+    if len(text) <= _DEFLATE_BYTES:
+        yield deflated(text)
+    else:
+        view = memoryview(text)
+        for start in range(0, len(text), PIECE_BYTES):
+            yield _PLAIN + view[start : start + PIECE_BYTES]
+
+
+def piece_count(length: int) -> int:
+    """Count the pieces of a value, or those that reach up to a place in it."""
+    return -(-length // PIECE_BYTES)
+
+
+def deflated(text: bytes) -> bytes:
+    """Make one piece of a short value."""
+    return _DEFLATED + zlib.compress(text, 1)

@@ -10,7 +10,7 @@ import pytest
 
 from app.errors import ApiError, invalid
 from app.files.faults import fault, refusal
-from app.runtime.call import Caller, call_in_child
+from app.runtime.call import Caller
 from app.runtime.child import Child, ChildError, ChildLimits
 from schemas.errors import FieldError
 from tests.support.requests import indefinite, lasting, long_answer, small, small_answer
@@ -70,12 +70,12 @@ def test_one_child_serves_many_messages_of_any_length():
 
 def test_a_call_returns_its_value_and_its_bytes():
     data = os.urandom(MIB)
-    assert call_in_child(reverse, int, data, ChildLimits(seconds=100)) == (MIB, data[::-1])
+    assert Caller(ChildLimits(seconds=100)).call(reverse, int, data) == (MIB, data[::-1])
 
 
 def test_a_new_interpreter_gets_no_setting(monkeypatch):
     monkeypatch.setenv("GOLDEQ_API_KEYS", "a-key-of-some-length")
-    names, _ = call_in_child(variables, list[str], b"", ChildLimits())
+    names, _ = Caller(ChildLimits()).call(variables, list[str], b"")
     assert "PATH" in names
     assert not [name for name in names if name.startswith("GOLDEQ_")]
 
@@ -83,7 +83,7 @@ def test_a_new_interpreter_gets_no_setting(monkeypatch):
 @pytest.mark.parametrize("name", REFUSALS)
 def test_a_refusal_comes_back_as_it_was_raised(name):
     with pytest.raises(ApiError) as caught:
-        call_in_child(refuse, type(None), name, ChildLimits(), type(REFUSALS[name].problem))
+        Caller(ChildLimits()).call(refuse, type(None), name, type(REFUSALS[name].problem))
     assert caught.value.problem.model_dump_json() == REFUSALS[name].problem.model_dump_json()
 
 
@@ -104,7 +104,7 @@ def test_a_refusal_comes_back_as_it_was_raised(name):
 )
 def test_a_child_that_fails_is_ended_and_the_reason_given(action, limits, reason):
     with pytest.raises(ChildError) as caught:
-        call_in_child(misbehave, type(None), action, ChildLimits(**limits))
+        Caller(ChildLimits(**limits)).call(misbehave, type(None), action)
     assert caught.value.reason == reason
     assert not spawned_children(psutil.Process())
 

@@ -4,14 +4,15 @@ import socket
 import socketserver
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import pytest
+from redis import Redis
 
 from tests.service.stored_jobs import restore
 from tests.support.requests import lasting, small, small_answer
-from tests.support.service import Workers
+from tests.support.service import Service, Workers
 from tests.support.waiting import eventually
 
 BYTES_A_SECOND = 2 * 2**20
@@ -60,14 +61,13 @@ def test_a_task_that_an_earlier_worker_dropped_is_queued_again(
         assert service.ended(job_id)["result"]["x"] == pytest.approx(small_answer())
 
 
-@pytest.fixture
-def slow_url(redis_server):
-    """Leads to the Redis server through a slow link."""
+@contextmanager
+def relayed(redis_server, passes):
+    """Give a URL that leads to the Redis server, until `passes` refuses some bytes of a link."""
 
     def copy(source, target):
         with suppress(OSError):
-            while data := source.recv(2**16):
-                time.sleep(len(data) / BYTES_A_SECOND)
+            while (data := source.recv(2**16)) and passes(data):
                 target.sendall(data)
         with suppress(OSError):
             target.shutdown(socket.SHUT_RDWR)
@@ -81,8 +81,41 @@ def slow_url(redis_server):
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), relay) as link:
         threading.Thread(target=link.serve_forever).start()
-        yield f"redis://127.0.0.1:{link.server_address[1]}/0"
-        link.shutdown()
+        try:
+            yield f"redis://127.0.0.1:{link.server_address[1]}/0"
+        finally:
+            link.shutdown()
+
+
+@pytest.fixture
+def slow_url(redis_server):
+    """Leads to the Redis server through a slow link."""
+    with relayed(redis_server, lambda data: not time.sleep(len(data) / BYTES_A_SECOND)) as url:
+        yield url
+
+
+def test_a_job_that_fills_the_store_is_kept_when_its_acceptance_is_lost(redis_server, folders):
+    """The API sends the submission again, and a full Redis refuses that before it looks."""
+    lost = []
+
+    def passes(data):
+        if lost or not data.startswith(b"*2\r\n$8\r\naccepted"):
+            return True
+        lost.append(data)
+        redis.config_set("maxmemory", 1)
+        return False
+
+    with (
+        Redis.from_url(redis_server.url) as redis,
+        relayed(redis_server, passes) as url,
+        Service(next(folders), workers=0, redis_url=url) as service,
+    ):
+        answer = service.client.post("/v1/jobs", json=small(), headers={"Idempotency-Key": "a"})
+        with Workers(next(folders), redis_url=redis_server.url):
+            job = service.ended(answer.raise_for_status().json()["id"])
+    assert lost
+    assert (job["state"], job["error"]) == ("finished", None)
+    assert job["result"]["x"] == pytest.approx(small_answer())
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import socket
 import pytest
 
 from app.store.connection import CONNECTIONS
-from app.store.pieces import PIECE_BYTES
+from app.store.records import PIECE_BYTES
 from tests.support.redis_server import job_reads
 from tests.support.requests import lasting, long_answer, small, small_answer
 from tests.support.service import Workers, is_idle

@@ -7,11 +7,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.api.access import Owner
+from app.api.access import Owner, State
 from app.api.error_responses import error_responses
-from app.api.state import State
 from app.api.streaming import stream_response
-from app.store.records import Record
+from app.store.answers import StoredJob
 
 # So many ids fit in the 8 kB that proxies commonly allow a request's first line.
 _MOST_JOBS = 200
@@ -27,12 +26,7 @@ _STREAM = {
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
 
-@router.get(
-    "/events",
-    operation_id="stream_events",
-    response_class=Response,
-    responses={200: _STREAM, **error_responses(404)},
-)
+@router.get("/events", response_class=Response, responses={200: _STREAM, **error_responses(404)})
 async def stream_events(
     state: State,
     owner: Owner,
@@ -45,11 +39,11 @@ async def stream_events(
     return await stream_response(_changes(readings), 200, _HEADERS, _EVENT_STREAM)
 
 
-async def _changes(readings: AsyncIterator[dict[str, Record | None]]) -> AsyncIterator[bytes]:
+async def _changes(readings: AsyncIterator[dict[str, StoredJob | None]]) -> AsyncIterator[bytes]:
     told: set[str] = set()
     told_at = time.monotonic()
     async for reading in readings:
-        events = [_event(job_id, record) for job_id, record in reading.items()]
+        events = [_event(job_id, job) for job_id, job in reading.items()]
         news = "".join(event for event in events if event not in told)
         told = set(events)
         if news or time.monotonic() - told_at > _KEEP_ALIVE_SECONDS:
@@ -57,7 +51,7 @@ async def _changes(readings: AsyncIterator[dict[str, Record | None]]) -> AsyncIt
             told_at = time.monotonic()
 
 
-def _event(job_id: str, record: Record | None) -> str:
-    if record is None:
+def _event(job_id: str, job: StoredJob | None) -> str:
+    if job is None:
         return f"event: gone\ndata: {json.dumps({'id': job_id})}\n\n"
-    return f"event: job\ndata: {record.summary().model_dump_json()}\n\n"
+    return f"event: job\ndata: {job.summary().model_dump_json()}\n\n"

@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, Histogram, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -17,9 +17,9 @@ from prometheus_client.core import (
 )
 from redis import RedisError
 
-from app.api.access import Owner
+from app.api.access import Owner, State
 from app.api.error_responses import error_responses
-from app.api.state import State
+from app.api.middleware import LATENCY
 from app.errors import Kind
 from app.store.census import Census
 from schemas.health import Health
@@ -28,18 +28,13 @@ from schemas.version import VERSION
 router = APIRouter(tags=["operations"])
 
 
-@router.get("/healthz", operation_id="check_health", response_model_exclude_none=True)
+@router.get("/healthz", response_model_exclude_none=True)
 async def check_health() -> Health:
     """Answer 200 while the API process is alive."""
     return Health(status="ok")
 
 
-@router.get(
-    "/readyz",
-    operation_id="check_readiness",
-    response_model_exclude_none=True,
-    responses={503: error_responses()[503]},
-)
+@router.get("/readyz", response_model_exclude_none=True, responses={503: error_responses()[503]})
 async def check_readiness(state: State) -> Health:
     """Answer 200 when Redis answers and a worker is present, and 503 otherwise.
 
@@ -51,39 +46,21 @@ async def check_readiness(state: State) -> Health:
     return Health(status="ok", store=census.fullness)
 
 
-@router.get(
-    "/metrics",
-    operation_id="get_metrics",
-    response_class=PlainTextResponse,
-    responses=error_responses(),
-)
+@router.get("/metrics", response_class=PlainTextResponse, responses=error_responses())
 async def get_metrics(state: State, _: Owner) -> Response:
     """Read the metrics, in Prometheus's text format."""
     census = None
     with suppress(RedisError):
         census = await state.store.census()
-    text = generate_latest(_Metrics(state.latency, census))
-    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
-
-
-def request_latency() -> Histogram:
-    """Make the histogram of one API process's requests."""
-    return Histogram(
-        "goldeq_http_request_seconds",
-        "Seconds to answer a request, any wait included.",
-        ("method", "route", "status"),
-        buckets=(0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300),
-        registry=None,
-    )
+    return Response(generate_latest(_Metrics(census)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @dataclass(frozen=True)
 class _Metrics:
-    latency: Histogram
     census: Census | None
 
     def collect(self) -> Iterator[Metric]:
-        yield from self.latency.collect()
+        yield from LATENCY.collect()
         yield InfoMetricFamily("goldeq", "The release of this API.", {"version": VERSION})
         yield GaugeMetricFamily("goldeq_redis_up", "1 if Redis answers.", self.census is not None)
         if self.census is not None:

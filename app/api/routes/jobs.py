@@ -5,10 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from app.admission import admit_batch, admit_job
-from app.api.access import JOB_RESPONSES, LoadedRecord, Owner
-from app.api.error_responses import error_responses
+from app.api.access import LoadedJob, Owner, State
+from app.api.error_responses import JOB_ERRORS, error_responses
 from app.api.openapi import BATCH_BODY, SOLVE_BODY, STORED_REQUEST
-from app.api.state import State
 from app.api.streaming import JSON, bytes_response, text_response
 from app.api.submission import Submit, Wait, submit_responses
 from app.intake.packing import as_json
@@ -21,26 +20,19 @@ _CANCEL_SECONDS = 5
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
 
-@router.post(
-    "/jobs", operation_id="submit_job", responses=submit_responses(Job), openapi_extra=SOLVE_BODY
-)
+@router.post("/jobs", responses=submit_responses(Job), openapi_extra=SOLVE_BODY)
 async def submit_job(submit: Submit) -> Response:
     """Queue one problem. With `wait`, the answer comes as soon as the job ends."""
     return await submit.from_body(admit_job)
 
 
-@router.post(
-    "/batches",
-    operation_id="submit_batch",
-    responses=submit_responses(Job),
-    openapi_extra=BATCH_BODY,
-)
+@router.post("/batches", responses=submit_responses(Job), openapi_extra=BATCH_BODY)
 async def submit_batch(submit: Submit) -> Response:
     """Queue many problems as one job. Its `items` give each one's result or error, in order."""
     return await submit.from_body(admit_batch)
 
 
-@router.get("/jobs", operation_id="list_jobs", responses=error_responses())
+@router.get("/jobs", responses=error_responses())
 async def list_jobs(
     state: State,
     owner: Owner,
@@ -50,52 +42,43 @@ async def list_jobs(
     ] = None,
 ) -> JobPage:
     """List the caller's jobs, newest first, without their results."""
-    records = await state.store.page(owner, cursor, limit + 1)
-    return JobPage(
-        jobs=[record.summary() for record in records[:limit]],
-        next_cursor=records[limit - 1].fields["created"] if len(records) > limit else None,
-    )
+    jobs = await state.store.page(owner, cursor, limit + 1)
+    next_cursor = jobs[limit - 1].fields["created"] if len(jobs) > limit else None
+    return JobPage(jobs=[job.summary() for job in jobs[:limit]], next_cursor=next_cursor)
 
 
-@router.get("/jobs/{id}", operation_id="get_job", response_model=Job, responses=JOB_RESPONSES)
-async def get_job(state: State, owner: Owner, record: LoadedRecord, wait: Wait = 0) -> Response:
+@router.get("/jobs/{id}", response_model=Job, responses=JOB_ERRORS)
+async def get_job(state: State, owner: Owner, job: LoadedJob, wait: Wait = 0) -> Response:
     """Read a job: its progress while it runs, and its result or error once it has ended."""
-    if wait and not record.ended:
-        record = await state.store.load(record.id, owner, wait)
-    return await text_response(state.store.job_text(record))
+    if wait and not job.ended:
+        job = await state.store.load(job.id, owner, wait)
+    return await text_response(job.text())
 
 
-@router.get(
-    "/jobs/{id}/trace", operation_id="get_trace", response_model=Trace, responses=JOB_RESPONSES
-)
-async def get_trace(state: State, record: LoadedRecord) -> Response:
+@router.get("/jobs/{id}/trace", response_model=Trace, responses=JOB_ERRORS)
+async def get_trace(job: LoadedJob) -> Response:
     """Read D against iterations and seconds, for a job that has a result."""
-    return Response(await state.store.trace_json(record), media_type=JSON)
+    return Response(await job.trace(), media_type=JSON)
 
 
-@router.get(
-    "/jobs/{id}/request", operation_id="get_request", responses=STORED_REQUEST | JOB_RESPONSES
-)
-async def get_request(state: State, record: LoadedRecord) -> Response:
+@router.get("/jobs/{id}/request", responses=STORED_REQUEST | JOB_ERRORS)
+async def get_request(state: State, job: LoadedJob) -> Response:
     """Read the request that made a job. Large matrices keep their values, not their spelling."""
-    stored = state.store.request_text(record)
-    if not record.is_packed:
-        return await text_response(stored)
-    _, text = await state.offloader.parse_stored(as_json, type(None), stored)
+    if not job.is_packed:
+        return await text_response(job.request())
+    _, text = await state.offloader.parse_stored(as_json, type(None), job.request())
     return await bytes_response(text)
 
 
-@router.post(
-    "/jobs/{id}/cancel", operation_id="cancel_job", response_model=Job, responses=JOB_RESPONSES
-)
-async def cancel_job(state: State, owner: Owner, record: LoadedRecord) -> Response:
+@router.post("/jobs/{id}/cancel", response_model=Job, responses=JOB_ERRORS)
+async def cancel_job(state: State, owner: Owner, job: LoadedJob) -> Response:
     """Stop a job, waiting up to 5 s. A running one keeps its last iterate; an ended one stays."""
-    await state.store.cancel(record)
-    record = await state.store.load(record.id, owner, _CANCEL_SECONDS)
-    return await text_response(state.store.job_text(record))
+    await state.store.cancel(job)
+    job = await state.store.load(job.id, owner, _CANCEL_SECONDS)
+    return await text_response(job.text())
 
 
-@router.delete("/jobs/{id}", operation_id="delete_job", status_code=204, responses=JOB_RESPONSES)
-async def delete_job(state: State, record: LoadedRecord) -> None:
+@router.delete("/jobs/{id}", status_code=204, responses=JOB_ERRORS)
+async def delete_job(state: State, job: LoadedJob) -> None:
     """Stop a job and erase its request, result and trace."""
-    await state.store.delete(record)
+    await state.store.delete(job)

@@ -5,10 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
 
-from app.api.access import Owner
+from app.api.access import Owner, State
 from app.api.error_responses import error_responses
 from app.api.routes.reports import WORKBOOK, XLSX, attachment_header
-from app.api.state import State
 from schemas.library import LibraryModel, ModelLibrary, ModelOutline, ModelText
 
 _Name = Annotated[str, Path(description="A model of the library.", examples=["logit_merger"])]
@@ -17,7 +16,7 @@ _Sample = Annotated[bool, Query(description="Whether the sheets hold the sample 
 router = APIRouter(prefix="/v1", tags=["models"])
 
 
-@router.get("/models", operation_id="list_models")
+@router.get("/models")
 def list_models(_: Owner) -> ModelLibrary:
     """List the models that ship with goldeq, each with its text, its inputs and sample data."""
     from app.kinds.model.library import all_models
@@ -25,7 +24,7 @@ def list_models(_: Owner) -> ModelLibrary:
     return all_models()
 
 
-@router.get("/models/{name}", operation_id="get_model", responses=error_responses(404))
+@router.get("/models/{name}", responses=error_responses(404))
 def get_model(_: Owner, name: _Name) -> LibraryModel:
     """Get one model of the library."""
     from app.kinds.model.library import model_named
@@ -35,7 +34,6 @@ def get_model(_: Owner, name: _Name) -> LibraryModel:
 
 @router.get(
     "/models/{name}/workbook.xlsx",
-    operation_id="download_model_workbook",
     response_class=Response,
     responses=error_responses(404) | {200: WORKBOOK},
 )
@@ -47,7 +45,7 @@ def download_model_workbook(_: Owner, name: _Name, sample: _Sample = True) -> Re
     return Response(workbook, headers=attachment_header(f"{name}.xlsx"), media_type=XLSX)
 
 
-@router.post("/model-checks", operation_id="check_model", responses=error_responses(413, 422, 429))
+@router.post("/model-checks", responses=error_responses(413, 422, 429))
 async def check_model(_: Owner, state: State, given: ModelText) -> ModelOutline:
     """Parse a model's text, and list the data that it takes. Nothing is expanded or solved."""
     from app.kinds.model.library import outline

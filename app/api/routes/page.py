@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from app.api.transport import accepts_gzip
+from app.api.middleware import accepts_gzip
 from app.web.assets import find_asset
 
 # Plotly adds two <style> elements: an empty one that its script fills, and one for maps.

@@ -5,24 +5,23 @@ import json
 import pathlib
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from anyio import CapacityLimiter, to_thread
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 
-from app.api.access import JOB_RESPONSES, LoadedRecord
-from app.api.error_responses import error_responses
+from app.api.access import LoadedJob, State
+from app.api.error_responses import JOB_ERRORS, error_responses
 from app.api.offload import take_turn
-from app.api.state import State
 from app.api.streaming import bytes_response
 from app.kinds.stored import job_page, job_table, job_workbook, no_result
 from app.reports.csv_file import table_as_csv, trace_table
 from app.reports.curve import Axis, Curve, RunSummary, read_summary
-from app.store.answers import Text
+from app.store.answers import StoredJob, Text
 from schemas.report import JobReport
 from schemas.result import Trace
 from schemas.spelling import DecimalMark
@@ -47,11 +46,7 @@ _TABLE = {
         }
     },
 }
-_CSV: dict[str, Any] = {
-    "tags": ["files"],
-    "response_class": Response,
-    "responses": JOB_RESPONSES | {200: _TABLE},
-}
+_CSV: dict[str, Any] = {"tags": ["files"], "response_class": Response, "responses": {200: _TABLE}}
 _Decimal = Annotated[
     DecimalMark, Query(description="`comma` writes decimal commas, with semicolons between cells.")
 ]
@@ -63,84 +58,63 @@ _one_at_a_time = CapacityLimiter(1)
 # Reports are written in the processes that read uploads, and leave one of those free.
 _report_turns = asyncio.Semaphore(2)
 
-router = APIRouter(prefix="/v1/jobs/{id}")
+router = APIRouter(prefix="/v1/jobs/{id}", responses=JOB_ERRORS)
 
 
-async def _trace(state: State, record: LoadedRecord) -> Trace:
-    return Trace.model_validate_json(await state.store.trace_json(record))
-
-
-# A job without a trace gives 409.
-_LoadedTrace = Annotated[Trace, Depends(_trace)]
+def _check_ended(job: StoredJob) -> None:
+    if job.is_batch or not job.ended:
+        raise no_result(job.summary())
 
 
 @router.get(
     "/report.xlsx",
-    operation_id="download_report",
     tags=["files"],
     response_class=Response,
-    responses=JOB_RESPONSES | error_responses(429) | {200: WORKBOOK},
+    responses=error_responses(429) | {200: WORKBOOK},
 )
-async def download_report(state: State, record: LoadedRecord) -> Response:
+async def download_report(state: State, job: LoadedJob) -> Response:
     """Download a job as one workbook: a summary, each table, the certificate and the inputs."""
-    if record.is_batch or not record.ended:
-        raise no_result(record.summary())
+    _check_ended(job)
     seconds = state.config.read_timeout
     async with take_turn(_report_turns, seconds, "Other reports are being written."):
-        workbook = await _write_report(state, record)
-    return await _attachment("report.xlsx", workbook, XLSX)
+        # The job goes over in files, so that the API never holds it and can clear up after a kill.
+        folder = pathlib.Path(tempfile.mkdtemp(prefix="goldeq-report-"))
+        try:
+            request = await _saved(job.request(), folder / "request")
+            answer = await _saved(job.text(), folder / "job")
+            made = await state.offloader.write(
+                partial(job_workbook, request, job.is_packed, answer)
+            )
+        finally:
+            await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
+    return await _attachment("report.xlsx", made, XLSX)
 
 
-async def _write_report(state: State, record: LoadedRecord) -> bytes:
-    """Hand the job over in files, so that the API never holds it and can clear up after a kill."""
-    folder = pathlib.Path(tempfile.mkdtemp(prefix="goldeq-report-"))
-    request, job = folder / "request", folder / "job"
-    try:
-        await _save(state.store.request_text(record), request)
-        await _save(state.store.job_text(record), job)
-        return await state.offloader.write(partial(job_workbook, request, record.is_packed, job))
-    finally:
-        await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
-
-
-async def _save(text: Text, path: pathlib.Path) -> None:
+async def _saved(text: Text, path: pathlib.Path) -> pathlib.Path:
     with path.open("wb") as file:
         async for piece in text.pieces:
             await asyncio.to_thread(file.write, piece)
+    return path
 
 
-@router.get(
-    "/report",
-    operation_id="get_report",
-    tags=["jobs"],
-    response_model=JobReport,
-    responses=JOB_RESPONSES,
-)
-async def get_report(state: State, record: LoadedRecord) -> Response:
+@router.get("/report", tags=["jobs"], response_model=JobReport)
+async def get_report(state: State, job: LoadedJob) -> Response:
     """Get a job's report as tables, texts and charts to draw, with the names of its CSV tables."""
-    if record.is_batch or not record.ended:
-        raise no_result(record.summary())
-    job, request = state.store.job_text(record), state.store.request_text(record)
-
-    async def pieces() -> AsyncIterator[bytes]:
-        for text in (job, request):
-            async for piece in text.pieces:
-                yield piece
-
-    draw = partial(job_page, job.length, record.is_packed)
-    both = Text(job.length + request.length, pieces())
+    _check_ended(job)
+    answer, request = job.text(), job.request()
+    pieces = (piece for text in (answer, request) async for piece in text.pieces)
+    both = Text(answer.length + request.length, pieces)
+    draw = partial(job_page, answer.length, job.is_packed)
     _, report = await state.offloader.parse_stored(draw, type(None), both)
     return await bytes_response(report)
 
 
-@router.get("/trace.csv", operation_id="download_trace", **_CSV)
-async def download_trace(
-    state: State, record: LoadedRecord, trace: _LoadedTrace, decimal: _Decimal = "point"
-) -> Response:
+@router.get("/trace.csv", **_CSV)
+async def download_trace(job: LoadedJob, decimal: _Decimal = "point") -> Response:
     """Download D against iterations and seconds as CSV."""
-    warnings = await _warnings(state.store.job_text(record))
-    text = await to_thread.run_sync(table_as_csv, trace_table(trace), decimal)
-    return await _attachment("trace.csv", text, "text/csv", warnings)
+    table = trace_table(Trace.model_validate_json(await job.trace()))
+    text = await to_thread.run_sync(table_as_csv, table, decimal)
+    return await _attachment("trace.csv", text, "text/csv", await _warnings(job.text()))
 
 
 async def _warnings(job: Text) -> list[str]:
@@ -157,17 +131,16 @@ async def _warnings(job: Text) -> list[str]:
     return list(json.JSONDecoder().raw_decode(rest[len(key) - 1 :].decode())[0])
 
 
-@router.get("/{table}.csv", operation_id="download_table", **_CSV)
+@router.get("/{table}.csv", **_CSV)
 async def download_table(
     state: State,
-    record: LoadedRecord,
+    job: LoadedJob,
     table: Annotated[str, Path(description=_TABLE_NAMES, examples=["x"])],
     decimal: _Decimal = "point",
 ) -> Response:
     """Download one table of a job's result as CSV. No name in it can run as a formula."""
-    write = partial(job_table, record.summary().kind, table, decimal)
-    job = state.store.job_text(record)
-    warnings, text = await state.offloader.parse_stored(write, list[str], job)
+    write = partial(job_table, job.fields["kind"], table, decimal)
+    warnings, text = await state.offloader.parse_stored(write, list[str], job.text())
     return await _attachment(f"{table}.csv", text, "text/csv", warnings)
 
 
@@ -204,23 +177,19 @@ def _add_plot_route(image_format: Literal["svg", "png"], media_type: str) -> Non
         steps = f"{run.iterations:,} step{'' if run.iterations == 1 else 's'}"
         return encode(draw([curve], axis, f"{steps}, status: {run.status}"), image_format)
 
-    content = {media_type: _BINARY}
-
     @router.get(
         f"/trace.{image_format}",
-        operation_id=f"get_trace_{image_format}",
+        name=f"get_trace_{image_format}",
         summary=f"Get Trace as {image_format.upper()}",
         description=f"Plot D on a log axis as {image_format.upper()}, with the certified slope of "
         "the fixed steps if there is one.",
         tags=["jobs"],
         response_class=Response,
-        responses={200: {"description": "The plot.", "content": content}, **JOB_RESPONSES},
+        responses={200: {"description": "The plot.", "content": {media_type: _BINARY}}},
     )
-    async def get_plot(
-        state: State, record: LoadedRecord, trace: _LoadedTrace, against: _Against = "iterations"
-    ) -> Response:
-        job = state.store.job_text(record)
-        run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job)
+    async def get_plot(state: State, job: LoadedJob, against: _Against = "iterations") -> Response:
+        trace = Trace.model_validate_json(await job.trace())
+        run, _ = await state.offloader.parse_stored(read_summary, RunSummary, job.text())
         image = await to_thread.run_sync(plot, run, trace, against, limiter=_one_at_a_time)
         return Response(image, media_type=media_type)
 

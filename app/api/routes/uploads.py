@@ -4,11 +4,10 @@ from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
-from app.api.access import Owner
+from app.api.access import Owner, State
 from app.api.error_responses import PROBLEM_JSON, error_responses
 from app.api.forms import form_body, receive_upload
 from app.api.openapi import Responses, reference
-from app.api.state import State
 from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.files.admission import FileSubmission, admit_file
@@ -35,7 +34,6 @@ router = APIRouter(prefix="/v1", tags=["files"])
 
 @router.post(
     "/uploads",
-    operation_id="submit_file",
     responses=submit_responses(UploadedJob) | _UPLOAD_PROBLEMS,
     openapi_extra=form_body(
         UploadOptions,
@@ -55,7 +53,6 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
 
 @router.post(
     "/tables",
-    operation_id="read_table",
     response_model=FirmTable,
     responses=_UPLOAD_PROBLEMS,
     openapi_extra=form_body(ReadOptions, "TableUpload", _TABLE),
@@ -67,7 +64,6 @@ async def read_table(request: Request, state: State, _owner: Owner) -> Response:
 
 @router.post(
     "/previews",
-    operation_id="preview_table",
     response_model=TablePreview,
     responses=_UPLOAD_PROBLEMS,
     openapi_extra=form_body(ReadOptions, "PreviewUpload", _TABLE),
@@ -79,7 +75,6 @@ async def preview_table(request: Request, state: State, _owner: Owner) -> Respon
 
 @router.post(
     "/model-tables",
-    operation_id="read_model_tables",
     response_model=ModelTables,
     responses=_UPLOAD_PROBLEMS,
     openapi_extra=form_body(

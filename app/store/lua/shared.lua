@@ -85,12 +85,6 @@ local function whole_record(id)
   return record
 end
 
--- Give the job that an Idempotency-Key made, with its fingerprint and format, if it still exists.
-local function job_of_key(owner, hash)
-  local id = redis.call('GET', idempotency_key(owner, hash))
-  return id and field(id, 'fingerprint') and {id, field(id, 'fingerprint'), field(id, 'format')}
-end
-
 -- Give a piece if it is short. A long one is quicker to read without a script.
 local function short_piece(id, name)
   return redis.call('HSTRLEN', values_key(id), name) < 65536 and redis.call('HGET', values_key(id), name)

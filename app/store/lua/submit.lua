@@ -1,7 +1,8 @@
 -- Store a job and enqueue its tasks, in one step. The request is `piece`, or was `uploaded` before.
-local id, piece, uploaded, limits = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
-local max_depth, share = tonumber(ARGV[5]), tonumber(ARGV[6])
-local record, tasks = cjson.decode(ARGV[7]), cjson.decode(ARGV[8])
+-- Given no tasks, it only looks for the job and clears up, which it may do while Redis is full.
+local id, record, tasks = ARGV[1], cjson.decode(ARGV[2]), ARGV[3] and cjson.decode(ARGV[3])
+local piece, uploaded, limits = ARGV[4], tonumber(ARGV[5]), ARGV[6]
+local max_depth, share = tonumber(ARGV[7]), tonumber(ARGV[8])
 local key, owner = job_key(id), record.owner
 
 -- A client may send a command again when its connection drops.
@@ -12,8 +13,10 @@ local function refuse(...)
   return {...}
 end
 
-local earlier = record.key and job_of_key(owner, record.key)
-if earlier then return refuse('earlier', unpack(earlier)) end
+local earlier = record.key and redis.call('GET', idempotency_key(owner, record.key))
+local fingerprint = earlier and field(earlier, 'fingerprint')
+if fingerprint then return refuse('earlier', earlier, fingerprint, field(earlier, 'format')) end
+if not tasks then return refuse() end
 
 forget_expired(owner)
 local free = max_depth - redis.call('SCARD', OPEN)
