@@ -6,7 +6,7 @@ whoever indexes it. Code that must scale reads it with `column`, which builds no
 
 from collections import UserList
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Annotated, Any, Required, Self, TypeAlias, TypeVar, get_args
 
@@ -17,6 +17,7 @@ from pydantic import (
     GetJsonSchemaHandler,
     SerializationInfo,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     model_validator,
     with_config,
@@ -29,6 +30,8 @@ from .base import Input
 
 Record: TypeAlias = Mapping[str, Any]
 _Model = TypeVar("_Model", bound=BaseModel)
+# As the context of a validation, this wraps the rows of each table unread.
+WAS_VALID = object()
 
 
 class Row(Input):
@@ -138,7 +141,7 @@ class _AsTable:
             )
         return core_schema.json_or_python_schema(
             from_json,
-            core_schema.no_info_wrap_validator_function(_keep_table, models),
+            core_schema.with_info_wrap_validator_function(partial(_keep_table, model), models),
             serialization=core_schema.wrap_serializer_function_ser_schema(
                 _serialize, schema=models, info_arg=True
             ),
@@ -174,8 +177,12 @@ def _record_type(model: type[Row]) -> Any:
     return Annotated[with_config(extra="forbid")(record), AfterValidator(checked)]
 
 
-def _keep_table(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    return value if isinstance(value, Table) and not value.is_built else validate(value)
+def _keep_table(
+    model: type[BaseModel], value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> Any:
+    if value and info.context is WAS_VALID:
+        return Table.of(model, value)
+    return value if isinstance(value, Table) and not value.is_built else check(value)
 
 
 def _serialize(

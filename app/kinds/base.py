@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar, cast
 
-from app.errors import ApiError, Kind
+from app.errors import Kind
 from app.limits import RequestLimits
 from app.reports.claims import certificate_section, claims
 from app.reports.sections import Declared, Report, Section
@@ -72,10 +72,6 @@ class ProblemKind(ABC, Generic[_Problem]):
         """Give the tables of one result, if some are known only from the answer."""
         return cls.tables
 
-    def will_have(self, table: Declared) -> bool:
-        """Tell from the request whether a table that has a `refusal` will have rows."""
-        return True
-
     def claims(self, result: Result) -> Iterable[str]:
         """Say what is proved."""
         return claims(result)
@@ -95,23 +91,19 @@ class ProblemKind(ABC, Generic[_Problem]):
     @classmethod
     def table(cls, result: Result, name: str, fault: Kind = Kind.NO_RESULT) -> Table:
         """Give one table of a result, or raise this kind of ApiError if it lacks that."""
-        table = _find(cls.tables_of(result), name, not result.x, fault)
+        table = find_table(cls.tables_of(result), name, not result.x, fault)
         if table.refusal and not table.when(result):
-            raise _refused(table, Kind.NO_RESULT)
+            raise Kind.NO_RESULT.error(f"{table.refusal}, so there is no table {name}.")
         return table.table(result)
 
-    def check_table(self, name: str, *others: str) -> None:
-        """Raise ApiError, before solving, if the answer will not have this table.
-
-        `others` are the tables to suggest beside the declared ones.
-        """
-        table = _find(self.tables, name, self.is_summary, Kind.INVALID_REQUEST, *others)
-        if not self.will_have(table):
-            raise _refused(table, Kind.INVALID_REQUEST)
+    def check_table(self, name: str) -> None:
+        """Raise ApiError, before solving, if the answer will not have this table."""
+        find_table(self.tables, name, self.is_summary, Kind.INVALID_REQUEST)
 
     def report(self, result: Result, room: Room) -> Report:
         """Lay out all that people are told of a result, as far as there is room."""
-        tables = [table for table in self.tables_of(result) if table.is_present(result)]
+        kept = (table for table in self.tables_of(result) if table.in_summary or result.x)
+        tables = [table for table in kept if table.when(result)]
         proved, notes = list(self.claims(result)), list(dict.fromkeys(self.notes(result)))
 
         def sections() -> Iterator[Section]:
@@ -138,9 +130,10 @@ class ProblemKind(ABC, Generic[_Problem]):
         return Section("Inputs", about, [as_given("Settings", ["setting", "value"], rows)])
 
 
-def _find(
+def find_table(
     tables: Sequence[Declared], name: str, is_summary: bool, fault: Kind, *others: str
 ) -> Declared:
+    """Give the table of this name, or raise ApiError, suggesting `others` beside the tables."""
     for table in tables:
         if table.name == name and is_summary and not table.in_summary:
             raise fault.error(f"A summary has no table {name}. Solve with detail: full.")
@@ -148,7 +141,3 @@ def _find(
             return table
     names = ", ".join([*others, *(table.name for table in tables)])
     raise fault.error(f"This problem has no table {name[:100]}. Ask for {names} or trace.")
-
-
-def _refused(table: Declared, fault: Kind) -> ApiError:
-    return fault.error(f"{table.refusal}, so there is no table {table.name}.")

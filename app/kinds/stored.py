@@ -1,10 +1,7 @@
 """Read a stored job, and draw a table, the workbook or the page's report of it."""
 
-from functools import cache
 from pathlib import Path
-from typing import Any, get_args
 
-from pydantic import BaseModel
 from pydantic_core import from_json, to_json
 
 from app.errors import ApiError, Kind
@@ -17,7 +14,7 @@ from schemas.job import Job, JobSummary
 from schemas.request import KINDS
 from schemas.result import Result
 from schemas.spelling import DecimalMark
-from schemas.table import AS_TABLE, Table
+from schemas.table import WAS_VALID
 
 
 def job_table(kind: str, name: str, decimal: DecimalMark, job: bytes) -> tuple[list[str], bytes]:
@@ -62,31 +59,7 @@ def _report(job: bytes, stored_request: bytes, is_packed: bool, room: Room) -> R
 
 def _read_result(stored: bytes) -> Result:
     """Read a job's JSON, which was valid when written, without a model for each long list's row."""
-    fields = from_json(stored)
-    _keep_as_tables(Result, fields["result"] or {})
-    job = Job.model_validate(fields)
+    job = Job.model_validate(from_json(stored), context=WAS_VALID)
     if job.result is None:
         raise no_result(job)
     return job.result
-
-
-def _keep_as_tables(model: type[BaseModel], fields: dict[str, Any]) -> None:
-    for name, inner in _nested(model).items():
-        if not (value := fields.get(name)):
-            continue
-        if AS_TABLE in model.model_fields[name].metadata:
-            fields[name] = Table.of(inner, value)
-        else:
-            for each in value if isinstance(value, list) else [value]:
-                _keep_as_tables(inner, each)
-
-
-@cache
-def _nested(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
-    """Find the fields that hold a list of some model, or one that may be null."""
-    return {
-        name: inner
-        for name, field in model.model_fields.items()
-        for inner in get_args(field.annotation)[:1]
-        if isinstance(inner, type) and issubclass(inner, BaseModel)
-    }

@@ -25,11 +25,6 @@ def verdict_text(result: Result) -> Text:
     return Text(text, "good" if result.status == "converged" else "alarm")
 
 
-def at_most(bound: float) -> str:
-    """Spell a bound."""
-    return f"{rounded_up(bound):.1e}"
-
-
 def claims(
     result: Result, subject: str = "x is", proviso: str = "", evidence: Iterable[str] = ()
 ) -> Iterator[str]:
@@ -92,5 +87,5 @@ def _run(result: Result) -> Table:
         ("Seconds", result.seconds, "ratio"),
     ]
     labels, values, formats = zip(*rows, strict=True)
-    columns = Column("", "Figure", "text").of(labels), Column("", "Value").of(values)
+    columns = [Column("", "Figure", "text").of(labels), Column("", "Value").of(values)]
     return Table("The run", columns, row_formats=formats)

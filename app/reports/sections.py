@@ -1,21 +1,23 @@
 """A report: sections of tables, texts and charts."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from app.reports.tables import Column, Room, Table
 from schemas.result import Result
 
 Tone: TypeAlias = Literal["title", "heading", "plain", "note", "good", "warning", "alarm"]
+_Columns: TypeAlias = Callable[[Result], list[Column]]
 NOT_AN_EQUILIBRIUM = "These figures are the last point tried, and not an equilibrium."
 
 
 class Text(NamedTuple):
-    """A paragraph."""
+    """A paragraph. In a workbook it may follow a `link` to the sheet of that name."""
 
     text: str
     tone: Tone = "plain"
+    link: str = ""
 
 
 class Chart(NamedTuple):
@@ -82,7 +84,7 @@ class Declared:
     """What `--csv` and the route call it."""
     title: str
     about: str
-    columns: Callable[[Result], list[Column]]
+    columns: _Columns
     when: Callable[[Result], object] = lambda _: True
     """Whether it has rows."""
     room: Room = Room.TERMINAL
@@ -108,21 +110,25 @@ class Declared:
             columns.append(status.of([result.status] * len(columns[0].values)))
         return Table(self.title, columns, self.is_headline)
 
-    def is_present(self, result: Result) -> bool:
-        """Whether this result has rows for it."""
-        return bool((self.in_summary or result.x) and self.when(result))
-
-    def sections(self, result: Result, problem: object, room: Room) -> list[Section]:
+    def sections(self, result: Result, problem: object, room: Room) -> Iterator[Section]:
         """Give its section, if it has one. Where no equilibrium exists, `x` would only mislead."""
         if self.room > room or (self.has_status and result.status == "no_equilibrium"):
-            return []
-        blocks = list(self.show(self.table(result), result, problem))
-        section = Section(self.sheet or self.title, self.about, blocks, is_bare=self.is_bare)
-        if self.has_status and result.status != "converged":
-            section = replace(section, alarm=NOT_AN_EQUILIBRIUM)
-        return [section] if blocks else []
+            return
+        alarm = NOT_AN_EQUILIBRIUM if self.has_status and result.status != "converged" else ""
+        if blocks := list(self.show(self.table(result), result, problem)):
+            sheet = self.sheet or self.title
+            yield Section(sheet, self.about, blocks, alarm=alarm, is_bare=self.is_bare)
 
 
-def bare(table: Table, about: str) -> Section:
-    """Give a table a sheet of its own, in a form that can be uploaded."""
-    return Section(table.title, about, [table], is_bare=True)
+class Tables(list[Declared]):
+    """Some tables of a kind, in the order of a report."""
+
+    def declare(self, name: str, title: str, **traits: Any) -> Callable[[_Columns], _Columns]:
+        """Add the table whose columns a function gives. Its docstring tells users what it holds."""
+
+        def add(columns: _Columns) -> _Columns:
+            about = " ".join((columns.__doc__ or "").split())
+            self.append(Declared(name, title, about, columns, **traits))
+            return columns
+
+        return add

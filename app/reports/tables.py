@@ -74,7 +74,7 @@ class Table:
     """Columns of equal length."""
 
     title: str
-    columns: Sequence[Column]
+    columns: list[Column]
     is_headline: bool = False
     """It leads the report: on the workbook's summary, and set large on the page."""
     is_folded: bool = False

@@ -1,7 +1,7 @@
 """What the scenarios and sweeps of every kind share: their standing, and before against after."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.reports.claims import UNIQUE, verdict
 from app.reports.sections import Block, Section, Text
@@ -33,7 +33,8 @@ class WhatIf(NamedTuple):
     message: str
     unique: bool | None
     error_bound: float | None
-    best_response_gap: float | None = None
+    answer: Any
+    """As the result has it."""
 
     @property
     def is_solved(self) -> bool:
@@ -46,6 +47,18 @@ class WhatIf(NamedTuple):
         if self.status == "invalid":
             return "Invalid"
         return verdict(self.status) + (" (one of several)" if self.unique is False else "")
+
+
+def what_ifs_of(answer: Any) -> list[WhatIf]:
+    """List an answer's `scenarios` by name, then the points of its `sweep`."""
+    listed = [(scenario.name, None, scenario) for scenario in answer.scenarios]
+    if answer.sweep:
+        listed += [(answer.sweep.parameter, point.value, point) for point in answer.sweep.points]
+    return [
+        WhatIf(name, value, x.status, x.message, proof.unique, proof.error_bound, x)
+        for name, value, x in listed
+        for proof in [getattr(x, "certificate", x)]
+    ]
 
 
 def relative(before: float | None, change: float | None) -> float | None:
@@ -99,15 +112,6 @@ def base_alarm(result: Result) -> str:
     return "" if result.status == "converged" else _NO_BASE
 
 
-def left_out(sheet: str, about: str, rows: int) -> Section:
-    """Stand in for a sheet of more than MOST_ROWS rows."""
-    omission = (
-        f"The sheet {sheet} would have {rows:,} rows, and a report holds at most "
-        f"{MOST_ROWS:,}. The table what-ifs has them all, as CSV."
-    )
-    return Section(sheet, about, [], omission=omission)
-
-
 def failure_count(what_ifs: Sequence[WhatIf]) -> list[Block]:
     """Warn the reader of a summary of the what-ifs that failed."""
     failed = sum(not each.is_solved for each in what_ifs)
@@ -124,8 +128,9 @@ def evidence_table(what_ifs: Sequence[WhatIf]) -> Table:
         Column("best_response_gap", "Best-response gap", "bound"),
     )
     rows = (
-        (x.name, x.value, x.standing, UNIQUE[x.unique], x.error_bound, x.best_response_gap)
+        (x.name, x.value, x.standing, UNIQUE[x.unique], x.error_bound, gap)
         for x in what_ifs
+        for gap in [getattr(x.answer, "best_response_gap", None)]
     )
     return Table("What-ifs", filled(columns, rows))
 

@@ -1,6 +1,5 @@
 """Draw a report as one XLSX workbook."""
 
-import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,9 +9,9 @@ from tempfile import TemporaryDirectory
 
 from app.reports.claims import verdict_text
 from app.reports.sections import NOT_AN_EQUILIBRIUM, Chart, Report, Section, Text
-from app.reports.sheets.figures import as_grid
-from app.reports.sheets.parts import Block, Link
-from app.reports.sheets.xlsx import Book
+from app.reports.sheets.book import Book
+from app.reports.sheets.grid import Grid
+from app.reports.sheets.sheet import Part, Sheet
 from app.reports.tables import Room, Table
 
 _SUMMARY = "Summary"
@@ -23,10 +22,9 @@ _LONGEST_NAME = 26
 
 def as_workbook(report: Report, scratch: Path | None = None) -> bytes:
     """Write the report. Rows wait in temporary files, below `scratch` if it is given."""
-    file, contents = io.BytesIO(), list[Link]()
-    headlines, overview = list[Block](), list[Block]()
+    headlines, overview, contents = list[Part](), list[Part](), list[Part]()
     with TemporaryDirectory(dir=scratch) as folder:
-        book = Book(file, folder)
+        book = Book(folder)
         # The summary comes first, and is written last, when it is known what did not fit.
         first = book.add_tab(_SUMMARY)
         for name, group in groupby(report.sections, lambda section: section.sheet):
@@ -35,24 +33,22 @@ def as_workbook(report: Report, scratch: Path | None = None) -> bytes:
                 overview += [Text(name, "heading"), *_first_rows(sections[0].blocks, name)]
                 continue
             tab = _write(book, sections)
-            contents.append(Link(tab, sections[0].about))
+            contents.append(Text(sections[0].about, link=tab))
             tables = (x for each in sections if each.role == "answer" for x in _tables(each))
             headlines += _first_rows((table for table in tables if table.is_headline), tab)
         blocks = [*_summary(report, headlines, overview, book.omissions), *contents]
-        book.write(Section(_SUMMARY, report.subject, [], title="goldeq report"), blocks, first)
-        book.workbook.close()
-    return file.getvalue()
+        summary = Section(_SUMMARY, report.subject, [], title="goldeq report")
+        Sheet(book, summary, blocks).write(first)
+        return book.finish()
 
 
 def sections_as_workbook(sections: Iterable[Section]) -> bytes:
     """Write a sheet for each section, and nothing else."""
-    file = io.BytesIO()
     with TemporaryDirectory() as folder:
-        book = Book(file, folder)
+        book = Book(folder)
         for section in sections:
             _write(book, [section])
-        book.workbook.close()
-    return file.getvalue()
+        return book.finish()
 
 
 def _tab_name(wanted: str, taken: Iterable[str]) -> str:
@@ -70,7 +66,7 @@ def _tables(section: Section) -> list[Table]:
 
 def _write(book: Book, sections: Sequence[Section]) -> str:
     """Write some sections on one sheet, and give its name."""
-    first, blocks = sections[0], list[Block]()
+    first, blocks = sections[0], list[Part]()
     has_several = sum(len(_tables(each)) for each in sections if each.role != "scenario") > 1
     for section in sections:
         if section.role == "scenario":
@@ -81,28 +77,28 @@ def _write(book: Book, sections: Sequence[Section]) -> str:
                 blocks.append(block)
             elif isinstance(block, Table) and block:
                 blocks += [Text(block.title, "heading")] if has_several else []
-                blocks.append(as_grid(block, [] if first.alarm else charts))
+                blocks.append(Grid(block, [] if first.alarm else charts))
     name = _tab_name(first.sheet, book.workbook.sheetnames)
-    book.write(replace(first, sheet=name, title=""), blocks)
+    Sheet(book, replace(first, sheet=name, title=""), blocks).write(book.add_tab(name))
     return name
 
 
-def _first_rows(blocks: Iterable[object], sheet: str) -> Iterator[Block]:
+def _first_rows(blocks: Iterable[object], sheet: str) -> Iterator[Part]:
     for block in blocks:
         if isinstance(block, Text):
             yield block
         elif isinstance(block, Table) and block.is_headline and len(block) == 1:
-            yield as_grid(block.upright(Room.TERMINAL))
+            yield Grid(block.upright(Room.TERMINAL))
         elif isinstance(block, Table) and block:
-            yield as_grid(block.shown(Room.TERMINAL, _MOST_SUMMARY_ROWS))
+            yield Grid(block.shown(Room.TERMINAL, _MOST_SUMMARY_ROWS))
             if len(block) > _MOST_SUMMARY_ROWS:
                 part = f"These are {_MOST_SUMMARY_ROWS} of {len(block):,} rows"
                 yield Text(f"{part}: see the sheet {sheet}.", "note")
 
 
 def _summary(
-    report: Report, headlines: list[Block], overview: list[Block], omissions: Sequence[str]
-) -> Iterator[Block]:
+    report: Report, headlines: list[Part], overview: list[Part], omissions: Sequence[str]
+) -> Iterator[Part]:
     result = report.result
     if result.status != "converged" and headlines:
         headlines = [Text(NOT_AN_EQUILIBRIUM, "alarm"), *headlines]
@@ -119,5 +115,5 @@ def _summary(
     yield Text("Sheets", "heading")
 
 
-def _headed(heading: str, blocks: Sequence[Block]) -> list[Block]:
+def _headed(heading: str, blocks: Sequence[Part]) -> list[Part]:
     return [Text(heading, "heading"), *blocks] if blocks else []

@@ -92,9 +92,9 @@ def _periods(periods: list[parts.Period], market: Oligopoly) -> Iterator[parts.P
     curves = market.inputs["periods"].demand
     place = {name: index for index, name in enumerate(market.market_names)}
     for row, period in enumerate(periods):
-        demand, given = _stated(period.demand, curves, row, 0), period.demands
-        demands = given and {name: _stated(given[name], curves, row, place[name]) for name in given}
-        yield period.model_copy(update={"demand": demand, "demands": demands})
+        demand, given = _stated(period.demand, curves, row, 0), period.demands or {}
+        demands = {name: _stated(given[name], curves, row, place[name]) for name in given}
+        yield period.model_copy(update={"demand": demand, "demands": demands or period.demands})
 
 
 def _elasticities(

@@ -65,5 +65,6 @@ def table(model: type[_Model], **columns: Any) -> Table[_Model]:
 def _values(column: Iterable[Any]) -> Iterator[Any]:
     if not isinstance(column, np.ndarray):
         return iter(column)
-    flat, plain = column.ravel(), finite if column.dtype.kind == "f" else np.ndarray.tolist
-    return chain.from_iterable(plain(flat[at : at + _CHUNK]) for at in range(0, flat.size, _CHUNK))
+    flat = column.ravel()
+    chunks = (flat[start : start + _CHUNK] for start in range(0, flat.size, _CHUNK))
+    return chain.from_iterable(finite(x) if x.dtype.kind == "f" else x.tolist() for x in chunks)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..base import Input
 from ..table import AS_TABLE, column
-from .parts import Demand, Firm, Limit, Market, Network, Owner, Period
+from .parts import Demand, Firm, Limit, Line, Market, Network, Owner, Period
 from .what_ifs import Scenario, Sweep
 
 
@@ -47,6 +47,11 @@ class Statement(Input):
     def size(self) -> int:
         """The length of `x` in one period: an entry for each firm in each market."""
         return len(self.firms) * (len(self.markets) if self.markets else 1)
+
+    @property
+    def lines(self) -> list[Line]:
+        """The network's lines, if there is one."""
+        return self.network.lines if self.network else []
 
     @property
     def what_ifs(self) -> int:

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from app.kinds.cournot.what_ifs import answers
+from app.reports.what_ifs import what_ifs_of
 from tests.markets.requests import EXAMPLES, equilibrium
 from tests.support.service import GOLDEQ, environment
 
@@ -27,7 +27,7 @@ def blocks(page, pattern):
 def test_each_request_is_solved(page):
     for text in blocks(page, r"```json\n(.*?)```"):
         economics = equilibrium(json.loads(text)["problem"]).economics
-        assert all(answer.status == "converged" for *_, answer in answers(economics))
+        assert all(each.status == "converged" for each in what_ifs_of(economics))
 
 
 @pytest.mark.parametrize(("section", "price"), [("Networks", 80), ("Leaders", 30)])

@@ -8,9 +8,10 @@ import zipfile
 import pytest
 
 from app.reports.sections import Section
-from app.reports.sheets import parts
-from app.reports.sheets.parts import Grid
-from app.reports.sheets.xlsx import Book
+from app.reports.sheets import sheet as sheets
+from app.reports.sheets.book import Book
+from app.reports.sheets.grid import Grid
+from app.reports.tables import as_given
 from tests.markets.requests import firm, linear, market
 from tests.reports.reading import Report, each, report, solved, workbook
 
@@ -88,7 +89,7 @@ def test_text_too_long_for_a_cell_is_cut_and_said():
 
 
 def test_rows_past_the_last_go_on_in_further_sheets(monkeypatch):
-    monkeypatch.setattr(parts, "MOST_ROWS", 60)
+    monkeypatch.setattr(sheets, "MOST_ROWS", 60)
     book, result = report({"kind": "random", "size": 120})
     assert max(map(len, book.sheets.values())) == 60
     assert book.cells("x")[-1] == "This goes on in the sheet x (2)."
@@ -97,11 +98,10 @@ def test_rows_past_the_last_go_on_in_further_sheets(monkeypatch):
 
 
 def test_columns_past_the_last_are_cut_and_said(tmp_path):
-    file, numbers = io.BytesIO(), list(range(16_385))
-    book = Book(file, str(tmp_path))
-    book.write(Section("Wide", "A table.", []), [Grid(list(map(str, numbers)), [numbers])])
-    book.workbook.close()
-    written, [omission] = Report(file.getvalue()), book.omissions
+    book, numbers = Book(str(tmp_path)), list(range(16_385))
+    grid = Grid(as_given("", list(map(str, numbers)), [numbers]))
+    sheets.Sheet(book, Section("Wide", "A table.", []), [grid]).write(book.add_tab("Wide"))
+    written, [omission] = Report(book.finish()), book.omissions
     assert each(written.table("Wide", "0").values(), 0) == numbers[:-1]
     assert "needs 16,385 columns" in omission
     assert omission in written.cells()

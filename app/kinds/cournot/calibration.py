@@ -5,36 +5,32 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from app.kinds.cournot.figures import declared, figures, named
-from app.kinds.cournot.firms import flat_firm
-from app.reports.sections import Block, Text
+from app.kinds.cournot.figures import declared, figures, has, named, of
+from app.kinds.cournot.inputs import firms_table, flat_firm
+from app.reports.sections import Block, Tables, Text
 from app.reports.tables import Column, Room, Table, as_given, figure
 from schemas.cournot import CournotProblem
 from schemas.cournot.parts import Demand, Firm
-from schemas.economics import Economics
 from schemas.economics_calibration import Calibration
+from schemas.result import Result
 from schemas.table import records
 
+TABLES = Tables()
+_OBSERVED = {"when": has("calibration"), "refusal": "Nothing is observed", "has_status": False}
 _COSTS = ("marginal_cost", "quadratic_cost")
 _AT_OUTPUT = Column("", "Marginal cost at its output", room=Room.PAGE)
 _MOST_FORMULAS = 24
 
 
-def found_in(economics: Economics) -> Calibration:
-    """Give the calibration of a market that has one."""
-    assert economics.calibration is not None
-    return economics.calibration
+def _found(result: Result) -> Calibration:
+    found = of(result).calibration
+    assert found is not None
+    return found
 
 
-def columns(economics: Economics) -> list[Column]:
-    """Give one row for each figure: the demands, the costs, and their fit."""
-    headings = "level", "name", "figure", "value"
-    return list(as_given("", headings, _figures(found_in(economics))).columns)
-
-
-def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
-    """Give the same figures with a row for each market, period and firm, and how well they fit."""
-    found, levels = found_in(economics), dict[str, dict[str, dict[str, Any]]]()
+def _blocks(_: Table, result: Result, problem: CournotProblem) -> Iterator[Block]:
+    """Give the figures with a row for each market, period and firm, and how well they fit."""
+    found, levels = _found(result), dict[str, dict[str, dict[str, Any]]]()
     for level, name, field, value in _figures(found):
         levels.setdefault(level, {}).setdefault(name, {"name": name})[field] = value
     yield from _formulas(found)
@@ -58,6 +54,25 @@ def blocks(economics: Economics, problem: CournotProblem) -> Iterator[Block]:
         yield Text("The equilibrium reproduces the observed prices and outputs.", "note")
     elif found.reproduced is False:
         yield Text("The equilibrium does not reproduce the observed prices and outputs.", "warning")
+
+
+@TABLES.declare("calibration", "Calibration", show=_blocks, **_OBSERVED)
+def _calibration(result: Result) -> list[Column]:
+    """The demand and costs inferred from the observations."""
+    return as_given("", ("level", "name", "figure", "value"), _figures(_found(result))).columns
+
+
+@TABLES.declare(
+    "calibrated-firms",
+    "Calibrated firms",
+    room=Room.WORKBOOK,
+    is_bare=True,
+    in_summary=False,
+    **_OBSERVED,
+)
+def _firms(result: Result) -> list[Column]:
+    """The plants with costs in place of observations, ready to upload."""
+    return firms_table(_found(result).firms).columns
 
 
 def _costs_at_output(found: Calibration, problem: CournotProblem) -> Iterator[float | None]:
@@ -98,12 +113,8 @@ def _formulas(found: Calibration) -> Iterator[Text]:
         given = figure(fit.observed or fit.fitted)
         given = "" if given == figure(fit.fitted) else f" (given as {given})"
         where = f" in {fit.market}" if len(demands) > 1 else ""
-        formula = _formula(demands.get(fit.market, found.demand))
+        demand, formula = demands.get(fit.market, found.demand), ""
+        if demand is not None and demand.kind != "observed":
+            numbers = {name: figure(each) for name, each in demand if name != "kind"}
+            formula = demand.FORMULA.format(**numbers) + "; "
         yield Text(f"Demand{where}: {formula}the elasticity is {figure(fit.fitted)}{given}.")
-
-
-def _formula(demand: Demand | None) -> str:
-    if demand is None or demand.kind == "observed":
-        return ""
-    numbers = demand.model_dump(exclude={"kind"})
-    return demand.FORMULA.format(**{name: figure(each) for name, each in numbers.items()}) + "; "

@@ -1,10 +1,12 @@
 """The label and the format of each figure of a market, wherever it stands."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from app.reports.tables import Column, Room
+from schemas.economics import Economics
+from schemas.result import Result
 
 _DECLARED = (
     Column("market", "Market", "text"),
@@ -44,6 +46,17 @@ _DECLARED = (
     Column("kind", "Kind", "text"),
 )
 _BY_NAME = {column.name: column for column in _DECLARED}
+
+
+def of(result: Result) -> Economics:
+    """Give the part of a result that a market has."""
+    assert result.economics is not None
+    return result.economics
+
+
+def has(*parts: str) -> Callable[[Result], bool]:
+    """Make the test of whether a market's answer has any of these parts."""
+    return lambda result: any(getattr(of(result), part) for part in parts)
 
 
 def declared(name: str) -> Column:

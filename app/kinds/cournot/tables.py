@@ -1,55 +1,70 @@
-"""The tables of a market's answer. `TABLES` declares them, in the order of a report."""
+"""The tables of a market's answer, with the charts beside them, in the order of a report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from app.kinds.base import X
-from app.kinds.cournot import calibration, charts, what_ifs
-from app.kinds.cournot.figures import declared, figures, moved, named
-from app.kinds.cournot.firms import firms_table
-from app.reports.sections import Block, Declared
-from app.reports.tables import Column, Room, Table, filled
+from app.kinds.cournot.figures import declared, figures, has, moved, named, of
+from app.reports.sections import Block, Chart, Graph, Tables
+from app.reports.tables import FEW_ROWS, Column, Room, Table, figure, filled
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from schemas.result import Result
 from schemas.table import Record, column, records
 
+TABLES = Tables()
+# More periods than this are a blur, and their prices are also shown in order.
+FEW_PERIODS = 12
+_MOST_NODES = 8
 # An upload would take a sheet named Markets, Periods or Lines for a part of the problem.
 _MARKET_TOTALS = "Market totals"
 _ACCOUNTS = "output", "share", "revenue", "cost", "profit", "lerner_index"
 _STANDING = "priced_out", "at_capacity", "best_response_gap"
-_NOT_OBSERVED = "Nothing is observed"
 
 
-def _of(result: Result) -> Economics:
-    assert result.economics is not None
-    return result.economics
-
-
+@TABLES.declare("markets", "Markets", sheet=_MARKET_TOTALS, is_headline=True)
 def _markets(result: Result) -> list[Column]:
-    markets = _of(result).markets
+    """Each market's price, output and concentration, and welfare."""
+    markets = of(result).markets
     has_stakes = any(market.modified_hhi not in (None, market.hhi) for market in markets)
     return figures(
         records(markets),
         named("Market"),
         *("price", "price_error_bound", "total_output", "hhi"),
         moved("modified_hhi", Room.CSV, unless=has_stakes),
-        moved("time_weighted_price", Room.CSV, unless=_of(result).periods),
+        moved("time_weighted_price", Room.CSV, unless=of(result).periods),
         moved("consumer_surplus", Room.WORKBOOK, unless=markets[1:]),
         "consumer_surplus_note",
         moved("pass_through", Room.WORKBOOK),
     )
 
 
+@TABLES.declare("totals", "Totals", sheet=_MARKET_TOTALS, is_headline=True)
 def _totals(result: Result) -> list[Column]:
+    """Welfare and its parts."""
     rent = replace(declared("congestion_rent"), is_later=True)
-    totals = [vars(_of(result).totals)]
+    totals = [vars(of(result).totals)]
     return figures(totals, "consumer_surplus", "profit", "tax_revenue", rent, "welfare")
 
 
+def _with_bars(firms: Table, _: Result, problem: CournotProblem) -> Iterator[Block]:
+    """Show the firms, and each one's output and profit as bars."""
+    # In a pool a plant sells at its own node.
+    is_pool = problem.network and problem.network.arbitrage
+    columns = [
+        replace(each, room=Room.WORKBOOK) if is_pool and each.name.startswith("sales ") else each
+        for each in firms.columns
+    ]
+    yield replace(firms, columns=columns, rank=firms["output"].values)
+    for shown in (firms["output"], firms["profit"]):
+        yield Chart(f"{shown.label} by firm", "bars", firms["name"], [shown])
+
+
+@TABLES.declare("firms", "Firms", show=_with_bars, in_summary=False)
 def _firms(result: Result) -> list[Column]:
-    firms = list(records(_of(result).firms))
+    """Each plant's output, share and profit. The Lerner index is (price − marginal cost) ÷ price,
+    and pass-through is the rise in price when the plant's marginal cost rises by 1."""
+    firms = list(records(of(result).firms))
     owner = moved("owner", Room.CSV, unless=any(x["owner"] != x["name"] for x in firms))
     prices_differ = len({firm["price"] for firm in firms} - {None}) > 1
     price = moved("price", Room.PAGE if prices_differ else Room.WORKBOOK)
@@ -78,165 +93,132 @@ def _note(producers: list[Record]) -> Column:
     )
 
 
-def _owners(result: Result) -> list[Column]:
-    owners = list(records(_of(result).owners))
-    return [*figures(owners, named("Owner"), *_ACCOUNTS, *_STANDING, "firms"), _note(owners)]
-
-
 def _unless_repeating(owners: Table, result: Result, _: CournotProblem) -> Iterator[Block]:
     # A forward contract parts an owner's accounts from its only plant's.
-    firms = _of(result).firms
+    firms = of(result).firms
     if any(owners[name].values != column(firms, name) for name in ("name", "revenue", "profit")):
         yield replace(owners, rank=owners["output"].values)
 
 
+@TABLES.declare("owners", "Owners", show=_unless_repeating, in_summary=False)
+def _owners(result: Result) -> list[Column]:
+    """Each owner's output, share and profit, over all its plants."""
+    owners = list(records(of(result).owners))
+    return [*figures(owners, named("Owner"), *_ACCOUNTS, *_STANDING, "firms"), _note(owners)]
+
+
+@TABLES.declare("limits", "Limits", when=has("limits"))
 def _limits(result: Result) -> list[Column]:
-    limits = records(_of(result).limits)
+    """How much of each shared limit is used, and its shadow price."""
+    limits = records(of(result).limits)
     return figures(limits, named("Limit"), "used", "max", "binding", "shadow_price")
 
 
-def _lines(result: Result) -> list[Column]:
-    lines = records(_of(result).lines)
-    return figures(lines, named("Line"), "flow", "max", "shadow_price", "congestion_rent")
+def _with_prices(periods: Table, _: Result, problem: CournotProblem) -> Iterator[Block]:
+    """Show the periods, the dearest if not all fit, and their prices."""
+    prices, markets = periods["price"], periods["market"]
+    yield Chart("Price by period", "line", periods["name"], [prices], markets)
+    if len(problem.periods or ()) > FEW_PERIODS:
+        yield duration_curves(periods["hours"].values, prices.values, markets.values)
+    rank = [price or 0 for price in prices.values]
+    yield replace(periods, rank=rank, is_folded=len(periods) > FEW_ROWS)
 
 
+def duration_curves(
+    hours: Sequence[float], prices: Sequence[float | None], names: Sequence[str]
+) -> Chart:
+    """Chart for how many hours the price is at least so high, with a curve for each name."""
+    elapsed, rows = dict.fromkeys(names, 0.0), []
+    priced = (row for row in zip(prices, hours, names, strict=True) if row[0] is not None)
+    for price, length, name in sorted(priced, reverse=True):
+        if not elapsed[name]:
+            rows.append((0.0, price, name))
+        elapsed[name] += length
+        rows.append((elapsed[name], price, name))
+    order = {name: at for at, name in enumerate(elapsed)}
+    rows.sort(key=lambda row: order[row[2]])
+    columns = Column("", "Hours with at least this price"), Column("", "Price"), Column("", "")
+    x, y, by = filled(columns, rows)
+    return Chart("Price duration curve", "steps", x, [y], by)
+
+
+@TABLES.declare("periods", "Period prices", when=has("periods"), show=_with_prices)
 def _periods(result: Result) -> list[Column]:
-    market = moved("market", Room.CSV, unless=_of(result).markets[1:])
-    periods = records(_of(result).periods)
+    """The price and the hourly output in each period."""
+    market = moved("market", Room.CSV, unless=of(result).markets[1:])
+    periods = records(of(result).periods)
     return figures(periods, named("Period"), market, "hours", "price", "total_output", "hhi")
 
 
-def _period_lines(result: Result) -> list[Column]:
-    flows = records(_of(result).period_lines)
-    return figures(flows, "period", named("Line"), "flow", "shadow_price")
-
-
+@TABLES.declare(
+    "period-outputs", "Period outputs", when=has("periods"), room=Room.WORKBOOK, in_summary=False
+)
 def _period_outputs(result: Result) -> list[Column]:
-    """A row for each period and a column for each plant, as a year of hours fits a sheet."""
-    firms, markets, sales = column(_of(result).firms, "name"), _of(result).markets, iter(result.x)
+    """Each plant's output in each hour of each period."""
+    # With a row for each period and a column for each plant, a year of hours fits a sheet.
+    firms, markets, sales = column(of(result).firms, "name"), of(result).markets, iter(result.x)
     rows = (
         [period["name"], period["hours"], *(sum(islice(sales, len(markets))) for _ in firms)]
-        for period in islice(records(_of(result).periods), 0, None, len(markets))
+        for period in islice(records(of(result).periods), 0, None, len(markets))
     )
     outputs = (Column(name, name, scale="output") for name in firms)
     return filled([declared("period"), declared("hours"), *outputs], rows)
 
 
-TABLES = (
-    Declared(
-        "markets",
-        "Markets",
-        "Each market's price, output and concentration, and welfare.",
-        _markets,
-        sheet=_MARKET_TOTALS,
-        is_headline=True,
-    ),
-    Declared(
-        "totals",
-        "Totals",
-        "Welfare and its parts.",
-        _totals,
-        sheet=_MARKET_TOTALS,
-        is_headline=True,
-    ),
-    Declared(
-        "firms",
-        "Firms",
-        "Each plant's output, share and profit. The Lerner index is (price − marginal cost) ÷ "
-        "price, and pass-through is the rise in price when the plant's marginal cost rises by 1.",
-        _firms,
-        show=charts.with_bars,
-        in_summary=False,
-    ),
-    Declared(
-        "owners",
-        "Owners",
-        "Each owner's output, share and profit, over all its plants.",
-        _owners,
-        show=_unless_repeating,
-        in_summary=False,
-    ),
-    Declared(
-        "limits",
-        "Limits",
-        "How much of each shared limit is used, and its shadow price.",
-        _limits,
-        when=lambda result: _of(result).limits,
-    ),
-    Declared(
-        "periods",
-        "Period prices",
-        "The price and the hourly output in each period.",
-        _periods,
-        when=lambda result: _of(result).periods,
-        show=charts.with_prices,
-    ),
-    Declared(
-        "period-outputs",
-        "Period outputs",
-        "Each plant's output in each hour of each period.",
-        _period_outputs,
-        when=lambda result: _of(result).periods,
-        room=Room.WORKBOOK,
-        in_summary=False,
-    ),
-    Declared(
-        "lines",
-        "Line flows",
-        "The flow on each line, positive from the first of its markets to the second. Over "
-        "periods, flows and shadow prices are averages.",
-        _lines,
-        when=lambda result: _of(result).lines,
-        show=charts.with_network,
-    ),
-    Declared(
-        "period-lines",
-        "Period flows",
-        "The flow on each line in each hour of each period.",
-        _period_lines,
-        when=lambda result: _of(result).period_lines,
-        room=Room.PAGE,
-        show=charts.with_flows,
-    ),
-    Declared(
-        "calibration",
-        "Calibration",
-        "The demand and costs inferred from the observations.",
-        lambda result: calibration.columns(_of(result)),
-        when=lambda result: _of(result).calibration,
-        show=lambda _, result, problem: calibration.blocks(_of(result), problem),
-        has_status=False,
-        refusal=_NOT_OBSERVED,
-    ),
-    Declared(
-        "calibrated-firms",
-        "Calibrated firms",
-        "The plants with costs in place of observations, ready to upload.",
-        lambda result: list(firms_table(calibration.found_in(_of(result)).firms).columns),
-        when=lambda result: _of(result).calibration,
-        room=Room.WORKBOOK,
-        is_bare=True,
-        has_status=False,
-        in_summary=False,
-        refusal=_NOT_OBSERVED,
-    ),
-    Declared(
-        "screen",
-        "Merger screen",
-        what_ifs.SCREEN,
-        lambda result: what_ifs.screen_columns(_of(result).scenarios),
-        when=lambda result: any(scenario.screen for scenario in _of(result).scenarios),
-        room=Room.WORKBOOK,
-        has_status=False,
-    ),
-    Declared(
-        "what-ifs",
-        "What-ifs",
-        "Each figure of each scenario and sweep value, before and after.",
-        lambda result: what_ifs.columns(_of(result)),
-        when=lambda result: _of(result).scenarios or _of(result).sweep,
-        room=Room.CSV,
-        has_status=False,
-    ),
-    replace(X, room=Room.CSV),
+def _with_network(lines: Table, result: Result, problem: CournotProblem) -> Iterator[Block]:
+    """Show the lines with their ends and their loading, and a small network as a diagram."""
+    assert problem.network is not None
+    ends = [line.between for line in problem.network.lines]
+    places = filled([Column("", label, "text", Room.PAGE) for label in ("From", "To")], ends)
+    loading = Column("", "Loading", "percent", Room.PAGE).of(
+        abs(line.flow) / line.max if line.max and line.flow is not None else None
+        for line in of(result).lines
+    )
+    name, flow, most, *others = lines.columns
+    rank = [abs(rent or 0) for rent in lines["congestion_rent"].values]
+    yield Table(lines.title, [name, *places, flow, most, loading, *others], rank=rank)
+    if len(of(result).markets) <= _MOST_NODES:
+        yield _diagram(of(result), ends)
+
+
+def _diagram(economics: Economics, ends: Sequence[Sequence[str]]) -> Graph:
+    """Lines that join the same two nodes are one arrow, from the node that sends."""
+    places = {market.name: at for at, market in enumerate(economics.markets)}
+    links: dict[tuple[int, int], tuple[float, bool]] = {}
+    for line, between in zip(economics.lines, ends, strict=True):
+        one, two = map(places.__getitem__, between)
+        pair, sign = ((one, two), 1) if one < two else ((two, one), -1)
+        flow, is_congested = links.get(pair, (0.0, False))
+        links[pair] = flow + sign * (line.flow or 0), is_congested or bool(line.shadow_price)
+    arrows = [
+        (one, two, flow, is_congested) if flow >= 0 else (two, one, -flow, is_congested)
+        for (one, two), (flow, is_congested) in links.items()
+    ]
+    nodes = [
+        [market.name] if market.price is None else [market.name, f"price {figure(market.price)}"]
+        for market in economics.markets
+    ]
+    return Graph("Flows between the nodes, with congested lines in orange", nodes, arrows)
+
+
+@TABLES.declare("lines", "Line flows", when=has("lines"), show=_with_network)
+def _lines(result: Result) -> list[Column]:
+    """The flow on each line, positive from the first of its markets to the second. Over periods,
+    flows and shadow prices are averages."""
+    lines = records(of(result).lines)
+    return figures(lines, named("Line"), "flow", "max", "shadow_price", "congestion_rent")
+
+
+def _with_flows(flows: Table, _: Result, __: CournotProblem) -> Iterator[Block]:
+    """Show the flows by period."""
+    yield Chart("Flow by period", "line", flows["period"], [flows["flow"]], flows["name"])
+    yield replace(flows, is_folded=True)
+
+
+@TABLES.declare(
+    "period-lines", "Period flows", when=has("period_lines"), room=Room.PAGE, show=_with_flows
 )
+def _period_lines(result: Result) -> list[Column]:
+    """The flow on each line in each hour of each period."""
+    flows = records(of(result).period_lines)
+    return figures(flows, "period", named("Line"), "flow", "shadow_price")

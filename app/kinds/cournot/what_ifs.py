@@ -1,30 +1,26 @@
 """A market's scenarios, their merger screens, and its sweep."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
-from app.kinds.cournot.changes import describe
-from app.kinds.cournot.charts import FEW_PERIODS, duration_curves
-from app.kinds.cournot.figures import declared, figures, moved, named
+from app.kinds.cournot.figures import declared, figures, has, moved, named, of
+from app.kinds.cournot.inputs import describe, parameter
+from app.kinds.cournot.tables import FEW_PERIODS, duration_curves
 from app.reports import what_ifs as shared
-from app.reports.sections import Block, Chart, Section, Text
+from app.reports.sections import Block, Chart, Section, Tables, Text
 from app.reports.tables import FEW_ROWS, Column, Room, Table, as_given, filled
-from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf
+from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf, what_ifs_of
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from schemas.economics_what_ifs import ScenarioAnswer, SweepAnswer, WhatIfAnswer
 from schemas.result import Result
 from schemas.table import column, records
 
-SCREEN = (
-    "The usual tests of a merger, which count only its changes of ownership. The break-even saving "
-    "is the least uniform cut in the merged plants' production costs that keeps every price from "
-    "rising."
-)
+TABLES = Tables()
 # Shared limits admit many Nash equilibria, and the proofs are about the variational one.
 ONE_PRICE = " with one shadow price for each limit"
-_LEVELS = "market", "firm", "owner", "limit", "period", "line"
+_LEVELS = "market", "firm", "owner", "limit", "period", "line", "total"
 _JOINS = {"market": "in", "limit": "of limit", "line": "on line"}
 # The levels that grow with the problem, and their figures. Each has a table of its own.
 _DETAILS = {
@@ -32,79 +28,62 @@ _DETAILS = {
     "owner": ("output", "share", "profit"),
     "period": ("price", "total_output"),
 }
-_Answered: TypeAlias = tuple[WhatIf, WhatIfAnswer]
 
 
-def answers(economics: Economics) -> list[_Answered]:
-    """List each scenario by its name, then each point of the sweep by parameter and value."""
-    listed: list[tuple[str, float | None, WhatIfAnswer]]
-    listed = [(scenario.name, None, scenario) for scenario in economics.scenarios]
-    if sweep := economics.sweep:
-        listed += [(sweep.parameter, point.value, point) for point in sweep.points]
-    return [
-        (WhatIf(name, value, x.status, x.message, x.unique, x.error_bound, x.best_response_gap), x)
-        for name, value, x in listed
-    ]
+def _has_merger(result: Result) -> bool:
+    return any(scenario.screen for scenario in of(result).scenarios)
 
 
-def columns(economics: Economics) -> list[Column]:
-    """Give one row for each figure, which suits a pivot table."""
+@TABLES.declare("screen", "Merger screen", when=_has_merger, room=Room.WORKBOOK, has_status=False)
+def _screens(result: Result) -> list[Column]:
+    """The usual tests of a merger, which count only its changes of ownership. The break-even saving
+    is the least uniform cut in the merged plants' production costs that keeps every price from
+    rising."""
+    return _screen_columns(of(result).scenarios)
+
+
+@TABLES.declare(
+    "what-ifs", "What-ifs", when=has("scenarios", "sweep"), room=Room.CSV, has_status=False
+)
+def _what_ifs(result: Result) -> list[Column]:
+    """Each figure of each scenario and sweep value, before and after."""
+    # A row for each figure suits a pivot table.
     rows = (
-        (what_if.name, what_if.value, what_if.status, *row)
-        for what_if, answer in answers(economics)
-        for row in list(_comparisons(answer)) or [(None,) * 6]
+        (each.name, each.value, each.status, *row)
+        for each in what_ifs_of(of(result))
+        for row in list(_comparisons(each.answer, _LEVELS)) or [(None,) * 6]
     )
     place = as_given("", ("level", "name", "figure"), ()).columns
     return filled((WHAT_IF, VALUE, STATUS, *place, *COMPARED), rows)
 
 
-def screen_columns(scenarios: Sequence[ScenarioAnswer]) -> list[Column]:
-    """Give a row for each market of each scenario that has a merger."""
-    rows = (
-        (each.name, market.name, *dict(market.hhi).values(), *saving)
-        for each in scenarios
-        if each.screen
-        for saving in [(each.screen.break_even_saving, each.screen.break_even_saving_note)]
-        for market in each.screen.markets
-    )
-    hhi, saving = ("hhi_before", "hhi_after", "delta_hhi"), "break_even_saving"
-    names = "market", *hhi, saving, "break_even_saving_note"
-    return filled(
-        [Column("scenario", "Scenario", "text", Room.WORKBOOK), *map(declared, names)], rows
-    )
-
-
 def sections(problem: CournotProblem, result: Result, room: Room) -> Iterator[Section]:
     """Give the scenarios and the sweep and, for a workbook, their details and an overview."""
-    economics = result.economics
-    assert economics is not None
-    listed = answers(economics)
-    for asked, answer, answered in zip(
-        problem.scenarios, economics.scenarios, listed, strict=False
-    ):
-        blocks = list(_changes(economics, answered, room)) if answer.totals else []
+    economics, listed, count = of(result), what_ifs_of(of(result)), len(problem.scenarios)
+    for asked, what_if in zip(problem.scenarios, listed, strict=False):
+        answer: ScenarioAnswer = what_if.answer
+        blocks = list(_changes(economics, what_if, room)) if answer.totals else []
         if room == Room.WORKBOOK:
             blocks.insert(0, Text(" ".join(map(describe, asked.changes)), "note"))
-        elif answer.screen:
+        else:
             blocks += _screen(answer, room)
-        yield shared.scenario_section(result, answered[0], blocks, ONE_PRICE * bool(answer.limits))
+        yield shared.scenario_section(result, what_if, blocks, ONE_PRICE * bool(answer.limits))
     if problem.sweep and economics.sweep:
-        points = [what_if for what_if, _ in listed[len(economics.scenarios) :]]
-        blocks = [Text(describe(problem.sweep), "note")] if room == Room.WORKBOOK else []
-        blocks += _sweep(economics.sweep)
-        yield shared.sweep_section(result, points, blocks, ONE_PRICE * bool(economics.limits))
+        blocks = list(_sweep(economics.sweep))
+        if room == Room.WORKBOOK:
+            blocks.insert(0, Text(f"{parameter(problem.sweep)} is varied.", "note"))
+        yield shared.sweep_section(result, listed[count:], blocks, ONE_PRICE * bool(problem.limits))
     if room == Room.WORKBOOK and listed:
         yield from _detail_sheets(listed, shared.base_alarm(result))
-        blocks = [_overview(economics, listed), *shared.failure_count([x for x, _ in listed])]
+        blocks = [_overview(listed[:count]), *shared.failure_count(listed)]
         yield Section("What-ifs", "", blocks, "summary")
 
 
-def _comparisons(answer: WhatIfAnswer, omit: Collection[str] = ()) -> Iterator[Sequence[Any]]:
-    """Give level, name, figure, before, after and change, but not for the levels in `omit`."""
-    tables = {level: getattr(answer, f"{level}s") for level in _LEVELS if level not in omit}
-    tables["total"] = [answer.totals] if answer.totals else []
-    for level, items in tables.items():
-        for item in records(items):
+def _comparisons(answer: WhatIfAnswer, levels: Iterable[str]) -> Iterator[Sequence[Any]]:
+    """Give level, name, figure, before, after and change."""
+    totals = [answer.totals] if answer.totals else []
+    for level in levels:
+        for item in records(totals if level == "total" else getattr(answer, f"{level}s")):
             name = item.get("name")
             if level == "period" and len(answer.markets) > 1:
                 name = f"{name} in {item['market']}"
@@ -113,9 +92,9 @@ def _comparisons(answer: WhatIfAnswer, omit: Collection[str] = ()) -> Iterator[S
                     yield level, name, figure, pair["before"], pair["after"], pair["change"]
 
 
-def _changes(base: Economics, answered: _Answered, room: Room) -> Iterator[Block]:
-    answer, rows, rank = answered[1], [], []
-    compared = sorted(_comparisons(answer, omit=_DETAILS), key=lambda row: row[2] == "welfare")
+def _changes(base: Economics, what_if: WhatIf, room: Room) -> Iterator[Block]:
+    answer, rows, rank = what_if.answer, [], []
+    compared = sorted(_comparisons(answer, (*_JOINS, "total")), key=lambda row: row[2] == "welfare")
     for level, name, figure, *pair in compared:
         shown, is_only_market = declared(figure), level == "market" and not answer.markets[1:]
         is_repeated = is_only_market and figure == "consumer_surplus"
@@ -127,12 +106,12 @@ def _changes(base: Economics, answered: _Answered, room: Room) -> Iterator[Block
     yield replace(shared.before_and_after(rows), rank=rank)
     if room == Room.WORKBOOK:
         return
-    yield _details([answered], "owner")
+    yield _details([what_if], "owner")
     if room == Room.PAGE and len(answer.owners) < len(answer.firms):
-        yield replace(_details([answered], "firm"), is_folded=True)
+        yield replace(_details([what_if], "firm"), is_folded=True)
     if len(answer.periods) > FEW_PERIODS * len(answer.markets):
         yield _durations(base, answer)
-    elif periods := _details([answered], "period"):
+    elif periods := _details([what_if], "period"):
         change, markets = periods["price change"], periods["market"]
         yield Chart("Change in price by period", "line", periods["name"], [change], markets)
         yield replace(periods, is_folded=True)
@@ -148,13 +127,26 @@ def _durations(base: Economics, answer: WhatIfAnswer) -> Chart:
 
 
 def _screen(scenario: ScenarioAnswer, room: Room) -> Iterator[Block]:
-    assert scenario.screen is not None
-    screen = Table("Merger screen", screen_columns([scenario]), is_headline=True)
-    yield replace(screen, rank=[rise or 0 for rise in screen["delta_hhi"].values])
-    if note := scenario.screen.break_even_saving_note:
-        yield Text(f"There is no break-even saving. {note}", "note")
-    elif room == Room.PAGE:
-        yield Text(SCREEN, "note")
+    if scenario.screen:
+        screen = Table("Merger screen", _screen_columns([scenario]), is_headline=True)
+        yield replace(screen, rank=[rise or 0 for rise in screen["delta_hhi"].values])
+        if note := scenario.screen.break_even_saving_note:
+            yield Text(f"There is no break-even saving. {note}", "note")
+        elif room == Room.PAGE:
+            yield Text(TABLES[0].about, "note")
+
+
+def _screen_columns(scenarios: Sequence[ScenarioAnswer]) -> list[Column]:
+    """Give a row for each market of each scenario that has a merger."""
+    hhi = "hhi_before", "hhi_after", "delta_hhi"
+    rows = (
+        {"scenario": each.name, "market": market.name, **vars(each.screen)}
+        | dict(zip(hhi, vars(market.hhi).values(), strict=True))
+        for each in scenarios
+        for market in (each.screen.markets if each.screen else ())
+    )
+    scenario = Column("scenario", "Scenario", "text", Room.WORKBOOK)
+    return figures(rows, scenario, "market", *hhi, "break_even_saving", "break_even_saving_note")
 
 
 def _sweep(sweep: SweepAnswer) -> Iterator[Block]:
@@ -174,9 +166,7 @@ def _along(sweep: SweepAnswer, level: str, title: str, with_change: Collection[s
     by_name: dict[str | None, list[dict[str, Any]]] = {}
     shown: dict[str, Column] = {}
     for at, point in enumerate(sweep.points):
-        for found, name, figure, _, after, change in _comparisons(point, omit=_DETAILS):
-            if found != level:
-                continue
+        for _, name, figure, _, after, change in _comparisons(point, [level]):
             if name not in by_name:
                 by_name[name] = [{"value": each.value, level: name} for each in sweep.points]
             by_name[name][at] |= {figure: after, f"{figure} change": change}
@@ -184,58 +174,54 @@ def _along(sweep: SweepAnswer, level: str, title: str, with_change: Collection[s
                 is_repeated = (level, figure) == ("market", "consumer_surplus")
                 shown[figure] = moved(figure, Room.WORKBOOK, unless=not is_repeated)
                 if figure in with_change:
-                    shown[figure], shown[f"{figure} change"] = _when(figure, "", "change")
+                    shown[figure] = replace(declared(figure), scale=figure)
+                    shown[f"{figure} change"] = _when(figure, "change")
     names = Column(level, level.title(), "text")
     names = replace(names, room=Room.CSV) if level == "market" and len(by_name) == 1 else names
     value = replace(VALUE, label=declared(sweep.parameter).label)
     rows = [row for each in by_name.values() for row in each]
-    return Table(
-        title, figures(rows, value, names, *shown.values()), is_folded=len(rows) > FEW_ROWS
-    )
+    columns = figures(rows, value, names, *shown.values())
+    return Table(title, columns, is_folded=len(rows) > FEW_ROWS)
 
 
-def _when(figure: str, *times: str) -> list[Column]:
-    """Give a figure's columns for some of before, after and change."""
+def _when(figure: str, when: str) -> Column:
+    """Give a figure's column for before, after or change."""
     shown = declared(figure)
-    return [
-        replace(
-            shown,
-            name=f"{figure} {when}".rstrip(),
-            label=f"{shown.label} {when}".rstrip(),
-            scale=figure,
-            is_change=when == "change",
-        )
-        for when in times
-    ]
+    name, label = f"{figure} {when}", f"{shown.label} {when}"
+    return replace(shown, name=name, label=label, scale=figure, is_change=when == "change")
 
 
-def _details(listed: Sequence[_Answered], level: str) -> Table:
+def _details(listed: Sequence[WhatIf], level: str) -> Table:
     """Give a row for each what-if and name, with each figure before, after and changed."""
     items = [
         {"what_if": what_if.name, "value": what_if.value, **item}
-        for what_if, answer in listed
-        for item in records(getattr(answer, f"{level}s"))
+        for what_if in listed
+        for item in records(getattr(what_if.answer, f"{level}s"))
     ]
-    market = moved("market", Room.CSV, unless=any(answer.markets[1:] for _, answer in listed))
+    market = moved("market", Room.CSV, unless=any(each.answer.markets[1:] for each in listed))
     whose = replace(WHAT_IF, room=Room.WORKBOOK), VALUE, named(level.title()), market
-    shown, times = figures(items, *whose), ("before", "after", "change")
+    shown = figures(items, *whose)
     for figure in _DETAILS[level]:
-        for when, each in zip(times, _when(figure, *times), strict=True):
+        for when in ("before", "after", "change"):
             is_brief = figure != "share" and (when != "change" or figure == "price")
             room = Room.TERMINAL if is_brief else Room.WORKBOOK
-            shown.append(each.of((item[figure][when] for item in items), room=room))
+            shown.append(_when(figure, when).of((item[figure][when] for item in items), room=room))
     rank = [abs(item[_DETAILS[level][0]]["change"] or 0) for item in items]
     return Table(f"{level.title()}s", shown, rank=rank)
 
 
-def _detail_sheets(listed: Sequence[_Answered], alarm: str) -> Iterator[Section]:
+def _detail_sheets(listed: Sequence[WhatIf], alarm: str) -> Iterator[Section]:
     previous: list[Sequence[Any]] = []
     for level in _DETAILS:
         sheet, about = f"What-if {level}s", f"The {level}s before and after each what-if."
         about += " Merging ones are summed." * (level == "owner")
-        count = sum(len(getattr(answer, f"{level}s")) for _, answer in listed)
+        count = sum(len(getattr(each.answer, f"{level}s")) for each in listed)
         if count > shared.MOST_ROWS:
-            yield shared.left_out(sheet, about, count)
+            omission = (
+                f"The sheet {sheet} would have {count:,} rows, and a report holds at most "
+                f"{shared.MOST_ROWS:,}. The table what-ifs has them all, as CSV."
+            )
+            yield Section(sheet, about, [], omission=omission)
         elif count:
             table = _details(listed, level)
             # Owners of one plant each would repeat the firms.
@@ -244,24 +230,25 @@ def _detail_sheets(listed: Sequence[_Answered], alarm: str) -> Iterator[Section]
             previous = values
 
 
-def _overview(economics: Economics, listed: Sequence[_Answered]) -> Table:
+def _overview(scenarios: Sequence[WhatIf]) -> Table:
     """Give a row for each scenario. With several markets, it shows the price that moves most."""
     rows = []
-    for scenario, (what_if, _) in zip(economics.scenarios, listed, strict=False):
+    for what_if in scenarios:
+        scenario: ScenarioAnswer = what_if.answer
         row: list[Any] = [None] * 5
         if totals := scenario.totals:
             market = max(scenario.markets, key=lambda each: abs(each.price.change or 0))
-            row = [market.name if economics.markets[1:] else None, market.price.after]
+            row = [market.name if scenario.markets[1:] else None, market.price.after]
             row.append(shared.relative(market.price.before, market.price.change))
             row += totals.consumer_surplus.change, totals.welfare.change
         screened = scenario.screen and scenario.screen.delta_hhi
         rows.append([scenario.name, what_if.standing, *row, screened])
     shown = [
         *(named("Scenario"), STATUS, Column("", "Market most affected", "text")),
-        *_when("price", "after"),
+        _when("price", "after"),
         Column("", "Price change", "percent", is_change=True),
-        *_when("consumer_surplus", "change"),
-        *_when("welfare", "change"),
+        _when("consumer_surplus", "change"),
+        _when("welfare", "change"),
         replace(declared("delta_hhi"), label="Screen: HHI change"),
     ]
     return Table("What-ifs", filled(shown, rows))

@@ -1,15 +1,16 @@
 """A model written as formulas."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from app.kinds.base import Monitor, ProblemKind, Settings, Solved
+from app.errors import Kind
+from app.kinds.base import Monitor, ProblemKind, Settings, Solved, X, find_table
 from app.kinds.model import what_ifs
-from app.kinds.model.tables import BY_SETS, TABLES, VIOLATIONS, answer_of, by_sets, entries
+from app.kinds.model.tables import BY_SETS, TABLES, answer_of, by_sets, entries
 from app.reports.claims import claims
 from app.reports.sections import Declared, Section
 from app.reports.tables import Room, as_given, counted
-from app.reports.what_ifs import WhatIf
+from app.reports.what_ifs import WhatIf, what_ifs_of
 from schemas.formulas import ModelProblem
 from schemas.result import Result
 from schemas.table import column
@@ -26,7 +27,7 @@ player firm[i in F] chooses q[i]
 class Model(ProblemKind[ModelProblem]):
     """The kind `model`."""
 
-    tables = VIOLATIONS, *TABLES, what_ifs.WHAT_IFS
+    tables = *TABLES, replace(X, room=Room.CSV), *what_ifs.TABLES
     rehearsals = ({"kind": "model", "text": _GAME},)
 
     def check(self) -> None:
@@ -46,16 +47,16 @@ class Model(ProblemKind[ModelProblem]):
         violations, *others = cls.tables
         return violations, *by_sets(answer_of(result)), *others
 
-    def check_table(self, name: str, *others: str) -> None:
+    def check_table(self, name: str) -> None:
         if name != "scalars" and not name.startswith(BY_SETS):
-            super().check_table(name, "scalars", f"{BY_SETS}SET")
+            others = "scalars", f"{BY_SETS}SET"
+            find_table(self.tables, name, self.is_summary, Kind.INVALID_REQUEST, *others)
 
     def subject(self) -> str:
         problem = self.problem
         name = f"The model {problem.library}" if problem.library else "A model written as formulas"
-        return name + (
-            f", with {counted(problem.what_ifs, 'what-if')}." if problem.what_ifs else "."
-        )
+        beside = f", with {counted(problem.what_ifs, 'what-if')}" if problem.what_ifs else ""
+        return f"{name}{beside}."
 
     def claims(self, result: Result) -> Iterable[str]:
         return claims(result, "The variables are", evidence=_evidence(result))
@@ -64,7 +65,7 @@ class Model(ProblemKind[ModelProblem]):
         return ["This summary has no x, players or indexed values."] if self.is_summary else []
 
     def what_ifs(self, result: Result) -> list[WhatIf]:
-        return [what_if for what_if, _ in what_ifs.answers(answer_of(result))]
+        return what_ifs_of(answer_of(result))
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
         return what_ifs.sections(result, room)
@@ -79,15 +80,10 @@ class Model(ProblemKind[ModelProblem]):
         parts |= {f"scenario {each.name}": each.data for each in problem.scenarios}
         if problem.sweep:
             parts["sweep"] = {problem.sweep.parameter: problem.sweep.values}
-        if table := as_given("", ["part", "name", "index", "value"], _flat(parts)):
+        rows = ((part, name, ",".join(index), x) for (part, name, *index), x in entries(parts))
+        if table := as_given("", ["part", "name", "index", "value"], rows):
             about = "Every value that was given. The entries of a list are counted from 1."
             yield Section("Input data", about, [table])
-
-
-def _flat(parts: Mapping[str, Mapping[str, Any]]) -> Iterator[Sequence[Any]]:
-    for part, data in parts.items():
-        for (name, *index), value in entries(data):
-            yield part, name, ",".join(index), value
 
 
 def _evidence(result: Result) -> Iterator[str]:

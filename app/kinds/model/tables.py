@@ -1,12 +1,11 @@
 """The tables of a model's answer. Answers that share their sets are the columns of one table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
-from app.kinds.base import X
-from app.reports.sections import Block, Chart, Declared
+from app.reports.sections import Block, Chart, Declared, Tables
 from app.reports.tables import FEW_ROWS, Column, Room, Table, filled
 from schemas.formulas import ModelProblem
 from schemas.formulas_answer import ModelAnswer, ModelQuantity
@@ -15,6 +14,7 @@ from schemas.table import records
 
 Index: TypeAlias = tuple[str, ...]
 
+TABLES = Tables()
 BY_SETS = "by-"
 NAME = Column("name", "Name", "text")
 LABELS = Column("index", "Index", "text")
@@ -130,27 +130,9 @@ def _charts(table: Table) -> Iterator[Chart]:
         yield Chart(f"{y.label} by {x.label}", "bars" if is_few else "line", x, [y], *by)
 
 
-def _values(result: Result) -> list[Column]:
-    rows = (
-        (name, ",".join(index), value)
-        for name, nested in answer_of(result).values.items()
-        for index, value in entries(nested)
-    )
-    return filled([NAME, LABELS, Column("value", "Value")], rows)
-
-
-def _players(result: Result) -> list[Column]:
-    columns = (
-        replace(NAME, label="Player"),
-        Column("payoff", "Payoff"),
-        Column("gain", "Gain by deviating", "bound"),
-        Column("best_response", "Best response", "text"),
-    )
-    players: Iterator[Mapping[str, Any]] = records(answer_of(result).players)
-    return filled(columns, ([each[column.name] for column in columns] for each in players))
-
-
+@TABLES.declare("violations", "Violations", when=lambda result: answer_of(result).violations)
 def _violations(result: Result) -> list[Column]:
+    """The conditions that are furthest from holding."""
     columns = (
         replace(NAME, label="Condition of"),
         Column("line", "Line", "exact"),
@@ -162,22 +144,23 @@ def _violations(result: Result) -> list[Column]:
     return filled(columns, rows)
 
 
-VIOLATIONS = Declared(
-    "violations",
-    "Violations",
-    "The conditions that are furthest from holding.",
-    _violations,
-    when=lambda result: answer_of(result).violations,
+@TABLES.declare(
+    "players", "Players", when=lambda result: answer_of(result).players, in_summary=False
 )
-TABLES = (
-    Declared(
-        "players",
-        "Players",
-        "Each player's payoff, and the most that it was found to gain by deviating alone.",
-        _players,
-        when=lambda result: answer_of(result).players,
-        in_summary=False,
-    ),
-    Declared("values", "All values", "Every entry of every answer.", _values, room=Room.CSV),
-    replace(X, room=Room.CSV),
-)
+def _players(result: Result) -> list[Column]:
+    """Each player's payoff, and the most that it was found to gain by deviating alone."""
+    players = list(records(answer_of(result).players))
+    columns = (
+        replace(NAME, label="Player"),
+        Column("payoff", "Payoff"),
+        Column("gain", "Gain by deviating", "bound"),
+        Column("best_response", "Best response", "text"),
+    )
+    return [column.of(each[column.name] for each in players) for column in columns]
+
+
+@TABLES.declare("values", "All values", room=Room.CSV)
+def _values(result: Result) -> list[Column]:
+    """Every entry of every answer."""
+    rows = ((name, ",".join(at), x) for (name, *at), x in entries(answer_of(result).values))
+    return filled([NAME, LABELS, Column("value", "Value")], rows)

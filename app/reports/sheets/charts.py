@@ -1,11 +1,9 @@
 """Draw a table's columns as a spreadsheet's own chart, which follows its cells."""
 
-from typing import Any
-
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.parts import Grid
+from app.reports.sheets.grid import Grid
 
 # The room that a chart takes, in rows and in characters.
 CHART_ROWS, CHART_WIDTH = 14, 66
@@ -32,7 +30,7 @@ def add_chart(
     for start, colour in zip(starts, _COLOURS, strict=False):
         end = start + plot.points - 1
         marker = {"type": "circle", "size": 5, "fill": {"color": colour}, "border": {"none": True}}
-        series: dict[str, Any] = {
+        series = {
             "name": [tab.name, *((first_row - 1, plot.y) if plot.by is None else (start, plot.by))],
             "categories": [tab.name, start, plot.x, end, plot.x],
             "values": [tab.name, start, plot.y, end, plot.y],

@@ -1,5 +1,6 @@
-"""Write cells that hold exactly what they were given: text as text, and every digit."""
+"""A workbook whose cells hold exactly what they were given: text as text, and every digit."""
 
+import io
 import math
 import re
 from functools import cache
@@ -8,7 +9,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.parts import Shown
+from app.reports.sheets.grid import Shown
 
 MOST_CHARACTERS = 32_767
 _CUT = "… [cut]"
@@ -28,10 +29,14 @@ class ExactWorksheet(Worksheet):  # type: ignore[misc]
         return _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", data)
 
 
-class Cells:
-    """Writes values by their type, and never by what they look like."""
+class Book:
+    """A workbook being written. Its rows wait in files in `folder`, and not in memory."""
 
-    def __init__(self, book: Workbook) -> None:
+    def __init__(self, folder: str) -> None:
+        self._file = io.BytesIO()
+        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
+        self.workbook = book = Workbook(self._file, options)
+        self.omissions: list[str] = []
         self.texts_cut = 0
         self.style = cache(lambda **traits: book.add_format({"valign": "top", **traits}))
         rule = {"valign": "vcenter", "bottom": 1, "bottom_color": "#E3E7EC"}
@@ -42,14 +47,24 @@ class Cells:
             for is_figure in (False, True)
         }
 
+    def add_tab(self, name: str) -> Worksheet:
+        """Add an empty worksheet after the others."""
+        return self.workbook.add_worksheet(name, ExactWorksheet)
+
+    def finish(self) -> bytes:
+        """Give the XLSX file."""
+        self.workbook.close()
+        return self._file.getvalue()
+
     def write(
         self, sheet: Worksheet, row: int, column: int, value: Any, form: str, is_figure: bool
     ) -> None:
-        """Write a cell of a table. Text goes to the right in a column of figures."""
+        """Write a cell by its type, and never by its looks. Among figures, text goes right."""
         if type(value) is Shown:
             value, form = value
         if type(value) in (float, int):
-            if _is_storable(value):
+            # A cell has no NaN or infinity, and would round a long seed.
+            if abs(value) < 10**15 if type(value) is int else math.isfinite(value):
                 sheet.write_number(row, column, value, self._number(form))
             else:
                 self.write_text(sheet, row, column, repr(value), self._text[True])
@@ -72,8 +87,3 @@ class Cells:
 def alignment(is_figure: bool) -> dict[str, Any]:
     """Set figures to the right, and indent text so that it stands clear of the figures before."""
     return {"align": "right"} if is_figure else {"align": "left", "indent": 1}
-
-
-def _is_storable(number: float) -> bool:
-    """A cell has no NaN or infinity, and would round a long seed."""
-    return abs(number) < 10**15 if type(number) is int else math.isfinite(number)
