@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Mask, Matrix, Vector, largest
-from solvers.linalg.factor import ALWAYS_FACTORED, Solver, dense_factor, sparse_factor
+from solvers.linalg.factor import ALWAYS_FACTORED, KrylovFirst, Solver, dense_factor, sparse_factor
 from solvers.linalg.fill import Fill
-from solvers.linalg.krylov import KrylovFirst
 from solvers.linalg.limits import DENSE_CUBE
 from solvers.linalg.matrices import block, compressed, scaled, shifted
 from solvers.linalg.shifted_factors import ShiftedFactors, shifted_factors, symmetrising_signs
@@ -71,24 +70,32 @@ class MatrixJacobian:
         return symmetrising_signs(compressed(self._K))
 
     def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
-        """A sparse face with less than the usual proximal term gets row exchanges, if it can."""
+        """Factor the face, in natural scales unless it is dense, regular and well scaled."""
         scales, matrix = self._scales[free], block(self._K, free, free)
-        solver: Solver | None
-        if isinstance(matrix, np.ndarray):
-            if not regularisation and scales.max() < 8 * scales.min():
-                return dense_factor(matrix, definite=self._definite)
-            matrix = shifted(scaled(matrix, scales, scales), regularisation * _FACE_PROXIMAL)
-            solver = dense_factor(np.asarray(matrix), definite=self._definite)
-        else:
-            matrix = compressed(scaled(matrix, scales, scales))
-            factor = partial(self._sparse_face_factor, matrix, free, regularisation)
-            if len(scales) > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
-                if regularisation:
-                    matrix = compressed(shifted(matrix, regularisation * _FACE_PROXIMAL))
-                solver = KrylovFirst(matrix, factor)
-            else:
-                solver = factor()
+        if (
+            isinstance(matrix, np.ndarray)
+            and not regularisation
+            and scales.max() < 8 * scales.min()
+        ):
+            return dense_factor(matrix, definite=self._definite)
+        matrix = scaled(matrix, scales, scales)
+        solver = self._face_factor(matrix, free, regularisation)
+        if solver is None and regularisation and self.is_factorable:
+            # An even term ε gives a nilpotent face a determinant of ε² or less, which rounds to 0.
+            uneven = _FACE_PROXIMAL * np.random.default_rng(0).random(len(scales))
+            solver = self._face_factor(shifted(matrix, uneven), free, regularisation)
         return solver and (lambda right_side: scales * solver(scales * right_side))
+
+    def _face_factor(self, matrix: Matrix, free: Mask, regularisation: float) -> Solver | None:
+        proximal = regularisation * _FACE_PROXIMAL
+        if isinstance(matrix, np.ndarray):
+            return dense_factor(np.asarray(shifted(matrix, proximal)), definite=self._definite)
+        factor = partial(self._sparse_face_factor, matrix, free, regularisation)
+        if matrix.shape[0] > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
+            return KrylovFirst(
+                compressed(shifted(matrix, proximal)) if proximal else matrix, factor
+            )
+        return factor()
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:
         """Factor, and refine each solve as often as the factor's accuracy calls for."""
@@ -138,6 +145,7 @@ class MatrixJacobian:
     def _sparse_face_factor(
         self, matrix: sparse.csr_array, free: Mask, regularisation: float
     ) -> Solver | None:
+        """With less than the usual proximal term, rows are exchanged if they can be."""
         size = matrix.shape[0]
         self._tries_krylov &= size <= ALWAYS_FACTORED
         if regularisation < 1 and (regularisation or self._size < len(free)):

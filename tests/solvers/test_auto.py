@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog, nnls
 
 from solvers import AffineProblem, Settings, random_problem, solve
@@ -159,3 +160,13 @@ def test_small_non_monotone_problems_are_solved(seed):
     solution = solve(case.problem)
     assert solution.status == "converged"
     assert case.is_equilibrium(solution.x)
+
+
+@pytest.mark.parametrize("copies", [1, 150])
+@pytest.mark.parametrize("P", [[[1, -1], [2, -2]], [[1, -1], [1, -1]], [[6, 4], [-9, -6]]])
+def test_a_face_that_an_even_proximal_term_leaves_singular_is_solved(P, copies):
+    P = sparse.kron(sparse.eye_array(copies), P, format="csr")
+    problem = AffineProblem(P, np.zeros(2 * copies), start=np.tile([900, 1], copies))
+    solution = solve(problem, Settings(max_iterations=200))
+    assert solution.status == "converged"
+    assert abs(P @ solution.x).max() <= 1e-13 * abs(solution.x).max()
