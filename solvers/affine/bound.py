@@ -10,8 +10,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from solvers.affine.refinement import correction
 from solvers.affine.scaling import Scaled
-from solvers.affine.search import correction
 from solvers.arrays import TINY, Vector, largest, norm, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.face import distance_to_face, rational_distance_to_face
@@ -28,8 +28,7 @@ def refined_error_bound(working: Scaled, w: Vector, budget: Budget) -> float | N
 
     This is dearer than `error_bound`, but stays near the true error when μ is tiny.
     """
-    centred = working.centred_accurately(w)
-    move = correction(centred)
+    centred, move = correction(working, w)
     rest = _bound(working, centred, w, centred.at(move), budget)
     size = working.conditions.size
     moved = norm((working.columns * move)[:size]) * (1 + rounding(size))

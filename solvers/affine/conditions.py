@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Matrix, Vector, largest
-from solvers.certify.exact import rounded_once
 from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
+from solvers.linalg.groups import rounded_once
 from solvers.linalg.matrices import bordered, combined, compressed, entries, scaled, transposed
 
 _ALWAYS_DENSE, _DENSE_SHARE = 150, 0.2

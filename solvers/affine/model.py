@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -11,19 +13,18 @@ from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
 from solvers.affine.judge import AffineJudge
 from solvers.affine.problem import AffineProblem
-from solvers.affine.programme import Programme, find_programme
+from solvers.affine.programme import Programme, find_programme, solve_as_programme
+from solvers.affine.refinement import with_polishing
 from solvers.affine.restarted import take_restarted_steps
 from solvers.affine.scaling import Scaled, best_scaling
-from solvers.affine.search import search_widely, with_polishing
-from solvers.affine.shortcut import solve_as_programme
 from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.linalg.factor import ALWAYS_FACTORED
-from solvers.linalg.matrices import dense, magnitude_norm, shifted, symmetric_part
+from solvers.linalg.matrices import dense, magnitude_norm, scaled, shifted, symmetric_part
 from solvers.model import Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.central_path import search_central_paths
+from solvers.newton.central_path import follow_central_path, search_central_paths
 from solvers.newton.matrix_system import MatrixSystem
 from solvers.prox import choose_prox
 from solvers.prox.exact import ExactProx
@@ -35,11 +36,15 @@ from solvers.settings import Settings
 _LARGEST_TIGHT = 20_000
 # HiGHS is so quick that a share of its time would prove little.
 _PROOF_SECONDS_AT_A_VERTEX = 0.25
-# Up to this many unknowns, a few projections by OSQP cost less than the path's own overhead.
-_CHEAP_TO_PROJECT = 100
+# Up to this many unknowns, a few projections by OSQP cost less than the path's own overhead, and
+# a wide search is affordable.
+_SMALL = 100
 # At these dense sizes the usual first stretch would cost more than the finish that follows it. A
 # smaller problem keeps it, since its trace says more and nobody notices its time.
 _QUICKLY_FACTORED = range(80, 200)
+# On a monotone problem every path leads to a solution, so new starts only help against rounding.
+_RESTARTS, _MONOTONE_RESTARTS = 60, 3
+_MOST_FACES = 4_096
 
 
 class AffineModel(AffineJudge, PlannedModel, Rated):
@@ -64,7 +69,7 @@ class AffineModel(AffineJudge, PlannedModel, Rated):
     def _plan(self, settings: Settings, unknowns: int) -> None:
         """Weigh the steps against the finish and the path. docs/mathematics.md has the table."""
         is_open = settings.method == settings.prox == "auto" and settings.max_iterations > 0
-        is_large, has_rows = unknowns > _CHEAP_TO_PROJECT, len(self.multiplier_units) > 0
+        is_large, has_rows = unknowns > _SMALL, len(self.multiplier_units) > 0
         may_be_programme = is_open and is_large and not self.strongly_monotone
         self._shortcut = self._programme if may_be_programme else None
         # A rate needs a step. So does a given start, which may lie near the answer wanted.
@@ -162,15 +167,15 @@ class AffineModel(AffineJudge, PlannedModel, Rated):
             take_restarted_steps(run, self._working)
 
     def search(self, point: Point) -> Search:
-        """Follow central paths and, unless the problem is then disproved, search more widely."""
+        """Follow central paths and, on a small problem that is not disproved, search widely."""
         working, system = self._working, self._system
         if self._conflicts.is_real or not system.algebra.is_factorable:
             return
         yield from with_polishing(working, search_central_paths(system, system.origin, self._reach))
-        if len(system.q) <= _CHEAP_TO_PROJECT:
+        if len(system.q) <= _SMALL:
             yield from self._solve_as(self._programme)
-        if not self.disproof():
-            yield from with_polishing(working, search_widely(system))
+            if not self.disproof():
+                yield from with_polishing(working, _search_widely(system))
 
     @property
     def _programme(self) -> Programme | None:
@@ -179,6 +184,25 @@ class AffineModel(AffineJudge, PlannedModel, Rated):
     def _solve_as(self, programme: Programme | None) -> Search:
         if programme:
             yield from solve_as_programme(programme, self._working, self._clock, self._conflicts)
+
+
+def _search_widely(system: MatrixSystem) -> Search:
+    """Propose points from scattered starts and then from every face."""
+    origin, rng = system.origin, np.random.default_rng(0)
+    balanced = np.nan_to_num(dense(scaled(system.K, system.scales, system.scales)))
+    is_monotone = np.linalg.eigvalsh(balanced + balanced.T)[0] > -1e-12
+    for _ in range(_MONOTONE_RESTARTS if is_monotone else _RESTARTS):
+        reach = 10 ** rng.uniform(-2, 0)
+        spread = 30 * reach * system.typical_distance * system.scales
+        guess = origin + spread * rng.standard_normal(len(origin))
+        yield from follow_central_path(system, guess, reach)
+    sides = [
+        [0, *[-1] * bool(np.isfinite(low)), *[1] * bool(np.isfinite(high))] if low < high else [-1]
+        for low, high in zip(system.lower, system.upper, strict=True)
+    ]
+    if prod(map(len, sides)) <= _MOST_FACES:
+        for face in product(*sides):
+            yield from solve_by_active_set(system, origin, np.array(face, np.int8), rounds=1)
 
 
 class _ProxSubproblem:
@@ -193,7 +217,7 @@ class _ProxSubproblem:
             return replace(known, q=np.append(linear, known.q[known.size :]))
         feasible, Q, size = self._feasible, self._Q, len(linear)
         hessian = shifted(sparse.csr_array((size, size)) if Q is None else Q * (2 * step), 1.0)
-        if size + len(feasible.row_upper) <= _CHEAP_TO_PROJECT:
+        if size + len(feasible.row_upper) <= _SMALL:
             hessian = dense(hessian)
         system = Scaled(Conditions(feasible, linear, hessian), rescale=False, tight=False).system
         if not system.algebra.is_factorable:

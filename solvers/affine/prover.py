@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.affine.exact import ExactConditions, ExactSolution
+from solvers.affine.refinement import polished
 from solvers.affine.scaling import Scaled
-from solvers.affine.search import polished
 from solvers.arrays import EPS, TINY, Mask, Vector, largest, norm, power_of_two, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import SECONDS_PER_ENTRY, exact, length, rounded

@@ -10,8 +10,8 @@ from math import inf
 
 import numpy as np
 
+from solvers.affine.refinement import with_polishing
 from solvers.affine.scaling import Scaled
-from solvers.affine.search import with_polishing
 from solvers.arrays import PHI, Vector, norm
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.linalg.factor import ALWAYS_FACTORED

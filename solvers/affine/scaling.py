@@ -1,7 +1,6 @@
 """Choose the units in which a problem is solved, and prove strong monotonicity in them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
 
@@ -101,11 +100,6 @@ class Scaled:
     def slack_rows(self) -> Matrix:
         """-G: how the constraints' slacks change with x."""
         return block(self.system.K, ~self.conditions.is_x, self.conditions.is_x)
-
-    def centred_accurately(self, w: Vector) -> MatrixSystem:
-        """Return the problem in the move from w, free of the rounding in the field at w."""
-        system, field = self.system, self.rows * self.conditions.accurate_field(self.columns * w)
-        return replace(system, q=field, lower=system.lower - w, upper=system.upper - w)
 
 
 def best_scaling(conditions: Conditions) -> Scaled:

@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPS, Mask, Vector, power_of_two, rounding
+from solvers.arrays import Mask, Vector, power_of_two, rounding
 from solvers.certify.budget import Budget
+from solvers.certify.intervals import between, distance
 from solvers.certify.inverses import Inverse, inverses
 from solvers.certify.krawczyk import Box, Centre, FaceTest, Slopes
 from solvers.linalg.groups import Index, max_by, sum_by
@@ -66,7 +67,7 @@ class _Neighbourhood:
         self._field, self._jacobian, self._pattern, self._budget = field, jacobian, pattern, budget
         least, most = field(w, w)
         middle = least / 2 + most / 2
-        self.centre = Centre(w, *bounds, middle, _furthest(middle, least, most))
+        self.centre = Centre(w, *bounds, middle, distance(between(least, most), middle))
         least, most = jacobian(w, w)
         self._entries = np.nan_to_num(least / 2 + most / 2, posinf=0.0, neginf=0.0)
         self._matrix = sparse.csr_array((self._entries, pattern), shape=(len(w), len(w)))
@@ -110,7 +111,7 @@ class _Neighbourhood:
             return np.full_like(radius, np.inf)
         # Intervals are dear, and those of a wider box still hold. Far wider ones are of no use.
         if not (radius <= self._covered).all() or self._covered.max() > _FAR_WIDER * radius.max():
-            widths = _furthest(self._entries, *self._jacobian(*self._corners(radius)))
+            widths = distance(between(*self._jacobian(*self._corners(radius))), self._entries)
             # Adding repeated entries has rounded the matrix.
             self._covered, self._widths = radius, widths + self._rounding * np.abs(self._entries)
         rows, reach = self._pattern[0], radius[self._pattern[1]]
@@ -122,12 +123,7 @@ class _Neighbourhood:
         part = compressed(block(self._matrix, unknown, unknown))
         sizes, row_of, count = np.abs(part.data), row_indices(part), part.shape[0]
         rows = power_of_two(1 / max_by(row_of, sizes, count))
-        columns = power_of_two(
-            1 / max_by(part.indices.astype(np.intp), sizes * rows[row_of], count)
-        )
+        column_of = part.indices.astype(np.intp)
+        columns = power_of_two(1 / max_by(column_of, sizes * rows[row_of], count))
         if np.isfinite(rows + columns).all():
             yield from inverses(part, rows, columns, self._budget)
-
-
-def _furthest(middle: Vector, least: Vector, most: Vector) -> Vector:
-    return np.maximum(most - middle, middle - least) * (1 + 2 * EPS)

@@ -7,14 +7,14 @@ import numpy as np
 from flint import fmpq
 from scipy.sparse import csr_array
 
-from solvers.arrays import TINY, Mask, Matrix, Vector, norm, rounding
+from solvers.arrays import Mask, Matrix, Vector, norm, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
     exact,
     exact_rows,
+    length,
     products,
-    rounded,
     solve_exactly,
 )
 from solvers.certify.spectrum import gram_spectrum
@@ -94,14 +94,12 @@ def rational_distance_to_face(
         broken = np.array([each < 0 or (each > 0 and priced[i]) for i, each in enumerate(left)])
         outside = {j for j in move if not _is_within(point[j] + move[j], box[0][j], box[1][j])}
         if not (broken.any() or outside):
-            lengths = [abs(rounded(step)) + TINY for step in move.values() if step]
-            delta = norm(np.array(lengths)) * (1 + rounding(len(lengths)))
+            delta = length(move.values())
             return delta if delta <= LONGEST_MOVE_TO_FACE * reach else None
         binding, movable = binding | broken, movable - outside
     return None
 
 
 def _is_within(value: fmpq, lower: float, upper: float) -> bool:
-    return (lower == -np.inf or exact(lower) <= value) and (
-        upper == np.inf or value <= exact(upper)
-    )
+    is_above = lower == -np.inf or exact(lower) <= value
+    return is_above and (upper == np.inf or value <= exact(upper))

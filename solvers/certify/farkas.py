@@ -4,7 +4,6 @@ Weights y, positive on upper sides and negative on lower ones, give (Aᵀy)ᵀx 
 feasible x. If the left side is larger all over the box, there is no such x (Farkas's lemma).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isinf
 
@@ -25,9 +24,9 @@ from solvers.certify.elimination import (
     products,
     solve_exactly,
 )
-from solvers.certify.exact import rounded_once
 from solvers.feasible import FeasibleSet
 from solvers.linalg.balance import natural_scales
+from solvers.linalg.groups import max_by, rounded_once
 from solvers.linalg.matrices import bordered, compressed, scaled, transposed
 
 _REFINEMENTS = 6
@@ -50,9 +49,8 @@ class Farkas:
     def gap(self, feasible: FeasibleSet) -> fmpq:
         """Return min (Aᵀy)ᵀx - yᵀsides over the box. If that is positive, the set is empty."""
         least = sum((s * exact(_bound(feasible, j, s)) for j, s in self.slopes.items()), ZERO)
-        return least - sum(
-            (y * exact(_side(feasible, i, y)) for i, y in self.weights.items()), ZERO
-        )
+        most = sum((y * exact(_side(feasible, i, y)) for i, y in self.weights.items()), ZERO)
+        return least - most
 
 
 def _bound(feasible: FeasibleSet, column: int, slope: fmpq) -> float:
@@ -73,14 +71,15 @@ class Balance:
         graph = bordered(empty[0], transposed(magnitude), magnitude, empty[1])
         scales = power_of_two(natural_scales(graph, np.zeros(graph.shape[0])))
         self.columns, self.rows = scales[:size], scales[size:]
-        self._count, blocks = connected_components(graph, directed=False)
-        self._blocks, self._size = blocks, size
+        self._blocks, self._size = (
+            connected_components(graph, directed=False)[1].astype(np.intp),
+            size,
+        )
 
     def largest(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
         """Return the largest of these sizes in each one's block, converted to its own units."""
-        peaks = np.zeros(self._count)
-        np.maximum.at(peaks, self._blocks, np.append(by_column / self.columns, by_row * self.rows))
-        spread = peaks[self._blocks]
+        sizes = np.append(by_column / self.columns, by_row * self.rows)
+        spread = max_by(self._blocks, sizes, len(sizes))[self._blocks]
         return spread[: self._size] * self.columns, spread[self._size :] / self.rows
 
 
@@ -185,16 +184,14 @@ def _checked(feasible: FeasibleSet, suggested: Vector, budget: Budget) -> Farkas
     nudged = {row: weight * (1 + exact(shares[row])) for row, weight in weights.items()}
     # Rounding in a slope that should vanish can outweigh a small gap, and so can a margin.
     for start, must_vanish in ((nudged, []), (weights, flat)):
-        for proof in _repaired(feasible, start, columns, must_vanish, budget):
-            if proof.gap(feasible) > 0:
-                return proof
+        proof = _repaired(feasible, start, columns, must_vanish, budget)
+        if proof and proof.gap(feasible) > 0:
+            return proof
     return None
 
 
 def _faces_no_bound(feasible: FeasibleSet, slopes: Vector) -> Mask:
-    return np.asarray(
-        np.isinf(np.where(slopes > 0, feasible.lower, feasible.upper)) & (slopes != 0)
-    )
+    return np.where(slopes > 0, np.isinf(feasible.lower), (slopes != 0) & np.isinf(feasible.upper))
 
 
 def _without_dust(feasible: FeasibleSet, weights: Vector) -> Vector:
@@ -219,18 +216,15 @@ def _shares_with_margins(feasible: FeasibleSet, weights: Vector, budget: Budget)
     slopes, terms = rounded_once(columns, weights[support]), abs(columns) @ np.abs(weights[support])
     unit = largest((slopes / terms)[_faces_no_bound(feasible, slopes)])
     signs = 1.0 * np.isinf(feasible.upper) - np.isinf(feasible.lower)
-    near = np.isinf(feasible.upper - feasible.lower) & (
-        np.abs(slopes) < 2 * _MOST_SHARE * unit * terms
-    )
+    is_small = np.abs(slopes) < 2 * _MOST_SHARE * unit * terms
+    near = np.isinf(feasible.upper - feasible.lower) & is_small
     if not signs[near].any():
         return shares
     is_signed, factors = signs[near] != 0, (np.where(signs < 0, -1, 1) / terms)[near]
     changes = compressed(scaled(columns[near], -factors, weights[support]))
     margins = sparse.eye_array(len(factors), format="csc")[:, is_signed]
-    rows, sides = (
-        sparse.csr_array(sparse.hstack([changes, -changes, margins])),
-        factors * slopes[near] / unit,
-    )
+    rows = sparse.csr_array(sparse.hstack([changes, -changes, margins]))
+    sides = factors * slopes[near] / unit
     counts, margin = (2 * len(support), margins.shape[1]), max(EPS / unit, _LEAST_MARGIN)
     answer = scipy.optimize.linprog(  # type: ignore[call-overload]
         np.repeat([1 / _MOST_SHARE, -1.0], counts),
@@ -252,20 +246,20 @@ def _repaired(
     columns: dict[int, Row],
     must_vanish: list[Row],
     budget: Budget,
-) -> Iterator[Farkas]:
+) -> Farkas | None:
     """Move the weights until no slope and no weight faces a side that is missing."""
     for _ in range(_REPAIRS):
         # Solve for relative changes, so that the pivots do not depend on the units.
         relative = [{i: row[i] * suggested[i] for i in row} for row in must_vanish]
         change = solve_exactly([(row, -sum(row.values(), ZERO)) for row in relative], budget)
         if change is None:
-            return
+            break
         weights = {i: y for i in suggested if (y := suggested[i] * (1 + change.get(i, ZERO)))}
         sums = zip(columns, products(list(columns.values()), weights), strict=True)
         slopes = {j: slope for j, slope in sums if slope}
         faults = [columns[j] for j, slope in slopes.items() if isinf(_bound(feasible, j, slope))]
         faults += [{i: fmpq(1)} for i, y in weights.items() if isinf(_side(feasible, i, y))]
         if not faults:
-            yield Farkas(weights, slopes)
-            return
+            return Farkas(weights, slopes)
         must_vanish = must_vanish + faults
+    return None

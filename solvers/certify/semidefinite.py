@@ -21,9 +21,9 @@ from solvers.certify.elimination import (
     integer_matrix,
     subtract,
 )
-from solvers.certify.exact import rounded_once
 from solvers.certify.spectrum import Spectrum
 from solvers.certify.tolerances import CONVEXITY_SLACK, DATA_ROUNDING
+from solvers.linalg.groups import rounded_once
 from solvers.linalg.matrices import (
     absolute,
     block,

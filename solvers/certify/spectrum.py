@@ -10,15 +10,14 @@ from math import frexp
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dpotrs, dstebz, dsytrd
-from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.arrays import EPS, TINY, Matrix, Vector, largest, norm, rounding
-from solvers.linalg.factor import ALWAYS_FACTORED, Solver, sparse_factor
+from solvers.linalg.factor import ALWAYS_FACTORED, Solver, conjugate_gradients, sparse_factor
 from solvers.linalg.limits import DENSE_CUBE, cost_allowed
 from solvers.linalg.matrices import (
     absolute,
+    compressed,
     dense,
-    entries,
     is_symmetric,
     longest_row,
     magnitude_norm,
@@ -44,9 +43,8 @@ class Spectrum:
         self._matrix = matrix
         self._size: int = matrix.shape[0]
         self._is_dense = isinstance(matrix, np.ndarray)
-        self._is_filled = self._is_dense or (
-            not tight and matrix.size > _DENSE_SHARE * self._size**2
-        )
+        is_full = matrix.size > _DENSE_SHARE * self._size**2
+        self._is_filled = self._is_dense or (is_full and not tight)
         self._tight = tight or self._size <= _SMALL
         self._magnitude = absolute(matrix) if magnitude is None else magnitude
         self._diagonal: Vector = matrix.diagonal()
@@ -64,9 +62,20 @@ class Spectrum:
     def _stored_to_factor(self) -> Matrix:
         return dense(self._matrix) if self._is_filled else self._matrix
 
-    def _error(self, sign: float, shift: float) -> float | None:
+    @property
+    def _noise(self) -> float:
+        return 4 * rounding(longest_row(self._matrix)) * largest(self._row_sums)
+
+    def _proved_near(self, sign: float, shift: float) -> float | None:
+        """Bound the spectrum of sign·matrix by about the shift, if a factorisation shows that."""
         # A close bound is a luxury, for which a matrix that no band holds is not factored.
-        return _factorisation_error(self._stored_to_factor, sign, shift, banded=self._tight)
+        error = _factorisation_error(self._stored_to_factor, sign, shift, banded=self._tight)
+        return None if error is None else shift - error - EPS * abs(shift)
+
+    def _cholesky_exceeds(self, level: float) -> bool:
+        shift = 2 * (level + rounding(self._size) * float(np.abs(self._diagonal).sum()))
+        bound = self._proved_near(1.0, shift)
+        return bound is not None and bound > level
 
     def lowest(self) -> float:
         """Return a number proved to be at most the lowest eigenvalue."""
@@ -87,25 +96,19 @@ class Spectrum:
 
     def shortfall(self) -> float:
         """Return an ε ≥ 0 such that the matrix plus εI is proved semidefinite."""
-        shift = 2 * rounding(self._size) * float(np.abs(self._diagonal).sum())
-        error = _factorisation_error(self._matrix, 1.0, shift) if self._is_dense else None
-        return 0.0 if error is not None and error <= shift else max(0.0, -self.lowest())
+        return 0.0 if self._is_dense and self._cholesky_exceeds(0.0) else max(0.0, -self.lowest())
 
     def exceeds(self, level: float) -> bool:
         """Whether the lowest eigenvalue is proved to be above a level that is near rounding."""
         if self._discs(1.0) > level:
             return True
-        if not self._is_dense:
-            return self.lowest_if_positive() > level
-        shift = 2 * (level + rounding(self._size) * float(np.abs(self._diagonal).sum()))
-        error = _factorisation_error(self._matrix, 1.0, shift)
-        return error is not None and shift - error - EPS * shift > level
+        return (
+            self._cholesky_exceeds(level) if self._is_dense else self.lowest_if_positive() > level
+        )
 
     def is_definite(self) -> bool | None:
         """Whether the matrix is positive definite up to rounding; None if too large to tell."""
-        if self._discs(1.0) > 0:
-            return True
-        if _factorisation_error(self._matrix, 1.0, 0.0) is not None:
+        if self._discs(1.0) > 0 or _factorisation_error(self._matrix, 1.0, 0.0) is not None:
             return True
         if self._is_dense or self._size <= ALWAYS_FACTORED or self._diagonal.min() <= 0:
             return False
@@ -129,25 +132,23 @@ class Spectrum:
         estimate = self.estimates[0] if sign > 0 else -self.estimates[1]
         if only_if_positive and estimate <= 0:
             return best
-        return self._confirmed(sign, estimate, best, only_if_positive=only_if_positive)
+        return self._confirmed(sign, estimate, best, only_if_positive)
 
     def _confirmed(
-        self, sign: float, estimate: float, best: float, *, only_if_positive: bool
+        self, sign: float, estimate: float, best: float, only_if_positive: bool
     ) -> float:
         """Try shifts ever further below the estimate, until one is proved or `best` is better."""
-        noise = 4 * rounding(longest_row(self._matrix)) * largest(self._row_sums)
         if self._tight and self._is_dense:
             shares = [0.0, 1e-6]
         else:
             shares = [0.002, _ROUGH_SHARE] if self._tight else [_ROUGH_SHARE]
             shares += [0.7] if self._is_dense else [0.9, 0.999, 0.999999]
         for share in shares:
-            shift = estimate - share * abs(estimate) - noise
+            shift = estimate - share * abs(estimate) - self._noise
             if shift <= best or (only_if_positive and shift <= 0):
                 return best
-            error = self._error(sign, shift)
-            if error is not None:
-                return max(best, shift - error - EPS * abs(shift))
+            if (bound := self._proved_near(sign, shift)) is not None:
+                return max(best, bound)
         if self._is_dense and not self._tight and _has_time_for(self._matrix):
             exact = Spectrum(self._matrix, tight=True, magnitude=self._magnitude)
             return exact._bound(sign, only_if_positive=only_if_positive)
@@ -165,12 +166,10 @@ class Spectrum:
         vector = _probe(self._size)
         for _ in range(_INVERSE_STEPS):
             vector = solve(vector / norm(vector))
-        noise = 4 * rounding(longest_row(self._matrix)) * largest(self._row_sums)
         for share in (0.5, 0.01):
             shift = share / norm(vector)
-            error = self._error(1.0, shift) if shift > noise else None
-            if error is not None:
-                return shift - error - EPS * shift
+            if shift > self._noise and (proved := self._proved_near(1.0, shift)) is not None:
+                return proved
         return -np.inf
 
     def _steps(self, wanted: int) -> int:
@@ -192,17 +191,15 @@ class Spectrum:
         if roots @ (self._magnitude @ roots) > 2 * self._size:
             return -np.inf
         twice = 2 * self._diagonal
-        comparison = LinearOperator(
-            self._matrix.shape, lambda w: twice * w - self._magnitude @ w, dtype=np.float64
+        target, tolerance = self._diagonal / largest(self._diagonal), 0.1 / self._size**0.5
+        weights = conjugate_gradients(
+            lambda w: twice * w - self._magnitude @ w,
+            self._diagonal,
+            target,
+            tolerance,
+            self._steps(200),
         )
-        jacobi = sparse.diags_array(1 / self._diagonal)
-        target = self._diagonal / largest(self._diagonal)
-        weights, _ = cg(
-            comparison, target, rtol=0.1 / self._size**0.5, maxiter=self._steps(200), M=jacobi
-        )
-        if not weights.min() > 0:
-            return -np.inf
-        return self._discs(1.0, weights)
+        return self._discs(1.0, weights) if weights.min() > 0 else -np.inf
 
 
 def _probe(size: int) -> Vector:
@@ -268,9 +265,7 @@ def _factorisation_error(
             return None
         # RᵀR = B + E with |E| ≤ γ|Rᵀ||R|, so ‖E‖₂ ≤ γ·trace(B): Higham, Theorem 10.3.
         return rounding(size) * trace + size * size * TINY
-    factor = sparse_factor(
-        sparse.csr_array(shifted(sign * matrix, -shift)), pivot=False, banded=banded
-    )
+    factor = sparse_factor(compressed(shifted(sign * matrix, -shift)), pivot=False, banded=banded)
     if factor is None or not np.array_equal(factor.lu.perm_r, factor.lu.perm_c):
         return None
     lower, upper = sparse.csr_array(factor.lu.L), sparse.csr_array(factor.lu.U)
@@ -302,7 +297,7 @@ def norm_bound(matrix: Matrix, *, tight: bool) -> float:
         return crude
     if is_symmetric(matrix):
         return min(crude, Spectrum(matrix, tight=tight).radius())
-    if is_sparse and len(entries(matrix)) * longest_row(sparse.csr_array(matrix.T)) > 5e7:
+    if is_sparse and matrix.size * longest_row(sparse.csr_array(matrix.T)) > 5e7:
         return crude
     # Squaring must not overflow or underflow.
     unit = 1.0 if 1e-50 < crude < 1e50 else 2.0 ** frexp(crude)[1]

@@ -1,11 +1,9 @@
 """Find the units in which a matrix is well scaled, whatever units it came in."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.arrays import Matrix, Vector
+from solvers.linalg.factor import conjugate_gradients
 from solvers.linalg.matrices import bordered, combined, dense, shifted, transposed, with_entries
 
 _SWEEPS = 3
@@ -64,7 +62,7 @@ def _fitted_scales(magnitude: Matrix, data: Vector) -> Vector:
         image[size] += has_data @ vector[:size]
         return image
 
-    return _exponentiated(_conjugate_gradients(product, diagonal, target))[:size]
+    return _exponentiated(conjugate_gradients(product, diagonal, target))[:size]
 
 
 def symmetrising_weights(magnitude: Matrix) -> Vector:
@@ -77,7 +75,7 @@ def symmetrising_weights(magnitude: Matrix) -> Vector:
     target = ones @ paired_logs - paired_logs @ ones
     if isinstance(laplacian, np.ndarray):
         return _exponentiated(np.linalg.solve(laplacian, target))
-    return _exponentiated(_conjugate_gradients(laplacian.dot, laplacian.diagonal(), target))
+    return _exponentiated(conjugate_gradients(laplacian.dot, laplacian.diagonal(), target))
 
 
 def _pattern_and_logs(magnitude: Matrix) -> tuple[Matrix, Matrix]:
@@ -85,16 +83,6 @@ def _pattern_and_logs(magnitude: Matrix) -> tuple[Matrix, Matrix]:
         return np.sign(magnitude), np.log(np.where(magnitude > 0, magnitude, 1.0))
     logs = np.log(np.where(magnitude.data > 0, magnitude.data, 1.0))
     return with_entries(magnitude, np.sign(magnitude.data)), with_entries(magnitude, logs)
-
-
-def _conjugate_gradients(
-    product: Callable[[Vector], Vector], diagonal: Vector, target: Vector
-) -> Vector:
-    shape = len(target), len(target)
-    normal, jacobi = (
-        LinearOperator(shape, each, dtype=np.float64) for each in (product, lambda v: v / diagonal)
-    )
-    return cg(normal, target, rtol=1e-6, maxiter=200, M=jacobi)[0]
 
 
 def _exponentiated(logs: Vector) -> Vector:

@@ -1,5 +1,6 @@
 """Predict the size and cost of a sparse factor from an ordering, before memory is spent on it."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Vector
 from solvers.linalg.groups import Index
 from solvers.linalg.limits import COST_A_SECOND, DENSE_CUBE, bytes_allowed
 
@@ -26,21 +27,19 @@ _DENSE_SQUARE, _BEFORE_DENSE = 10.0, 4.0
 
 
 class Fill:
-    """The factor of A + Aᵀ without pivoting. Each figure is worked out when first needed."""
+    """The factor of A + Aᵀ without pivoting. Dear figures are worked out when first needed."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._graph = graph_of(matrix)
+        self._band_order, self._heights = _banded(self._graph)
+        # The cost of a factorisation in a band, which a better order rarely exceeds.
+        self.band_work = float(self._heights @ self._heights)
 
     @cached_property
     def is_affordable(self) -> bool:
         """Whether the factor fits the limits on memory and time."""
         # A band is far quicker to count.
-        return (self.band_work <= _MOST_COST and _fits(self._band[1])) or _fits(self.counts)
-
-    @property
-    def band_work(self) -> float:
-        """The cost of a factorisation in a band, which `work` rarely exceeds."""
-        return float(self._band[1] @ self._band[1])
+        return (self.band_work <= _MOST_COST and _fits(self._heights)) or _fits(self.counts)
 
     def is_within(self, cost: float) -> bool:
         """Whether the factor is affordable, and costs at most that if it is sparse throughout."""
@@ -49,24 +48,22 @@ class Fill:
     @cached_property
     def order(self) -> Index:
         """The order of elimination: minimum degree, unless a band is thin or that takes long."""
-        order, heights = self._band
         if self.band_work <= _THIN_BAND_AN_ENTRY * self._graph.nnz:
-            return order
-        if heights.max() <= _ALWAYS_ORDERED:
-            return minimum_degree_order(self._graph)
+            return self._band_order
+        if self._heights.max() <= _ALWAYS_ORDERED:
+            return _hubs_last(self._graph, _minimum_degree)
         peeled, rest, core = _peel(self._graph)
         order, heights = _banded(core)
         if heights.max() <= max(_ALWAYS_ORDERED, min(_WIDEST_ORDERED, _TANGLED * len(rest))):
-            order = minimum_degree_order(core)
+            order = _hubs_last(core, _minimum_degree)
         return np.append(peeled, rest[order])
 
     @cached_property
     def counts(self) -> Vector:
         """At most this many entries lie below the diagonal, column by column."""
-        order, heights = self._band
         cheap = max(_CHEAP_BAND, _CHEAP_BAND_AN_ENTRY * self._graph.nnz)
-        if (self.band_work <= cheap and _fits(heights)) or self.order is order:
-            return heights
+        if (self.band_work <= cheap and _fits(self._heights)) or self.order is self._band_order:
+            return self._heights
         return column_counts(self._graph, self.order).astype(float)
 
     @property
@@ -82,11 +79,7 @@ class Fill:
     @cached_property
     def dense_tail(self) -> int:
         """How many of the last rows in `order` fill in so much that LAPACK should take them."""
-        return 0 if self.counts is self._band[1] else _cheapest(self.counts)[1]
-
-    @cached_property
-    def _band(self) -> tuple[Index, Vector]:
-        return _banded(self._graph)
+        return 0 if self.counts is self._heights else _cheapest(self.counts)[1]
 
 
 def _peel(graph: sparse.csr_array) -> tuple[Index, Index, sparse.csr_array]:
@@ -140,23 +133,22 @@ def graph_of(matrix: sparse.csr_array) -> sparse.csr_array:
     return graph
 
 
-def hubs_of(graph: sparse.csr_array) -> Mask:
-    """Return the rows so long that they belong last, and would slow any ordering down."""
-    return np.asarray(np.diff(graph.indptr) > max(3 * graph.shape[0] ** 0.5, 50))
-
-
-def minimum_degree_order(graph: sparse.csr_array) -> Index:
-    """Order the hubs last, and the rest by SuperLU's multiple minimum degree."""
-    hubs = hubs_of(graph)
+def _hubs_last(graph: sparse.csr_array, ordering: Callable[[sparse.csr_array], Index]) -> Index:
+    """Order all but the rows so long that they belong last, and would slow any ordering down."""
+    hubs = np.diff(graph.indptr) > max(3 * graph.shape[0] ** 0.5, 50)
     rest = np.flatnonzero(~hubs)
     if len(rest):
-        part = sparse.triu(graph[rest][:, rest] if hubs.any() else graph, format="csc")
-        # SciPy orders only on the way to a factor, so ask for one that drops every entry.
-        dominant = part * 1e-9 + sparse.eye_array(len(rest), format="csc")
-        options = {"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"}
-        factor = spilu(dominant, 1.0, 1.0, "basic", "MMD_AT_PLUS_A", 0.0, 1, 1, options)
-        rest = rest[np.argsort(factor.perm_c)]
+        rest = rest[ordering(graph[rest][:, rest] if hubs.any() else graph)]
     return np.append(rest, np.flatnonzero(hubs))
+
+
+def _minimum_degree(graph: sparse.csr_array) -> Index:
+    """SciPy orders only on the way to a factor, so ask SuperLU for one that drops every entry."""
+    identity = sparse.eye_array(graph.shape[0], format="csc")
+    dominant = sparse.triu(graph, format="csc") * 1e-9 + identity
+    options = {"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"}
+    factor = spilu(dominant, 1.0, 1.0, "basic", "MMD_AT_PLUS_A", 0.0, 1, 1, options)
+    return np.argsort(factor.perm_c)
 
 
 def column_counts(graph: sparse.csr_array, order: Index) -> Index:
@@ -215,12 +207,7 @@ def _range_maxima(values: Index, first: Index, last: Index) -> Index:
 
 def _banded(graph: sparse.csr_array) -> tuple[Index, Vector]:
     """Order the hubs last and the rest in a band. Return that, and bounds on the column counts."""
-    hubs = hubs_of(graph)
-    rest = np.flatnonzero(~hubs)
-    if len(rest):
-        part = sparse.csr_array(graph[rest][:, rest]) if hubs.any() else graph
-        rest = rest[reverse_cuthill_mckee(part, symmetric_mode=True)]
-    order = np.append(rest, np.flatnonzero(hubs))
+    order = _hubs_last(graph, lambda part: reverse_cuthill_mckee(part, True).astype(np.intp))
     position = np.empty_like(order)
     position[order] = np.arange(len(order))
     first = np.minimum.reduceat(position[graph.indices], graph.indptr[:-1])

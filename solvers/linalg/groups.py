@@ -1,9 +1,12 @@
-"""Sums by group that stay accurate over any number of terms."""
+"""Sums by group or by row that stay accurate over any number of terms."""
 
+from itertools import pairwise
+from math import fsum
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from solvers.arrays import Mask, Vector
 
@@ -26,6 +29,26 @@ def accurate_sum_by(group: Index, values: Vector, count: int = 0) -> Vector:
     return sum_by(group, leading, count) + sum_by(group, values - leading, count)
 
 
+def rounded_once(matrix: csr_array, vector: Vector) -> Vector:
+    """Return matrix @ vector with each entry rounded once, barring underflow."""
+    factors = vector[matrix.indices]
+    products = matrix.data * factors
+    (a_high, a_low), (b_high, b_low) = _halves(matrix.data), _halves(factors)
+    # Dekker's product: this is exactly what rounding took from each term.
+    errors = ((a_high * b_high - products) + a_high * b_low + a_low * b_high) + a_low * b_low
+    terms = np.column_stack([products, errors]).ravel()
+    if not np.isfinite(np.abs(terms).sum()):
+        return np.full(matrix.shape[0], np.nan)
+    ends = (2 * matrix.indptr.astype(np.int64)).tolist()
+    return np.array([fsum(terms[start:end].tolist()) for start, end in pairwise(ends)])
+
+
+def _halves(values: Vector) -> tuple[Vector, Vector]:
+    spread = values * (2.0**27 + 1)
+    high = spread - (spread - values)
+    return high, values - high
+
+
 def any_by(group: Index, flags: Mask, count: int) -> Mask:
     """Return the groups in which some flag is set."""
     return np.bincount(group[flags], minlength=count) > 0
@@ -41,6 +64,13 @@ def max_by(group: Index, values: Vector, count: int) -> Vector:
 def ratio(top: Vector, bottom: Vector) -> Vector:
     """Divide, reading 0/0 as 0."""
     return np.where(top == 0, 0.0, top / bottom)
+
+
+def scattered(values: Vector, part: Mask) -> Vector:
+    """Return these values on a part of a vector, with zeros elsewhere."""
+    whole = np.zeros(len(part))
+    whole[part] = values
+    return whole
 
 
 def runs(counts: Index) -> tuple[Index, Index]:

@@ -121,16 +121,7 @@ def bordered(corner: Matrix, right: Matrix, below: Matrix, last: Matrix) -> Matr
     blocks = [[corner, right], [below, last]]
     if isinstance(corner, np.ndarray):
         return np.block([[dense(part) for part in row] for row in blocks])
-    height, width = corner.shape
-    parts = [compressed(part) for row in blocks for part in row]
-    offsets = [(0, 0), (0, width), (height, 0), (height, width)]
-    placed = list(zip(parts, offsets, strict=True))
-    rows = np.concatenate([row_indices(part) + down for part, (down, _) in placed], dtype=np.int32)
-    columns = np.concatenate(
-        [part.indices + across for part, (_, across) in placed], dtype=np.int32
-    )
-    values, shape = np.concatenate([part.data for part in parts]), np.add(corner.shape, last.shape)
-    return sparse.coo_array((values, (rows, columns)), (shape[0], shape[1])).tocsr()
+    return sparse.block_array([[compressed(part) for part in row] for row in blocks], format="csr")
 
 
 def longest_row(matrix: Matrix) -> int:

@@ -28,7 +28,6 @@ def solve_by_active_set(
     system: System,
     w: Vector,
     face: Face | None = None,
-    *,
     regularisation: float = 1.0,
     rounds: int = _ROUNDS,
 ) -> Search:
@@ -52,9 +51,7 @@ def solve_by_active_set(
         residual = system.residual(system.at(best))
         if ROUNDING_RESIDUAL < residual < _RIGHT_FACE:
             face = face_of(best == system.lower, best == system.upper)
-            yield from solve_by_active_set(
-                system, best, face, regularisation=1e-4 * regularisation, rounds=rounds
-            )
+            yield from solve_by_active_set(system, best, face, 1e-4 * regularisation, rounds)
 
 
 def active_set_iterates(

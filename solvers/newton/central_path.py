@@ -21,11 +21,13 @@ from solvers.linalg.groups import ratio, sum_by
 from solvers.linalg.limits import is_out_of_time
 from solvers.model import Search
 from solvers.newton.active_set import solve_by_active_set
-from solvers.newton.system import Face, InteriorStart, PathPoint, State, System, face_of
+from solvers.newton.system import Face, PathPoint, State, System, face_of
 
 _SHORT_STEP = 3e-4
 # So many steps shorter than this, among the opening ones, show that the start was too close.
 _MOST_CRAWLS, _CRAWL, _OPENING = 4, 0.1, 6
+# A path on a system this small is too cheap to give up early.
+_ALWAYS_FOLLOWED = 500
 _TO_BOUNDARY = 0.995
 # The gap must fall by these factors before the first finish, and between two on a new or old face.
 _FIRST_FINISH, _NEW_FACE, _OLD_FACE = 1e-3, 0.1, 0.01
@@ -36,8 +38,6 @@ _TRUST = 0.2
 
 # A `Search` that returns whether it was given up for a start further out.
 _Following: TypeAlias = Generator[Vector | None, None, bool]
-# A path on a system this small is too cheap to give up early.
-_ALWAYS_FOLLOWED = 500
 
 
 def search_central_paths(system: System, guess: Vector, reach: float = 1.0) -> Search:
@@ -66,10 +66,14 @@ def follow_central_path(
 
     If the caller `may_restart` further out, a path that opens with short steps is given up.
     """
-    path = _Path(system, system.interior_start(guess, reach))
+    w, inset, gap, extra_lower_duals = system.interior_start(guess, reach)
+    slacks = np.maximum([w - system.lower, system.upper - w], inset)
+    duals = gap / slacks
+    duals[0] += extra_lower_duals
+    path = _Path(system, PathPoint(w, slacks, duals))
     is_dear = system.is_affine and len(guess) > ALWAYS_FACTORED
     first_finish = path.gap * (_FIRST_DEAR_FINISH if is_dear else _FIRST_FINISH)
-    return (yield from _follow(system, path, first_finish / _NEW_FACE, may_restart=may_restart))
+    return (yield from path.follow(first_finish / _NEW_FACE, may_restart=may_restart))
 
 
 def follow_first_brisk_path(system: System, guess: Vector) -> Search:
@@ -85,79 +89,59 @@ def finish_head_start(system: System) -> Search:
     """Finish from the system's head start, if any. If that fails, follow the path further."""
     if (point := system.head_start()) is not None:
         path = _Path(system, point)
-        yield from _finish(system, path, path.face(path.outweighed()), 1.0)
-        yield from _follow(system, path, path.gap / _NEW_FACE)
-
-
-def _finish(system: System, path: "_Path", face: Face | None, regularisation: float) -> Search:
-    w, rounds = system.clip(path.state.w), path.pace.finishing_rounds
-    return solve_by_active_set(system, w, face, regularisation=regularisation, rounds=rounds)
-
-
-def _follow(
-    system: System, path: "_Path", tried_at: float, *, may_restart: bool = False
-) -> _Following:
-    first_gap, pace, short_steps, repeats = path.gap, path.pace, 0, 0
-    previous = tried = np.zeros(0, np.int8)
-    crawled = 0
-    for taken in range(1, pace.steps + 1):
-        slacks, duals = path.slacks, path.duals
-        length = path.step()
-        short_steps = short_steps + 1 if length < _SHORT_STEP else 0
-        crawled += length < _CRAWL
-        if may_restart and taken <= _OPENING and crawled == _MOST_CRAWLS:
-            return True
-        stuck = length == 0 or short_steps == pace.short_steps
-        done = stuck or not (taken < pace.steps and path.gap > pace.last_gap * first_gap)
-        # Tapia's indicator: a slack that shrinks faster than its dual belongs to a binding bound.
-        face = path.face(path.slacks / slacks < pace.clear_lead * path.duals / duals)
-        # A run that is being stopped may prefer this iterate to the point that it has.
-        yield system.clip(path.state.w) if is_out_of_time() else None
-        is_new = not np.array_equal(face, tried)
-        is_due = path.gap < tried_at * (_NEW_FACE if is_new else _OLD_FACE)
-        is_overdue = path.gap < tried_at * pace.unsettled_face
-        if done or is_overdue or (is_due and np.array_equal(face, previous)):
-            # On a face with many solutions the finish picks one near w, so a later w may do.
-            tried_at, tried = path.gap, face
-            repeats = 0 if is_new else repeats + 1
-            yield from _finish(system, path, face if length else None, 1e-4 if repeats % 2 else 1.0)
-        if done:
-            break
-        previous = face
-    return False
+        yield from path.finish(path.face(path.slacks < path.duals * path.scales**2), 1.0)
+        yield from path.follow(path.gap / _NEW_FACE)
 
 
 class _Path:
     """Slacks and duals list the finite lower bounds, and then the finite upper ones."""
 
-    def __init__(self, system: System, start: InteriorStart | PathPoint) -> None:
-        self._system, self.pace = system, system.pace
-        self.state = system.at(start.w)
-        lowers, uppers = (
-            np.flatnonzero(system.movable & np.isfinite(bound))
-            for bound in (system.lower, system.upper)
-        )
-        self._index = np.append(lowers, uppers)
-        self._sign = np.repeat([1.0, -1.0], [len(lowers), len(uppers)])
-        if isinstance(start, PathPoint):
-            self.slacks, self.duals = (
-                np.append(side[0, lowers], side[1, uppers]) for side in (start.slacks, start.duals)
-            )
-        else:
-            bounds = np.append(system.lower[lowers], system.upper[uppers])
-            distances = self._sign * (start.w[self._index] - bounds)
-            self.slacks = np.maximum(distances, start.inset[self._index])
-            self.duals = start.gap / self.slacks
-            self.duals[: len(lowers)] += start.extra_lower_duals[lowers]
+    def __init__(self, system: System, start: PathPoint) -> None:
+        self._system, self.pace, self.state = system, system.pace, system.at(start.w)
+        is_bound = system.movable & np.isfinite([system.lower, system.upper])
+        sides, self._index = np.nonzero(is_bound)
+        self._sign, self.scales = 1.0 - 2 * sides, system.scales[self._index]
+        self.slacks, self.duals = start.slacks[is_bound], start.duals[is_bound]
         self._perturbation = np.zeros_like(start.w) if system.is_affine else self._error()
 
     @property
     def gap(self) -> float:
         return float(self.slacks @ self.duals) / max(len(self.slacks), 1)
 
-    def outweighed(self) -> Mask:
-        """Return the bounds whose slack is smaller than their dual, in natural scales."""
-        return self.slacks < self.duals * self._system.scales[self._index] ** 2
+    def follow(self, tried_at: float, *, may_restart: bool = False) -> _Following:
+        """Take steps, and finish whenever the gap falls well below where it was `tried_at`."""
+        first_gap, pace = self.gap, self.pace
+        previous = tried = np.zeros(0, np.int8)
+        short_steps = crawled = repeats = 0
+        for taken in range(1, pace.steps + 1):
+            slacks, duals = self.slacks, self.duals
+            length = self.step()
+            short_steps = short_steps + 1 if length < _SHORT_STEP else 0
+            crawled += length < _CRAWL
+            if may_restart and taken <= _OPENING and crawled == _MOST_CRAWLS:
+                return True
+            stuck = length == 0 or short_steps == pace.short_steps
+            done = stuck or not (taken < pace.steps and self.gap > pace.last_gap * first_gap)
+            # Tapia's indicator: a slack that shrinks faster than its dual shows a binding bound.
+            face = self.face(self.slacks / slacks < pace.clear_lead * self.duals / duals)
+            # A run that is being stopped may prefer this iterate to the point that it has.
+            yield self._system.clip(self.state.w) if is_out_of_time() else None
+            is_new = not np.array_equal(face, tried)
+            is_due = self.gap < tried_at * (_NEW_FACE if is_new else _OLD_FACE)
+            is_overdue = self.gap < tried_at * pace.unsettled_face
+            if done or is_overdue or (is_due and np.array_equal(face, previous)):
+                # On a face with many solutions the finish picks one near w, so a later w may do.
+                tried_at, tried = self.gap, face
+                repeats = 0 if is_new else repeats + 1
+                yield from self.finish(face if length else None, 1e-4 if repeats % 2 else 1.0)
+            if done:
+                break
+            previous = face
+        return False
+
+    def finish(self, face: Face | None, regularisation: float) -> Search:
+        w, rounds = self._system.clip(self.state.w), self.pace.finishing_rounds
+        return solve_by_active_set(self._system, w, face, regularisation, rounds)
 
     def face(self, binds: Mask) -> Face:
         side = self._gather(self._sign * binds / self.slacks)
@@ -175,9 +159,8 @@ class _Path:
         error = self._error()
         _, d_slacks, d_duals, length = self._direction(solver, error, -slacks * duals)
         predicted = float((slacks + length * d_slacks) @ (duals + length * d_duals))
-        centring = (
-            min(1.0, predicted / max(float(slacks @ duals), 1e-300)) ** self.pace.centring_power
-        )
+        fall = predicted / max(float(slacks @ duals), 1e-300)
+        centring = min(1.0, fall) ** self.pace.centring_power
         if not system.is_affine:
             # The gap waits while the last step's departure from linearity is being repaired.
             strayed = ratio(error - self._perturbation, self._allowance(self.state))
@@ -185,11 +168,9 @@ class _Path:
         centring = float(np.clip(centring, *self.pace.centring_range))
         # The second-order term misleads when the predictor was cut very short.
         curvature = d_slacks * d_duals * (1.0 if length > 0.2 else length**2)
-        move, d_slacks, d_duals, length = self._direction(
-            solver,
-            error - centring * self._perturbation,
-            centring * self.gap - curvature - slacks * duals,
-        )
+        error -= centring * self._perturbation
+        wanted = centring * self.gap - curvature - slacks * duals
+        move, d_slacks, d_duals, length = self._direction(solver, error, wanted)
         if not np.isfinite(move.sum() + d_duals.sum()):
             return 0.0
         length = self._advance(move, length)
@@ -205,9 +186,7 @@ class _Path:
         move[movable] = solver((self._gather(self._sign * wanted / self.slacks) - error)[movable])
         d_slacks = self._sign * move[self._index]
         d_duals = (wanted - self.duals * d_slacks) / self.slacks
-        steepest = -min(
-            (d_slacks / self.slacks).min(initial=0), (d_duals / self.duals).min(initial=0)
-        )
+        steepest = -np.minimum(d_slacks / self.slacks, d_duals / self.duals).min(initial=0)
         return move, d_slacks, d_duals, _TO_BOUNDARY / max(float(steepest), _TO_BOUNDARY)
 
     def _advance(self, move: Vector, length: float) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import piqp
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -16,8 +17,8 @@ from solvers.certify.tolerances import (
     SMALLEST_CONDITION_SHARE,
 )
 from solvers.linalg.groups import Index, max_by
-from solvers.linalg.matrices import longest_row
-from solvers.newton.head_start import piqp_point
+from solvers.linalg.limits import COST_A_SECOND, cost_allowed
+from solvers.linalg.matrices import block, compressed, longest_row, scaled
 from solvers.newton.matrix_jacobian import MatrixJacobian
 from solvers.newton.system import (
     AFFINE_PACE,
@@ -30,6 +31,10 @@ from solvers.newton.system import (
 )
 
 _USUAL_START = 10.0
+# PIQP cannot be interrupted, so it gets only the iterations that fit this cost and the time left.
+_MOST_PIQP_COST, _PIQP_AN_ENTRY = 10 * COST_A_SECOND, 100
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 40, 250
+_LARGEST_DENSE_FOR_PIQP = 300
 
 
 class MatrixState(State):
@@ -179,6 +184,34 @@ class MatrixSystem(System):
 
     def head_start(self) -> PathPoint | None:
         """Let PIQP follow the path of a symmetric problem, where it is the quicker."""
-        if not self.symmetric or self.algebra.has_dense_tail:
+        K, size, count, units = self.K, self.size, len(self.q), self.units
+        is_dense = isinstance(K, np.ndarray) and count > _LARGEST_DENSE_FOR_PIQP
+        if not self.symmetric or is_dense or self.algebra.has_dense_tail:
             return None
-        return piqp_point(self, self.K, self.q, self.units, self.algebra.cost)
+        each = self.algebra.cost + _PIQP_AN_ENTRY * (K.size + count)
+        iterations = min(min(cost_allowed(), _MOST_PIQP_COST) / each, _MOST_ITERATIONS)
+        if not iterations >= _FEWEST_ITERATIONS or K.diagonal().min() < 0:
+            return None
+        is_x = np.arange(count) < size
+        equal, unequal = ~is_x & np.isinf(self.lower), ~is_x & np.isfinite(self.lower)
+        # PIQP's own scaling and tolerances do best on a problem in the units that it was posted in.
+        posted, q = scaled(K, 1 / units, 1 / units), self.q / units
+        # The first rows of K hold M and Gᵀ, and PIQP wants their columns.
+        M, E, G = (_by_columns(block(posted, is_x, part)) for part in (is_x, equal, unequal))
+        box = (units * self.lower)[:size], (units * self.upper)[:size]
+        solver = piqp.SparseSolver()
+        solver.settings.max_iter = int(iterations)
+        solver.setup(M, q[:size], E, q[equal], G, np.full(G.shape[0], -np.inf), q[unequal], *box)
+        if solver.solve() != piqp.PIQP_SOLVED:
+            return None
+        found = solver.result
+        w, slacks, duals = np.empty(count), np.ones((2, count)), np.ones((2, count))
+        w[:size], w[equal], w[unequal] = found.x, found.y, found.z_u
+        slacks[:, :size], duals[:, :size] = (found.s_bl, found.s_bu), (found.z_bl, found.z_bu)
+        slacks[0, unequal], duals[0, unequal] = found.z_u, found.s_u
+        return PathPoint(w / units, slacks / units, duals * units)
+
+
+def _by_columns(transpose: Matrix) -> "sparse.csc_matrix[np.float64]":
+    rows = compressed(transpose)
+    return sparse.csc_matrix((rows.data, rows.indices, rows.indptr), rows.shape[::-1])

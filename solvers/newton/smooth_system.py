@@ -8,7 +8,7 @@ from scipy import sparse
 from solvers.arrays import EPS, TINY, Mask, Vector, largest
 from solvers.certify.tolerances import ROUNDING_RESIDUAL
 from solvers.linalg.factor import Solver
-from solvers.linalg.groups import ratio, sum_by
+from solvers.linalg.groups import ratio, scattered, sum_by
 from solvers.linalg.pattern import Pattern
 from solvers.newton.system import InteriorStart, Pace, State, System
 
@@ -67,17 +67,11 @@ class SmoothJacobian:
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:
         """Factor K + diag(barrier) on the movable entries."""
-        return self._part_solver(self._movable, _spread(barrier, self._movable), _PATH_PROXIMAL)
+        return self._part_solver(self._movable, scattered(barrier, self._movable), _PATH_PROXIMAL)
 
     def _part_solver(self, part: Mask, diagonal: Vector, proximal: float) -> Solver | None:
         solver = self.solver(np.ones(len(part)), diagonal, part, proximal)
-        return solver and (lambda right_side: solver(_spread(right_side, part))[part])
-
-
-def _spread(values: Vector, part: Mask) -> Vector:
-    whole = np.zeros(len(part))
-    whole[part] = values
-    return whole
+        return solver and (lambda right_side: solver(scattered(right_side, part))[part])
 
 
 class SmoothSystem(System):
@@ -150,13 +144,6 @@ class SmoothSystem(System):
     def residual(self, state: State) -> float:
         """Return the largest of `residuals`."""
         return largest(self.residuals(state))
-
-    def correction(self, state: State) -> Vector | None:
-        """Return Newton's move on the face that w lies on, or None if that face is singular."""
-        free = self.movable & (self.guess_face(state) == 0)
-        solver = self.jacobian(state).face_solver(free, 0.0)
-        move = solver and _spread(-solver(state.field[free]), free)
-        return move if move is not None and np.isfinite(move).all() else None
 
     def scale(self, state: State) -> Vector:
         """Return the change in the field from moves of each entry's own size."""

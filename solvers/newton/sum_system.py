@@ -12,7 +12,8 @@ from solvers.arrays import EPS, Mask, Vector, largest
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.factor import Solver
-from solvers.linalg.groups import accurate_sum_by, any_by, max_by, ratio, sum_by
+from solvers.linalg.groups import accurate_sum_by, any_by, max_by, ratio, scattered, sum_by
+from solvers.linalg.matrices import row_indices
 from solvers.newton.system import AFFINE_PACE, InteriorStart, Pace, State, System
 
 # Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path. Changes
@@ -39,8 +40,7 @@ class SumPattern:
     ) -> None:
         self.A, self.movable = A, movable
         self.sum_count, self.row_count = count, rows = sums.shape[0], A.shape[0]
-        self.row_of = np.repeat(np.arange(rows), np.diff(A.indptr))
-        self.sum_of = np.repeat(np.arange(count), np.diff(sums.indptr))
+        self.row_of, self.sum_of = row_indices(A), row_indices(sums)
         self.columns, self.summed = A.indices.astype(np.intp), sums.indices.astype(np.intp)
         # The entries of w that can move: a multiplier can if its row has an entry that can.
         self.movable_in_w = np.append(movable, any_by(self.row_of, movable[self.columns], rows))
@@ -125,9 +125,7 @@ class SumJacobian:
     def barrier_solver(self, barrier: Vector) -> Solver | None:
         """Solve with the barrier on both diagonals."""
         movable = self.pattern.movable_in_w
-        spread = np.zeros(len(movable))
-        spread[movable] = barrier
-        on_entries, on_rows = np.split(spread, [len(self.diagonal)])
+        on_entries, on_rows = np.split(scattered(barrier, movable), [len(self.diagonal)])
         diagonal = np.maximum(self.diagonal, _PATH_PROXIMAL * self.stiffness) + on_entries
         return self._solver(movable, diagonal, on_rows)
 
@@ -152,8 +150,7 @@ class SumJacobian:
             return None
 
         def solve(right_side: Vector) -> Vector:
-            whole = np.zeros(len(free))
-            whole[free] = right_side
+            whole = scattered(right_side, free)
             target = right @ whole[:size]
             target[places] += whole[size:]
             sums = lu.solve(target)
@@ -255,9 +252,8 @@ class SumSystem(System, Generic[E]):
         """Return how far each condition is from holding, between 0 and 1."""
         imbalance = self.imbalance(state.w, state.field)
         beyond_rounding = np.maximum(imbalance - CONDITION_ROUNDING * state.terms, 0.0)
-        shares = np.maximum(
-            ratio(imbalance, state.terms), ratio(beyond_rounding, self.scale(state))
-        )
+        shares = ratio(imbalance, state.terms)
+        shares = np.maximum(shares, ratio(beyond_rounding, self.scale(state)))
         return np.where(np.isfinite(state.terms), np.fmin(shares, 1.0), 1.0)
 
     def residual(self, state: State) -> float:

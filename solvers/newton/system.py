@@ -55,7 +55,7 @@ class InteriorStart(NamedTuple):
 
 
 class PathPoint(NamedTuple):
-    """A point far along a central path. Row 0 is for the lower bounds, and row 1 for the upper."""
+    """A point of a central path. Row 0 is for the lower bounds, and row 1 for the upper."""
 
     w: Vector
     slacks: Vector

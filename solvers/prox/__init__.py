@@ -6,8 +6,7 @@ from solvers.arrays import Matrix
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import is_diagonal
 from solvers.model import Prox
-from solvers.prox.block_pivoting import BlockPivotingProx
-from solvers.prox.clip import ClipProx
+from solvers.prox.box import BlockPivotingProx, ClipProx
 from solvers.prox.exact import ExactProx, ProxWithFallback
 from solvers.prox.quadratic import OsqpProx
 from solvers.settings import ProxChoice
@@ -25,10 +24,8 @@ def choose_prox(
     OSQP gets that many `rounds` of iterations before the fallback takes over.
     """
     if choice == "auto" and feasible.is_box:
-        if Q is None:
-            return ClipProx(feasible, None)
-        if is_diagonal(Q):
-            return ClipProx(feasible, Q.diagonal())
+        if Q is None or is_diagonal(Q):
+            return ClipProx(feasible, None if Q is None else Q.diagonal())
         if isinstance(Q, np.ndarray):
             return BlockPivotingProx(feasible, Q)
     return ProxWithFallback(OsqpProx(feasible, Q, fallback.stop, rounds), fallback)

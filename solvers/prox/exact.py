@@ -1,7 +1,6 @@
 """The prox by the Newton engine, alone or as the fallback for OSQP."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -88,16 +87,15 @@ class DiagonalSubproblem:
     def __init__(self, feasible: FeasibleSet, local_rows: int, diagonal: Vector | None) -> None:
         self._feasible, self._local_rows = feasible, local_rows
         self._diagonal = np.zeros(feasible.size) if diagonal is None else diagonal
+        self._system: _Diagonal | None = None
 
     def __call__(self, step: float, linear: Vector) -> System:
         """Take on new data, keeping the order of elimination."""
+        if self._system is None:
+            no_sums = sparse.csr_array((0, len(linear)))
+            self._system = _Diagonal(self._feasible, no_sums, 0, self._local_rows)
         self._system.weight, self._system.linear = 1 + 2 * step * self._diagonal, linear
         return self._system
-
-    @cached_property
-    def _system(self) -> "_Diagonal":
-        nothing = sparse.csr_array((0, self._feasible.size))
-        return _Diagonal(self._feasible, nothing, 0, self._local_rows)
 
 
 class _Diagonal(SumSystem[Evaluation]):

@@ -78,6 +78,8 @@ class OsqpProx:
         self._solver.update(q=linear)
 
     def _set_up(self, step: float) -> None:
+        import osqp  # That is slow, and most solves do without it.
+
         feasible, size = self._feasible, self._feasible.size
         lengths = np.sqrt(feasible.A.multiply(feasible.A).sum(axis=1))
         scale = self._row_scale = 1 / np.where(lengths > 0, lengths, 1.0)
@@ -99,7 +101,6 @@ class OsqpProx:
         self._spell = _SPELL if is_large else _ITERATIONS_A_ROUND
         if is_large and not self._is_affordable(sparse.csr_array(hessian)):
             raise ProxError("the prox needs a factorisation that is too large")
-        osqp = _osqp()
         solver = osqp.OSQP(algebra="builtin")
         try:
             solver.setup(
@@ -140,38 +141,19 @@ class OsqpProx:
 
         The miss goes into `inexactness`, and so into the rate's floor.
         """
-        for spent in range(1, self._rounds + 1):
-            answer = self._run_round()
-            info = answer.info
-            if info.status_val == _osqp().SolverStatus.OSQP_SOLVED:
+        for spent in range(self._spell, self._rounds * _ITERATIONS_A_ROUND + 1, self._spell):
+            answer = self._solver.solve(raise_error=False)
+            info, (rounds, more) = answer.info, divmod(spent, _ITERATIONS_A_ROUND)
+            if info.status == "solved":
                 return answer
-            if not _ran_out(info):
+            if info.status not in ("solved inaccurate", "maximum iterations reached"):
                 break
-            usable = _TOLERANCE * _WIDENING**spent * max(magnitude, largest(answer.x))
-            if max(info.prim_res, info.dual_res) <= usable:
+            usable = _TOLERANCE * _WIDENING**rounds * max(magnitude, largest(answer.x))
+            if not more and max(info.prim_res, info.dual_res) <= usable:
                 return answer
             if self._stop():
                 break
         raise ProxError(f"OSQP ended a prox with status '{info.status}'")
-
-    def _run_round(self) -> Any:
-        for _ in range(_ITERATIONS_A_ROUND // self._spell):
-            answer = self._solver.solve(raise_error=False)
-            if not _ran_out(answer.info) or self._stop():
-                break
-        return answer
-
-
-def _osqp() -> Any:
-    """Import OSQP at its first use: that is slow, and most solves do without it."""
-    import osqp
-
-    return osqp
-
-
-def _ran_out(info: Any) -> bool:
-    status = _osqp().SolverStatus
-    return info.status_val in (status.OSQP_SOLVED_INACCURATE, status.OSQP_MAX_ITER_REACHED)
 
 
 def _for_osqp(matrix: "sparse.csc_matrix[np.float64]") -> "sparse.csc_matrix[np.float64]":

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import solve_exactly
-from solvers.certify.exact import rounded_once
 from solvers.certify.spectrum import Spectrum, norm_bound
+from solvers.linalg.groups import rounded_once
 
 
 @pytest.mark.parametrize("tight", [True, False])

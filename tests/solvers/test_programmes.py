@@ -8,11 +8,10 @@ from scipy import sparse
 
 from benchmarks.structured import as_complementarity, dispatch
 from solvers import AffineProblem, InvalidProblemError, Settings, solve
-from solvers.affine import model, shortcut
+from solvers.affine import model, programme
 from solvers.affine.conditions import Conditions
-from solvers.affine.programme import find_programme
+from solvers.affine.programme import find_programme, finish_vertex, propose_vertex
 from solvers.affine.scaling import Scaled
-from solvers.affine.shortcut import finish_vertex, propose_vertex
 
 INF = np.inf
 
@@ -60,8 +59,8 @@ def test_a_quadratic_programme_on_a_box_is_solved_as_such(seed, monkeypatch):
     monkeypatch.delattr(model, "search_central_paths")
     problem = dispatch(48, seed, curvature=0.01)
     box = disguised(as_complementarity(problem), seed)
-    programme = programme_of(box)
-    assert (programme.is_linear, programme.is_primal.sum()) == (False, len(problem.q))
+    found = programme_of(box)
+    assert (found.is_linear, found.is_primal.sum()) == (False, len(problem.q))
     assert is_solved(box)
 
 
@@ -96,7 +95,7 @@ def test_a_ray_leads_straight_to_its_proof(on_a_box, monkeypatch):
 
 @pytest.mark.parametrize("claim", ["infeasible", "unbounded", None, np.ones(48 * 12 + 5)])
 def test_a_wrong_proposal_changes_no_verdict(claim, monkeypatch):
-    monkeypatch.setattr(shortcut, "propose_vertex", lambda *_, **__: claim)
+    monkeypatch.setattr(programme, "propose_vertex", lambda *_, **__: claim)
     problem = dispatch(48, 0)
     solution = solve(problem.stated(), Settings())
     assert solution.status == "converged"

@@ -75,13 +75,6 @@ def test_a_sparse_system_is_solved_with_one_ordering(build, monkeypatch):
     assert len(orderings) == 1
 
 
-def test_the_correction_is_newtons_move_and_none_on_a_singular_face():
-    system = Small(lambda x: [[x[0] ** 2, -4], [x[1], 1]], 2, lower=0)
-    assert system.correction(system.at(np.array([1.0, 0.0]))) == pytest.approx([1.5, 0])
-    system = Small(lambda x: [[x[0], x[1], -1]] * 2, 2)
-    assert system.correction(system.at(np.array([0.5, 0.5]))) is None
-
-
 class Picky(Judge):
     """Of the roots of x(x - 1)(x - 9), refuses those below `least`."""
 

@@ -1,4 +1,4 @@
-"""The prox for a dense Q on a box: block pivoting, warm-started, with a cached factor."""
+"""The prox on a box: a clip for a diagonal Q, and warm block pivoting for a dense one."""
 
 from math import isfinite
 
@@ -11,12 +11,31 @@ from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import block, dense
 from solvers.model import Point
-from solvers.prox.clip import NO_MULTIPLIERS
 
 _BLOCK_PATIENCE = 3
 _USES_BEFORE_INVERTING = 12
 # An inverse loses this factor in accuracy, so a worse-conditioned matrix keeps its factor.
 _INVERTED_CONDITION = 30.0
+_NO_MULTIPLIERS = np.zeros(0)
+
+
+class ClipProx:
+    """y = clip(x + (anchor - x - λF) / (1 + 2λQ))."""
+
+    name = "clip"
+    inexactness = 0.0
+
+    def __init__(self, feasible: FeasibleSet, diagonal: Vector | None) -> None:
+        self._lower, self._upper, self._diagonal = feasible.lower, feasible.upper, diagonal
+
+    def __call__(self, x: Vector, field: Vector, anchor: Vector, step: float) -> Point:
+        """Return the exact minimiser."""
+        y = field * -step
+        y += anchor
+        if self._diagonal is not None:
+            y = x + (y - x) / (1 + 2 * step * self._diagonal)
+        np.maximum(y, self._lower, out=y)
+        return Point(np.minimum(y, self._upper, out=y), _NO_MULTIPLIERS)
 
 
 class BlockPivotingProx:
@@ -42,14 +61,14 @@ class BlockPivotingProx:
         """Return the exact minimiser."""
         linear = step * field + (x - anchor)
         if not isfinite(linear @ linear):
-            return Point(linear, NO_MULTIPLIERS)
+            return Point(linear, _NO_MULTIPLIERS)
         fewest, patience = len(x) + 1, _BLOCK_PATIENCE
         for _ in range(100 + 20 * len(x)):
             y, wrong, error = self._solve_on_face(x, linear, step)
             count = int(np.count_nonzero(wrong))
             if count == 0:
                 self.inexactness = max(self.inexactness, error)
-                return Point(y, NO_MULTIPLIERS)
+                return Point(y, _NO_MULTIPLIERS)
             patience = _BLOCK_PATIENCE if count < fewest else patience - 1
             fewest = min(fewest, count)
             if patience < 0:
