@@ -10,9 +10,9 @@ from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.complementarity import with_strictest_multipliers
 from solvers.markets.conditions import Game, Marginals
 from solvers.markets.proofs import enclosure
+from solvers.markets.proofs.bounds import Constants
 from solvers.markets.proofs.concavity import has_one_peak, suspects
 from solvers.markets.proofs.disproof import hides_its_costs
-from solvers.markets.proofs.monotone import Constants
 from solvers.model import Assessment, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.run.clock import Clock

@@ -1,7 +1,8 @@
 """Infer demand and costs from what a market is seen to do.
 
 A plant's marginal cost is whatever makes its observed sales optimal. With its costs set to zero,
-that is minus the F of the owner's own condition, so no condition is restated here.
+that is minus the F of the owner's own condition, so no condition is restated here. Where profit
+has several peaks, `peaks.py` then moves the costs until the observed sales are on the highest.
 """
 
 from contextlib import suppress
@@ -59,10 +60,8 @@ class Calibration:
         market, x = self.market, outcome.solution.x
         missed = sum_by(market.holding, np.nan_to_num(x - self.sales.ravel()))
         prices = Game(market).evaluate(x).price
-        return bool(
-            (np.abs(missed) <= _REPRODUCED * x.sum()).all()
-            and np.allclose(prices, self.price.ravel(), rtol=_REPRODUCED, atol=0)
-        )
+        has_prices = np.allclose(prices, self.price.ravel(), rtol=_REPRODUCED, atol=0)
+        return has_prices and bool((np.abs(missed) <= _REPRODUCED * x.sum()).all())
 
 
 def calibrate(
@@ -90,48 +89,61 @@ def calibrate(
         demand = ObservedDemand(price=nan, stated=demand)
     with np.errstate(all="ignore"):
         seen = Observations(sales, margin, inputs)
-        return _Inversion(seen, demand, cost_shape, clock or Clock(inf)).calibration()
+        demand, clock = demand.completed(seen.frame, seen.sales), clock or Clock(inf)
+        invert = partial(_Inversion, seen, demand, cost_shape == "proportional", clock)
+        is_telling = seen.has_margin & ~seen.is_full & ~seen.is_least
+        fit = (lambda e: invert(e).excess()[is_telling]) if is_telling.any() else None
+        return invert(fitted_elasticity(seen.frame, demand, fit)).calibration()
 
 
 class _Inversion:
-    """The costs and margins that the observations imply at any elasticity."""
+    """The prices and the marginal costs, by plant and market, that one elasticity implies."""
 
     def __init__(
-        self, seen: Observations, demand: ObservedDemand, shape: str, clock: Clock
+        self, seen: Observations, demand: ObservedDemand, rises: bool, clock: Clock, e: Vector
     ) -> None:
-        self._seen, self._clock = seen, clock
-        self._demand = demand.completed(seen.frame, seen.sales)
-        self._total = np.fmax.reduce(self._demand.quantity, axis=0)  # by market; NaN if not seen
-        self._rises = (seen.output > 0) & (shape == "proportional")
-        self._leads = seen.is_seen & seen.frame.leads[seen.frame.owner]
+        self._seen, self._rises, self._clock = seen, rises & (seen.output > 0), clock
+        self._elasticity = np.where(np.isnan(demand.price), nan, e)
+        self._market = market = seen.frame.replace(demand=demand.curves(e))
+        self._leads = leads = seen.is_seen & market.leads[market.owner]
+        x, shadow_prices = np.nan_to_num(seen.sales), np.zeros(len(market.maxima))
+        self._total = total = np.fmax.reduce(demand.quantity, axis=0)  # NaN if not observed
+        # The others' sales and the shadow prices are needed only if observed choices hang on them.
+        is_tied = np.isin(market.owner[~seen.is_seen], market.owner[seen.is_seen]).any()
+        is_tied |= bool(market.features & {"stakes", "leaders", "limits"})
+        if not seen.is_seen.all() and (is_tied or np.isnan(total).any()):
+            x, shadow_prices = self._all_sales(market)
+        total = np.where(np.isnan(total), x.sum(axis=0), total)
+        at = Game(market).at_total(x.ravel(), total[market.market])
+        self._price = at.price.reshape(x.shape)
+        self._cost = -(at.field + shadow_prices @ market.weights).reshape(x.shape)
+        if leads.any():
+            from solvers.markets.leaders.reply import leader_markups
+
+            markups = leader_markups(self._posed(self._cost), x.ravel())
+            self._cost[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
+
+    def excess(self) -> Vector:
+        """Return by how much each plant's margin is above the one observed."""
+        return np.asarray(self._seen.margins(self._price, self._cost) - self._seen.margin)
 
     def calibration(self) -> Calibration:
-        seen = self._seen
-        is_telling = seen.has_margin & ~seen.is_full & ~seen.is_least
-
-        def misfits(elasticity: Vector) -> Vector:
-            _, price, delivered = self._invert(elasticity)
-            return np.asarray((seen.margins(price, delivered) - seen.margin)[is_telling])
-
-        fit = misfits if is_telling.any() else None
-        elasticity = fitted_elasticity(seen.frame, self._demand, fit)
-        market, price, delivered = self._invert(elasticity)
+        seen, price, excess = self._seen, self._price, self.excess()
         # At the end of its range, a plant's margin gives the cost that its output only bounds.
-        excess = seen.margin - seen.margins(price, delivered)
-        allowed = (seen.is_full & (excess > 0)) | (seen.is_least & (excess < 0))
+        allowed = (seen.is_full & (excess < 0)) | (seen.is_least & (excess > 0))
         average = (price * seen.sales).sum(axis=1) / seen.output
-        delivered -= np.where(allowed, excess * average, 0.0)[:, None]
-
-        bounds, used = self._explaining(market, price, delivered)
-        market, margin = self._with_costs(market, used), seen.margins(price, used)
-        is_moved = seen.is_seen & ((used != bounds) & market.inputs["reach"]).any(axis=1)
+        self._cost += np.where(allowed, excess * average, 0.0)[:, None]
+        bounds = self._positive_costs()
+        costs = self._at_the_peak(bounds)
+        market, margin = self._posed(costs), seen.margins(price, costs)
+        is_moved = seen.is_seen & ((costs != bounds) & market.inputs["reach"]).any(axis=1)
         is_absent = ((seen.sales == 0) & market.inputs["reach"]).any(axis=1)
         return Calibration(
             market=market,
             sales=seen.sales,
             start=self._start(market),
             price=price,
-            elasticity=np.where(np.isnan(self._demand.price), nan, elasticity),
+            elasticity=self._elasticity,
             margin=margin,
             misfit=margin - seen.margin,
             cost_is_ceiling=seen.is_full & ~seen.has_margin & (seen.output > 0) & ~is_moved,
@@ -139,35 +151,10 @@ class _Inversion:
             cost_is_moved=is_moved,
         )
 
-    def _invert(self, elasticity: Vector) -> tuple[Oligopoly, Vector, Vector]:
-        """Return the market without the costs sought, its prices, and each sale's marginal cost."""
-        market, seen = (
-            self._seen.frame.replace(demand=self._demand.curves(elasticity)),
-            self._seen.is_seen,
-        )
-        x, shadow_prices = np.nan_to_num(self._seen.sales), np.zeros(len(market.maxima))
-        # The others' sales and the shadow prices are needed only if observed choices hang on them.
-        is_tied = np.isin(market.owner[~seen], market.owner[seen]).any()
-        is_tied |= bool(market.features & {"stakes", "leaders", "limits"})
-        if not seen.all() and (is_tied or np.isnan(self._total).any()):
-            x, shadow_prices = self._all_sales(market)
-        total = np.where(np.isnan(self._total), x.sum(axis=0), self._total)
-        at = Game(market).at_total(x.ravel(), total[market.market])
-        delivered = -(at.field + shadow_prices @ market.weights).reshape(x.shape)
-        if (leads := self._leads).any():
-            from solvers.markets.leaders.reply import leader_markups
-
-            markups = leader_markups(self._with_costs(market, delivered), x.ravel())
-            delivered[leads] = (at.price - markups - market.unit_cost).reshape(x.shape)[leads]
-        return market, at.price.reshape(x.shape), delivered
-
     def _all_sales(self, market: Oligopoly) -> tuple[Vector, Vector]:
         """Fill in the unobserved plants' equilibrium. Also return the limits' shadow prices."""
-        sales, reach, [free] = (
-            self._seen.sales.copy(),
-            market.inputs["reach"],
-            np.nonzero(~self._seen.is_seen),
-        )
+        sales, reach = self._seen.sales.copy(), market.inputs["reach"]
+        free = np.flatnonzero(~self._seen.is_seen)
         # Each observed sale becomes a plant of its own, which reaches only that market.
         fixed, place = np.nonzero(~np.isnan(sales) & reach)
         outputs = np.append(np.full(len(free), nan), sales[fixed, place])
@@ -188,76 +175,64 @@ class _Inversion:
                 return self._all_sales(market)[0].ravel()
         return None
 
-    def _with_costs(self, market: Oligopoly, delivered: Vector) -> Oligopoly:
-        """Split each sale's marginal cost into the plant's, which is the least, and transport."""
-        seen, rises, inputs = self._seen, self._rises, market.inputs
+    def _posed(self, costs: Vector) -> Oligopoly:
+        """Return the market with these marginal costs: a plant's least, and transport above it."""
+        seen, rises, inputs = self._seen, self._rises, self._market.inputs
         # A trial elasticity may imply costs below zero, which the final one may not.
-        own = seen.plant_costs(delivered).clip(0)
-        transport = (delivered - own[:, None]).clip(0) * inputs["reach"]
-        return market.replace(
+        own = seen.plant_costs(costs).clip(0)
+        transport = (costs - own[:, None]).clip(0) * inputs["reach"]
+        return self._market.replace(
             marginal_cost=np.where(seen.is_seen & ~rises, own, inputs["marginal_cost"]),
             quadratic_cost=np.where(rises, own / (2 * seen.output), inputs["quadratic_cost"]),
             transport_cost=np.where(seen.is_seen[:, None], transport, inputs["transport_cost"]),
         )
 
-    def _explaining(
-        self, market: Oligopoly, price: Vector, delivered: Vector
-    ) -> tuple[Vector, Vector]:
-        """Return positive costs at which no small change pays, and some at which no change does."""
-        seen, stop = self._seen, self._clock.is_over
-        least = _LEAST_COST * price.min(axis=1, keepdims=True)
+    def _is_costless(self) -> Mask:
+        is_costly = self._seen.plant_costs(self._cost) > _NO_COST * self._price.min(axis=1)
+        return np.asarray(self._seen.is_seen & ~is_costly)
 
-        def lacking() -> Mask:
-            is_costly: Mask = seen.plant_costs(delivered) > _NO_COST * price.min(axis=1)
-            return np.asarray(seen.is_seen & ~is_costly)
-
-        if (lacking() & ~seen.is_least).any():
-            delivered = self._through_floors(market, delivered, least)
-        wrong = lacking() & ~seen.is_least
-        self._refuse_costless(wrong & ~self._leads, market, price, delivered)
+    def _positive_costs(self) -> Vector:
+        """Return positive costs at which no small change pays. Only a leader's may be in doubt."""
+        seen, market = self._seen, self._market
+        least = _LEAST_COST * self._price.min(axis=1, keepdims=True)
+        weights = market.weights[reaches(market.weights @ seen.sales.ravel(), market.maxima)]
+        if (self._is_costless() & ~seen.is_least).any() and (weights.data < 0).any():
+            # Add the least that binding floors must pay for every cost to be positive.
+            chosen = ((seen.sales > 0) & ~seen.is_least[:, None]).ravel()
+            room = ((self._cost - least) / least.min()).ravel()[chosen]
+            pulls = weights[:, chosen].T.toarray()
+            if (fit := scipy.optimize.linprog(np.ones(weights.shape[0]), pulls, room)).success:
+                self._cost -= (fit.x * least.min() @ weights).reshape(self._cost.shape)
+        self._require_costs(~self._leads)
         # A plant's least output makes up the same loss in each market where it sells.
-        made_up = (least[:, 0] - seen.plant_costs(delivered)) * (seen.output > 0)
-        raised = np.maximum(delivered + made_up[:, None], least)
-        bounds, posed = (
-            np.where(lacking()[:, None], raised, delivered),
-            partial(self._with_costs, market),
-        )
-        start = self._start(posed(bounds)) if self._leads.any() or seen.is_seen.all() else None
-        if start is None:
-            return bounds, bounds
-        found = costs_at_the_peak(posed, seen, bounds, price, start, stop)
+        made_up = (least[:, 0] - seen.plant_costs(self._cost)) * (seen.output > 0)
+        raised: Vector = np.maximum(self._cost + made_up[:, None], least)
+        return np.where(self._is_costless()[:, None], raised, self._cost)
+
+    def _at_the_peak(self, costs: Vector) -> Vector:
+        """Return costs near these at which no large change pays either, if some are found."""
+        seen, stop = self._seen, self._clock.is_over
+        x = self._start(self._posed(costs)) if self._leads.any() or seen.is_seen.all() else None
+        if x is None:
+            return costs
+        found = costs_at_the_peak(self._posed, seen, costs, x, self._price, stop)
         if found is None and not stop():
-            self._refuse_costless(wrong, market, price, delivered)
-            require_peak(posed(bounds), start, seen.field, stop)
-        return bounds, bounds if found is None else found
+            self._require_costs(self._leads)
+            require_peak(self._posed(costs), x, seen.field, stop)
+        return costs if found is None else found
 
-    def _through_floors(self, market: Oligopoly, delivered: Vector, least: Vector) -> Vector:
-        """Add the least that binding floors must pay for every cost to be positive."""
-        weights = market.weights[reaches(market.weights @ self._seen.sales.ravel(), market.maxima)]
-        if not (weights.data < 0).any():
-            return delivered
-        chosen = ((self._seen.sales > 0) & ~self._seen.is_least[:, None]).ravel()
-        room = ((delivered - least) / least.min()).ravel()[chosen]
-        pulls = weights[:, chosen].T.toarray()
-        fit = scipy.optimize.linprog(np.ones(weights.shape[0]), pulls, room)
-        paid = fit.x * least.min() @ weights if fit.success else np.zeros(market.size)
-        return np.asarray(delivered - paid.reshape(delivered.shape))
-
-    def _refuse_costless(
-        self, wrong: Mask, market: Oligopoly, price: Vector, delivered: Vector
-    ) -> None:
-        if not wrong.any():
-            return
-        plant, sales = int(wrong.argmax()), self._seen.sales
-        place = int(np.where(sales[plant] > 0, delivered[plant], inf).argmin())
-        owner, total = market.owner[plant], np.fmax(self._total, np.nansum(sales, axis=0))[place]
-        share = np.nansum(sales[market.owner == owner, place]) / total
-        slope = market.demand[plant * market.markets + place].slope(total, price[plant, place])
-        where = f" of {market.market_names[place]!r}" if market.markets > 1 else ""
-        message = (
-            f"No positive cost explains this. With a share of {share:.1%}{where} and an "
-            f"elasticity of {price[plant, place] / slope / total:.3g}, "
-            f"{market.owner_names[owner]!r} would sell less even if production were free. Demand "
-            "must be more elastic, or this owner's conduct below the one stated."
-        )
-        raise refusal(message, "firms", plant, self._seen.field)
+    def _require_costs(self, plants: Mask) -> None:
+        market, price, sales = self._market, self._price, self._seen.sales
+        for plant in np.flatnonzero(plants & self._is_costless() & ~self._seen.is_least).tolist():
+            place = int(np.where(sales[plant] > 0, self._cost[plant], inf).argmin())
+            owner, total = market.owner[plant], np.fmax(self._total, np.nansum(sales, 0))[place]
+            share = np.nansum(sales[market.owner == owner, place]) / total
+            slope = market.demand[plant * market.markets + place].slope(total, price[plant, place])
+            where = f" of {market.market_names[place]!r}" if market.markets > 1 else ""
+            message = (
+                f"No positive cost explains this. With a share of {share:.1%}{where} and an "
+                f"elasticity of {price[plant, place] / slope / total:.3g}, "
+                f"{market.owner_names[owner]!r} would sell less even if production were free. "
+                "Demand must be more elastic, or this owner's conduct below the one stated."
+            )
+            raise refusal(message, "firms", plant, self._seen.field)

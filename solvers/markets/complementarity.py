@@ -40,10 +40,8 @@ def strictness(game: Game, w: Vector) -> Vector:
     """
     state, face = game.at(w), face_at(game, w)
     weights = ratio(np.abs(game.A.data), state.terms[game.columns])
-    force = np.append(
-        game.differentiate(state.evaluation).stiffness / state.evaluation.terms,
-        max_by(game.row_of, weights, len(game.h)).clip(0),
-    )
+    on_sales = game.differentiate(state.evaluation).stiffness / state.evaluation.terms
+    force = np.append(on_sales, max_by(game.row_of, weights, len(game.h)).clip(0))
     distance = np.minimum(w - game.lower, game.upper - w)
     margins = np.where(face == 0, distance * force, ratio(-face * state.field, state.terms))
     return np.where(game.lower < game.upper, margins, np.inf)

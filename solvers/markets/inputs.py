@@ -142,10 +142,7 @@ def checked_demand(demand: Demand, rows: int, has_demand: Mask, field: tuple[str
 
 def checked_conduct(inputs: Mapping[str, Any], owners: Collection[str]) -> dict[str, Any]:
     """Return the inputs about owners as read-only copies, without entries at their defaults."""
-    checked: dict[str, Any] = {
-        name: _numbers(inputs[name], name, owners)
-        for name in ("conduct", "forward", "forward_price")
-    }
+    checked = {name: _numbers(inputs[name], name, owners) for name in _RULES if name != "stakes"}
     stakes = {}
     for owner, targets in _by_owner(inputs["stakes"], "stakes", owners).items():
         if weights := _numbers(targets, "stakes", owners):
@@ -154,7 +151,7 @@ def checked_conduct(inputs: Mapping[str, Any], owners: Collection[str]) -> dict[
         require(owner not in (targets or ()), message, "owners")
     _require_owners(inputs["leaders"], "leaders", owners)
     leaders = tuple(dict.fromkeys(inputs["leaders"]))
-    return checked | {"stakes": FrozenMapping(stakes), "leaders": leaders}
+    return {**checked, "stakes": FrozenMapping(stakes), "leaders": leaders}
 
 
 def _numbers(given: object, name: str, owners: Collection[str]) -> FrozenMapping[float]:
@@ -187,7 +184,6 @@ def spread(
     shape: tuple[int, ...],
     name: str,
     field: tuple[str, ...] = FIRMS,
-    *,
     may_be_infinite: bool = False,
 ) -> Vector:
     """Return a read-only copy at the full shape."""

@@ -19,11 +19,10 @@ from solvers.markets.layout import stacked
 from solvers.markets.model import leaves_the_method_open, notes_on_limits
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs import enclosure
+from solvers.markets.proofs.bounds import Monotonicity, price_bounds
 from solvers.markets.proofs.concavity import suspects
 from solvers.markets.proofs.disproof import disprove, hides_its_costs
 from solvers.markets.proofs.feasibility import feasible_market, seems_infeasible
-from solvers.markets.proofs.monotone import Monotonicity
-from solvers.markets.proofs.prices import price_bounds
 from solvers.markets.search import estimate
 from solvers.markets.solve import require_one_price, solve_on_clock
 from solvers.model import Assessment, Point, first_point
@@ -59,6 +58,7 @@ def solve_many(
     settings = settings or Settings()
     clock = clock or Clock(settings.time_limit)
     found: dict[int, Outcome | InvalidProblemError] = {}
+    everyone = range(len(markets))
     with clock.running():
         # A refusal can take long to prove, so those markets wait until the others are solved.
         hopeful = {
@@ -69,14 +69,12 @@ def solve_many(
         for numbers in _stacks(hopeful, settings, clock):
             outcomes = _solve_stack([markets[number] for number in numbers], settings, clock)
             found |= {n: each for n, each in zip(numbers, outcomes, strict=True) if each}
-    for number in sorted(
-        set(range(len(markets))) - set(found), key=lambda n: (n not in hopeful, n)
-    ):
+    for number in sorted(set(everyone) - set(found), key=lambda n: (n not in hopeful, n)):
         try:
             found[number] = solve_on_clock(markets[number], settings, clock, differentiate=False)
         except InvalidProblemError as error:
             found[number] = error
-    return [found[number] for number in range(len(markets))]
+    return [found[number] for number in everyone]
 
 
 def _stacks(markets: dict[int, Oligopoly], settings: Settings, clock: Clock) -> Iterator[list[int]]:
@@ -136,18 +134,16 @@ def _outcomes(
 ) -> Iterator[Outcome | None]:
     """Judge each market by its own part of the stack."""
     stack, state, count = game.market, game.at(w), len(markets)
-    at, multipliers = state.evaluation, w[game.size :]
+    at, y = state.evaluation, w[game.size :]
     residuals = np.zeros(stack.periods)
     np.maximum.at(residuals, game.period_of, game.residuals(state))
     # Where an owner might gain, it takes a solve of that market alone to tell.
-    own = OwnProblems(game, Point(at.x, multipliers))
-    doubtful = (
-        suspects(stack, at)[stack.holding] | hides_its_costs(game, at, multipliers)[stack.cell]
-    )
-    doubtful = any_by(stack.period, doubtful, stack.periods) | (residuals > BEST_MARKET_RESIDUAL)
+    own = OwnProblems(game, Point(at.x, y))
+    by_sale = suspects(stack, at)[stack.holding] | hides_its_costs(game, at, y)[stack.cell]
+    doubtful = any_by(stack.period, by_sale, stack.periods) | (residuals > BEST_MARKET_RESIDUAL)
     doubtful |= any_by(own.whole.period_of, own.is_off, stack.periods)
     rows = np.cumsum([len(market.maxima) for market in markets])[:-1]
-    of_limits = np.split(multipliers[stack.plant_rows :], rows)
+    of_limits = np.split(y[stack.plant_rows :], rows)
     for number, market in enumerate(markets):
         part, own_proof = _part(at, number, count), _part(proof, number, count)
         residual = float(residuals.reshape(count, -1)[number].max())
@@ -166,7 +162,5 @@ def _outcomes(
 
 def _part(whole: Record, number: int, count: int) -> Record:
     """Return one market's part of each array in a record of a stack."""
-    arrays = {name: each for name, each in vars(whole).items() if isinstance(each, np.ndarray)}
-    return replace(
-        whole, **{name: each.reshape(count, -1)[number] for name, each in arrays.items()}
-    )
+    arrays = ((name, each) for name, each in vars(whole).items() if isinstance(each, np.ndarray))
+    return replace(whole, **{name: each.reshape(count, -1)[number] for name, each in arrays})

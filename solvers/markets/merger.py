@@ -1,6 +1,6 @@
 """Merger analysis: the merged market, the HHI screen, and the saving at which buyers break even."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from math import inf, nan
@@ -69,8 +69,17 @@ def after_merger(
         merged["forward_price"][name] = value / total
     if parts.keys() & inputs["leaders"]:
         merged["leaders"].append(name)
-    if inputs["stakes"]:
-        _merge_stakes(merged["stakes"], inputs, parts, name, outputs)
+    if stakes := inputs["stakes"]:
+        was = np.array(inputs["owners"], dtype=object)
+        made = {part: 0.0 if outputs is None else outputs[was == part].sum() for part in parts}
+        sizes = made if sum(made.values()) > 0 else dict.fromkeys(parts, 1.0)
+        for owner, targets in merged["stakes"].items():
+            diluted = sum(size * stakes[owner].get(part, 0.0) for part, size in sizes.items())
+            targets[name] = min(diluted / sum(sizes.values()), 1.0)
+        held = sum((Counter(dict(stakes.get(part, {}))) for part in parts), Counter[str]())
+        merged["stakes"][name] = {
+            each: min(held[each], 1.0) for each in sorted(held.keys() - parts)
+        }
     return merged
 
 
@@ -92,28 +101,6 @@ def _only_of(inputs: Inputs, stays: Callable[[str], bool]) -> dict[str, Any]:
         "stakes": {owner: kept(targets) for owner, targets in kept(inputs["stakes"]).items()},
         "leaders": list(filter(stays, inputs["leaders"])),
     }
-
-
-def _merge_stakes(
-    stakes: dict[str, Any],
-    inputs: Inputs,
-    parts: Collection[str],
-    name: str,
-    outputs: Vector | None,
-) -> None:
-    owners, held = np.array(inputs["owners"], dtype=object), defaultdict[str, float](float)
-    made = [0.0 if outputs is None else float(outputs[owners == part].sum()) for part in parts]
-    sizes = [each / sum(made) if sum(made) > 0 else 1 / len(made) for each in made]
-    for owner, targets in inputs["stakes"].items():
-        if owner in parts:
-            for target in targets.keys() - set(parts):
-                held[target] += targets[target]
-        else:
-            diluted = sum(
-                size * targets.get(part, 0.0) for part, size in zip(parts, sizes, strict=True)
-            )
-            stakes[owner][name] = min(diluted, 1.0)
-    stakes[name] = {target: min(held[target], 1.0) for target in sorted(held)}
 
 
 def scaled_costs(inputs: Inputs, factor: Vector) -> dict[str, Vector]:
@@ -206,9 +193,10 @@ def _without_bystanders(before: Outcome, after: Oligopoly, merged: Collection[st
     pairs = zip(before.market.inputs["owners"], after.inputs["owners"], strict=True)
     concerned = {name for old, new in pairs if old != new for name in (old, new)}
     is_concerned = after.owners_among(concerned.union(merged))[after.owner]
-    others = before.solution.x[~is_concerned].sum()
-    if not others > 0:
+    others = np.where(is_concerned, 0.0, before.solution.x)
+    if not others.any():
         return after
-    plants = np.append(np.flatnonzero(is_concerned), is_concerned.argmin())
-    outputs = np.append(np.full(len(plants) - 1, nan), others)
+    # The largest stands for them all: a plant that cannot sell may have a curve of its own.
+    plants = np.append(np.flatnonzero(is_concerned), others.argmax())
+    outputs = np.append(np.full(len(plants) - 1, nan), others.sum())
     return pinned(after, plants, outputs)

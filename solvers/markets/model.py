@@ -14,9 +14,9 @@ from solvers.markets.conditions import Game, Marginals
 from solvers.markets.inputs import refusal, require
 from solvers.markets.layout import Layout
 from solvers.markets.oligopoly import Oligopoly
+from solvers.markets.proofs.bounds import Constants
 from solvers.markets.proofs.disproof import disprove
 from solvers.markets.proofs.feasibility import feasible_market
-from solvers.markets.proofs.monotone import Constants
 from solvers.markets.search import estimate, search_widely
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set

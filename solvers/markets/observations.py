@@ -1,7 +1,7 @@
 """What is seen of a market, and the checks that some market could show it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import nan
 from typing import Any, Self
 
@@ -48,13 +48,13 @@ class ObservedDemand:
 
     def curves(self, elasticity: ArrayLike | None = None) -> Demand:
         """Return the curves, at the observed elasticity or at another."""
-        price, quantity = np.asarray(self.price, float), np.asarray(self.quantity, float)
-        e = np.asarray(self.elasticity if elasticity is None else elasticity, float)
-        kinds, *point = np.broadcast_arrays(
-            np.asarray(self.is_isoelastic, bool), price, quantity, e
+        e = self.elasticity if elasticity is None else elasticity
+        point = (np.asarray(each, float) for each in (self.price, self.quantity, e))
+        kinds, price, quantity, e = np.broadcast_arrays(
+            np.asarray(self.is_isoelastic, bool), *point
         )
         with np.errstate(over="ignore"):
-            level, response = Demand(kinds, price, e).through(*point)
+            level, response = Demand(kinds, price, e).through(price, quantity, e)
         message = "This demand is too elastic to write down: use units with a price nearer 1."
         require(not np.isinf(level).any(), message)
         parts = kinds, level, response
@@ -88,9 +88,7 @@ class ObservedDemand:
                 field = ("firms", int(row), "demand") if len(price) > 1 else _field(market, place)
                 raise refusal(f"The {name} {reason.format(sold[place])}", *field, name)
         quantity = np.where(is_observed, quantity, nan)
-        return replace(
-            self, price=price, elasticity=elasticity, quantity=quantity, is_isoelastic=bends != 0
-        )
+        return type(self)(price, elasticity, quantity, bends != 0, self.stated)
 
 
 def reaches(amount: Vector, level: Vector) -> Mask:
@@ -115,13 +113,9 @@ class Observations:
         costs = spread(inputs.get("marginal_cost", 0.0), (len(sales),), "marginal_cost")
         self.frame = frame = Oligopoly(Demand.linear(1, 1), **inputs | {"marginal_cost": costs})
         if others := sorted(frame.features & {"periods", "network"}):
-            raise refusal(
-                f"Costs cannot be inferred in a market with {' and '.join(others)}.", others[0]
-            )
-        fits = sales.shape == (frame.plants, frame.markets) and margin.shape in (
-            (),
-            (frame.plants,),
-        )
+            message = f"Costs cannot be inferred in a market with {' and '.join(others)}."
+            raise refusal(message, others[0])
+        fits = sales.shape == (frame.plants, frame.markets) and margin.shape in ((), costs.shape)
         require(fits, "Give each plant its sales in every market, and one margin or NaN.", "firms")
         self.field = "observed_output" if frame.markets == 1 else "observed_sales"
         self.margin, self.output = np.broadcast_to(margin, frame.plants), sales.sum(axis=1)

@@ -30,8 +30,8 @@ def costs_at_the_peak(
     posed: Callable[[Vector], Oligopoly],
     seen: Observations,
     costs: Vector,
-    price: Vector,
     x: Vector,
+    price: Vector,
     stop: Stop,
 ) -> Vector | None:
     """Return marginal costs near these at which no owner leaves x, or None if none were found."""

@@ -12,7 +12,7 @@ from solvers.markets.complementarity import with_lowest_prices
 from solvers.markets.inputs import require
 from solvers.markets.model import MarketModel
 from solvers.markets.oligopoly import Oligopoly
-from solvers.markets.proofs.prices import price_bounds
+from solvers.markets.proofs.bounds import price_bounds
 from solvers.model import Point, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.run.clock import Clock
@@ -57,14 +57,13 @@ def solve_on_clock(
         from solvers.markets.network.solve import solve_network
 
         return solve_network(market, settings, clock)
-    at_once = market.replace(leaders=()) if "leaders" in market.features else market
-    return replace(_solve_nash(at_once, settings, clock, differentiate), market=market)
+    return _solve_nash(market, settings, clock, differentiate)
 
 
-def _solve_nash(
-    market: Oligopoly, settings: Settings, clock: Clock, differentiate: bool
-) -> Outcome:
+def _solve_nash(posed: Oligopoly, settings: Settings, clock: Clock, differentiate: bool) -> Outcome:
     """Solve a market whose owners all move at once, and gather its economics and evidence."""
+    # Any leaders are price takers, which have no use for moving first.
+    market = posed.replace(leaders=()) if "leaders" in posed.features else posed
     require_one_price(market)
     with clock.running():
         model = MarketModel(market, settings, clock)
@@ -73,15 +72,13 @@ def _solve_nash(
         solution = run(model, settings, clock)
         game, stop, seconds = model.game, clock.is_past_grace, clock.seconds_for_proof
         point = Point(solution.x, np.maximum(solution.multipliers, 0))
-        multipliers, exact = point.multipliers, None
+        w, exact = game.join(point), None
         if solution.status == "converged" and (differentiate or len(market.maxima)):
-            exact = first_point(solve_by_active_set(game, game.join(point)), stop)
+            exact = first_point(solve_by_active_set(game, w), stop)
         if exact is not None:
-            multipliers = with_lowest_prices(game, exact, market.charged_hours, seconds)[
-                game.size :
-            ]
+            w = with_lowest_prices(game, exact, market.charged_hours, seconds)
             exact = model.assessor.strictest(exact) if differentiate else None
-        of_limits = multipliers[game.market.plant_rows :]
+        of_limits = w[game.size + game.market.plant_rows :]
         state, on_x = game.evaluate(point.x), solution.certificate.error_bound
         figures = figures_of(model.market, state, of_limits)
         gaps, rates = best_response_gaps(game, point, stop), pass_through(game, exact, stop)
@@ -91,7 +88,7 @@ def _solve_nash(
         on_prices = price_bounds(market, state, on_x, on_totals)
     charges = shadow_prices(market, of_limits)
     solution = replace(solution, multipliers=charges, seconds=clock.seconds)
-    return Outcome(market, solution, figures, gaps, on_prices, rates)
+    return Outcome(posed, solution, figures, gaps, on_prices, rates)
 
 
 def require_one_price(market: Oligopoly) -> None:

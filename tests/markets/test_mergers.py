@@ -148,3 +148,13 @@ def test_a_price_that_stays_where_it_was_does_not_slow_the_search(monkeypatch):
     screen = scenario(market(linear(), *plants, periods=periods), merger("A", "B")).screen
     assert screen.break_even_saving == approx(0.375)
     assert len(solved) < 15
+
+
+def test_a_closed_plants_own_curve_does_not_move_the_break_even_saving():
+    def saving(intercept):
+        demand = Demand.linear([[100], [100], [intercept], [100]], 1)
+        market = Oligopoly(demand, [40] * 4, capacity=[np.inf, np.inf, 0, np.inf], owners="ABCD")
+        return break_even_saving(solve_market(market), merge(market, "AB"), ["A + B"]).saving
+
+    # At the price 55, the merged owner sells 30 only if its cost falls from 40 to 25.
+    assert [saving(100), saving(300)] == pytest.approx([0.375, 0.375])

@@ -117,12 +117,10 @@ class OwnProblems:
         limits = np.bincount(self._row_owner[rows & self._is_shared]) / market.periods
         if limits @ limits * market.periods > _MOST_FILL:
             return None
-        lower = np.where(owners[market.seller], market.feasible.lower, x)
-        upper = np.where(owners[market.seller], market.feasible.upper, x)
+        moves, box = owners[market.seller], self._feasible
+        lower, upper = np.where(moves, box.lower, x), np.where(moves, box.upper, x)
         # Any supply will do for the others, so long as their prices are defined.
         rivals = Rivals(x, np.where(owners[market.holder], self._rivals, self._rivals + 1))
-        game = _ProfitMaximisation(
-            market, replace(self._feasible, lower=lower, upper=upper), rivals
-        )
+        game = _ProfitMaximisation(market, replace(box, lower=lower, upper=upper), rivals)
         found = first_point(search_near(game, np.append(x, self._multipliers * rows)), stop)
         return None if found is None else found[: len(x)]

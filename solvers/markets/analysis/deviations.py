@@ -195,11 +195,9 @@ class _Search:
             return np.zeros(nodes), np.zeros(nodes)
         node, each = _members(self._positions, holding)
         expected = (self._rivals[holding] + self._conduct[holding] * total)[node]
-        demand = market.demand[self._priced[each]]
-        amount, price = (
-            self._amount[each] * market.retained[self._priced[each]],
-            demand.price(expected),
-        )
+        priced = self._priced[each]
+        demand, amount = market.demand[priced], self._amount[each] * market.retained[priced]
+        price = demand.price(expected)
         relief = np.where(amount < 0, -amount * demand.slope(expected, price), 0.0)
         slope = self._conduct[holding] * sum_by(node, relief, nodes)
         return sum_by(node, amount * price, nodes), slope
@@ -250,7 +248,6 @@ def _ranges_within_limits(game: Game, x: Vector) -> tuple[Vector, Vector]:
     by_siblings = np.maximum(sum_by(group, finite)[group] - finite, 0)
     by_siblings[sum_by(group, endless)[group] > endless] = np.inf
     edge = x[plant] + (np.maximum(game.slack(x)[0], 0)[game.row_of] + by_siblings) / weight
-    return (
-        np.maximum(game.feasible.lower, max_by(plant[weight < 0], edge[weight < 0], market.size)),
-        np.minimum(game.feasible.upper, -max_by(plant[weight > 0], -edge[weight > 0], market.size)),
-    )
+    least = max_by(plant, np.where(weight < 0, edge, -np.inf), market.size)
+    most = -max_by(plant, np.where(weight > 0, -edge, -np.inf), market.size)
+    return np.maximum(game.feasible.lower, least), np.minimum(game.feasible.upper, most)

@@ -124,10 +124,8 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
     rents = np.where(is_full, market.availability * margins.max(axis=1).clip(0), 0.0)
     periods = None
     if count := len(market.period_names):
-        hourly, each = (
-            np.tile(shadow_prices(market, multipliers), (count, 1)),
-            ~market.spans_periods,
-        )
+        hourly = np.tile(shadow_prices(market, multipliers), (count, 1))
+        each = ~market.spans_periods
         by_limit = multipliers[each].reshape(-1, count) / market.hours
         hourly[:, np.unique(market.limit[each])] = by_limit.T
         periods = PeriodFigures(

@@ -87,10 +87,9 @@ class LeadersGame:
         least, most, known = point.least.copy(), point.most.copy(), 0
         slack = _NARROW * point.led
         for _ in range(_MOST_SHARINGS):
-            if not all(
-                self._narrow(point, *each, least, most) for each in self._deviations[known:]
-            ):
-                return False
+            for index, to in self._deviations[known:]:
+                if not self._narrow(point, index, to, least, most):
+                    return False
             if least.sum() > point.led + slack or most.sum() < point.led - slack:
                 return False
             known, room = len(self._deviations), (most - least).sum()
@@ -158,7 +157,5 @@ class LeadersGame:
 
 def _turnover(leader: Producers, point: Candidate, output: Vector) -> Vector:
     """Return the size of the sums behind a leader's profit. All share the total's rounding."""
-    total = point.led + point.x.sum()
-    return np.asarray(
-        abs(point.price) * (total + leader.forward) + np.abs(leader.least_cost(output))
-    )
+    takings = abs(point.price) * (point.led + point.x.sum() + leader.forward)
+    return np.asarray(takings + np.abs(leader.least_cost(output)))

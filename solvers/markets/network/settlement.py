@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, largest
 from solvers.certify.tolerances import MOST_CANCELLATION
 from solvers.linalg.groups import accurate_sum_by, ratio
 from solvers.markets.analysis.figures import Figures, Lines, figures_of
@@ -19,13 +19,12 @@ class Settlement:
 
     def __init__(self, system: GridSystem, w: Vector) -> None:
         self._system, self._w, self._exchange = system, w, system.exchange
-        exchange, watched, market = system.exchange, system.watched, system.exchange.market
-        on_cells, _, on_lines, self._on_limits = np.split(
-            w[system.size :], [exchange.venue.cells, system.balances, system.first_limit]
-        )
+        exchange, market = system.exchange, system.exchange.market
+        ends = [exchange.venue.cells, system.balances, system.first_limit]
+        on_cells, _, on_lines, self._on_limits = np.split(w[system.size :], ends)
         flow = exchange.load_flow.flows(exchange.injections(w))
         signed = np.zeros_like(flow)
-        np.add.at(signed, (watched.period, watched.line), watched.sign * on_lines)
+        np.add.at(signed, (system.period, system.line), system.sign * on_lines)
         self._lines = Lines(flow, np.abs(signed), np.abs(signed * flow))
         priced = np.flatnonzero(signed.any(axis=0))
         # What the grid charges to carry a unit from the first node to each.
@@ -50,10 +49,8 @@ class Settlement:
         # A line must not be overloaded, nor priced without being full.
         excess = np.abs(flow) - exchange.load_flow.maxima
         excess = np.where(signed != 0, np.abs(excess), excess.clip(0))
-        on_grid = (excess / exchange.quantity_size[:, None]).max()
-        self.residual = float(
-            np.max([game.residual(state), system.residual(system.at(w)), on_grid])
-        )
+        on_firms = game.residual(state), system.residual(system.at(w))
+        self.residual = largest(np.append(on_firms, excess / exchange.quantity_size[:, None]))
         # The nodes with a demand that, in some period with trade, buy nothing.
         is_idle = (self._bought == 0) & self._bought.any(axis=1, keepdims=True)
         self.priced_out = np.flatnonzero(is_idle.any(axis=0) & market.has_demand)
@@ -99,9 +96,8 @@ class Settlement:
         """Lay the venue's sales out by node. In a pool a plant sells at its own."""
         market = self._exchange.market
         if self._exchange.has_arbitrage:
-            return np.where(
-                market.market == market.inputs["node"][market.plant], x[market.run], 0.0
-            )
+            is_home = market.market == market.inputs["node"][market.plant]
+            return np.where(is_home, x[market.run], 0.0)
         return self._by_node(x.reshape(market.runs, -1), 0.0).ravel()
 
     def lines(self) -> Lines:

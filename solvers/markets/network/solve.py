@@ -17,7 +17,7 @@ from solvers.markets.analysis.figures import Outcome, PassThrough, shadow_prices
 from solvers.markets.complementarity import with_lowest_prices
 from solvers.markets.inputs import refusal
 from solvers.markets.network.settlement import Settlement
-from solvers.markets.network.system import Exchange, GridSystem, Watched
+from solvers.markets.network.system import Exchange, GridSystem
 from solvers.markets.network.venue import require_covered
 from solvers.markets.oligopoly import Oligopoly
 from solvers.markets.proofs.feasibility import named_limits
@@ -98,8 +98,7 @@ class _Clearing:
     def __init__(self, exchange: Exchange, most_steps: int, clock: Clock) -> None:
         self._exchange, self._most_steps, self._clock = exchange, most_steps, clock
         self._is_large = not exchange.has_arbitrage and len(exchange.sales) > _MANY_SALES
-        none = np.zeros(0, np.intp)
-        self.system = GridSystem(exchange, Watched(none, none, np.zeros(0)))
+        self.system = GridSystem(exchange, np.zeros(0, np.intp))
         self.w, self.steps = np.append(exchange.lower, np.zeros_like(self.system.h)), 0
 
     def run(self) -> Ending | None:
@@ -122,9 +121,7 @@ class _Clearing:
     def with_lowest_prices(self) -> Vector:
         """Return w with the least sum of shadow prices, in which a line's counts by its hours."""
         system, market = self.system, self._exchange.market
-        hours = np.append(
-            market.hours.sum() / market.hours[system.watched.period], market.charged_hours
-        )
+        hours = np.append(market.hours.sum() / market.hours[system.period], market.charged_hours)
         return with_lowest_prices(system, self.w, hours, self._clock.seconds_for_proof)
 
     def _start_from_a_pool(self) -> None:
@@ -176,22 +173,18 @@ class _Clearing:
 
         A period's row has each line in both directions: one with no room is full both ways.
         """
-        exchange, watched = self._exchange, self.system.watched
+        exchange = self._exchange
         flows = exchange.load_flow.flows(exchange.injections(self.w))
         excess = np.stack([flows, -flows], axis=2) - exchange.load_flow.maxima[:, None]
-        excess[watched.period, watched.line, (watched.sign < 0).astype(np.intp)] = -np.inf
+        excess.flat[self.system.watched] = -np.inf
         return np.asarray(excess.reshape(len(flows), -1) / exchange.quantity_size[:, None])
 
     def _watch(self, chosen: Mask) -> bool:
         """Add rows for these periods and lines, and return whether there were any."""
-        if not chosen.any():
-            return False
-        period, line, backwards = np.nonzero(chosen.reshape(len(chosen), -1, 2))
-        added = period, line, np.where(backwards, -1.0, 1.0)
-        old = self.system
-        self.system = GridSystem(self._exchange, Watched(*map(np.append, old.watched, added)))
-        self.w = np.insert(self.w, old.size + old.first_limit, np.zeros(len(line)))
-        return True
+        if len(added := np.flatnonzero(chosen)):
+            self.w = np.insert(self.w, self.system.size + self.system.first_limit, 0.0 * added)
+            self.system = GridSystem(self._exchange, np.append(self.system.watched, added))
+        return len(added) > 0
 
     def _require_feasible(self) -> None:
         system, market = self.system, self._exchange.market
@@ -199,8 +192,8 @@ class _Clearing:
         if conflict is None or conflict.is_rounding:
             return
         rows, names = np.array(conflict.rows) - system.balances, market.inputs["network"].names
-        count = len(system.watched.line)
-        lines = np.unique(system.watched.line[rows[(rows >= 0) & (rows < count)]])
+        count = len(system.line)
+        lines = np.unique(system.line[rows[(rows >= 0) & (rows < count)]])
         parts = [listed("line", [repr(names[line]) for line in lines])] if len(lines) else []
         if rows.max() >= count:
             parts.append(named_limits(market, rows[rows >= count] - count))

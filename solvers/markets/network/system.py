@@ -6,7 +6,7 @@ each trader's are produced, and the watched lines and the limits hold.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,14 +24,6 @@ from solvers.newton.system import InteriorStart, State
 
 # Quantities below this share of their usual size are measured against that share.
 _SLIGHT = 1e-3
-
-
-class Watched(NamedTuple):
-    """The lines that have a row, each in one period and one direction."""
-
-    period: Index
-    line: Index
-    sign: Vector
 
 
 class Exchange:
@@ -93,16 +85,13 @@ class Exchange:
         period = np.append(np.arange(cells) // traders.markets, np.arange(runs) // traders.plants)
         return sparse.block_array(blocks, format="csr"), period
 
-    def line_rows(self, watched: Watched) -> sparse.csr_array:
-        """Return the rows that take x to the watched flows."""
-        lines, which = np.unique(watched.line, return_inverse=True)
+    def line_rows(self, period: Index, line: Index, sign: Vector) -> sparse.csr_array:
+        """Return the rows that take x to these flows."""
+        lines, which = np.unique(line, return_inverse=True)
         factors = self.load_flow.factors(lines)
         on_nodes = np.hstack([factors[:, self.market.inputs["node"]], -factors[:, self.buyers]])
-        parts = (part.reshape(self.market.periods, -1) for part in (self.outputs, self.consumption))
-        values, columns = (
-            on_nodes[which] * watched.sign[:, None],
-            np.hstack([*parts])[watched.period],
-        )
+        parts = [part.reshape(self.market.periods, -1) for part in (self.outputs, self.consumption)]
+        values, columns = on_nodes[which] * sign[:, None], np.hstack(parts)[period]
         starts = np.arange(len(which) + 1) * on_nodes.shape[1]
         rows = sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(which), self.size))
         rows.eliminate_zeros()
@@ -145,20 +134,24 @@ class GridEvaluation(Evaluation):
 
 
 class GridSystem(SumSystem[GridEvaluation]):
-    """Each condition counts by its hours. The balances' multipliers may have either sign."""
+    """Each condition counts by its hours. The balances' multipliers may have either sign.
 
-    def __init__(self, exchange: Exchange, watched: Watched) -> None:
+    `watched` numbers the flows that have a row: by period, then by line, then by direction.
+    """
+
+    def __init__(self, exchange: Exchange, watched: Index) -> None:
         self.exchange, self.watched = exchange, watched
+        self.period, self.line = np.divmod(watched // 2, len(exchange.load_flow.maxima))
+        self.sign = np.where(watched % 2, -1.0, 1.0)
         venue, pattern = exchange.venue, exchange.game.pattern
         balances, period = exchange.balances()
-        self.balances, self.first_limit = len(period), len(period) + len(watched.line)
-        period = np.append(period, watched.period)
-        hours = venue.hours[period]
-        hourly = sparse.vstack([balances, exchange.line_rows(watched)], format="csr")
+        self.balances, self.first_limit = len(period), len(period) + len(watched)
+        hours = venue.hours[np.append(period, self.period)]
+        hourly = sparse.vstack([balances, exchange.line_rows(self.period, self.line, self.sign)])
         parts = [sparse.diags_array(hours) @ hourly, exchange.limit_rows()]
         A = sparse.vstack(parts, format="csr")
         A.sort_indices()  # now, or SciPy would later move the entries under the pattern
-        most = np.append(np.zeros(self.balances), exchange.load_flow.maxima[watched.line])
+        most = np.append(np.zeros(self.balances), exchange.load_flow.maxima[self.line])
         h = np.append(hours * most, venue.maxima)
         least = np.where(np.arange(len(h)) < self.balances, 0.0, -np.inf)
 
@@ -212,12 +205,9 @@ class GridSystem(SumSystem[GridEvaluation]):
         fall = np.repeat(falls.ravel(), np.diff(self._cell_sums.indptr))
         diagonal = weight * np.concatenate([traders.diagonal, curvature, exchange.slope])
         left = weight[self.pattern.summed] * np.append(traders.left, np.where(is_sale, 0, -fall))
-        stiffness = weight * np.concatenate(
-            [traders.stiffness, flattest + curvature, exchange.slope]
-        )
-        return SumJacobian(
-            self.pattern, diagonal, left, np.append(traders.right, is_sale), stiffness
-        )
+        right: Vector = np.append(traders.right, is_sale)
+        stiffness = np.concatenate([traders.stiffness, flattest + curvature, exchange.slope])
+        return SumJacobian(self.pattern, diagonal, left, right, weight * stiffness)
 
     def typical(self, evaluation: GridEvaluation) -> Vector:
         """Return even shares of what the nodes might buy."""

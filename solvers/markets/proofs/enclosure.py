@@ -30,8 +30,8 @@ from solvers.markets.complementarity import strictness
 from solvers.markets.conditions import Derivatives, Game, Marginals
 from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
+from solvers.markets.proofs.bounds import Monotonicity
 from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
-from solvers.markets.proofs.monotone import Monotonicity
 from solvers.markets.proofs.redundancy import redundant_conditions
 from solvers.run.clock import Stop
 
@@ -208,9 +208,8 @@ class _Neighbourhood:
         market = self._game.market
         joined = unknown[: market.size] & (self._jacobian.diagonal == 0)
         blocks = np.bincount((market.holding // market.markets)[joined])
-        if blocks @ blocks <= _MOST_FILL and (
-            lu := superlu(part[order][:, order], "NATURAL", 0.01)
-        ):
+        lu = blocks @ blocks <= _MOST_FILL and superlu(part[order][:, order], "NATURAL", 0.01)
+        if lu:
             yield Rescaled(TriangularInverse(lu, order, order), rows, ones)
 
     def _elimination(self, unknown: Mask) -> tuple[Index, Vector]:

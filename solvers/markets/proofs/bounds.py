@@ -1,10 +1,9 @@
 """Proved constants of a market with linear demand, and the bounds that they give, in O(m).
 
-docs/market-mathematics.md gives the arguments.
+Only `price_bounds` holds for any demand. docs/market-mathematics.md gives the arguments.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cached_property
 from math import inf, sqrt
 
@@ -151,14 +150,9 @@ class Constants(Monotonicity):
         if delta > 0:
             # The move changes the power costs' marginals, which ‖J‖ does not bound.
             reach = delta * market.markets + 4 * EPS * output
-            above, below = (
-                rising.marginal(output + reach),
-                rising.marginal((output - reach).clip(0)),
-            )
-            spread = (
-                (above - below + CONDITION_ROUNDING * above) * (rising.power > 0) * (output > 0)
-            )
-            imbalance += market.duration * spread[market.run]
+            above = rising.marginal(output + reach)
+            spread = above - rising.marginal((output - reach).clip(0)) + CONDITION_ROUNDING * above
+            imbalance += market.duration * (spread * (rising.power > 0) * (output > 0))[market.run]
         pull = norm(imbalance / self.divisor) + self.jacobian_norm * delta + TINY
         return pull * (1 + rounding(len(imbalance)))
 
@@ -183,9 +177,38 @@ class Constants(Monotonicity):
         delta = distance_to_face(rows, slack[kept], error[kept], room, priced)
         if delta is not None or not np.isfinite(terms).all():
             return delta
-        return rational_distance_to_face(
-            rows, game.h[kept], lambda entry: Fraction(x[entry]), room > 0, box, priced, norm(x)
+        return rational_distance_to_face(rows, game.h[kept], x.item, room > 0, box, priced, norm(x))
+
+
+def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float) -> Vector:
+    """Carry bounds on ‖x - x*‖₂ and on the totals to each price; NaN if they say nothing.
+
+    A market's bound holds for its price in every period, and for their averages.
+    """
+    demand, shape = market.demand, (market.runs, market.markets)
+    spread = on_x * sqrt(market.plants) * (1 + 4 * EPS)
+    shift = min(spread, on_totals) + 2 * EPS * state.total
+    # Prices are convex in the total, so they are steepest at the low end.
+    least = state.total - shift
+    moves = demand.slope(least, demand.price(least)) * shift
+    moves[~demand.has_price(least)] = np.nan
+    terms = demand.price_terms(state.total, state.price)
+    bounds = (moves * (1 + 1e-9) + EPS * terms).reshape(shape).max(axis=0)
+    if market.periods > 1 or not market.has_common_demand:
+        # An average of prices also moves with their weights.
+        moved = shift if market.has_common_demand else np.full(market.size, spread)
+        totals, moved = (
+            market.over_hours(each.reshape(shape)[:: market.plants]) for each in (least, moved)
         )
+        share = moved / np.where(totals > 0, totals, np.nan)
+        if market.has_common_demand:
+            share = np.fmin(share, 1.0)
+        else:
+            cells = least.reshape(shape)[:: market.plants].min(axis=0)
+            share = np.maximum(share, spread / np.where(cells > 0, cells, np.nan))
+        drift = np.ptp(state.price.reshape(shape), axis=0) * share
+        bounds += drift * (1 + 1e-9) + rounding(market.periods - 1) * largest(state.price)
+    return np.where(np.isfinite(bounds), bounds, np.nan)
 
 
 def _bisect(
