@@ -67,7 +67,7 @@ def load(
     from app.files.workbook import read_sheets  # Slow to import, and most files are text.
 
     with reporting_damage():
-        grids = [grid for grid in read_sheets(data, kind, reading.max_unpacked) if grid.rows]
+        grids = read_sheets(data, kind, reading.max_unpacked)
     if not grids:
         reject("The workbook is empty.")
     return kind, grids

@@ -6,24 +6,22 @@ and knows nothing of percentages or hidden rows. So each format has a scan for t
 
 import datetime
 import io
-from collections.abc import Callable, Iterator
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.errors import limit_text
-from app.files.cells import Cell, Grid, Percent, column_letter
+from app.files.cells import Cell, Grid, Percent, Unusable, column_letter
 from app.files.faults import reject_too_large, shown
 from app.files.formats import Format
 from app.files.workbook import ods, xls, xlsb, xlsx
-from app.files.workbook.marks import Marks, Place, date_cell
+from app.files.workbook.marks import Marks
 from schemas.spelling import tidy
 
-_SCANS: dict[Format, Callable[[bytes, int], list[Marks]]] = {
-    "xlsx": xlsx.scan,
-    "xlsb": xlsb.scan,
-    "xls": xls.scan,
-    "ods": ods.scan,
-}
+_SCANS = {"xlsx": xlsx.scan, "xlsb": xlsb.scan, "xls": xls.scan, "ods": ods.scan}
+_IS_A_DATE = (
+    "This cell holds a date or a time; a spreadsheet may turn 1.5 or 1-5 into one. "
+    "Format the cell as a number or as text and type it again."
+)
 # Calamine keeps a sheet as a full rectangle, at this cost for each cell, empty or not.
 _CELL_BYTES = 32
 
@@ -36,48 +34,39 @@ def read_sheets(data: bytes, kind: Format, max_unpacked: int) -> list[Grid]:
         data = xlsx.without_gaps(data, scanned)
     if sum(marks.area for marks in scanned) > most_cells:
         largest = max(scanned, key=lambda marks: marks.area)
-        rows, columns = sorted(largest.rows), sorted(largest.columns)
-        reach = f"row {rows[-1]} and column {column_letter(columns[-1])}"
-        fact = f"The cells of the sheet {shown(largest.title)} reach {reach}"
-        reject_too_large(
-            f"{limit_text(fact, 'max_unpacked_bytes', max_unpacked)} Delete any stray cell."
-        )
+        last_column = column_letter(max(largest.used_columns))
+        reach = f"reach row {max(largest.used_rows)} and column {last_column}"
+        fact = f"The cells of the sheet {shown(largest.sheet)} {reach}"
+        limit = limit_text(fact, "max_unpacked_bytes", max_unpacked)
+        reject_too_large(f"{limit} Delete any stray cell.")
     with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-        return [
-            _grid(book.get_sheet_by_index(index), marks, about.visible != SheetVisibleEnum.Visible)
-            for index, (about, marks) in enumerate(zip(book.sheets_metadata, scanned, strict=True))
-            if about.typ == SheetTypeEnum.WorkSheet and marks.rows
-        ]
+        for index, (about, marks) in enumerate(zip(book.sheets_metadata, scanned, strict=True)):
+            marks.sheet, marks.is_hidden = about.name, about.visible != SheetVisibleEnum.Visible
+            if about.typ == SheetTypeEnum.WorkSheet and marks.used_rows:
+                _fill(marks, book.get_sheet_by_index(index))
+    return [marks for marks in scanned if marks.rows]
 
 
-def _grid(sheet: CalamineSheet, marks: Marks, is_hidden: bool) -> Grid:
-    cells = {
-        place: cell
-        for place, value in _values(sheet, marks)
-        if (cell := _cell(value, place in marks.percentages)) is not None
-    }
-    grid = Grid(sheet.name, is_hidden=is_hidden, merged=marks.merged)
-    grid.hidden_rows, grid.hidden_columns = marks.hidden_rows, marks.hidden_columns
-    for (row, column), cell in sorted((cells | marks.cells).items()):
-        grid.rows.setdefault(row, {})[column] = cell
-    return grid
-
-
-def _values(sheet: CalamineSheet, marks: Marks) -> Iterator[tuple[Place, object]]:
-    if sheet.start is None:
-        return
+def _fill(marks: Marks, sheet: CalamineSheet) -> None:
+    rows, columns = sorted(marks.used_rows), sorted(marks.used_columns)
+    _, left = sheet.start or (0, 0)
     # The rows begin at the top of the sheet, and the columns at the first that has a value.
-    for row, values in enumerate(sheet.iter_rows(), 1):
-        for column, value in enumerate(values, sheet.start[1] + 1):
+    for row, values in enumerate(sheet.iter_rows()) if sheet.start else ():
+        for at, value in enumerate(values, left):
             if value != "":
-                yield marks.true_place(row, column), value
+                place = (rows[row], columns[at]) if marks.is_closed_up else (row + 1, at + 1)
+                if (cell := _cell(value, place in marks.percentages)) is not None:
+                    marks.cells.setdefault(place, cell)
+    for (row, column), cell in sorted(marks.cells.items()):
+        marks.rows.setdefault(row, {})[column] = cell
+    marks.cells.clear()
 
 
 def _cell(value: object, is_percentage: bool) -> Cell | None:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return date_cell(str(value))
+        return Unusable(_IS_A_DATE, str(value), is_date=True)
     if isinstance(value, int | float):
         return Percent(float(value)) if is_percentage else float(value)
     return tidy(str(value)) or None

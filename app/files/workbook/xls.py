@@ -7,15 +7,7 @@ from struct import iter_unpack, unpack_from
 from olefile import OleFileIO
 
 from app.files.faults import reject
-from app.files.workbook.marks import (
-    ERROR_CODES,
-    HAS_PASSWORD,
-    UNCALCULATED,
-    Marks,
-    Place,
-    error_cell,
-    percentage_styles,
-)
+from app.files.workbook.marks import HAS_PASSWORD, UNCALCULATED, Marks, error_cell, percent_styles
 
 _BOF, _EOF, _FILE_PASS, _BOUND_SHEET, _FORMAT, _XF = 0x809, 0x0A, 0x2F, 0x85, 0x41E, 0xE0
 _ROW, _COL_INFO, _MERGE_CELLS = 0x208, 0x7D, 0xE5
@@ -24,7 +16,6 @@ _FORMULA, _BOOL_ERR, _MUL_RK = 0x06, 0x205, 0xBD
 _CELLS = (_FORMULA, _BOOL_ERR, 0x203, 0x27E, 0xFD, 0x204, 0xD6)
 _BIFF8 = b"\x00\x06"
 _RESULT_IS_ERROR, _RESULT_IS_EMPTY = 2, 3
-_LAST_COLUMN = 256
 
 
 def scan(data: bytes, _most_cells: int) -> list[Marks]:
@@ -42,7 +33,7 @@ def scan(data: bytes, _most_cells: int) -> list[Marks]:
             styles.append(unpack_from("<H", body, 2)[0])
         elif kind == _BOUND_SHEET:
             sheets.append((_text(body[7:], has_flags), unpack_from("<I", body)[0]))
-    percentages = percentage_styles(styles, codes)
+    percentages = percent_styles(styles, codes)
     return [_scan_sheet(Marks(title), _records(stream, at), percentages) for title, at in sheets]
 
 
@@ -75,7 +66,7 @@ def _text(body: bytes, has_flags: bool) -> str:
 
 
 def _scan_sheet(marks: Marks, records: Iterator[tuple[int, bytes]], percentages: set[int]) -> Marks:
-    is_empty: dict[Place, bool] = {}
+    is_empty = {}
     for kind, body in records:
         if kind in _CELLS:
             row, column, style = unpack_from("<HHH", body)
@@ -83,7 +74,7 @@ def _scan_sheet(marks: Marks, records: Iterator[tuple[int, bytes]], percentages:
             marks.add(*place, style in percentages)
             special = body[6] if kind == _FORMULA and body[12:14] == b"\xff\xff" else None
             if special == _RESULT_IS_ERROR or (kind == _BOOL_ERR and body[7]):
-                marks.cells[place] = error_cell(ERROR_CODES.get(body[8 if special else 6], "#"))
+                marks.cells[place] = error_cell(body[8 if special else 6])
             if kind == _FORMULA:
                 is_empty[place] = special == _RESULT_IS_EMPTY
         elif kind == _MUL_RK:
@@ -103,7 +94,7 @@ def _note_layout(marks: Marks, kind: int, body: bytes) -> None:
         marks.hidden_rows.add(unpack_from("<H", body)[0] + 1)
     elif kind == _COL_INFO and body[8] & 1:
         first, last = unpack_from("<HH", body)
-        marks.hidden_columns.update(range(first + 1, min(last + 1, _LAST_COLUMN) + 1))
+        marks.hide_columns(first + 1, last + 1)
     elif kind == _MERGE_CELLS:
-        for top, bottom, left, right in iter_unpack("<4H", body[2:]):
-            marks.merged.append((range(top + 1, bottom + 2), range(left + 1, right + 2)))
+        for edges in iter_unpack("<4H", body[2:]):
+            marks.merge(*(edge + 1 for edge in edges))

@@ -6,7 +6,7 @@ from struct import unpack_from
 from zipfile import ZipFile
 
 from app.files.faults import reject
-from app.files.workbook.marks import ERROR_CODES, Marks, error_cell, percentage_styles
+from app.files.workbook.marks import Marks, error_cell, percent_styles
 from app.files.workbook.xml_parts import related_parts
 
 _ROW_HDR, _COL_INFO, _MERGE_CELL, _BUNDLE_SH = 0, 60, 176, 156
@@ -14,7 +14,6 @@ _FMT, _XF, _BEGIN_CELL_XFS, _END_CELL_XFS = 44, 47, 617, 618
 _CELLS, _ERRORS = range(2, 12), (3, 11)
 # Cells without a column of their own, and rich text. Calamine passes over them.
 _UNREAD_CELLS = (*range(13, 19), 62)
-_LAST_COLUMN = 16_384
 _STYLES = "xl/styles.bin"
 
 
@@ -27,9 +26,8 @@ def scan(data: bytes, _most_cells: int) -> list[Marks]:
         for kind, body in _records(archive.read("xl/workbook.bin")):
             if kind == _BUNDLE_SH:
                 reference, end = _text(body, 8)
-                marks = Marks(_text(body, end)[0])
-                _scan_sheet(marks, archive.read(parts[reference]), percentages)
-                scanned.append(marks)
+                scanned.append(Marks(_text(body, end)[0]))
+                _scan_sheet(scanned[-1], archive.read(parts[reference]), percentages)
     return scanned
 
 
@@ -67,7 +65,7 @@ def _percentages(part: bytes) -> set[int]:
             is_of_cells = kind == _BEGIN_CELL_XFS
         elif kind == _XF and is_of_cells:
             styles.append(unpack_from("<H", body, 2)[0])
-    return percentage_styles(styles, codes)
+    return percent_styles(styles, codes)
 
 
 def _scan_sheet(marks: Marks, part: bytes, percentages: set[int]) -> None:
@@ -79,14 +77,12 @@ def _scan_sheet(marks: Marks, part: bytes, percentages: set[int]) -> None:
                 marks.hidden_rows.add(row)
         elif kind in _CELLS:
             column, style = unpack_from("<II", body)
-            marks.add(row, column + 1, style & 0xFFFFFF in percentages)
-            if kind in _ERRORS:
-                marks.cells[row, column + 1] = error_cell(ERROR_CODES.get(body[8], "#"))
+            own = error_cell(body[8]) if kind in _ERRORS else None
+            marks.add(row, column + 1, style & 0xFFFFFF in percentages, own)
         elif kind in _UNREAD_CELLS:
             reject("Some cells of this XLSB workbook cannot be read. Save it as .xlsx or as CSV.")
         elif kind == _COL_INFO and body[16] & 1:
             first, last = unpack_from("<II", body)
-            marks.hidden_columns.update(range(first + 1, min(last + 1, _LAST_COLUMN) + 1))
+            marks.hide_columns(first + 1, last + 1)
         elif kind == _MERGE_CELL:
-            top, bottom, left, right = unpack_from("<4I", body)
-            marks.merged.append((range(top + 1, bottom + 2), range(left + 1, right + 2)))
+            marks.merge(*(edge + 1 for edge in unpack_from("<4I", body)))
