@@ -1,8 +1,8 @@
 """Read an affine problem from NumPy's .npz or MATLAB's .mat."""
 
-import difflib
 import io
 import warnings
+from difflib import get_close_matches
 from typing import Any, NoReturn
 
 import numpy as np
@@ -63,10 +63,8 @@ def _read_npz(data: bytes, options: ReadOptions) -> dict[str, Any]:
 
 
 def _read_mat(data: bytes) -> dict[str, Any]:
-    """Return the variables by name."""
-    with warnings.catch_warnings():
-        # SciPy only warns of a repeated or unreadable variable.
-        warnings.simplefilter("error")
+    # SciPy only warns of a repeated or unreadable variable.
+    with warnings.catch_warnings(action="error"):
         variables = loadmat(io.BytesIO(data), spmatrix=False)  # type: ignore[arg-type]
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
@@ -185,9 +183,7 @@ def _ignoring(name: str) -> Choice:
 
 
 def _fail_unknown(name: str, free: list[str]) -> NoReturn:
-    near = difflib.get_close_matches(name, free, 1) or [
-        place for place in free if place.lower() == name.lower()
-    ]
+    near = get_close_matches(name, free, 1) or [at for at in free if at.lower() == name.lower()]
     renames = [choice("rename", f"{name}={place}", f"Read it as {place}") for place in near]
     _fail(name, f"is not one of {listed(_REQUEST_PATHS, 9)}.", *renames, _ignoring(name))
 

@@ -11,8 +11,7 @@ from app.files import shortcuts
 from app.files.cells import Grid
 from app.files.columns.vocabulary import FURTHER_TABLES
 from app.files.faults import fault, refusal, reject
-from app.files.formats import ARRAY_FORMATS
-from app.files.loading import load, reporting_damage
+from app.files.formats import ARRAY_FORMATS, load, reporting_damage
 from app.files.market.entries import Parts
 from app.files.market.owners import join_similar
 from app.files.market.tables import add_parts, read_tables, settle_demand

@@ -4,17 +4,14 @@ from typing import Any
 
 from app.files.contents import Report, open_file
 from app.files.faults import reject
-from app.files.loading import load_sheets
+from app.files.formats import load_sheets
 from app.files.market.costs import categories_of
 from app.files.market.firms import weights_in
 from app.files.market.tables import read_tables
 from app.files.reading import Reading
 from app.files.source_map import SourceMap
 from schemas.options import UploadOptions
-from schemas.uploads import (
-    FirmTable,
-    ModelTables,
-)
+from schemas.uploads import FirmTable, ModelTables
 
 
 def make_model_data(options: UploadOptions, max_unpacked: int, data: bytes) -> tuple[Report, bytes]:

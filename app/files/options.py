@@ -31,13 +31,12 @@ def once_each(
         if earlier != value:
             subject = shown(first) if first else "This"
             subject += f", also written {shown(name)}," * (name != first)
-            values = " and ".join(map(_quoted, (earlier, value)))
+            values = " and ".join(
+                "a file" if isinstance(each, bytes) else shorten(json.dumps(each, default=str))
+                for each in (earlier, value)
+            )
             reject(f"{subject} is given two values, {values}. Keep one.", field=option)
     return dict(found.values())
-
-
-def _quoted(value: object) -> str:
-    return "a file" if isinstance(value, bytes) else shorten(json.dumps(value, default=str))
 
 
 def gather(model: type[_Options], given: Iterable[tuple[str, str | bytes]]) -> _Options:

@@ -7,8 +7,8 @@ from app.files.columns.column import Column
 from app.files.columns.meanings import read_columns
 from app.files.columns.vocabulary import FIRMS
 from app.files.contents import Report
+from app.files.formats import load_sheets
 from app.files.layout import find_rows
-from app.files.loading import load_sheets
 from app.files.market.sheets import sheets_of_firms, subject_of
 from app.files.market.tables import what_is_given
 from app.files.reading import Reading
@@ -16,12 +16,7 @@ from app.files.source_map import SourceMap
 from app.files.table import Table
 from schemas.options import UploadOptions
 from schemas.spelling import KEYED_HEADINGS
-from schemas.uploads import (
-    ColumnMeaning,
-    PreviewColumn,
-    PreviewRow,
-    TablePreview,
-)
+from schemas.uploads import ColumnMeaning, PreviewColumn, PreviewRow, TablePreview
 
 _ROWS_SHOWN = 8
 _LONGEST_CELL = 200

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from app.files.cells import as_text
@@ -47,23 +47,20 @@ class FaultGroup:
         return self.first.model_copy(update={"detail": detail, "rows": rows, "choices": choices})
 
 
+@dataclass
 class Reading:
-    """The state of a reading. After a fault it goes on with the likeliest way to settle it.
+    """The state of a reading. After a fault it goes on with the likeliest way to settle it."""
 
-    With `allows_gaps`, the caller will complete a demand or a model's data.
-    """
-
-    def __init__(
-        self, options: UploadOptions, max_unpacked: int, *, allows_gaps: bool = False
-    ) -> None:
-        self.options, self.max_unpacked, self.allows_gaps = options, max_unpacked, allows_gaps
-        # What was skipped or assumed, why the answer may be wrong, and what was read.
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        self.summary: list[str] = []
-        self.faults: dict[Hashable, FaultGroup] = {}
-        # For each option that had an effect: the values or rows that had one, or None for all.
-        self._heeded: dict[str, set[Any]] = {}
+    options: UploadOptions
+    max_unpacked: int
+    # Whether a demand or a model's data may have gaps, for the caller to complete.
+    allows_gaps: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+    faults: dict[Hashable, FaultGroup] = field(default_factory=dict)
+    # For each option that had an effect: the values or rows that had one, or None for all.
+    _heeded: dict[str, set[Any]] = field(default_factory=dict)
 
     def heed(self, option: str, values: Iterable[str | int | None] = (None,)) -> Any:
         """Return an option where it decides something, and record that it, or some values, did."""
@@ -87,9 +84,9 @@ class Reading:
             hint = f" (Option: {option})" if 0 < len(option) < _LONGEST_WARNING / 2 else ""
             self.warnings.append(text[: _LONGEST_WARNING - len(hint)] + hint)
 
-    def refuse(self, message: str, field: str = "file", choices: Sequence[Choice] = ()) -> None:
+    def refuse(self, message: str, option: str = "file", choices: Sequence[Choice] = ()) -> None:
         """Record a fault that has no place in a table, and go on."""
-        self.add(fault(message, field, choices))
+        self.add(fault(message, option, choices))
 
     def add(self, described: FileFault) -> None:
         """Record a fault that is already described."""

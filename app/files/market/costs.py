@@ -1,18 +1,40 @@
 """Find each firm's marginal cost where no cell gives it: by category, or from its parts."""
 
+import re
 from collections.abc import Iterable
+from statistics import median_high
 
-from app.files.columns.guesses import guesses
+from app.files.columns.column import Column
 from app.files.columns.headings import folded, recognise
+from app.files.columns.units import CENTS, CURRENCY, HEAT_RATE, is_unit, spelled
+from app.files.columns.unknown import guesses
 from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELDS, RATE_FIELDS
 from app.files.faults import listed, quoted, row_list, shown
 from app.files.market.entries import likeness
-from app.files.market.fuel_use import fuel_use
 from app.files.options import amounts_in, once_each
-from app.files.table import REFUSED, Record, Table
+from app.files.table import REFUSED, SKIP, SKIP_OR_KEEP, Record, Table
 
 _OTHER_COSTS = ("quadratic_cost", "power_cost")
 _WHOLE_COSTS = ("marginal_cost", *OBSERVED_FIELDS)
+_GJ_IN_MMBTU = 1.05505585262
+_GIGAJOULES = {
+    "mmbtu": _GJ_IN_MMBTU,
+    "btu": _GJ_IN_MMBTU / 1e6,
+    "therm": _GJ_IN_MMBTU / 10,
+    "gj": 1.0,
+    "mj": 1e-3,
+    "kj": 1e-6,
+    "gcal": 4.1868,
+    "kcal": 4.1868e-6,
+    "mwh": 3.6,
+    "kwh": 3.6e-3,
+}
+_PRICED_IN = re.compile(f"(?:^|per|{CURRENCY})({'|'.join(_GIGAJOULES)})")
+# Heat rates are about 7 in MMBtu or GJ for each MWh, and a thousand times that for each kWh.
+# Less than 3.4 would be more energy out than in.
+_LEAST_GJ, _MOST_GJ = 3.4, 110
+_NAMES = {"mmbtu": "MMBtu", "mwh": "MWh of fuel", "kwh": "kWh of fuel", "gj": "GJ", "gcal": "Gcal"}
+_USUAL_UNITS = ("MMBtu/MWh", "Btu/kWh", "GJ/MWh", "MWh/MWh", "kcal/kWh")
 
 
 class _ByCategory:
@@ -109,7 +131,7 @@ def settle_costs(table: Table) -> None:
 
 def _add_up_parts(table: Table, records: dict[int, Record], prices: _ByCategory) -> None:
     rate = table.column(*RATE_FIELDS)
-    use = fuel_use(table, records, rate) if rate else {}
+    use = _fuel_use(table, records, rate) if rate else {}
     fuels: dict[int, float] = {}
     unpriced, has_fuel_costs = [], table.column("fuel_cost")
     for number, record in records.items():
@@ -194,3 +216,61 @@ def _warn_with_advice(table: Table, fact: str, records: dict[int, Record]) -> No
 def categories_of(firms: Iterable[Record]) -> list[str]:
     """List the firms' fuels or technologies, from the first column that gives each firm one."""
     return list(dict.fromkeys(each["category"][0] for each in firms if "category" in each))
+
+
+def _fuel_use(table: Table, records: dict[int, Record], rate: Column) -> dict[int, float]:
+    """Return each row's fuel for one MWh. A price with no unit is in that of the heat rate."""
+    values = {number: each[rate.field] for number, each in records.items() if rate.field in each}
+    price = table.column("fuel_price")
+    unit = spelled(price.unit) if price else ""
+    priced_in = found[1] if (found := _PRICED_IN.search(unit)) else ""
+    if price and unit and not priced_in and not is_unit(unit, CURRENCY):
+        message = f"A price in {shown(price.unit)} does not fit a heat rate or an efficiency."
+        table.fault(f"{message} Give it for each MMBtu, GJ or MWh.", None, price)
+    money = 1.0
+    if price and re.match(f"(?:usd?|euro?)?{CENTS}", unit):
+        money = 0.01
+        table.note(f"Divided the prices in {price} by 100, since they are cents.")
+    for number, value in values.items():
+        if value < 0 or (rate.field == "efficiency" and value > 1):
+            table.fault(f"This is no {rate.field}.", number, rate, row_options=SKIP)
+    if rate.field == "efficiency":
+        factor = money * _GIGAJOULES["mwh"] / _price_unit(table, priced_in or "mwh")
+        return {number: factor / value for number, value in values.items() if value}
+    burning = {n: x for n, x in values.items() if x > 0 and records[n].get("fuel_price") != 0}
+    middle = median_high(burning.values()) if burning else 0
+    usual = {n: value for n, value in burning.items() if middle / 100 < value < middle * 100}
+    for number in (n for n in burning if n not in usual and not table.keeps(n)):
+        message = "This heat rate is far from the others. All must be in one unit."
+        table.fault(message, number, rate, row_options=SKIP_OR_KEEP)
+    factor = _heat_rate_factor(table, rate, list(usual.values()), priced_in)
+    return {number: money * factor * value for number, value in values.items()}
+
+
+def _heat_rate_factor(table: Table, rate: Column, values: list[float], priced_in: str) -> float:
+    def are_plausible(gigajoules: float) -> bool:
+        """Go by the highest, since models give wind and sun a heat rate of 1."""
+        return not values or (
+            max(values) * gigajoules >= _LEAST_GJ and median_high(values) * gigajoules <= _MOST_GJ
+        )
+
+    choices = [rate.renaming(f"heat_rate ({u})", f"Read them in {u}") for u in _USUAL_UNITS]
+    if stated := re.fullmatch(HEAT_RATE, spelled(rate.unit)):
+        fuel = next(unit for unit in _GIGAJOULES if stated["fuel"].startswith(unit))
+        gigajoules = _GIGAJOULES[fuel] * (1000 if stated["power"] == "kwh" else 1)
+        if not are_plausible(gigajoules):
+            table.fault(f"These are no heat rates in {shown(rate.unit)}.", None, rate, *choices)
+        usual = (each for each in ("mmbtu", "mwh", "gcal") if each[-2:] == fuel[-2:])
+        return gigajoules / _price_unit(table, priced_in or next(usual, "gj"))
+    for factor, units in ((1, "MMBtu or GJ for each MWh"), (1e-3, "Btu or kJ for each kWh")):
+        if not rate.unit and priced_in in ("", "mmbtu", "gj") and are_plausible(factor):
+            table.note(f"Read {rate} in {units}, and fuel prices for each MMBtu or GJ.")
+            return factor
+    table.fault("The unit of these heat rates is in doubt.", None, rate, *choices)
+    return 1
+
+
+def _price_unit(table: Table, unit: str) -> float:
+    """Note the unit that fuel is priced in, and return its gigajoules."""
+    table.note(f"Read fuel prices as for each {_NAMES.get(unit, unit)}. Costs are for each MWh.")
+    return _GIGAJOULES[unit]

@@ -1,15 +1,16 @@
-"""Warn where the numbers, or a column that is left out, say that a table was misread."""
+"""Warn where the numbers, the units or a column that is left out say that a table was misread."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 
 from app.files.cells import as_text, grouped
-from app.files.columns import units
 from app.files.columns.column import Column
 from app.files.columns.sums import parts_of, shares_of
-from app.files.columns.vocabulary import COST_PARTS, OBSERVED_FIELDS
+from app.files.columns.units import CENTS, CURRENCY, WATT_HOURS, WATTS, is_unit, spelled, unit_of
+from app.files.columns.vocabulary import COST_PARTS, OBSERVED_FIELDS, RATE_FIELDS
 from app.files.faults import listed, quoted, row_list, shown
+from app.files.reading import Reading
 from app.files.table import REFUSED, Table
 
 _STATUS = r"\bstatus\b|^in service$|^active$"
@@ -40,6 +41,29 @@ _EMPTY_MEANS = {
     "owner": "a firm of its own. Write its name",
     "quantity": "no demand of its own. Write 0",
 }
+_QUANTITIES = (
+    *("capacity", "min_output", "observed_output", "observed_sales", "forward"),
+    *("quantity", "max"),
+)
+_PRICES = (
+    *("marginal_cost", "tax", "variable_cost", "fuel_cost", "price", "transport_costs"),
+    *("intercept", *RATE_FIELDS),
+)
+_MONEY = (*_PRICES, "fixed_cost", "fuel_price", "quadratic_cost")
+_SHORT_FORMS = {
+    r"kilo(?=watt|ton)|thousands?(of)?|^0{3}(?=t)": "k",
+    r"mega(?=watt|ton)|millions?(of)?": "m",
+    r"giga(?=watt)": "g",
+    r"watts?|(?<=^[km])va$": "w",
+    r"tonnes?|tons?": "t",
+    r"euros?": "eur",
+    r"dollars?": "usd",
+    f"^{CENTS}(?=per|$)": "ct",
+    r"(?<=t)(pery(ear|r)?|pera(nnum)?|pa)$": "pery",
+    r"perday$": "perd",
+}
+_POWER = r"([kmgt]w)"
+_TONNES = r"(?:^|per)([km]?t|kg)(?:$|per)"
 
 
 def warn_of_any_table(table: Table) -> None:
@@ -218,10 +242,61 @@ def _warn_of_partial_capacities(table: Table, capacity: Column, figures: list[Co
                 f"Each capacity counts in full, although {each} may give an owner's stake. A "
                 "plant that is listed once for each owner then counts repeatedly."
             )
-    powers = [each for each in figures if units.is_unit(units.unit_of(each.heading), units.WATTS)]
-    if powers and units.is_unit(capacity.unit, units.WATT_HOURS):
+    powers = [each for each in figures if is_unit(unit_of(each.heading), WATTS)]
+    if powers and is_unit(capacity.unit, WATT_HOURS):
         table.warn(
             f"The limit on output is {capacity}, which may be what a plant can store. Check "
             f"whether {powers[0]} is meant.",
             f"rename={powers[0].handle()}=capacity",
         )
+
+
+def warn_of_units(tables: Iterable[Table], reading: Reading) -> None:
+    """Compare the units of all the columns that are read."""
+    columns = {
+        column: f"{column}" if table.is_main else f"{column} of the {table.subject}"
+        for table in tables
+        for column in table.read
+    }
+
+    def found_in(fields: Iterable[str], pattern: str) -> dict[str, Column]:
+        found = ((re.search(pattern, _unit(c)), c) for c in columns if c.field in fields)
+        return {unit[1]: column for unit, column in found if unit}
+
+    watts = found_in(_PRICES, _POWER) | found_in(_QUANTITIES, _POWER)
+    # Thousands of tonnes beside a price for each tonne are usual, and only scale the profits.
+    for mixed in (
+        watts | found_in(_PRICES, _TONNES),
+        found_in(_QUANTITIES, _TONNES),
+        found_in(_QUANTITIES, r"per([yd])$"),
+        found_in(_MONEY, f"^({CURRENCY})"),
+    ):
+        if len(mixed) > 1:
+            found = listed(
+                f"{label} is in {each.unit}"
+                if each.field not in RATE_FIELDS
+                else f"{label} gives costs for each MWh"
+                for each, label in columns.items()
+                if each in mixed.values()
+            )
+            reading.warn(
+                f"The units are mixed: {found}. None is converted, so give all the columns, and "
+                "the demand, in one unit."
+            )
+    for column in columns:
+        if column.field == "fixed_cost" and re.search(r"per(?:[km]w|t$|unit)", _unit(column)):
+            reading.warn(
+                f"{shown(column.heading)} is read as each plant's whole fixed cost, not as a cost "
+                "for each unit of capacity. That moves profits, but no price or output."
+            )
+
+
+def _unit(column: Column) -> str:
+    """Spell the unit that a column brings to the market."""
+    if column.field in RATE_FIELDS:
+        return "permwh"
+    unit = spelled(column.unit)
+    for pattern, short in _SHORT_FORMS.items():
+        unit = re.sub(pattern, short, unit)
+    # A fuel's price in cents has been turned into the main currency.
+    return "" if column.field == "fuel_price" and unit.startswith("ct") else unit

@@ -9,8 +9,8 @@ from typing import Any
 
 from app.files.cells import Unusable, as_text, grouped
 from app.files.columns.column import Column
-from app.files.columns.guesses import LEGAL_FORM
 from app.files.columns.sums import SUMMARY_WORD, THE_REST
+from app.files.columns.unknown import LEGAL_FORM
 from app.files.faults import choice, listed, quoted, row_list, shown
 from app.files.market.entries import Spellings, likeness, owner_of
 from app.files.reading import Reading

@@ -6,7 +6,7 @@ from app.files.cells import Grid
 from app.files.columns.headings import OWN, Match, header_of, known_headings
 from app.files.columns.vocabulary import DEMAND_FIELDS, FIRMS, FURTHER_TABLES, Vocabulary
 from app.files.faults import quoted, reject, shown
-from app.files.loading import sheet_choices, sheets_named, titled
+from app.files.formats import sheet_choices, sheets_named, titled
 from app.files.reading import Reading
 from schemas.options import ReadOptions
 from schemas.spelling import fold

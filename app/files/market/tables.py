@@ -6,11 +6,11 @@ from typing import Any
 from app.files.cells import Grid
 from app.files.columns.vocabulary import FIRMS, FURTHER_TABLES
 from app.files.faults import shown
-from app.files.loading import load_sheets
+from app.files.formats import load_sheets
+from app.files.market.doubts import warn_of_units
 from app.files.market.entries import Parts, Spellings
 from app.files.market.firms import read_firms, weights_in
 from app.files.market.further_tables import read_lines, read_markets, read_periods
-from app.files.market.mixed_units import warn_of_units
 from app.files.market.sheets import choose_sheets, sheet_of
 from app.files.reading import Reading
 from app.files.request_json import as_dict, list_in, named, put, section
