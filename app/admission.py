@@ -50,9 +50,8 @@ def admit_request(
     if entries > limits.max_values:
         raise over_limit(f"The matrices hold {entries:,} values", "max_values", limits.max_values)
     packed = packing.pack(request, matrices) if entries >= packing.PACKED_FROM_ENTRIES else []
-    fingerprint, length = "", sum(map(len, packed)) or len(text)
-    if fingerprinted:
-        fingerprint = packing.fingerprint(request, packed) if packed else _fingerprint(request)
+    fingerprint = packing.fingerprint(request, packed) if fingerprinted else ""
+    length = sum(map(len, packed)) or len(text)
     parts, memory = [Part(1, 0, length)], kind_of(request, limits).memory_bytes(length)
     kind, needed = request.problem.kind, needed_format(packed[0] if packed else text)
     submission = Submission(kind, parts, fingerprint, bool(packed), memory, needed)
@@ -61,11 +60,7 @@ def admit_request(
 
 def json_fingerprint(packed: bytes) -> tuple[str, bytes]:
     """Give the fingerprint that a packed request would have if it were stored as JSON."""
-    return _fingerprint(validate(SolveRequest, packing.as_json(packed)[1])), b""
-
-
-def _fingerprint(request: SolveRequest) -> str:
-    return digest(packing.essence(request))
+    return packing.fingerprint(validate(SolveRequest, packing.as_json(packed)[1]), []), b""
 
 
 def admit_batch(

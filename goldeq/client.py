@@ -6,8 +6,7 @@ from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
 from urllib.parse import quote
 
 from goldeq.connections import AsyncConnections, BlockingConnections, Call
-from goldeq.encoding import Problem, encode_batch, encode_job
-from goldeq.files import File, encode_file
+from goldeq.encoding import File, Problem, encode_batch, encode_file, encode_job
 from goldeq.operations import (
     JobOrId,
     OnProgress,
@@ -50,8 +49,10 @@ class AsyncClient(Operations):
         `fields` are those of a request, such as `solver={"method": "gra"}` or `detail="summary"`,
         and `ttl` and `webhook`. `timeout` and `on_progress` are as for `wait`.
         """
-        encode = partial(encode_job, problem)
-        return await self._solve(SolvedJob, encode, fields, idempotency_key, timeout, on_progress)
+        call = await self._submission(
+            partial(encode_job, problem), fields, idempotency_key, timeout
+        )
+        return await self._solve(SolvedJob, call, on_progress)
 
     async def solve_batch(
         self,
@@ -65,7 +66,8 @@ class AsyncClient(Operations):
     ) -> SolvedBatch:
         """Solve many problems as one job. Its `items` have each one's result or error, in order."""
         encode = partial(encode_batch, problems)
-        return await self._solve(SolvedBatch, encode, fields, idempotency_key, timeout, on_progress)
+        call = await self._submission(encode, fields, idempotency_key, timeout)
+        return await self._solve(SolvedBatch, call, on_progress)
 
     async def solve_file(
         self,
@@ -78,26 +80,29 @@ class AsyncClient(Operations):
         **options: Any,
     ) -> SolvedFile:
         """Upload a file and wait for its result. `options` are an upload's, such as `slope=1`."""
-        encode = partial(encode_file, file)
-        return await self._solve(SolvedFile, encode, options, idempotency_key, timeout, on_progress)
+        call = await self._submission(partial(encode_file, file), options, idempotency_key, timeout)
+        return await self._solve(SolvedFile, call, on_progress)
 
     async def submit(
         self, /, problem: Problem | bytes, *, idempotency_key: str | None = None, **fields: Any
     ) -> Job:
         """Queue a problem, and return its job without waiting."""
-        return await self._submit(Job, partial(encode_job, problem), fields, idempotency_key)
+        call = await self._submission(partial(encode_job, problem), fields, idempotency_key)
+        return await self._fetch(Job, call)
 
     async def submit_batch(
         self, /, problems: Iterable[Problem], *, idempotency_key: str | None = None, **fields: Any
     ) -> Job:
         """Queue many problems as one job, and return it without waiting."""
-        return await self._submit(Job, partial(encode_batch, problems), fields, idempotency_key)
+        call = await self._submission(partial(encode_batch, problems), fields, idempotency_key)
+        return await self._fetch(Job, call)
 
     async def submit_file(
         self, /, file: File, *, idempotency_key: str | None = None, **options: Any
     ) -> UploadedJob:
         """Queue the problem in a file, and return its job without waiting."""
-        return await self._submit(UploadedJob, partial(encode_file, file), options, idempotency_key)
+        call = await self._submission(partial(encode_file, file), options, idempotency_key)
+        return await self._fetch(UploadedJob, call)
 
     async def wait(
         self, job: JobOrId, *, timeout: float | None = None, on_progress: OnProgress = None

@@ -1,9 +1,11 @@
-"""Turn a problem made of dicts, models, arrays and sparse matrices into a submission."""
+"""Turn a file, or a problem of dicts, models, arrays and sparse matrices, into a submission."""
 
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeAlias
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +14,12 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from goldeq.connections import Call
 from goldeq.schemas.affine import NO_BOUND
+from goldeq.schemas.options import FILE_OPTIONS
 
 # A problem, or a whole request with one.
 Problem: TypeAlias = Mapping[str, Any] | BaseModel
+# A path, a file's bytes, or an open file.
+File: TypeAlias = str | PathLike[str] | bytes | IO[bytes] | IO[str]
 
 # From this many numbers, an affine problem goes as an NPZ file.
 BINARY_FROM_NUMBERS = 2**15
@@ -42,13 +47,13 @@ def encode_job(problem: Problem | bytes, fields: Mapping[str, Any]) -> Call:
     request = _request(problem, fields)
     found = list(_binary_parts(request))
     if sum(array.size for *_, arrays in found for array in arrays.values()) < BINARY_FROM_NUMBERS:
-        return _as_json("v1/jobs", dump(request))
+        return _as_json("v1/jobs", _dump(request))
     file, named = io.BytesIO(), dict[str, Any]()
     for holder, field, arrays in found:
         del holder[field]
         named |= arrays
     np.savez(file, **named)
-    files, form = {"file": ("problem.npz", file.getvalue())}, {"request": dump(request).decode()}
+    files, form = {"file": ("problem.npz", file.getvalue())}, {"request": _dump(request).decode()}
     return Call("POST", "v1/uploads", body={"files": files, "data": form})
 
 
@@ -57,7 +62,40 @@ def encode_batch(problems: Iterable[Problem], fields: Mapping[str, Any]) -> Call
     if isinstance(problems, Mapping | BaseModel):
         raise TypeError("A batch is a list of problems.")
     requests = [_request(problem, fields) for problem in problems]
-    return _as_json("v1/batches", dump({"requests": requests}))
+    return _as_json("v1/batches", _dump({"requests": requests}))
+
+
+def encode_file(file: File, options: Mapping[str, Any]) -> Call:
+    """Encode a form. Its files are read now, so that a retry sends the same bytes."""
+    files, fields = [("file", _attached(file))], dict[str, list[str]]()
+    for name, given in options.items():
+        for value in _repeats(name, given):
+            is_file = isinstance(value, PathLike | bytes) or hasattr(value, "read")
+            if is_file or name in FILE_OPTIONS:
+                files.append((name, _attached(value)))
+            else:
+                fields.setdefault(name, []).append(str(value))
+    return Call("POST", "v1/uploads", body={"files": files, "data": fields})
+
+
+def _repeats(name: str, value: Any) -> Iterator[Any]:
+    """Yield each value that an option is sent with. A dict gives NAME=VALUE, but in `request`."""
+    if isinstance(value, Mapping) and name == "request":
+        yield _dump(value).decode()
+    elif isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield f"{key}={inner if isinstance(inner, str) else _dump(inner).decode()}"
+    elif isinstance(value, list | tuple):
+        yield from value
+    elif value is not None:
+        yield value
+
+
+def _attached(file: File) -> tuple[str, bytes]:
+    if isinstance(file, str | PathLike):
+        return Path(file).name, Path(file).read_bytes()
+    content = file if isinstance(file, bytes) else file.read()
+    return "file", content.encode() if isinstance(content, str) else content
 
 
 def _as_json(path: str, text: bytes) -> Call:
@@ -200,7 +238,7 @@ def _numeric(value: Any, dimensions: int) -> NDArray[Any] | None:
     return array if fits and not np.ma.is_masked(value) else None
 
 
-def dump(request: object) -> bytes:
+def _dump(request: object) -> bytes:
     """Write a request, or a part of one, as JSON."""
     try:
         # NaN must reach the service, which names its place. As null it would mean "no bound".

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import AsyncIterator, Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from time import monotonic
@@ -54,43 +55,26 @@ class SolvedBatch(Job):
 class Operations(Exchange):
     """What takes more than one call."""
 
-    async def _solve(
-        self,
-        solved: type[_Job],
-        encode: _Encode,
-        fields: dict[str, Any],
-        key: str | None,
-        timeout: float | None,
-        on_progress: OnProgress,
-    ) -> _Job:
-        deadline = deadline_after(timeout)
-        # The service begins to hold only once it has read the request, which takes time too.
-        wait = min(_hold(on_progress), (deadline - monotonic()) / 4)
-        model = UploadedJob if issubclass(solved, UploadedJob) else Job
-        job = await self._submit(model, encode, fields, key, wait, deadline)
-        if not _has_ended(job, deadline, on_progress):
-            job = job.model_copy(update=dict(await self._wait(job, deadline, on_progress)))
-        if job.result is None and job.items is None:
-            raise JobError(job)
-        return cast(_Job, solved.model_construct(**dict(job)))
-
-    async def _submit(
-        self,
-        model: type[_Job],
-        encode: _Encode,
-        fields: dict[str, Any],
-        key: str | None,
-        wait: float = 0,
-        deadline: float = math.inf,
-    ) -> _Job:
-        """Every try carries one key, so a lost answer cannot make a second job."""
-        key = uuid4().hex if key is None else key
+    async def _submission(
+        self, encode: _Encode, fields: dict[str, Any], key: str | None, timeout: float | None = None
+    ) -> Call:
+        """Make the call that submits. With its key, a lost answer cannot make a second job."""
+        key, deadline = uuid4().hex if key is None else key, deadline_after(timeout)
         header = header_value(key, "idempotency key")
         terms = {name: value for name in _TERMS if (value := fields.pop(name, None)) is not None}
         call = await self._connections.compute(partial(encode, fields))
         call.body.setdefault("headers", {})["Idempotency-Key"] = header
-        call.wait, call.deadline, call.query, call.idempotency_key = wait, deadline, terms, key
-        return await self._fetch(model, call)
+        return replace(call, deadline=deadline, query=terms, idempotency_key=key)
+
+    async def _solve(self, solved: type[_Job], call: Call, on_progress: OnProgress) -> _Job:
+        # The service begins to hold only once it has read the request, which takes time too.
+        call.wait = min(_hold(on_progress), (call.deadline - monotonic()) / 4)
+        job = await self._fetch(UploadedJob if issubclass(solved, UploadedJob) else Job, call)
+        if not _has_ended(job, call.deadline, on_progress):
+            job = job.model_copy(update=dict(await self._wait(job, call.deadline, on_progress)))
+        if job.result is None and job.items is None:
+            raise JobError(job)
+        return cast(_Job, solved.model_construct(**dict(job)))
 
     async def _wait(self, job: JobOrId, deadline: float, on_progress: OnProgress) -> Job:
         while True:

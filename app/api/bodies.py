@@ -91,6 +91,7 @@ async def _gunzipped(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
                 yield inflater.decompress(packed, MIB)
                 packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
                 await asyncio.sleep(0)  # A few bytes can unpack for long: let other requests in.
+        yield inflater.flush()
         if not inflater.eof:
             raise zlib.error("it ends early")
     except zlib.error as error:

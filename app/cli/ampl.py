@@ -59,25 +59,15 @@ def _run(stub: str, words: list[str]) -> None:
 
 
 def _solve(path: Path, data: bytes, options: AmplOptions) -> Result:
-    from app.cli.solve_run import names_beside, solve_here
-    from app.cli.solve_watch import Status, watch
-    from app.reports.terminal import PlainConsole
+    from app.cli.solve_run import names_beside, solve
+    from app.cli.solve_watch import Status
     from schemas.formulas import ModelProblem
     from schemas.nl import NlFile
     from schemas.request import SolveRequest
 
     file = NlFile(content=NlFile.as_content(data), **names_beside(path))
     request = SolveRequest(problem=ModelProblem(kind="model", nl=file), solver=options.solver)
-
-    def work(status: Status) -> Result:
-        if options.url is None:
-            return solve_here(request, status)[0]
-        from app.cli.solve_remote import solve_remotely
-
-        body = request.model_dump_json(exclude_unset=True).encode()
-        return solve_remotely(options.url, options.api_key, body, status, with_trace=False)[0]
-
-    return watch(work, Status(request.solver.tolerance), PlainConsole(stderr=True))
+    return solve(request, Status(request.solver.tolerance), options.url, options.api_key)[0]
 
 
 def _explained(error: ApiError | OSError) -> str:
@@ -92,9 +82,9 @@ def _verdict(result: Result) -> list[str]:
         from solvers.wording import closeness
 
         lines.append(f"It is {closeness(certificate.conditions_bound, 'a stationary point')}.")
-    return lines + ["It is the only one."] * (
-        bool(certificate.unique) and result.status == "converged"
-    )
+    if certificate.unique and result.status == "converged":
+        lines.append("It is the only one.")
+    return lines
 
 
 def _code(result: Result) -> int:

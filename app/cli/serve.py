@@ -45,40 +45,27 @@ def serve(
     ] = None,
 ) -> None:
     """Run the API and its workers. With --workers 0, run the API alone."""
-    with _reporting_start_errors():
-        config = _configure(**context.params)
+    with _configured(context.params) as config:
         from app.runtime import service
 
-        service.serve(
-            config,
-            lambda url: typer.echo(f"goldeq is at {url} (API docs: {url}/docs). Ctrl-C stops it."),
-        )
+        service.serve(config, typer.echo)
 
 
 def worker(
+    context: typer.Context,
     redis_url: Annotated[str, _option("The Redis server that the API uses.")],
     workers: Workers = None,
 ) -> None:
     """Run workers for an API elsewhere."""
-    with _reporting_start_errors():
-        config = _configure(redis_url=redis_url, workers=workers)
+    with _configured(context.params) as config:
         from app.runtime import service
 
-        service.work(config, lambda: typer.echo("goldeq is waiting for jobs. Ctrl-C stops it."))
+        service.work(config, typer.echo)
 
 
 @contextmanager
-def _reporting_start_errors() -> Iterator[None]:
-    from app.errors import StartError
-
-    try:
-        yield
-    except StartError as error:
-        typer.echo(f"goldeq: {error}", err=True)
-        raise typer.Exit(1) from None
-
-
-def _configure(**options: Any) -> "Config":
+def _configured(options: dict[str, Any]) -> Iterator["Config"]:
+    """Give the settings, and end the command with the reason if the service cannot start."""
     from pydantic import ValidationError
 
     from app.config import Config
@@ -86,16 +73,20 @@ def _configure(**options: Any) -> "Config":
     from app.intake.field_errors import suggest
 
     if sys.platform == "win32":
-        raise StartError("The service needs Linux or macOS: on Windows, use Docker Compose or WSL.")
+        sys.exit("goldeq: The service needs Linux or macOS: on Windows, use Docker Compose or WSL.")
     known = {f"GOLDEQ_{name.upper()}" for name in Config.model_fields}
     for name in sorted(os.environ.keys() - known - _SOLVE_VARIABLES):
         is_ours = name.startswith("GOLDEQ_") and not _SERVICE_LINK.fullmatch(name)
         if is_ours and (nearest := suggest(name, known)):
             typer.echo(f"goldeq: {name} is not a setting. Did you mean {nearest}?", err=True)
     try:
-        return Config(**{name: value for name, value in options.items() if value is not None})
+        config = Config(**{name: value for name, value in options.items() if value is not None})
     except ValidationError as error:
         # Pydantic's own text would quote the value, which may be a key.
         found = (e for e in error.errors() if e["type"] != "default_factory_not_called")
         faults = (f"GOLDEQ_{str(e['loc'][0]).upper()}: {e['msg']}." for e in found)
-        raise StartError(" ".join(faults)) from None
+        sys.exit(f"goldeq: {' '.join(faults)}")
+    try:
+        yield config
+    except StartError as error:
+        sys.exit(f"goldeq: {error}")

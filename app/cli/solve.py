@@ -4,13 +4,11 @@ import gc
 import os
 from collections.abc import Iterator
 from functools import cached_property
-from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
-from typer.core import TyperCommand
-from typer.main import get_command
+from typer.core import TyperCommand, TyperOption
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
@@ -21,40 +19,30 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _parameters() -> Iterator[Parameter]:
-    """Declare each option as Typer reads it. Its values stay text, for the reader to check."""
+def flags() -> list[TyperOption]:
+    """Make a flag of each option. Its values stay text, for the reader to check."""
     # Imported here, so that the other commands start without Pydantic.
     from app.cli.solve_options import CommandOptions
     from schemas.options import Option, may_repeat
 
+    made = []
     for field_name, field in CommandOptions.model_fields.items():
         name, option = field.alias or field_name, Option.of(CommandOptions, field_name)
         choices, text = _choices(field.annotation), " ".join(str(field.description).split())
         placeholder = option.placeholder or "|".join(choices)
         text += f" One of {', '.join(choices)}." * bool(choices and option.placeholder)
-        declared = typer.Option(
-            None if placeholder else False,
-            f"--{name.replace('_', '-')}",
+        flag = TyperOption(
+            param_decls=[name, f"--{name.replace('_', '-')}"],
             metavar=placeholder or None,
             help=text + " May be repeated." * may_repeat(CommandOptions, name),
             rich_help_panel=option.group,
+            is_flag=not placeholder,
+            default=None if placeholder else False,
             allow_from_autoenv=not placeholder,
-            show_envvar=False,
+            multiple=bool(placeholder),  # So that a second value is seen, and not the last alone.
         )
-        # A list, so that a second value is seen, and not the last alone.
-        kind = list[str] if placeholder else bool
-        yield Parameter(name, Parameter.KEYWORD_ONLY, default=declared, annotation=kind)
-
-
-def flags() -> list[Any]:
-    """Have Typer make the flags from a signature, since its own classes change between releases."""
-
-    def command() -> None: ...
-
-    vars(command)["__signature__"] = Signature(list(_parameters()))
-    holder = typer.Typer(add_completion=False, rich_markup_mode=None)
-    holder.command()(command)
-    return list(get_command(holder).params)
+        made.append(flag)
+    return made
 
 
 class SolveCommand(TyperCommand):

@@ -1,5 +1,6 @@
 """Solve on a goldeq service."""
 
+import math
 import time
 
 import goldeq
@@ -14,50 +15,42 @@ _OUTAGE_SECONDS = 60
 
 
 def solve_remotely(
-    url: str, api_key: str | None, body: bytes, status: Status, *, with_trace: bool
+    url: str, api_key: str | None, body: bytes, status: Status, with_trace: bool
 ) -> tuple[Result, Trace | None]:
     """Submit a request and follow its job to the end, cancelling it if asked to stop."""
-    watcher = _Watcher(status)
+    give_up_at, is_accepted, is_cancelled = math.inf, False, False
+
+    def on_progress(job: goldeq.Job) -> None:
+        nonlocal is_accepted, is_cancelled
+        is_accepted = True
+        if job.progress is None:
+            status.text = "Queued" if job.state == "queued" else "Running"
+        else:
+            status.report(job.progress.iteration, job.progress.d)
+        if status.stop and not is_cancelled:
+            client.cancel(job)
+            is_cancelled = True
+
+    def on_retry(error: goldeq.GoldeqError) -> None:
+        nonlocal give_up_at
+        give_up_at = min(give_up_at, time.monotonic() + _SUBMIT_SECONDS)
+        if status.stop or (time.monotonic() > give_up_at and not is_accepted):
+            raise error
+        status.text = "Waiting for the service to come back"
+
     try:
-        client = goldeq.Client(url, api_key, retry_for=_OUTAGE_SECONDS, on_retry=watcher.on_retry)
+        client = goldeq.Client(url, api_key, retry_for=_OUTAGE_SECONDS, on_retry=on_retry)
     except ValueError as error:
         raise Kind.INVALID_REQUEST.error(f"{error} Check --url and --api-key.") from None
     try:
         with client:
             status.text = "Submitting"
-            job = client.solve(body, on_progress=lambda job: watcher.on_progress(client, job))
-            trace = client.trace(job) if with_trace else None
+            job = client.solve(body, on_progress=on_progress)
+            trace = Trace.model_validate(client.trace(job)) if with_trace else None
     except goldeq.GoldeqError as error:
         raise _explained(error) from None
     # The client's models are twins of the service's, under other names.
-    result = Result.model_validate(job.result, from_attributes=True)
-    return result, None if trace is None else Trace.model_validate(trace)
-
-
-class _Watcher:
-    """Shows what becomes of the job, and acts on Ctrl-C."""
-
-    def __init__(self, status: Status) -> None:
-        self._status = status
-        self._first_failure: float | None = None
-        self._is_accepted = self._is_cancelled = False
-
-    def on_progress(self, client: goldeq.Client, job: goldeq.Job) -> None:
-        self._is_accepted = True
-        if job.progress is None:
-            self._status.text = "Queued" if job.state == "queued" else "Running"
-        else:
-            self._status.report(job.progress.iteration, job.progress.d)
-        if self._status.stop and not self._is_cancelled:
-            client.cancel(job)
-            self._is_cancelled = True
-
-    def on_retry(self, error: goldeq.GoldeqError) -> None:
-        self._first_failure = self._first_failure or time.monotonic()
-        is_late = time.monotonic() - self._first_failure > _SUBMIT_SECONDS
-        if self._status.stop or (is_late and not self._is_accepted):
-            raise error
-        self._status.text = "Waiting for the service to come back"
+    return Result.model_validate(job.result, from_attributes=True), trace
 
 
 def _explained(error: goldeq.GoldeqError) -> ApiError:

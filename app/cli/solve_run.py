@@ -37,6 +37,8 @@ _DEMAND_FLAGS = (
     ("--price P --elasticity E --quantity Q", "The line through an observed point"),
 )
 
+_messages = PlainConsole(stderr=True)
+
 
 class Exit(IntEnum):
     """The exit codes."""
@@ -50,52 +52,72 @@ class Exit(IntEnum):
 
 def run(file: Path, given: list[tuple[str, str]]) -> Exit:
     """Carry out the command. `given` has the name and the text of each option."""
-    messages, source_map = PlainConsole(stderr=True), SourceMap()
+    source_map = SourceMap()
     use_one_thread()  # Before BLAS loads, so that it starts no threads.
     try:
         command = _options(given)
         data = _read(file)
-        _check_report(
-            command.report, [file, *(text for name, text in given if name in FILE_OPTIONS)]
-        )
+        inputs = [file, *(Path(text) for name, text in given if name in FILE_OPTIONS and text)]
+        if command.report is not None:
+            _check_report(command.report, inputs)
         read = partial(_make_request, data, command)
-        report, body = in_background(read, "Reading the file", messages)
+        report, body = in_background(read, "Reading the file", _messages)
         source_map = report.source_map
         for note in report.notes:
-            messages.print(f"Note: {note}", style="yellow")
-        request, body = _with_names(SolveRequest.model_validate_json(body), body, file)
-        _check_table(command.csv, request)
+            _messages.print(f"Note: {note}", style="yellow")
+        request = SolveRequest.model_validate_json(body)
+        if file.suffix == ".nl" and (nl := getattr(request.problem, "nl", None)):
+            for field, names in names_beside(file).items():
+                setattr(nl, field, names)
+            body = b""
+        if command.csv is not None and command.csv != "trace":
+            kind_of(request).check_table(command.csv)
         status = Status(request.solver.tolerance)
-        solver = partial(_solve_there, command, body) if command.url else solve_here
-        result, trace = watch(partial(solver, request), status, messages)
+        key = command.api_key.get_secret_value() if command.api_key else None
+        result, trace = solve(request, status, command.url, key, body, command.csv == "trace")
     except ApiError as error:
-        _print_problem(_located(error.problem, source_map), "json" in dict(given), messages)
+        _print_problem(error.problem, source_map, "json" in dict(given))
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
     except KeyboardInterrupt:
-        messages.print("Interrupted.")
+        _messages.print("Interrupted.")
         # An orderly exit would unload BLAS under the solving thread, and crash.
         os._exit(Exit.INTERRUPTED)
+    code = _conclude(request, result, trace, command)
+    return Exit.INTERRUPTED if status.stop and code == Exit.NOT_CONVERGED else code
+
+
+def _conclude(
+    request: SolveRequest, result: Result, trace: Trace | None, command: CommandOptions
+) -> Exit:
+    """Write what was asked for, and say how the command has gone."""
     if sys.platform != "win32":
         # Otherwise a closed pipe, as after `| head`, would exit with 1.
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     # Written first, so that a closed pipe cannot lose it.
-    is_saved = command.report is None or _write_report(command.report, request, result, messages)
+    is_saved = command.report is None or _write_report(command.report, request, result)
+    is_for_people = not (command.as_json or command.csv)
     # They are a part of the text for people, and would spoil JSON or CSV.
-    _print_warnings(result.warnings, messages if command.as_json or command.csv else PlainConsole())
+    _print_warnings(result.warnings, PlainConsole() if is_for_people else _messages)
     try:
-        _print_result(request, result, trace, command)
+        if command.as_json:
+            _print_json(result)
+        elif command.csv is None:
+            print_report(PlainConsole(), report_of(request, result, Room.TERMINAL))
+        else:
+            table = trace_table(trace) if trace else kind_of(request).table(result, command.csv)
+            for fact in result.what_was_read:
+                _messages.print(f"Read: {fact}")
+            sys.stdout.buffer.write(table_as_csv(table, command.decimal or "point"))
     except ApiError as error:  # Only the answer tells some tables' names.
-        messages.print(f"Error: {error}", style="red")
+        _messages.print(f"Error: {error}", style="red")
         return Exit.BAD_INPUT
     failures = _not_converged(request, result)
-    if command.as_json or command.csv:
+    if not is_for_people:
         for failure in failures:
-            messages.print(f"Not converged: {failure}", style="red")
+            _messages.print(f"Not converged: {failure}", style="red")
     if not is_saved:
         return Exit.FAILURE
-    if not failures:
-        return Exit.CONVERGED
-    return Exit.INTERRUPTED if status.stop else Exit.NOT_CONVERGED
+    return Exit.NOT_CONVERGED if failures else Exit.CONVERGED
 
 
 def _make_request(data: bytes, command: CommandOptions) -> tuple[Report, bytes]:
@@ -123,35 +145,24 @@ def _needs_a_child(data: bytes, max_unpacked: int) -> bool:
         return False  # `make_request` meets the same fault, and explains it.
 
 
-def _check_table(table: str | None, request: SolveRequest) -> None:
-    if table is not None and table != "trace":
-        kind_of(request).check_table(table)
-
-
-def _check_report(path: Path | None, inputs: list[Path | str | None]) -> None:
+def _check_report(path: Path, inputs: list[Path]) -> None:
     """Refuse, before solving, a place where the report cannot or must not be written."""
-    if path is None:
-        return
     if path.suffix.lower() != ".xlsx":
         reject("The report is a workbook: give a name that ends in .xlsx.", field="report")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         reject(f"Cannot write {_name(path)}. Does its folder exist?", field="report")
-    if path.exists() and any(
-        each and Path(each).exists() and path.samefile(each) for each in inputs
-    ):
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         reject("The report would overwrite a file that is read. Name another.", field="report")
 
 
-def _write_report(
-    path: Path, request: SolveRequest, result: Result, messages: PlainConsole
-) -> bool:
+def _write_report(path: Path, request: SolveRequest, result: Result) -> bool:
     from app.reports.workbook import as_workbook  # Slow to import, and seldom needed.
 
     try:
         path.write_bytes(as_workbook(report_of(request, result, Room.WORKBOOK)))
     except (ApiError, OSError, MemoryError) as error:
         reason = getattr(error, "strerror", None) or str(error) or "There is too little memory"
-        messages.print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
+        _messages.print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
         return False
     return True
 
@@ -165,14 +176,6 @@ def _read(path: Path) -> bytes:
         return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
         reject(f"Cannot read {_name(path)}: {error.strerror}.")
-
-
-def _with_names(request: SolveRequest, body: bytes, file: Path) -> tuple[SolveRequest, bytes]:
-    if (nl := getattr(request.problem, "nl", None)) is None or file.suffix != ".nl":
-        return request, body
-    for field, names in names_beside(file).items():
-        setattr(nl, field, names)
-    return request, request.model_dump_json(exclude_unset=True).encode()
 
 
 def names_beside(nl: Path) -> dict[str, list[str]]:
@@ -210,23 +213,32 @@ def _as_typed(option: str, value: str) -> str:
     return f"{_flag(option)} {shlex.quote(value)}"
 
 
-def _solve_there(
-    command: CommandOptions, body: bytes, request: SolveRequest, status: Status
+def solve(
+    request: SolveRequest,
+    status: Status,
+    url: str | None,
+    api_key: str | None,
+    body: bytes = b"",
+    with_trace: bool = False,
 ) -> tuple[Result, Trace | None]:
-    from app.cli.solve_remote import solve_remotely  # In this thread, as `solve_here` explains.
+    """Solve here or at `url`, showing progress, or raise ApiError. `body` is the request's JSON."""
 
-    assert command.url is not None
-    traced = command.csv == "trace"
-    if request.what_was_read:  # It stays here, since a service of an earlier release refuses it.
-        body = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
-    key = command.api_key.get_secret_value() if command.api_key else None
-    result, trace = solve_remotely(command.url, key, body, status, with_trace=traced)
-    result.what_was_read = request.what_was_read
-    return result, trace
+    def solve_there(url: str) -> tuple[Result, Trace | None]:
+        from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` says.
+
+        text = body
+        if not body or request.what_was_read:  # A service of an earlier release refuses that field.
+            text = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
+        result, trace = solve_remotely(url, api_key, text, status, with_trace)
+        result.what_was_read = request.what_was_read
+        return result, trace
+
+    work = partial(solve_there, url) if url else partial(_solve_here, request, status)
+    result, trace = watch(work, status, _messages)
+    return result, trace if with_trace else None
 
 
-def solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace | None]:
-    """Solve in this process, or raise ApiError."""
+def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace]:
     # Imported in the solving thread, so that the threads of BLAS also hold back Ctrl-C.
     from solvers import InvalidProblemError, Progress
 
@@ -258,28 +270,23 @@ def _model_limits() -> RequestLimits:
         reject("Each variable GOLDEQ_MAX_MODEL_… must be a positive whole number.")
 
 
-def _located(problem: ProblemDetails, source_map: SourceMap) -> FileProblem:
-    """Give rows and columns to the faults that were found after the file was read."""
-    if isinstance(problem, FileProblem):
-        return problem
-    errors = [source_map.locate(error) for error in problem.errors]
-    return FileProblem.model_validate({**dict(problem), "errors": errors})
-
-
-def _print_problem(problem: FileProblem, as_json: bool, messages: PlainConsole) -> None:
+def _print_problem(problem: ProblemDetails, source_map: SourceMap, as_json: bool) -> None:
+    if not isinstance(problem, FileProblem):  # It was found after the file was read.
+        errors = [source_map.locate(error) for error in problem.errors]
+        problem = FileProblem.model_validate({**dict(problem), "errors": errors})
     if as_json:
-        sys.stdout.buffer.write(problem.model_dump_json(indent=2).encode() + b"\n")
+        _print_json(problem)
     if not problem.errors:
-        messages.print(f"Error: {problem.detail}", style="red")
+        _messages.print(f"Error: {problem.detail}", style="red")
     for each in problem.errors:
-        messages.print(f"Error: {with_place(each)}", style="red")
+        _messages.print(f"Error: {with_place(each)}", style="red")
         offers = [(_as_typed(c.option, c.value), c.label) for c in each.choices]
         if each.code == "missing_demand":
             offers += _DEMAND_FLAGS
         width = min(max((len(flag) for flag, _ in offers), default=0), _WIDEST_FLAG)
         for flag, label in offers:
-            messages.print(f"  {flag:{width}}  {label}")
-    _print_warnings(problem.warnings, messages)
+            _messages.print(f"  {flag:{width}}  {label}")
+    _print_warnings(problem.warnings, _messages)
 
 
 def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
@@ -288,21 +295,8 @@ def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
         console.print(f"Warning: {with_flag}", style="yellow")
 
 
-def _print_result(
-    request: SolveRequest, result: Result, trace: Trace | None, command: CommandOptions
-) -> None:
-    if command.as_json:
-        sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
-    elif command.csv is None:
-        print_report(PlainConsole(), report_of(request, result, Room.TERMINAL))
-    else:
-        if trace and command.csv == "trace":
-            table = trace_table(trace)
-        else:
-            table = kind_of(request).table(result, command.csv)
-        for fact in result.what_was_read:
-            PlainConsole(stderr=True).print(f"Read: {fact}")
-        sys.stdout.buffer.write(table_as_csv(table, command.decimal or "point"))
+def _print_json(model: Result | FileProblem) -> None:
+    sys.stdout.buffer.write(model.model_dump_json(indent=2).encode() + b"\n")
 
 
 def _not_converged(request: SolveRequest, result: Result) -> list[str]:

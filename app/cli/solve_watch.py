@@ -1,11 +1,11 @@
 """Run a solve in a thread, while the main thread draws its progress and listens for Ctrl-C."""
 
-import contextlib
 import math
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -35,28 +35,22 @@ class Status:
         self._first_d = self._first_d or d
         start = math.log(self._first_d)
         whole_way = start - 2 * math.log(self.tolerance)
-        self.fraction = (
-            min(max((start - math.log(d)) / whole_way, 0), 0.99) if whole_way > 0 else None
-        )
+        if whole_way > 0:
+            self.fraction = min(max((start - math.log(d)) / whole_way, 0), 0.99)
 
 
-def watch(work: Callable[[Status], _T], status: Status, console: Console) -> _T:
+def watch(work: Callable[[], _T], status: Status, console: Console) -> _T:
     """Return what `work` returns. One Ctrl-C sets `status.stop`; a second gives up at once."""
-    draw = None
-    with _held_interrupts() as was_interrupted, contextlib.ExitStack() as stack:
-        outcome = ThreadPoolExecutor(1).submit(work, status)
-        ticks = 0
+    with _held_interrupts() as was_interrupted, closing(_bar(status, console)) as frames:
+        outcome = ThreadPoolExecutor(1).submit(work)
         while not wait([outcome], _TICK_SECONDS).done:
             if was_interrupted():
                 if status.stop:
                     raise KeyboardInterrupt
                 status.stop = True
                 console.print("Stopping at the last iterate. Press Ctrl-C again to quit now.")
-            ticks += 1
-            if ticks == _TICKS_BEFORE_BAR and console.is_terminal:
-                draw = stack.enter_context(_bar(console))
-            if draw is not None:
-                draw(status)
+            if console.is_terminal:
+                next(frames)
     return outcome.result()
 
 
@@ -73,25 +67,23 @@ def in_background(work: Callable[[], _T], text: str, console: Console) -> _T:
     return outcome.result()
 
 
-@contextlib.contextmanager
-def _bar(console: Console) -> Iterator[Callable[[Status], None]]:
-    """Show a progress bar, and yield the way to redraw it."""
+def _bar(status: Status, console: Console) -> Generator[None]:
+    """Draw a progress bar at each tick, but for the first few."""
+    yield from [None] * (_TICKS_BEFORE_BAR - 1)
     from rich import progress  # Slow to import, and most solves end before the bar is due.
 
     text = progress.TextColumn("{task.description}")
     columns = (progress.BarColumn(), text, progress.TimeElapsedColumn())
     with progress.Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
         task = bar.add_task("", total=None)
-
-        def draw(status: Status) -> None:
+        while True:
             total = None if status.fraction is None else 1
             bar.update(task, description=status.text, total=total, completed=status.fraction)
             bar.refresh()
+            yield
 
-        yield draw
 
-
-@contextlib.contextmanager
+@contextmanager
 def _held_interrupts() -> Iterator[Callable[[], bool]]:
     """Hold Ctrl-C back from every thread started inside, and yield a way to ask for it.
 

@@ -97,19 +97,21 @@ def essence(request: SolveRequest) -> str:
 
 
 def fingerprint(request: SolveRequest, packed: list[Buffer]) -> str:
-    """Digest a request that `pack` has packed."""
+    """Digest a request, with what `pack` has made of it if it is packed."""
     hashed = sha256(essence(request).encode())
     for part in packed[1:]:
         hashed.update(part)
     return hashed.hexdigest()
 
 
-def unpack(packed: bytes) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
-    """Give the request with outlines, and the matrices that they stand for."""
-    first = packed.index(b"\n")
-    second = packed.index(b"\n", first + 1)
-    request, counts = validate(SolveRequest, packed[:first]), json.loads(packed[first:second])
-    rest, matrices = memoryview(packed)[second + 1 :], {}
+def read_stored(stored: bytes, is_packed: bool) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
+    """Give a stored request and, if it is packed, the matrices that its outlines stand for."""
+    if not is_packed:
+        return validate(SolveRequest, stored), {}
+    first = stored.index(b"\n")
+    second = stored.index(b"\n", first + 1)
+    request, counts = validate(SolveRequest, stored[:first]), json.loads(stored[first:second])
+    rest, matrices = memoryview(stored)[second + 1 :], {}
     for name, holder in holders(request).items():
         (rows, columns), count = getattr(holder, name).shape, counts[name]
         buffers = []
@@ -120,15 +122,10 @@ def unpack(packed: bytes) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
     return request, matrices
 
 
-def read_stored(stored: bytes, is_packed: bool) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
-    """Read a request in either form that the store holds. JSON keeps its matrices inside it."""
-    return unpack(stored) if is_packed else (validate(SolveRequest, stored), {})
-
-
 def as_json(packed: bytes) -> tuple[None, bytes]:
     """Write a packed request as JSON."""
     request = from_json(packed[: packed.index(b"\n")])
-    for name, matrix in unpack(packed)[1].items():
+    for name, matrix in read_stored(packed, is_packed=True)[1].items():
         problem = request["problem"]
         (problem["constraints"] if name == "A" else problem)[name] = matrix.as_json_value()
     return None, to_json(request)

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -135,10 +136,8 @@ def _repeats_no_name(text: bytes) -> bool:
 
 def _field_name(quoted: bytes) -> str:
     if b"\\" in quoted:
-        try:
+        with suppress(ValueError):  # The parser reports a bad escape, with its position.
             return str(json.loads(quoted)).encode(errors="replace").decode()
-        except ValueError:
-            pass  # The parser reports a bad escape, with its position.
     return quoted[1:-1].decode()
 
 

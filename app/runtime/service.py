@@ -20,7 +20,7 @@ from app.store.preflight import checked_redis
 
 
 def serve(config: Config, announce: Callable[[str], None]) -> None:
-    """Run the API and any workers until a signal comes. `announce` hears the URL once it works."""
+    """Run the API and any workers until a signal comes. `announce` prints that it works."""
     configure_logs(config.log_level)
     with ExitStack() as stack:
         embedded = None if config.redis_url else stack.enter_context(embedded_server(config))
@@ -37,11 +37,12 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
         _start_workers(supervisor, config, url)
         reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         if supervisor.wait_until(lambda: _listens(reachable, port)):
-            announce(f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}")
+            home = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
+            announce(f"goldeq is at {home} (API docs: {home}/docs). Ctrl-C stops it.")
             supervisor.run()
 
 
-def work(config: Config, announce: Callable[[], None]) -> None:
+def work(config: Config, announce: Callable[[str], None]) -> None:
     """Run workers until a signal comes."""
     configure_logs(config.log_level)
     if config.workers == 0:
@@ -52,7 +53,7 @@ def work(config: Config, announce: Callable[[], None]) -> None:
         log(event, logging.WARNING, advice=advice)
     with Supervisor(config) as supervisor:
         _start_workers(supervisor, config, url)
-        announce()
+        announce("goldeq is waiting for jobs. Ctrl-C stops it.")
         supervisor.run()
 
 

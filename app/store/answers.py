@@ -45,12 +45,14 @@ class Text:
         return b"".join([piece async for piece in self.pieces])
 
 
-@dataclass(frozen=True)
 class StoredJob(Record):
     """A job as the API has read it. `outcome` is its only piece of outcomes, if that was short."""
 
-    redis: Connections
-    outcome: bytes | None = None
+    def __init__(
+        self, job_id: str, fields: dict[str, str], redis: Connections, outcome: bytes | None = None
+    ) -> None:
+        super().__init__(job_id, fields)
+        self._redis, self._outcome = redis, outcome
 
     def text(self) -> Text:
         """Write a `Job`, with its outcome if it has ended."""
@@ -86,8 +88,8 @@ class StoredJob(Record):
             return
         for part, total in enumerate(self.counts):
             done = self.number(f"done:{part}")
-            if self.outcome:
-                yield bytes(self.text_of(self.outcome))
+            if self._outcome:
+                yield bytes(self.text_of(self._outcome))
             elif done:
                 async for piece in self._pieces(f"outcomes:{part}"):
                     yield piece
@@ -96,7 +98,7 @@ class StoredJob(Record):
 
     async def _pieces(self, name: str) -> AsyncIterator[bytes]:
         for index in count():
-            read = partial(self.redis.call, partial(self.read_piece, name, index))
-            if not (piece := await self.redis.shared((self.id, name, index), read)):
+            read = partial(self._redis.call, partial(self.read_piece, name, index))
+            if not (piece := await self._redis.shared((self.id, name, index), read)):
                 return
             yield bytes(self.text_of(piece))

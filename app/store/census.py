@@ -25,7 +25,7 @@ FULL_ADVICE = (
 
 def free_disk_bytes(config: Config) -> int | None:
     """Measure the room on the embedded server's disk. That of another Redis cannot be seen."""
-    if config.redis_url is None:
+    if not config.redis_url:
         with suppress(OSError):
             return shutil.disk_usage(config.data_dir.expanduser()).free
     return None

@@ -89,7 +89,10 @@ def embedded_server(config: Config) -> Iterator[EmbeddedServer]:
             socket = Path(tempfile.mkdtemp(prefix="goldeq-")) / socket.name
             stack.callback(shutil.rmtree, socket.parent, ignore_errors=True)
         url = f"unix://{quote(str(socket))}"
-        _stop_leftover(url)
+        # Stop the server of a killed `goldeq serve`, which only Linux ends along with its parent.
+        with suppress(RedisError), Redis.from_url(url) as leftover:
+            leftover.shutdown()
+            time.sleep(0.2)
         for path in _incremental_files(folder):
             _drop_zero_tail(path)
         options = {
@@ -149,10 +152,3 @@ def _drop_zero_tail(path: Path) -> None:
         if end < size:
             file.truncate(end)
             log("dropped a tail of zeros", logging.WARNING, file=path, bytes=size - end)
-
-
-def _stop_leftover(url: str) -> None:
-    """Stop the server of a killed `goldeq serve`, which only Linux ends along with its parent."""
-    with suppress(RedisError), Redis.from_url(url) as leftover:
-        leftover.shutdown()
-        time.sleep(0.2)

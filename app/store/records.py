@@ -7,7 +7,6 @@ Outcomes are appended as they come.
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -21,32 +20,15 @@ _PLAIN, _DEFLATED = b"p", b"d"
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
-@dataclass(frozen=True)
 class Record:
     """The fields of a job's hash."""
 
-    id: str
-    fields: dict[str, str]
-
-    @property
-    def ended(self) -> bool:
-        """Whether the state is final."""
-        return "ended" in self.fields
-
-    @property
-    def is_batch(self) -> bool:
-        """Whether the job holds a list of requests."""
-        return self.fields["kind"] == "batch"
-
-    @property
-    def is_packed(self) -> bool:
-        """Whether the request is stored with its matrices in binary."""
-        return "packed" in self.fields
-
-    @property
-    def is_first_format(self) -> bool:
-        """Whether the job's values are stored whole."""
-        return self.fields["format"] == "1"
+    def __init__(self, job_id: str, fields: dict[str, str]) -> None:
+        self.id, self.fields = job_id, fields
+        self.ended = "ended" in fields
+        self.is_batch = fields["kind"] == "batch"
+        self.is_packed = "packed" in fields  # The request has its matrices in binary.
+        self.is_first_format = fields["format"] == "1"  # The values are whole, not in pieces.
 
     @property
     def counts(self) -> list[int]:

@@ -51,6 +51,7 @@ _Decimal = Annotated[
     DecimalMark, Query(description="`comma` writes decimal commas, with semicolons between cells.")
 ]
 _TABLE_NAMES = "Such as `x`, a market's `firms` or a model's `values`. The job's report lists them."
+_Table = Annotated[str, Path(description=_TABLE_NAMES, examples=["x"])]
 _Against = Annotated[Axis, Query(description="What the horizontal axis shows.")]
 
 # matplotlib is not safe in two threads, and waiting plots must not take the shared ones.
@@ -133,10 +134,7 @@ async def _warnings(job: Text) -> list[str]:
 
 @router.get("/{table}.csv", **_CSV)
 async def download_table(
-    state: State,
-    job: LoadedJob,
-    table: Annotated[str, Path(description=_TABLE_NAMES, examples=["x"])],
-    decimal: _Decimal = "point",
+    state: State, job: LoadedJob, table: _Table, decimal: _Decimal = "point"
 ) -> Response:
     """Download one table of a job's result as CSV. No name in it can run as a formula."""
     write = partial(job_table, job.fields["kind"], table, decimal)

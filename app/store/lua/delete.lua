@@ -8,7 +8,6 @@ if not field(id, 'ended') then
 end
 redis.call('UNLINK', unpack(keys_of(id)))
 redis.call('SREM', OPEN, id)
-redis.call('ZREM', 'goldeq:jobs:' .. owner, id)
-redis.call('ZREM', 'goldeq:expiring:' .. owner, id)
+forget_job(owner, id)
 forget_webhook(id)
 announce_end(id)

@@ -6,12 +6,7 @@ while #jobs < count do
   local found = redis.call('ZREVRANGEBYSCORE', index, '(' .. before, 0, 'WITHSCORES', 'LIMIT', 0, 1)
   if #found == 0 then break end
   local record = redis.call('HGETALL', job_key(found[1]))
-  if #record > 0 then
-    table.insert(jobs, {found[1], record})
-  else
-    redis.call('ZREM', index, found[1])
-    redis.call('ZREM', 'goldeq:expiring:' .. owner, found[1])
-  end
+  if #record > 0 then table.insert(jobs, {found[1], record}) else forget_job(owner, found[1]) end
   before = found[2]
 end
 return jobs

@@ -160,12 +160,9 @@ local function close_task(id, part)
   redis.call('HDEL', job_key(id), 'holder:' .. part, 'tries:' .. part, 'pieces:' .. part)
 end
 
-local function forget_expired(owner)
-  local expiring = 'goldeq:expiring:' .. owner
-  for _, id in ipairs(redis.call('ZRANGEBYSCORE', expiring, 0, digits(now), 'LIMIT', 0, 1000)) do
-    redis.call('ZREM', 'goldeq:jobs:' .. owner, id)
-    redis.call('ZREM', expiring, id)
-  end
+local function forget_job(owner, id)
+  redis.call('ZREM', 'goldeq:jobs:' .. owner, id)
+  redis.call('ZREM', 'goldeq:expiring:' .. owner, id)
 end
 
 local function count_ending(id, state)

@@ -18,11 +18,14 @@ local fingerprint = earlier and field(earlier, 'fingerprint')
 if fingerprint then return refuse('earlier', earlier, fingerprint, field(earlier, 'format')) end
 if not tasks then return refuse() end
 
-forget_expired(owner)
+local expiring = 'goldeq:expiring:' .. owner
+for _, expired in ipairs(redis.call('ZRANGEBYSCORE', expiring, 0, digits(now), 'LIMIT', 0, 1000)) do
+  forget_job(owner, expired)
+end
 local free = max_depth - redis.call('SCARD', OPEN)
 if free <= 0 then return refuse('full') end
 -- An owner may hold `share` times the room that it leaves free, so the fullest is refused first.
-local held = redis.call('ZCARD', 'goldeq:jobs:' .. owner) - redis.call('ZCARD', 'goldeq:expiring:' .. owner)
+local held = redis.call('ZCARD', 'goldeq:jobs:' .. owner) - redis.call('ZCARD', expiring)
 if share > 0 and held > 0 and held + 1 > share * (free - 1) then return refuse('share') end
 
 if redis.call('HLEN', values_key(id)) ~= uploaded then return refuse('lost') end
