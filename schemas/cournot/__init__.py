@@ -6,7 +6,6 @@ from pydantic import model_validator
 
 from .checks import check_problem
 from .parts import Demand, Firm, Limit, Market, Network, Owner, Period
-from .spellings import unify_owners
 from .statement import Statement
 from .what_ifs import Scenario, Sweep
 
@@ -29,6 +28,5 @@ class CournotProblem(Statement):
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
-        unify_owners(self)
         check_problem(self)
         return self

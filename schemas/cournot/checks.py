@@ -1,17 +1,21 @@
-"""Check that the parts of a market request go together."""
+"""Check that the parts of a market request go together.
+
+This runs before the size limits, so no check of one what-if's change may scan all the firms.
+"""
 
 from ..base import refuse
-from .names import Index, Owners, by_name, known
+from .names import Index, Owners, by_name, known, unify_owners
 from .parts import shape_of
 from .statement import Statement, demands_of
-from .what_if_checks import check_what_ifs
+from .what_ifs import DEMAND_KINDS, Change, ParameterChoice
 
 _MOST_PERIOD_SALES = 2_000_000
 _MOST_PERIOD_ROWS = 1_000_000
 
 
 def check_problem(problem: Statement) -> None:
-    """Refuse the first fault, at its field."""
+    """Give each owner one spelling, and refuse the first fault, at its field."""
+    unify_owners(problem)
     if problem.demand is not None and problem.markets is not None:
         refuse("Give demand for one market or markets for several, not both.", "markets")
     index = Index(problem)
@@ -21,12 +25,17 @@ def check_problem(problem: Statement) -> None:
     _check_periods(index)
     _check_markets(problem)
     _check_network(index)
-    if problem.network and problem.network.arbitrage:
-        _check_pool(index)
+    _check_pool(index)
     _check_observations(index)
     for number, limit in enumerate(problem.limits):
         index.check_limit(limit, "limits", number)
-    check_what_ifs(index)
+    by_name(problem.scenarios, "scenarios")
+    for number, scenario in enumerate(problem.scenarios):
+        owners, caps = Owners(index), list[str]()
+        for step, change in enumerate(scenario.changes):
+            _check_change(index, change, owners, caps, "scenarios", number, "changes", step)
+    if problem.sweep:
+        _check_choice(index, problem.sweep, Owners(index), [], "sweep")
 
 
 def _check_firms(index: Index) -> None:
@@ -49,16 +58,24 @@ def _check_firms(index: Index) -> None:
 
 
 def _check_owners(index: Index) -> None:
-    owners = Owners(index)
-    by_name(index.problem.owners, "owners")
-    for number, owner in enumerate(index.problem.owners):
+    problem = index.problem
+    by_name(problem.owners, "owners")
+    for number, owner in enumerate(problem.owners):
+        owners = Owners(index)
         owners.check(owner.name, "owners", number, "name")
         owners.check(owner.stakes, "owners", number, "stakes")
         if owner.name in (owner.stakes or ()):
             message = "An owner gives its own profit the weight 1: name others."
             refuse(message, "owners", number, "stakes", owner.name)
-    leaders = [number for number, owner in enumerate(index.problem.owners) if owner.leader]
-    if leaders and (other := _rules_out_leaders(index)):
+    leaders = [number for number, owner in enumerate(problem.owners) if owner.leader]
+    # The solver would refuse these too, but only once the market is built.
+    uses = {
+        "a network": problem.network,
+        "several markets": len(index.markets) > 1,
+        "limits": problem.limits,
+        "stakes": any(any((owner.stakes or {}).values()) for owner in problem.owners),
+    }
+    if leaders and (other := next(filter(uses.get, uses), None)):
         refuse(f"Leaders cannot be combined with {other}.", "owners", leaders[0], "leader")
 
 
@@ -66,7 +83,7 @@ def _check_contracts(index: Index) -> None:
     """A contract settles at one price, which a pool has, and several markets do not."""
     problem = index.problem
     hedged = {owner.name: number for number, owner in enumerate(problem.owners) if owner.forward}
-    if not (hedged and problem.markets) or (problem.network and problem.network.arbitrage):
+    if not (hedged and problem.markets) or problem.is_pool:
         return
     buying = {market.name for market in problem.markets if market.demand}
     reached: dict[str, set[str]] = {name: set() for name in hedged}
@@ -76,18 +93,6 @@ def _check_contracts(index: Index) -> None:
             if len(reached[owner]) > 1:
                 message = "forward is not supported for an owner that sells in several markets."
                 refuse(message, "owners", hedged[owner], "forward")
-
-
-def _rules_out_leaders(index: Index) -> str | None:
-    """Name what the solver would refuse, where that shows without building the market."""
-    problem = index.problem
-    uses = {
-        "a network": problem.network,
-        "several markets": len(index.markets) > 1,
-        "limits": problem.limits,
-        "stakes": any(any((owner.stakes or {}).values()) for owner in problem.owners),
-    }
-    return next(filter(uses.get, uses), None)
 
 
 def _check_periods(index: Index) -> None:
@@ -116,7 +121,7 @@ def _check_periods(index: Index) -> None:
 
 
 def _check_period_sizes(problem: Statement, periods: int) -> None:
-    places = len(problem.markets or [None]) + len(problem.network.lines if problem.network else [])
+    places = len(problem.markets or [None]) + len(problem.lines)
     sales, rows = periods * problem.size, periods * places * (1 + problem.what_ifs)
     for amount, most, unit in (
         (sales, _MOST_PERIOD_SALES, "sales (periods × firms × markets)"),
@@ -163,6 +168,8 @@ def _check_network(index: Index) -> None:
 
 def _check_pool(index: Index) -> None:
     """In a pool a plant sells at its own node, so it has no routes."""
+    if not index.problem.is_pool:
+        return
     routes = zip(index.column("markets"), index.column("transport_costs"), strict=True)
     for number, (markets, costs) in enumerate(routes):
         is_confined = markets and len(set(markets)) < len(index.markets)
@@ -201,3 +208,85 @@ def _check_observed_demands(index: Index, *, has_outputs: bool) -> None:
             refuse(message, *place, "elasticity")
         if demand.elasticity is None and not has_margin:
             refuse("Give the elasticity, or at least one firm's margin.", *place, "elasticity")
+
+
+def _check_change(
+    index: Index, change: Change, owners: Owners, caps: list[str], *path: str | int
+) -> None:
+    """Check a change against the owners and new caps at its point, and bring those up to date."""
+    match change.kind:
+        case "merger":
+            owners.check(change.owners, *path, "owners")
+            if len(set(change.owners)) < len(change.owners):
+                refuse("Name each owner once.", *path, "owners")
+            if owners.held[change.merged_name] and change.merged_name not in change.owners:
+                refuse(f"Another owner is already named {change.merged_name!r}.", *path, "name")
+            owners.merge(change.owners, change.merged_name)
+        case "transfer":
+            known(change.firms, index.firms, "firm", *path, "firms")
+            owners.transfer(change.firms, change.owner)
+        case "stake":
+            owners.check(change.owner, *path, "owner")
+            owners.check(change.target, *path, "target")
+            if change.owner == change.target:
+                refuse("An owner gives its own profit the weight 1: name another.", *path, "target")
+        case "cap":
+            index.check_limit(change, *path)
+            if change.name in index.limits or change.name in caps:
+                message = f"The limit {change.name!r} exists: `set` its max, or rename this."
+                refuse(message, *path, "name")
+            caps.append(change.name)
+        case "set":
+            _check_choice(index, change, owners, caps, *path)
+        case _:
+            known(change.firms, index.firms, "firm", *path, "firms")
+            owners.check(change.owners, *path, "owners")
+
+
+def _check_choice(
+    index: Index, choice: ParameterChoice, owners: Owners, caps: list[str], *path: str | int
+) -> None:
+    known(choice.firms, index.firms, "firm", *path, "firms")
+    owners.check(choice.owners, *path, "owners")
+    index.check_markets(choice.market, *path, "market")
+    known(choice.line, index.lines, "line", *path, "line")
+    if choice.limit not in caps:
+        known(choice.limit, index.limits, "limit", *path, "limit")
+    count = len(index.limits) + len(caps)
+    if choice.parameter == "max" and not (choice.line or choice.limit) and count != 1:
+        refuse("Name the limit to change." if count else "The market has no limit.", *path, "limit")
+    if choice.parameter == "transport_cost" and not index.markets:
+        refuse("Transport costs need a list of markets.", *path, "parameter")
+    if choice.parameter in DEMAND_KINDS and (choice.firms or choice.owners):
+        selector = "firms" if choice.firms else "owners"
+        if index.markets:
+            refuse("With several markets, choose a demand by its market.", *path, selector)
+        if index.problem.periods:
+            refuse("With periods, firms cannot have their own demands.", *path, selector)
+    if choice.owners and choice.parameter == "power_cost":
+        refuse("Choose the plants for a power_cost by firms.", *path, "owners")
+    _check_parameter_exists(index, choice, *path)
+
+
+def _check_parameter_exists(index: Index, choice: ParameterChoice, *path: str | int) -> None:
+    problem, firms = index.problem, choice.firms or index.firms
+    if not choice.firms:
+        if (choice.parameter, choice.market) in index.parameters_checked:
+            return
+        index.parameters_checked.add((choice.parameter, choice.market))
+    for name in firms if choice.parameter == "power_cost" else ():
+        if (index.of_firm(name, "power_exponent") or 0) < 1:
+            refuse(f"{name!r} needs a power_exponent of 1 or more for this.", *path, "parameter")
+    if choice.parameter not in DEMAND_KINDS:
+        return
+    if index.markets or problem.periods:
+        rows = map(problem.demands_in, problem.periods or [None])
+        places = [index.markets[choice.market]] if choice.market else index.markets.values()
+        demands = (row[place] for row in rows for place in places or [0])
+    else:
+        demands = (index.of_firm(name, "demand") or problem.demand for name in firms)
+    shapes = {shape_of(demand) for demand in demands if demand}
+    if not shapes:
+        refuse(f"{choice.market!r} has no demand.", *path, "market")
+    for shape in shapes - {DEMAND_KINDS[choice.parameter]}:
+        refuse(f"The demand is {shape}, so it has no {choice.parameter}.", *path, "parameter")

@@ -1,4 +1,4 @@
-"""Look up the names in a market request, and refuse one that refers to nothing."""
+"""The names in a market request: give each owner one spelling, and refuse one that is unknown."""
 
 from collections import ChainMap, Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -8,9 +8,11 @@ from itertools import islice
 from typing import Any
 
 from ..base import Input, refuse
-from ..table import column
+from ..spelling import are_tidy, tidy
+from ..table import column, set_column
 from .parts import Limit
 from .statement import Statement
+from .what_ifs import Merger
 
 _MOST_NAMES_TO_COMPARE = 2_000
 
@@ -24,7 +26,9 @@ class Index:
         self.firms = by_name(problem.firms, "firms")
         self.markets = by_name(problem.markets or [], "markets")
         self.limits = by_name(problem.limits, "limits")
-        self.lines = by_name(problem.network.lines if problem.network else [], "network", "lines")
+        self.lines = by_name(problem.lines, "network", "lines")
+        # The parameters, each with its market, that all the firms are known to have.
+        self.parameters_checked: set[tuple[str, str | None]] = set()
 
     @cached_property
     def plants_held(self) -> Counter[str]:
@@ -47,28 +51,19 @@ class Index:
         self.check_markets(limit.markets, *path, "markets")
 
 
-class Owners(Collection[str]):
+class Owners:
     """The owners at one point of a scenario. No step scans all the firms."""
 
     def __init__(self, index: Index) -> None:
         self._index = index
-        self._changed_counts: dict[str, int] = {}
         self._mergers: list[tuple[set[str], str]] = []
         # For each plant transferred: its buyer, and how many mergers came before.
         self._sold: dict[str, tuple[str, int]] = {}
 
-    @property
-    def _held(self) -> ChainMap[str, int]:
-        return ChainMap(self._changed_counts, self._index.plants_held)
-
-    def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and self._held[name] > 0
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name, count in self._held.items() if count)
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
+    @cached_property
+    def held(self) -> ChainMap[str, int]:
+        """How many plants each has now."""
+        return ChainMap({}, self._index.plants_held)
 
     def of(self, firm: str) -> str:
         """Return a plant's present owner."""
@@ -79,23 +74,25 @@ class Owners(Collection[str]):
 
     def merge(self, parts: Collection[str], name: str) -> None:
         """Put whole owners under one name."""
-        plants = sum(self._held[part] for part in parts)
-        self._changed_counts |= dict.fromkeys(parts, 0) | {name: plants}
+        plants = sum(self.held[part] for part in parts)
+        self.held.update(dict.fromkeys(parts, 0) | {name: plants})
         self._mergers.append((set(parts), name))
 
     def transfer(self, firms: Iterable[str], buyer: str) -> None:
         """Hand plants to an owner, old or new."""
         for firm in firms:
-            self._held[self.of(firm)] -= 1
-            self._held[buyer] += 1
+            self.held[self.of(firm)] -= 1
+            self.held[buyer] += 1
             self._sold[firm] = buyer, len(self._mergers)
 
     def check(self, names: Iterable[str] | None, *path: str | int) -> None:
         """Refuse a name that is no owner's, and say so if it is a plant's."""
-        for name, place in _placed(names):
-            if name not in self and name in self._index.firms:
+        unknown = [(name, place) for name, place in _placed(names) if not self.held[name]]
+        for name, place in unknown:
+            if name in self._index.firms:
                 refuse(f"{name!r} is a plant of {self.of(name)!r}: name its owner.", *path, *place)
-        known(names, self, "owner", *path)
+        for name, place in unknown:
+            known(name, list(filter(self.held.get, self.held)), "owner", *path, *place)
 
 
 def by_name(items: Sequence[Input], *path: str) -> dict[str, int]:
@@ -125,3 +122,42 @@ def _placed(names: Iterable[str] | None) -> Iterable[tuple[str, tuple[str | int,
     if isinstance(names, dict):
         return ((name, (name,)) for name in names)
     return ((name, (index,)) for index, name in enumerate(names or ()))
+
+
+def unify_owners(problem: Statement) -> None:
+    """Respell the owners that differ only in spacing or Unicode form, which makes no rival."""
+    of_firms, mentions = problem.firm_owners(), list(_mentions(problem))
+    mentioned = [name for part, field in mentions for name, _ in _placed(getattr(part, field))]
+    if are_tidy(of_firms + mentioned):
+        return
+    chosen: dict[str, str] = {}
+    for name in sorted(of_firms, key=lambda name: tidy(name) != name) + mentioned:
+        chosen.setdefault(tidy(name), name)
+    spellings = {name: chosen[tidy(name)] for name in of_firms + mentioned}
+    changed = {at: new for at, old in enumerate(of_firms) if (new := spellings[old]) != old}
+    set_column(problem.firms, "owner", changed)
+    for part, field in mentions:
+        setattr(part, field, _respelled(getattr(part, field), spellings))
+
+
+def _mentions(problem: Statement) -> Iterator[tuple[Input, str]]:
+    """List the fields that name owners, other than the firms' own."""
+    for owner in problem.owners:
+        yield from ((owner, field) for field in ("name", "stakes") if getattr(owner, field))
+    changes = [change for scenario in problem.scenarios for change in scenario.changes]
+    for part in filter(None, (*changes, problem.sweep)):
+        fields = ("owner", "owners", "target", *(["name"] if isinstance(part, Merger) else []))
+        yield from ((part, field) for field in fields if getattr(part, field, None))
+
+
+def _respelled(value: str | list[str] | dict[str, float], spellings: dict[str, str]) -> Any:
+    if isinstance(value, str):
+        return spellings[value]
+    if isinstance(value, list):
+        # A name that was given twice in one spelling stays twice, for the checks to refuse.
+        first = {spellings[name]: name for name in reversed(value)}
+        return [spellings[name] for name in value if first[spellings[name]] == name]
+    weights = {spellings[name]: weight for name, weight in value.items()}
+    if len(weights) < len(value):
+        refuse("Two of an owner's stakes are in one owner, spelled in two ways.", "owners")
+    return weights

@@ -54,6 +54,11 @@ class Statement(Input):
         return self.network.lines if self.network else []
 
     @property
+    def is_pool(self) -> bool:
+        """Whether it has a network with arbitrage."""
+        return self.network is not None and self.network.arbitrage
+
+    @property
     def what_ifs(self) -> int:
         """How many markets are solved beside the base one."""
         return len(self.scenarios) + (len(self.sweep.values) if self.sweep else 0)

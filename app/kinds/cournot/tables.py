@@ -50,10 +50,9 @@ def _totals(result: Result) -> list[Column]:
 def _with_bars(firms: Table, _: Result, problem: CournotProblem) -> Iterator[Block]:
     """Show the firms, and each one's output and profit as bars."""
     # In a pool a plant sells at its own node.
-    is_pool = problem.network and problem.network.arbitrage
     columns = [
-        replace(each, room=Room.WORKBOOK) if is_pool and each.name.startswith("sales ") else each
-        for each in firms.columns
+        replace(x, room=Room.WORKBOOK) if problem.is_pool and x.name.startswith("sales ") else x
+        for x in firms.columns
     ]
     yield replace(firms, columns=columns, rank=firms["output"].values)
     for shown in (firms["output"], firms["profit"]):
@@ -167,8 +166,7 @@ def _period_outputs(result: Result) -> list[Column]:
 
 def _with_network(lines: Table, result: Result, problem: CournotProblem) -> Iterator[Block]:
     """Show the lines with their ends and their loading, and a small network as a diagram."""
-    assert problem.network is not None
-    ends = [line.between for line in problem.network.lines]
+    ends = [line.between for line in problem.lines]
     places = filled([Column("", label, "text", Room.PAGE) for label in ("From", "To")], ends)
     loading = Column("", "Loading", "percent", Room.PAGE).of(
         abs(line.flow) / line.max if line.max and line.flow is not None else None
