@@ -15,11 +15,9 @@ from solvers.certify import intervals
 from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
 from solvers.formulas.atoms import ATOMS, Atom, Sum
-from solvers.formulas.choices import NOBODY, Choices, owner_ranges
-from solvers.formulas.curvature import Curvature, curvatures
-from solvers.formulas.derivatives import Entries, gradient, jacobian
-from solvers.formulas.hessians import dominant_rows, is_semidefinite_within
-from solvers.formulas.program import ModelError, Program
+from solvers.formulas.choices import Choices, owner_ranges
+from solvers.formulas.curvature import Curvatures, dominant_rows, is_semidefinite_within
+from solvers.formulas.derivatives import Entries, gradient, second_derivatives
 from solvers.formulas.tape import Node, Tape, enclosed
 from solvers.linalg.groups import Index, matches
 
@@ -40,16 +38,13 @@ class _Boxes(NamedTuple):
 class BestResponses:
     """The proof at one point. `solution` encloses the variables and the multipliers."""
 
-    def __init__(
-        self, program: Program, choices: Choices, solution: Interval, budget: Budget
-    ) -> None:
+    def __init__(self, choices: Choices, solution: Interval, budget: Budget) -> None:
         self._choices, self._solution, self._budget = choices, solution, budget
-        self._player = choices.owner[choices.chosen]
+        self._player, program = choices.player, choices.program
         self._own = solution[:, choices.chosen]
         # Rounding in a computed bound leaves a sliver in which the true one lies.
-        self._floor, self._ceiling = (
-            enclosed(each)[:, choices.chosen] for each in (program.lower, program.upper)
-        )
+        self._floor = enclosed(program.lower)[:, choices.chosen]
+        self._ceiling = enclosed(program.upper)[:, choices.chosen]
         self._whole = intervals.between(self._floor[0], self._ceiling[1])
         self._roots = [choices.lagrangian, choices.cost, choices.charges]
         self._ranges = owner_ranges(self._roots, choices.point_owner)
@@ -57,8 +52,7 @@ class BestResponses:
 
     @cached_property
     def _cost(self) -> Interval:
-        point = self._choices.point(self._solution, self._own)
-        return Tape([self._choices.lagrangian]).intervals(point)[0]
+        return self._choices.lagrangian.over(self._choices.point(self._solution, self._own))
 
     @property
     def is_defined(self) -> Mask:
@@ -82,8 +76,7 @@ class BestResponses:
         is_proved = self.convex() & self.is_defined
         if self._choices.slack.size and not is_proved.all():
             is_proved |= self._quasiconvex()
-        is_small = np.bincount(self._player, minlength=self._choices.count) <= _SMALL_PLAYER
-        is_tried = ~is_proved & is_small & self.is_defined
+        is_tried = ~is_proved & (self._choices.sizes <= _SMALL_PLAYER) & self.is_defined
         if is_tried.any() and self._hessian is not None and self._budget.affords():
             is_proved |= self._branch_and_bound(is_tried)
         return is_proved
@@ -94,7 +87,7 @@ class BestResponses:
         The constraints must be convex, and the cost smooth, with a slope in some free direction.
         """
         choices, shapes = self._choices, self._shapes
-        slopes = gradient(choices.cost, choices.point_owner != NOBODY)
+        slopes = gradient(choices.cost, choices.is_choice)
         tape = Tape([slopes.take(choices.size + choices.chosen)])
         if any(node.operation is ATOMS["step"] for node in tape.nodes):
             return np.zeros(choices.count, dtype=bool)
@@ -108,11 +101,7 @@ class BestResponses:
     @cached_property
     def _hessian(self) -> Entries | None:
         choices = self._choices
-        try:
-            found = jacobian(choices.slopes, choices.point_owner != NOBODY)
-        except ModelError:  # It is too large.
-            return None
-        return found._replace(columns=choices.chosen.searchsorted(found.columns - choices.size))
+        return second_derivatives(choices.slopes, choices.is_choice, choices.is_choice.cumsum() - 1)
 
     @cached_property
     def _convexity(self) -> Tape:
@@ -120,21 +109,17 @@ class BestResponses:
         return Tape([self._hessian.values, *(arg for arg, _ in self._poles)])
 
     @cached_property
-    def _shapes(self) -> dict[Node, Curvature]:
-        varies = {node: each[0] > -np.inf for node, each in self._ranges.items()}
+    def _shapes(self) -> Curvatures:
         box = self._choices.point(self._solution, self._whole)
-        return curvatures(self._roots, varies, box)
+        return Curvatures(self._roots, self._ranges, box)
 
     @cached_property
     def _poles(self) -> list[tuple[Node, Index]]:
         """The arguments at whose zero a derivative says nothing, and the entries that can move."""
         poles = []
         for node in self._ranges:
-            if (
-                isinstance(atom := node.operation, Atom)
-                and atom.pole is not None
-                and node.value is None
-            ):
+            atom = node.operation
+            if isinstance(atom, Atom) and atom.pole is not None and node.value is None:
                 arg = node.args[atom.pole]
                 counts = self._ranges[arg][0] > -np.inf
                 if atom is ATOMS["power"] and node.args[1].value is not None:
@@ -165,12 +150,10 @@ class BestResponses:
         rows, columns, moves = hessian.rows, hessian.columns, np.not_equal(*intervals.ends(boxes))
         is_convex = self._for_all(self._player, dominant_rows(rows, columns, values, moves))
         if dear is not None:
-            sizes = np.bincount(self._player, minlength=self._choices.count)
-            players = np.flatnonzero(dear & ~is_convex[0] & (sizes > 1))
+            players = np.flatnonzero(dear & ~is_convex[0] & (self._choices.sizes > 1))
             by, at = matches(players, self._player[rows])
-            for player, mine in zip(
-                players, np.split(at, np.flatnonzero(np.diff(by)) + 1), strict=False
-            ):
+            blocks = np.split(at, np.flatnonzero(np.diff(by)) + 1)
+            for player, mine in zip(players, blocks, strict=False):
                 if not self._budget.affords():
                     break
                 used, places = np.unique([rows[mine], columns[mine]], return_inverse=True)

@@ -7,6 +7,7 @@ x is an equilibrium when y = x is every player's best choice. The formulas here 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,44 +15,48 @@ from solvers.arrays import Mask, Vector
 from solvers.formulas.atoms import Atom, Sum
 from solvers.formulas.derivatives import check_size, gradient, jacobian, sources
 from solvers.formulas.program import Program
-from solvers.formulas.tape import (
-    Node,
-    ancestors,
-    concatenate,
-    renumber,
-    substitute,
-    variables,
-)
+from solvers.formulas.tape import Node, ancestors, concatenate, renumber, substitute, variables
 from solvers.linalg.groups import Index, matches, max_by
 
 NOBODY = -1
 # Up to this many terms, a player's copy of a sum is spelled out, which keeps its bounds sharp.
 _FEW_TERMS = 20_000
-_NONE = np.zeros(0, dtype=np.intp)
+# An argument, the positions in a node's entries that draw on it, and what they draw on.
+_Source: TypeAlias = tuple[Node, Index, Index]
 
 
 class Choices:
     """The players' problems. A slack is a constraint as one player sees it."""
 
     def __init__(self, program: Program) -> None:
-        self.size = size = program.size
-        self.owner = _owners(program)
+        self.program, self.size = program, program.size
+        size, self.count = program.size, 0
+        self.owner = np.full(size, NOBODY)  # of each variable
+        for players in program.players:
+            self.owner[players.variables] = self.count + players.owners
+            self.count += players.size
+        if program.bifunction:
+            self.owner[np.less(*program.bounds)], self.count = 0, 1
         self.chosen = np.flatnonzero(self.owner != NOBODY)
+        self.player = self.owner[self.chosen]  # of each chosen variable
+        self.sizes = np.bincount(self.player, minlength=self.count)  # how many each one chooses
         # Each row of a constraint has one multiplier, however many players it binds.
         self.rows = concatenate(each.node for each in program.constraints)
         self.is_equality = np.repeat(
             np.array([each.is_equality for each in program.constraints], dtype=bool),
             [each.size for each in program.constraints],
         )
+        # For each entry of the point, the player who may change it.
+        self.point_owner = np.full(2 * size + self.rows.size, NOBODY)
+        self.point_owner[size : 2 * size] = self.owner
+        self.is_choice = self.point_owner != NOBODY
         self._originals: dict[Node, Node] = {}
         if program.bifunction:
-            self.count, self.cost = 1, program.bifunction.node
-            self.slack_row = np.arange(self.rows.size)
+            self.cost, self.slack_row = program.bifunction.node, np.arange(self.rows.size)
             self.slack_player = np.zeros_like(self.slack_row)
             [self.slack] = renumber([self.rows], size + np.arange(size))
         else:
             costs = concatenate(-p.node if p.maximises else p.node for p in program.players)
-            self.count = costs.size
             self.slack_player, self.slack_row = self._bound_players(program)
             everyone = np.arange(self.count)
             asked = [(costs, everyone, everyone), (self.rows, self.slack_player, self.slack_row)]
@@ -63,16 +68,9 @@ class Choices:
         self.lagrangian = self.cost - self.charges if priced.size else self.cost
 
     @cached_property
-    def point_owner(self) -> Index:
-        """For each entry of the point, the player who may change it."""
-        return np.concatenate(
-            [np.full(self.size, NOBODY), self.owner, np.full(self.rows.size, NOBODY)]
-        )
-
-    @cached_property
     def slopes(self) -> Node:
         """For each chosen variable, the derivative of its player's Lagrangian."""
-        return gradient(self.lagrangian, self.point_owner != NOBODY).take(self.size + self.chosen)
+        return gradient(self.lagrangian, self.is_choice).take(self.size + self.chosen)
 
     def at_equilibrium(self, node: Node) -> Node:
         """Put y = x in a formula, which then takes the point (x, multipliers)."""
@@ -88,7 +86,7 @@ class Choices:
 
     def _bound_players(self, program: Program) -> tuple[Index, Index]:
         """Pair each row with its player, or a shared one with all whose variables it names."""
-        players, rows, first = [_NONE], [_NONE], 0
+        players, rows, first = [np.arange(0)], [np.arange(0)], 0
         for constraint in program.constraints:
             if constraint.players is None:
                 named = jacobian(constraint.node, self.owner != NOBODY)
@@ -100,16 +98,6 @@ class Choices:
             rows.append(first + row)
             first += constraint.size
         return np.concatenate(players), np.concatenate(rows)
-
-
-def _owners(program: Program) -> Index:
-    owner, first = np.full(program.size, NOBODY), 0
-    for players in program.players:
-        owner[players.variables] = first + players.owners
-        first += players.size
-    if program.bifunction:
-        owner[np.less(*program.bounds)] = 0
-    return owner
 
 
 def owner_ranges(roots: Sequence[Node], owner: Index) -> dict[Node, Vector]:
@@ -158,10 +146,8 @@ class _Deviations:
         moves = self._moves(node, players, entries)
         if not moves.any():
             return node.take(entries)
-        copy, places = (
-            self._copies[node],
-            self._keys[node].searchsorted(players * node.size + entries),
-        )
+        copy = self._copies[node]
+        places = self._keys[node].searchsorted(players * node.size + entries)
         if moves.all():
             return copy.take(places)
         mixed = concatenate([copy, node]).take(np.where(moves, places, copy.size + entries))
@@ -172,9 +158,7 @@ class _Deviations:
         last, minus_first = self._ranges[node][:, entries]
         return np.asarray((players <= last) & (-players <= minus_first))
 
-    def _find_needs(
-        self, asked: Sequence[tuple[Node, Index, Index]]
-    ) -> dict[Node, list[tuple[Node, Index, Index]]]:
+    def _find_needs(self, asked: Sequence[tuple[Node, Index, Index]]) -> dict[Node, list[_Source]]:
         """Fill in the keys, from the top down, and return what each node draws on."""
         needs, drawn = defaultdict(list), {}
         for node, players, entries in asked:
@@ -194,13 +178,10 @@ class _Deviations:
                 needs[arg].append(players[by] * arg.size + at)
         return drawn
 
-    def _sources(
-        self, node: Node, players: Index, entries: Index
-    ) -> Iterator[tuple[Node, Index, Index]]:
+    def _sources(self, node: Node, players: Index, entries: Index) -> Iterator[_Source]:
         """Of a long sum that many share, yield each one's own terms and then the joint ones."""
-        operation = node.operation
-        terms = operation.counts[entries].sum() if isinstance(operation, Sum) else 0
-        if not isinstance(operation, Sum) or terms <= _FEW_TERMS + 4 * node.args[0].size:
+        operation, few = node.operation, _FEW_TERMS + 4 * node.args[0].size
+        if not isinstance(operation, Sum) or operation.counts[entries].sum() <= few:
             yield from sources(node, entries)
             return
         [arg], groups = node.args, operation.groups
@@ -213,9 +194,7 @@ class _Deviations:
         by, at = matches(entries, groups[joint])
         yield arg, by, joint[at]
 
-    def _rebuilt(
-        self, node: Node, entries: Index, parts: list[Node], drawn: list[tuple[Node, Index, Index]]
-    ) -> Node:
+    def _rebuilt(self, node: Node, entries: Index, parts: list[Node], drawn: list[_Source]) -> Node:
         operation, size = node.operation, len(entries)
         if isinstance(operation, Atom):
             return Node(operation, parts, size)

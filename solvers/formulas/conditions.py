@@ -103,8 +103,11 @@ class Conditions(SmoothSystem):
         """Return the w that goes with these variables and multipliers."""
         w, size = np.zeros(len(self.lower)), self.program.size
         w[:size], w[size : size + self.choices.rows.size] = x, multipliers
-        w = self.clip(w)
-        return _recomputed(w, [*self._kinks, *self._sums])
+        return _recomputed(self.clip(w), [*self._kinks, *self._sums])
+
+    def split(self, w: Vector) -> tuple[Vector, Vector]:
+        """Return the variables and the multipliers."""
+        return w[: self.program.size], w[self.program.size :][: self.choices.rows.size]
 
     def consistent(self, w: Vector) -> Vector:
         """Recompute the shared sums."""

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +31,7 @@ class Entries(NamedTuple):
         return Entries(self.rows[kept], self.columns[kept], self.values.take(kept))
 
 
-@dataclass(frozen=True)
-class SharedSums:
+class SharedSums(NamedTuple):
     """Entries of a sum that many rows use, and the unknowns that stand for them."""
 
     node: Node
@@ -50,6 +48,15 @@ def gradient(node: Node, wanted: Mask) -> Node:
     """Differentiate the sum of a node's entries. The result is as long as the point."""
     found = _Sweep(wanted, may_share=False).run(node, np.zeros(node.size, dtype=np.intp))
     return found.values.sum_by(found.columns, len(wanted))
+
+
+def second_derivatives(slopes: Node, wanted: Mask, numbers: Index) -> Entries | None:
+    """Like `jacobian`, with column numbers[j] for entry j of the point, or None if too large."""
+    try:
+        found = jacobian(slopes, wanted)
+    except ModelError:
+        return None
+    return found._replace(columns=numbers[found.columns])
 
 
 def bordered_jacobian(field: Node, wanted: Mask) -> tuple[Entries, list[SharedSums]]:
@@ -111,7 +118,7 @@ class _Sweep:
             if node in varying and node in waiting:
                 for arg, part in self._passed_down(node, waiting.pop(node), varying):
                     waiting[arg].append(part)
-        return _merged(self._found, self._unknowns)
+        return merged(self._found, self._unknowns)
 
     def _passed_down(
         self, node: Node, parts: list[Entries], varying: set[Node]
@@ -121,15 +128,14 @@ class _Sweep:
                 part = part._replace(columns=node.variables[part.columns])
                 self._found.append(part.only(np.flatnonzero(self._wanted[part.columns])))
             return
-        part = _merged(parts, node.size)
+        part = merged(parts, node.size)
         if self._may_share and isinstance(node.operation, Sum):
             part = self._share(node, node.operation.counts, part)
-        is_atom = isinstance(node.operation, Atom)
-        slopes = node.operation.slopes(node, *node.args) if is_atom else ()  # type: ignore[union-attr]
+        slopes = node.operation.slopes(node, *node.args) if isinstance(node.operation, Atom) else ()
         for position, (arg, drawing, entries) in enumerate(sources(node, part.columns)):
             if arg in varying and len(entries):
                 weights = part.values.take(drawing)
-                if is_atom:
+                if slopes:
                     slope = slopes[position]
                     weights *= slope.take(entries) if isinstance(slope, Node) else slope
                 yield arg, Entries(part.rows[drawing], entries, weights)
@@ -148,15 +154,15 @@ class _Sweep:
         self._found.append(ended._replace(columns=unknown_of[ended.columns]))
         self._found.append(Entries(unknowns, unknowns, ones))
         rest = part.only(np.flatnonzero(~is_shared[part.columns]))
-        return _merged([rest, Entries(unknowns, entries, -ones)], node.size)
+        return merged([rest, Entries(unknowns, entries, -ones)], node.size)
 
 
-def _merged(parts: list[Entries], width: int) -> Entries:
+def merged(parts: list[Entries], width: int) -> Entries:
     """Add up entries that stand in the same place, and sort them by row and column."""
     constants = [part for part in parts if part.values.value is not None]
     if 1 < len(constants) < len(parts):
         # Constants that are added up first cost nothing later, and stay exact where they can.
-        parts = [_merged(constants, width), *(p for p in parts if p.values.value is None)]
+        parts = [merged(constants, width), *(p for p in parts if p.values.value is None)]
     places = np.concatenate([np.zeros(0, np.intp), *(p.rows * width + p.columns for p in parts)])
     check_size(len(places))
     values = concatenate(part.values for part in parts)

@@ -32,7 +32,7 @@ class Descent:
     ) -> None:
         self._choices, self._w, self._budget = choices, w, budget
         self._tape, slopes = derivatives
-        self._mine = np.flatnonzero(np.isin(choices.owner[choices.chosen], players))
+        self._mine = np.flatnonzero(np.isin(choices.player, players))
         slacks = np.flatnonzero(np.isin(choices.slack_player, players))
         self._is_equality = choices.is_equality[choices.slack_row[slacks]]
         self._prices = w[choices.size + choices.slack_row[slacks]]

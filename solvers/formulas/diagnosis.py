@@ -11,7 +11,7 @@ from solvers.formulas.conditions import Conditions
 from solvers.formulas.program import Block, Condition, Players, Program
 from solvers.formulas.tape import Tape, ancestors
 
-_MOST_VIOLATIONS, _MOST_NAMES = 10, 6
+_MOST_VIOLATIONS = 10
 
 
 def _located(blocks: Sequence[Block], row: int) -> tuple[Block, int] | None:
@@ -38,21 +38,6 @@ def unknown_name(conditions: Conditions, entry: int) -> str:
         return block.entry(row)
     name = block.entry(row) if block.name else f"constraint{block.entry(row)} on line {block.line}"
     return f"the multiplier of {name}"
-
-
-def undetermined_note(conditions: Conditions, is_undetermined: Mask) -> tuple[str, ...]:
-    """Say which unknowns the conditions leave open, if they leave any."""
-    entries = np.flatnonzero(is_undetermined[: conditions.program.size])
-    remedy = " If only their ratios matter, fix one of them, as a numeraire is fixed."
-    remedy *= len(entries) > 1
-    if not len(entries):
-        entries, remedy = np.flatnonzero(is_undetermined), " A constraint may be redundant."
-    if not len(entries):
-        return ()
-    names = ", ".join(unknown_name(conditions, entry) for entry in entries[:_MOST_NAMES])
-    if len(entries) > _MOST_NAMES:
-        names += f" and {len(entries) - _MOST_NAMES:,} more"
-    return (f"The model is singular here: its conditions leave {names} undetermined.{remedy}",)
 
 
 def violations(conditions: Conditions, w: Vector, tolerance: float) -> list[Violation]:

@@ -8,7 +8,7 @@ from solvers.arrays import Mask, Vector
 from solvers.certify import intervals
 from solvers.certify.budget import Budget
 from solvers.certify.tolerances import SOLVED_RESIDUAL
-from solvers.formulas.choices import NOBODY, Choices
+from solvers.formulas.conditions import Conditions
 from solvers.formulas.derivatives import Entries, jacobian, magnitude
 from solvers.formulas.descent import Descent
 from solvers.formulas.tape import Tape, concatenate
@@ -30,9 +30,10 @@ _SLACK = 10 * SOLVED_RESIDUAL
 class Gains:
     """The best deviations found from w, by the players asked about."""
 
-    def __init__(self, choices: Choices, w: Vector, bounds: tuple[Vector, Vector]) -> None:
+    def __init__(self, conditions: Conditions, w: Vector) -> None:
+        choices, bounds = conditions.choices, (conditions.lower, conditions.upper)
         self._choices, self._w = choices, w
-        self._player, self._own = choices.owner[choices.chosen], w[choices.chosen]
+        self._player, self._own = choices.player, w[choices.chosen]
         self._lower, self._upper = (each[choices.chosen] for each in bounds)
         self._near = np.clip(intervals.around(w, _SLACK * np.abs(w)), *bounds)
         self._tape = Tape([choices.cost, choices.slack, magnitude(choices.slack)])
@@ -48,7 +49,7 @@ class Gains:
         self._keep(np.concatenate([starts, self._climbed(starts, budget)]), asked)
         if not self.gain.any():
             self._keep(self._scattered(count, _FAR), asked)
-        sizes = np.bincount(self._player, minlength=len(asked))
+        sizes = self._choices.sizes
         self._scan(asked & (sizes > 1), budget)
         is_constrained = np.bincount(self._choices.slack_player, minlength=len(asked)) > 0
         players = np.flatnonzero(asked & (is_constrained & (sizes > 0) | (sizes > _SMALL_PLAYER)))
@@ -122,7 +123,7 @@ class Gains:
     @cached_property
     def _derivatives(self) -> tuple[Tape, Entries]:
         both = concatenate([self._choices.cost, self._choices.slack])
-        slopes = jacobian(both, self._choices.point_owner != NOBODY)
+        slopes = jacobian(both, self._choices.is_choice)
         return Tape([both, slopes.values]), slopes
 
     def _keep(self, points: Vector, asked: Mask) -> None:

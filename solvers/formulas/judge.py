@@ -1,8 +1,8 @@
 """Judge a point of a model: do its conditions hold, and is it each player's best response?"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from math import inf
+from dataclasses import dataclass, replace
+from math import inf, nan
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from solvers.certify.intervals import Interval
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.formulas.best_responses import BestResponses
 from solvers.formulas.conditions import Conditions
-from solvers.formulas.diagnosis import player_name, undetermined_note
+from solvers.formulas.diagnosis import player_name
 from solvers.formulas.gains import Gains
-from solvers.formulas.settling import Singularity, unsettled
+from solvers.formulas.settling import Singularity
 from solvers.formulas.tape import Tape
 from solvers.model import Assessment, Judge, Point
 from solvers.run.clock import Clock
@@ -32,58 +32,64 @@ _NOT_ENCLOSED = "No error bound is given: no solution of the conditions was encl
 _NOT_UNIQUE = "A proof of uniqueness needs affine conditions, or a certified rate under gra."
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What is known of a point besides its assessment."""
+@dataclass(frozen=True, kw_only=True)
+class Findings(Assessment):
+    """The assessment of the unknowns w. `gain` and `is_proved` are for each player, or for all."""
 
     w: Vector
     conditions_bound: float | None = None
-    gain: Vector = field(default_factory=lambda: np.array(np.nan))
-    is_proved: Mask = field(default_factory=lambda: np.array(False))
+    gain: Vector | float = nan
+    is_proved: Mask | bool = False
 
 
 class ModelJudge(Judge):
-    """Its points are w split after the variables. `final` describes the one that is returned."""
+    """Its points are w split after the variables."""
+
+    final: Findings  # of the point with which a run concludes
 
     def __init__(self, conditions: Conditions, settings: Settings, clock: Clock) -> None:
-        self._conditions, self._tolerance, self._clock = conditions, settings.tolerance, clock
-        size = conditions.program.size
+        self.conditions, self.settings, self.clock = conditions, settings, clock
+        self.size = size = conditions.program.size
         self.units, self.multiplier_units = np.ones(size), np.ones(conditions.size - size)
-        self.final = Findings(conditions.completed(conditions.program.start))
+        self._until_deadline = Budget(inf, clock.is_past_grace)
         self._random, self._moving_share = np.random.default_rng(0), 1.0
 
     def assess(self, point: Point) -> Assessment:
         """Judge a point without trusting what produced it."""
-        assessment, findings = self.examine(np.append(point.x, point.multipliers))
+        found = self._findings(point)
 
         def conclude(_is_accepted: bool) -> Assessment:
-            self.final = findings
-            return assessment
+            self.final = found
+            return found
 
-        return replace(assessment, conclude=conclude)
+        return replace(found, conclude=conclude)
 
-    def examine(self, w: Vector) -> tuple[Assessment, Findings]:
+    def _findings(self, point: Point) -> Findings:
+        return self.examine(np.append(point.x, point.multipliers))
+
+    def examine(self, w: Vector) -> Findings:
         """Enclose the conditions or else see that w has settled, and then try the players."""
-        conditions, x = self._conditions, w[: len(self.units)]
-        state = conditions.at(w)
-        residual = conditions.residual(state)
-        assessment = Assessment(residual, refined_residual=SOLVED_RESIDUAL)
-        if not residual <= max(_PROMISING, self._tolerance):
-            return assessment, Findings(w)
+        state, tolerance = self.conditions.at(w), self.settings.tolerance
+        found = Findings(self.conditions.residual(state), w=w, refined_residual=SOLVED_RESIDUAL)
+        if not found.residual <= max(_PROMISING, tolerance):
+            return found
         solution, bound = self.enclosure(w)
-        if bound is not None and bound <= self._tolerance * max(1.0, norm(x)):
-            assessment = replace(assessment, refined_residual=inf, notes=(_NOT_UNIQUE,))
-        elif residual <= SOLVED_RESIDUAL:
-            singularity = Singularity(conditions, state)
-            if objection := unsettled(
-                conditions, singularity, self._tolerance, self._until_deadline()
-            ):
-                return Assessment(1.0, objection=objection), Findings(w, bound)
-            notes = undetermined_note(conditions, singularity.undetermined())
-            assessment = replace(assessment, notes=notes or (_NOT_ENCLOSED,) * (bound is None))
+        if self.is_tolerated(bound, w):
+            found = replace(found, refined_residual=inf, notes=(_NOT_UNIQUE,))
+        elif found.residual <= SOLVED_RESIDUAL:
+            singularity = Singularity(self.conditions, state)
+            if objection := singularity.objection(tolerance, self._until_deadline):
+                return Findings(1.0, w=w, conditions_bound=bound, objection=objection)
+            found = replace(found, notes=singularity.notes() or (_NOT_ENCLOSED,) * (bound is None))
         else:
-            return assessment, Findings(w, bound)
-        return self._with_players(replace(assessment, error_bound=bound), w, solution)
+            return replace(found, conditions_bound=bound)
+        found = replace(found, error_bound=bound, conditions_bound=bound)
+        return self._with_players(found, solution) if self.conditions.choices.count else found
+
+    def is_tolerated(self, bound: float | None, w: Vector) -> bool:
+        """Whether there is a bound, and it is within the tolerance."""
+        allowed = self.settings.tolerance * max(1.0, norm(w[: self.size]))
+        return bound is not None and bound <= allowed
 
     def enclosure(self, w: Vector) -> tuple[Interval, float | None]:
         """Return a box that holds a solution and its distance from x, or else w and None.
@@ -91,7 +97,7 @@ class ModelJudge(Judge):
         A computed bound is rounded. Moving its variable by as much puts the bound right, so the
         proof is for the conditions with every such move.
         """
-        conditions = self._conditions
+        conditions, size = self.conditions, self.size
         moves, far_error = conditions.bound_error(w)
 
         def widened(low: Vector, high: Vector) -> Interval:
@@ -109,52 +115,43 @@ class ModelJudge(Judge):
         reach = np.abs(w - box.centre) + box.radius + moves + far_error
         if (conditions.movable & (moves + far_error > 0) & ~(reach < room)).any():
             return intervals.point(w), None  # The other bound might bind.
-        size = len(self.units)
         return solution, (box.distance(w[:size]) + norm(moves[:size])) * (1 + rounding(size))
 
     def budget(self) -> Budget:
         """Return the time that one proof or search may take."""
-        return Budget(self._clock.seconds_for_proof, self._clock.is_past_grace)
+        return Budget(self.clock.seconds_for_proof, self.clock.is_past_grace)
 
-    def _until_deadline(self) -> Budget:
-        return Budget(inf, self._clock.is_past_grace)
-
-    def _with_players(
-        self, assessment: Assessment, w: Vector, solution: Interval
-    ) -> tuple[Assessment, Findings]:
-        conditions, bound = self._conditions, assessment.error_bound
-        program, choices = conditions.program, conditions.choices
-        if not choices.count:
-            return assessment, Findings(w, bound)
-        proof = BestResponses(program, choices, solution, self.budget())
+    def _with_players(self, found: Findings, solution: Interval) -> Findings:
+        program = self.conditions.program
+        proof = BestResponses(self.conditions.choices, solution, self.budget())
         is_proved = proof.proved()
         if is_proved.all():
-            return assessment, Findings(w, bound, np.zeros(choices.count), is_proved)
-
-        gains = Gains(choices, w, (conditions.lower, conditions.upper))
-        assessment, name = replace(assessment, error_bound=None), player_name(program, ~is_proved)
+            return replace(found, gain=0.0, is_proved=True)
+        gains, objection = Gains(self.conditions, found.w), None
         if not proof.is_defined.all():
             objection = f"the objective of {player_name(program, ~proof.is_defined)} is undefined"
-        elif not gains.search(~is_proved, proof.leads, self._until_deadline()):
+        elif not gains.search(~is_proved, proof.leads, self._until_deadline):
             objection = "the time ran out in the search for better responses; raise time_limit"
         elif gains.gain.any():
-            assessment = replace(assessment, nearer=self._after_deviations(w, gains))
+            found = replace(found, nearer=self._after_deviations(found.w, gains))
             objection = (
                 f"its first-order conditions hold, but {player_name(program, gains.gain)} gains "
                 f"{gains.gain.max():.3g} by choosing otherwise; there may be no equilibrium in "
                 "pure strategies"
             )
         else:
-            notes = (_SEARCHED.format(name),) * (bound is not None) + assessment.notes
+            note = _SEARCHED.format(player_name(program, ~is_proved))
+            notes = (note,) * (found.error_bound is not None) + found.notes
             evidence = "no player was found to gain, and its conditions hold"
-            assessment, objection = replace(assessment, notes=notes, evidence=evidence), None
-        return replace(assessment, objection=objection), Findings(w, bound, gains.gain, is_proved)
+            found = replace(found, notes=notes, evidence=evidence)
+        found = replace(found, gain=gains.gain, is_proved=is_proved)
+        return replace(found, error_bound=None, objection=objection)
 
     def _after_deviations(self, w: Vector, gains: Gains) -> Vector:
         """Rivals who all enter and all leave together would cycle, so later on only some move."""
-        choices, size = self._conditions.choices, len(self.units)
+        choices = self.conditions.choices
         moves = self._random.random(choices.count) < self._moving_share
         moves[gains.gain.argmax()], self._moving_share = True, 0.5
-        x, chosen = w[:size].copy(), choices.chosen
-        x[chosen] = np.where(moves[choices.owner[chosen]], gains.choice, x[chosen])
-        return self._conditions.completed(x, w[size:][: choices.rows.size])
+        x, multipliers = self.conditions.split(w.copy())
+        x[choices.chosen] = np.where(moves[choices.player], gains.choice, x[choices.chosen])
+        return self.conditions.completed(x, multipliers)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers.arrays import Vector
+from solvers.certify.intervals import Interval, between
 from solvers.errors import InvalidProblemError
-from solvers.formulas.tape import Node
+from solvers.formulas.tape import Node, enclosed
 from solvers.linalg.groups import Index
 
 
@@ -126,3 +127,8 @@ class Program:
     def bounds(self) -> tuple[Vector, Vector]:
         """The lower and upper bounds, as computed."""
         return self.lower.numbers, self.upper.numbers
+
+    @property
+    def box(self) -> Interval:
+        """The bounds, widened by any rounding in them."""
+        return between(enclosed(self.lower)[0], enclosed(self.upper)[1])

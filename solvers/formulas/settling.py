@@ -25,6 +25,7 @@ _FELT = 1e-3
 # Newton's method gets this close to a true curve of solutions in these few corrections. It is
 # damped so much that it cannot mend a miss by running off again.
 _ON_CURVE, _CORRECTIONS, _WALK_DAMPING = 1e-13, 9, 1e-7
+_MOST_NAMES = 6
 # A walk's strides are shares of the way to the origin.
 _STRIDES, _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 1 / 64, 7 / 8
 
@@ -33,7 +34,8 @@ class Singularity:
     """Least-squares solves with the Jacobian of the unknowns that are off their bounds."""
 
     def __init__(self, conditions: Conditions, state: State, damping: float = _SINGULAR) -> None:
-        self.state, self.w, jacobian = state, state.w, conditions.jacobian(state)
+        self._conditions, self.state, self.w = conditions, state, state.w
+        jacobian = conditions.jacobian(state)
         self.free = (conditions.lower < state.w) & (state.w < conditions.upper)
         self.sizes = jacobian.sizes
         lengths = jacobian.reach(self.sizes * self.free)[self.free]
@@ -48,10 +50,33 @@ class Singularity:
         """Return the shortest Newton move, as shares of the unknowns' sizes."""
         return self._shortest(self._rows * self.state.field[self.free])
 
-    def undetermined(self) -> Mask:
-        """Return the unknowns that can move together without a change in any condition."""
+    def objection(self, tolerance: float, budget: Budget) -> str | None:
+        """Return why a point with a residual at rounding level may be far from any solution."""
+        conditions, w = self._conditions, self.w
+        is_lost, misses = lost_in_rounding(conditions, self.state)
+        is_moving = ~(np.abs(self.correction()) <= max(tolerance, _MOST_NOISE))
+        is_unsettled = is_lost | misses | is_moving | _run_off(conditions, self, budget)
+        if not is_unsettled.any():
+            return None
+        entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))
+        return (
+            f"its conditions look small, but they do not settle {unknown_name(conditions, entry)}, "
+            f"which is at {w[entry]:.3g}; add a bound, or check that a solution exists"
+        )
+
+    def notes(self) -> tuple[str, ...]:
+        """Name any unknowns that can move together without a change in any condition."""
         move = np.random.default_rng(0).uniform(1, 2, len(self.free))
-        return np.abs(self._unfelt(move)) > _FELT
+        entries = np.flatnonzero(np.abs(self._unfelt(move)) > _FELT)
+        remedy = " A constraint may be redundant."
+        if len(variables := entries[entries < self._conditions.program.size]):
+            remedy = " If only their ratios matter, fix one of them, as a numeraire is fixed."
+            entries, remedy = variables, remedy * (len(variables) > 1)
+        names = ", ".join(unknown_name(self._conditions, entry) for entry in entries[:_MOST_NAMES])
+        if len(entries) > _MOST_NAMES:
+            names += f" and {len(entries) - _MOST_NAMES:,} more"
+        note = f"The model is singular here: its conditions leave {names} undetermined.{remedy}"
+        return (note,) if names else ()
 
     def way_in(self) -> Vector:
         """Return the part of the way to the origin that changes no condition, in shares."""
@@ -154,19 +179,3 @@ def lost_in_rounding(conditions: Conditions, state: State) -> tuple[Mask, Mask]:
         powers = Tape([node for node in field.nodes if node.operation in growing]).values(w)
         is_clear[jacobian.steep] &= not any(np.isinf(each).any() for each in powers)
     return conditions.movable & ~is_clear, conditions.movable & ~holds
-
-
-def unsettled(
-    conditions: Conditions, singularity: Singularity, tolerance: float, budget: Budget
-) -> str | None:
-    """Return why a point with a residual at rounding level may still be far from any solution."""
-    w, (is_lost, misses) = singularity.w, lost_in_rounding(conditions, singularity.state)
-    is_moving = ~(np.abs(singularity.correction()) <= max(tolerance, _MOST_NOISE))
-    is_unsettled = is_lost | misses | is_moving | _run_off(conditions, singularity, budget)
-    if not is_unsettled.any():
-        return None
-    entry = int(np.argmax(is_unsettled * (1 + np.abs(w))))
-    return (
-        f"its conditions look small, but they do not settle {unknown_name(conditions, entry)}, "
-        f"which is at {w[entry]:.3g}; add a bound, or check that a solution exists"
-    )

@@ -29,9 +29,9 @@ def solve_program(
     with clock.running():
         _check_bifunction(program, program.start)
         conditions = Conditions(program)
-        judge, w = ModelJudge(conditions, settings, clock), _start(conditions, settings, start)
-        solution, undefined = _by_method(conditions, judge, w, replace(settings, start=None), clock)
-        found, message, broken = judge.final, solution.message, []
+        w = _start(conditions, settings, start)
+        solution, found, undefined = _by_method(conditions, w, replace(settings, start=None), clock)
+        message, broken = solution.message, []
         if solution.status == "converged":
             _check_bifunction(program, found.w[: program.size])
         else:
@@ -39,14 +39,12 @@ def solve_program(
             message += worst_conditions(broken)
             if broken and undefined is not None:
                 message += undefined_term(program, undefined)
-        w = np.nan_to_num(found.w) + 0.0
-        x, multipliers = w[: program.size], w[program.size :][: conditions.choices.rows.size]
+        x, multipliers = conditions.split(np.nan_to_num(found.w) + 0.0)
         figures, players = list(_figures(program, x, multipliers)), list(_payoffs(program, found))
+    solution = replace(solution, x=x, multipliers=multipliers, seconds=clock.seconds)
     return ModelSolution(
         program=program,
-        solution=replace(
-            solution, message=message, x=x, multipliers=multipliers, seconds=clock.seconds
-        ),
+        solution=replace(solution, message=message),
         conditions_bound=found.conditions_bound,
         figures=figures,
         players=players,
@@ -55,33 +53,30 @@ def solve_program(
 
 
 def _by_method(
-    conditions: Conditions, judge: ModelJudge, w: Vector, settings: Settings, clock: Clock
-) -> tuple[Solution, Vector | None]:
+    conditions: Conditions, w: Vector, settings: Settings, clock: Clock
+) -> tuple[Solution, Findings, Vector | None]:
     """Run the chosen method. Also return a point at which the conditions were undefined."""
     if settings.method != "auto":
-        return run(SteppedModel(conditions, judge, w, settings, clock), settings, clock), None
+        model = SteppedModel(conditions, w, settings, clock)
+        return run(model, settings, clock), model.final, None
     settings.require_auto("With method auto, a model")
-    if solution := solve_affine(conditions, judge, w, settings, clock):
-        return solution, None
+    judge = ModelJudge(conditions, settings, clock)
+    if answer := solve_affine(judge, w):
+        return *answer, None
     search = SmoothSearch(conditions, w)
-    return run_search(judge, search, settings, clock), search.undefined
+    return run_search(judge, search, settings, clock), judge.final, search.undefined
 
 
 def _check_bifunction(program: Program, x: Vector) -> None:
     """Try f(x, x) = 0 at x and at a few points near it."""
-    if (bifunction := program.bifunction) is None:
+    if (f := program.bifunction) is None:
         return
     moves = np.random.default_rng(0).normal(size=(4, program.size)) * np.arange(4)[:, None]
     points = np.clip(x + moves, *program.bounds)
-    tape = Tape([bifunction.node, magnitude(bifunction.node)])
-    values, terms = tape.values(np.tile(points, 2))
+    values, terms = Tape([f.node, magnitude(f.node)]).values(np.tile(points, 2))
     if (is_off := np.abs(values) > 1e-9 * terms + 1e-12).any():
-        name = bifunction.name
-        raise ModelError(
-            f"{name}(x, x) must be 0 for every x, but it can be {values[is_off][0]:.3g}. "
-            f"Subtract {name}(x, x) from the formula.",
-            line=bifunction.line,
-        )
+        fault = f"{f.name}(x, x) must be 0 for every x, but it can be {values[is_off][0]:.3g}."
+        raise ModelError(f"{fault} Subtract {f.name}(x, x) from the formula.", line=f.line)
 
 
 def _start(conditions: Conditions, settings: Settings, earlier: ModelSolution | None) -> Vector:
@@ -89,22 +84,16 @@ def _start(conditions: Conditions, settings: Settings, earlier: ModelSolution | 
     if earlier is None or earlier.solution.status != "converged":
         given = settings.start_vector(program.size)
         return conditions.completed(program.start if given is None else given)
-    x, known = program.start.copy(), {each.block.name: each for each in earlier.figures}
-    for block, values in _split(program.variables, x):
-        old = known[block.name]
-        if old.block.size == block.size and all(
-            map(np.array_equal, old.block.labels, block.labels)
-        ):
-            values[:] = old.values
-    multipliers = earlier.solution.multipliers
-    return conditions.completed(
-        x, multipliers if len(multipliers) == conditions.choices.rows.size else 0.0
-    )
+    x, multipliers = program.start.copy(), earlier.solution.multipliers
+    for new, old in zip(_split(program.variables, x), earlier.figures, strict=False):
+        if new.block.labels == old.block.labels:
+            new.values[:] = old.values
+    fits = len(multipliers) == conditions.choices.rows.size
+    return conditions.completed(x, multipliers if fits else 0.0)
 
 
 def _split(blocks: Sequence[Block], values: Vector) -> Iterator[Figures]:
-    ends = np.cumsum([block.size for block in blocks], dtype=int)
-    return (Figures(b, values[end - b.size : end]) for b, end in zip(blocks, ends, strict=True))
+    return map(Figures, blocks, np.split(values, np.cumsum([b.size for b in blocks], dtype=int)))
 
 
 def _figures(program: Program, x: Vector, multipliers: Vector) -> Iterator[Figures]:

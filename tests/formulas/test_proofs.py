@@ -25,7 +25,7 @@ def is_proved_at(text, *w):
     conditions = Conditions(expand(parse(text)))
     with np.errstate(all="ignore"):
         box = intervals.point(np.array(w, dtype=float))
-        return BestResponses(conditions.program, conditions.choices, box, Budget(60)).proved().all()
+        return BestResponses(conditions.choices, box, Budget(60)).proved().all()
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -282,3 +282,15 @@ player two chooses b
 """
     with pytest.raises(InvalidProblemError, match="line 5 moves"):
         run(text, method="gra")
+
+
+@pytest.mark.parametrize("method", ["gra", "adaptive"])
+def test_a_stalled_run_takes_a_better_response_past_a_kink(method):
+    text = """
+    var x >= -1, <= 1 start 0
+    player p chooses x
+      maximise 3*x^2 - abs(x)
+      subject to x <= 3
+    """
+    solution = solve_model(text, settings=Settings(method=method))[0].solution
+    assert (solution.status, abs(solution.x[0])) == ("converged", 1)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Mask, Vector
+from solvers.certify import intervals
 from solvers.errors import InvalidProblemError
 from solvers.formulas.choices import NOBODY, owner_ranges
 from solvers.formulas.conditions import Conditions
-from solvers.formulas.derivatives import Entries, gradient, jacobian
-from solvers.formulas.program import ModelError
+from solvers.formulas.derivatives import Entries, gradient, second_derivatives
 from solvers.formulas.tape import Tape, concatenate, variables
 
 
@@ -30,9 +30,8 @@ class Bifunction:
         parts = [each.node * variables(size + each.variables) for each in program.conditions]
         terms = concatenate([conditions.choices.cost, *parts])
         self.value = terms.sum_by(np.zeros(terms.size, np.intp), 1)
-        self.in_x, self.in_y = (np.repeat([[1], [0]], size) == side for side in (1, 0))
-        self.in_x &= np.tile(self.movable, 2)
-        self.in_y &= np.tile(self.movable, 2)
+        nowhere = np.zeros(size, dtype=bool)
+        self.in_x, self.in_y = np.append(self.movable, nowhere), np.append(nowhere, self.movable)
         self.slopes = gradient(self.value, self.in_y).take(size + np.arange(size))
         self.tape = Tape([self.slopes])
 
@@ -40,22 +39,21 @@ class Bifunction:
         """Return a subgradient of f(x, ·) at y."""
         return self.tape.values(np.concatenate([x, y]))[0]
 
+    def rounding_error(self, x: Vector) -> Vector:
+        """Bound the rounding in each entry of gradient(x, x), at one point or at many."""
+        point = np.tile(x, 2)
+        [bounds], [values] = self.tape.intervals(intervals.point(point)), self.tape.values(point)
+        return intervals.distance(bounds, values)
+
     @cached_property
     def mixed(self) -> Entries | None:
         """The derivative of `slopes` by x, which is P - Q in the paper's example."""
-        return self._second_derivative(self.in_x)
+        return second_derivatives(self.slopes, self.in_x, np.tile(np.arange(self.size), 2))
 
     @cached_property
     def hessian(self) -> Entries | None:
         """The derivative of `slopes` by y, which is 2Q in the paper's example."""
-        return self._second_derivative(self.in_y)
-
-    def _second_derivative(self, wanted: Mask) -> Entries | None:
-        try:
-            found = jacobian(self.slopes, wanted)
-        except ModelError:  # It is too large.
-            return None
-        return found._replace(columns=found.columns % self.size)
+        return second_derivatives(self.slopes, self.in_y, np.tile(np.arange(self.size), 2))
 
 
 def _require_fixed_set(conditions: Conditions) -> None:

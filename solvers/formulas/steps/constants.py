@@ -14,11 +14,11 @@ from solvers.certify.budget import Budget
 from solvers.certify.intervals import Interval
 from solvers.certify.spectrum import Spectrum, norm_bound
 from solvers.formulas.choices import NOBODY, owner_ranges
-from solvers.formulas.curvature import Curvature, curvatures
-from solvers.formulas.derivatives import Entries
-from solvers.formulas.hessians import is_semidefinite_within
+from solvers.formulas.curvature import Curvature, Curvatures, is_semidefinite_within
+from solvers.formulas.derivatives import Entries, merged
 from solvers.formulas.steps.bifunction import Bifunction
-from solvers.formulas.tape import Node, Tape, concatenate, enclosed
+from solvers.formulas.tape import Node, enclosed
+from solvers.linalg.groups import Index
 from solvers.linalg.matrices import absolute, is_symmetric, magnitude_norm, symmetric_part
 from solvers.model import RateBasis
 
@@ -31,16 +31,13 @@ class Constants:
 
     def __init__(self, f: Bifunction, budget: Budget) -> None:
         self._f, self._budget, self._size = f, budget, int(f.movable.sum())
-        program = f.program
-        self._bounds = intervals.between(enclosed(program.lower)[0], enclosed(program.upper)[1])
-        self._box = np.tile(self._bounds, 2)
-        self._places = np.cumsum(f.movable) - 1
+        self._box = np.tile(f.program.box, 2)
 
     @cached_property
     def lipschitz(self) -> float:
         """L ≥ ‖A‖₂, which gives the paper's c₁ = c₂ = L/2."""
         mixed = self._f.mixed
-        found = mixed and self._centre_and_spread(mixed, self._enclose(mixed.values))
+        found = mixed and self._centre_and_spread(mixed, mixed.values.over(self._box))
         if not found or np.isnan(self._f.tape.intervals(self._box)[0]).any():
             return np.inf
         (centre, spread), tight = found, self._size <= _LARGEST_TIGHT
@@ -83,10 +80,7 @@ class Constants:
         if not (mixed and self.lipschitz < np.inf):
             return 0.0
         if weight and hessian:
-            keys = [each.rows * size + each.columns for each in (mixed, hessian)]
-            places, groups = np.unique(np.concatenate(keys), return_inverse=True)
-            values = concatenate([mixed.values, hessian.values * weight])
-            mixed = Entries(*np.divmod(places, size), values.sum_by(groups, len(places)))
+            mixed = merged([mixed, hessian._replace(values=hessian.values * weight)], size)
         lowest = self._lowest(mixed)
         return lowest if lowest > 0 and self._is_convex else 0.0
 
@@ -94,25 +88,23 @@ class Constants:
     def _is_convex(self) -> bool:
         """Whether both the feasible set and f(x, ·) are proved convex."""
         f, hessian = self._f, self._f.hessian
-        rows = _curvature(f.rows, f.movable, self._bounds)
+        rows = _curvature(f.rows, f.movable, f.program.box)
         if not (rows.is_concave & (rows.is_convex | ~f.is_equality)).all():
             return False
-        if hessian and is_semidefinite_within(
-            self._places[hessian.rows],
-            self._places[hessian.columns],
-            self._enclose(hessian.values),
-            self._size,
-            self._budget,
-        ):
-            return True
+        if hessian:
+            part = *self._places(hessian), hessian.values.over(self._box)
+            if is_semidefinite_within(*part, self._size, self._budget):
+                return True
         return bool(_curvature(f.value, f.in_y, self._box).is_convex.all())
 
-    def _enclose(self, node: Node) -> Interval:
-        return Tape([node]).intervals(self._box)[0]
+    def _places(self, entries: Entries) -> tuple[Index, Index]:
+        """Return the rows and columns, counted among the variables that move."""
+        numbers = np.cumsum(self._f.movable) - 1
+        return numbers[entries.rows], numbers[entries.columns]
 
     def _lowest(self, entries: Entries) -> float:
         """Bound λmin(sym(·)) from below, or return 0. More on the diagonal can only raise it."""
-        values = self._enclose(entries.values)
+        values = entries.values.over(self._box)
         values = np.where(entries.rows == entries.columns, values[0], values)
         if not (found := self._centre_and_spread(entries, values)):
             return 0.0
@@ -127,24 +119,19 @@ class Constants:
         radius = intervals.distance(values, centre)
         if not (self._size and (np.abs(centre) + radius < 1e100).all()):
             return None
-        places, shape = (
-            (self._places[entries.rows], self._places[entries.columns]),
-            (self._size,) * 2,
-        )
+        places, shape = self._places(entries), (self._size, self._size)
         middle, spread = (sparse.csr_array((each, places), shape) for each in (centre, radius))
         return middle.toarray() if self._size <= _LARGEST_DENSE else middle, magnitude_norm(spread)
 
 
 def _curvature(node: Node, varying: Mask, box: Interval) -> Curvature:
-    ranges = owner_ranges([node], np.where(varying, 0, NOBODY))
-    return curvatures([node], {each: last == 0 for each, (last, _) in ranges.items()}, box)[node]
+    return Curvatures([node], owner_ranges([node], np.where(varying, 0, NOBODY)), box)[node]
 
 
 def local_lipschitz(f: Bifunction, x: Vector) -> float:
     """Estimate ‖A‖₂ at one point, by the power method on differences. Nothing is proved."""
     move, here, highest = np.cos(np.arange(f.size)) * f.movable, f.gradient(x, x), 0.0
-    noise = norm(intervals.distance(f.tape.intervals(intervals.point(np.tile(x, 2)))[0], here))
-    length = _PROBE * (norm(x) or 1.0)
+    noise, length = norm(f.rounding_error(x)), _PROBE * (norm(x) or 1.0)
     for _ in range(_POWER_STEPS):
         move = move * (length / (norm(move) or 1.0))
         move = f.gradient(x + move, x) - here
