@@ -238,7 +238,7 @@ def is_settled_at(text, *w):
     """Ask the judge alone about a point, as if a search had ended there."""
     judge = ModelJudge(Conditions(expand(parse(text))), Settings(), Clock(60))
     with np.errstate(all="ignore"):
-        return accepts(judge.examine(np.array(w))[0], np.array(w), Settings())
+        return accepts(judge.examine(np.array(w)), np.array(w), Settings())
 
 
 CURVES = {
