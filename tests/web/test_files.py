@@ -205,3 +205,16 @@ def test_rows_are_chosen_and_a_column_is_made_and_the_answer_says_what_was_read(
     set_demand(tab)
     tab.submit()
     expect(tab.page.locator("#market-answer")).to_contain_text(fact)
+
+
+def test_a_change_made_while_the_file_is_read_again_adds_to_the_last(tab):
+    drop(tab, "Name,Owner,Marginal cost,Capacity\nA,O,10,5\nB,O,10,5\n")
+    held = []
+    tab.page.route("**/v1/previews", lambda route: held.append(route), times=1)
+    with tab.page.expect_request("**/v1/previews"):
+        tab.choose("Meaning of column B", "ignore")
+    tab.choose("Meaning of column D", "ignore")
+    settle(tab)
+    held[0].continue_()
+    set_demand(tab)
+    assert tab.submit() == duopoly()

@@ -97,3 +97,21 @@ def test_a_reopened_job_loses_no_field_and_its_text_stays_text(reopen):
     expect(tab.page.locator("main").locator("img, i, b, u")).to_have_count(0)
     tab.page.set_viewport_size({"width": 340, "height": 700})
     tab.page.wait_for_function("() => document.documentElement.scrollWidth === innerWidth")
+
+
+def test_a_number_too_large_for_a_float_is_not_sent_as_nothing(tab):
+    # JSON would write it as null, and the model would then be solved with its default.
+    tab.field("tax").fill("1e999")
+    tab.press("Solve")
+    expect(tab.page.locator("#model-text-faults")).to_contain_text("1e999")
+    tab.unfold("Data as JSON")
+    tab.field("Sets and params").fill('{"tax": 1e999}')
+    tab.press("Solve")
+    tab.expect_fault(tab.field("Sets and params"), "too large")
+
+
+def test_a_scenario_may_not_change_a_number_twice(tab):
+    tab.press("+ Add a scenario")
+    tab.field("Its changes").fill("cost = 1; cost[North, South] = 2")
+    tab.press("Solve")
+    tab.expect_fault(tab.field("Its changes"), "cost is changed twice")

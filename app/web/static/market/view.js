@@ -1,85 +1,88 @@
-// The market view: joins the form, the what-ifs, the job and its answer.
+// The market view: joins the form, the files, the what-ifs, the job and its answer.
 
-import { answerCards, certificateCard } from "../shared/answer.js";
+import { answerCards, certificateCard, frontMatter } from "../shared/answer.js";
+import { fetchJson } from "../shared/api.js";
 import { byId, card, fill, heading, list } from "../shared/dom.js";
+import { takeFiles } from "../shared/drops.js";
 import { JobForm } from "../shared/job-form.js";
-import { remember } from "../shared/links.js";
-import { printTitle } from "../shared/print.js";
+import { linkedJobs, remember } from "../shared/runner.js";
 import { shareCard } from "../shared/share.js";
-import { exampleHeld, fetchExample, FIRST_EXAMPLES, nameExample } from "./examples.js";
-import { FurtherFile } from "./files/further.js";
+import * as further from "./files/further.js";
 import { partsOf } from "./files/parts.js";
-import { Upload } from "./files/upload.js";
-import { MarketForm } from "./form/form.js";
-import { WhatIfs } from "./what-ifs/list.js";
+import * as upload from "./files/upload.js";
+import * as form from "./form/form.js";
+import { allWarnings, setWarnings } from "./form/warnings.js";
+import * as whatIfs from "./what-ifs/list.js";
 
 const BLANK = { problem: { demand: { kind: "linear" }, firms: [{}, {}] } };
+/** The example for each way to start. */
+const FIRST_EXAMPLES = { costs: "cement_merger", shares: "cement_shares" };
 
+/** It names the example that the form holds unedited, if it does. */
+const examples = byId("example");
 const locate = (path, reveal) => form.locate(path, reveal) ?? whatIfs.locate(path);
-const jobs = new JobForm("market", { read, locate, drawer });
-const whatIfs = new WhatIfs({ onadd: () => jobs.solve(byId("what-ifs")), isBusy: () => jobs.busy });
-const form = new MarketForm((outline) => (whatIfs.market = outline));
-const upload = new Upload(takeTable);
-const furtherFiles = ["market", "period", "line"].map(
-  (noun) =>
-    new FurtherFile(noun, () => ({ problem: form.draft, source: upload.source }), takeFurther),
-);
+export const jobs = new JobForm("market", { load, read, locate, drawer });
+const showError = (error) => jobs.showError(error);
 
-function load({ problem: { scenarios, sweep, ...problem }, ...beside }) {
-  jobs.reset();
+function load({ problem: { scenarios, sweep, ...problem }, warnings, ...beside }) {
+  nameExample("");
   whatIfs.load({ scenarios, sweep });
-  for (const files of [upload, ...furtherFiles]) files.forget();
+  setWarnings("firms", warnings ?? []);
+  upload.forget();
+  further.forget();
   form.load(problem, beside);
 }
 
 /** Put a file's table in the form. `previous` is what an earlier reading of that file gave. */
 function takeTable(table, previous) {
-  const present = { ...form.draft, ...whatIfs.read() };
-  const { scenarios, sweep, ...parts } = partsOf(table, previous, exampleHeld() ? null : present);
+  const present = examples.value ? null : { ...form.draft(), ...whatIfs.read() };
+  const { scenarios, sweep, ...parts } = partsOf(table, previous, present);
   remember("#market");
   nameExample("");
   jobs.reset();
   whatIfs.load({ scenarios, sweep });
-  const kept = form.warnings.filter(isOfFurtherFile);
-  return form.update(parts, [...(table.warnings ?? []), ...kept]);
+  setWarnings("firms", table.warnings);
+  return form.update(parts);
 }
 
-const isOfFurtherFile = (warning) => furtherFiles.some((file) => file.warnings.includes(warning));
-
-function takeFurther(parts, outdated) {
-  const kept = form.warnings.filter((warning) => !outdated.includes(warning));
-  form.update(parts, [...new Set([...kept, ...furtherFiles.flatMap((file) => file.warnings)])]);
-  edited();
+function nameExample(name) {
+  examples.value = name;
+  fill(byId("example-source"), examples.selectedOptions[0].dataset.source);
 }
 
 async function loadExample(name) {
-  try {
-    const request = await fetchExample(name);
-    if (request) load(request);
-  } catch (error) {
-    jobs.showError(error);
-  }
+  nameExample(name);
+  const files = [name, examples.selectedOptions[0].dataset.with].filter(Boolean);
+  const fetchFile = (file) => fetchJson(`static/examples/${file}.json`);
+  const requests = await Promise.all(files.map(fetchFile));
+  // The form may have been given something else meanwhile.
+  if (examples.value !== name) return;
+  const parts = requests.map((request) => request.problem);
+  const scenarios = parts.flatMap((part) => part.scenarios ?? []);
+  jobs.reset();
+  load({ ...requests[0], problem: Object.assign({}, ...parts, { scenarios }) });
+  nameExample(name);
 }
 
-function read() {
-  const { problem, ...beside } = form.read();
-  const facts = [upload.source?.table.what_was_read ?? [], ...furtherFiles.map((x) => x.facts)];
-  if (facts.flat().length) beside.what_was_read = facts.flat();
-  return [{ problem: { ...problem, ...whatIfs.read() }, ...beside }];
+function read(reading) {
+  const request = form.read(reading);
+  const facts = [upload.source?.table.what_was_read ?? [], Object.values(further.facts)].flat(2);
+  Object.assign(request.problem, whatIfs.read());
+  if (allWarnings().length) request.warnings = allWarnings();
+  if (facts.length) request.what_was_read = facts;
+  return [request];
 }
 
-function drawer([body]) {
-  const [asked, inputs] = [whatIfs.read(), form.asText()];
-  const [source, notes] = [upload.source?.file.name ?? exampleHeld(), upload.source?.notes ?? []];
+function drawer() {
+  const asked = whatIfs.read();
+  const source = upload.source?.file.name ?? (examples.value && examples.selectedOptions[0].text);
+  const notes = list(upload.source?.notes ?? []);
+  const inputs = card("The inputs", form.asText(), notes && [heading("Notes on the file"), notes]);
   return ([outcome]) => {
     whatIfs.show(asked, outcome.report);
-    fill(byId("market-share"), shareCard(outcome, body));
+    fill(byId("market-share"), shareCard(outcome));
     if (outcome.job.error) return;
-    fill(
-      byId("market-inputs"),
-      printTitle("Market report", outcome.job, source),
-      card("The inputs", inputs, notes.length > 0 && [heading("Notes on the file"), list(notes)]),
-    );
+    fill(byId("market-inputs"), frontMatter("Market report", outcome.job, source, inputs));
     fill(byId("market-answer"), answerCards(outcome));
     fill(byId("market-evidence"), certificateCard(outcome));
   };
@@ -92,29 +95,20 @@ function edited() {
 
 function chooseExample(name) {
   remember("#market");
-  loadExample(name);
+  loadExample(name).catch(showError);
 }
 
-function start({ withExample }) {
-  byId("market-form").oninput = ({ target }) => {
-    if (target.closest(".sources, .starts, #file-view") || target.type === "file") return;
-    edited();
-  };
-  byId("starts").onchange = ({ target }) => {
-    // An example stands for no one's data, so it makes way for the other start's.
-    if (exampleHeld()) return chooseExample(FIRST_EXAMPLES[target.value]);
-    form.switchStart();
-    edited();
-  };
-  byId("example").onchange = ({ target }) => chooseExample(target.value);
-  load(BLANK);
-  if (withExample) loadExample(FIRST_EXAMPLES.costs);
-}
-
-function reopen([id], [body]) {
-  nameExample("");
-  load(JSON.parse(body));
-  return jobs.follow([id], [body]);
-}
-
-export const market = { kinds: ["cournot"], start, reopen };
+byId("market-form").oninput = ({ target }) => {
+  if (!target.closest(".sources, .starts, #file-view, [type=file]")) edited();
+};
+byId("starts").onchange = ({ target }) => {
+  // An example stands for no one's data, so it makes way for the other start's.
+  if (examples.value) return chooseExample(FIRST_EXAMPLES[target.value]);
+  form.switchStart();
+  edited();
+};
+examples.onchange = () => chooseExample(examples.value);
+takeFiles(byId("drop-zone"), byId("file-report"), (file) => upload.open(file, takeTable));
+whatIfs.watch(jobs);
+load(BLANK);
+if (!linkedJobs().length) loadExample(FIRST_EXAMPLES.costs).catch(showError);

@@ -1,106 +1,78 @@
-// The comparison form, to and from one request for each chosen method.
+// The comparison form, to and from one request for each chosen method. A variant is the part of
+// `solver` that differs between compared jobs.
 
-import { byId } from "../shared/dom.js";
-import {
-  objectText,
-  parseBounds,
-  parseInteger,
-  parseMatrix,
-  parseNumber,
-  parseObject,
-  parseVector,
-  Reading,
-} from "../shared/parse.js";
-import { chosenVariants, offerVariants, splitOptions } from "./variants.js";
+import { byId, el, fill, input, showOnly } from "../shared/dom.js";
+import { Field } from "../shared/field.js";
+import { mapValues } from "../shared/objects.js";
+import { bounds, INTEGER, MATRIX, NUMBER, OBJECT, TEXT, VECTOR } from "../shared/parse.js";
 
-const LONGEST_TEXT = 200_000;
+const NAMES = { auto: "Automatic", adaptive: "Adaptive" };
+const GRA = [0.9, 0.7, 0.5, 0.3].map((p) => ({ method: "gra", step_fraction: p }));
+const PAPER = [...GRA, { method: "mgra1" }, { method: "mgra2" }];
+const USUAL = [...PAPER, { method: "adaptive" }, { method: "auto" }];
 
-const boundText = (value) =>
-  [value]
-    .flat()
-    .map((entry) => entry ?? "inf")
-    .join(" ");
-const matrixText = (value) =>
-  Array.isArray(value) ? value.map((row) => row.join(" ")).join("\n") : JSON.stringify(value);
-const field = (id, parse, text = String) => ({ control: byId(id), parse, text });
-
-const FIELDS = {
-  random: { size: field("size", parseInteger), seed: field("seed", parseInteger) },
-  affine: {
-    P: field("matrix-P", parseMatrix, matrixText),
-    Q: field("matrix-Q", parseMatrix, matrixText),
-    q: field("vector-q", parseVector, (value) => value.join(" ")),
-    lower: field("lower", parseBounds, (value) => boundText(value).replaceAll("inf", "-inf")),
-    upper: field("upper", parseBounds, boundText),
-    constraints: field("constraints", parseObject, objectText),
-  },
-  solver: {
-    prox: field("prox", String),
-    max_iterations: field("max-iterations", parseInteger),
-    tolerance: field("tolerance", parseNumber),
-  },
+/** A field's id is its name in the request. */
+const fields = (formats) => mapValues(formats, (format, name) => new Field(name, format));
+const BOUNDS = { lower: bounds("-inf"), upper: bounds("inf") };
+const PROBLEMS = {
+  random: fields({ size: INTEGER, seed: INTEGER }),
+  affine: fields({ P: MATRIX, Q: MATRIX, q: VECTOR, ...BOUNDS, constraints: OBJECT }),
 };
-const OTHER_OPTIONS = field("other-options", parseObject, objectText);
-
+const OPTIONS = fields({ prox: TEXT, max_iterations: INTEGER, tolerance: NUMBER });
+const otherOptions = new Field("other-options", OBJECT);
 const kind = byId("problem-kind");
 /** The loaded request's `detail`, which the form has no place for. */
 let detail;
 
-function showKind() {
-  for (const part of document.querySelectorAll("[data-problem]"))
-    part.hidden = part.dataset.problem !== kind.value;
+/** Split solver options into their variant and what compared jobs share. */
+function split({ method = "auto", step, step_fraction, ...shared } = {}) {
+  const fraction = step_fraction ?? (method === "gra" && !step ? 0.9 : undefined);
+  return { variant: { method, step: step ?? undefined, step_fraction: fraction }, shared };
 }
 
-/** A value too long for a text box is kept aside, and used for as long as the box stays empty. */
-function write(target, value) {
-  const text = value === undefined || value === null ? "" : target.text(value);
-  const tooLong = text.length > LONGEST_TEXT;
-  target.placeholder ??= target.control.placeholder ?? "";
-  target.kept = tooLong ? value : undefined;
-  target.control.value = tooLong ? "" : text;
-  target.control.placeholder = tooLong
-    ? "Too long to show, and kept as it was. Type to replace it."
-    : target.placeholder;
+export function methodLabel(solver) {
+  const { method, step, step_fraction: p } = split(solver).variant;
+  const parts = [NAMES[method] ?? method.toUpperCase(), step && `λ = ${step}`, p && `p = ${p}`];
+  return parts.filter(Boolean).join(", ");
 }
 
-export function load(requests) {
+/** Offer the usual variants and any others in `chosen`, with those in `chosen` ticked. */
+function offerVariants(chosen) {
+  const ticked = chosen.map(methodLabel);
+  const offered = new Map([...USUAL, ...chosen].map((variant) => [methodLabel(variant), variant]));
+  const box = ([label, variant]) =>
+    el("label", input({ type: "checkbox", checked: ticked.includes(label), variant }), ` ${label}`);
+  fill(byId("variants"), [...offered].map(box));
+}
+
+export function load(...requests) {
   const [{ problem, solver }] = requests;
-  detail = requests[0].detail;
-  const { prox = "auto", max_iterations, tolerance, ...others } = splitOptions(solver).shared;
+  const options = { prox: "auto", ...split(solver).shared };
+  const { prox, max_iterations, tolerance, ...others } = options;
   kind.value = problem.kind;
-  for (const [name, target] of Object.entries(FIELDS[problem.kind])) write(target, problem[name]);
-  for (const [name, value] of Object.entries({ prox, max_iterations, tolerance }))
-    write(FIELDS.solver[name], value);
-  write(OTHER_OPTIONS, others);
-  offerVariants(requests.map((request) => splitOptions(request.solver).variant));
-  showKind();
+  detail = requests[0].detail;
+  for (const [name, field] of Object.entries(PROBLEMS[problem.kind])) field.load(problem[name]);
+  for (const [name, field] of Object.entries(OPTIONS)) field.load(options[name]);
+  otherOptions.load(others);
+  offerVariants(requests.map((request) => split(request.solver).variant));
+  showOnly("problem", kind.value);
 }
 
-/** One request for each chosen method. Throws a Refusal if a field cannot be read. */
-export function read() {
-  const reading = new Reading();
-  const take = (path, { control, parse, kept }) => reading.take(path, parse, control.value) ?? kept;
-  const takeAll = (part, fields) => {
-    const values = Object.entries(fields).map(([name, source]) => [
-      name,
-      take([part, name], source),
-    ]);
-    return Object.fromEntries(values.filter(([, value]) => value !== undefined));
-  };
-  const problem = { kind: kind.value, ...takeAll("problem", FIELDS[kind.value]) };
-  const shared = { ...takeAll("solver", FIELDS.solver), ...take(["solver"], OTHER_OPTIONS) };
-  const variants = chosenVariants();
-  if (!variants.length) reading.refuse(["methods"], "Choose at least one method.");
-  reading.finish();
-  return variants.map((variant) => ({ problem, solver: { ...shared, ...variant }, detail }));
+export function read(reading) {
+  const values = (part, all) => mapValues(all, (field, name) => field.read(reading, part, name));
+  const problem = { kind: kind.value, ...values("problem", PROBLEMS[kind.value]) };
+  const shared = { ...values("solver", OPTIONS), ...otherOptions.read(reading, "solver") };
+  const ticked = [...byId("variants").querySelectorAll(":checked")];
+  if (!ticked.length) reading.refuse(["methods"], "Choose at least one method.");
+  return ticked.map(({ variant }) => ({ problem, solver: { ...shared, ...variant }, detail }));
 }
 
 export function locate([part, name]) {
-  if (part === "methods") return byId("methods").querySelector("input");
-  if (part === "solver") return (FIELDS.solver[name] ?? OTHER_OPTIONS).control;
-  return FIELDS[kind.value][name]?.control;
+  if (part === "methods") return byId("variants").querySelector("input");
+  if (part === "solver") return (OPTIONS[name] ?? otherOptions).control;
+  return PROBLEMS[kind.value][name]?.control;
 }
 
-kind.onchange = showKind;
-offerVariants();
-showKind();
+kind.onchange = () => showOnly("problem", kind.value);
+offerVariants(PAPER);
+showOnly("problem", kind.value);

@@ -69,7 +69,7 @@ function typeOverSelection({ inputType, data }, view) {
 }
 
 /** `onchange` hears of the user's edits, and `onrun` of Ctrl+Enter. */
-export async function createEditor(host, { onchange, onrun }) {
+export async function createEditor(host, onchange, onrun) {
   const cm = await import("../vendor/codemirror.js");
   const run = () => {
     onrun();

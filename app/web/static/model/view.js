@@ -1,15 +1,15 @@
 // The model view: joins the library, the editor, the data, the job and its answer.
 
-import { answerCards, certificateCard, whatIfCard } from "../shared/answer.js";
-import { checkModel, getModels, getModelWorkbook } from "../shared/api.js";
-import { button, byId, card, el, fill, offer } from "../shared/dom.js";
-import { alertBox } from "../shared/faults.js";
+import { answerCards, certificateCard, frontMatter, whatIfCard } from "../shared/answer.js";
+import { fetchJson, postJson } from "../shared/api.js";
+import { alertBox, byId, card, el, fill, offer, quietButton } from "../shared/dom.js";
+import { takeFiles } from "../shared/drops.js";
+import { Field } from "../shared/field.js";
 import { JobForm } from "../shared/job-form.js";
-import { remember } from "../shared/links.js";
-import { objectText, parseObject, Reading } from "../shared/parse.js";
-import { printTitle } from "../shared/print.js";
+import { OBJECT } from "../shared/parse.js";
+import { remember } from "../shared/runner.js";
 import { saveButton, shareCard } from "../shared/share.js";
-import { ModelData } from "./data.js";
+import * as data from "./data.js";
 import { createEditor } from "./editor.js";
 import * as whatIfs from "./what-ifs.js";
 
@@ -25,23 +25,20 @@ player firm[f in Firms] chooses output[f]
   maximise (price - cost[f] - tax)*output[f]
 `;
 
-const [form, menu] = [byId("model-form"), byId("model-menu")];
-const jobs = new JobForm("model", { read, locate, show, drawer });
-const edited = () => jobs.edited();
-const data = new ModelData({ text: () => editor.text, ontext: takeText, onchange: edited });
+const menu = byId("model-menu");
+const solver = new Field("model-solver", OBJECT);
+export const jobs = new JobForm("model", { load, read, locate, show, drawer });
 let editor, library, started, pause;
 /** The parts of a reopened request that the form has no place for. */
 let carried = {};
 /** What the user wrote, which outlasts a look at the library. */
 let ownText = FIRST_TEXT;
 
-const chosen = () => library.find(({ name }) => name === menu.value);
-
 /** Mark the faults that have a place in the text, and say each under the editor. */
 function markText(faults = []) {
   const placed = faults.filter(({ position }) => position);
-  const link = (position) => button("Show", () => editor.goTo(position), { className: "quiet" });
-  const said = ({ detail, position }) => el("p", {}, `${detail} `, link(position));
+  const link = (position) => quietButton("Show", () => editor.goTo(position));
+  const said = ({ detail, position }) => el("p", `${detail} `, link(position));
   editor.mark(placed);
   fill(byId("model-text-faults"), placed.length > 0 && alertBox(placed.map(said)));
   return placed;
@@ -49,70 +46,58 @@ function markText(faults = []) {
 
 async function check() {
   const { text } = editor;
-  const { inputs, errors } = await checkModel(text).catch((error) => error);
+  const checking = postJson("v1/model-checks", JSON.stringify({ text }));
+  const { inputs, errors } = await checking.catch((error) => error);
   if (text !== editor.text) return;
-  if (inputs) data.inputs = inputs;
+  if (inputs) data.show(inputs);
   else if (errors?.length) markText(errors);
+}
+
+/** Say which model of the library the text is, if any. */
+function showChoice({ name = "", summary } = {}) {
+  const path = () => `v1/models/${name}/workbook.xlsx`;
+  menu.value = name;
+  fill(byId("model-summary"), summary);
+  fill(byId("model-workbook"), name && saveButton("Workbook to fill in", `${name}.xlsx`, path));
+  markText();
 }
 
 function textEdited() {
   ownText = editor.text;
-  showChoice("");
-  markText();
-  edited();
+  showChoice();
+  jobs.edited();
   clearTimeout(pause);
   pause = setTimeout(check, PAUSE_MS);
 }
 
-function takeText(text) {
-  editor.text = text;
-  textEdited();
+/** Show a model of the library, or else the user's own. */
+function showText(model) {
+  editor.text = model?.text ?? ownText;
+  showChoice(model);
+  data.show(model?.inputs ?? []);
+  if (!model) check();
 }
 
-function showChoice(name) {
-  menu.value = name;
-  const workbook = () => getModelWorkbook(name);
-  fill(byId("model-summary"), chosen()?.summary);
-  fill(byId("model-workbook"), name && saveButton(`${name}.xlsx`, "Workbook to fill in", workbook));
-}
-
-function showText(name, text) {
-  showChoice(name);
-  editor.text = text;
-  markText();
-  data.inputs = chosen()?.inputs ?? [];
-  if (!name) check();
-}
-
-function load({ problem, solver, warnings, what_was_read: facts, detail }) {
-  jobs.reset();
-  const model = library.find(({ name }) => name === problem.library);
-  showText(model?.name ?? "", model?.text ?? (ownText = problem.text ?? ownText));
-  data.load(problem.data ?? {}, {
-    warnings,
-    facts,
-    isSample: problem.data === model?.sample && !!model,
-  });
+function load({ problem, ...beside }) {
+  const model = library.get(problem.library);
+  ownText = problem.text ?? ownText;
+  showText(model);
+  data.load(problem.data ?? {}, { ...beside, isSample: model && problem.data === model.sample });
   whatIfs.load(problem);
-  byId("model-solver").value = objectText(solver);
-  carried = { start: problem.start, detail };
+  solver.load(beside.solver);
+  carried = { start: problem.start, detail: beside.detail };
 }
 
-function read() {
+function read(reading) {
   markText();
-  const reading = new Reading();
   const model = menu.value ? { library: menu.value } : { text: editor.text };
   const parts = { data: data.read(reading), start: carried.start, ...whatIfs.read(reading) };
-  const solver = reading.take(["solver"], parseObject, byId("model-solver").value);
-  reading.finish();
-  const ifAny = (texts) => (texts.length ? texts : undefined);
-  const remarks = { warnings: ifAny(data.warnings), what_was_read: ifAny(data.facts) };
-  const problem = { kind: "model", ...model, ...parts };
-  return [{ problem, solver, detail: carried.detail, ...remarks }];
+  const beside = { solver: solver.read(reading, "solver"), detail: carried.detail };
+  return [{ problem: { kind: "model", ...model, ...parts }, ...beside, ...data.remarks }];
 }
 
 function locate([part, ...path]) {
-  if (part === "solver") return byId("model-solver");
+  if (part === "solver") return solver.control;
   return path[0] === "data" ? data.locate(path[1]) : whatIfs.locate(path);
 }
 
@@ -124,53 +109,51 @@ function show(error) {
   return true;
 }
 
-function drawer([body]) {
-  const text = card("The model", el("pre", {}, editor.text));
+function drawer() {
+  const text = card("The model", el("pre", editor.text));
   return ([outcome]) => {
     if (outcome.job.error) return;
-    const title = printTitle("Model report", outcome.job, outcome.report?.subject);
-    fill(
-      byId("model-answer"),
-      el("div", { className: "print-only" }, title, text),
-      answerCards(outcome),
-      whatIfCard(outcome),
-      certificateCard(outcome, { isOpen: true }),
-      shareCard(outcome, body),
-    );
+    const title = frontMatter("Model report", outcome.job, outcome.report?.subject, text);
+    const evidence = [certificateCard(outcome, { open: true }), shareCard(outcome)];
+    fill(byId("model-answer"), title, answerCards(outcome), whatIfCard(outcome), evidence);
   };
+}
+
+async function takeDropped(...files) {
+  const isText = ({ name }) => name.toLowerCase().endsWith(".eq");
+  if (files.some(isText)) {
+    editor.text = await files.find(isText).text();
+    textEdited();
+  }
+  const tables = files.filter((file) => !isText(file));
+  if (tables.length) await data.readTables(tables, () => editor.text);
+}
+
+function choose() {
+  const model = library.get(menu.value);
+  remember("#model");
+  if (data.isOwn()) return showText(model);
+  jobs.reset();
+  load({ problem: { library: menu.value, data: model?.sample } });
 }
 
 async function setUp() {
-  library = (await getModels()).models;
-  editor = await createEditor(byId("model-editor"), {
-    onchange: textEdited,
-    onrun: () => jobs.solve(),
-  });
-  offer(menu, [["", "My own"], ...library.map(({ name }) => [name, name, "The library"])]);
-  menu.onchange = () => {
-    remember("#model");
-    if (data.isOwn) showText(menu.value, chosen()?.text ?? ownText);
-    else load({ problem: { library: menu.value, data: chosen()?.sample } });
-    edited();
-  };
-  form.oninput = ({ target }) => target === menu || edited();
+  const { models } = await fetchJson("v1/models");
+  library = new Map(models.map((model) => [model.name, model]));
+  editor = await createEditor(byId("model-editor"), textEdited, () => jobs.solve());
+  offer(menu, [["", "My own"], ...models.map(({ name }) => [name, name, "The library"])]);
+  const accepted = { accept: ".eq", multiple: true };
+  takeFiles(byId("model-zone"), byId("model-file-report"), takeDropped, accepted);
+  menu.onchange = choose;
   load({ problem: {} });
-  form.inert = false;
+  byId("model-form").inert = false;
 }
 
 /** Set the view up once, or again if that failed. */
-function start() {
+export function start() {
   started ??= setUp().catch((error) => {
     started = null;
     throw error;
   });
   return started;
 }
-
-async function reopen([id], [body]) {
-  await start();
-  load(JSON.parse(body));
-  await jobs.follow([id], [body]);
-}
-
-export const model = { kinds: ["model"], start, reopen };

@@ -1,7 +1,7 @@
 // The plot of D against iterations or seconds. app/reports draws the same plot as a file.
 
-import { AXIS, chart, COLOURS, LEGEND } from "./chart.js";
-import { el, fill, hint, offer } from "./dom.js";
+import { chart, COLOURS } from "./chart.js";
+import { el, fill, hint, input, menu } from "./dom.js";
 import { factor, powerOfTen, scientific } from "./format.js";
 
 const MOST_MARKED_ENTRIES = 40;
@@ -9,6 +9,8 @@ const AXES = [
   ["iteration", "Iterations"],
   ["seconds", "Seconds"],
 ];
+const MEANING =
+  "Dₙ = ‖xₙ − prox(xₙ)‖² is how far one more step would move the answer, squared. It is 0 only at an equilibrium.";
 const ENDINGS = { finish: "exact finish", newton: "Newton finish" };
 
 /** Heights are powers of ten on a linear scale, which leaves room for a row that means D = 0. */
@@ -22,95 +24,62 @@ function scaleFor(curves) {
   for (let y = Math.ceil(bottom / gap) * gap; y <= top; y += gap) ticks.set(y, powerOfTen(y));
   const zero = bottom - (top - bottom) / 7;
   if (all.includes(0)) ticks.set(zero, "0");
-  return {
-    height: (d) => (d > 0 ? Math.log10(d) : zero),
-    axis: {
-      tickvals: [...ticks.keys()],
-      ticktext: [...ticks.values()],
-      autorangeoptions: { include: [bottom, top] },
-    },
-  };
+  const marks = { tickvals: [...ticks.keys()], ticktext: [...ticks.values()] };
+  const yaxis = { ...marks, autorangeoptions: { include: [bottom, top] }, title: { text: "Dₙ" } };
+  return { yaxis, height: (d) => (d > 0 ? Math.log10(d) : zero) };
 }
 
 /** The lowest line that falls by theta a step and stays above D, over the steps that are certified. */
-function slopeLine({ trace, rate }, axis) {
+function slopeLine(trace, rate, x) {
   const promised = (k) => k <= rate.steps && rate.constant * rate.theta ** k > rate.floor ** 2;
   const entries = [...trace.d.keys()].filter((i) => trace.d[i] > 0 && promised(trace.iteration[i]));
   const fall = (i) => trace.iteration[i] * Math.log10(rate.theta);
   const height = Math.max(...entries.map((i) => Math.log10(trace.d[i]) - fall(i)));
-  return { x: entries.map((i) => trace[axis][i]), y: entries.map((i) => height + fall(i)) };
-}
-
-function linesOf(curve, color, axis, scale, { withSlope, alone }) {
-  const { label, trace, rate } = curve;
-  const [x, y] = [trace[axis], trace.d.map(scale.height)];
-  const mode = x.length <= MOST_MARKED_ENTRIES ? "lines+markers" : "lines";
-  const text = trace.d.map((d, i) => `step ${trace.iteration[i]}: Dₙ = ${scientific(d)}`);
-  const lines = [
-    { name: label, legendgroup: label, x, y, text, mode, line: { color }, hoverinfo: "text+name" },
-  ];
-  const aside = { legendgroup: label, showlegend: alone, hoverinfo: "skip" };
-  const ending = ENDINGS[trace.phases.at(-1)?.name];
-  if (ending) {
-    const marker = { color, symbol: "diamond", size: 11 };
-    lines.push({ ...aside, name: ending, x: x.slice(-1), y: y.slice(-1), mode: "markers", marker });
-  }
-  if (rate && withSlope) {
-    const name = `certified slope, θ = ${factor(rate.theta)}`;
-    lines.push({
-      ...aside,
-      ...slopeLine(curve, axis),
-      name,
-      mode: "lines",
-      line: { color, dash: "dash", width: 1.2 },
-    });
-  }
-  return lines;
+  return { x: entries.map((i) => x[i]), y: entries.map((i) => height + fall(i)) };
 }
 
 /** A plot of curves {label, trace, rate}, with its controls. */
 export function convergencePlot(curves) {
   const alone = curves.length === 1;
-  const scale = scaleFor(curves);
+  const { yaxis, height } = scaleFor(curves);
   const holder = el("div");
-  const axis = offer(el("select", { onchange: draw }), AXES);
-  const slopes = el("input", { type: "checkbox", checked: alone, onchange: draw });
+  const axis = menu({ onchange: draw }, AXES);
+  const slopes = input({ type: "checkbox", checked: alone, onchange: draw });
+
+  function linesOf({ label, trace, rate }, index) {
+    const [x, y, color] = [trace[axis.value], trace.d.map(height), COLOURS[index % COLOURS.length]];
+    const mode = x.length <= MOST_MARKED_ENTRIES ? "lines+markers" : "lines";
+    const text = trace.d.map((d, i) => `step ${trace.iteration[i]}: Dₙ = ${scientific(d)}`);
+    const curve = { name: label, x, y, text, mode, line: { color }, hoverinfo: "text+name" };
+    const lines = [{ legendgroup: label, ...curve }];
+    const aside = { legendgroup: label, showlegend: alone, hoverinfo: "skip" };
+    const ending = ENDINGS[trace.phases.at(-1)?.name];
+    if (ending) {
+      const marker = { color, symbol: "diamond", size: 11 };
+      lines.push({ ...aside, name: ending, x: [x.at(-1)], y: [y.at(-1)], mode: "markers", marker });
+    }
+    if (rate && slopes.checked) {
+      const name = `certified slope, θ = ${factor(rate.theta)}`;
+      const line = { color, dash: "dash", width: 1.2 };
+      lines.push({ ...aside, ...slopeLine(trace, rate, x), name, mode: "lines", line });
+    }
+    return lines;
+  }
 
   function draw() {
-    const options = { withSlope: slopes.checked, alone };
-    const data = curves.flatMap((curve, i) =>
-      linesOf(curve, COLOURS[i % COLOURS.length], axis.value, scale, options),
-    );
     const against = axis.selectedOptions[0].text;
-    const fewSteps =
-      axis.value === "iteration" && curves.every(({ trace }) => trace.iteration.at(-1) < 8);
-    const layout = {
-      height: alone ? 340 : 460,
-      xaxis: {
-        ...AXIS,
-        title: { text: against },
-        rangemode: "tozero",
-        ...(fewSteps && { dtick: 1 }),
-      },
-      yaxis: { ...AXIS, ...scale.axis, title: { text: "Dₙ" } },
-      showlegend: true,
-      legend: { ...LEGEND, maxheight: 0.5 },
-    };
-    fill(holder, chart(`Dₙ against ${against.toLowerCase()}, on a log scale`, data, layout));
+    const isShort = ({ trace }) => axis.value === "iteration" && trace.iteration.at(-1) < 8;
+    const xaxis = { title: { text: against }, rangemode: "tozero" };
+    if (curves.every(isShort)) xaxis.dtick = 1;
+    const legend = { maxheight: 0.5 };
+    const layout = { height: alone ? 340 : 460, xaxis, yaxis, showlegend: true, legend };
+    const description = `Dₙ against ${against.toLowerCase()}, on a log scale`;
+    fill(holder, chart(description, { data: curves.flatMap(linesOf), layout }));
   }
 
   draw();
-  const hasRate = curves.some(({ rate }) => rate);
-  return [
-    hint(
-      "Dₙ = ‖xₙ − prox(xₙ)‖² is how far one more step would move the answer, squared. It is 0 only at an equilibrium.",
-    ),
-    el(
-      "div",
-      { className: "actions screen-only" },
-      el("label", {}, "Plot against ", axis),
-      hasRate && el("label", {}, slopes, " Show the certified slope"),
-    ),
-    holder,
-  ];
+  const slopeBox =
+    curves.some(({ rate }) => rate) && el("label", slopes, " Show the certified slope");
+  const controls = el("div.actions.screen-only", el("label", "Plot against ", axis), slopeBox);
+  return [hint(MEANING), controls, holder];
 }

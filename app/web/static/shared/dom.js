@@ -1,5 +1,7 @@
 // Build elements. Strings always become text nodes, so nothing a user wrote is read as markup.
 
+const MOST_OPTIONS = 2000;
+
 export const byId = (id) => document.getElementById(id);
 
 /** Replace an element's children. Lists are flattened; null, undefined, false and "" are left out. */
@@ -8,52 +10,73 @@ export function fill(element, ...children) {
   return element;
 }
 
-export function el(tag, properties, ...children) {
-  return fill(Object.assign(document.createElement(tag), properties), children);
+/** `tag` may name classes, as in "p.hint". */
+export function el(tag, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const element = document.createElement(name);
+  element.classList.add(...classes);
+  return fill(element, children);
 }
 
-export function button(label, onclick, properties = {}) {
-  return el("button", { type: "button", onclick, ...properties }, label);
+export const elWith = (tag, properties, ...children) =>
+  Object.assign(el(tag, children), properties);
+
+export const button = (label, onclick, properties) =>
+  elWith("button", { type: "button", onclick, ...properties }, label);
+export const quietButton = (label, onclick, properties) =>
+  button(label, onclick, { className: "quiet", ...properties });
+
+/** `suggestions` is the id of a list of the names that it may hold. */
+export function input({ suggestions, ...properties }) {
+  const control = elWith("input", properties);
+  if (suggestions) control.setAttribute("list", suggestions);
+  return control;
 }
 
-export const hint = (...text) => el("p", { className: "hint" }, text);
+export const hint = (...text) => el("p.hint", text);
+export const notice = (...content) => el("div.notice", content);
+export const alertBox = (...content) => el("div.alert", content);
+export const heading = (text) => el("h3", text);
+export const labelled = (label, ...control) => el("label.field", label, control);
+export const listItem = (content) => el("li", content);
+export const list = (items) => items.length > 0 && el("ul.prose", items.map(listItem));
 
-export const notice = (...content) => el("div", { className: "notice" }, content);
-export const heading = (text) => el("h3", {}, text);
+export const card = (title, ...content) =>
+  elWith("section.card", { ariaLabel: title }, el("h2", title), content);
 
 /** Content that shows when its title is pressed. */
-export const fold = (title, content, properties = {}) =>
-  el("details", properties, el("summary", {}, title), content);
-
-/** A control under its label. */
-export const labelled = (label, control) => el("label", { className: "field" }, label, control);
-
-export const list = (items) =>
-  el(
-    "ul",
-    { className: "prose" },
-    items.map((item) => el("li", {}, item)),
-  );
-
-export function card(title, ...children) {
-  return el("section", { className: "card", ariaLabel: title }, el("h2", {}, title), children);
-}
+export const fold = (title, content, properties) =>
+  elWith("details", properties, el("summary", title), content);
 
 /**
  * Give a select new [value, label, group] options, keeping its choice where that is still offered.
  * Those without a group must come first.
  */
 export function offer(select, options, chosen = select.value) {
-  const option = ([value, label]) => el("option", { value }, label);
-  fill(
-    select,
-    [...Map.groupBy(options, ([, , group]) => group)].map(([label, members]) =>
-      label ? el("optgroup", { label }, members.map(option)) : members.map(option),
-    ),
-  );
-  select.selectedIndex = Math.max(
-    0,
-    options.findIndex(([value]) => value === chosen),
-  );
-  return select;
+  const option = ([value, label]) => new Option(label, value, false, value === chosen);
+  const group = ([label, members]) =>
+    label ? elWith("optgroup", { label }, members.map(option)) : members.map(option);
+  return fill(select, [...Map.groupBy(options, ([, , label]) => label)].map(group));
+}
+
+/** Options that are the names themselves. */
+export const named = (names) => [...new Set(names)].slice(0, MOST_OPTIONS).map((x) => [x, x]);
+
+export const menu = (properties, options, chosen) =>
+  offer(elWith("select", properties), options, chosen);
+
+/** Of the parts that have the attribute `data-KIND`, show those that list `value` in it. */
+export function showOnly(kind, value) {
+  for (const part of document.querySelectorAll(`[data-${kind}]`))
+    part.hidden = !part.dataset[kind].split(" ").includes(value);
+}
+
+/** Tell the form of an edit that was not typed. */
+export const announceEdit = (part) => part.dispatchEvent(new Event("input", { bubbles: true }));
+
+/** Fill `root` afresh. A focus in it goes to the control of the same name, if there is one. */
+export function refill(root, content) {
+  const name = root.contains(document.activeElement) && document.activeElement.name;
+  fill(root, content);
+  if (name) root.querySelector(`[name="${name}"]`)?.focus({ preventScroll: true });
 }

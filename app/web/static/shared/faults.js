@@ -1,16 +1,29 @@
-// Show each fault at the cell or field that it concerns.
+// Collect faults, and show each at the cell or field that it concerns.
 
-import { el, fill, list } from "./dom.js";
+import { alertBox, el, elWith, fill, list } from "./dom.js";
+import { Unreadable } from "./parse.js";
 
 const MOST_LISTED = 10;
 const MOST_LOCATED = 200;
 let marks = 0;
 
-export const alertBox = (...content) => el("div", { className: "alert" }, content);
+/** The faults of one form, in the shape of the service's own. */
+export class Reading {
+  errors = [];
 
-function pathOf({ path, pointer }) {
-  const unescape = (step) => step.replaceAll("~1", "/").replaceAll("~0", "~");
-  return path ?? pointer.split("/").slice(1).map(unescape);
+  /** Parse the text of the field at `path` in the request. Empty text is undefined. */
+  take(path, format, text) {
+    try {
+      return text.trim() ? format.parse(text) : undefined;
+    } catch (error) {
+      if (!(error instanceof Unreadable)) throw error;
+      this.refuse(path, error.message);
+    }
+  }
+
+  refuse(path, detail) {
+    this.errors.push({ path, detail });
+  }
 }
 
 export function clearFaults(root) {
@@ -23,14 +36,13 @@ export function clearFaults(root) {
 
 /** Put a message beside a control, or under its row in a table. */
 export function markFault(control, detail) {
-  const note = el("span", { className: "fault", id: `fault-${++marks}` }, detail);
+  const note = elWith("span.fault", { id: `fault-${++marks}` }, detail);
   control.ariaInvalid = "true";
   control.setAttribute("aria-describedby", note.id);
   control.closest("details")?.setAttribute("open", "");
   const row = control.closest("tr");
   if (row) {
-    const cell = el("td", { className: "row-fault", colSpan: row.cells.length }, note);
-    row.after(el("tr", { className: "fault-row" }, cell));
+    row.after(el("tr.fault-row", elWith("td.row-fault", { colSpan: row.cells.length }, note)));
   } else {
     // Hidden from the label's name; aria-describedby still reads it.
     note.ariaHidden = "true";
@@ -43,23 +55,20 @@ export function markFault(control, detail) {
  * in the request, turning to it if `reveal` is set. Faults with no control are listed in `summary`.
  */
 export function showFaults(summary, error, locate) {
-  const marked = [];
+  const unescape = (step) => step.replaceAll("~1", "/").replaceAll("~0", "~");
   const unplaced = [];
-  for (const fault of (error.errors ?? []).slice(0, MOST_LOCATED)) {
-    const path = pathOf(fault);
-    const control = locate(path, !marked.length);
+  let first = null;
+  for (const { path, pointer, field, detail } of error.errors?.slice(0, MOST_LOCATED) ?? []) {
+    const control = locate(path ?? pointer.split("/").slice(1).map(unescape), !first);
+    const placed = field ? `${field}: ${detail}` : detail;
     // A text area holds many values, so its message says which one.
-    const placed = fault.field ? `${fault.field}: ${fault.detail}` : fault.detail;
-    if (control) {
-      markFault(control, control.tagName === "TEXTAREA" ? placed : fault.detail);
-      marked.push(control);
-    } else {
-      unplaced.push(fault.path ? `${path.join(".")}: ${fault.detail}` : placed);
-    }
+    if (control) markFault(control, control.tagName === "TEXTAREA" ? placed : detail);
+    else unplaced.push(path ? `${path.join(".")}: ${detail}` : placed);
+    first ||= control;
   }
-  const lead = marked.length ? "Nothing was solved. Correct what is marked in red." : error.message;
+  const lead = first ? "Nothing was solved. Correct what is marked in red." : error.message;
   const others = unplaced.filter((text) => !lead.includes(text)).slice(0, MOST_LISTED);
-  fill(summary, alertBox(el("p", {}, lead), others.length > 0 && list(others)));
-  if (marked.length) marked[0].focus();
+  fill(summary, alertBox(el("p", lead), list(others)));
+  if (first) first.focus();
   else summary.scrollIntoView({ block: "nearest" });
 }

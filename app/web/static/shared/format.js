@@ -1,31 +1,30 @@
-// Numbers as people read them.
+// Numbers and names as people read them.
 
-const MISSING = "–";
 const SUPERSCRIPTS = { "-": "⁻", ...Object.fromEntries([..."⁰¹²³⁴⁵⁶⁷⁸⁹"].entries()) };
 
 const write = (value, options) => value.toLocaleString("en-US", options).replace(/^-/, "−");
 
+/** A formatter that also takes null, which is an undefined figure. */
+export const orMissing = (format) => (value) => (value === null ? "–" : format(value));
+
 export const powerOfTen = (power) => `10${[...String(power)].map((c) => SUPERSCRIPTS[c]).join("")}`;
-export const count = (value) => (value === null ? MISSING : write(Math.round(value)));
+export const count = (value) => write(Math.round(value));
+export const exact = (value) => write(value, { maximumSignificantDigits: 10 });
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** Join names as "A, B and C", counting those past `most`. */
 export function listed(names, most = 6) {
-  const shown =
-    names.length > most
-      ? [...names.slice(0, most - 1), `${count(names.length - most + 1)} more`]
-      : names;
-  return shown.length < 2 ? shown.join("") : `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}`;
+  const cut = [...names.slice(0, most - 1), `${count(names.length - most + 1)} more`];
+  return new Intl.ListFormat("en-GB").format(names.length > most ? cut : names);
 }
-
-export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function shortened(text, most) {
   const letters = [...text];
   return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
 }
 
-export function scientific(value, options = {}) {
+export function scientific(value, options) {
   if (value === 0) return "0";
   const text = write(value, { notation: "scientific", maximumSignificantDigits: 2, ...options });
   const [mantissa, power] = text.split("E");
@@ -34,7 +33,6 @@ export function scientific(value, options = {}) {
 
 /** A proved upper bound, rounded up so that it stays true. */
 export function bound(value) {
-  if (value === null) return MISSING;
   // A smaller one is only the margin that a proof leaves for underflow.
   if (value > 0 && value < 1e-99) return `1 × ${powerOfTen(-99)}`;
   const options = { maximumSignificantDigits: 2, roundingMode: "ceil" };
@@ -42,33 +40,22 @@ export function bound(value) {
 }
 
 /** A factor a step, with enough digits that a slow one does not read as 1. */
-export function factor(value) {
-  if (value === null) return MISSING;
-  return value.toFixed(value < 1 ? Math.max(4, 1 - Math.floor(Math.log10(1 - value))) : 4);
-}
+export const factor = (value) =>
+  value.toFixed(value < 1 ? Math.max(4, 1 - Math.floor(Math.log10(1 - value))) : 4);
 
 /** A formatter that gives the largest of `values` about five digits, and all the same decimals. */
-export function formatterFor(values, options = {}) {
+export function formatterFor(values, options) {
   const largest = values.reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0);
   const power = largest ? Math.floor(Math.log10(largest.toPrecision(5))) : 4;
-  return (value) => {
-    if (value === null) return MISSING;
-    if (power < -4 || power > 11)
-      return scientific(value, { maximumSignificantDigits: 4, ...options });
-    return decimals(Math.max(0, (power < 2 ? 3 : 4) - power), options)(value);
-  };
+  if (power < -4 || power > 11)
+    return (value) => scientific(value, { maximumSignificantDigits: 4, ...options });
+  return decimals(Math.max(0, (power < 2 ? 3 : 4) - power), options);
 }
 
-export const exact = (value) =>
-  value === null ? MISSING : write(value, { maximumSignificantDigits: 10 });
-
-export function decimals(places, options = {}) {
+export function decimals(places, options) {
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
-  return (value) =>
-    value === null ? MISSING : write(value, { signDisplay: "negative", ...digits, ...options });
+  return (value) => write(value, { signDisplay: "negative", ...digits, ...options });
 }
-
-export const SIGNED = { signDisplay: "exceptZero" };
 
 export function duration(seconds) {
   const options = { maximumSignificantDigits: 3 };

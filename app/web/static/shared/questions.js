@@ -1,84 +1,93 @@
-// The reader's questions about a file, and the answers given so far.
+// The reader's questions about a file, and their answers. An answer is the {option, value} of a
+// form field, and has a `label` unless a control of its own shows it.
 
-import { Refusal } from "./api.js";
-import { button, el, labelled, list } from "./dom.js";
-
-/** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
-export function questions(file, error, { onanswer, onaside }) {
-  const answer = (choice) => button(choice.label, () => onanswer(choice));
-  const question = (fault) => [
-    fault.detail,
-    fault.choices?.length > 0 && el("div", { className: "actions" }, fault.choices.map(answer)),
-  ];
-  return el(
-    "div",
-    { className: "alert questions" },
-    el("strong", {}, `${file.name} is not read yet, so the form is as it was. `),
-    error.errors?.length ? list(error.errors.map(question)) : el("p", {}, error.message),
-    button("Set this file aside", onaside, { className: "quiet" }),
-  );
-}
+import { button, el, fill, input, labelled, list, quietButton } from "./dom.js";
 
 /** Refuse to solve without a file that the user means to be part of the problem. */
 export function requireFilesRead() {
   if (document.querySelector("#market-view:not([hidden]) #file-view:not([aria-busy]) .unused"))
-    throw new Refusal({
-      detail: "The numbers by category are not in the form yet: press “Use these”.",
-    });
-  const unread = [...document.querySelectorAll(".questions, .reading")].find(
-    (each) => !each.closest("[hidden]"),
-  );
-  if (!unread) return;
-  unread.closest("details")?.setAttribute("open", "");
-  throw new Refusal({
-    detail: "A file is not read yet. Settle its questions above, or set it aside.",
-  });
+    throw new Error("The numbers by category are not in the form yet: press “Use these”.");
+  const unread = document.querySelector(":is(.questions, .reading):not([hidden] *)");
+  unread?.closest("details")?.setAttribute("open", "");
+  if (unread)
+    throw new Error("A file is not read yet. Settle its questions above, or set it aside.");
 }
 
-export const beingRead = (file) => el("p", { className: "hint reading" }, `Reading ${file.name}…`);
+/** A reading gives up if it finds this message gone when it ends. */
+export const beingRead = (name) => el("p.hint.reading", `Reading ${name}…`);
 
-export const wasRead = (text, notes) =>
-  el("div", { className: "notice done" }, text, notes.length > 0 && list(notes));
+export const wasRead = (text, notes) => el("div.notice.done", text, list(notes));
 
-/** A field whose text, once `read` as an option and its value, is a further answer. */
-export function answerField(title, attributes, read, onanswer) {
-  const input = el("input", attributes);
-  input.onchange = () => {
-    const label = input.value.trim();
-    input.value = "";
-    if (label) onanswer({ ...read(label), label });
+/** A refusal's faults, each with its choices. `onaside` hears that the user gives the file up. */
+export function questions(name, error, onanswer, onaside) {
+  const answer = (choice) => button(choice.label, () => onanswer(choice));
+  const question = ({ detail, choices }) => [
+    detail,
+    choices?.length > 0 && el("div.actions", choices.map(answer)),
+  ];
+  return el(
+    "div.alert.questions",
+    el("strong", `${name} is not read yet, so the form is as it was. `),
+    error.errors?.length ? list(error.errors.map(question)) : el("p", error.message),
+    quietButton("Set this file aside", onaside),
+  );
+}
+
+/** The choices that were made, each of which can be taken back. `onchange` gets those that remain. */
+export function answersGiven(answers, onchange) {
+  const chip = (answer) => {
+    const undo = () => onchange(answers.filter((other) => other !== answer));
+    const ariaLabel = `Undo: ${answer.label}`;
+    return button(`${answer.label} ✕`, undo, { className: "chip", ariaLabel });
   };
-  // Enter settles this field, where elsewhere in the form it solves.
-  input.onkeydown = (event) => {
+  const chips = answers.filter(({ label }) => label).map(chip);
+  return chips.length > 0 && el("div.actions", "Your answers:", chips);
+}
+
+/** An input in which Enter calls `settle`, where elsewhere in the form it solves. */
+export function settledInput(properties, settle) {
+  function onkeydown(event) {
     if (event.key !== "Enter") return;
     event.preventDefault();
-    input.onchange();
-  };
-  return labelled(title, input);
+    settle(event);
+  }
+  return input({ ...properties, onkeydown });
 }
 
-/** The fields of the options `where` and `column`. `table` is the prefix of a further table. */
-export const expressionFields = (onanswer, table = "") =>
-  [
-    ["where", "Keep only rows where", "year == 2019"],
-    ["column", "Make a column", "capacity = thermal + hydro"],
-  ].map(([option, title, placeholder]) =>
-    answerField(
-      title,
-      { name: `${table}${option}`, placeholder },
-      (text) => ({ option, value: table + text }),
-      onanswer,
-    ),
-  );
+/** A field whose text is a further answer. `onanswer` gets that text. */
+export function answerField(title, name, placeholder, onanswer) {
+  function onchange({ target }) {
+    const text = target.value.trim();
+    target.value = "";
+    if (text) onanswer(text);
+  }
+  return labelled(title, settledInput({ name, placeholder, onchange }, onchange));
+}
 
-/** The choices that were made, each of which can be taken back. */
-export function answersGiven(answers, onundo) {
-  const undo = (answer) =>
-    button(`${answer.label} ✕`, () => onundo(answer), {
-      className: "chip",
-      ariaLabel: `Undo: ${answer.label}`,
-    });
-  return (
-    answers.length > 0 && el("div", { className: "actions" }, "Your answers:", answers.map(undo))
-  );
+/** The fields of the options `where` and `column`. `prefix` names a further table. */
+export function expressionFields(onanswer, prefix = "") {
+  const answer = (option) => (label) => onanswer({ option, value: prefix + label, label });
+  return [
+    answerField("Keep only rows where", "where", "year == 2019", answer("where")),
+    answerField("Make a column", "column", "capacity = thermal + hydro", answer("column")),
+  ];
+}
+
+/**
+ * Read the file of this `name`, and again whenever its answers change. `read(fields)` sends it as
+ * `postFile` does. `take(table)` puts it in the form, and returns what `report` is to say of it.
+ */
+export async function readWithQuestions(source, answers = []) {
+  const { name, report, prefix, read, take } = source;
+  const hadFocus = report.contains(document.activeElement);
+  const pending = beingRead(name);
+  fill(report, pending);
+  const { table, error } = await read(answers.map(({ option, value }) => [option, value]));
+  if (!pending.isConnected) return;
+  const again = (changed) => readWithQuestions(source, changed);
+  const onanswer = (answer) => again([...answers, answer]);
+  const outcome = table ? take(table) : questions(name, error, onanswer, () => fill(report));
+  const fields = el("div.fields", expressionFields(onanswer, prefix));
+  fill(report, answersGiven(answers, again), outcome, fields);
+  if (hadFocus) (report.querySelector(".alert button") ?? report.querySelector("button"))?.focus();
 }

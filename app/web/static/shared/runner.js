@@ -1,12 +1,39 @@
-// Submit jobs and follow them to their end, with progress and a way to cancel.
+// Submit jobs and follow them to their end. A job's link is the page's address with #job=ID,
+// repeated for a comparison.
 
-import { cancelJob, getJob, getReport, getTrace, jobEvents, submit } from "./api.js";
-import { button, el, fill } from "./dom.js";
+import { fetchJson, jobPath, postJson, send } from "./api.js";
 import { count, scientific } from "./format.js";
-import { jobLink, remember } from "./links.js";
 
 const RETRY_MS = 2000;
 const PASSING_FAULTS = [0, 429, 502, 503, 504];
+
+export const linkedJobs = () => new URLSearchParams(location.hash.slice(1)).getAll("job");
+export const jobLink = (ids) =>
+  new URL(`#${new URLSearchParams(ids.map((id) => ["job", id]))}`, location.href).href;
+
+/** Put an address in the bar and the history, without reopening it. */
+export function remember(address) {
+  if (new URL(address, location.href).href !== location.href) history.pushState(null, "", address);
+}
+
+export async function withReport(job) {
+  const fetchPart = (name) => job.result && fetchJson(jobPath(job.id, name));
+  const [trace, report] = await Promise.all(["trace", "report"].map(fetchPart));
+  return { job, trace, report };
+}
+
+/** Yield a job's summary now and at each change, until the service ends the stream. */
+async function* jobEvents(id, signal) {
+  const response = await send(`v1/events?${new URLSearchParams({ job: id })}`, { signal });
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = ""; ;) {
+    const { value, done } = await reader.read().catch(() => ({ done: true }));
+    if (done) return;
+    const lines = (rest + value).split("\n");
+    rest = lines.pop();
+    for (const line of lines) if (line.startsWith("data:")) yield JSON.parse(line.slice(5));
+  }
+}
 
 const hasEnded = (job) => !["queued", "running"].includes(job.state);
 
@@ -17,101 +44,55 @@ function describe({ state, progress }) {
   return `Solving: step ${count(progress.iteration)}${residual}, ${progress.seconds.toFixed(1)} s`;
 }
 
-export async function withReport(job) {
-  const [trace, report] = job.result
-    ? await Promise.all([getTrace(job.id), getReport(job.id)])
-    : [];
-  return { job, trace, report };
-}
-
-export class Runner {
-  /** The run being followed. An earlier one that finds itself replaced here gives up. */
-  #current = null;
-  #status = el("span", { role: "status" });
-  #bar = el("progress", { ariaLabel: "Working", hidden: true });
-  #cancel = button("Cancel", () => this.#cancelAll(this.#current.ids), { hidden: true });
-
-  constructor(root, startButton) {
-    this.startButton = startButton;
-    fill(root, this.#cancel, this.#bar, this.#status);
+/** The jobs of some request `bodies`. Aborting it stops following them, and they go on. */
+export class Run extends AbortController {
+  /** `ids` are the jobs, if they exist already. `onprogress` hears how they stand. */
+  constructor(bodies, ids, onprogress) {
+    super();
+    Object.assign(this, { bodies, ids, onprogress });
   }
 
-  get busy() {
-    return this.#current !== null;
+  /** Resolve to each job's {job, trace, report, body}. It fails once aborted. */
+  async outcomes() {
+    if (!this.ids.length) await this.#submit();
+    const outcomes = [];
+    // One at a time: a browser has few connections, and Cancel needs one.
+    for (const [index, body] of this.bodies.entries())
+      outcomes.push({ ...(await this.#follow(index)), body });
+    this.signal.throwIfAborted();
+    return outcomes;
   }
 
-  /** Submit request bodies. Resolves as `follow` does. */
-  start(bodies) {
-    return this.#run([], async (run) => {
-      try {
-        for (const body of bodies) run.ids.push((await submit(body)).id);
-      } catch (error) {
-        await this.#cancelAll(run.ids);
-        throw error;
-      }
-      if (run === this.#current) remember(jobLink(run.ids));
-    });
+  async cancel() {
+    const complain = (error) => this.onprogress(`Not cancelled. ${error.message}`);
+    // Last first, so that no waiting job starts in the place of a cancelled one.
+    for (const id of this.ids.toReversed())
+      await send(jobPath(id, "cancel"), { method: "POST" }).catch(complain);
   }
 
-  /** Resolve to each job's {job, trace, report}, or to null if the page has moved on meanwhile. */
-  follow(ids) {
-    return this.#run(ids, () => {});
-  }
-
-  /** Stop following. The jobs go on, and their link still opens them. */
-  leave() {
-    this.#current?.stream.abort();
-    this.#current = null;
-    this.#show("");
-  }
-
-  async #run(ids, prepare) {
-    this.#current?.stream.abort();
-    const run = (this.#current = { ids, stream: new AbortController() });
-    this.#show("Sending…");
+  async #submit() {
     try {
-      await prepare(run);
-      const outcomes = [];
-      // One at a time: a browser has few connections, and Cancel needs one.
-      for (const id of ids) outcomes.push(await this.#outcome(run, id));
-      return run === this.#current ? outcomes : null;
+      for (const body of this.bodies) this.ids.push((await postJson("v1/jobs", body)).id);
     } catch (error) {
-      if (run === this.#current) throw error;
-      return null;
-    } finally {
-      if (run === this.#current) this.leave();
+      await this.cancel();
+      throw error;
     }
+    if (!this.signal.aborted) remember(jobLink(this.ids));
   }
 
-  async #outcome(run, id) {
-    const place = run.ids.length > 1 ? `Job ${run.ids.indexOf(id) + 1} of ${run.ids.length}. ` : "";
-    const report = (text) => run === this.#current && this.#show(place + text);
-    while (run === this.#current) {
+  async #follow(index) {
+    const place = this.ids.length > 1 ? `Job ${index + 1} of ${this.ids.length}. ` : "";
+    while (!this.signal.aborted) {
       try {
-        for await (const summary of jobEvents(id, run.stream.signal))
-          if (!hasEnded(summary)) report(describe(summary));
-        const job = await getJob(id);
+        for await (const summary of jobEvents(this.ids[index], this.signal))
+          if (!hasEnded(summary)) this.onprogress(place + describe(summary));
+        const job = await fetchJson(jobPath(this.ids[index]));
         if (hasEnded(job)) return await withReport(job);
       } catch (error) {
         if (!PASSING_FAULTS.includes(error.status)) throw error;
-        report(`${error.message} Trying again…`);
+        this.onprogress(`${place}${error.message} Trying again…`);
       }
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }
-  }
-
-  async #cancelAll(ids) {
-    // Last first, so that no waiting job starts in the place of a cancelled one.
-    for (const id of ids.toReversed()) {
-      await cancelJob(id).catch((error) => this.#show(`Not cancelled. ${error.message}`));
-    }
-  }
-
-  #show(text) {
-    if (!this.busy && document.activeElement === this.#cancel) this.startButton.focus();
-    this.#status.textContent = text;
-    this.#bar.hidden = !this.busy;
-    this.#cancel.hidden = !this.#current?.ids.length;
-    this.startButton.ariaDisabled = String(this.busy);
   }
 }

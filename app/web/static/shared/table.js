@@ -1,42 +1,25 @@
 // A read-only table.
 
-import { el, hint } from "./dom.js";
-import { count } from "./format.js";
+import { el, elWith } from "./dom.js";
 
-const MOST_ROWS = 100;
 // In digits: what fits across the paper, the padding of a cell, and where text wraps.
 const PAPER_WIDTH = 112;
 const PADDING = 1.7;
 const WRAPS_AT = 20;
 
-export const textColumn = (label, value) => ({
-  label,
-  value,
-  format: (text) => text,
-  isText: true,
-});
-
-export const numberColumn = (label, value, format) => ({ label, value, format });
-
 function draw(name, columns) {
-  const className = ({ isText }) => (isText ? "text" : "");
-  const heading = (column) =>
-    el("th", { scope: "col", className: className(column) }, column.control, column.label);
-  const cell = (row) => (column, index) => {
-    const text = column.texts[row];
-    const properties = { className: className(column), ...(column.isText && { title: text }) };
-    return index ? el("td", properties, text) : el("th", { ...properties, scope: "row" }, text);
-  };
-  return el(
-    "table",
-    { ariaLabel: name },
-    el("thead", {}, el("tr", {}, columns.map(heading))),
-    el(
-      "tbody",
-      {},
-      columns[0].texts.map((_, row) => el("tr", {}, columns.map(cell(row)))),
-    ),
-  );
+  const heading = ({ label, isText, control }) =>
+    elWith(isText ? "th.text" : "th", { scope: "col" }, control, label);
+  const cell =
+    (row) =>
+    ({ texts, isText }, index) => {
+      const properties = isText ? { className: "text", title: texts[row] } : {};
+      if (index) return elWith("td", properties, texts[row]);
+      return elWith("th", { ...properties, scope: "row" }, texts[row]);
+    };
+  const rows = columns[0].texts.map((_, row) => el("tr", columns.map(cell(row))));
+  const head = el("thead", el("tr", columns.map(heading)));
+  return elWith("table", { ariaLabel: name }, head, el("tbody", rows));
 }
 
 function widthOnPaper({ label, texts, isText }) {
@@ -71,27 +54,15 @@ function setsForPaper(unmeasured) {
 }
 
 /**
- * Each column has its `texts`, and the first names the rows. A column's `control` stands over its
- * label. On a screen a wide table scrolls sideways; on paper it is cut in pieces.
+ * A column is {label, texts, isText}, and may have a `control` over its label. The first names the
+ * rows. On a screen a wide table scrolls sideways; on paper it is cut in pieces.
  */
-export function tableOfTexts(name, columns) {
+export function table(name, columns) {
   const sets = columns.some((column) => column.control) ? [] : setsForPaper(columns);
-  const className = sets.length > 1 ? "scroll screen-only" : "scroll";
-  const pieces = () => sets.map((set) => draw(name, set));
+  const pieces = sets.length > 1 && sets.map((set) => draw(name, set));
+  const properties = { tabIndex: 0, role: "group", ariaLabel: name };
   return [
-    el("div", { className, tabIndex: 0, role: "group", ariaLabel: name }, draw(name, columns)),
-    sets.length > 1 && el("div", { className: "print-only" }, pieces()),
-  ];
-}
-
-/** The same from rows, of which each column takes a `value` and gives it a `format`. */
-export function table(name, columns, allRows, { most = MOST_ROWS } = {}) {
-  const rows = allRows.slice(0, most);
-  const texts = (column) => rows.map((row) => column.format(column.value(row), row));
-  const spelled = columns.map((column) => ({ ...column, texts: texts(column) }));
-  const part = `the first ${most} of ${count(allRows.length)} rows`;
-  return [
-    tableOfTexts(name, spelled),
-    rows.length < allRows.length && hint(`These are ${part}. The XLSX report has the rest.`),
+    elWith(pieces ? "div.scroll.screen-only" : "div.scroll", properties, draw(name, columns)),
+    pieces && el("div.print-only", pieces),
   ];
 }

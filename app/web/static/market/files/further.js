@@ -1,11 +1,19 @@
 // A table of periods, lines or markets, which is dropped on its own section of the form.
 
-import { readTable } from "../../shared/api.js";
-import { byId, el, fill } from "../../shared/dom.js";
-import { plural } from "../../shared/format.js";
+import { postFile } from "../../shared/api.js";
+import { announceEdit, byId, el, elWith, fill, quietButton } from "../../shared/dom.js";
 import { takeFiles } from "../../shared/drops.js";
+import { plural } from "../../shared/format.js";
+import { readWithQuestions, wasRead } from "../../shared/questions.js";
+import * as form from "../form/form.js";
+import { setWarnings } from "../form/warnings.js";
 import { marketsAfter } from "./parts.js";
-import { answersGiven, beingRead, expressionFields, questions, wasRead } from "../../shared/questions.js";
+import { source } from "./upload.js";
+
+const SUBJECTS = ["markets", "periods", "lines"];
+
+/** What the latest file of each subject gave, in counts, totals and ranges. */
+export const facts = {};
 
 const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
 const csv = (lines) => new File([`\ufeff${lines.join("\n")}\n`], "form.csv");
@@ -15,91 +23,56 @@ const namesOf = (items = []) => [...new Set(items.map(({ name }) => name).filter
  * The reader takes these tables only beside one of firms. That is the user's own while the form
  * has its firms, since availability may be given by its categories. Otherwise it lists the form's.
  */
-function firmsTable(firms, source) {
-  const names = namesOf(firms);
+function firmsTable(names) {
   if (source && String(namesOf(source.table.firms)) === String(names)) return source;
   const rows = (names.length ? names : ["A firm"]).map((name) => `${quoted(name)},1`);
-  return {
-    file: csv(["name,marginal_cost", ...rows]),
-    fields: [["keep_rows", `2-${rows.length + 1}`]],
-    table: { notes: [] },
-  };
+  const fields = [["keep_rows", `2-${rows.length + 1}`]];
+  return { file: csv(["name,marginal_cost", ...rows]), fields, table: {} };
 }
 
-export class FurtherFile {
-  /** The warnings about the file that was read last. */
-  warnings = [];
-  /** What it gave, in counts, totals and ranges. */
-  facts = [];
-  #noun;
-  #subject;
-  #report;
-  #context;
-  #onread;
+function readFile(subject, file, report) {
+  let beside;
 
-  /**
-   * `context()` gives the form's problem and the source of its firms. `onread` gets the parts of
-   * the problem that a file gives, and the warnings about the one before it.
-   */
-  constructor(noun, context, onread) {
-    [this.#noun, this.#subject, this.#context, this.#onread] = [noun, `${noun}s`, context, onread];
-    this.#report = byId(`${this.#subject}-report`);
-    takeFiles(byId(`${this.#subject}-zone`), this.#report, (file) => this.#read(file, []));
+  function read(answers) {
+    const { firms, markets } = form.draft();
+    const names = subject === "markets" ? [] : namesOf(markets).map(quoted);
+    const known = names.length ? [["markets", csv(["name", ...names])]] : [];
+    beside = firmsTable(namesOf(firms));
+    const fields = [...beside.fields, ...known, [subject, file], ...answers];
+    return postFile("v1/tables", beside.file, fields);
   }
 
-  forget() {
-    [this.warnings, this.facts] = [[], []];
-    fill(this.#report);
-  }
-
-  async #read(file, answers) {
-    const hadFocus = this.#report.contains(document.activeElement);
-    const pending = beingRead(file);
-    fill(this.#report, pending);
-    const { problem, source } = this.#context();
-    const beside = firmsTable(problem.firms, source);
-    const markets = this.#subject === "markets" ? [] : namesOf(problem.markets);
-    const fields = [
-      ...beside.fields,
-      ...(markets.length ? [["markets", csv(["name", ...markets.map(quoted)])]] : []),
-      [this.#subject, file],
-      ...answers.map(({ option, value }) => [option, value]),
-    ];
-    const { table, error } = await readTable(beside.file, fields);
-    if (!pending.isConnected) return;
-    const undo = (answer) =>
-      this.#read(
-        file,
-        answers.filter((other) => other !== answer),
-      );
-    const onanswer = (answer) => this.#read(file, [...answers, answer]);
-    fill(
-      this.#report,
-      answersGiven(answers, undo),
-      table
-        ? this.#take(file, table, beside.table)
-        : questions(file, error, { onanswer, onaside: () => fill(this.#report) }),
-      el("div", { className: "fields" }, expressionFields(onanswer, `${this.#subject}:`)),
-    );
-    if (hadFocus)
-      (
-        this.#report.querySelector(".alert button") ?? this.#report.querySelector("button")
-      )?.focus();
-  }
-
-  #take(file, table, ofFirms) {
+  function take(table) {
     // The stand-in table of firms is sent with keep_rows, which it seldom needs.
-    const isOwn = (name) => (text) => !ofFirms[name]?.includes(text) && !text.includes("keep_rows");
-    const own = (name) => (table[name] ?? []).filter(isOwn(name));
-    const part = this.#subject === "lines" ? "network" : this.#subject;
+    const isOwn = (text, list) =>
+      !beside.table[list]?.includes(text) && !text.includes("keep_rows");
+    const own = (list) => (table[list] ?? []).filter((text) => isOwn(text, list));
+    const part = subject === "lines" ? "network" : subject;
     const given = { [part]: table.problem[part] };
-    const markets = marketsAfter(given, this.#context().problem.markets);
-    const outdated = this.warnings;
-    this.warnings = own("warnings");
-    this.#onread({ ...given, ...(markets && { markets }) }, outdated);
-    const rows = given.network?.lines ?? given[part];
-    this.facts = table.what_was_read.filter((text) => text.toLowerCase().startsWith(this.#subject));
-    const text = `Read ${plural(rows.length, this.#noun)} from ${file.name}.`;
-    return wasRead(text, [...this.facts, ...own("notes")]);
+    form.update({ ...given, markets: marketsAfter(given, form.draft().markets) });
+    setWarnings(subject, own("warnings"));
+    announceEdit(report);
+    facts[subject] = table.what_was_read.filter((text) => text.toLowerCase().startsWith(subject));
+    const rows = plural((given.network?.lines ?? given[part]).length, subject.slice(0, -1));
+    return wasRead(`Read ${rows} from ${file.name}.`, [...facts[subject], ...own("notes")]);
   }
+
+  readWithQuestions({ name: file.name, report, prefix: `${subject}:`, read, take });
+}
+
+export function forget() {
+  for (const subject of SUBJECTS) {
+    facts[subject] = [];
+    setWarnings(subject);
+    fill(byId(`${subject}-report`));
+  }
+}
+
+// Each of these tables has a place for files under it.
+for (const subject of SUBJECTS) {
+  const content = [quietButton(`Choose a file of ${subject}`), el("span", "or drop one here")];
+  const zone = elWith("div.drop-zone.slim", { id: `${subject}-zone` }, content);
+  const report = elWith("div", { id: `${subject}-report`, role: "status" });
+  byId(subject).after(zone, report);
+  takeFiles(zone, report, (file) => readFile(subject, file, report));
 }

@@ -1,7 +1,5 @@
 // What a file replaces in the form.
 
-const namesOf = (items) => new Set(items?.map(({ name }) => name));
-
 /** The markets that a file lists or refers to, with what the form knows of them and of others. */
 export function marketsAfter({ markets = [], firms = [], periods = [], network }, present = []) {
   const referredTo = [
@@ -31,8 +29,9 @@ export function partsOf({ firms, weights, problem: { kind, ...given } = {} }, pr
     ...(previous ? [] : ["owners"]),
     ...(present ? [] : ["markets", "periods", "network"]),
   ];
-  const fromFile = namesOf([...(earlier.scenarios ?? []), ...(given.scenarios ?? [])]);
-  const own = (previous && present?.scenarios?.filter(({ name }) => !fromFile.has(name))) ?? [];
+  const fromFile = [earlier, given].flatMap(({ scenarios }) => scenarios ?? []);
+  const isOwn = ({ name }) => !fromFile.some((scenario) => scenario.name === name);
+  const own = (previous && present?.scenarios?.filter(isOwn)) ?? [];
   const markets = marketsAfter({ ...given, firms }, present?.markets);
   return {
     ...Object.fromEntries(cleared.map((name) => [name, null])),

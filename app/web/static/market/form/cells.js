@@ -2,50 +2,40 @@
 //
 //   isText        it holds names, so it is set to the left
 //   isFlag        it is a checkbox
-//   choices       it is a menu of these [value, label] options
+//   choices       it is a menu of these values and their labels
 //   suggestions   the id of a list of the names that it may hold
 //   placeholder   what an empty cell means
 
-import { el, offer } from "../../shared/dom.js";
-
-const TICKED = /^\s*(yes|true|1|x)\s*$/i;
+import { input, menu } from "../../shared/dom.js";
 
 /** What makes a column one of checkboxes. Text that is pasted there counts as it is shown. */
 export const FLAG = {
   isFlag: true,
-  parse: (text) => TICKED.test(text),
+  parse: (text) => /^\s*(yes|true|1|x)\s*$/i.test(text),
   write: (value) => (value ? "yes" : ""),
   placeholder: "no",
 };
 
 export function cellControl({ isFlag, choices, suggestions }, text, onedit) {
-  if (isFlag) {
-    const oninput = ({ target }) => onedit(FLAG.write(target.checked));
-    return el("input", { type: "checkbox", checked: FLAG.parse(text), oninput });
-  }
-  const oninput = ({ target }) => onedit(target.value);
-  if (choices) {
-    const pasted = choices.some(([value]) => value === text) ? [] : [[text, text]];
-    return offer(el("select", { oninput }), [...choices, ...pasted], text);
-  }
-  const input = el("input", { value: text, oninput });
-  if (suggestions) input.setAttribute("list", suggestions);
-  return input;
+  const oninput = ({ target }) => onedit(isFlag ? FLAG.write(target.checked) : target.value);
+  if (isFlag) return input({ type: "checkbox", checked: FLAG.parse(text), oninput });
+  if (!choices) return input({ value: text, suggestions, oninput });
+  const pasted = !Object.hasOwn(choices, text) && { [text]: text };
+  return menu({ oninput }, Object.entries({ ...choices, ...pasted }), text);
 }
 
-const meaningOfEmpty = (column, index) => column.fallback?.(index) ?? column.placeholder ?? "";
+/** What an empty cell stands for. */
+export const emptyText = (column, row, index) =>
+  column.isInferred?.(row) ? "inferred" : (column.fallback?.(index) ?? column.placeholder ?? "");
 
-/** Switch a cell off while its value is inferred. Its text comes back if it is needed again. */
+/** The text that a cell holds. It is set aside while its value is inferred. */
+export const cellText = ({ key, isInferred }, row) =>
+  isInferred?.(row) ? "" : (row.get(key) ?? "");
+
+/** Switch a cell off while its value is inferred. */
 export function showInferred(control, column, row, index) {
   const isInferred = Boolean(column.isInferred?.(row));
-  if (control.disabled !== isInferred)
-    control.value = isInferred ? "" : (row.get(column.key) ?? "");
+  if (control.disabled !== isInferred) control.value = cellText(column, row);
   control.disabled = isInferred;
-  control.placeholder = isInferred ? "inferred" : meaningOfEmpty(column, index);
-}
-
-/** What a cell says, for a read-only copy. */
-export function shownText(column, row, index) {
-  if (column.isInferred?.(row)) return "inferred";
-  return row.get(column.key) || meaningOfEmpty(column, index);
+  control.placeholder = emptyText(column, row, index);
 }

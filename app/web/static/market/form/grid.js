@@ -11,97 +11,77 @@
 //
 // cells.js has the properties that choose its control.
 
-import { button, el, fill, offer } from "../../shared/dom.js";
-import { markFault, clearFaults } from "../../shared/faults.js";
+import { announceEdit, el, elWith, hint, menu, quietButton, refill } from "../../shared/dom.js";
+import { clearFaults, markFault } from "../../shared/faults.js";
 import { count } from "../../shared/format.js";
+import { isEmpty, putAt, takeAt } from "../../shared/objects.js";
 import { table } from "../../shared/table.js";
-import { cellControl, showInferred, shownText } from "./cells.js";
+import { cellControl, cellText, emptyText, showInferred } from "./cells.js";
 import { pastedBlock } from "./paste.js";
 
 const PAGE_SIZE = 25;
 const MOST_COLUMNS_AT_ONCE = 20;
 const FEW_ROWS = 10;
-const UNSHOWN = Symbol("fields without a column");
 const ROW_MOVES = { ArrowUp: -1, ArrowDown: 1 };
+let rowsMade = 0;
 
-/** Remove the value at `path` and return it, dropping any object that this empties. */
-function takeAt(object, path, depth = 0) {
-  const step = path[depth];
-  if (!object || !Object.hasOwn(object, step)) return undefined;
-  const isLast = depth === path.length - 1;
-  const value = isLast ? object[step] : takeAt(object[step], path, depth + 1);
-  if (isLast || isEmpty(object[step])) delete object[step];
-  return value;
-}
-
-function isEmpty(object) {
-  for (const _ in object) return false;
-  return true;
-}
-
-/** The objects on the way have no prototype, since a step may be any name that a user chose. */
-function putAt(object, path, value) {
-  let holder = object;
-  for (const step of path.slice(0, -1)) {
-    if (!Object.hasOwn(holder, step)) holder[step] = Object.create(null);
-    holder = holder[step];
-  }
-  holder[path.at(-1)] = value;
+/** The text in a row's cells, by the keys of their columns. */
+class Row extends Map {
+  id = ++rowsMade;
+  /** The fields that no column holds. */
+  unshown = {};
 }
 
 export class Grid {
-  /** Each row maps column keys to the text in its cells. */
   rows = [];
-  #page = 0;
+  /** The index of the first row on show. */
+  #first = 0;
   #showAll = false;
   /** The keys of the optional columns that were asked for one by one. */
   #picked = new Set();
   #shown = [];
 
-  /** `onchange` hears of rows added, removed or renamed. */
-  constructor(root, { noun, columns, onchange }) {
-    Object.assign(this, { root, noun, columns, onchange });
+  /** The id of `root` is the list's name in the problem. `onchange` hears of changes to its names. */
+  constructor(root, { columns, onchange }) {
+    Object.assign(this, { root, name: root.id, noun: root.id.slice(0, -1), onchange });
+    // An empty table has no columns, which saves listing one for each of many firms.
+    this.columns = () => (this.rows.length ? columns().filter(Boolean) : []);
   }
 
-  /** A row whose name comes again is reused, and so keeps the columns that it adds to others. */
+  /** A row whose name comes again keeps its id, and so the columns that it adds to others. */
   load(objects) {
-    const earlier = new Map(this.rows.map((row) => [row.get("name"), row]));
-    const columns = objects.length ? this.columns() : [];
-    this.rows = structuredClone(objects).map((object) => {
-      const row = earlier.get(object.name) ?? new Map();
-      earlier.delete(object.name);
-      row.clear();
+    const earlier = new Map(this.rows.map((row) => [row.get("name"), row.id]));
+    this.rows = structuredClone(objects).map((unshown) => Object.assign(new Row(), { unshown }));
+    const columns = this.columns();
+    for (const row of this.rows) {
+      row.id = earlier.get(row.unshown.name) ?? row.id;
+      earlier.delete(row.unshown.name);
       for (const { key, path, write } of columns) {
-        const value = takeAt(object, path) ?? null;
+        const value = takeAt(row.unshown, path) ?? null;
         if (value !== null) row.set(key, write(value));
       }
-      return isEmpty(object) ? row : row.set(UNSHOWN, object);
-    });
-    this.#page = 0;
+    }
+    this.#first = 0;
     this.#picked.clear();
+    if (objects.length) this.root.closest("details")?.setAttribute("open", "");
   }
 
-  /** The fields that no column holds, for each row that has any. */
-  get unshown() {
-    return this.rows.map((row) => row.get(UNSHOWN)).filter(Boolean);
+  /** The columns that give some row a value. */
+  get used() {
+    return this.columns().filter((column) => column.fallback || this.#uses(column));
   }
 
-  /** The headings of the columns that have values. */
-  get labelsInUse() {
-    return this.#columnsWhere((column) => this.#uses(column)).map((column) => column.label);
-  }
-
-  /** The rows as objects. `path` is the list's place in the request, for naming faults. */
-  read(reading, path) {
-    const columns = this.#columnsWhere(
-      (column) => column.missing || column.fallback || this.#uses(column),
-    );
+  /** The rows as objects. */
+  read(reading) {
+    const matters = (column) => column.missing || column.fallback || this.#uses(column);
+    const columns = this.columns().filter(matters);
     return this.rows.map((row, index) => {
-      const object = row.has(UNSHOWN) ? structuredClone(row.get(UNSHOWN)) : {};
-      for (const column of columns.filter((each) => !each.isInferred?.(row))) {
-        const place = [...path, index, ...column.path];
-        const text = row.get(column.key)?.trim() ? row.get(column.key) : column.fallback?.(index);
-        const value = text && reading.take(place, column.parse, text);
+      const object = isEmpty(row.unshown) ? {} : structuredClone(row.unshown);
+      for (const column of columns) {
+        const place = ["problem", this.name, index, ...column.path];
+        const typed = cellText(column, row);
+        const text = typed.trim() ? typed : (column.fallback?.(index) ?? "");
+        const value = reading.take(place, column, text);
         if (value !== undefined) putAt(object, column.path, value);
         if (!text && column.missing) reading.refuse(place, column.missing);
       }
@@ -110,126 +90,83 @@ export class Grid {
   }
 
   /** The first rows as a read-only table, with the columns that are in use. */
-  asTable(name, most) {
-    const columns = this.#columnsWhere((column) => column.fallback || this.#uses(column));
-    const readOnly = (column) => ({
-      label: column.label,
-      isText: column.isText,
-      value: (index) => shownText(column, this.rows[index], index),
-      format: String,
-    });
-    return (
-      columns.length > 0 && table(name, columns.map(readOnly), [...this.rows.keys()], { most })
-    );
+  asTable(name, most = 100) {
+    const rows = this.rows.slice(0, most);
+    const text = (column) => (row, i) => cellText(column, row) || emptyText(column, row, i);
+    const columns = this.used.map((column) => ({ ...column, texts: rows.map(text(column)) }));
+    const part = `These are the first ${most} of ${count(this.rows.length)} rows.`;
+    const rest = this.rows.length > most && hint(`${part} The XLSX report has the rest.`);
+    return columns.length > 0 && [table(name, columns), rest];
   }
 
-  /** The input for [row, ...path]. With `reveal`, turn to its page and show its column. */
+  /** The control for [row, ...path]. With `reveal`, turn to its page and show its column. */
   locate([index, ...path], reveal) {
+    if (index === undefined) return this.#addButton();
     if (!this.rows[index]) return null;
     const holds = (column) =>
       path.length && path.every((step, i) => String(column.path[i] ?? step) === String(step));
     const { key } = this.#shown.find(holds) ?? this.columns().find(holds) ?? this.columns()[0];
-    if (reveal) {
-      this.#page = Math.floor(index / PAGE_SIZE);
-      this.#picked.add(key);
-      this.render();
-    }
-    return this.#input(index, this.#placeOf(key));
+    if (reveal) this.#reveal(index, key);
+    return this.#cell(index, key);
   }
 
-  render() {
-    const isNeeded = (column) =>
-      !column.optional || this.#picked.has(column.key) || this.#uses(column);
-    const hidden = new Set(this.#columnsWhere((column) => !isNeeded(column)).map(({ key }) => key));
-    const offersAll = hidden.size <= MOST_COLUMNS_AT_ONCE;
-    this.#shown = this.#columnsWhere(({ key }) => (this.#showAll && offersAll) || !hidden.has(key));
-    const first = this.#page * PAGE_SIZE;
-    const add = `+ Add ${/^[aeiou]/.test(this.noun) ? "an" : "a"} ${this.noun}`;
-    const toggle = this.#showAll ? "Fewer columns" : "More columns";
-    fill(
-      this.root,
-      this.rows.length > 0 && el("div", { className: "scroll" }, this.#table(first)),
-      el(
-        "div",
-        { className: "table-tools" },
-        button(add, () => this.#add(), { className: "quiet", name: "add" }),
-        hidden.size > 0 &&
-          (offersAll
-            ? this.#tool("columns", toggle, () => (this.#showAll = !this.#showAll))
-            : this.#columnPicker(hidden)),
-        this.rows.length > FEW_ROWS &&
-          button(`Remove all ${this.noun}s`, () => this.#remove(0, Infinity), {
-            className: "quiet",
-          }),
-        this.rows.length > PAGE_SIZE && this.#pager(first),
-      ),
-    );
+  /** Draw the page that has the row at `index`. */
+  render(index = this.#first) {
+    this.#first = index - (index % PAGE_SIZE);
+    const columns = this.columns();
+    const isNeeded = (each) => !each.optional || this.#picked.has(each.key) || this.#uses(each);
+    const { true: needed = [], false: spare = [] } = Object.groupBy(columns, isNeeded);
+    const offersAll = spare.length <= MOST_COLUMNS_AT_ONCE;
+    this.#shown = this.#showAll && offersAll ? columns : needed;
+    const article = /^[aeiou]/.test(this.noun) ? "an" : "a";
+    const add = () => this.#changedAt(this.rows.push(new Row()) - 1);
+    const removeAll = () => this.#remove(0, Infinity);
+    const tools = [
+      quietButton(`+ Add ${article} ${this.noun}`, add, { name: "add" }),
+      spare.length > 0 && (offersAll ? this.#columnSwitch() : this.#columnPicker(spare)),
+      this.rows.length > FEW_ROWS && quietButton(`Remove all ${this.name}`, removeAll),
+      this.rows.length > PAGE_SIZE && this.#pager(),
+    ];
+    refill(this.root, [this.rows.length > 0 && this.#table(), el("div.table-tools", tools)]);
   }
 
-  /** An empty table has no columns, which saves listing one for each of many firms. */
-  #columnsWhere(test) {
-    return this.rows.length ? this.columns().filter(test) : [];
-  }
+  #uses = (column) => this.rows.some((row) => row.get(column.key) && cellText(column, row));
 
-  #uses({ key, isInferred }) {
-    return this.rows.some((row) => row.get(key) && !isInferred?.(row));
-  }
-
-  #table(first) {
-    const headings = this.#shown.map(({ label, isText }) =>
-      el("th", { scope: "col", className: isText ? "text" : "" }, label),
-    );
-    const last = el("th", {}, el("span", { className: "unseen" }, "Remove"));
-    const rows = this.rows.slice(first, first + PAGE_SIZE);
-    return el(
-      "table",
-      { className: "editable", ariaLabel: `Edit ${this.noun}s` },
-      el("thead", {}, el("tr", {}, headings, last)),
-      el(
-        "tbody",
-        {},
-        rows.map((row, i) => this.#row(row, first + i)),
-      ),
-    );
+  #table() {
+    const heading = ({ label, isText }) =>
+      elWith(isText ? "th.text" : "th", { scope: "col" }, label);
+    const headings = el("tr", this.#shown.map(heading), el("th", el("span.unseen", "Remove")));
+    const page = this.rows.slice(this.#first, this.#first + PAGE_SIZE);
+    const rows = page.map((row, i) => this.#row(row, this.#first + i));
+    const parts = [el("thead", headings), el("tbody", rows)];
+    return el("div.scroll", elWith("table.editable", { ariaLabel: `Edit ${this.name}` }, parts));
   }
 
   #row(row, index) {
     const columns = this.#shown;
-    const refresh = () =>
-      columns.forEach((column, i) => showInferred(controls[i], column, row, index));
+    const refresh = () => columns.forEach((each, i) => showInferred(controls[i], each, row, index));
     const controls = columns.map((column, place) => {
       const control = cellControl(column, row.get(column.key) ?? "", (text) => {
         row.set(column.key, text);
         refresh();
-        if (column.isText) this.onchange();
+        if (column.isText) this.onchange(this.name);
       });
       control.ariaLabel = `${column.label}, ${this.noun} ${index + 1}`;
-      control.dataset.cell = `${index}-${place}`;
+      control.dataset.cell = `${index} ${column.key}`;
       control.onpaste = (event) => this.#paste(event, index, place);
-      // A menu needs the arrow keys for itself.
-      if (!column.choices && !column.suggestions)
-        control.onkeydown = (event) => this.#move(event, index, place);
+      control.onkeydown = (event) => {
+        // A menu needs the arrow keys for itself.
+        if (!ROW_MOVES[event.key] || column.choices || column.suggestions) return;
+        event.preventDefault();
+        this.#cell(index + ROW_MOVES[event.key], column.key)?.focus();
+      };
       return control;
     });
     refresh();
-    const remove = button("✕", () => this.#remove(index, 1), {
-      className: "quiet",
-      ariaLabel: `Remove ${this.noun} ${index + 1}`,
-    });
-    return el(
-      "tr",
-      {},
-      controls.map((control, i) =>
-        el("td", { className: columns[i].isText ? "text" : "" }, control),
-      ),
-      el("td", { className: "remove" }, remove),
-    );
-  }
-
-  #move(event, index, place) {
-    if (!ROW_MOVES[event.key]) return;
-    event.preventDefault();
-    this.#input(index + ROW_MOVES[event.key], place)?.focus();
+    const cells = controls.map((control, i) => el(columns[i].isText ? "td.text" : "td", control));
+    const ariaLabel = `Remove ${this.noun} ${index + 1}`;
+    const remove = quietButton("✕", () => this.#remove(index, 1), { ariaLabel });
+    return el("tr", cells, el("td.remove", remove));
   }
 
   #paste(event, index, place) {
@@ -238,66 +175,48 @@ export class Grid {
     if (!block) return;
     event.preventDefault();
     clearFaults(this.root);
-    if (block.fault) return markFault(event.target, block.fault);
-    block.rows.forEach((cells, offset) => {
-      const row = (this.rows[index + offset] ??= new Map());
+    if (block.fault) return markFault(event.target, `Nothing was pasted: ${block.fault}.`);
+    for (const [offset, cells] of block.rows.entries()) {
+      const row = (this.rows[index + offset] ??= new Row());
       cells.forEach((cell, i) => row.set(block.columns[i].key, cell));
-    });
+    }
     this.#changedAt(index, place);
   }
 
-  #columnPicker(hidden) {
-    const options = this.#columnsWhere(({ key }) => hidden.has(key)).map(({ key, label }) => [
-      key,
-      label,
-    ]);
-    const select = el("select", { ariaLabel: `Column to add to the ${this.noun}s` });
-    const add = () => {
-      this.#picked.add(select.value);
+  #columnSwitch() {
+    const toggle = () => {
+      this.#showAll = !this.#showAll;
       this.render();
-      this.#input(this.#page * PAGE_SIZE, this.#placeOf(select.value)).focus();
     };
-    return el(
-      "span",
-      {},
-      button("+ Add the column", add, { className: "quiet" }),
-      offer(select, options),
-    );
+    return quietButton(this.#showAll ? "Fewer columns" : "More columns", toggle, { name: "more" });
   }
 
-  #pager(first) {
-    const last = Math.min(first + PAGE_SIZE, this.rows.length);
-    const pages = Math.ceil(this.rows.length / PAGE_SIZE);
-    const turn = (by) => () => (this.#page = (this.#page + by + pages) % pages);
-    return el(
-      "span",
-      { className: "pager" },
-      this.#tool("previous", "Previous", turn(-1)),
-      `Rows ${count(first + 1)} to ${count(last)} of ${count(this.rows.length)}`,
-      this.#tool("next", "Next", turn(1)),
-    );
+  #columnPicker(columns) {
+    const options = columns.map(({ key, label }) => [key, label]);
+    const select = menu({ ariaLabel: `Column to add to the ${this.name}` }, options);
+    const reveal = () => this.#reveal(this.#first, select.value).focus();
+    return el("span", quietButton("+ Add the column", reveal), select);
   }
 
-  /** A button that redraws the table, and keeps the focus through that. */
-  #tool(name, label, act) {
-    const onclick = () => {
-      act();
-      this.render();
-      this.root.querySelector(`[name=${name}]`)?.focus();
+  #pager() {
+    const { length } = this.rows;
+    const end = Math.min(this.#first + PAGE_SIZE, length);
+    const turnTo = (index) => {
+      this.render(index % length);
+      document.activeElement.scrollIntoView({ block: "nearest" });
     };
-    return button(label, onclick, { className: "quiet", name });
+    const turn = (name, index) => quietButton(name, () => turnTo(index), { name });
+    const range = `Rows ${count(this.#first + 1)} to ${count(end)} of ${count(length)}`;
+    return el("span.pager", turn("Previous", length + this.#first - 1), range, turn("Next", end));
   }
 
-  #placeOf(key) {
-    return this.#shown.findIndex((column) => column.key === key);
-  }
+  #addButton = () => this.root.querySelector("[name=add]");
+  #cell = (index, key) => this.root.querySelector(`[data-cell="${index} ${key}"]`);
 
-  #input(index, place) {
-    return this.root.querySelector(`[data-cell="${index}-${place}"]`);
-  }
-
-  #add() {
-    this.#changedAt(this.rows.push(new Map()) - 1);
+  #reveal(index, key) {
+    this.#picked.add(key);
+    this.render(index);
+    return this.#cell(index, key);
   }
 
   #remove(index, howMany) {
@@ -306,10 +225,9 @@ export class Grid {
   }
 
   #changedAt(index, place = 0) {
-    this.#page = Math.floor(index / PAGE_SIZE);
-    this.onchange();
-    this.render();
-    this.root.dispatchEvent(new Event("input", { bubbles: true }));
-    (this.#input(index, place) ?? this.root.querySelector("[name=add]")).focus();
+    this.onchange(this.name);
+    this.render(index);
+    announceEdit(this.root);
+    (this.#cell(index, this.#shown[place]?.key) ?? this.#addButton()).focus();
   }
 }

@@ -4,15 +4,9 @@ import { count, plural } from "../../shared/format.js";
 
 const simplified = (text) =>
   text
-    .toLowerCase()
     .replace(/[\s_]+/g, " ")
+    .toLowerCase()
     .trim();
-
-/** The column of each heading, or undefined where a heading is none of theirs. */
-function columnsHeaded(headings, columns) {
-  const byLabel = new Map(columns.map((column) => [simplified(column.label), column]));
-  return headings.map((heading) => byLabel.get(simplified(heading)));
-}
 
 /**
  * Resolve pasted text to {columns, rows}, or to {fault}, or to null if it is only one value.
@@ -21,21 +15,16 @@ function columnsHeaded(headings, columns) {
 export function pastedBlock(text, fromHere, all) {
   const lines = text.replace(/[\r\n]+$/, "").split(/\r\n?|\n/);
   const cells = lines.map((line) => line.split("\t"));
-  if (cells.length === 1 && cells[0].length === 1) return null;
-  const headed = columnsHeaded(cells[0], all);
-  const known = headed.filter(Boolean).length;
-  if (known && new Set(headed.filter(Boolean)).size < headed.length) {
-    const stray = cells[0].find((_, i) => !headed[i] || headed.indexOf(headed[i]) < i);
-    return {
-      fault: `Nothing was pasted: the heading “${stray}” is repeated, or names no column of this table.`,
-    };
-  }
-  const [columns, rows] = known ? [headed, cells.slice(1)] : [fromHere, cells];
+  if (cells.flat().length === 1) return null;
+  const byLabel = new Map(all.map((column) => [simplified(column.label), column]));
+  const headed = cells[0].map((heading) => byLabel.get(simplified(heading)));
+  const hasHeadings = headed.some(Boolean);
+  const stray = cells[0].find((_, i) => !headed[i] || headed.indexOf(headed[i]) < i);
+  if (hasHeadings && stray !== undefined)
+    return { fault: `the heading “${stray}” is repeated, or names no column of this table` };
+  const [columns, rows] = hasHeadings ? [headed, cells.slice(1)] : [fromHere, cells];
   const wide = rows.findIndex((row) => row.length > columns.length);
   if (wide < 0) return { columns, rows };
-  return {
-    fault:
-      `Nothing was pasted: its row ${count(wide + 1)} has ${plural(rows[wide].length, "cell")}, ` +
-      `and there is room for ${count(columns.length)}.`,
-  };
+  const size = `its row ${count(wide + 1)} has ${plural(rows[wide].length, "cell")}`;
+  return { fault: `${size}, and there is room for ${count(columns.length)}` };
 }

@@ -39,7 +39,7 @@ export function describeParameter({ parameter, firms, owners, market, limit, lin
 }
 
 function costShock({ amount, factor, ...change }) {
-  const isFactor = factor !== undefined && factor !== null;
+  const isFactor = typeof factor === "number";
   const size = isFactor ? Number((100 * factor - 100).toFixed(8)) : tidy(amount);
   return `Costs ${size < 0 ? "fall" : "rise"} by ${Math.abs(size)}${isFactor ? "%" : " per unit"} for ${whose(change)}`;
 }
@@ -52,7 +52,10 @@ function cap({ name, max, weights, markets, each_period }) {
   return `${name} holds ${what}${markets ? ` in ${listed(markets)}` : ""} to ${max}${each_period ? " in each period" : ""}`;
 }
 
-const isOne = ({ firms }) => firms?.length === 1;
+function exit({ firms, owners }) {
+  if (owners) return `The plants of ${listed(owners)} close`;
+  return `${listed(firms)} ${firms.length === 1 ? "closes" : "close"}`;
+}
 
 const SENTENCES = {
   merger: ({ owners: [first, ...others] }) => `${first} merges with ${listed(others)}`,
@@ -62,13 +65,17 @@ const SENTENCES = {
   tax: (change) =>
     `A ${change.amount < 0 ? "subsidy" : "tax"} of ${Math.abs(change.amount)} per unit on ${whose(change)}`,
   cost_shock: costShock,
-  exit: (change) =>
-    isOne(change)
-      ? `${whose(change)} closes`
-      : `${change.owners ? capitalised(whose(change)) : whose(change)} close`,
+  exit,
   cap,
   set: (change) => `${capitalised(describeParameter(change))} is ${change.value}`,
 };
 
 export const describeChanges = (changes) =>
   changes.map((change) => SENTENCES[change.kind](change)).join(". ");
+
+/** A name like `stem` that is not `taken`. */
+export function unused(stem, taken) {
+  let name = stem;
+  for (let n = 2; taken.includes(name); n++) name = `${stem} (${n})`;
+  return name;
+}
