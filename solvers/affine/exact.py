@@ -58,9 +58,7 @@ class ExactConditions:
 
     def failing(self, w: Row, field: list[fmpq]) -> list[int]:
         """Return the entries whose conditions do not hold."""
-        return [
-            index for index, force in enumerate(field) if not self.holds(index, w[index], force)
-        ]
+        return [index for index in w if not self.holds(index, w[index], field[index])]
 
     def solve_near(self, w: Vector, scales: Vector, budget: Budget) -> "ExactSolution | None":
         """Return an exact solution, if one is found from w. `scales` are the natural scales."""
@@ -171,9 +169,8 @@ class _Pivoting:
         step, blocker = min(blocks, key=lambda b: (b[0], b[1].place != failing, b[1].place))
         if step:
             self.w.update({index: self.w[index] + step * rate for index, rate in move.items()})
-            self._field = [
-                f + step * r if r else f for f, r in zip(self._field, change, strict=True)
-            ]
+            pairs = zip(self._field, change, strict=True)
+            self._field = [force + step * rate if rate else force for force, rate in pairs]
         if blocker.is_force:
             self._balanced.add(blocker.place)
         else:
@@ -183,10 +180,8 @@ class _Pivoting:
     def _entry_blocks(self, move: Row, failing: int) -> Iterator[tuple[fmpq, _Variable]]:
         """Yield the steps at which entries reach a bound."""
         for index, rate in move.items():
-            value, bound = (
-                self.w[index],
-                (self._data.upper if rate > 0 else self._data.lower)[index],
-            )
+            value = self.w[index]
+            bound = (self._data.upper if rate > 0 else self._data.lower)[index]
             if (nearest := self._data.clip(index, value)) != value:
                 bound = nearest if index == failing and (nearest - value) * rate > 0 else None
             if rate and bound is not None:

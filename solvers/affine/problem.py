@@ -10,7 +10,7 @@ from scipy import sparse
 from solvers.arrays import Matrix, Vector
 from solvers.errors import InvalidProblemError
 from solvers.feasible import FeasibleSet
-from solvers.linalg.matrices import entries
+from solvers.linalg.matrices import compressed, entries
 
 NO_BOUND = 1e20
 # Products of three entries must stay finite.
@@ -51,16 +51,10 @@ class AffineProblem:
         self.Q = None if Q is None else _matrix(Q, size, size, "Q")
         if self.Q is not None and not entries(self.Q).any():
             self.Q = None
-        rows = (
-            _no_rows(size)
-            if A is None
-            else sparse.csr_array(_matrix(A, None, size, "constraints", "A"))
-        )
-        self.feasible = FeasibleSet(
-            *_interval(lower, upper, size),
-            rows,
-            *_interval(row_lower, row_upper, rows.shape[0], "constraints"),
-        )
+        rows = _no_rows(size) if A is None else _matrix(A, None, size, "constraints", "A")
+        lower, upper = _interval(lower, upper, size)
+        row_lower, row_upper = _interval(row_lower, row_upper, rows.shape[0], "constraints")
+        self.feasible = FeasibleSet(lower, upper, compressed(rows), row_lower, row_upper)
         # The start to use when the settings give none.
         self.start = np.zeros(size) if start is None else _numbers(start, "start")
         if self.start.shape != (size,):

@@ -26,6 +26,7 @@ from solvers.linalg.matrices import (
     bordered,
     compressed,
     entries,
+    mirrored,
     row_indices,
     scaled,
     symmetric_part,
@@ -91,13 +92,13 @@ def _sides_and_weights(
 
     In a convex programme, an entry with a zero on the diagonal meets only the other side.
     """
-    mirror, rows, columns = K.T.tocsr(), row_indices(K), K.indices
-    if not (np.array_equal(K.indptr, mirror.indptr) and np.array_equal(columns, mirror.indices)):
+    mirror, rows, columns = mirrored(K), row_indices(K), K.indices
+    if mirror is None:
         return None
     diagonal, is_bounded = K.diagonal(), np.isfinite(lower) | np.isfinite(upper)
     turns = np.where((diagonal[rows] != 0) & (diagonal[columns] != 0), 1.0, -1.0)
     part = connected_components(K, directed=False)[1].astype(np.intp)
-    found = _multiplied_along(K, part, np.array([turns, turns * K.data / mirror.data]))
+    found = _multiplied_along(K, part, np.array([turns, turns * K.data / mirror]))
     if found is None:
         return None
     # A linear programme and its dual would both do. Ranges suit variables, and so does number.
@@ -165,34 +166,36 @@ def solve_as_programme(
     system, algebra = working.system, working.system.algebra
     is_path_dear = steps_worth_taking(system) > 0
 
-    def placed(w: Vector) -> Vector:
-        return system.clip(programme.placed(w) / working.columns)
-
     def by_highs(most: float) -> Vector | str | None:
         seconds = min(most, _SHARE * clock.seconds_left)
         return propose_vertex(programme.conditions, seconds, interior=is_path_dear)
 
-    def by_piqp() -> Search:
-        if not is_path_dear:
-            is_restated = programme.conditions is not working.conditions
-            own = (
-                Scaled(programme.conditions, rescale=True, tight=False) if is_restated else working
-            )
-            for w in finish_head_start(own.system):
-                yield None if w is None else placed(own.columns * w)
-
     if not programme.is_linear:
-        yield from by_piqp()
+        yield from _by_piqp(programme, working)
         return
     is_thin = len(system.q) > _LARGE and algebra.cost < _THIN_AN_ENTRY * system.K.size
     found = by_highs(_BRIEF_SECONDS if is_thin or not algebra.is_factorable else _SECONDS)
     if found is None and is_thin:
-        yield from by_piqp()
+        yield from _by_piqp(programme, working)
         found = by_highs(_SECONDS)
     if isinstance(found, str):
         conflicts.seek_ray(programme.is_primal == (found == "unbounded"))
     elif found is not None:
-        yield from finish_vertex(system, placed(found))
+        yield from finish_vertex(system, _placed(programme, working, found))
+
+
+def _by_piqp(programme: Programme, working: Scaled) -> Search:
+    if steps_worth_taking(working.system):
+        return
+    own = working
+    if programme.conditions is not working.conditions:
+        own = Scaled(programme.conditions, rescale=True, tight=False)
+    for w in finish_head_start(own.system):
+        yield None if w is None else _placed(programme, working, own.columns * w)
+
+
+def _placed(programme: Programme, working: Scaled, w: Vector) -> Vector:
+    return working.system.clip(programme.placed(w) / working.columns)
 
 
 def propose_vertex(

@@ -17,11 +17,9 @@ _POLISHES = 4
 
 def correction(working: Scaled, w: Vector) -> tuple[MatrixSystem, Vector]:
     """Return the problem in the move from w, free of the rounding at w, and its solution or 0."""
-    system, field = working.system, working.conditions.accurate_field(working.columns * w)
-    centred = replace(
-        system, q=working.rows * field, lower=system.lower - w, upper=system.upper - w
-    )
-    nothing = np.zeros_like(w)
+    system, nothing = working.system, np.zeros_like(w)
+    field = working.rows * working.conditions.accurate_field(working.columns * w)
+    centred = replace(system, q=field, lower=system.lower - w, upper=system.upper - w)
     for regularisation in (0.0, 1e-4):
         for move in solve_by_active_set(centred, nothing, regularisation=regularisation):
             if move is not None:

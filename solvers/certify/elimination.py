@@ -52,9 +52,8 @@ def exact_rows(parts: Sequence[Matrix], wanted: Iterable[int]) -> dict[int, Row]
     for part in map(sparse.csr_array, parts):
         for index, row in rows.items():
             span = slice(part.indptr[index], part.indptr[index + 1])
-            for key, value in zip(
-                part.indices[span].tolist(), part.data[span].tolist(), strict=True
-            ):
+            keys, values = part.indices[span].tolist(), part.data[span].tolist()
+            for key, value in zip(keys, values, strict=True):
                 row[key] = row[key] + exact(value) if key in row else exact(value)
     return {index: {key: row[key] for key in row if row[key]} for index, row in rows.items()}
 

@@ -71,16 +71,13 @@ class Balance:
         graph = bordered(empty[0], transposed(magnitude), magnitude, empty[1])
         scales = power_of_two(natural_scales(graph, np.zeros(graph.shape[0])))
         self.columns, self.rows = scales[:size], scales[size:]
-        self._blocks, self._size = (
-            connected_components(graph, directed=False)[1].astype(np.intp),
-            size,
-        )
+        self._blocks = connected_components(graph, directed=False)[1].astype(np.intp)
 
     def largest(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
         """Return the largest of these sizes in each one's block, converted to its own units."""
         sizes = np.append(by_column / self.columns, by_row * self.rows)
-        spread = max_by(self._blocks, sizes, len(sizes))[self._blocks]
-        return spread[: self._size] * self.columns, spread[self._size :] / self.rows
+        peaks, size = max_by(self._blocks, sizes, len(sizes))[self._blocks], len(by_column)
+        return peaks[:size] * self.columns, peaks[size:] / self.rows
 
 
 def find_farkas(

@@ -11,7 +11,6 @@ from solvers.certify.farkas import Balance, Farkas, find_farkas
 from solvers.certify.tolerances import DATA_NOISE, DATA_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import absolute
-from solvers.wording import listed as listed
 
 _EASINGS = 4
 

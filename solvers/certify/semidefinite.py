@@ -74,7 +74,7 @@ def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
     if not budget.affords(2 * SECONDS_PER_ENTRY * count):
         return False
     is_dense = size > _SMALL and count > size * size / 8
-    if is_dense and not Spectrum(shifted(total, _DOUBTFUL), tight=False).is_definite():
+    if is_dense and _is_indefinite(total, _DOUBTFUL):
         return False
     rows = exact_rows([*parts, *map(transposed, parts)], np.flatnonzero(used).tolist())
     if is_dense:
@@ -93,14 +93,14 @@ def convexity(Q: "Matrix | None", budget: Budget) -> Convexity:
     # Each variable is judged in its own units, unless its diagonal entry is lost in rounding.
     scales = np.maximum(np.abs(diagonal), EPS / CONVEXITY_SLACK * peak) ** -0.5
     balanced = scaled(Q, scales, scales)
-
-    def is_indefinite(slack: float) -> bool:
-        return Spectrum(shifted(balanced, slack), tight=False).is_definite() is False
-
     noise = (DATA_ROUNDING + rounding(len(diagonal))) * magnitude_norm(absolute(balanced))
-    if not is_indefinite(min(noise, CONVEXITY_SLACK)):
+    if not _is_indefinite(balanced, min(noise, CONVEXITY_SLACK)):
         return "unproved"
-    return "indefinite" if is_indefinite(CONVEXITY_SLACK) else "nearly"
+    return "indefinite" if _is_indefinite(balanced, CONVEXITY_SLACK) else "nearly"
+
+
+def _is_indefinite(matrix: Matrix, slack: float) -> bool:
+    return Spectrum(shifted(matrix, slack), tight=False).is_indefinite()
 
 
 def _has_definite_core(matrix: Vector, noise: float, rows: dict[int, Row], budget: Budget) -> bool:

@@ -79,15 +79,15 @@ class Spectrum:
 
     def lowest(self) -> float:
         """Return a number proved to be at most the lowest eigenvalue."""
-        return self._bound(1.0, only_if_positive=False)
+        return self._bound(1.0, -np.inf)
 
     def highest(self) -> float:
         """Return a number proved to be at least the highest eigenvalue."""
-        return -self._bound(-1.0, only_if_positive=False)
+        return -self._bound(-1.0, -np.inf)
 
     def lowest_if_positive(self) -> float:
         """Like `lowest`, but spend nothing on a bound that cannot be positive."""
-        return self._bound(1.0, only_if_positive=True)
+        return self._bound(1.0, 0.0)
 
     def radius(self) -> float:
         """Return a number proved to be at least the matrix's norm."""
@@ -100,26 +100,21 @@ class Spectrum:
 
     def exceeds(self, level: float) -> bool:
         """Whether the lowest eigenvalue is proved to be above a level that is near rounding."""
-        if self._discs(1.0) > level:
-            return True
-        return (
-            self._cholesky_exceeds(level) if self._is_dense else self.lowest_if_positive() > level
-        )
+        if self._is_dense:
+            return self._discs(1.0) > level or self._cholesky_exceeds(level)
+        return self._discs(1.0) > level or self.lowest_if_positive() > level
 
-    def is_definite(self) -> bool | None:
-        """Whether the matrix is positive definite up to rounding; None if too large to tell."""
+    def is_indefinite(self) -> bool:
+        """Whether the matrix is seen not to be positive definite, up to rounding."""
         if self._discs(1.0) > 0 or _factorisation_error(self._matrix, 1.0, 0.0) is not None:
-            return True
-        if self._is_dense or self._size <= ALWAYS_FACTORED or self._diagonal.min() <= 0:
             return False
-        if self._weighted_discs() > 0:
-            return True
-        return False if _lanczos(self._matrix, _FINE_STEPS)[0] < 0 else None
+        is_plain = self._is_dense or self._size <= ALWAYS_FACTORED or self._diagonal.min() <= 0
+        return bool(is_plain or _lanczos(self._matrix, _FINE_STEPS)[0] < 0)
 
-    def _bound(self, sign: float, *, only_if_positive: bool) -> float:
-        """Bound the lowest eigenvalue of sign·matrix from below."""
+    def _bound(self, sign: float, useless: float) -> float:
+        """Bound the lowest eigenvalue of sign·matrix, giving up where that must be `useless`."""
         best = self._discs(sign)
-        if not np.isfinite(best) or (only_if_positive and self._diagonal.min() <= 0):
+        if not np.isfinite(best) or self._diagonal.min() <= useless:
             return best
         if not (self._is_dense or self._tight):
             # A sparse factor can cost far more than the solve, so any useful bound will do.
@@ -127,17 +122,13 @@ class Spectrum:
                 best = max(best, self._weighted_discs())
             if sign < 0 or best > 0:
                 return best
-            if only_if_positive and 0 < self.estimates[0] < _WELL_CONDITIONED * self.estimates[1]:
+            if useless == 0 and 0 < self.estimates[0] < _WELL_CONDITIONED * self.estimates[1]:
                 return max(best, self._by_inverse_iteration())
-        estimate = self.estimates[0] if sign > 0 else -self.estimates[1]
-        if only_if_positive and estimate <= 0:
-            return best
-        return self._confirmed(sign, estimate, best, only_if_positive)
+        return self._confirmed(sign, best, useless)
 
-    def _confirmed(
-        self, sign: float, estimate: float, best: float, only_if_positive: bool
-    ) -> float:
+    def _confirmed(self, sign: float, best: float, useless: float) -> float:
         """Try shifts ever further below the estimate, until one is proved or `best` is better."""
+        estimate = self.estimates[0] if sign > 0 else -self.estimates[1]
         if self._tight and self._is_dense:
             shares = [0.0, 1e-6]
         else:
@@ -145,13 +136,12 @@ class Spectrum:
             shares += [0.7] if self._is_dense else [0.9, 0.999, 0.999999]
         for share in shares:
             shift = estimate - share * abs(estimate) - self._noise
-            if shift <= best or (only_if_positive and shift <= 0):
+            if shift <= max(best, useless):
                 return best
             if (bound := self._proved_near(sign, shift)) is not None:
                 return max(best, bound)
         if self._is_dense and not self._tight and _has_time_for(self._matrix):
-            exact = Spectrum(self._matrix, tight=True, magnitude=self._magnitude)
-            return exact._bound(sign, only_if_positive=only_if_positive)
+            return Spectrum(self._matrix, tight=True)._bound(sign, useless)
         return max(best, self._weighted_discs()) if sign > 0 and self._tight else best
 
     def _by_inverse_iteration(self) -> float:
@@ -190,14 +180,10 @@ class Spectrum:
         roots = self._diagonal**-0.5
         if roots @ (self._magnitude @ roots) > 2 * self._size:
             return -np.inf
-        twice = 2 * self._diagonal
-        target, tolerance = self._diagonal / largest(self._diagonal), 0.1 / self._size**0.5
+        diagonal, magnitude, steps = self._diagonal, self._magnitude, self._steps(200)
+        target, tolerance = diagonal / largest(diagonal), 0.1 / self._size**0.5
         weights = conjugate_gradients(
-            lambda w: twice * w - self._magnitude @ w,
-            self._diagonal,
-            target,
-            tolerance,
-            self._steps(200),
+            lambda w: 2 * diagonal * w - magnitude @ w, diagonal, target, tolerance, steps
         )
         return self._discs(1.0, weights) if weights.min() > 0 else -np.inf
 

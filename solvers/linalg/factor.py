@@ -47,7 +47,9 @@ def dense_factor(matrix: Vector, *, definite: bool = False) -> Solver | None:
     return None if singular else lambda right_side: dgetrs(lu, pivots, right_side, trans=1)[0]
 
 
-def superlu(matrix: Matrix, ordering: str, threshold: float) -> "SuperLU[np.float64] | None":
+def superlu(
+    matrix: "Matrix | sparse.csc_array", ordering: str, threshold: float
+) -> "SuperLU[np.float64] | None":
     """Keep each diagonal pivot that is `threshold` of its column's largest. None if singular."""
     options = {"SymmetricMode": ordering != "COLAMD"}
     try:

@@ -48,6 +48,13 @@ def transposed(matrix: Matrix) -> Matrix:
     return matrix.T if isinstance(matrix, np.ndarray) else matrix.T.tocsr()
 
 
+def mirrored(matrix: sparse.csr_array) -> Vector | None:
+    """Return the value opposite each stored one, if the pattern is symmetric and sorted."""
+    mirror = matrix.T.tocsr()
+    is_alike = np.array_equal(matrix.indptr, mirror.indptr)
+    return mirror.data if is_alike and np.array_equal(matrix.indices, mirror.indices) else None
+
+
 def combined(first: Matrix, weight: float, second: Matrix) -> Matrix:
     """Return first + weight·second, sparse only if both are."""
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):

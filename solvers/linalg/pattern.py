@@ -1,9 +1,17 @@
-"""Factor A + diag(d) for one set of values after another, where A keeps its pattern."""
+"""Factor a sparse A + diag(d) for one d, or one set of values, after another, ordering it once.
 
+No rows are exchanged, so the fill is the one predicted. Such a factor exists in any order when
+A is monotone and d is positive.
+"""
+
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+import qdldl
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from solvers.arrays import Vector, largest
 from solvers.linalg.factor import (
@@ -17,14 +25,138 @@ from solvers.linalg.factor import (
 from solvers.linalg.fill import Fill
 from solvers.linalg.groups import Index, sum_by
 from solvers.linalg.limits import cost_allowed
-from solvers.linalg.matrices import row_indices, with_entries
-from solvers.linalg.shifted_factors import shifted_factors
+from solvers.linalg.matrices import mirrored, row_indices, shifted, with_entries
 
 # LAPACK is the quicker up to this size, and wherever this share of the entries is stored.
 _LARGEST_DENSE, _DENSE_SHARE = 150, 0.1
 _LONG_COLUMN = 100
 # A solve is refined until it misses by the first share of its right side, and kept at the second.
 _ACCURATE, _USABLE, _REFINEMENTS = 1e-10, 1e-4, 6
+# Takes d, and returns None if a pivot is zero. A solver is good until the next call.
+ShiftedFactors: TypeAlias = Callable[[Vector], Solver | None]
+
+
+def shifted_factors(
+    matrix: sparse.csr_array, signs: Vector | None, fill: Fill | None
+) -> ShiftedFactors:
+    """Choose the quickest way. `signs` on the rows make A symmetric; with no `fill` it is small."""
+    if fill is not None and fill.dense_tail:
+        return _DenseTail(matrix, signs, fill)
+    if signs is not None:
+        return _QuasiDefinite(matrix, signs)
+    return _Unsymmetric(matrix, (fill or Fill(matrix)).order)
+
+
+def symmetrising_signs(matrix: sparse.csr_array) -> Vector | None:
+    """Return signs for the rows that make the matrix symmetric, as a saddle point's are, if any."""
+    size, matrix = matrix.shape[0], matrix.sorted_indices()
+    mirror = mirrored(matrix)
+    if mirror is None or not np.array_equal(np.abs(matrix.data), np.abs(mirror)):
+        return None
+    # Each row has a node for either sign, linked to the signs that it forces on other rows.
+    rows, forced = row_indices(matrix), matrix.indices + size * (matrix.data != mirror)
+    ends = np.append(rows, rows + size), np.append(forced, (forced + size) % (2 * size))
+    links = sparse.coo_array((np.ones(2 * len(rows)), ends), shape=(2 * size, 2 * size))
+    plus, minus = np.split(connected_components(links, directed=False)[1], 2)
+    return None if (plus == minus).any() else np.where(plus < minus, 1.0, -1.0)
+
+
+class _QuasiDefinite:
+    """QDLDL's LDLᵀ of the symmetric form."""
+
+    def __init__(self, matrix: sparse.csr_array, signs: Vector) -> None:
+        size, rows = len(signs), row_indices(matrix)
+        below = matrix.indices < rows
+        rows = rows[below]
+        ends = np.cumsum(np.bincount(rows, minlength=size) + 1)
+        # The rows of the lower triangle are the columns of the upper, each ending on the diagonal.
+        places, self._diagonal_places = np.arange(len(rows)) + rows, ends - 1
+        values, columns = np.empty(ends[-1]), np.empty(ends[-1], np.int32)
+        values[places], columns[places] = signs[rows] * matrix.data[below], matrix.indices[below]
+        columns[self._diagonal_places] = np.arange(size)
+        starts = np.append(0, ends).astype(np.int32)
+        self._upper = sparse.csc_matrix((values, columns, starts), shape=matrix.shape)
+        self._signs, self._diagonal = signs, matrix.diagonal()
+        self._ldl: Any = None
+
+    def __call__(self, shift: Vector) -> Solver | None:
+        self._upper.data[self._diagonal_places] = self._signs * (self._diagonal + shift)
+        try:
+            if self._ldl is None:
+                self._ldl = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._ldl.update(self._upper, upper=True)
+        except (RuntimeError, ValueError):
+            return None
+        return lambda right_side: self._ldl.solve(self._signs * right_side)
+
+
+class _Unsymmetric:
+    """SuperLU, in a fixed order."""
+
+    def __init__(self, matrix: sparse.csr_array, order: Index) -> None:
+        self._values, self._order = matrix.data, order
+        # Each place holds the number of its value, or 0, and a half more if it is on the diagonal.
+        numbers = with_entries(matrix, np.arange(1.0, matrix.nnz + 1))
+        self._layout = sparse.csc_array(shifted(numbers[order][:, order], 0.5))
+        self._sources = self._layout.data.astype(np.intp)
+        self._diagonal_places = np.flatnonzero(self._layout.data != self._sources)
+
+    def __call__(self, shift: Vector) -> SparseFactor | None:
+        return self.factor(self.ordered(self._values, shift))
+
+    def ordered(self, values: Vector, shift: Vector) -> sparse.csc_array:
+        layout, data = self._layout, np.append(0.0, values)[self._sources]
+        data[self._diagonal_places] += shift[self._order]
+        return sparse.csc_array((data, layout.indices, layout.indptr), layout.shape)
+
+    def factor(self, ordered: sparse.csc_array) -> SparseFactor | None:
+        lu = superlu(ordered, "NATURAL", 0.0)
+        return lu and SparseFactor(lu, self._order)
+
+
+class _DenseTail:
+    """SuperLU eliminates the head, and LAPACK factors the Schur complement that is left."""
+
+    def __init__(self, matrix: sparse.csr_array, signs: Vector | None, fill: Fill) -> None:
+        self._order, self._head = order, head = fill.order, len(fill.order) - fill.dense_tail
+        ordered = sparse.csr_array(matrix[order][:, order])
+        self._signs = None if signs is None else signs[order]
+        self._right, self._corner = ordered[:head, head:], ordered[head:, head:]
+        # With its tail's columns replaced by the identity's, a matrix fills in only in its head.
+        natural = np.arange(len(order))
+        is_head = sparse.diags_array((natural < head).astype(float))
+        sides = [ordered] if signs is not None else [ordered, ordered.T]
+        self._sides = [_Unsymmetric(sparse.csr_array(side @ is_head), natural) for side in sides]
+
+    def __call__(self, shift: Vector) -> Solver | None:
+        order, head = self._order, self._head
+        shift = shift[order]
+        on_head = np.append(shift[:head], np.ones(len(order) - head))
+        lus = [factor.lu for side in self._sides if (factor := side(on_head))]
+        if len(lus) < len(self._sides) or any((np.diff(lu.perm_r) != 1).any() for lu in lus):
+            return None
+        left = sparse.csr_array(lus[0].L[head:, :head])
+        right, pivots = sparse.csr_array(lus[-1].L[head:, :head].T), lus[0].U.diagonal()[:head]
+        if self._signs is not None:
+            right.data *= self._signs[head:][right.indices]
+            pivots = pivots * self._signs[:head]
+        left.data *= -pivots[left.indices]
+        schur = (left @ right + self._corner).toarray()
+        schur.flat[:: len(schur) + 1] += shift[head:]
+        tail = dense_factor(schur)
+        if tail is None:
+            return None
+
+        def solve(right_side: Vector) -> Vector:
+            ordered = right_side[order]
+            last = tail(lus[0].solve(ordered)[head:])
+            ordered[:head] -= self._right @ last
+            solution = np.empty_like(ordered)
+            solution[order] = np.append(lus[0].solve(ordered)[:head], last)
+            return solution
+
+        return solve
 
 
 class Pattern:
@@ -59,13 +191,11 @@ class Pattern:
         fill = self._fill
         if self.size > ALWAYS_FACTORED and not (fill.is_affordable and fill.cost <= cost_allowed()):
             return None
-        layout, places = self._layout
-        ordered = with_entries(layout, sum_by(places, np.append(values, diagonal), layout.nnz)).T
+        ordered = self._lu.ordered(values, diagonal)
         if fill.dense_tail:
-            solver = shifted_factors(self.matrix(values), None, fill)(diagonal)
+            solver = _DenseTail(self.matrix(values), None, fill)(diagonal)
         else:
-            lu = superlu(ordered, "NATURAL", 0.0)  # type: ignore[arg-type]
-            solver = lu and SparseFactor(lu, fill.order)
+            solver = self._lu.factor(ordered)
         return _CheckedFactor(ordered, fill.order, solver)
 
     @cached_property
@@ -73,14 +203,8 @@ class Pattern:
         return Fill(self._pattern)
 
     @cached_property
-    def _layout(self) -> tuple[sparse.csr_array, Index]:
-        """The ordered pattern's transpose, and the places of the values and the diagonal in it."""
-        size, position = self.size, np.argsort(self._fill.order)
-        keys = np.append(position[self.columns] * size + position[self.rows], position * (size + 1))
-        keys, places = np.unique(keys, return_inverse=True)
-        starts = np.searchsorted(keys, size * np.arange(size + 1)).astype(np.int32)
-        stored = np.ones(len(keys)), (keys % size).astype(np.int32), starts
-        return sparse.csr_array(stored, (size, size)), places
+    def _lu(self) -> _Unsymmetric:
+        return _Unsymmetric(self._pattern, self._fill.order)
 
 
 class _CheckedFactor:

@@ -138,9 +138,8 @@ def _shortened(
     ceiling: float,
 ) -> tuple[State, float] | None:
     """Shorten a move until it is defined and its merit is below the ceiling. Return both."""
-    length = _LONGEST_MOVE / max(
-        largest((system.clip(w + move) - w) / system.sizes(w)), _LONGEST_MOVE
-    )
+    distance = largest((system.clip(w + move) - w) / system.sizes(w))
+    length = _LONGEST_MOVE / max(distance, _LONGEST_MOVE)
     lower, upper, refusals = system.lower, system.upper, 0.0
     while refusals < _SHORTENINGS:
         reached = evaluate(np.minimum(np.maximum(w + length * move, lower), upper))

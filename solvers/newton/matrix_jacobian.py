@@ -10,7 +10,7 @@ from solvers.linalg.factor import ALWAYS_FACTORED, KrylovFirst, Solver, dense_fa
 from solvers.linalg.fill import Fill
 from solvers.linalg.limits import DENSE_CUBE
 from solvers.linalg.matrices import block, compressed, scaled, shifted
-from solvers.linalg.shifted_factors import ShiftedFactors, shifted_factors, symmetrising_signs
+from solvers.linalg.pattern import ShiftedFactors, shifted_factors, symmetrising_signs
 
 _FACE_PROXIMAL = 1e-10
 _PATH_PROXIMAL = 1e-11
@@ -46,9 +46,8 @@ class MatrixJacobian:
     @cached_property
     def is_factorable(self) -> bool:
         """Whether a factorisation of K is affordable."""
-        return (
-            self._fill is None or len(self._scales) <= ALWAYS_FACTORED or self._fill.is_affordable
-        )
+        is_small = len(self._scales) <= ALWAYS_FACTORED
+        return is_small or self._fill is None or self._fill.is_affordable
 
     @cached_property
     def cost(self) -> float:
@@ -92,9 +91,8 @@ class MatrixJacobian:
             return dense_factor(np.asarray(shifted(matrix, proximal)), definite=self._definite)
         factor = partial(self._sparse_face_factor, matrix, free, regularisation)
         if matrix.shape[0] > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
-            return KrylovFirst(
-                compressed(shifted(matrix, proximal)) if proximal else matrix, factor
-            )
+            regular = compressed(shifted(matrix, proximal)) if proximal else matrix
+            return KrylovFirst(regular, factor)
         return factor()
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:

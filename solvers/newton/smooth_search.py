@@ -183,11 +183,8 @@ class SmoothSearch:
         sizes = system.sizes(self._start) if rng.random() < 0.5 else system.scales
         away = sizes * 10 ** rng.uniform(-decades, decades) * rng.lognormal(0, 0.7, size)
         signs = np.where(rng.random(size) < rng.choice([0.0, 0.5]), -1.0, 1.0)
-        w = np.where(
-            np.isfinite(lower),
-            lower + away,
-            np.where(np.isfinite(upper), upper - away, signs * away),
-        )
+        sides = [np.isfinite(lower), np.isfinite(upper)]
+        w = np.select(sides, [lower + away, upper - away], signs * away)
         return np.where(w <= upper, w, lower + rng.random(size) * (upper - lower))
 
     def _evaluate(self, w: Vector) -> State:

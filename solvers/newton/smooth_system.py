@@ -159,6 +159,3 @@ class SmoothSystem(System):
         is_bounded = np.isfinite(slack) & self.movable
         gap = largest((slack * (np.abs(state.field) + 0.1 * state.terms))[is_bounded])
         return InteriorStart(w, inset, gap or 1.0, np.zeros_like(w))
-
-
-SmoothState = State

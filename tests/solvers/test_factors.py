@@ -7,7 +7,7 @@ from scipy import sparse
 from solvers.linalg.factor import sparse_factor
 from solvers.linalg.fill import Fill
 from solvers.linalg.limits import memory_limit
-from solvers.linalg.shifted_factors import shifted_factors, symmetrising_signs
+from solvers.linalg.pattern import shifted_factors, symmetrising_signs
 from solvers.run.clock import Clock
 
 

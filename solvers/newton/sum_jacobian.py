@@ -1,5 +1,0 @@
-"""The former home of `SumJacobian`."""
-
-from solvers.newton.sum_system import SumJacobian
-
-__all__ = ["SumJacobian"]
