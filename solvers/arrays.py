@@ -33,6 +33,11 @@ def largest(vector: Vector) -> float:
     return float(np.maximum.reduce(np.abs(vector), axis=None, initial=0.0))
 
 
+def smallest(vector: Vector) -> float:
+    """Return the smallest magnitude that is not 0, or inf if there is none."""
+    return float(np.abs(vector[vector != 0]).min(initial=np.inf))
+
+
 def rounding(operations: int) -> float:
     """Bound the relative error of a sum of that many products whose factors were rounded too."""
     return 0.51 * EPS * (operations + 8)

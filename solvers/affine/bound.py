@@ -6,15 +6,17 @@ then ‖x - x*‖ ≤ δ + (‖r‖ + ‖M‖δ)/μ.
 """
 
 from fractions import Fraction
+from math import ulp
 
 import numpy as np
 from scipy import sparse
 
 from solvers.affine.refinement import correction
 from solvers.affine.scaling import Scaled
-from solvers.arrays import TINY, Vector, largest, norm, rounding
+from solvers.arrays import EPS, TINY, Vector, norm, rounding, smallest
 from solvers.certify.budget import Budget
 from solvers.certify.face import distance_to_face, rational_distance_to_face
+from solvers.linalg.matrices import entries
 from solvers.newton.matrix_system import MatrixState, MatrixSystem
 
 
@@ -44,7 +46,8 @@ def _bound(
     if delta is None:
         return None
     pull = norm(system.imbalance(w, field, error)[:size]) + working.crude_norm * delta + size * TINY
-    return largest(working.columns[:size]) * (delta + pull / working.mu) * (1 + rounding(size))
+    # Columns are at most 1, so this holds in the caller's units too, where x may underflow.
+    return (delta + pull / working.mu) * (1 + rounding(size)) + size * ulp(0.0)
 
 
 def _distance_to_rows(
@@ -52,8 +55,10 @@ def _distance_to_rows(
 ) -> float | None:
     size, system, w = centred.size, working.system, state.w
     room = np.minimum(w - centred.lower, centred.upper - w)
-    slack, error = state.field[size:], state.error[size:]
-    delta = distance_to_face(working.slack_rows, slack, error, room[:size], room[size:] > 0)
+    slack, error, delta = state.field[size:], state.error[size:], None
+    # A slack whose terms underflow can look like 0 although its row is broken.
+    if smallest(entries(working.slack_rows)) * smallest(np.append(origin, w)) > TINY / EPS:
+        delta = distance_to_face(working.slack_rows, slack, error, room[:size], room[size:] > 0)
     if delta is not None or not np.isfinite(w).all():
         return delta
     bound = np.where(w == centred.lower, system.lower, system.upper)

@@ -13,14 +13,24 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Matrix, Vector, largest
+from solvers.arrays import Matrix, Vector, largest, power_of_two
 from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
-from solvers.linalg.groups import rounded_once
-from solvers.linalg.matrices import bordered, combined, compressed, entries, scaled, transposed
+from solvers.linalg.groups import rounded_once, sum_by
+from solvers.linalg.matrices import (
+    bordered,
+    combined,
+    compressed,
+    entries,
+    row_indices,
+    scaled,
+    transposed,
+)
 
 _ALWAYS_DENSE, _DENSE_SHARE = 150, 0.2
 _LARGEST_NOISE = 1e-9
+# A smaller row is beyond the reach of natural scales, so its factor is not ±1 but a power of two.
+_FAINT_ROW = 1e-30
 
 
 class Conditions:
@@ -37,14 +47,18 @@ class Conditions:
         uppers = np.flatnonzero(np.isfinite(feasible.row_upper))
         lowers = np.flatnonzero(np.isfinite(feasible.row_lower) & ~equal)
         self._rows = np.concatenate([uppers, lowers])
-        self._signs = np.concatenate([np.ones(len(uppers)), -np.ones(len(lowers))])
-        self.h = np.concatenate([feasible.row_upper[uppers], -feasible.row_lower[lowers]])
+        sides = np.concatenate([feasible.row_upper[uppers], feasible.row_lower[lowers]])
+        self.factors = np.concatenate([np.ones(len(uppers)), -np.ones(len(lowers))])
+        if not feasible.is_box:
+            rows = feasible.A[self._rows]
+            sizes = sum_by(row_indices(rows), np.abs(rows.data), len(sides)) + np.abs(sides)
+            is_faint = (sizes > 0) & (sizes < _FAINT_ROW)
+            self.factors[is_faint] /= power_of_two(sizes[is_faint].clip(1e-300))
+            self.G = compressed(scaled(rows, self.factors, np.ones(self.size)))
+        self.h = self.factors * sides
         self.is_equality = equal[self._rows]
         count = self.size + len(self.h)
         self.is_x = np.arange(count) < self.size
-        if not feasible.is_box:
-            rows = scaled(feasible.A[self._rows], self._signs, np.ones(self.size))
-            self.G = compressed(rows)
         if len(self.h):
             filled = np.count_nonzero(entries(self.M)) + 2 * self.G.nnz
             is_sparse = count > _ALWAYS_DENSE and filled < _DENSE_SHARE * count * count
@@ -69,8 +83,8 @@ class Conditions:
 
     def multipliers(self, y: Vector) -> Vector:
         """Return one multiplier for each row of A, positive when its upper side binds."""
-        count = len(self.feasible.row_lower)
-        return np.bincount(self._rows, self._signs * y, count).astype(float)
+        prices = (self.factors * y).clip(-1e300, 1e300)
+        return sum_by(self._rows, prices, len(self.feasible.row_lower))
 
     @cached_property
     def unrounded_parts(self) -> list[sparse.csr_array]:

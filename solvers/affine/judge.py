@@ -220,7 +220,7 @@ class AffineJudge(Judge):
         if note := self._conflicts.rounding_note:
             yield note
         elif self._witness is None and len(conditions.h):
-            slack = conditions.h - conditions.G @ self._x(state)
+            slack = (conditions.h - conditions.G @ self._x(state)) / np.abs(conditions.factors)
             miss = largest(np.where(conditions.is_equality, slack, slack.clip(max=0)))
             yield (
                 "It is not proved that any point meets the constraints exactly. As computed, x "

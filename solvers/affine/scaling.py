@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from solvers.affine.conditions import Conditions
-from solvers.arrays import EPS, Matrix, Vector, power_of_two
+from solvers.arrays import EPS, TINY, Matrix, Vector, power_of_two, smallest
 from solvers.certify.spectrum import Spectrum
 from solvers.feasible import FeasibleSet
 from solvers.linalg.balance import natural_scales, symmetrising_weights
@@ -44,7 +44,9 @@ class Scaled:
         magnitude = absolute(K)
         scales = natural_scales(magnitude, self.rows * conditions.data_sizes, size)
         self.is_rescaled = weights is not None
-        if rescale and scales[:size].max() > _TOLERATED_SPREAD * scales[:size].min():
+        spread = scales[:size].max() / scales[:size].min()
+        # No entry of a constraint may be lost to underflow.
+        if rescale and _TOLERATED_SPREAD < spread < smallest(conditions.G.data) / (2 * TINY):
             self.columns = self.columns.copy()
             self.columns[:size] = power_of_two(scales[:size] / scales[:size].max())
             self.rows = self.rows * self.columns

@@ -59,7 +59,7 @@ def _solve(problem: AffineProblem, settings: Settings, clock: Clock) -> Solution
     with clock.running():
         model = AffineModel(problem, settings, clock)
         solution = run(model, settings, clock)
-    return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))
+        return replace(solution, multipliers=model.conditions.multipliers(solution.multipliers))
 
 
 def _as_posted(solution: Solution, change: float) -> Solution:

@@ -22,6 +22,8 @@ from solvers.certify.tolerances import LONGEST_MOVE_TO_FACE
 from solvers.linalg.matrices import absolute, block, scaled
 
 _ROUNDS = 4
+# The squares of a shorter row may underflow.
+_SHORTEST_ROW = 1e-140
 
 
 def distance_to_face(
@@ -41,8 +43,8 @@ def distance_to_face(
     binding, movable = missed | priced, room > 0
     for _ in range(_ROUNDS):
         reached = absolute(rows) @ movable.astype(float) > 0
-        solved = binding & reached
-        if (missed & ~reached).any() or solved.sum() > movable.sum() or not lengths[reached].all():
+        solved, is_faint = binding & reached, (lengths[reached] < _SHORTEST_ROW).any()
+        if (missed & ~reached).any() or solved.sum() > movable.sum() or is_faint:
             return None
         part = block(rows, solved, movable)
         unit_rows = scaled(part, 1 / lengths[solved], np.ones(part.shape[1]))

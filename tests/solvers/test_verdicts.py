@@ -105,6 +105,25 @@ def test_no_claim_is_false_and_most_answers_are_certified(kind, share):
         judged(kind(np.random.default_rng(seed)), METHODS[1 + seed % 2])
 
 
+@pytest.mark.parametrize("method", ["auto", "gra"])
+@pytest.mark.parametrize(
+    ("P", "q", "row"),
+    [
+        ([1e60, 1], [1e60, -1], [1e-300, 0]),
+        ([1e60, 1], [1e60, -1], [1e-280, 0]),
+        ([1, 1], [1e-3, -1], [5e-324, 0]),
+        ([1e60, 1], [1e60, 1], [1e-300, -1]),
+        ([1, 1], [1e-30, 1], [1e-300, -1]),
+        ([1e100, 1e100], [1e-300, 0], [0, 0]),
+    ],
+)
+def test_no_claim_rests_on_what_underflows(P, q, row, method):
+    problem = AffineProblem(np.diag(P), q, lower=[None, 0], A=[row], row_lower=0)
+    solution = judged(problem, method)
+    if method == "auto" and row[0] and not row[1]:
+        assert (solution.status, solution.x.tolist()) == ("converged", pytest.approx([0, 1]))
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ordinary_answers_carry_a_bound(family):
     solutions = [solve(FAMILIES[family](seed)) for seed in range(20)]
