@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 
 from schemas.errors import ProblemDetails
 from schemas.file_errors import FileProblem
+from schemas.options import ModelOptions, ReadOptions, UploadOptions
 from schemas.request import BatchRequest, SolveRequest
 
 DESCRIPTION = """\
@@ -107,6 +108,29 @@ STORED_REQUEST: Responses = {
         "content": {"application/json": {"schema": {"type": "object"}}},
     }
 }
+
+
+def _form(model: type[ReadOptions], title: str, file_description: str) -> dict[str, Any]:
+    """Describe a form of a file and the model's fields, for a route's `openapi_extra`."""
+    file = {"type": "string", "format": "binary", "description": file_description}
+    properties: dict[str, Any] = {"file": file}
+    for name, schema in model.model_json_schema()["properties"].items():
+        # A form has no null: an optional field is left out instead.
+        kept = {
+            key: value for key, value in schema.items() if key not in ("anyOf", "default", "title")
+        }
+        properties[name] = schema.get("anyOf", [{}])[0] | kept
+    form = {"title": title, "type": "object", "properties": properties, "required": ["file"]}
+    content = {"multipart/form-data": {"schema": form | {"additionalProperties": False}}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+_ANY = "A table (CSV or a workbook), a model's text, an affine problem (NPZ or MAT), or JSON."
+_TABLE = "A table of firms, as CSV, XLSX, XLS, XLSB or ODS."
+UPLOAD_FORM = _form(UploadOptions, "Upload", _ANY)
+TABLE_FORM = _form(ReadOptions, "TableUpload", _TABLE)
+PREVIEW_FORM = _form(ReadOptions, "PreviewUpload", _TABLE)
+DATA_FORM = _form(ModelOptions, "ModelTableUpload", "A model's data, as CSV or a workbook.")
 
 
 def _with_nested_default(field: dict[str, Any]) -> dict[str, Any]:

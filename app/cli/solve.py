@@ -3,7 +3,7 @@
 import gc
 import os
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -19,6 +19,7 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
+@cache
 def flags() -> list[TyperOption]:
     """Make a flag of each option. Its values stay text, for the reader to check."""
     # Imported here, so that the other commands start without Pydantic.
@@ -48,10 +49,6 @@ def flags() -> list[TyperOption]:
 class SolveCommand(TyperCommand):
     """Makes its flags only when it is the command that runs."""
 
-    @cached_property
-    def _flags(self) -> list[Any]:
-        return flags()
-
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Begin the command. Its flags are the first to need Pydantic."""
         # Imports make many objects and no garbage, so collecting at the usual pace is wasted time.
@@ -60,12 +57,12 @@ class SolveCommand(TyperCommand):
 
     def get_params(self, ctx: Any) -> list[Any]:
         """List the file and the flags."""
-        return [*super().get_params(ctx), *self._flags]
+        return [*super().get_params(ctx), *flags()]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Show the flags in their groups."""
         groups: dict[str, list[Any]] = {}
-        for flag in self._flags:
+        for flag in flags():
             groups.setdefault(str(flag.rich_help_panel), []).append(flag.get_help_record(ctx))
         for title, records in groups.items():
             with formatter.section(title):
@@ -73,7 +70,7 @@ class SolveCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         """Hand the values to `solve` as the context's object."""
-        ctx.obj = {flag.name: ctx.params.pop(flag.name) for flag in self._flags}
+        ctx.obj = {flag.name: ctx.params.pop(flag.name) for flag in flags()}
         return super().invoke(ctx)
 
 

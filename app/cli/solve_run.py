@@ -5,6 +5,7 @@ import re
 import shlex
 import signal
 import sys
+from contextlib import suppress
 from enum import IntEnum
 from functools import partial
 from pathlib import Path
@@ -124,25 +125,21 @@ def _make_request(data: bytes, command: CommandOptions) -> tuple[Report, bytes]:
     """Read the file in this process, unless its reader is native code, which may crash."""
     options, max_unpacked = command.of_upload(), command.max_unpacked_bytes
     make = partial(make_request, heeded=["decimal"] if command.csv else [])
+    is_native = False
+    with suppress(Exception):  # `make_request` meets the same fault, and explains it.
+        is_native = identify(data, max_unpacked) not in ("text", "npz")
+    if is_native:
+        from app.files.reader import read_file
+
+        return read_file(make, data, options, max_unpacked)
     try:
-        if not _needs_a_child(data, max_unpacked):
-            return make(options, max_unpacked, data)
+        return make(options, max_unpacked, data)
     except MemoryError:
         raise Kind.INTERNAL.error("This machine has too little memory for the file.") from None
     except ApiError:
         raise
     except Exception as error:
         raise Kind.INTERNAL.error(f"The file could not be read: {error!r}") from error
-    from app.files.reader import read_file
-
-    return read_file(make, data, options, max_unpacked)
-
-
-def _needs_a_child(data: bytes, max_unpacked: int) -> bool:
-    try:
-        return identify(data, max_unpacked) not in ("text", "npz")
-    except Exception:
-        return False  # `make_request` meets the same fault, and explains it.
 
 
 def _check_report(path: Path, inputs: list[Path]) -> None:

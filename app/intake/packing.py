@@ -104,29 +104,29 @@ def fingerprint(request: SolveRequest, packed: list[Buffer]) -> str:
     return hashed.hexdigest()
 
 
-def read_stored(stored: bytes, is_packed: bool) -> tuple[SolveRequest, dict[str, PackedMatrix]]:
-    """Give a stored request and, if it is packed, the matrices that its outlines stand for."""
+def read_stored(stored: bytes, is_packed: bool) -> SolveRequest:
+    """Read a request in either stored form. A packed one gets a PackedMatrix for each outline."""
     if not is_packed:
-        return validate(SolveRequest, stored), {}
+        return validate(SolveRequest, stored)
     first = stored.index(b"\n")
     second = stored.index(b"\n", first + 1)
     request, counts = validate(SolveRequest, stored[:first]), json.loads(stored[first:second])
-    rest, matrices = memoryview(stored)[second + 1 :], {}
+    rest = memoryview(stored)[second + 1 :]
     for name, holder in holders(request).items():
         (rows, columns), count = getattr(holder, name).shape, counts[name]
         buffers = []
         for size in (8 * rows * columns,) if count is None else (8 * count, 4 * count, 4 * count):
             buffers.append(rest[:size])
             rest = rest[size:]
-        matrices[name] = PackedMatrix((rows, columns), *buffers)
-    return request, matrices
+        setattr(holder, name, PackedMatrix((rows, columns), *buffers))
+    return request
 
 
 def as_json(packed: bytes) -> tuple[None, bytes]:
     """Write a packed request as JSON."""
     request = from_json(packed[: packed.index(b"\n")])
-    for name, matrix in read_stored(packed, is_packed=True)[1].items():
-        problem = request["problem"]
+    for name, holder in holders(read_stored(packed, is_packed=True)).items():
+        problem, matrix = request["problem"], getattr(holder, name)
         (problem["constraints"] if name == "A" else problem)[name] = matrix.as_json_value()
     return None, to_json(request)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic_core import from_json, to_json
 
 from app.errors import ApiError, Kind
-from app.intake.packing import holders, read_stored
+from app.intake.packing import read_stored
 from app.kinds import kind_named, report_of
 from app.reports.csv_file import table_as_csv
 from app.reports.sections import Report
@@ -51,10 +51,7 @@ def no_result(job: JobSummary) -> ApiError:
 
 def _report(job: bytes, stored_request: bytes, is_packed: bool, room: Room) -> Report:
     result = _read_result(job)
-    request, matrices = read_stored(stored_request, is_packed)
-    for name, matrix in matrices.items():
-        setattr(holders(request)[name], name, matrix)
-    return report_of(request, result, room)
+    return report_of(read_stored(stored_request, is_packed), result, room)
 
 
 def _read_result(stored: bytes) -> Result:

@@ -18,7 +18,7 @@ from pydantic_core import to_json
 
 import solvers
 from app.errors import ApiError, Kind, invalid
-from app.intake.packing import holders, read_stored
+from app.intake.packing import read_stored
 from app.kinds import check_limits, kind_named, solve_request
 from app.limits import RequestLimits
 from app.runtime.child import Channel
@@ -121,11 +121,10 @@ def _solve(
         report = {"iteration": progress.iteration, "d": d, "seconds": progress.seconds}
         return tell(("advanced", json.dumps(report)))
 
-    request, matrices = read_stored(text, assignment.is_packed)
-    check_limits(request, assignment.limits)
+    request = read_stored(text, assignment.is_packed)
+    if not assignment.is_packed:  # A request is packed only once it has passed this.
+        check_limits(request, assignment.limits)
     assignment.limits.fill_defaults(request)
-    for name, matrix in matrices.items():
-        setattr(holders(request)[name], name, matrix)  # `to_affine` takes it as it is.
     tell(("began", request.solver.time_limit))
     result, trace = solve_request(request, monitor, assignment.limits)
     return result.status, b"" if assignment.is_batch else to_json(trace), to_json(result)

@@ -1,7 +1,7 @@
 """The routes that take files."""
 
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
@@ -10,7 +10,7 @@ from starlette.formparsers import MultiPartParser
 
 from app.api.access import Owner, State
 from app.api.error_responses import PROBLEM_JSON, error_responses
-from app.api.openapi import Responses, reference
+from app.api.openapi import DATA_FORM, PREVIEW_FORM, TABLE_FORM, UPLOAD_FORM, reference
 from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.errors import Kind
@@ -35,36 +35,13 @@ _HOW_TO_SEND = "With curl: -F file=@firms.csv -F intercept=100 -F slope=1."
 # A file is read whole in any case, and the way through a temporary one costs more than its solve.
 MultiPartParser.spool_max_size = 64 * MIB
 
-_UPLOAD_PROBLEMS: Responses = error_responses(408, 413, 415, 429) | {
+_UPLOAD_PROBLEMS = error_responses(408, 413, 415, 429) | {
     422: {
         "description": "The file or an option is invalid. `errors` gives each fault's row and "
         "column, and the options that would settle it.",
         "content": {PROBLEM_JSON: {"schema": reference(FileProblem)}},
     }
 }
-
-
-def _form(model: type[ReadOptions], title: str, file_description: str) -> dict[str, Any]:
-    """Describe a form of a file and the model's fields, for a route's `openapi_extra`."""
-    file = {"type": "string", "format": "binary", "description": file_description}
-    properties: dict[str, Any] = {"file": file}
-    for name, schema in model.model_json_schema()["properties"].items():
-        # A form has no null: an optional field is left out instead.
-        kept = {
-            key: value for key, value in schema.items() if key not in ("anyOf", "default", "title")
-        }
-        properties[name] = schema.get("anyOf", [{}])[0] | kept
-    form = {"title": title, "type": "object", "properties": properties, "required": ["file"]}
-    content = {_MULTIPART: {"schema": form | {"additionalProperties": False}}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
-_ANY = "A table (CSV or a workbook), a model's text, an affine problem (NPZ or MAT), or JSON."
-_TABLE = "A table of firms, as CSV, XLSX, XLS, XLSB or ODS."
-_UPLOAD_FORM = _form(UploadOptions, "Upload", _ANY)
-_TABLE_FORM = _form(ReadOptions, "TableUpload", _TABLE)
-_PREVIEW_FORM = _form(ReadOptions, "PreviewUpload", _TABLE)
-_DATA_FORM = _form(ModelOptions, "ModelTableUpload", "A model's data, as CSV or a workbook.")
 
 router = APIRouter(prefix="/v1", tags=["files"])
 _reading = partial(router.post, responses=_UPLOAD_PROBLEMS)
@@ -73,7 +50,7 @@ _reading = partial(router.post, responses=_UPLOAD_PROBLEMS)
 @router.post(
     "/uploads",
     responses=submit_responses(UploadedJob) | _UPLOAD_PROBLEMS,
-    openapi_extra=_UPLOAD_FORM,
+    openapi_extra=UPLOAD_FORM,
 )
 async def submit_file(request: Request, state: State, submit: Submit) -> Response:
     """Queue the problem in a file. Demand, what-ifs and anything else go in the other fields."""
@@ -85,19 +62,19 @@ async def submit_file(request: Request, state: State, submit: Submit) -> Respons
     return await submit.admitted(admitted.submission, text, admitted.notes)
 
 
-@_reading("/tables", response_model=FirmTable, openapi_extra=_TABLE_FORM)
+@_reading("/tables", response_model=FirmTable, openapi_extra=TABLE_FORM)
 async def read_table(request: Request, state: State, _owner: Owner) -> Response:
     """Read a table of firms and return them as JSON. Nothing is solved or stored."""
     return await _read(request, state, make_table)
 
 
-@_reading("/previews", response_model=TablePreview, openapi_extra=_PREVIEW_FORM)
+@_reading("/previews", response_model=TablePreview, openapi_extra=PREVIEW_FORM)
 async def preview_table(request: Request, state: State, _owner: Owner) -> Response:
     """Show a table's first rows and what each column is taken for, even if it has faults."""
     return await _read(request, state, make_preview)
 
 
-@_reading("/model-tables", response_model=ModelTables, openapi_extra=_DATA_FORM)
+@_reading("/model-tables", response_model=ModelTables, openapi_extra=DATA_FORM)
 async def read_model_tables(request: Request, state: State, _owner: Owner) -> Response:
     """Read tables as the data of the model in the field `model`. Nothing is solved or stored."""
     return await _read(request, state, make_model_data, ModelOptions)
