@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from app.kinds.base import Monitor, ProblemKind, Settings, Solved, X
+from app.kinds import Monitor, ProblemKind, Settings, Solved, X
 from app.reports.sections import Section
 from app.reports.tables import counted
 from schemas.affine import RandomProblem

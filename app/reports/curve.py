@@ -13,7 +13,6 @@ from pydantic import BaseModel
 from schemas.result import Certificate, Rate, Trace
 
 Axis: TypeAlias = Literal["iterations", "seconds"]
-Point: TypeAlias = tuple[float, float]
 
 
 class RunSummary(BaseModel):
@@ -46,11 +45,7 @@ class Curve:
         """Where each entry of the trace lies along `axis`."""
         return [*(self.trace.seconds if axis == "seconds" else self.trace.iteration)]
 
-    def exponents(self) -> list[float]:
-        """log10 of every D that has one."""
-        return [log10(d) for d in self.trace.d if d > 0]
-
-    def certified_slope(self, axis: Axis) -> list[Point]:
+    def certified_slope(self, axis: Axis) -> list[tuple[float, float]]:
         """The lowest line that falls by theta a step and stays above D.
 
         The certificate bounds the squared error, not D, so only the line's slope is a promise.

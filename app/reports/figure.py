@@ -23,15 +23,21 @@ ENDINGS = {"finish": "exact finish", "newton": "Newton finish"}
 
 def draw(curves: Sequence[Curve], axis: Axis, title: str) -> Figure:
     """Plot D on a log axis, each certified slope dashed in its curve's colour."""
-    figure = Figure(
-        figsize=(7.2, 4.6), dpi=125, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.15)
-    )
+    layout = ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.15)
+    figure = Figure(figsize=(7.2, 4.6), dpi=125, layout=layout)
     axes = figure.add_subplot()
     zero_height = _scale_d(axes, curves)
     for curve, colour in zip(curves, cycle(COLOURS)):
         _draw_curve(axes, curve, axis, colour, zero_height)
-        _draw_slope(axes, curve, axis, colour)
-    _frame(axes, axis)
+    axes.margins(y=0.03)
+    span = axes.dataLim.x1 or 1
+    axes.set_xlim(-0.02 * span, 1.02 * span)
+    locator = MaxNLocator(nbins=7, integer=axis == "iterations", steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(locator)
+    axes.set_xlabel(axis.capitalize(), color=INK)
+    axes.grid(color="#e6e9ec", linewidth=0.8)
+    axes.tick_params(colors=INK, length=0, pad=6)
+    axes.spines[:].set_visible(False)
     axes.set_title(title, loc="left", fontsize=11, color=INK)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, labelcolor=INK)
     return figure
@@ -46,7 +52,7 @@ def encode(figure: Figure, image_format: Literal["svg", "png"]) -> bytes:
 
 def _scale_d(axes: Axes, curves: Sequence[Curve]) -> float:
     """Label the powers of ten that enclose the curves, and return the height that means D = 0."""
-    exponents = [exponent for curve in curves for exponent in curve.exponents()] or [0.0]
+    exponents = [log10(d) for curve in curves for d in curve.trace.d if d > 0] or [0.0]
     bottom, top = floor(min(exponents)), floor(max(exponents)) + 1
     locator = MaxNLocator(nbins=8, integer=True, steps=[1, 2, 4, 5, 10])
     powers = [round(y) for y in locator.tick_values(bottom, top) if bottom <= y <= top]
@@ -68,27 +74,8 @@ def _draw_curve(axes: Axes, curve: Curve, axis: Axis, colour: str, zero_height: 
     last = curve.trace.phases[-1].name if curve.trace.phases else ""
     if last in ENDINGS:
         axes.plot(positions[-1:], heights[-1:], "D", color=colour, label=ENDINGS[last])
-
-
-def _draw_slope(axes: Axes, curve: Curve, axis: Axis, colour: str) -> None:
-    points = curve.certified_slope(axis)
-    if curve.rate is None or not points:
-        return
-    # Enough digits that a slow rate does not read as 1.
-    digits = max(4, 1 - floor(log10(1 - curve.rate.theta)))
-    label = f"certified slope, θ = {curve.rate.theta:.{digits}f} a step"
-    positions, heights = zip(*points, strict=True)
-    axes.plot(positions, heights, "--", color=colour, linewidth=1, label=label)
-
-
-def _frame(axes: Axes, axis: Axis) -> None:
-    axes.margins(y=0.03)
-    span = axes.dataLim.x1 or 1
-    axes.set_xlim(-0.02 * span, 1.02 * span)
-    axes.xaxis.set_major_locator(
-        MaxNLocator(nbins=7, integer=axis == "iterations", steps=[1, 2, 5, 10])
-    )
-    axes.set_xlabel(axis.capitalize(), color=INK)
-    axes.grid(color="#e6e9ec", linewidth=0.8)
-    axes.tick_params(colors=INK, length=0, pad=6)
-    axes.spines[:].set_visible(False)
+    if curve.rate and (points := curve.certified_slope(axis)):
+        # Enough digits that a slow rate does not read as 1.
+        digits = max(4, 1 - floor(log10(1 - curve.rate.theta)))
+        label = f"certified slope, θ = {curve.rate.theta:.{digits}f} a step"
+        axes.plot(*zip(*points, strict=True), "--", color=colour, linewidth=1, label=label)

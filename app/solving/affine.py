@@ -5,7 +5,7 @@ from scipy import sparse
 
 import solvers
 from app.intake.packing import PackedMatrix
-from schemas.affine import AffineProblem, Matrix, SparseMatrix
+from schemas.affine import AffineProblem, Matrix
 from solvers.arrays import Vector
 
 
@@ -24,15 +24,10 @@ def to_affine(problem: AffineProblem) -> solvers.AffineProblem:
     )
 
 
-def _matrix(matrix: Matrix | PackedMatrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
-    if isinstance(matrix, PackedMatrix):
-        values = np.require(np.frombuffer(matrix.values, "<f8"), np.float64, ["ALIGNED"])
-        if matrix.rows is None or matrix.cols is None:
-            return values.reshape(matrix.shape)
-        rows, cols = (np.frombuffer(part, "<u4").astype(int) for part in (matrix.rows, matrix.cols))
-        return sparse.coo_array((values, (rows, cols)), shape=matrix.shape)
-    if isinstance(matrix, SparseMatrix):
-        positions = np.array(matrix.rows, dtype=int), np.array(matrix.cols, dtype=int)
-        values = np.array(matrix.values, dtype=np.float64)
-        return sparse.coo_array((values, positions), shape=(matrix.shape[0], columns))
-    return np.array(matrix, dtype=np.float64).reshape(len(matrix), columns)
+def _matrix(given: Matrix | PackedMatrix, columns: int) -> "Vector | sparse.coo_array[np.float64]":
+    matrix = given if isinstance(given, PackedMatrix) else PackedMatrix.of(given, columns)
+    values = np.require(np.frombuffer(matrix.values, "<f8"), np.float64, ["ALIGNED"])
+    if matrix.rows is None or matrix.cols is None:
+        return values.reshape(matrix.shape)
+    rows, cols = (np.frombuffer(part, "<u4").astype(int) for part in (matrix.rows, matrix.cols))
+    return sparse.coo_array((values, (rows, cols)), shape=matrix.shape)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from app.errors import Kind, over_limit
-from app.kinds.base import Monitor, ProblemKind, Settings, Solved, X, find_table
+from app.kinds import Monitor, ProblemKind, Settings, Solved, X, find_table
 from app.kinds.cournot import calibration, inputs, what_ifs
-from app.kinds.cournot.figures import of
+from app.kinds.cournot.figures import economics_of
 from app.kinds.cournot.tables import TABLES
 from app.limits import MIB
 from app.reports.claims import claims
@@ -116,7 +116,7 @@ class Cournot(ProblemKind[CournotProblem]):
     def claims(self, result: Result) -> Iterable[str]:
         subject = "The outputs in each hour are" if self.problem.periods else "The outputs are"
         proviso = what_ifs.ONE_PRICE * bool(self.problem.limits)
-        return claims(result, subject, proviso, self._evidence(of(result)))
+        return claims(result, subject, proviso, self._evidence(economics_of(result)))
 
     def _evidence(self, economics: Economics) -> Iterator[str]:
         bounds = [market.price_error_bound for market in economics.markets]
@@ -138,7 +138,7 @@ class Cournot(ProblemKind[CournotProblem]):
             )
 
     def notes(self, result: Result) -> Iterator[str]:
-        economics = of(result)
+        economics = economics_of(result)
         if result.status != "no_equilibrium":
             if economics.periods:
                 yield (
@@ -155,7 +155,7 @@ class Cournot(ProblemKind[CournotProblem]):
             yield from economics.calibration.notes
 
     def what_ifs(self, result: Result) -> list[WhatIf]:
-        return what_ifs_of(of(result))
+        return what_ifs_of(economics_of(result))
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
         return what_ifs.sections(self.problem, result, room)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from app.kinds.cournot.figures import declared, figures, has, named, of
+from app.kinds.cournot.figures import declared, economics_of, figures, has, named
 from app.kinds.cournot.inputs import firms_table, flat_firm
 from app.reports.sections import Block, Tables, Text
 from app.reports.tables import Column, Room, Table, as_given, figure
@@ -23,7 +23,7 @@ _MOST_FORMULAS = 24
 
 
 def _found(result: Result) -> Calibration:
-    found = of(result).calibration
+    found = economics_of(result).calibration
     assert found is not None
     return found
 

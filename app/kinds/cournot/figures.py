@@ -48,7 +48,7 @@ _DECLARED = (
 _BY_NAME = {column.name: column for column in _DECLARED}
 
 
-def of(result: Result) -> Economics:
+def economics_of(result: Result) -> Economics:
     """Give the part of a result that a market has."""
     assert result.economics is not None
     return result.economics
@@ -56,7 +56,7 @@ def of(result: Result) -> Economics:
 
 def has(*parts: str) -> Callable[[Result], bool]:
     """Make the test of whether a market's answer has any of these parts."""
-    return lambda result: any(getattr(of(result), part) for part in parts)
+    return lambda result: any(getattr(economics_of(result), part) for part in parts)
 
 
 def declared(name: str) -> Column:

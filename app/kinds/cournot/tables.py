@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from app.kinds.cournot.figures import declared, figures, has, moved, named, of
+from app.kinds.cournot.figures import declared, economics_of, figures, has, moved, named
 from app.reports.sections import Block, Chart, Graph, Tables
 from app.reports.tables import FEW_ROWS, Column, Room, Table, figure, filled
 from schemas.cournot import CournotProblem
@@ -25,14 +25,14 @@ _STANDING = "priced_out", "at_capacity", "best_response_gap"
 @TABLES.declare("markets", "Markets", sheet=_MARKET_TOTALS, is_headline=True)
 def _markets(result: Result) -> list[Column]:
     """Each market's price, output and concentration, and welfare."""
-    markets = of(result).markets
+    markets = economics_of(result).markets
     has_stakes = any(market.modified_hhi not in (None, market.hhi) for market in markets)
     return figures(
         records(markets),
         named("Market"),
         *("price", "price_error_bound", "total_output", "hhi"),
         moved("modified_hhi", Room.CSV, unless=has_stakes),
-        moved("time_weighted_price", Room.CSV, unless=of(result).periods),
+        moved("time_weighted_price", Room.CSV, unless=economics_of(result).periods),
         moved("consumer_surplus", Room.WORKBOOK, unless=markets[1:]),
         "consumer_surplus_note",
         moved("pass_through", Room.WORKBOOK),
@@ -43,7 +43,7 @@ def _markets(result: Result) -> list[Column]:
 def _totals(result: Result) -> list[Column]:
     """Welfare and its parts."""
     rent = replace(declared("congestion_rent"), is_later=True)
-    totals = [vars(of(result).totals)]
+    totals = [vars(economics_of(result).totals)]
     return figures(totals, "consumer_surplus", "profit", "tax_revenue", rent, "welfare")
 
 
@@ -63,7 +63,7 @@ def _with_bars(firms: Table, _: Result, problem: CournotProblem) -> Iterator[Blo
 def _firms(result: Result) -> list[Column]:
     """Each plant's output, share and profit. The Lerner index is (price − marginal cost) ÷ price,
     and pass-through is the rise in price when the plant's marginal cost rises by 1."""
-    firms = list(records(of(result).firms))
+    firms = list(records(economics_of(result).firms))
     owner = moved("owner", Room.CSV, unless=any(x["owner"] != x["name"] for x in firms))
     prices_differ = len({firm["price"] for firm in firms} - {None}) > 1
     price = moved("price", Room.PAGE if prices_differ else Room.WORKBOOK)
@@ -94,7 +94,7 @@ def _note(producers: list[Record]) -> Column:
 
 def _unless_repeating(owners: Table, result: Result, _: CournotProblem) -> Iterator[Block]:
     # A forward contract parts an owner's accounts from its only plant's.
-    firms = of(result).firms
+    firms = economics_of(result).firms
     if any(owners[name].values != column(firms, name) for name in ("name", "revenue", "profit")):
         yield replace(owners, rank=owners["output"].values)
 
@@ -102,14 +102,14 @@ def _unless_repeating(owners: Table, result: Result, _: CournotProblem) -> Itera
 @TABLES.declare("owners", "Owners", show=_unless_repeating, in_summary=False)
 def _owners(result: Result) -> list[Column]:
     """Each owner's output, share and profit, over all its plants."""
-    owners = list(records(of(result).owners))
+    owners = list(records(economics_of(result).owners))
     return [*figures(owners, named("Owner"), *_ACCOUNTS, *_STANDING, "firms"), _note(owners)]
 
 
 @TABLES.declare("limits", "Limits", when=has("limits"))
 def _limits(result: Result) -> list[Column]:
     """How much of each shared limit is used, and its shadow price."""
-    limits = records(of(result).limits)
+    limits = records(economics_of(result).limits)
     return figures(limits, named("Limit"), "used", "max", "binding", "shadow_price")
 
 
@@ -144,8 +144,8 @@ def duration_curves(
 @TABLES.declare("periods", "Period prices", when=has("periods"), show=_with_prices)
 def _periods(result: Result) -> list[Column]:
     """The price and the hourly output in each period."""
-    market = moved("market", Room.CSV, unless=of(result).markets[1:])
-    periods = records(of(result).periods)
+    market = moved("market", Room.CSV, unless=economics_of(result).markets[1:])
+    periods = records(economics_of(result).periods)
     return figures(periods, named("Period"), market, "hours", "price", "total_output", "hhi")
 
 
@@ -155,10 +155,14 @@ def _periods(result: Result) -> list[Column]:
 def _period_outputs(result: Result) -> list[Column]:
     """Each plant's output in each hour of each period."""
     # With a row for each period and a column for each plant, a year of hours fits a sheet.
-    firms, markets, sales = column(of(result).firms, "name"), of(result).markets, iter(result.x)
+    firms, markets, sales = (
+        column(economics_of(result).firms, "name"),
+        economics_of(result).markets,
+        iter(result.x),
+    )
     rows = (
         [period["name"], period["hours"], *(sum(islice(sales, len(markets))) for _ in firms)]
-        for period in islice(records(of(result).periods), 0, None, len(markets))
+        for period in islice(records(economics_of(result).periods), 0, None, len(markets))
     )
     outputs = (Column(name, name, scale="output") for name in firms)
     return filled([declared("period"), declared("hours"), *outputs], rows)
@@ -170,13 +174,13 @@ def _with_network(lines: Table, result: Result, problem: CournotProblem) -> Iter
     places = filled([Column("", label, "text", Room.PAGE) for label in ("From", "To")], ends)
     loading = Column("", "Loading", "percent", Room.PAGE).of(
         abs(line.flow) / line.max if line.max and line.flow is not None else None
-        for line in of(result).lines
+        for line in economics_of(result).lines
     )
     name, flow, most, *others = lines.columns
     rank = [abs(rent or 0) for rent in lines["congestion_rent"].values]
     yield Table(lines.title, [name, *places, flow, most, loading, *others], rank=rank)
-    if len(of(result).markets) <= _MOST_NODES:
-        yield _diagram(of(result), ends)
+    if len(economics_of(result).markets) <= _MOST_NODES:
+        yield _diagram(economics_of(result), ends)
 
 
 def _diagram(economics: Economics, ends: Sequence[Sequence[str]]) -> Graph:
@@ -203,7 +207,7 @@ def _diagram(economics: Economics, ends: Sequence[Sequence[str]]) -> Graph:
 def _lines(result: Result) -> list[Column]:
     """The flow on each line, positive from the first of its markets to the second. Over periods,
     flows and shadow prices are averages."""
-    lines = records(of(result).lines)
+    lines = records(economics_of(result).lines)
     return figures(lines, named("Line"), "flow", "max", "shadow_price", "congestion_rent")
 
 
@@ -218,5 +222,5 @@ def _with_flows(flows: Table, _: Result, __: CournotProblem) -> Iterator[Block]:
 )
 def _period_lines(result: Result) -> list[Column]:
     """The flow on each line in each hour of each period."""
-    flows = records(of(result).period_lines)
+    flows = records(economics_of(result).period_lines)
     return figures(flows, "period", named("Line"), "flow", "shadow_price")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from app.kinds.cournot.figures import declared, figures, has, moved, named, of
+from app.kinds.cournot.figures import declared, economics_of, figures, has, moved, named
 from app.kinds.cournot.inputs import describe, parameter
 from app.kinds.cournot.tables import FEW_PERIODS, duration_curves
 from app.reports import what_ifs as shared
@@ -31,7 +31,7 @@ _DETAILS = {
 
 
 def _has_merger(result: Result) -> bool:
-    return any(scenario.screen for scenario in of(result).scenarios)
+    return any(scenario.screen for scenario in economics_of(result).scenarios)
 
 
 @TABLES.declare("screen", "Merger screen", when=_has_merger, room=Room.WORKBOOK, has_status=False)
@@ -39,7 +39,7 @@ def _screens(result: Result) -> list[Column]:
     """The usual tests of a merger, which count only its changes of ownership. The break-even saving
     is the least uniform cut in the merged plants' production costs that keeps every price from
     rising."""
-    return _screen_columns(of(result).scenarios)
+    return _screen_columns(economics_of(result).scenarios)
 
 
 @TABLES.declare(
@@ -50,7 +50,7 @@ def _what_ifs(result: Result) -> list[Column]:
     # A row for each figure suits a pivot table.
     rows = (
         (each.name, each.value, each.status, *row)
-        for each in what_ifs_of(of(result))
+        for each in what_ifs_of(economics_of(result))
         for row in list(_comparisons(each.answer, _LEVELS)) or [(None,) * 6]
     )
     place = as_given("", ("level", "name", "figure"), ()).columns
@@ -59,7 +59,11 @@ def _what_ifs(result: Result) -> list[Column]:
 
 def sections(problem: CournotProblem, result: Result, room: Room) -> Iterator[Section]:
     """Give the scenarios and the sweep and, for a workbook, their details and an overview."""
-    economics, listed, count = of(result), what_ifs_of(of(result)), len(problem.scenarios)
+    economics, listed, count = (
+        economics_of(result),
+        what_ifs_of(economics_of(result)),
+        len(problem.scenarios),
+    )
     for asked, what_if in zip(problem.scenarios, listed, strict=False):
         answer: ScenarioAnswer = what_if.answer
         blocks = list(_changes(economics, what_if, room)) if answer.totals else []
@@ -133,7 +137,7 @@ def _screen(scenario: ScenarioAnswer, room: Room) -> Iterator[Block]:
         if note := scenario.screen.break_even_saving_note:
             yield Text(f"There is no break-even saving. {note}", "note")
         elif room == Room.PAGE:
-            yield Text(TABLES[0].about, "note")
+            yield Text(TABLES[0].about, "note")  # What the table `screen` says of itself.
 
 
 def _screen_columns(scenarios: Sequence[ScenarioAnswer]) -> list[Column]:

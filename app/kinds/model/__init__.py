@@ -1,12 +1,10 @@
 """A model written as formulas."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 from app.errors import Kind
-from app.kinds.base import Monitor, ProblemKind, Settings, Solved, X, find_table
-from app.kinds.model import what_ifs
-from app.kinds.model.tables import BY_SETS, TABLES, answer_of, by_sets, entries
+from app.kinds import Monitor, ProblemKind, Settings, Solved, find_table
+from app.kinds.model.tables import BY_SETS, TABLES, answer_of, by_sets, entries, sections
 from app.reports.claims import claims
 from app.reports.sections import Declared, Section
 from app.reports.tables import Room, as_given, counted
@@ -27,7 +25,7 @@ player firm[i in F] chooses q[i]
 class Model(ProblemKind[ModelProblem]):
     """The kind `model`."""
 
-    tables = *TABLES, replace(X, room=Room.CSV), *what_ifs.TABLES
+    tables = TABLES
     rehearsals = ({"kind": "model", "text": _GAME},)
 
     def check(self) -> None:
@@ -68,7 +66,7 @@ class Model(ProblemKind[ModelProblem]):
         return what_ifs_of(answer_of(result))
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
-        return what_ifs.sections(result, room)
+        return sections(result, room)
 
     def input_sections(self) -> Iterator[Section]:
         problem = self.problem

@@ -26,9 +26,7 @@ def model_named(name: str) -> LibraryModel:
     """Describe one model, or raise ApiError."""
     described = _described(name)
     stated = {"name": name, "text": library.text(name), "sample": library.sample(name)}
-    return LibraryModel.model_validate(
-        stated | {"summary": described.summary, "inputs": described.inputs}
-    )
+    return LibraryModel(summary=described.summary, inputs=described.inputs, **stated)
 
 
 def outline(limits: RequestLimits, text: bytes) -> tuple[ModelOutline, bytes]:
@@ -81,10 +79,9 @@ def _sheets(inputs: Sequence[Declaration], data: Mapping[str, Any]) -> Iterator[
         groups.setdefault(param.sets, []).append(param)
     numbers = groups.pop((), [])
     for sets, params in groups.items():
-        given = [
-            dict(_placed(data.get(x.name), [members.get(s, []) for s in sets])) for x in params
-        ]
-        listed = members.get(sets[0], []) if len(sets) == 1 else []
+        axes = [members.get(name, []) for name in sets]
+        given = [dict(_placed(data.get(param.name), axes)) for param in params]
+        listed = axes[0] if len(sets) == 1 else []
         indices = dict.fromkeys([*listed, *(index for each in given for index in each)])
         labels = [name for name in sets for _ in range(widths.get(name, 1))]
         rows = [[*index, *(each.get(index) for each in given)] for index in indices]
@@ -104,16 +101,14 @@ def _as_index(member: Any) -> Index:
     return tuple(map(str, member if isinstance(member, list) else [member]))
 
 
-def _placed(value: Any, axes: Sequence[Sequence[Index]]) -> Iterator[tuple[Index, Any]]:
+def _placed(value: Any, axes: list[list[Index]], index: Index = ()) -> Iterator[tuple[Index, Any]]:
     """Label the entries of a param, whether it is one value, a list or keyed by label."""
-    if value is None or not axes:
-        yield from [] if value is None else [((), value)]
-        return
-    pairs: list[tuple[Index, Any]]
     if isinstance(value, dict):
-        pairs = [((label,), inner) for label, inner in value.items()]
-    else:
+        for label, inner in value.items():
+            yield from _placed(inner, axes[1:], (*index, label))
+    elif axes and value is not None:
         each = value if isinstance(value, list) else [value] * len(axes[0])
-        pairs = list(zip(axes[0], each, strict=True))
-    for labels, inner in pairs:
-        yield from (((*labels, *index), entry) for index, entry in _placed(inner, axes[1:]))
+        for labels, inner in zip(axes[0], each, strict=True):
+            yield from _placed(inner, axes[1:], (*index, *labels))
+    elif value is not None:
+        yield index, value

@@ -1,12 +1,16 @@
-"""The tables of a model's answer. Answers that share their sets are the columns of one table."""
+"""The tables of a model's answer and what-ifs. Answers that share their sets share a table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any, TypeAlias
 
-from app.reports.sections import Block, Chart, Declared, Tables
+from app.kinds import X
+from app.reports import what_ifs as shared
+from app.reports.sections import Block, Chart, Declared, Section, Tables, Text
 from app.reports.tables import FEW_ROWS, Column, Room, Table, filled
+from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf, what_ifs_of
 from schemas.formulas import ModelProblem
 from schemas.formulas_answer import ModelAnswer, ModelQuantity
 from schemas.result import Result
@@ -16,9 +20,11 @@ Index: TypeAlias = tuple[str, ...]
 
 TABLES = Tables()
 BY_SETS = "by-"
-NAME = Column("name", "Name", "text")
-LABELS = Column("index", "Index", "text")
+_NAME = Column("name", "Name", "text")
+_LABELS = Column("index", "Index", "text")
+_MOST_COLUMNS = {Room.TERMINAL: 12, Room.PAGE: 50, Room.WORKBOOK: 1000}
 _MOST_CHARTS = 4
+_MOST_SWEEP_CHARTS = 6
 _MOST_BARS = 15
 _MOST_CHARTED_ROWS = 100_000
 _MOST_TILES = 8
@@ -39,28 +45,23 @@ def entries(value: Any, index: Index = ()) -> Iterator[tuple[Index, Any]]:
         yield index, value
 
 
-def entry_name(name: str, index: Sequence[str]) -> str:
+def _entry_name(name: str, index: Sequence[str]) -> str:
     """Name an entry as the text would."""
     return f"{name}[{','.join(index)}]" if index else name
 
 
-def leaders(answer: ModelAnswer) -> list[ModelQuantity]:
+def _leaders(answer: ModelAnswer) -> list[ModelQuantity]:
     """List the answers that the model marks to lead its report, or all if it marks none."""
     return [each for each in answer.quantities if each.leads] or answer.quantities
-
-
-def in_order(quantities: Sequence[ModelQuantity]) -> list[ModelQuantity]:
-    """Put the single numbers first."""
-    return sorted(quantities, key=lambda each: bool(each.sets))
 
 
 def by_sets(answer: ModelAnswer) -> list[Declared]:
     """Declare a table for each tuple of sets, with the single numbers and the leaders first."""
     groups: dict[Index, list[ModelQuantity]] = {}
-    for quantity in in_order(answer.quantities):
+    for quantity in sorted(answer.quantities, key=lambda each: bool(each.sets)):
         if answer.values[quantity.name] != {}:
             groups.setdefault(tuple(quantity.sets), []).append(quantity)
-    leading = {each.name for each in leaders(answer)}
+    leading = {each.name for each in _leaders(answer)}
     return [_declare(sets, members, leading) for sets, members in groups.items()]
 
 
@@ -134,13 +135,13 @@ def _charts(table: Table) -> Iterator[Chart]:
 def _violations(result: Result) -> list[Column]:
     """The conditions that are furthest from holding."""
     columns = (
-        replace(NAME, label="Condition of"),
+        replace(_NAME, label="Condition of"),
         Column("line", "Line", "exact"),
         Column("value", "Left less right", missing="undefined"),
         Column("residual", "Residual"),
     )
     violations = answer_of(result).violations
-    rows = ((entry_name(x.name, x.index), x.line, x.value, x.residual) for x in violations)
+    rows = ((_entry_name(x.name, x.index), x.line, x.value, x.residual) for x in violations)
     return filled(columns, rows)
 
 
@@ -151,7 +152,7 @@ def _players(result: Result) -> list[Column]:
     """Each player's payoff, and the most that it was found to gain by deviating alone."""
     players = list(records(answer_of(result).players))
     columns = (
-        replace(NAME, label="Player"),
+        replace(_NAME, label="Player"),
         Column("payoff", "Payoff"),
         Column("gain", "Gain by deviating", "bound"),
         Column("best_response", "Best response", "text"),
@@ -163,4 +164,87 @@ def _players(result: Result) -> list[Column]:
 def _values(result: Result) -> list[Column]:
     """Every entry of every answer."""
     rows = ((name, ",".join(at), x) for (name, *at), x in entries(answer_of(result).values))
-    return filled([NAME, LABELS, Column("value", "Value")], rows)
+    return filled([_NAME, _LABELS, Column("value", "Value")], rows)
+
+
+TABLES.append(replace(X, room=Room.CSV))
+
+
+def _has_what_ifs(result: Result) -> object:
+    return answer_of(result).scenarios or answer_of(result).sweep
+
+
+@TABLES.declare("what-ifs", "What-ifs", when=_has_what_ifs, room=Room.CSV, has_status=False)
+def _what_ifs(result: Result) -> list[Column]:
+    """Every entry in each scenario and at each sweep value, before and after."""
+    rows = (
+        (each.name, each.value, each.status, name, ",".join(index), *pair)
+        for each in what_ifs_of(answer_of(result))
+        for name, index, *pair in list(_compared(result, each, answer_of(result).values))
+        or [("", (), None, None, None)]
+    )
+    return filled((WHAT_IF, VALUE, STATUS, _NAME, _LABELS, *COMPARED), rows)
+
+
+def sections(result: Result, room: Room) -> Iterator[Section]:
+    """Give the scenarios and the sweep. Only a workbook has the answers that do not lead."""
+    answer = answer_of(result)
+    listed, count = what_ifs_of(answer), len(answer.scenarios)
+    shown = answer.quantities if room == Room.WORKBOOK else _leaders(answer)
+    names = [each.name for each in sorted(shown, key=lambda each: bool(each.sets))]
+    for what_if in listed[:count]:
+        compared = _compared(result, what_if, names)
+        rows = list(islice(compared, shared.MOST_ROWS // count))
+        blocks: list[Block] = [
+            shared.before_and_after((_entry_name(x[0], x[1]), "number", *x[2:]) for x in rows)
+        ]
+        if next(compared, None):
+            blocks.append(_cut(f"{len(rows):,} rows"))
+        yield shared.scenario_section(result, what_if, blocks)
+    if points := listed[count:]:
+        yield shared.sweep_section(result, points, _sweep(points, names, _MOST_COLUMNS[room]))
+    if room == Room.WORKBOOK and (failed := shared.failure_count(listed)):
+        yield Section("What-ifs", "", failed, "summary")
+
+
+def _cut(kept: str) -> Text:
+    return Text(f"These are the first {kept}. The table what-ifs has them all, as CSV.", "note")
+
+
+def _compared(result: Result, changed: WhatIf, names: Iterable[str]) -> Iterator[tuple[Any, ...]]:
+    """Give name, index, before, after and change. Only equilibria are compared."""
+    base = answer_of(result).values if result.status == "converged" else {}
+    for name in names if changed.is_solved else ():
+        before, after = dict(entries(base.get(name, {}))), _entries(changed, name)
+        for index in before | after:  # A scenario that changes a set has entries of its own.
+            one, two = before.get(index), after.get(index)
+            yield name, index, one, two, None if one is None or two is None else two - one
+
+
+def _entries(what_if: WhatIf, name: str) -> dict[Index, Any]:
+    return dict(entries(what_if.answer.values.get(name, {}))) if what_if.is_solved else {}
+
+
+def _sweep(points: Sequence[WhatIf], names: Sequence[str], most: int) -> Iterator[Block]:
+    x = VALUE.of((point.value for point in points), label=points[0].name)
+    columns: list[Column] = []
+    charts, is_cut = [], False
+    for name in names:
+        found = [_entries(point, name) for point in points]
+        indices = list(dict.fromkeys(index for values in found for index in values))
+        room = most - len(columns)
+        is_cut |= len(indices) > room
+        ys = [
+            Column("", _entry_name(name, index), scale=name).of(each.get(index) for each in found)
+            for index in indices[:room]
+        ]
+        columns += ys
+        if ys:  # The title has the name, so the legend needs only the labels.
+            pairs = zip(ys, indices, strict=False)
+            series = [replace(y, label=", ".join(at)) if at else y for y, at in pairs]
+            charts.append(Chart(f"{name} against {x.label}", "line", x, series))
+    yield from charts[:_MOST_SWEEP_CHARTS]
+    if columns:
+        yield Table("Sweep", [x, *columns], is_folded=len(points) > FEW_ROWS)
+    if is_cut:
+        yield _cut(f"{most:,} columns")
