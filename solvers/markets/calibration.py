@@ -1,8 +1,12 @@
 """Infer demand and costs from what a market is seen to do.
 
 A plant's marginal cost is whatever makes its observed sales optimal. With its costs set to zero,
-that is minus the F of the owner's own condition, so no condition is restated here. Where profit
-has several peaks, `peaks.py` then moves the costs until the observed sales are on the highest.
+that is minus the F of the owner's own condition, so no condition is restated here.
+
+A leader's profit can have several peaks, and so can that of an owner with unequal ad valorem rates.
+A full plant's cost may be lower than its bound, and an idle one's higher, which makes large changes
+pay less. A leader that just keeps a follower out may have any cost in a range. Among those costs,
+some are chosen at which the observed sales are the highest peak.
 """
 
 from contextlib import suppress
@@ -16,17 +20,18 @@ import scipy
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Mask, Vector
-from solvers.errors import InvalidProblemError
-from solvers.linalg.groups import sum_by
+from solvers.errors import InvalidProblemError, SolverError
+from solvers.linalg.groups import any_by, sum_by
+from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.analysis.figures import Outcome
 from solvers.markets.conditions import Game
 from solvers.markets.demand import Demand
 from solvers.markets.inputs import refusal, require
 from solvers.markets.observations import Observations, ObservedDemand, fitted_elasticity, reaches
 from solvers.markets.oligopoly import Oligopoly, pinned
-from solvers.markets.peaks import costs_at_the_peak, require_peak
+from solvers.markets.proofs.concavity import suspects
 from solvers.markets.solve import solve_on_clock
-from solvers.run.clock import Clock
+from solvers.run.clock import Clock, Stop
 from solvers.settings import Settings
 
 CostShape: TypeAlias = Literal["constant", "proportional"]
@@ -36,6 +41,10 @@ _NO_COST = 1e-9
 # Where any positive cost fits, this share of the price is taken.
 _LEAST_COST = 1e-6
 _REPRODUCED = 1e-6
+# How far the costs are moved off their bounds, as shares of the way.
+_DEPTHS = (0.0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-6)
+_BISECTIONS = 20
+_NO_MOVE, _NO_GAIN = 1e-7, 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -213,13 +222,51 @@ class _Inversion:
         """Return costs near these at which no large change pays either, if some are found."""
         seen, stop = self._seen, self._clock.is_over
         x = self._start(self._posed(costs)) if self._leads.any() or seen.is_seen.all() else None
-        if x is None:
+        if x is None or not (wishes := _wishes(self._posed(costs), x, stop)).any():
             return costs
-        found = costs_at_the_peak(self._posed, seen, costs, x, self._price, stop)
-        if found is None and not stop():
-            self._require_costs(self._leads)
-            require_peak(self._posed(costs), x, seen.field, stop)
-        return costs if found is None else found
+        found = self._moved(costs, x, wishes != 0)
+        if found is not None or stop():
+            return costs if found is None else found
+        self._require_costs(self._leads)
+        for owner in () if self._market.leads.any() else np.flatnonzero(wishes):
+            message = (
+                f"No such costs explain this. At those where a small change gains it nothing, "
+                f"{self._market.owner_names[owner]!r} would earn {wishes[owner]:.3g} more by a "
+                "large one, as when its plants pay different ad valorem rates."
+            )
+            raise refusal(message, "firms", int(np.argmax(self._market.owner == owner)), seen.field)
+        return costs
+
+    def _moved(self, costs: Vector, x: Vector, tempted: Mask) -> Vector | None:
+        """Return the first costs tried at which neither the `tempted` owners nor others leave x."""
+        seen, market, price, stop = self._seen, self._market, self._price, self._clock.is_over
+        leads, is_tempted = market.leads[market.owner], tempted[market.owner]
+        is_open = seen.is_seen & ~seen.has_margin
+        # A follower that stays full also keeps a leader from growing.
+        falls = (is_open & seen.is_full & (is_tempted | leads.any()))[:, None]
+        rises = ((is_open & seen.is_least)[:, None] | (seen.sales == 0)) & is_tempted[:, None]
+        at_kink = (is_open & leads & ~seen.is_full)[:, None]
+        own = np.where(x.reshape(costs.shape) > 0, costs, np.inf).min(axis=1, keepdims=True)
+        leeway = np.where(rises & ~falls, price + np.abs(costs), 0.0)
+        leeway -= np.where(falls & np.isfinite(own), own, 0.0)
+
+        def moved(depth: float, lift: Vector) -> Vector:
+            lifted: Vector = costs + at_kink * lift[market.owner, None] * (price - costs)
+            return lifted + depth * leeway
+
+        low, lift, high = np.zeros(market.owners), np.zeros(market.owners), np.ones(market.owners)
+        has_kink = leads.any() and (~leads & (x <= market.min_output + _NO_MOVE * x.sum())).any()
+        for _ in range(_BISECTIONS if has_kink else 1):
+            wishes = _wishes(self._posed(moved(_DEPTHS[-1], lift)), x, stop)
+            if not wishes.any():
+                trials = (moved(depth, lift) for depth in _DEPTHS)
+                held = (each for each in trials if not _wishes(self._posed(each), x, stop).any())
+                return next(held, None)
+            low, high = np.where(wishes > 0, lift, low), np.where(wishes < 0, lift, high)
+            if (low >= high).any():
+                break
+            lift = np.where(wishes != 0, (low + high) / 2, lift)
+        return None
 
     def _require_costs(self, plants: Mask) -> None:
         market, price, sales = self._market, self._price, self._seen.sales
@@ -236,3 +283,22 @@ class _Inversion:
                 "Demand must be more elastic, or this owner's conduct below the one stated."
             )
             raise refusal(message, "firms", plant, self._seen.field)
+
+
+def _wishes(market: Oligopoly, x: Vector, stop: Stop) -> Vector:
+    """Return by how much each leader would leave x or, with none, what each owner surely gains."""
+    wishes, holder = np.zeros(market.owners), market.holder
+    if (leads := market.leads).any():
+        from solvers.markets.leaders.solve import LeadersGame
+
+        try:
+            wishes[leads] = LeadersGame(market, stop).best_moves(x)
+        except SolverError:
+            return np.where(leads, -1.0, 0.0)
+        return np.where(np.abs(wishes) > _NO_MOVE * x.sum(), wishes, 0.0)
+    game = Game(market)
+    doubtful = any_by(holder, suspects(market, game.evaluate(x)), market.owners)
+    if not doubtful.any():
+        return wishes
+    found = best_deviations(game, x, 0 * game.h, doubtful[holder], _NO_GAIN, stop)
+    return sum_by(holder, np.where(found.gain > _NO_GAIN * found.turnover, found.gain, 0.0))

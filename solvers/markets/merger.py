@@ -1,6 +1,5 @@
 """Merger analysis: the merged market, the HHI screen, and the saving at which buyers break even."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from math import inf, nan
@@ -76,10 +75,11 @@ def after_merger(
         for owner, targets in merged["stakes"].items():
             diluted = sum(size * stakes[owner].get(part, 0.0) for part, size in sizes.items())
             targets[name] = min(diluted / sum(sizes.values()), 1.0)
-        held = sum((Counter(dict(stakes.get(part, {}))) for part in parts), Counter[str]())
-        merged["stakes"][name] = {
-            each: min(held[each], 1.0) for each in sorted(held.keys() - parts)
-        }
+        held = merged["stakes"].setdefault(name, {})
+        for part in parts:
+            for target, weight in stakes.get(part, {}).items():
+                if target not in parts:
+                    held[target] = min(held.get(target, 0.0) + weight, 1.0)
     return merged
 
 

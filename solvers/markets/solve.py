@@ -77,7 +77,7 @@ def _solve_nash(posed: Oligopoly, settings: Settings, clock: Clock, differentiat
             exact = first_point(solve_by_active_set(game, w), stop)
         if exact is not None:
             w = with_lowest_prices(game, exact, market.charged_hours, seconds)
-            exact = model.assessor.strictest(exact) if differentiate else None
+            exact = model.strictest(exact) if differentiate else None
         of_limits = w[game.size + game.market.plant_rows :]
         state, on_x = game.evaluate(point.x), solution.certificate.error_bound
         figures = figures_of(model.market, state, of_limits)

@@ -7,6 +7,7 @@ peak. The other stretches are divided until their ends differ only by rounding.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -43,6 +44,9 @@ class Candidate:
     x: Vector  # the followers' plants
     least: Vector
     most: Vector
+
+
+Choice: TypeAlias = tuple[Candidate, float]  # a leader's best point, and its profit there
 
 
 class Search:
@@ -168,8 +172,8 @@ class BestResponse(Search):
             if not wished.sum() + others > point.led[0] * (1 + _NO_SHARE):
                 raise UnfinishedError(_ENDLESS)
 
-    def choice(self, stop: Stop) -> tuple[Candidate, float]:
-        """Return the leader's global best choice, and its profit there."""
+    def choice(self, stop: Stop) -> Choice:
+        """Return the leader's global best choice."""
         leader, found = self._leaders, list(self.candidates(stop))
         if not found:
             raise UnfinishedError("rounding hides the peak of a leader's profit; try other units")
