@@ -6,10 +6,10 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
-from app.files.cells import has_number, rounded
+from app.files.cells import rounded
 from app.files.columns.column import Column, find_columns
 from app.files.columns.headings import recognise
-from app.files.columns.units import bracketed
+from app.files.columns.units import bracketed, may_be_units
 from app.files.faults import listed, quoted, reject, row_list, shown
 from app.files.options import once_each
 from app.files.table import REFUSED, Table
@@ -97,7 +97,8 @@ def _evaluate(table: Table, formula: str, sources: dict[str, Column]) -> dict[in
     part = copy(table)
     part.records = {}
     part.rows = rows = {number: dict(row) for number, row in table.rows.items()}
-    if rows and not has_number(first := rows[min(rows)]):
+    figures = {each.number for each in table.columns if each.numbers}
+    if rows and may_be_units(first := rows[min(rows)], figures):
         labels = (each.number for each in sources.values() if not each.numbers)
         if first.keys().isdisjoint(labels):
             del rows[min(rows)]

@@ -2,17 +2,16 @@
 
 import re
 
-from app.files.cells import Row, as_text, has_number
+from app.files.cells import Row, as_text, has_number, parse_number
 from app.files.columns.column import Column
 from app.files.columns.headings import find_header
-from app.files.columns.units import CHANGES_MEANING
+from app.files.columns.units import CHANGES_MEANING, LABELS, may_be_units, split_cell
 from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
 from app.files.faults import choice, listed, row_list, shown
 from app.files.table import SKIP, Table
 from schemas.spelling import fold
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)
-_UNITS_LABELS = ("", "unit", "units")
 
 
 def find_rows(table: Table) -> None:
@@ -76,8 +75,12 @@ def _is_footnote(table: Table, number: int, row: Row) -> bool:
         table.note(f"Skipped row {number}, which repeats the header.")
         return True
     first = next(iter(row.values()))
-    is_remark = isinstance(first, str) and _FOOTNOTE.match(first) and not has_number(row)
-    if not is_remark or table.keeps(number):
+    if not (isinstance(first, str) and _FOOTNOTE.match(first)):
+        return False
+    # An entry may be named "#2", and its only number may be "500 MW".
+    is_numbered = len(row) > 1 and re.match("#[0-9]", first)
+    amounts = (parse_number(split_cell(as_text(cell))[0]) for cell in row.values())
+    if is_numbered or any(amounts) or table.keeps(number):
         return False
     table.note(f"Skipped row {number}, a remark: {_quoted(row)}.")
     return True
@@ -157,19 +160,19 @@ def _skip_units(table: Table) -> None:
     if has_number(row) or not all(isinstance(cell, str) for cell in row.values()):
         return
     units = {column: str(row[column.number]) for column in table.read if column.number in row}
-    if len(row) == 1 and any(column.field == "owner" for column in units):
-        return  # An owner heads its plants.
-    if all(_is_unit_of(column.field, unit) for column, unit in units.items()):
+    figures = {column.number for column in units if column.field not in TEXT_FIELDS}
+    cells: Row = {column.number: unit for column, unit in units.items()}
+    if may_be_units(cells, figures) and all(_is_unit_of(c.field, units[c]) for c in units):
         table.note(f"Skipped row {number}, the units: {_quoted(row)}. None is converted.")
         del table.rows[number]
         for column, unit in units.items():
-            if column.field not in TEXT_FIELDS:
+            if column.number in figures:
                 column.unit = column.unit or unit.strip("()[]-")
 
 
 def _is_unit_of(field: str, text: str) -> bool:
     if field in ("name", "label"):
-        return fold(text) in _UNITS_LABELS
+        return fold(text) in ("", *LABELS)
     if field in FRACTION_FIELDS:
         return text in ("-", "fraction", "Fraction")
     return field in RATIO_FIELDS or not CHANGES_MEANING.search(text)

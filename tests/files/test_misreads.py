@@ -203,3 +203,43 @@ def test_a_report_gives_back_its_firms_and_periods():
     for again in (request(report), request(PLANTS, periods=report)):
         assert SolveRequest.model_validate(again).problem == first.problem
     assert "is a report" in request(report)["warnings"][0]
+
+
+NODES = b"name,intercept,slope\nNorth,100,1\nSouth,100,1\nEast,90,1\n"
+
+
+def ends_of(lines):
+    read = table("name,mc,node\nAlder,1,North\n", markets=NODES, lines=lines.encode())
+    return [line["between"] for line in read["problem"]["network"]["lines"]]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "from,to\nNorth,South\nSouth,East\n",
+        "from,to,max\nNorth,South,\nSouth,East,5\n",
+        "from,to,max\nNorth,South,inf\nSouth,East,5\n",
+        "from,to,max\nNorth,South,NA\nSouth,East,5\n",
+        "from,to,max\nbus,bus,MVA\nNorth,South,\nSouth,East,5\n",
+        "name,from,to,max\n#1,North,South,\n#2,South,East,5\n",
+    ],
+)
+def test_a_line_with_no_number_is_neither_units_nor_a_remark(lines):
+    assert ends_of(lines) == [["North", "South"], ["South", "East"]]
+
+
+def test_a_first_plant_with_no_name_and_no_number_is_no_row_of_units():
+    plants = "owner,fuel\nAlder,Gas\nBirch,Coal\n"
+    costs = column(plants, "marginal_cost", cost=["Gas=5,Coal=3"], repeated_names="number")
+    assert costs == [5, 3]
+
+
+def test_a_starred_plant_whose_number_has_a_unit_is_no_remark():
+    assert column("name,capacity\nAlder,20 MW\n*Birch,500 MW\n", "capacity") == [20, 500]
+
+
+@pytest.mark.parametrize("units", ["", ",,MW\n", "Unit,-,hl\n"])
+def test_where_and_column_reach_a_first_plant_that_has_no_number(units):
+    plants = f"name,fuel,capacity\n{units}Alder,Gas,inf\nBirch,Gas,20\nCedar,Coal,3\n"
+    assert column(plants, "name", where=["capacity < 10"]) == ["Cedar"]
+    assert column(plants, "tax", column=["tax = 2"]) == [2, 2, 2]

@@ -1,8 +1,9 @@
 """Recognise the units in headings. The patterns match a unit as `spelled` writes it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from app.files.cells import Row, as_text, has_number
 from schemas.spelling import fold
 
 CENTS = "(?:cents?|ct|pence|[cp](?=per))"
@@ -21,8 +22,11 @@ PER_FUEL = f"{PER_HEAT}|{CURRENCY}?(?:(?:per)?[km]wh)?"
 HEAT_RATE = f"(?P<fuel>btu|{_HEAT}|[km]wh)(?:per)?(?P<power>[km]wh)(?:el?)?"
 PERCENT = "pct|percent|percentage"
 RATIO = f"{PERCENT}|pu|fraction|proportion"
+# What a row of units may have for a name.
+LABELS = ("unit", "units")
 
 _ANY = "|".join((OUTPUT, PER_UNIT, PER_HEAT, HEAT_RATE, PERCENT))
+_IN_A_ROW = f"{_ANY}|{RATIO}|ohms?|mva|h|hours"
 _SYMBOLS = str.maketrans({"/": "per", "$": "usd", "€": "eur", "£": "gbp", "%": "pct", "％": "pct"})
 _BRACKETED = re.compile(r"(.*[^\s(\[（]) ?[(\[（]([^()\[\]]*)[)\]）]")
 _WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
@@ -80,3 +84,14 @@ def unit_of(heading: str) -> str:
 def has_other_unit(heading: str) -> bool:
     """Say whether a heading may say that its numbers are not plain fractions."""
     return _OTHER_UNIT.search(_FRACTION_UNIT.sub("", heading)) is not None
+
+
+def may_be_units(row: Row, figures: Collection[int]) -> bool:
+    """Say whether a row may give the units of the columns of `figures`.
+
+    An entry may have no number either, so a row that names something must show a known unit.
+    """
+    texts = {at: as_text(cell) for at, cell in row.items()}
+    names = {fold(text) for at, text in texts.items() if at not in figures} - {""}
+    has_unit = any(is_unit(text, _IN_A_ROW) for at, text in texts.items() if at in figures)
+    return not has_number(row) and (has_unit or not names or not names.isdisjoint(LABELS))
