@@ -73,10 +73,3 @@ export function showOnly(kind, value) {
 
 /** Tell the form of an edit that was not typed. */
 export const announceEdit = (part) => part.dispatchEvent(new Event("input", { bubbles: true }));
-
-/** Fill `root` afresh. A focus in it goes to the control of the same name, if there is one. */
-export function refill(root, content) {
-  const name = root.contains(document.activeElement) && document.activeElement.name;
-  fill(root, content);
-  if (name) root.querySelector(`[name="${name}"]`)?.focus({ preventScroll: true });
-}

@@ -11,7 +11,7 @@
 //
 // cells.js has the properties that choose its control.
 
-import { announceEdit, el, elWith, hint, menu, quietButton, refill } from "../../shared/dom.js";
+import { announceEdit, el, elWith, fill, hint, menu, quietButton } from "../../shared/dom.js";
 import { clearFaults, markFault } from "../../shared/faults.js";
 import { count } from "../../shared/format.js";
 import { isEmpty, putAt, takeAt } from "../../shared/objects.js";
@@ -101,7 +101,7 @@ export class Grid {
 
   /** The control for [row, ...path]. With `reveal`, turn to its page and show its column. */
   locate([index, ...path], reveal) {
-    if (index === undefined) return this.#addButton();
+    if (index === undefined) return this.#tool("add");
     if (!this.rows[index]) return null;
     const holds = (column) =>
       path.length && path.every((step, i) => String(column.path[i] ?? step) === String(step));
@@ -127,7 +127,7 @@ export class Grid {
       this.rows.length > FEW_ROWS && quietButton(`Remove all ${this.name}`, removeAll),
       this.rows.length > PAGE_SIZE && this.#pager(),
     ];
-    refill(this.root, [this.rows.length > 0 && this.#table(), el("div.table-tools", tools)]);
+    fill(this.root, this.rows.length > 0 && this.#table(), el("div.table-tools", tools));
   }
 
   #uses = (column) => this.rows.some((row) => row.get(column.key) && cellText(column, row));
@@ -188,7 +188,7 @@ export class Grid {
       this.#showAll = !this.#showAll;
       this.render();
     };
-    return quietButton(this.#showAll ? "Fewer columns" : "More columns", toggle, { name: "more" });
+    return this.#viewButton(this.#showAll ? "Fewer columns" : "More columns", "more", toggle);
   }
 
   #columnPicker(columns) {
@@ -201,16 +201,21 @@ export class Grid {
   #pager() {
     const { length } = this.rows;
     const end = Math.min(this.#first + PAGE_SIZE, length);
-    const turnTo = (index) => {
-      this.render(index % length);
-      document.activeElement.scrollIntoView({ block: "nearest" });
-    };
-    const turn = (name, index) => quietButton(name, () => turnTo(index), { name });
+    const turn = (name, index) => this.#viewButton(name, name, () => this.render(index % length));
     const range = `Rows ${count(this.#first + 1)} to ${count(end)} of ${count(length)}`;
     return el("span.pager", turn("Previous", length + this.#first - 1), range, turn("Next", end));
   }
 
-  #addButton = () => this.root.querySelector("[name=add]");
+  /** A button that redraws the table, and keeps the focus through that. */
+  #viewButton(label, name, redraw) {
+    const onclick = () => {
+      redraw();
+      this.#tool(name)?.focus();
+    };
+    return quietButton(label, onclick, { name });
+  }
+
+  #tool = (name) => this.root.querySelector(`[name=${name}]`);
   #cell = (index, key) => this.root.querySelector(`[data-cell="${index} ${key}"]`);
 
   #reveal(index, key) {
@@ -228,6 +233,6 @@ export class Grid {
     this.onchange(this.name);
     this.render(index);
     announceEdit(this.root);
-    (this.#cell(index, this.#shown[place]?.key) ?? this.#addButton()).focus();
+    (this.#cell(index, this.#shown[place]?.key) ?? this.#tool("add")).focus();
   }
 }

@@ -1,6 +1,6 @@
 // The form that poses a new what-if.
 
-import { button, byId, fill, input, labelled, menu, offer, refill } from "../../shared/dom.js";
+import { button, byId, fill, input, labelled, menu, offer } from "../../shared/dom.js";
 import { clearFaults, markFault, Reading } from "../../shared/faults.js";
 import { shortened } from "../../shared/format.js";
 import { NUMBER } from "../../shared/parse.js";
@@ -100,7 +100,9 @@ function pose(changedFields) {
 }
 
 function render(changedFields) {
-  refill(byId("what-if-fields"), pose(changedFields).ask.controls);
+  const focused = form.contains(document.activeElement) && document.activeElement.name;
+  fill(byId("what-if-fields"), pose(changedFields).ask.controls);
+  if (focused) form.elements[focused]?.focus({ preventScroll: true });
 }
 
 /** The form's {changes} or {sweep}, or null if it has faults, which are then marked. */
