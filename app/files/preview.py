@@ -4,13 +4,13 @@ from itertools import islice
 
 from app.files.cells import as_text
 from app.files.columns.column import Column
-from app.files.columns.meanings import read_columns
 from app.files.columns.vocabulary import FIRMS
 from app.files.contents import Report
 from app.files.formats import load_sheets
 from app.files.layout import find_rows
 from app.files.market.sheets import sheets_of_firms, subject_of
 from app.files.market.tables import what_is_given
+from app.files.meanings import read_columns
 from app.files.reading import Reading
 from app.files.source_map import SourceMap
 from app.files.table import Table

@@ -44,7 +44,7 @@ def options_for(
 class Table:
     """A table that lists a `subject`, such as firms, and came in a field of the form.
 
-    `layout` finds its rows, `columns` what they hold, and `values` its records.
+    `layout` finds its rows, `meanings` what its columns hold, and `values` its records.
     """
 
     def __init__(

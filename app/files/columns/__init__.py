@@ -1,1 +1,1 @@
-"""Find a table's header and say what each of its columns holds."""
+"""What is known of a column alone: its heading, its unit, its values, and their sums."""

@@ -7,12 +7,12 @@ from statistics import median_high
 from app.files.columns.column import Column
 from app.files.columns.headings import folded, recognise
 from app.files.columns.units import CENTS, CURRENCY, HEAT_RATE, is_unit, spelled
-from app.files.columns.unknown import guesses
 from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELDS, RATE_FIELDS
 from app.files.faults import listed, quoted, row_list, shown
 from app.files.market.entries import likeness
 from app.files.options import amounts_in, once_each
 from app.files.table import REFUSED, SKIP, SKIP_OR_KEEP, Record, Table
+from app.files.unknown import guesses
 
 _OTHER_COSTS = ("quadratic_cost", "power_cost")
 _WHOLE_COSTS = ("marginal_cost", *OBSERVED_FIELDS)

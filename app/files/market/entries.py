@@ -9,9 +9,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from app.files.cells import figure, range_of
-from app.files.columns.meanings import read_columns
 from app.files.columns.vocabulary import COST_PARTS, DEMAND_FIELDS
 from app.files.layout import find_rows
+from app.files.meanings import read_columns
 from app.files.source_map import Origin, Source, SourceMap, steps
 from app.files.table import SKIP, Record, Table
 from app.intake.field_errors import field_errors

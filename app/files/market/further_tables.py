@@ -1,7 +1,6 @@
 """Read the tables that go with the firms: markets, a network's lines, and periods."""
 
 from app.files.cells import grouped
-from app.files.columns.unknown import times_length
 from app.files.columns.vocabulary import DEMAND_FIELDS
 from app.files.faults import quoted, shown
 from app.files.layout import settle_cells
@@ -9,6 +8,7 @@ from app.files.market import entries
 from app.files.market.doubts import warn_of_any_table
 from app.files.market.entries import ONE_KIND, Parts, Spellings, demand_from, likeness
 from app.files.table import REFUSED, Record, Table
+from app.files.unknown import times_length
 from app.files.values import read_values
 from schemas.cournot.parts import Line, Market, Period
 from schemas.spelling import fold

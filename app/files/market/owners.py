@@ -10,12 +10,12 @@ from typing import Any
 from app.files.cells import Unusable, as_text, grouped
 from app.files.columns.column import Column
 from app.files.columns.sums import SUMMARY_WORD, THE_REST
-from app.files.columns.unknown import LEGAL_FORM
 from app.files.faults import choice, listed, quoted, row_list, shown
 from app.files.market.entries import Spellings, likeness, owner_of
 from app.files.reading import Reading
 from app.files.request_json import as_dict, objects_in
 from app.files.table import REFUSED, Table
+from app.files.unknown import LEGAL_FORM
 from schemas.spelling import fold, look_alikes
 
 _STAKE = re.compile(r"[(\[]? ?[0-9.,]+ ?% ?[)\]]?")

@@ -10,18 +10,18 @@ from typing import Any, TypeAlias
 
 from app.files.cells import Grid, as_text, parse_number, range_of, rounded
 from app.files.columns.column import Column
-from app.files.columns.meanings import mark_columns
 from app.files.columns.sums import SUMMARY, THE_REST
 from app.files.columns.units import unit_of
-from app.files.columns.unknown import settle_rest
 from app.files.faults import quoted, reject, shown
 from app.files.formats import load_sheets, sheets_named
 from app.files.layout import find_rows, settle_cells
+from app.files.meanings import mark_columns
 from app.files.model.roles import Inputs, Roles
 from app.files.options import items_in, once_each
 from app.files.reading import Reading
 from app.files.request_json import put, section
 from app.files.table import REFUSED, SKIP, Table
+from app.files.unknown import settle_rest
 from app.files.values import read_values
 from schemas.spelling import fold, look_alikes
 from solvers.formulas.language import data_for_entry, describe, parse

@@ -12,7 +12,6 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from app.errors import limit_text
 from app.files.cells import Cell, Grid, Percent, Unusable, column_letter
 from app.files.faults import reject_too_large, shown
-from app.files.formats import Format
 from app.files.workbook import ods, xls, xlsb, xlsx
 from app.files.workbook.marks import Marks
 from schemas.spelling import tidy
@@ -26,7 +25,7 @@ _IS_A_DATE = (
 _CELL_BYTES = 32
 
 
-def read_sheets(data: bytes, kind: Format, max_unpacked: int) -> list[Grid]:
+def read_sheets(data: bytes, kind: str, max_unpacked: int) -> list[Grid]:
     """Return the sheets that hold cells, in their order."""
     most_cells = max_unpacked // _CELL_BYTES
     scanned = _SCANS[kind](data, most_cells)

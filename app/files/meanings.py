@@ -7,11 +7,11 @@ from dataclasses import replace
 from app.files.columns import units
 from app.files.columns.column import Column, find_columns
 from app.files.columns.headings import OWN, Match, recognise, recognise_renamed
-from app.files.columns.unknown import settle_unknown
 from app.files.columns.vocabulary import FIRMS, IDENTIFIERS, MAINTENANCE, RATE_FIELDS, TEXT_FIELDS
 from app.files.faults import listed, quoted, shown
 from app.files.options import amounts_in, once_each
 from app.files.table import Table
+from app.files.unknown import settle_unknown
 from schemas.spelling import fold
 
 _COMMENTARY = re.compile(r"(note|remark|comment|source|description|meaning)s?")
