@@ -96,7 +96,7 @@ class Scaled:
     def mu(self) -> float:
         """A proved lower bound on λmin(sym(M)) if that is positive, and otherwise 0."""
         bound = self.spectrum.lowest_if_positive() - self.noise
-        return bound if bound > 0 else 0.0
+        return bound if bound > TINY else 0.0
 
     @cached_property
     def slack_rows(self) -> Matrix:
