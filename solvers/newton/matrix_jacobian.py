@@ -71,11 +71,8 @@ class MatrixJacobian:
     def face_solver(self, free: Mask, regularisation: float) -> Solver | None:
         """Factor the face, in natural scales unless it is dense, regular and well scaled."""
         scales, matrix = self._scales[free], block(self._K, free, free)
-        if (
-            isinstance(matrix, np.ndarray)
-            and not regularisation
-            and scales.max() < 8 * scales.min()
-        ):
+        needs_scaling = regularisation or scales.max() >= 8 * scales.min()
+        if isinstance(matrix, np.ndarray) and not needs_scaling:
             return dense_factor(matrix, definite=self._definite)
         matrix = scaled(matrix, scales, scales)
         solver = self._face_factor(matrix, free, regularisation)
