@@ -118,9 +118,8 @@ def _settle_companies(table: Table) -> None:
     companies = [each for each in names if each.is_company]
     is_needless = bool(companies) and all(other.distinctness == 1 for other in companies)
     for each in names:
-        if each.is_headed("unit") and each.holds_units:
-            each.match = None
-        if each.is_headed(IDENTIFIERS) and (each.distinctness < 1 or is_needless):
+        is_mere_key = each.is_headed(IDENTIFIERS) and (each.distinctness < 1 or is_needless)
+        if is_mere_key or (each.is_headed("unit") and each.holds_units):
             each.match = None
     has_plants = any(not each.is_company for each in table.holding("name"))
     # Companies that repeat cannot be names, and an unknown column may hold these.

@@ -133,7 +133,7 @@ def total_rows(
             equal = {head: [part] for head, part in pairs if adds_up(values[head], [values[part]])}
             if len(equal) >= _MOST * len(pairs) and len(sums) >= _MOST * len(rests):
                 found |= equal
-    return dict(sorted(found.items()))
+    return found
 
 
 def _chance(total: float, parts: list[float]) -> float:

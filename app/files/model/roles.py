@@ -64,14 +64,9 @@ class Inputs:
         parts = units.bracketed(heading)
         plain = {fold(heading), fold(parts[0] if parts and "[" not in heading else heading)}
         found = [name for name in self.params if fold(name) in plain]
-        for vocabulary in () if found else (FIRMS, LINES):
-            known = recognise(heading, vocabulary)
-            if (
-                known
-                and known.field not in ("name", "category")
-                and known.key is None
-                and not found
-            ):
+        for vocabulary in (FIRMS, LINES):
+            known = None if found else recognise(heading, vocabulary)
+            if known and known.field not in ("name", "category") and known.key is None:
                 matches = ((name, recognise(name, vocabulary)) for name in self.params)
                 found = [name for name, match in matches if match and match.field == known.field]
         return found[0] if len(found) == 1 else None

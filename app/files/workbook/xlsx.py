@@ -122,8 +122,7 @@ def _percentages(archive: ZipFile) -> set[int]:
 
 
 def _place(reference: str) -> tuple[int, int]:
-    parts = _REFERENCE.fullmatch(reference)
-    if parts is None:
+    if (parts := _REFERENCE.fullmatch(reference)) is None:
         raise ValueError(f"{reference} is no cell")
     return int(parts[2]), _column_number(parts[1])
 
