@@ -14,7 +14,7 @@ from solvers.formulas.best_responses import BestResponses
 from solvers.formulas.curvature import is_semidefinite_within
 from solvers.formulas.judge import Findings, ModelJudge
 from solvers.formulas.settling import Singularity, lost_in_rounding
-from solvers.formulas.tape import ancestors, constant, enclosed, substitute
+from solvers.formulas.tape import constant, enclosed, with_variables
 from solvers.linalg.matrices import block
 from solvers.model import Assessment, Disproof, Point
 from solvers.run.verdict import EmptySetError, solution_at
@@ -50,10 +50,8 @@ class _AffineForm:
         self._judge, self._conditions = judge, judge.conditions
         conditions, program = judge.conditions, judge.conditions.program
         origin = np.where(conditions.movable, 0.0, conditions.lower)
-        leaves = ((node, node.variables) for node in ancestors([conditions.field]))
-        at_origin = {node: constant(origin[j]) for node, j in leaves if j is not None}
-        [offset] = substitute([conditions.field], at_origin)
-        data = list(map(enclosed, (conditions.slopes, offset, program.lower, program.upper)))
+        offset = with_variables(conditions.field, lambda index: constant(origin[index]))
+        data = enclosed(conditions.slopes), enclosed(offset), *program.enclosed_bounds
         # The affine solver takes a huge bound, or a huge side of a constraint, for none.
         self._is_huge = any((np.isfinite(d) & (abs(d) >= NO_BOUND)).any() for d in data[1:])
         self._is_exact = all((each[0] == each[1]).all() for each in data) and not self._is_huge
@@ -86,11 +84,10 @@ class _AffineForm:
         w = conditions.clip(w)
         if solution.status == "no_equilibrium" and not self._is_huge:
             # Equilibria at which the players value a shared constraint differently may remain.
-            is_shared = program.players and any(c.players is None for c in program.constraints)
-            prices = ", if each shared constraint has one price for all players"
-            return self._unsolvable(
-                w, "No point meets all the conditions" + prices * bool(is_shared)
-            )
+            fact = "No point meets all the conditions"
+            if program.players and any(each.players is None for each in program.constraints):
+                fact += ", if each shared constraint has one price for all players"
+            return self._unsolvable(w, fact)
         is_bounded = self._is_exact and solution.certificate.error_bound
         if solution.status in ("stalled", "diverged", "no_equilibrium") and not is_bounded:
             return None

@@ -6,7 +6,6 @@ known only to lie in a small box, so each test holds for that whole box.
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,24 +26,13 @@ _SMALL_PLAYER, _MOST_BOXES, _MOST_ROUNDS = 3, 256, 12
 _FREE_ENTRIES, _MOST_ENTRIES = 20_000, 30_000_000
 
 
-class _Boxes(NamedTuple):
-    """Each row holds one box for every player, and `is_open` marks those still to be ruled out."""
-
-    lower: Vector
-    upper: Vector
-    is_open: Mask
-
-
 class BestResponses:
     """The proof at one point. `solution` encloses the variables and the multipliers."""
 
     def __init__(self, choices: Choices, solution: Interval, budget: Budget) -> None:
         self._choices, self._solution, self._budget = choices, solution, budget
-        self._player, program = choices.player, choices.program
-        self._own = solution[:, choices.chosen]
-        # Rounding in a computed bound leaves a sliver in which the true one lies.
-        self._floor = enclosed(program.lower)[:, choices.chosen]
-        self._ceiling = enclosed(program.upper)[:, choices.chosen]
+        self._player, self._own = choices.player, solution[:, choices.chosen]
+        self._floor, self._ceiling = np.array(choices.program.enclosed_bounds)[..., choices.chosen]
         self._whole = intervals.between(self._floor[0], self._ceiling[1])
         self._roots = [choices.lagrangian, choices.cost, choices.charges]
         self._ranges = owner_ranges(self._roots, choices.point_owner)
@@ -129,9 +117,9 @@ class BestResponses:
                     poles.append((arg, np.flatnonzero(counts)))
         return poles
 
-    def _is_smooth(self, args: list[Interval]) -> Mask | bool:
+    def _is_smooth(self, args: list[Interval]) -> Mask:
         """Whether no pole lies inside a box. A concave argument can reach 0 only on its edge."""
-        is_smooth: Mask | bool = True
+        is_smooth = np.ones(self._choices.count, dtype=bool)
         for (arg, entries), values in zip(self._poles, args, strict=True):
             (lower, upper), (convex, concave, *_) = intervals.ends(values), self._shapes[arg]
             is_clear = (lower > 0) | (upper < 0) | (lower == 0) & concave | (upper == 0) & convex
@@ -164,38 +152,40 @@ class BestResponses:
         return is_convex & self._is_smooth(args)
 
     def _branch_and_bound(self, tried: Mask) -> Mask:
-        """Rule out boxes that cost more than the point, or that share a convex region with it."""
+        """Rule out boxes that cost more than the point, or that share a convex region with it.
+
+        Each row holds one box for every player, and `is_open` marks those still to be ruled out.
+        """
         choices, is_lost = self._choices, ~tried
         tape = Tape([choices.lagrangian, choices.slopes, *(arg for arg, _ in self._poles)])
         entries = tape.entries + self._convexity.entries
         most = min(_MOST_BOXES, _MOST_ENTRIES // entries)
-        boxes = _Boxes(self._whole[:1], self._whole[1:], tried[None])
+        boxes, is_open = self._whole[None], tried[None]
         for _ in range(_MOST_ROUNDS):
             boxes = self._halved(boxes)
-            while 2 * len(boxes.lower) <= min(_FREE_ENTRIES // entries, most // 4):
+            while 2 * len(boxes) <= min(_FREE_ENTRIES // entries, most // 4):
                 boxes = self._halved(boxes)
-            box = intervals.between(boxes.lower, boxes.upper)
-            cost, slopes, *args = tape.intervals(choices.point(self._solution, box))
+            is_open = np.resize(is_open, (len(boxes), choices.count))
+            cost, slopes, *args = tape.intervals(choices.point(self._solution, boxes))
             boxes = self._downhill(boxes, slopes, self._is_smooth(args))
-            hull = intervals.hull(intervals.between(boxes.lower, boxes.upper), self._own)
-            is_open = boxes.is_open & ~(intervals.ends(cost)[0] >= self._cost[1])
-            is_open &= ~self._is_convex(hull)
+            is_open &= ~(intervals.ends(cost)[0] >= self._cost[1])
+            is_open &= ~self._is_convex(intervals.hull(boxes, self._own))
             is_lost = is_lost | (2 * is_open.sum(axis=0) > most)
-            boxes = self._packed(boxes._replace(is_open=is_open))
+            boxes, is_open = self._packed(boxes, is_open)
             self.leads = self._cuts(boxes)
-            boxes = self._packed(boxes._replace(is_open=boxes.is_open & ~is_lost))
-            if not (boxes.is_open.any() and self._budget.affords()):
+            boxes, is_open = self._packed(boxes, is_open & ~is_lost)
+            if not (is_open.any() and self._budget.affords()):
                 break
-        return np.asarray(~is_lost & ~boxes.is_open.any(axis=0))
+        return np.asarray(~is_lost & ~is_open.any(axis=0))
 
-    def _downhill(self, boxes: _Boxes, slopes: Interval, is_smooth: Mask | bool) -> _Boxes:
+    def _downhill(self, boxes: Interval, slopes: Interval, is_smooth: Mask) -> Interval:
         """Where a box slopes one way, only its lowest face matters."""
-        (least, most), (lower, upper, _) = intervals.ends(slopes), boxes
-        may = np.broadcast_to(is_smooth, boxes.is_open.shape)[:, self._player]
+        (least, most), (lower, upper) = intervals.ends(slopes), intervals.ends(boxes)
+        may = is_smooth[..., self._player]
         rises, falls = may & (least > 0) & (lower > -np.inf), may & (most < 0) & (upper < np.inf)
-        return boxes._replace(
-            lower=np.where(falls, np.clip(self._ceiling[0], lower, upper), lower),
-            upper=np.where(rises, np.clip(self._floor[1], lower, upper), upper),
+        return intervals.between(
+            np.where(falls, np.clip(self._ceiling[0], lower, upper), lower),
+            np.where(rises, np.clip(self._floor[1], lower, upper), upper),
         )
 
     @cached_property
@@ -203,31 +193,28 @@ class BestResponses:
         sizes = intervals.absolute(self._own)[0]
         return np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.max() or 1.0)
 
-    def _stretched(self, boxes: _Boxes) -> tuple[Vector, Vector]:
+    def _stretched(self, boxes: Interval) -> tuple[Vector, Vector]:
         """Return the ends on a scale that is even near the point and logarithmic far from it."""
-        lower, upper = (np.arcsinh((end - self._own[0]) / self._scales) for end in boxes[:2])
+        lower, upper = intervals.ends(np.arcsinh((boxes - self._own[0]) / self._scales))
         far_upper = np.where(np.isinf(upper), 2 * np.maximum(lower, 0) + 4, upper)
         return np.where(np.isinf(lower), 2 * np.minimum(upper, 0) - 4, lower), far_upper
 
-    def _cuts(self, boxes: _Boxes) -> Vector:
+    def _cuts(self, boxes: Interval) -> Vector:
         middle = self._own[0] + self._scales * np.sinh(sum(self._stretched(boxes)) / 2)
-        return np.asarray(np.clip(np.nan_to_num(middle), boxes.lower, boxes.upper))
+        return np.asarray(np.clip(np.nan_to_num(middle), *intervals.ends(boxes)))
 
-    def _halved(self, boxes: _Boxes) -> _Boxes:
-        """Cut each box across its widest side."""
+    def _halved(self, boxes: Interval) -> Interval:
+        """Cut each box across its widest side. All the lower halves come first."""
         low, high = self._stretched(boxes)
         order = np.lexsort((low - high, np.broadcast_to(self._player, low.shape)))
         firsts = np.flatnonzero(np.diff(np.sort(self._player), prepend=-1))
-        is_cut, cuts = np.zeros(low.shape, dtype=bool), self._cuts(boxes)
-        np.put_along_axis(is_cut, order[:, firsts], True, axis=1)
-        return _Boxes(
-            np.concatenate([boxes.lower, np.where(is_cut, cuts, boxes.lower)]),
-            np.concatenate([np.where(is_cut, cuts, boxes.upper), boxes.upper]),
-            np.concatenate([boxes.is_open, boxes.is_open]),
-        )
+        cut = np.arange(len(boxes))[:, None], order[:, firsts]
+        below, above = boxes.copy(), boxes.copy()
+        below[:, 1][cut] = above[:, 0][cut] = self._cuts(boxes)[cut]
+        return np.concatenate([below, above])
 
-    def _packed(self, boxes: _Boxes) -> _Boxes:
+    def _packed(self, boxes: Interval, is_open: Mask) -> tuple[Interval, Mask]:
         """Move each player's open boxes to the top, and drop the rows that nobody needs."""
-        order = np.argsort(~boxes.is_open, axis=0, kind="stable")[: boxes.is_open.sum(axis=0).max()]
-        lower, upper = (np.take_along_axis(end, order[:, self._player], 0) for end in boxes[:2])
-        return _Boxes(lower, upper, np.take_along_axis(boxes.is_open, order, 0))
+        order = np.argsort(~is_open, axis=0, kind="stable")[: is_open.sum(axis=0).max()]
+        boxes = np.take_along_axis(boxes, order[:, None, self._player], 0)
+        return boxes, np.take_along_axis(is_open, order, 0)

@@ -54,7 +54,7 @@ class Choices:
         if program.bifunction:
             self.cost, self.slack_row = program.bifunction.node, np.arange(self.rows.size)
             self.slack_player = np.zeros_like(self.slack_row)
-            [self.slack] = renumber([self.rows], size + np.arange(size))
+            self.slack = renumber(self.rows, size + np.arange(size))
         else:
             costs = concatenate(-p.node if p.maximises else p.node for p in program.players)
             self.slack_player, self.slack_row = self._bound_players(program)
@@ -75,7 +75,7 @@ class Choices:
     def at_equilibrium(self, node: Node) -> Node:
         """Put y = x in a formula, which then takes the point (x, multipliers)."""
         numbers = np.append(np.arange(self.size), np.arange(self.size + self.rows.size))
-        return renumber(substitute([node], self._originals), numbers)[0]
+        return renumber(substitute([node], self._originals)[0], numbers)
 
     def point(self, w: Vector, choice: Vector) -> Vector:
         """Return the point at which players choose this, for numbers or intervals, one or many."""

@@ -15,15 +15,7 @@ from solvers.formulas.atoms import ATOMS
 from solvers.formulas.choices import Choices
 from solvers.formulas.derivatives import bordered_jacobian, magnitude
 from solvers.formulas.program import Program
-from solvers.formulas.tape import (
-    Node,
-    Tape,
-    ancestors,
-    concatenate,
-    enclosed,
-    substitute,
-    variables,
-)
+from solvers.formulas.tape import Node, Tape, ancestors, concatenate, substitute, variables
 from solvers.linalg.groups import Index
 from solvers.newton.smooth_system import SmoothSystem
 from solvers.newton.system import State
@@ -73,12 +65,11 @@ class Conditions(SmoothSystem):
         self.field = concatenate([field, *reversed(definitions)])
         self.shared_sums = self.field.size - size
 
-        free = np.full(self.field.size - size, np.inf)
+        free = np.full(self.shared_sums, np.inf)
         self.places = entries.rows, entries.columns
         starts = np.searchsorted(entries.rows, np.arange(self.field.size + 1))
-        pattern = sparse.csr_array(
-            (np.ones(len(entries.rows)), entries.columns, starts), shape=(self.field.size,) * 2
-        )
+        ones, shape = np.ones(len(entries.rows)), (self.field.size, self.field.size)
+        pattern = sparse.csr_array((ones, entries.columns, starts), shape)
         super().__init__(np.concatenate([*lower, -free]), np.concatenate([*upper, free]), pattern)
         self.tapes = Tape([self.field]), Tape([self.slopes])
 
@@ -116,10 +107,9 @@ class Conditions(SmoothSystem):
     def bound_error(self, w: Vector) -> tuple[Vector, Vector]:
         """Bound the rounding in the bound that is nearer to each entry of w, and in the other."""
         errors = np.zeros((2, len(w)))
-        for side, node in enumerate((self.program.lower, self.program.upper)):
-            bounds = enclosed(node)
+        for side, bounds in enumerate(self.program.enclosed_bounds):
             error = intervals.distance(bounds, bounds[0])
-            errors[side, : node.size] = np.where(bounds[0] == bounds[1], 0.0, 2 * error)
+            errors[side, : len(error)] = np.where(bounds[0] == bounds[1], 0.0, 2 * error)
         near, far = np.where(w - self.lower > self.upper - w, errors[::-1], errors)
         return np.where(self.movable, near, near + far), far
 

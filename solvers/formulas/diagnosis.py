@@ -75,9 +75,9 @@ def undefined_term(program: Program, w: Vector) -> str:
     """Name, in a sentence, the innermost term that has no value or no slope at w."""
     stated = [*program.conditions, *program.players, *program.constraints]
     stated += [program.bifunction] if program.bifunction else []
-    nodes, x = ancestors([each.node for each in stated], lambda _: False), w[: program.size]
-    values = dict(zip(nodes, Tape(nodes).values(np.append(x, x)), strict=True))
-    steep = ""
+    nodes = ancestors([each.node for each in stated], lambda _: False)
+    point, steep = np.tile(w[: program.size], 2), ""
+    values = dict(zip(nodes, Tape(nodes).values(point), strict=True))
     for node in nodes:
         if node.term and isinstance(atom := node.operation, Atom) and atom.pole is not None:
             term = f" The term {node.term}"
@@ -86,7 +86,6 @@ def undefined_term(program: Program, w: Vector) -> str:
                 at = argument[is_undefined][0] + 0.0
                 remedy = "add a bound or a start" if node.value is None else "check its data"
                 return f"{term} was undefined, at an argument of {at:.3g}; {remedy}."
-            [slope, *_] = atom.slopes(node, *node.args)
-            if not (steep or np.isfinite(Tape([slope]).values(np.append(x, x))[0]).all()):
+            if not (steep or np.isfinite(atom.slopes(node, *node.args)[0].at(point)).all()):
                 steep = f"{term} had an infinite slope; add a bound or a start."
     return steep

@@ -129,6 +129,11 @@ class Program:
         return self.lower.numbers, self.upper.numbers
 
     @property
+    def enclosed_bounds(self) -> tuple[Interval, Interval]:
+        """For the lower and the upper bounds, slivers in which the exact ones lie."""
+        return enclosed(self.lower), enclosed(self.upper)
+
+    @property
     def box(self) -> Interval:
         """The bounds, widened by any rounding in them."""
         return between(enclosed(self.lower)[0], enclosed(self.upper)[1])

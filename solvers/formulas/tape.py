@@ -19,6 +19,10 @@ Operand: TypeAlias = "Node | float | Vector"
 _serials = count()
 
 
+def _operator(name: str) -> "Callable[[Node, Operand], Node]":
+    return lambda node, other: apply(name, node, other)
+
+
 class Node:
     """A vector of formulas, with one entry for each row of a loop.
 
@@ -90,31 +94,20 @@ class Node:
         """Return 0 where a constant is exactly 0, rounding included, and 1 elsewhere."""
         return np.asarray(enclosed(self).any(axis=0), dtype=float)
 
-    def __add__(self, other: Operand) -> "Node":
-        return apply("add", self, other)
-
-    def __sub__(self, other: Operand) -> "Node":
-        return apply("subtract", self, other)
+    __add__ = __radd__ = _operator("add")
+    __sub__ = _operator("subtract")
+    __mul__ = __rmul__ = _operator("multiply")
+    __truediv__ = _operator("divide")
+    __pow__ = _operator("power")
 
     def __rsub__(self, other: Operand) -> "Node":
         return apply("subtract", other, self)
 
-    def __mul__(self, other: Operand) -> "Node":
-        return apply("multiply", self, other)
-
-    def __truediv__(self, other: Operand) -> "Node":
-        return apply("divide", self, other)
-
     def __rtruediv__(self, other: Operand) -> "Node":
         return apply("divide", other, self)
 
-    def __pow__(self, other: Operand) -> "Node":
-        return apply("power", self, other)
-
     def __neg__(self) -> "Node":
         return apply("negate", self)
-
-    __radd__, __rmul__ = __add__, __mul__
 
 
 def constant(values: ArrayLike) -> Node:
@@ -219,13 +212,15 @@ def substitute(nodes: Sequence[Node], replacements: Mapping[Node, Node]) -> list
     return [new.get(node, node) for node in nodes]
 
 
-def renumber(nodes: Sequence[Node], numbers: Index) -> list[Node]:
-    """Rebuild nodes with variable numbers[j] in the place of each variable j."""
-    moved = {}
-    for node in ancestors(nodes):
-        if node.variables is not None and (numbers[node.variables] != node.variables).any():
-            moved[node] = variables(numbers[node.variables])
-    return substitute(nodes, moved)
+def with_variables(root: Node, new: Callable[[Index], Node | None]) -> Node:
+    """Rebuild a node with what `new` gives, if anything, for each run of variables in it."""
+    leaves = {node: new(node.variables) for node in ancestors([root]) if node.variables is not None}
+    return substitute([root], {old: node for old, node in leaves.items() if node})[0]
+
+
+def renumber(root: Node, numbers: Index) -> Node:
+    """Rebuild a node with variable numbers[j] in the place of each variable j."""
+    return with_variables(root, lambda j: variables(numbers[j]) if np.any(numbers[j] - j) else None)
 
 
 def enclosed(node: Node) -> Interval:

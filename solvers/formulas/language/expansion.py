@@ -254,9 +254,8 @@ class _Roles:
             owners = self.player_count + loop.outer
         node, is_equality = self._relation(statement.parts[1 if title else 0], loop)
         block = self._block(statement, members, title.name if title else "")
-        self.constraints += [
-            Constraint(**block, node=node, is_equality=is_equality, players=owners)
-        ]
+        constraint = Constraint(**block, node=node, is_equality=is_equality, players=owners)
+        self.constraints.append(constraint)
 
     def _bifunction(self, statement: Syntax, clauses: list[Syntax]) -> Formula:
         (title, x, y, formula), scope = statement.parts, self.scope

@@ -173,12 +173,15 @@ class Loops(Scope):
         own = self._passing(alone, own if rows.size else own.take(np.arange(0)))[0]
         pairs = {test: _sides(test, set(own.columns)) for test in tests if own.size}
         joins = {t: p for t, p in pairs.items() if p and t not in alone and not p[0].names & others}
-        # With nothing to join on, every row meets every member.
-        same = Groups([self.keys(inner, own) for inner, _ in joins.values()], own.size)
-        found = same.find([self.keys(outer, rows) for _, outer in joins.values()], rows.size)
-        count = np.bincount(same.of_row)[found[found >= 0]].sum()
-        self.spend(syntax, count, len(others) + len(own.columns))
-        parents, chosen = matches(found, same.of_row)
+        width = len(others) + len(own.columns)
+        if joins:
+            same = Groups([self.keys(inner, own) for inner, _ in joins.values()], own.size)
+            found = same.find([self.keys(outer, rows) for _, outer in joins.values()], rows.size)
+            self.spend(syntax, np.bincount(same.of_row)[found[found >= 0]].sum(), width)
+            parents, chosen = matches(found, same.of_row)
+        else:
+            self.spend(syntax, rows.size * own.size, width)
+            parents, chosen = np.divmod(np.arange(rows.size * own.size), max(own.size, 1))
         return axis, own.take(chosen), [t for t in tests if t not in (*alone, *joins)], parents
 
     def _ranges(self, syntax: Syntax, rows: Rows) -> tuple[Index, Keys]:

@@ -144,7 +144,7 @@ class _Square:
         sides = np.where(self._is_equation, model.row_lower, 0.0)[rows]
         signs = np.concatenate([-factors, signs, np.ones(len(plain))])
         kept, numbers = np.flatnonzero(~is_slack), np.cumsum(~is_slack) - 1
-        [field] = renumber([(model.bodies(rows, is_slack) - sides) * signs], numbers)
+        field = renumber((model.bodies(rows, is_slack) - sides) * signs, numbers)
         partners = np.concatenate([model.complement[slackened], unpaired, model.complement[plain]])
 
         # A variable that no row mentions stays at its start.

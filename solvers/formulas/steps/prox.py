@@ -16,7 +16,7 @@ from solvers.formulas.conditions import Conditions
 from solvers.formulas.derivatives import Entries, jacobian
 from solvers.formulas.program import Formula
 from solvers.formulas.steps.bifunction import Bifunction
-from solvers.formulas.tape import Node, ancestors, constant, substitute, variables
+from solvers.formulas.tape import Node, constant, variables, with_variables
 from solvers.linalg.groups import Index
 from solvers.linalg.matrices import dense, symmetric_part
 from solvers.model import Point, Prox, first_point
@@ -101,9 +101,8 @@ class _NewtonProx:
 
         cost = 0.5 * ((variables(second) - given(second)) ** 2).sum_by(0 * second, 1)
         if not linearised:
-            leaves = ((node, node.variables) for node in ancestors([f.value]))
-            at_x = {node: given(j) for node, j in leaves if j is not None and (j < size).all()}
-            cost += given(np.array([2 * size])) * substitute([f.value], at_x)[0]
+            value = with_variables(f.value, lambda j: given(j) if (j < size).all() else None)
+            cost += given(np.array([2 * size])) * value
         shared = [replace(each, players=None) for each in f.program.constraints]
         program = replace(f.program, conditions=(), players=(), constraints=shared)
         self._system = Conditions(replace(program, bifunction=Formula(name="", size=1, node=cost)))
