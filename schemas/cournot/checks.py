@@ -280,7 +280,7 @@ def _check_parameter_exists(index: Index, choice: ParameterChoice, *path: str | 
     if choice.parameter not in DEMAND_KINDS:
         return
     if index.markets or problem.periods:
-        rows = map(problem.demands_in, problem.periods or [None])
+        rows = map(problem.demands_in, problem.periods or (None,))
         places = [index.markets[choice.market]] if choice.market else index.markets.values()
         demands = (row[place] for row in rows for place in places or [0])
     else:

@@ -237,7 +237,7 @@ PLANTS = [
     ids=["plain", "what-ifs", "markets", "periods", "calibrated"],
 )
 def test_the_estimate_of_a_result_is_a_little_above_its_size(fields):
-    """A field added to a market's answer fails this, until its sizes.py allows for it."""
+    """A field added to a market's answer fails this, until `_result_bytes` allows for it."""
     request = market(**{"firms": PLANTS} | fields)
     size = len(solve_request(admitted(request))[0].model_dump_json())
     assert admitted(request, max_result_bytes=int(1.6 * size))
