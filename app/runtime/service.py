@@ -15,7 +15,7 @@ from app.config import Config
 from app.errors import StartError
 from app.logs import configure_logs, log
 from app.runtime.supervisor import Supervisor
-from app.store.embedded import embedded_server
+from app.store.embedded import EmbeddedServer
 from app.store.preflight import checked_redis
 
 
@@ -23,7 +23,7 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
     """Run the API and any workers until a signal comes. `announce` prints that it works."""
     configure_logs(config.log_level)
     with ExitStack() as stack:
-        embedded = None if config.redis_url else stack.enter_context(embedded_server(config))
+        embedded = None if config.redis_url else EmbeddedServer(config, stack)
         address, port = choose_address(config)
         supervisor = stack.enter_context(Supervisor(config))
         if embedded is None:

@@ -9,10 +9,9 @@ import shutil
 import signal
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import IO
 from urllib.parse import quote
 
 from redis import Redis, RedisError
@@ -31,13 +30,49 @@ _NO_ROOM = re.compile(r"No space left|File too large|quota exceeded|Short write"
 _DAMAGE = re.compile(r"Bad file format|Unexpected end of file|check-aof")
 
 
-@dataclass(frozen=True)
 class EmbeddedServer:
-    """How to run the server, and where to reach it."""
+    """One server, on a private socket only. It has the data directory until `stack` closes."""
 
-    command: list[str]
-    url: str
-    folder: Path
+    def __init__(self, config: Config, stack: ExitStack) -> None:
+        folder = self.folder = config.data_dir.expanduser().resolve()
+        try:
+            binary = get_binary_path()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _lock(stack.enter_context((folder / "lock").open("a+")), folder)
+        except ValkeyBinaryNotFoundError as error:
+            raise StartError(f"{error} Run a Redis server and give --redis-url.") from error
+        except OSError as error:
+            raise StartError(
+                f"Cannot use the data directory {folder}: {error.strerror}. Choose another with "
+                "--data-dir."
+            ) from error
+        socket = folder / "redis.sock"
+        if len(os.fsencode(socket)) > _LONGEST_SOCKET_PATH:
+            socket = Path(tempfile.mkdtemp(prefix="goldeq-")) / socket.name
+            stack.callback(shutil.rmtree, socket.parent, ignore_errors=True)
+        self.url = f"unix://{quote(str(socket))}"
+        # Stop the server of a killed `goldeq serve`, which only Linux ends along with its parent.
+        with suppress(RedisError), Redis.from_url(self.url) as leftover:
+            leftover.shutdown()
+            time.sleep(0.2)
+        for path in _incremental_files(folder):
+            _drop_zero_tail(path)
+        options = {
+            "port": 0,
+            "unixsocket": socket,
+            "unixsocketperm": 700,
+            "dir": folder,
+            "logfile": folder / "redis.log",
+            "save": "",
+            "appendonly": "yes",
+            "appendfsync": config.embedded_fsync,
+            "maxmemory": config.embedded_memory_bytes,
+            "maxmemory-policy": "noeviction",
+            # Its histograms would count as a megabyte of data, in the estimate of a rewrite.
+            "latency-tracking": "no",
+        }
+        words = (word for name, value in options.items() for word in (f"--{name}", str(value)))
+        self.command = [str(binary), *words]
 
     def run(self) -> None:
         """Become the server."""
@@ -68,67 +103,18 @@ class EmbeddedServer:
         return f"See {path}."
 
 
-@contextmanager
-def embedded_server(config: Config) -> Iterator[EmbeddedServer]:
-    """Reserve the data directory for one server, which listens on a private socket only."""
-    folder = config.data_dir.expanduser().resolve()
-    with ExitStack() as stack:
-        try:
-            binary = get_binary_path()
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            stack.enter_context(_lock(folder))
-        except ValkeyBinaryNotFoundError as error:
-            raise StartError(f"{error} Run a Redis server and give --redis-url.") from error
-        except OSError as error:
-            raise StartError(
-                f"Cannot use the data directory {folder}: {error.strerror}. Choose another with "
-                "--data-dir."
-            ) from error
-        socket = folder / "redis.sock"
-        if len(os.fsencode(socket)) > _LONGEST_SOCKET_PATH:
-            socket = Path(tempfile.mkdtemp(prefix="goldeq-")) / socket.name
-            stack.callback(shutil.rmtree, socket.parent, ignore_errors=True)
-        url = f"unix://{quote(str(socket))}"
-        # Stop the server of a killed `goldeq serve`, which only Linux ends along with its parent.
-        with suppress(RedisError), Redis.from_url(url) as leftover:
-            leftover.shutdown()
-            time.sleep(0.2)
-        for path in _incremental_files(folder):
-            _drop_zero_tail(path)
-        options = {
-            "port": 0,
-            "unixsocket": socket,
-            "unixsocketperm": 700,
-            "dir": folder,
-            "logfile": folder / "redis.log",
-            "save": "",
-            "appendonly": "yes",
-            "appendfsync": config.embedded_fsync,
-            "maxmemory": config.embedded_memory_bytes,
-            "maxmemory-policy": "noeviction",
-            # Its histograms would count as a megabyte of data, in the estimate of a rewrite.
-            "latency-tracking": "no",
-        }
-        words = (word for name, value in options.items() for word in (f"--{name}", str(value)))
-        yield EmbeddedServer([str(binary), *words], url, folder)
-
-
-@contextmanager
-def _lock(folder: Path) -> Iterator[None]:
-    """Hold a lock that ends with this process, however it dies, and that children do not share."""
-    with (folder / "lock").open("a+") as file:
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            file.seek(0)
-            raise StartError(
-                f"The data directory {folder} is in use by another `goldeq serve` (process "
-                f"{file.read()}). Stop that one, or choose another directory with --data-dir."
-            ) from None
-        file.truncate(0)
-        file.write(str(os.getpid()))
-        file.flush()
-        yield
+def _lock(file: IO[str], folder: Path) -> None:
+    """Take a lock that ends with this process, however it dies, and that children do not share."""
+    try:
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        file.seek(0)
+        raise StartError(
+            f"The data directory {folder} is in use by another `goldeq serve` (process "
+            f"{file.read()}). Stop that one, or choose another directory with --data-dir."
+        ) from None
+    file.truncate(0)
+    print(os.getpid(), end="", file=file, flush=True)
 
 
 def _incremental_files(folder: Path) -> list[Path]:

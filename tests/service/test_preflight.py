@@ -6,6 +6,7 @@ import pytest
 
 from app.config import Config
 from app.errors import StartError
+from app.store.census import free_disk_bytes
 from app.store.preflight import checked_redis
 from tests.service.test_commands import refusal
 from tests.support.redis_server import RedisServer, free_port
@@ -61,3 +62,8 @@ def test_tls_works_once_the_certificate_is_trusted(tmp_path, stack, start_servic
     assert "certificate verify failed" in refusal("worker", redis_url=url)
     service = start_service(redis_url=f"{url}?ssl_ca_certs={certificate}")
     assert service.solve(small())["state"] == "finished"
+
+
+@pytest.mark.parametrize(("url", "is_watched"), [(None, True), ("", True), ("redis://a", False)])
+def test_the_disk_is_watched_whenever_the_embedded_server_runs(tmp_path, url, is_watched):
+    assert (free_disk_bytes(Config(redis_url=url, data_dir=tmp_path)) is not None) == is_watched
