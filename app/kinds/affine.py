@@ -6,7 +6,7 @@ from itertools import repeat
 from app.intake.packing import PackedMatrix, entry_count, holders
 from app.kinds import INDEX, Monitor, ProblemKind, Settings, Solved, X
 from app.reports.sections import Declared, Section
-from app.reports.sheets.grid import MOST_COLUMNS
+from app.reports.sheets import MOST_COLUMNS
 from app.reports.tables import Column, as_given, counted, filled
 from schemas.affine import AffineProblem, Bounds, Matrix, SparseMatrix, row_count
 

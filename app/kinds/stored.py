@@ -8,7 +8,6 @@ from app.errors import ApiError, Kind
 from app.intake.packing import read_stored
 from app.kinds import kind_named, report_of
 from app.reports.csv_file import table_as_csv
-from app.reports.sections import Report
 from app.reports.tables import Room
 from schemas.job import Job, JobSummary
 from schemas.request import KINDS
@@ -30,7 +29,8 @@ def job_workbook(request: Path, is_packed: bool, job: Path, _: bytes) -> tuple[N
     # Imported here so that only the process that writes a report loads XlsxWriter.
     from app.reports.workbook import as_workbook
 
-    report = _report(job.read_bytes(), request.read_bytes(), is_packed, Room.WORKBOOK)
+    result = _read_result(job.read_bytes())
+    report = report_of(read_stored(request.read_bytes(), is_packed), result, Room.WORKBOOK)
     return None, as_workbook(report, job.parent)
 
 
@@ -38,7 +38,8 @@ def job_page(job_length: int, is_packed: bool, both: bytes) -> tuple[None, bytes
     """Write the report as data, from a job's JSON followed by its request."""
     from app.reports.page import as_data
 
-    report = _report(both[:job_length], both[job_length:], is_packed, Room.PAGE)
+    result = _read_result(both[:job_length])
+    report = report_of(read_stored(both[job_length:], is_packed), result, Room.PAGE)
     return None, to_json(as_data(report))
 
 
@@ -47,11 +48,6 @@ def no_result(job: JobSummary) -> ApiError:
     why = "A batch has no tables" if job.kind == "batch" else f"The job is {job.state}"
     remedy = " Submit the problem as a job of its own." if job.kind == "batch" else ""
     return Kind.NO_RESULT.error(f"{why}, so there is no result to download.{remedy}")
-
-
-def _report(job: bytes, stored_request: bytes, is_packed: bool, room: Room) -> Report:
-    result = _read_result(job)
-    return report_of(read_stored(stored_request, is_packed), result, room)
 
 
 def _read_result(stored: bytes) -> Result:

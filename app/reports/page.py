@@ -51,9 +51,7 @@ def _chart(chart: Chart) -> dict[str, Any] | None:
 
 
 def _series(chart: Chart) -> Iterator[dict[str, Any]]:
-    groups: dict[str, list[int]] = {}
-    for at, name in enumerate(chart.by.values if chart.by else [""] * len(chart.x.values)):
-        groups.setdefault(name, []).append(at)
+    groups = chart.rows_by_series()
     for y in chart.ys:
         for name, rows in groups.items():
             if chart.shape == "bars" and len(rows) > _MOST_BARS:

@@ -29,6 +29,13 @@ class Chart(NamedTuple):
     ys: Sequence[Column]
     by: Column | None = None
 
+    def rows_by_series(self) -> dict[str, list[int]]:
+        """Give the positions of the rows that have each value of `by`."""
+        groups: dict[str, list[int]] = {}
+        for at, name in enumerate(self.by.values if self.by else [""] * len(self.x.values)):
+            groups.setdefault(name, []).append(at)
+        return groups
+
 
 class Graph(NamedTuple):
     """Labelled nodes, and arrows: from one position to another, a size, and whether marked."""

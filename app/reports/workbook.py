@@ -22,23 +22,37 @@ _LONGEST_NAME = 26
 
 def as_workbook(report: Report, scratch: Path | None = None) -> bytes:
     """Write the report. Rows wait in temporary files, below `scratch` if it is given."""
-    headlines, overview, contents = list[Part](), list[Part](), list[Part]()
+    headlines, overview, contents = list[Part](), dict[str, list[Part]](), list[Part]()
     with TemporaryDirectory(dir=scratch) as folder:
         book = Book(folder)
         # The summary comes first, and is written last, when it is known what did not fit.
-        first = book.add_tab(_SUMMARY)
+        top = book.add_tab(_SUMMARY)
         for name, group in groupby(report.sections, lambda section: section.sheet):
             sections = list(group)
             if sections[0].role == "summary":
-                overview += [Text(name, "heading"), *_first_rows(sections[0].blocks, name)]
+                overview[name] = list(_first_rows(sections[0].blocks, name))
                 continue
             tab = _write(book, sections)
             contents.append(Text(sections[0].about, link=tab))
             tables = (x for each in sections if each.role == "answer" for x in _tables(each))
             headlines += _first_rows((table for table in tables if table.is_headline), tab)
-        blocks = [*_summary(report, headlines, overview, book.omissions), *contents]
-        summary = Section(_SUMMARY, report.subject, [], title="goldeq report")
-        Sheet(book, summary, blocks).write(first)
+        result, is_converged = report.result, report.result.status == "converged"
+        if headlines and not is_converged:
+            headlines.insert(0, Text(NOT_AN_EQUILIBRIUM, "alarm"))
+        passages: dict[str, Sequence[Part]] = {
+            "Warnings": [Text(each, "warning") for each in result.warnings],
+            "Left out": [Text(each, "warning") for each in book.omissions],
+            "Equilibrium" if is_converged else "Last point tried": headlines,
+            **overview,
+            "What is proved": list(map(Text, report.claims)),
+            "What was read": list(map(Text, result.what_was_read)),
+            "Notes": list(map(Text, report.notes)),
+            "Sheets": contents,
+        }
+        parts: list[Part] = [verdict_text(result)]
+        for heading, passage in passages.items():
+            parts += [Text(heading, "heading"), *passage] if passage else []
+        Sheet(book, Section(_SUMMARY, report.subject, [], title="goldeq report"), parts).write(top)
         return book.finish()
 
 
@@ -94,26 +108,3 @@ def _first_rows(blocks: Iterable[object], sheet: str) -> Iterator[Part]:
             if len(block) > _MOST_SUMMARY_ROWS:
                 part = f"These are {_MOST_SUMMARY_ROWS} of {len(block):,} rows"
                 yield Text(f"{part}: see the sheet {sheet}.", "note")
-
-
-def _summary(
-    report: Report, headlines: list[Part], overview: list[Part], omissions: Sequence[str]
-) -> Iterator[Part]:
-    result = report.result
-    if result.status != "converged" and headlines:
-        headlines = [Text(NOT_AN_EQUILIBRIUM, "alarm"), *headlines]
-    yield verdict_text(result)
-    yield from _headed("Warnings", [Text(each, "warning") for each in result.warnings])
-    yield from _headed("Left out", [Text(each, "warning") for each in omissions])
-    yield from _headed(
-        "Equilibrium" if result.status == "converged" else "Last point tried", headlines
-    )
-    yield from overview
-    yield from _headed("What is proved", list(map(Text, report.claims)))
-    yield from _headed("What was read", list(map(Text, result.what_was_read)))
-    yield from _headed("Notes", list(map(Text, report.notes)))
-    yield Text("Sheets", "heading")
-
-
-def _headed(heading: str, blocks: Sequence[Part]) -> list[Part]:
-    return [Text(heading, "heading"), *blocks] if blocks else []

@@ -66,5 +66,6 @@ def _values(column: Iterable[Any]) -> Iterator[Any]:
     if not isinstance(column, np.ndarray):
         return iter(column)
     flat = column.ravel()
-    chunks = (flat[start : start + _CHUNK] for start in range(0, flat.size, _CHUNK))
-    return chain.from_iterable(finite(x) if x.dtype.kind == "f" else x.tolist() for x in chunks)
+    if flat.size <= _CHUNK:
+        return iter(finite(flat) if flat.dtype.kind == "f" else flat.tolist())
+    return chain.from_iterable(map(_values, np.split(flat, range(_CHUNK, flat.size, _CHUNK))))

@@ -10,7 +10,7 @@ from app.reports.sections import Declared
 from app.reports.tables import Column, Room, Table
 from app.reports.terminal import PlainConsole, print_table
 from schemas.request import KINDS
-from tests.markets.requests import linear, market
+from tests.markets.requests import firm, linear, market
 from tests.reports.reading import Report, printed, solved, workbook
 from tests.web.markets import CALIBRATED
 
@@ -90,3 +90,10 @@ def test_what_was_read_is_in_the_terminal_and_the_workbook():
     request, result = solved(market(linear(), 10), what_was_read=["1 plant."])
     assert printed(request, result).startswith("Read: 1 plant.")
     assert "1 plant." in Report(workbook(request, result)).cells("Summary")
+
+
+@pytest.mark.parametrize(("values", "has_news"), [([0, 50], False), ([0, 500], True)])
+def test_the_summary_has_no_heading_with_nothing_under_it(values, has_news):
+    sweep = {"parameter": "min_output", "values": values}
+    request, result = solved(market(linear(), firm(10, capacity=100), sweep=sweep))
+    assert ("What-ifs" in Report(workbook(request, result)).cells("Summary")) == has_news

@@ -2,7 +2,6 @@
 
 import math
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -10,8 +9,6 @@ from typing import Any, NamedTuple
 from app.reports.sections import Chart
 from app.reports.tables import NOISE, Column, Format, Room, Table
 
-# Excel's limits on a sheet.
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 _AS_TYPED, _SCIENTIFIC, _WHOLE = "General", "0.000E+00", "#,##0"
 _FORMATS = {
     "text": _AS_TYPED,
@@ -61,16 +58,13 @@ class Grid:
         self.plot = next(filter(None, plots), None)
 
     def _plot(self, chart: Chart) -> Plot | None:
-        names = chart.by.values if chart.by else [""] * len(self.rows)
-        counts = Counter(names)
-        points, *uneven = set(counts.values())
-        columns = chart.x, chart.ys[0], *([chart.by] if chart.by and len(counts) > 1 else [])
+        series = chart.rows_by_series().values()
+        points, *uneven = set(map(len, series))
+        columns = chart.x, chart.ys[0], *([chart.by] if chart.by and len(series) > 1 else [])
         if uneven or points < _PLOTTED_FROM_POINTS or {x.label for x in columns} - {*self.headings}:
             return None
         # A series is a range of cells, so its rows must lie together.
-        order = {name: at for at, name in enumerate(counts)}
-        pairs = sorted(zip(names, self.rows, strict=True), key=lambda pair: order[pair[0]])
-        self.rows = [row for _, row in pairs]
+        self.rows = [self.rows[at] for rows in series for at in rows]
         x, y, *by = (self.headings.index(column.label) for column in columns)
         return Plot(x, y, by[0] if by else None, points)
 

@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 from xlsxwriter.worksheet import Worksheet
 
 from app.reports.sections import Section, Text
+from app.reports.sheets import MOST_COLUMNS, MOST_ROWS
 from app.reports.sheets.book import MOST_CHARACTERS, Book, alignment
 from app.reports.sheets.charts import CHART_ROWS, CHART_WIDTH, add_chart
-from app.reports.sheets.grid import MOST_COLUMNS, MOST_ROWS, Grid, Shown, column_widths, text_width
+from app.reports.sheets.grid import Grid, Shown, column_widths, text_width
 
 Part: TypeAlias = Text | Grid
 
