@@ -8,6 +8,7 @@ from math import prod
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
 from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
@@ -21,7 +22,8 @@ from solvers.arrays import Matrix, Vector, norm
 from solvers.errors import ProxError
 from solvers.feasible import FeasibleSet
 from solvers.linalg.factor import ALWAYS_FACTORED
-from solvers.linalg.matrices import dense, magnitude_norm, scaled, shifted, symmetric_part
+from solvers.linalg.groups import scattered
+from solvers.linalg.matrices import block, dense, magnitude_norm, scaled, shifted, symmetric_part
 from solvers.model import Point, Prox, RateBasis, Rated, Search
 from solvers.newton.active_set import solve_by_active_set
 from solvers.newton.central_path import follow_central_path, search_central_paths
@@ -44,7 +46,7 @@ _SMALL = 100
 _QUICKLY_FACTORED = range(80, 200)
 # On a monotone problem every path leads to a solution, so new starts only help against rounding.
 _RESTARTS, _MONOTONE_RESTARTS = 60, 3
-_MOST_FACES = 4_096
+_MOST_FACES, _SHORTEST_MOVES = 4_096, 8
 
 
 class AffineModel(AffineJudge, PlannedModel, Rated):
@@ -176,6 +178,8 @@ class AffineModel(AffineJudge, PlannedModel, Rated):
             yield from self._solve_as(self._programme)
             if not self.disproof():
                 yield from with_polishing(working, _search_widely(system))
+        if not (working.symmetric or self.strongly_monotone or self.disproof()):
+            yield from _take_shortest_moves(system)
 
     @property
     def _programme(self) -> Programme | None:
@@ -203,6 +207,18 @@ def _search_widely(system: MatrixSystem) -> Search:
     if prod(map(len, sides)) <= _MOST_FACES:
         for face in product(*sides):
             yield from solve_by_active_set(system, origin, np.array(face, np.int8), rounds=1)
+
+
+def _take_shortest_moves(system: MatrixSystem) -> Search:
+    """Solve faces by least squares. No proximal term suits one whose null space meets its range."""
+    w, scales = system.origin, system.scales
+    for _ in range(_SHORTEST_MOVES):
+        field = system.at(w).field
+        free = (field == 0) | (system.imbalance(w, field) > 0)
+        face = scaled(block(system.K, free, free), scales[free], scales[free])
+        move = lsmr(face, (scales * field)[free], atol=0, btol=0, maxiter=200)[0]
+        w = system.clip(w - scales * scattered(move, free))
+        yield w
 
 
 class _ProxSubproblem:

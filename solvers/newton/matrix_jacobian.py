@@ -74,23 +74,16 @@ class MatrixJacobian:
         needs_scaling = regularisation or scales.max() >= 8 * scales.min()
         if isinstance(matrix, np.ndarray) and not needs_scaling:
             return dense_factor(matrix, definite=self._definite)
-        matrix = scaled(matrix, scales, scales)
-        solver = self._face_factor(matrix, free, regularisation)
-        if solver is None and regularisation and self.is_factorable:
-            # An even term ε gives a nilpotent face a determinant of ε² or less, which rounds to 0.
-            uneven = _FACE_PROXIMAL * np.random.default_rng(0).random(len(scales))
-            solver = self._face_factor(shifted(matrix, uneven), free, regularisation)
-        return solver and (lambda right_side: scales * solver(scales * right_side))
-
-    def _face_factor(self, matrix: Matrix, free: Mask, regularisation: float) -> Solver | None:
-        proximal = regularisation * _FACE_PROXIMAL
+        matrix, proximal = scaled(matrix, scales, scales), regularisation * _FACE_PROXIMAL
+        solver: Solver | None
         if isinstance(matrix, np.ndarray):
-            return dense_factor(np.asarray(shifted(matrix, proximal)), definite=self._definite)
-        factor = partial(self._sparse_face_factor, matrix, free, regularisation)
-        if matrix.shape[0] > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
-            regular = compressed(shifted(matrix, proximal)) if proximal else matrix
-            return KrylovFirst(regular, factor)
-        return factor()
+            solver = dense_factor(np.asarray(shifted(matrix, proximal)), definite=self._definite)
+        elif len(scales) > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
+            factor = partial(self._sparse_face_factor, matrix, free, regularisation)
+            solver = KrylovFirst(shifted(matrix, proximal) if proximal else matrix, factor)
+        else:
+            solver = self._sparse_face_factor(matrix, free, regularisation)
+        return solver and (lambda right_side: scales * solver(scales * right_side))
 
     def barrier_solver(self, barrier: Vector) -> Solver | None:
         """Factor, and refine each solve as often as the factor's accuracy calls for."""

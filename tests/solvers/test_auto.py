@@ -170,3 +170,13 @@ def test_a_face_that_an_even_proximal_term_leaves_singular_is_solved(P, copies):
     solution = solve(problem, Settings(max_iterations=200))
     assert solution.status == "converged"
     assert abs(P @ solution.x).max() <= 1e-13 * abs(solution.x).max()
+
+
+@pytest.mark.parametrize("copies", [1, 150])
+@pytest.mark.parametrize("lower", [None, -1e9])
+def test_a_face_whose_null_space_meets_its_range_is_solved(lower, copies):
+    P = sparse.kron(sparse.eye_array(copies), [[0, 2], [0, 0]], format="csr")
+    problem = AffineProblem(P, np.tile([-4, 0], copies), lower=lower)
+    solution = solve(problem, Settings(max_iterations=200))
+    assert solution.status == "converged"
+    assert solution.x[1::2] == pytest.approx(2) or (solution.x[::2] == lower).all()
