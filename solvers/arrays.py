@@ -1,6 +1,6 @@
 """Array types and the floating-point constants that the proofs lean on."""
 
-from math import sqrt
+from math import sqrt, ulp
 from typing import TypeAlias
 
 import numpy as np
@@ -25,7 +25,8 @@ def norm(vector: Vector) -> float:
     peak = largest(vector)
     if not 0 < peak < np.inf:
         return peak
-    return peak * float(np.linalg.norm(vector / peak))
+    # A product that underflows may be rounded down by far more than a share of itself.
+    return peak * float(np.linalg.norm(vector / peak)) + ulp(0.0)
 
 
 def largest(vector: Vector) -> float:

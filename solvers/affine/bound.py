@@ -30,6 +30,7 @@ def refined_error_bound(working: Scaled, w: Vector, budget: Budget) -> float | N
 
     This is dearer than `error_bound`, but stays near the true error when μ is tiny.
     """
+    w = working.columns * w / working.columns  # as it is returned, which may underflow
     centred, move = correction(working, w)
     rest = _bound(working, centred, w, centred.at(move), budget)
     size = working.conditions.size
@@ -45,7 +46,9 @@ def _bound(
     delta = _distance_to_rows(working, system, origin, state, budget) if len(w) > size else 0.0
     if delta is None:
         return None
-    pull = norm(system.imbalance(w, field, error)[:size]) + working.crude_norm * delta + size * TINY
+    # Each term of the field may underflow, and so may each entry of M when it is rescaled.
+    lost = len(w) * (TINY + ulp(0.0) * norm(w))
+    pull = norm(system.imbalance(w, field, error)[:size]) + working.crude_norm * delta + lost
     # Columns are at most 1, so this holds in the caller's units too, where x may underflow.
     return (delta + pull / working.mu) * (1 + rounding(size)) + size * ulp(0.0)
 

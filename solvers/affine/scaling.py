@@ -45,8 +45,9 @@ class Scaled:
         scales = natural_scales(magnitude, self.rows * conditions.data_sizes, size)
         self.is_rescaled = weights is not None
         spread = scales[:size].max() / scales[:size].min()
-        # No entry of a constraint may be lost to underflow.
-        if rescale and _TOLERATED_SPREAD < spread < smallest(conditions.G.data) / (2 * TINY):
+        # No entry of a constraint, and no weight, may be lost to underflow.
+        faintest = min(smallest(conditions.G.data), self.rows.min())
+        if rescale and _TOLERATED_SPREAD < spread < faintest / (2 * TINY):
             self.columns = self.columns.copy()
             self.columns[:size] = power_of_two(scales[:size] / scales[:size].max())
             self.rows = self.rows * self.columns
@@ -95,8 +96,7 @@ class Scaled:
     @cached_property
     def mu(self) -> float:
         """A proved lower bound on λmin(sym(M)) if that is positive, and otherwise 0."""
-        bound = self.spectrum.lowest_if_positive() - self.noise
-        return bound if bound > TINY else 0.0
+        return max(0.0, self.spectrum.lowest_if_positive() - self.noise - TINY)
 
     @cached_property
     def slack_rows(self) -> Matrix:

@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq
 from scipy.sparse import csr_array
 
-from solvers.arrays import Mask, Matrix, Vector, norm, rounding
+from solvers.arrays import TINY, Mask, Matrix, Vector, norm, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
@@ -34,6 +34,8 @@ def distance_to_face(
     Each slack is known to within `error` and changes by ±`rows` @ move. No variable moves further
     than its `room`. Returns None unless the rows that bind are proved independent.
     """
+    if not np.isfinite(slack + error).all():
+        return None
     missed = (slack < error) | (priced & (np.abs(slack) + error > 0))
     if not missed.any():
         return 0.0
@@ -52,7 +54,7 @@ def distance_to_face(
         lowest = gram.lowest_if_positive() - 2 * gram_error
         if not lowest > 0:
             return None
-        gaps = (np.abs(slack) + error)[solved] / lengths[solved]
+        gaps = (np.abs(slack) + error)[solved] / lengths[solved] + TINY
         delta = norm(gaps) / lowest**0.5 * (1 + rounding(size + len(gaps)))
         crossed = ~binding & reached & (slack - error < lengths * delta)
         cramped = movable & (room < delta)

@@ -162,10 +162,11 @@ class FaceTest:
                 return None
             strayed = solved + self._play
             noise = self._magnitude @ strayed + self._slopes.spread(moved + strayed) + unsure
-            needed = norm(units * (pull + noise[degenerate])) * up * up / mu
+            needed = norm(units * (pull + noise[degenerate] + TINY)) * up * up / mu
             if needed < ball:
                 return self._finished(moved + strayed, is_definite)
-            ball = 4 * needed + TINY
+            # No radius of the ball may underflow in the units of its entry.
+            ball = 4 * needed + TINY / min(units.min(), 1.0)
         return None
 
     def _finished(self, radius: Vector, is_isolated: bool) -> Box:

@@ -168,7 +168,7 @@ class Spectrum:
 
     def _discs(self, sign: float, weights: Vector | None = None) -> float:
         """Return the lowest edge of the Gershgorin discs of diag(w)⁻¹·A·diag(w)."""
-        sums = self._row_sums if weights is None else self._magnitude @ weights / weights
+        sums = self._row_sums if weights is None else (self._magnitude @ weights + TINY) / weights
         sums = sums * (1 + 2 * rounding(longest_row(self._matrix)))
         return float((sign * self._diagonal + np.abs(self._diagonal) - sums).min())
 
@@ -271,7 +271,7 @@ def gram_spectrum(matrix: Matrix, *, tight: bool) -> tuple[Spectrum, float]:
         matrix = dense(matrix)
     gram = matrix @ matrix.T
     product = gram if isinstance(gram, np.ndarray) else symmetric_part(sparse.csr_array(gram))
-    error = rounding(longest_row(matrix)) * magnitude_norm(absolute(matrix)) ** 2
+    error = rounding(longest_row(matrix)) * magnitude_norm(absolute(matrix)) ** 2 + TINY
     return Spectrum(product, tight=tight), error
 
 

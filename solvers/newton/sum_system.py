@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from math import ulp
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -234,7 +235,11 @@ class SumSystem(System, Generic[E]):
 
     def slack(self, x: Vector) -> tuple[Vector, Vector]:
         """Return h - Ax, and the magnitudes that were added up."""
-        uses, count = self.A.data * x[self.columns], len(self.h)
+        factors, count = x[self.columns], len(self.h)
+        uses = self.A.data * factors
+        # A term that underflows keeps its sign, or a broken row could look like 0 ≤ 0.
+        if np.count_nonzero(uses) < np.count_nonzero(factors):
+            uses += ulp(0.0) * np.sign(self.A.data) * np.sign(factors)
         terms = sum_by(self.row_of, np.abs(uses), count) + np.abs(self.h)
         return self.h - accurate_sum_by(self.row_of, uses, count), terms
 

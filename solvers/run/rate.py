@@ -6,7 +6,7 @@ from math import ceil, hypot, inf, isfinite, log, sqrt
 
 import numpy as np
 
-from solvers.arrays import EPS, PHI, Vector, largest, norm, rounding
+from solvers.arrays import EPS, PHI, TINY, Vector, largest, norm, rounding
 from solvers.model import RateBasis, Rated
 from solvers.run.loop import Run
 from solvers.run.methods import Gra
@@ -133,7 +133,7 @@ def _height(run: Run, fixed: Gra, basis: RateBasis, theta: float, error_bound: f
 def _drift(model: Rated, fixed: Gra, basis: RateBasis, theta: float) -> float:
     """Bound how far inexact steps can carry the iterates outside the exact envelope."""
     arithmetic = 16 * EPS * fixed.radius * (1 + 2 * fixed.step * basis.curvature)
-    per_step = fixed.prox.inexactness + fixed.step * model.field_error(fixed.radius)
+    per_step = fixed.prox.inexactness + fixed.step * (model.field_error(fixed.radius) + TINY)
     return _DRIFT_FACTOR * (per_step + arithmetic) * (1 + sqrt(theta)) / (1 - theta)
 
 

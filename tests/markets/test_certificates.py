@@ -276,3 +276,18 @@ def test_a_conflict_of_five_in_a_billion_is_refused_by_name(excess, unit):
             solve_market(market)
     else:
         assert check_claims(market).solution.x == pytest.approx([unit, 0], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "gra"])
+@pytest.mark.parametrize(
+    ("intercept", "slope", "weight"), [(1e-320, 3e-300, 0), (1e-30, 1, 1e-300), (0.3, 1, 5e-324)]
+)
+def test_no_claim_rests_on_what_underflows(intercept, slope, weight, method):
+    limits = Limits([[weight, 0]], [0]) if weight else None
+    market = Oligopoly(Demand.linear(intercept, slope), [0, 0], limits=limits)
+    settings = Settings(method=method, max_iterations=100)
+    solution = solve_market(market, settings, differentiate=False).solution
+    exact = intercept / slope * np.array([0, 1 / 2] if weight else [1 / 3, 1 / 3])
+    error = np.linalg.norm(solution.x - exact)
+    assert error <= (solution.certificate.error_bound or np.inf)
+    assert solution.status != "converged" or error <= 1e-3 * exact[1]

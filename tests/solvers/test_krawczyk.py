@@ -71,6 +71,11 @@ def test_a_nonlinear_zero_is_enclosed_tightly_from_either_side(miss):
     assert 1 - arb(2).log() <= box.distance(np.ones(1)) < 0.33
 
 
+def test_a_move_off_a_bound_that_underflows_is_enclosed():
+    box = enclosed(lambda x: [1e40 * x - 1e-300], lambda _: [1e40], [0], lower=0)
+    assert holds(box, [arb(1e-300) / 1e40])
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_planted_solutions_are_enclosed_whatever_parts_their_entries_play(seed):
     rng = np.random.default_rng(seed)

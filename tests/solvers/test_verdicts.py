@@ -12,6 +12,7 @@ from solvers.affine.conditions import Conditions
 from solvers.affine.prover import enclose
 from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget
+from solvers.certify.face import distance_to_face
 from solvers.certify.semidefinite import is_semidefinite
 from tests.solvers.exact_reference import fractions, nearest_equilibria, squared_distance
 from tests.solvers.problems import eighths, merely_monotone, planted
@@ -122,6 +123,24 @@ def test_no_claim_rests_on_what_underflows(P, q, row, method):
     solution = judged(problem, method)
     if method == "auto" and row[0] and not row[1]:
         assert (solution.status, solution.x.tolist()) == ("converged", pytest.approx([0, 1]))
+
+
+@pytest.mark.parametrize("method", ["auto", "gra"])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        AffineProblem([[1e-120, 1e-290], [0, 1e-20]], [0, 1], lower=[None, 1e19]),
+        AffineProblem([[1]], [0], A=[[1e100], [-1]], row_upper=[-1e-280, 0]),
+    ],
+    ids=["a rescaled entry", "the distance to a row"],
+)
+def test_no_claim_rests_on_a_figure_that_underflows_in_its_proof(problem, method):
+    judged(problem, method)
+
+
+def test_a_slack_that_overflows_proves_nothing():
+    rows, slack, error = np.array([[1e100, -1e100]]), np.array([np.nan]), np.array([np.inf])
+    assert distance_to_face(rows, slack, error, np.full(2, np.inf), np.array([False])) is None
 
 
 @pytest.mark.parametrize("family", FAMILIES)

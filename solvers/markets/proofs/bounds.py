@@ -145,7 +145,7 @@ class Constants(Monotonicity):
         charges, charge_terms = self._game.charges(multipliers)
         excess = rising.marginal(output, state.floor) - rising.marginal(output)
         balance = state.field + charges - market.duration * excess[market.run]
-        error = market.rounding * (state.terms + charge_terms)
+        error = market.rounding * (state.terms + charge_terms + TINY * (1 + market.duration))
         imbalance = self._game.imbalance(state.x, balance, error)
         if delta > 0:
             # The move changes the power costs' marginals, which ‖J‖ does not bound.
@@ -172,7 +172,7 @@ class Constants(Monotonicity):
         kept[len(capped) : market.plant_rows] = ~fixed[market.floored]
         box = market.feasible.lower, market.feasible.upper
         room = np.minimum(x - box[0], box[1] - x)
-        error = 2 * EPS * terms * (terms > np.abs(game.h))
+        error = (2 * EPS * terms + TINY) * (terms > np.abs(game.h))
         rows, priced = -game.A[kept], priced[kept]
         delta = distance_to_face(rows, slack[kept], error[kept], room, priced)
         if delta is not None or not np.isfinite(terms).all():
