@@ -95,11 +95,6 @@ class Caller:
             raise ApiError(problem.model_validate(reply.problem))
         return reply.value, data if reply.unchanged else body  # type: ignore[return-value]
 
-    def close(self) -> None:
-        """End the fork servers that wait."""
-        while self._idle:
-            self._idle.pop().close()
-
     def _take_child(self) -> Child:
         with suppress(IndexError):
             while (child := self._idle.pop()).has_ended():

@@ -120,20 +120,20 @@ def test_a_service_that_never_forks_solves_and_cancels(start_service):
 
 
 def test_a_fork_server_gives_each_call_a_process_that_knows_no_earlier_one():
-    with closing(Caller(ChildLimits(resident_bytes=200 * MIB), preload=[__name__])) as caller:
-        assert [caller.call(remember, int, b"secret")[0] for _ in range(3)] == [1, 1, 1]
-        [server] = spawned_children(psutil.Process())
-        with pytest.raises(ApiError):
-            caller.call(refuse, type(None), b"request")
-        assert is_alive(server)
+    caller = Caller(ChildLimits(resident_bytes=200 * MIB), preload=[__name__])
+    assert [caller.call(remember, int, b"secret")[0] for _ in range(3)] == [1, 1, 1]
+    [server] = spawned_children(psutil.Process())
+    with pytest.raises(ApiError):
+        caller.call(refuse, type(None), b"request")
+    assert is_alive(server)
 
-        idle_fork(psutil.Process()).kill()
-        eventually(lambda: not is_alive(server))
-        assert caller.call(remember, int, b"secret")[0] == 1
-        for action, reason in ((b"exit", "crash"), (b"grow", "memory")):
-            with pytest.raises(ChildError, match=reason):
-                caller.call(misbehave, type(None), action)
-            assert not spawned_children(psutil.Process())
+    idle_fork(psutil.Process()).kill()
+    eventually(lambda: not is_alive(server))
+    assert caller.call(remember, int, b"secret")[0] == 1
+    for action, reason in ((b"exit", "crash"), (b"grow", "memory")):
+        with pytest.raises(ChildError, match=reason):
+            caller.call(misbehave, type(None), action)
+        assert not spawned_children(psutil.Process())
 
 
 def test_a_solver_process_is_kept_until_a_fault_a_cancel_or_a_large_job(start_service):
