@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.limits import RequestLimits
-from app.solving.model_faults import refusal, text_limits
+from app.solving.model_faults import under_limits
 from app.solving.wire import finite, table
 from schemas.certificate import Certificate
 from schemas.formulas import ModelProblem
@@ -34,9 +34,9 @@ def solve_text(
     is_summary: bool,
 ) -> tuple[Solution, dict[str, Any]]:
     """Give the base solution and the result's own fields, or raise ApiError."""
-    started, allowed = perf_counter(), text_limits(limits)
+    started = perf_counter()
     changed: list[ModelSolution | ModelError] = []
-    try:
+    with under_limits(limits) as allowed:
         if file := problem.nl:
             clock, described = Clock(settings.time_limit, monitor), Description("", (), ())
             model = read_nl(file.to_bytes(), file.variable_names, file.row_names, allowed)
@@ -54,8 +54,6 @@ def solve_text(
                 monitor=monitor,
                 limits=allowed,
             )
-    except ModelError as fault:
-        raise refusal(fault) from None
     values, what_ifs = _values(base, is_summary), (_what_if(each, is_summary) for each in changed)
     scenarios = [{"name": each.name, **next(what_ifs)} for each in problem.scenarios]
     sweep = problem.sweep and {

@@ -10,7 +10,7 @@ from app.kinds.model.tables import Index
 from app.limits import RequestLimits
 from app.reports.sections import Section
 from app.reports.tables import Table, as_given
-from app.solving.model_faults import refusal, text_limits
+from app.solving.model_faults import under_limits
 from schemas.library import LibraryModel, ModelLibrary, ModelOutline
 from solvers.formulas import library
 from solvers.formulas.language import Declaration, Description, describe, parse
@@ -31,11 +31,8 @@ def model_named(name: str) -> LibraryModel:
 
 def outline(limits: RequestLimits, text: bytes) -> tuple[ModelOutline, bytes]:
     """Parse a text and say what it takes, or raise ApiError."""
-    try:
-        described = describe(parse(text.decode(), text_limits(limits)))
-    except ModelError as fault:
-        raise refusal(fault) from None
-    return ModelOutline.model_validate(described), b""
+    with under_limits(limits) as allowed:
+        return ModelOutline.model_validate(describe(parse(text.decode(), allowed))), b""
 
 
 def inputs_table(model: LibraryModel) -> Table:
