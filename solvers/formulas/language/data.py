@@ -112,6 +112,9 @@ class Reading:
             items = list(chain(*inner))
         places = self.members.find(columns, len(items))
         kept = np.flatnonzero((places >= 0) & np.array([i is not None for i in items], bool))
+        if len(twice := np.flatnonzero(np.bincount(places[kept]) > 1)):
+            entry = self.scope.labels.entry(self.where.name, self.members.columns, twice[0])
+            raise self._error(f"{entry} is given twice, under two spellings. Keep one.")
         return places[kept], items if len(kept) == len(items) else [items[k] for k in kept]
 
     def keys(self, items: Sequence[Any]) -> Keys:

@@ -26,6 +26,7 @@ class Reduction(NamedTuple):
     # Variables that have no condition of their own, so that their equations must hold exactly.
     unpaired: Index = np.arange(0)
     equations: Node = constant([])
+    has_idle: bool = False  # Some variable is held where it starts, though any value would do.
 
 
 def reduce(model: NlModel) -> Reduction:
@@ -165,6 +166,7 @@ class _Square:
             values.take(np.argsort(np.append(kept, slacks))),
             unpaired=numbers[unpaired],
             equations=field.take(len(slacks) + np.arange(len(unpaired))),
+            has_idle=bool((model.lower < model.upper)[is_idle].any()),
         )
 
     def _slacks(self) -> tuple[Index, Index, Index, Vector]:

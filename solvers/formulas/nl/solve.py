@@ -33,7 +33,10 @@ def solve_nl(model: NlModel, settings: Settings, clock: Clock) -> ModelSolution:
     with clock.running():
         reduction = reduce(model)
         answer = _solve_within_bounds(reduction, settings, clock)
-        return replace(answer, figures=list(_figures(model, reduction, answer)))
+        solution, figures = answer.solution, list(_figures(model, reduction, answer))
+        if reduction.has_idle and solution.certificate.unique:
+            solution = replace(solution, certificate=replace(solution.certificate, unique=None))
+        return replace(answer, solution=solution, figures=figures)
 
 
 def _solve_within_bounds(reduction: Reduction, settings: Settings, clock: Clock) -> ModelSolution:

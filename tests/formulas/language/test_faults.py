@@ -101,6 +101,8 @@ def test_a_fault_has_its_place_and_a_remedy(text, words):
         ({"data": {"cost": {"fod": 1}}}, "fod is not in F. Did you mean food?", ("data", "cost")),
         ({"data": {"cost": 10**400}}, "too large", ("data", "cost")),
         ({"data": {"cost": float("nan")}}, "NaN", ("data", "cost")),
+        ({"data": {"F": [1], "cost": {1: 1, "1": 2}}}, "cost[1] is given twice", ("data", "cost")),
+        ({"data": {"F": ["é"], "cost": {"é": 1, "e\u0301": 2}}}, "given twice", ("data", "cost")),
         ({"data": {"F": 3}}, "must be a list", ("data", "F")),
         ({"data": {"F": [1, "1"]}}, "lists 1 twice", ("data", "F")),
         ({"data": {"F": [1, [1, 2]]}}, "same number of labels", ("data", "F")),

@@ -137,3 +137,10 @@ def test_a_choice_is_proved_away_from_its_switch(solved):
     model.root = pe.Constraint(expr=pe.Expr_if(x >= 1, x**3, 2 * x - 1) == 8)
     solution = solved(model).solution
     assert abs(solution.x[0] - 2) <= solution.certificate.error_bound < 1e-12
+
+
+@pytest.mark.parametrize(("bounds", "unique"), [("3", None), ("0 0 1", None), ("4 0", True)])
+def test_a_variable_that_no_row_mentions_leaves_the_answer_open(solved, bounds, unique):
+    answer = solved(by_hand(f"C0,n-1,r,5 1 1,b,2 0,{bounds},J0 1,0 1", variables=2))
+    assert answer.solution.x.tolist() == [1, 0]
+    assert answer.solution.certificate.unique is unique
