@@ -8,7 +8,7 @@ from solvers.arrays import Mask, Vector
 from solvers.formulas.answer import Violation
 from solvers.formulas.atoms import Atom
 from solvers.formulas.conditions import Conditions
-from solvers.formulas.program import Block, Condition, Players, Program
+from solvers.formulas.program import Block, Condition, Formula, Players, Program
 from solvers.formulas.tape import Tape, ancestors
 
 _MOST_VIOLATIONS = 10
@@ -73,9 +73,9 @@ def worst_conditions(found: Sequence[Violation]) -> str:
 
 def undefined_term(program: Program, w: Vector) -> str:
     """Name, in a sentence, the innermost term that has no value or no slope at w."""
-    stated = [*program.conditions, *program.players, *program.constraints]
-    stated += [program.bifunction] if program.bifunction else []
-    nodes = ancestors([each.node for each in stated], lambda _: False)
+    stated: list[Condition | Formula | None] = [*program.conditions, *program.players]
+    stated += *program.constraints, program.bifunction
+    nodes = ancestors([each.node for each in stated if each], lambda _: False)
     point, steep = np.tile(w[: program.size], 2), ""
     values = dict(zip(nodes, Tape(nodes).values(point), strict=True))
     for node in nodes:

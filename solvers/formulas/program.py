@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from solvers.arrays import Vector
 from solvers.certify.intervals import Interval, between
@@ -73,11 +74,12 @@ class Formula(Block):
     node: Node
 
 
-@dataclass(frozen=True, kw_only=True)
-class Condition(Formula):
+class Condition(NamedTuple):
     """Row i is 0, or positive with `variables[i]` on its lower bound, or negative on its upper."""
 
+    node: Node
     variables: Index
+    line: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

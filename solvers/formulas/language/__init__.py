@@ -1,4 +1,8 @@
-"""The modelling language of docs/language.md: parse a text once, then expand it with any data."""
+"""The modelling language of docs/language.md: parse a text once, then expand it with any data.
+
+One object expands a text. Each of its layers has a module, and builds on the last: `Scope` holds
+the names, `Loops` lays out rows, `Formulas` evaluates on them, and `Declarations` fills the scope.
+"""
 
 from solvers.formulas.language.columns import column_names, evaluate_columns
 from solvers.formulas.language.data import data_for_entry

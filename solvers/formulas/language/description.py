@@ -19,12 +19,10 @@ class Declaration:
     kind: str
     sets: tuple[str, ...]  # as written; a named constraint has its player's and then its own
     meaning: str
-    line: int
     default: str | None  # what the text gives a set or a param, as written
     is_required: bool  # data must give this set or param
     is_computed: bool  # the text works it out from other names, so data seldom should
     holds_labels: bool  # a param that the text compares or indexes with, and never computes with
-    leads: bool  # a `report` statement names it
     width: int  # the labels in each member of a set, and otherwise 1
 
 
@@ -62,12 +60,10 @@ def describe(text: Text) -> Description:
             kind=kind,
             sets=tuple(members.written for loop in loops for _, members in axes_of(loop)),
             meaning=comments.get(head.first.line, ""),
-            line=head.first.line,
             default=shown.written if shown and shown.kind != "optional" else None,
             is_required=is_input and not value,
             is_computed=bool(uses & names),
             holds_labels=kind == "param" and head.name in labelled,
-            leads=head.name in leading,
             width=len(member[0].components) if member else text.widths.get(head.name, 1),
         )
         declarations.append(declaration)

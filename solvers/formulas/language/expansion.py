@@ -70,7 +70,7 @@ class _Roles:
         self.is_fixed = np.zeros(self.size, bool)
         self.role_line = np.zeros(self.size, int)
         self.conditions: list[Condition] = []
-        self.equations: list[Formula] = []
+        self.equations: list[tuple[Node, int]] = []  # those without `perp`, with their lines
         self.players: dict[str, Players] = {}
         self.player_count = 0
         self.constraints: list[Constraint] = []
@@ -191,20 +191,18 @@ class _Roles:
                     "This needs `perp` and the variable that it goes with. For a player's "
                     "constraint, begin with `subject to`."
                 )
-            self.equations.append(Formula(**self._block(statement, loop.members, ""), node=node))
+            self.equations.append((node, statement.first.line))
             return
         chosen = self._variables(perp.parts[0], loop)
         kept = np.flatnonzero(~self.is_fixed[chosen])
-        chosen, columns = chosen[kept], [column[kept] for column in loop.members.columns]
-        node, is_equality = self._relation(relation, loop.take(kept))
+        chosen, (node, is_equality) = chosen[kept], self._relation(relation, loop.take(kept))
         if is_equality and not (is_free := self.is_free[chosen]).all():
             raise perp.error(
                 f"An equation needs a free variable, and {self._entry(chosen[~is_free][0])} has "
                 "a bound. Write >= or <=, or take the bound away."
             )
         self._claim(perp.parts[0], chosen)
-        block = self._block(statement, Members("", columns, len(kept), loop.members.axes), "")
-        self.conditions.append(Condition(**block, node=node, variables=chosen))
+        self.conditions.append(Condition(node, chosen, statement.first.line))
 
     def _player(self, statement: Syntax, clauses: list[Syntax]) -> None:
         head = statement.parts[0]
@@ -281,7 +279,7 @@ class _Roles:
     def _pair_equations(self) -> None:
         """Give the equations that have no `perp` the free variables that are left."""
         left = np.flatnonzero((self.role_line == 0) & ~self.is_fixed)
-        count = sum(equation.size for equation in self.equations)
+        count = sum(node.size for node, _ in self.equations)
         if len(lacking := left[~self.is_free[left]] if count else left):
             entry = self._entry(lacking[0])
             hint = " An equation without `perp` needs a variable without bounds." if count else ""
@@ -295,12 +293,12 @@ class _Roles:
                 f"The equations without `perp` number {count:,}, and the free variables left for "
                 f"them {len(left):,}{f' ({names})' if names else ''}. Add or remove some, so that "
                 "there are as many of each.",
-                line=self.equations[0].line,
+                line=self.equations[0][1],
                 column=1,
             )
-        for equation in self.equations:
-            own, left = left[: equation.size], left[equation.size :]
-            self.conditions.append(Condition(**vars(equation), variables=own))
+        for node, line in self.equations:
+            self.conditions.append(Condition(node, left[: node.size], line))
+            left = left[node.size :]
 
 
 def _without_infinity(slack: Node) -> Node:

@@ -1,6 +1,6 @@
 """Sets and loops, as tables. A loop that tests for equality is a join, and never a product."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ def axes_of(loop: Syntax | None) -> list[tuple[Syntax | None, Syntax]]:
     return [(p.parts[0], p.parts[1]) if p.kind == "binder" else (None, p) for p in parts]
 
 
-class Loops(Scope):
+class Loops(Scope, ABC):
     """Expands sets and loops. Their ranges and tests are formulas, which have loops in turn."""
 
     _keeps_order = False

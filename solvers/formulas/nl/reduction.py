@@ -157,9 +157,7 @@ class _Square:
         block = _named("variables", _picked(model.variable_names, kept), names[kept].tolist())
         program = _program(block, lower[kept], upper[kept], model.start[kept], [field])
         moving = np.flatnonzero((lower < upper)[partners])
-        condition = Condition(
-            name="", size=len(moving), node=field.take(moving), variables=numbers[partners[moving]]
-        )
+        condition = Condition(field.take(moving), numbers[partners[moving]])
         values = concatenate([variables(np.arange(len(kept))), field.take(np.arange(len(slacks)))])
         return Reduction(
             replace(program, conditions=[condition]),

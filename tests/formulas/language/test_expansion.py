@@ -25,7 +25,8 @@ def test_a_condition_is_its_larger_side_less_its_smaller():
 def test_a_fixed_variable_drops_its_condition_unread_wherever_the_fix_stands():
     program = program_of("var x[1..3] >= 0\nx[i] >= x[i-1]  perp x[i]  for i in 1..3\nfix x[1] = 4")
     [condition] = program.conditions
-    assert (condition.variables.tolist(), condition.labels) == ([1, 2], [["2", "3"]])
+    assert condition.variables.tolist() == [1, 2]
+    assert at(program, condition, [4.0, 6, 9]).tolist() == [2, 3]
     assert (program.lower.value[0], program.upper.value[0]) == (4, 4)
 
 

@@ -123,12 +123,7 @@ def test_a_description_needs_no_data():
         ("tax", (), "", "0.1", False),
     ]
     links, *_, cap = description.declarations
-    assert (links.width, cap.kind, cap.sets, cap.leads) == (
-        2,
-        "constraint",
-        ("Links", "Hours"),
-        True,
-    )
+    assert (links.width, cap.kind, cap.sets) == (2, "constraint", ("Links", "Hours"))
 
 
 def test_a_description_tells_labels_from_numbers():
