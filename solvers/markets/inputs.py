@@ -184,6 +184,7 @@ def spread(
     shape: tuple[int, ...],
     name: str,
     field: tuple[str, ...] = FIRMS,
+    *,
     may_be_infinite: bool = False,
 ) -> Vector:
     """Return a read-only copy at the full shape."""

@@ -181,9 +181,10 @@ class _Clearing:
 
     def _watch(self, chosen: Mask) -> bool:
         """Add rows for these periods and lines, and return whether there were any."""
-        if len(added := np.flatnonzero(chosen)):
-            self.w = np.insert(self.w, self.system.size + self.system.first_limit, 0.0 * added)
-            self.system = GridSystem(self._exchange, np.append(self.system.watched, added))
+        old, added = self.system, np.flatnonzero(chosen)
+        if len(added):
+            self.system = GridSystem(self._exchange, np.append(old.watched, added))
+            self.w = np.insert(self.w, old.size + old.first_limit, np.zeros(len(added)))
         return len(added) > 0
 
     def _require_feasible(self) -> None:

@@ -1,8 +1,8 @@
 """What can be proved about a market.
 
 Each module lists in `COVERS` the features (see `Oligopoly.features`) that its argument allows for,
-and claims nothing about a market with any other. The lists are apart on purpose: a new feature is
-added to one only when that proof has been derived again and tested with it.
+and claims nothing about a market with any other. A new feature is added to a list only when that
+proof has been derived again and tested with it, and to the common one only when they all have.
 """
 
 _COVERED_BY_ALL = (

@@ -149,7 +149,6 @@ class _Neighbourhood:
         error = self.padded(np.append(self._error(at, charged), CONDITION_ROUNDING * row_terms))
         self._jacobian = game.assemble(self._derivatives(at))
         self._matrix = self._jacobian.lifted()
-        self.slopes = Slopes(self._matrix, self._spread, self._inverses)
         bounds = self.padded(game.lower, -np.inf), self.padded(game.upper, np.inf)
         self.centre = Centre(self.padded(w), *bounds, field, error)
 
@@ -159,6 +158,11 @@ class _Neighbourhood:
             at_floor, chosen = game.at_total(x, total, self.floor), self.vanishing[:size]
             field[:size][chosen] = (at_floor.field + charges)[chosen]
             error[:size][chosen] = self._error(at_floor, charged)[chosen]
+
+    @property
+    def slopes(self) -> Slopes:
+        """The sparse Jacobian, with what bounds and inverts it in O(m)."""
+        return Slopes(self._matrix, self._spread, self._inverses)
 
     def padded(self, values: Array, on_sums: float = 0) -> Array:
         """Extend values for x or w to all the unknowns."""
