@@ -78,6 +78,7 @@ class _Roles:
     def program(self, start: Data) -> Program:
         """Read the statements that give roles, and return the whole model."""
         (lower, upper), bifunction = self._fixed_bounds(), None
+        has_players = bool(self.tree.all("player", "bifunction"))
         for statement, clauses in _with_clauses(self.tree.parts):
             match statement.kind:
                 case "condition":
@@ -86,7 +87,7 @@ class _Roles:
                     self._player(statement, clauses)
                 case "bifunction":
                     bifunction = self._bifunction(statement, clauses)
-                case "shared" if self.tree.all("player", "bifunction"):
+                case "shared" if has_players:
                     self._constraint(statement)
                 case "shared":
                     raise statement.error(

@@ -132,7 +132,7 @@ class Loops(Scope, ABC):
         def ready() -> list[Syntax]:
             """Hand over the tests whose indices are all bound."""
             found = [test for test in tests if not (test.names & waiting or self._keeps_order)]
-            tests[:] = [test for test in tests if test not in found]
+            tests[:] = [test for test in tests if test.names & waiting or self._keeps_order]
             return found
 
         for pattern, members in axes:
@@ -171,8 +171,8 @@ class Loops(Scope, ABC):
         others = rows.columns.keys() - own.columns.keys()
         alone = [test for test in tests if not test.names & others]
         own = self._passing(alone, own if rows.size else own.take(np.arange(0)))[0]
-        pairs = {test: _sides(test, set(own.columns)) for test in tests if own.size}
-        joins = {t: p for t, p in pairs.items() if p and t not in alone and not p[0].names & others}
+        pairs = {test: _sides(test, set(own.columns)) for test in tests if test.names & others}
+        joins = {t: p for t, p in pairs.items() if p and own.size and not p[0].names & others}
         width = len(others) + len(own.columns)
         if joins:
             same = Groups([self.keys(inner, own) for inner, _ in joins.values()], own.size)
@@ -182,7 +182,7 @@ class Loops(Scope, ABC):
         else:
             self.spend(syntax, rows.size * own.size, width)
             parents, chosen = np.divmod(np.arange(rows.size * own.size), max(own.size, 1))
-        return axis, own.take(chosen), [t for t in tests if t not in (*alone, *joins)], parents
+        return axis, own.take(chosen), [test for test in pairs if test not in joins], parents
 
     def _ranges(self, syntax: Syntax, rows: Rows) -> tuple[Index, Keys]:
         """Return the numbers of each row's range, after the row of each."""
