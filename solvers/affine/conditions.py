@@ -17,15 +17,7 @@ from solvers.arrays import Matrix, Vector, largest, power_of_two
 from solvers.certify.tolerances import DATA_NOISE
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import rounded_once, sum_by
-from solvers.linalg.matrices import (
-    bordered,
-    combined,
-    compressed,
-    entries,
-    row_indices,
-    scaled,
-    transposed,
-)
+from solvers.linalg.matrices import bordered, compressed, entries, row_indices, scaled, transposed
 
 _ALWAYS_DENSE, _DENSE_SHARE = 150, 0.2
 _LARGEST_NOISE = 1e-9
@@ -40,7 +32,8 @@ class Conditions:
         self, feasible: FeasibleSet, q: Vector, P: Matrix, Q: "Matrix | None" = None
     ) -> None:
         self.feasible, self.size, self.P, self.Q = feasible, feasible.size, P, Q
-        self.M = P if Q is None else combined(P, 1.0, Q)
+        self.parts = [P] if Q is None else [P, Q]
+        self.M: Matrix = P if Q is None else P + Q
         self.K, self.G = self.M, feasible.A
 
         equal = feasible.row_lower == feasible.row_upper

@@ -8,13 +8,7 @@ import scipy
 from solvers.affine.scaling import Scaled
 from solvers.arrays import EPS, PHI, Matrix
 from solvers.certify.spectrum import Spectrum, norm_bound
-from solvers.linalg.matrices import (
-    absolute,
-    combined,
-    is_symmetric,
-    magnitude_norm,
-    symmetric_part,
-)
+from solvers.linalg.matrices import absolute, is_symmetric, magnitude_norm, symmetric_part
 from solvers.model import RateBasis
 from solvers.run.rate import contraction_gap
 
@@ -30,7 +24,7 @@ class Split:
     @cached_property
     def _difference(self) -> Matrix:
         """P - Q."""
-        return self._working.M if self.Q is None else combined(self._working.M, -2.0, self.Q)
+        return self._working.M if self.Q is None else self._working.M - 2 * self.Q
 
     @cached_property
     def _difference_spectrum(self) -> Spectrum:
@@ -84,7 +78,7 @@ class Split:
 
         def achieved(gap: float) -> float:
             if gap not in spectra:
-                spectra[gap] = Spectrum(combined(whole, -gap, Q), tight=self._working.tight)
+                spectra[gap] = Spectrum(whole - gap * Q, tight=self._working.tight)
             return contraction_gap(2 * step * spectra[gap].estimates[0])
 
         mu = self._working.mu

@@ -16,7 +16,16 @@ from scipy.linalg import qr
 from solvers.affine.conditions import Conditions
 from solvers.arrays import Vector, largest
 from solvers.certify.budget import Budget
-from solvers.certify.elimination import ZERO, Row, exact, exact_rows, products, solve_exactly
+from solvers.certify.elimination import (
+    BEYOND,
+    ZERO,
+    Row,
+    exact,
+    exact_bound,
+    exact_rows,
+    products,
+    solve_exactly,
+)
 from solvers.linalg.matrices import block, dense, scaled
 
 # As shares of the largest of their kind: an entry this near a bound starts on it, and a column
@@ -27,16 +36,14 @@ _PIVOTS_PER_ENTRY = 4
 
 
 class ExactConditions:
-    """K, q and the bounds, in fractions. A missing bound is None."""
+    """K, q and the bounds, in fractions."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self._conditions, self.size = conditions, conditions.size
+        self.floats = conditions
         self.rows = list(exact_rows(conditions.unrounded_parts, range(len(conditions.q))).values())
         self.q = [exact(value) for value in conditions.q.tolist()]
-        self.lower, self.upper = (
-            [exact(value) if np.isfinite(value) else None for value in side.tolist()]
-            for side in (conditions.lower, conditions.upper)
-        )
+        self.lower = [exact_bound(value) for value in conditions.lower.tolist()]
+        self.upper = [exact_bound(value) for value in conditions.upper.tolist()]
 
     def field(self, w: Row) -> list[fmpq]:
         """Return Kw + q."""
@@ -44,17 +51,13 @@ class ExactConditions:
 
     def clip(self, index: int, value: fmpq) -> fmpq:
         """Return the nearest value within an entry's bounds."""
-        low, high = self.lower[index], self.upper[index]
-        if low is not None and value < low:
-            return low
-        return high if high is not None and value > high else value
+        return min(max(value, self.lower[index]), self.upper[index])
 
     def holds(self, index: int, value: fmpq, force: fmpq) -> bool:
         """Whether an entry is within its bounds, with no force on it but into a bound it is on."""
         if not force:
-            return self.clip(index, value) == value
-        bound = (self.lower if force > 0 else self.upper)[index]
-        return bound is not None and value == bound
+            return self.lower[index] <= value <= self.upper[index]
+        return value == (self.lower if force > 0 else self.upper)[index]
 
     def failing(self, w: Row, field: list[fmpq]) -> list[int]:
         """Return the entries whose conditions do not hold."""
@@ -62,7 +65,7 @@ class ExactConditions:
 
     def solve_near(self, w: Vector, scales: Vector, budget: Budget) -> "ExactSolution | None":
         """Return an exact solution, if one is found from w. `scales` are the natural scales."""
-        K, lower, upper = self._conditions.K, self._conditions.lower, self._conditions.upper
+        K, lower, upper = self.floats.K, self.floats.lower, self.floats.upper
         reach, room = scales * (largest(w / scales) or 1.0), np.minimum(w - lower, upper - w)
         is_free = room > _NEAR * reach
         w = np.where(is_free, w, np.where(w - lower <= upper - w, lower, upper))
@@ -183,8 +186,8 @@ class _Pivoting:
             value = self.w[index]
             bound = (self._data.upper if rate > 0 else self._data.lower)[index]
             if (nearest := self._data.clip(index, value)) != value:
-                bound = nearest if index == failing and (nearest - value) * rate > 0 else None
-            if rate and bound is not None:
+                bound = nearest if index == failing and (nearest - value) * rate > 0 else BEYOND
+            if rate and abs(bound) < BEYOND:
                 yield (bound - value) / rate, _Variable(index, is_force=False, sign=_sign(rate))
 
     def _force_blocks(

@@ -11,65 +11,53 @@ import scipy
 from flint import fmpq, nmod_mat
 from scipy import sparse
 
-from solvers.affine.exact import ExactConditions, ExactSolution
+from solvers.affine.exact import ExactSolution
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     PRIME,
     SECONDS_PER_ENTRY,
     ZERO,
     Row,
+    columns_of,
     dense_seconds,
     exact,
     integer_matrix,
     products,
     rounded,
     solve_exactly,
-    subtract,
+    symmetric_rows,
 )
 
 
 def is_isolated(solution: ExactSolution, budget: Budget) -> bool | None:
     """Return whether no such move changes x, or None if that is not settled."""
-    data = solution.conditions
-    inward = {}
-    for index, value in solution.w.items():
-        sides = data.lower[index], data.upper[index]
-        on_lower, on_upper = (side is not None and value == side for side in sides)
-        if not (solution.field[index] or (on_lower and on_upper)):
-            inward[index] = on_lower - on_upper
-    if not any(index < data.size for index in inward):
+    data, size = solution.conditions, solution.conditions.floats.size
+    inward = {
+        index: (value == data.lower[index]) - (value == data.upper[index])
+        for index, value in solution.w.items()
+        if not solution.field[index] and data.lower[index] < data.upper[index]
+    }
+    if not any(index < size for index in inward):
         return True
-    free = [data.rows[index] for index in inward if not inward[index]]
-    basis = _null_space(free + _symmetric_rows(data, inward), list(inward), budget)
+    # K + Kᵀ is zero outside x's own block.
+    symmetric = symmetric_rows(data.floats.parts, range(size)).values()
+    fixed = [data.rows[index] for index in inward if not inward[index]]
+    fixed += [row for row in symmetric if any(index in inward for index in row)]
+    basis = _null_space(fixed, list(inward), budget)
     if basis is None:
         return None
 
     def in_basis(rows: list[Row]) -> list[Row]:
-        return [row for row in _transposed([products(rows, d) for d in basis]) if row]
+        images = {k: dict(enumerate(products(rows, d))) for k, d in enumerate(basis)}
+        return list(columns_of(images).values())
 
-    x_moves = in_basis([{index: fmpq(1)} for index in inward if index < data.size])
+    x_moves = in_basis([{index: fmpq(1)} for index in inward if index < size])
     if not x_moves:
         return True
     ties = [(index, fmpq(sign)) for index, sign in inward.items() if sign]
     turns = [{index: sign} for index, sign in ties]
     turns += [{j: sign * value for j, value in data.rows[index].items()} for index, sign in ties]
     return _cone_fixes(in_basis(turns), x_moves, len(basis), budget)
-
-
-def _symmetric_rows(data: ExactConditions, columns: dict[int, int]) -> list[Row]:
-    """Return these columns of K + Kᵀ, which is zero outside x's own block."""
-    size = data.size
-    rows = [{j: row[j] for j in row if j < size and j in columns} for row in data.rows[:size]]
-    for j in (index for index in columns if index < size):
-        for i in (index for index in data.rows[j] if index < size):
-            subtract(rows[i], fmpq(-1), {j: data.rows[j][i]})
-    return [row for row in rows if row]
-
-
-def _transposed(columns: list[list[fmpq]]) -> list[Row]:
-    return [
-        {k: value for k, value in enumerate(row) if value} for row in zip(*columns, strict=True)
-    ]
 
 
 def _null_space(rows: list[Row], columns: list[int], budget: Budget) -> list[Row] | None:
@@ -125,7 +113,7 @@ def _cone_fixes(limits: list[Row], watched: list[Row], size: int, budget: Budget
         z = _onto_null_space(tight, answer.x[:size].tolist(), budget)
         others = [limits[index] for index in np.flatnonzero(~is_tight)]
         return False if z is not None and all(v > 0 for v in products(others, z)) else None
-    columns = _transposed([[row.get(k, ZERO) for k in range(size)] for row in tight])
+    columns = list(columns_of(dict(enumerate(tight))).values())
     weights = _onto_null_space(columns, (-answer.ineqlin.marginals[is_tight]).tolist(), budget)
     return True if weights is not None and all(v > 0 for v in weights.values()) else None
 

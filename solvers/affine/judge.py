@@ -183,7 +183,7 @@ class AffineJudge(Judge):
         return replace(found, error_bound=bound, unique=unique, notes=notes, nearer=nearer)
 
     def _uniqueness(self, *, has_point: bool) -> bool | None:
-        witness, conditions = self._witness, self.conditions
+        witness = self._witness
         if self._convexity != "proved":
             return None
         if self._working.mu > 0:
@@ -194,8 +194,7 @@ class AffineJudge(Judge):
             isolated = True if witness.exact is None else is_isolated(witness.exact, budget)
             if not isolated:
                 return isolated
-            parts = [part for part in (conditions.P, conditions.Q) if part is not None]
-            return (budget.affords() and is_semidefinite(parts, budget)) or None
+            return (budget.affords() and is_semidefinite(self.conditions.parts, budget)) or None
 
     def _notes_on(
         self, state: MatrixState, bound: float | None, unique: bool | None

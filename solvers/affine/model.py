@@ -10,17 +10,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
+from solvers.affine.bound import with_polishing
 from solvers.affine.conditions import Conditions
 from solvers.affine.constants import Split
 from solvers.affine.judge import AffineJudge
 from solvers.affine.problem import AffineProblem
 from solvers.affine.programme import Programme, find_programme, solve_as_programme
-from solvers.affine.refinement import with_polishing
 from solvers.affine.restarted import take_restarted_steps
 from solvers.affine.scaling import Scaled, best_scaling
-from solvers.arrays import Matrix, Vector, norm
+from solvers.arrays import Vector, norm
 from solvers.errors import ProxError
-from solvers.feasible import FeasibleSet
 from solvers.linalg.factor import ALWAYS_FACTORED
 from solvers.linalg.groups import scattered
 from solvers.linalg.matrices import block, dense, magnitude_norm, scaled, shifted, symmetric_part
@@ -106,20 +105,15 @@ class AffineModel(AffineJudge, PlannedModel, Rated):
         """Return the prox of the split in use."""
         if self._settings.method == self._settings.prox == "auto":
             return self._projection
-        feasible, Q = self._working.feasible, None if linearised else self._split.Q
-        return choose_prox(feasible, Q, self._settings.prox, self._exact_prox(Q))
+        Q = None if linearised else self._split.Q
+        exact = _MatrixProx(self._working.feasible, Q, self._clock.is_over)
+        return choose_prox(exact, self._settings.prox)
 
     @cached_property
     def _projection(self) -> Prox:
         """`auto`'s steps only lead to a finish, so they share one OSQP and do not wait for it."""
-        exact = self._exact_prox(None)
-        if self.dear_steps is not None:
-            return exact
-        return choose_prox(self._working.feasible, None, "auto", exact, rounds=1)
-
-    def _exact_prox(self, Q: "Matrix | None") -> ExactProx:
-        feasible = self._working.feasible
-        return ExactProx(feasible, Q, _ProxSubproblem(feasible, Q), self._clock.is_over)
+        exact = _MatrixProx(self._working.feasible, None, self._clock.is_over)
+        return choose_prox(exact, "auto", rounds=1) if self.dear_steps is None else exact
 
     def joint_field(self, w: Vector) -> Vector:
         """Return Kw + q."""
@@ -221,17 +215,14 @@ def _take_shortest_moves(system: MatrixSystem) -> Search:
         yield w
 
 
-class _ProxSubproblem:
-    """A `Subproblem` that keeps its matrix while that stays the same."""
+class _MatrixProx(ExactProx):
+    _projection: MatrixSystem | None = None
 
-    def __init__(self, feasible: FeasibleSet, Q: "Matrix | None") -> None:
-        self._feasible, self._Q = feasible, Q
-        self._projection: MatrixSystem | None = None
-
-    def __call__(self, step: float, linear: Vector) -> MatrixSystem:
+    def subproblem(self, step: float, linear: Vector) -> MatrixSystem:
+        """Keep the matrix while that stays the same."""
         if (known := self._projection) is not None:
             return replace(known, q=np.append(linear, known.q[known.size :]))
-        feasible, Q, size = self._feasible, self._Q, len(linear)
+        feasible, Q, size = self.feasible, self.Q, len(linear)
         hessian = shifted(sparse.csr_array((size, size)) if Q is None else Q * (2 * step), 1.0)
         if size + len(feasible.row_upper) <= _SMALL:
             hessian = dense(hessian)

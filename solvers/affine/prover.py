@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.affine.bound import polished
 from solvers.affine.exact import ExactConditions, ExactSolution
-from solvers.affine.refinement import polished
 from solvers.affine.scaling import Scaled
 from solvers.arrays import EPS, TINY, Mask, Vector, largest, norm, power_of_two, rounding
 from solvers.certify.budget import Budget

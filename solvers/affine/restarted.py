@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from solvers.affine.refinement import with_polishing
+from solvers.affine.bound import with_polishing
 from solvers.affine.scaling import Scaled
 from solvers.arrays import PHI, Vector, norm
 from solvers.certify.tolerances import SOLVED_RESIDUAL

@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
 from heapq import heapify, heappop, heappush
-from math import ulp
+from math import isfinite, ulp
 from typing import TypeAlias
 
 import numpy as np
@@ -14,11 +13,14 @@ from scipy.linalg import qr
 
 from solvers.arrays import Matrix, norm, rounding
 from solvers.certify.budget import Budget
+from solvers.linalg.matrices import transposed
 
 Row: TypeAlias = dict[int, fmpq]
 Equation: TypeAlias = tuple[Row, fmpq]
 
 ZERO = fmpq(0)
+# Larger than any float, so no point that rounds to finite numbers lies on such a bound.
+BEYOND = fmpq(2**1025)
 # About what it takes to turn one float into a fraction and use it once.
 SECONDS_PER_ENTRY = 3e-6
 # Once every row left is this long, FLINT's dense solver is quicker than elimination.
@@ -27,9 +29,14 @@ PRIME = 2**61 - 1
 _PIVOT_SHARE = 0.1
 
 
-def exact(value: float | Fraction) -> fmpq:
+def exact(value: float) -> fmpq:
     """Return a finite number as one of FLINT's fractions."""
     return fmpq(*value.as_integer_ratio())
+
+
+def exact_bound(value: float) -> fmpq:
+    """Like `exact`, with ±BEYOND for a bound that is missing."""
+    return exact(value) if isfinite(value) else BEYOND if value > 0 else -BEYOND
 
 
 def rounded(value: fmpq) -> float:
@@ -56,6 +63,20 @@ def exact_rows(parts: Sequence[Matrix], wanted: Iterable[int]) -> dict[int, Row]
             for key, value in zip(keys, values, strict=True):
                 row[key] = row[key] + exact(value) if key in row else exact(value)
     return {index: {key: row[key] for key in row if row[key]} for index, row in rows.items()}
+
+
+def symmetric_rows(parts: Sequence[Matrix], wanted: Iterable[int]) -> dict[int, Row]:
+    """Return these rows of A + Aᵀ, where A is the exact sum of the matrices."""
+    return exact_rows([*parts, *map(transposed, parts)], wanted)
+
+
+def columns_of(rows: Mapping[int, Row]) -> dict[int, Row]:
+    """Return the columns that are not zero."""
+    columns: dict[int, Row] = {}
+    for index, row in rows.items():
+        for key in filter(row.get, row):
+            columns.setdefault(key, {})[index] = row[key]
+    return columns
 
 
 def dot(row: Row, vector: Mapping[int, fmpq]) -> fmpq:

@@ -1,17 +1,17 @@
 """Prove that a point near x meets the binding linear constraints exactly."""
 
-from collections.abc import Callable
-from fractions import Fraction
+from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq
 from scipy.sparse import csr_array
 
 from solvers.arrays import TINY, Mask, Matrix, Vector, norm, rounding
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
+    ZERO,
     exact,
+    exact_bound,
     exact_rows,
     length,
     products,
@@ -67,7 +67,7 @@ def distance_to_face(
 def rational_distance_to_face(
     rows: csr_array,
     limits: Vector,
-    x: Callable[[int], Fraction | float],
+    x: Sequence[Vector],
     inside: Mask,
     box: tuple[Vector, Vector],
     priced: Mask,
@@ -76,14 +76,14 @@ def rational_distance_to_face(
 ) -> float | None:
     """Like `distance_to_face`, but builds the move in fractions, which copes with redundant rows.
 
-    The slacks are rows @ x + limits. Only the variables `inside` the box move. `reach` is the
-    size of a typical x. The default `budget` is a second.
+    The slacks are rows @ x + limits, where x is the exact sum of its parts. Only the variables
+    `inside` the box move. `reach` is the size of a typical x. The default `budget` is a second.
     """
     budget = budget or Budget(1.0)
     if not budget.affords(3 * SECONDS_PER_ENTRY * rows.nnz):
         return None
     lines = list(exact_rows([rows], range(rows.shape[0])).values())
-    point = {column: exact(x(column)) for column in set(rows.indices.tolist())}
+    point = {j: sum((exact(part[j]) for part in x), ZERO) for j in set(rows.indices.tolist())}
     slacks = [value + exact(limits[i]) for i, value in enumerate(products(lines, point))]
     binding, movable = priced, {column for column in point if inside[column]}
     for _ in range(_ROUNDS):
@@ -96,14 +96,10 @@ def rational_distance_to_face(
             return None
         left = [slacks[i] + change for i, change in enumerate(products(lines, move))]
         broken = np.array([each < 0 or (each > 0 and priced[i]) for i, each in enumerate(left)])
-        outside = {j for j in move if not _is_within(point[j] + move[j], box[0][j], box[1][j])}
+        lower, upper = ({j: exact_bound(side[j]) - point[j] for j in move} for side in box)
+        outside = {j for j in move if not lower[j] <= move[j] <= upper[j]}
         if not (broken.any() or outside):
             delta = length(move.values())
             return delta if delta <= LONGEST_MOVE_TO_FACE * reach else None
         binding, movable = binding | broken, movable - outside
     return None
-
-
-def _is_within(value: fmpq, lower: float, upper: float) -> bool:
-    is_above = lower == -np.inf or exact(lower) <= value
-    return is_above and (upper == np.inf or value <= exact(upper))

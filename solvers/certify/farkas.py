@@ -19,6 +19,7 @@ from solvers.certify.elimination import (
     SECONDS_PER_ENTRY,
     ZERO,
     Row,
+    columns_of,
     exact,
     exact_rows,
     products,
@@ -73,11 +74,21 @@ class Balance:
         self.columns, self.rows = scales[:size], scales[size:]
         self._blocks = connected_components(graph, directed=False)[1].astype(np.intp)
 
-    def largest(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
-        """Return the largest of these sizes in each one's block, converted to its own units."""
-        sizes = np.append(by_column / self.columns, by_row * self.rows)
-        peaks, size = max_by(self._blocks, sizes, len(sizes))[self._blocks], len(by_column)
-        return peaks[:size] * self.columns, peaks[size:] / self.rows
+    def largest(self, sizes: Vector) -> Vector:
+        """Give each variable, and then each row, the largest size of its block in its own units."""
+        units = np.append(self.columns, 1 / self.rows)
+        return max_by(self._blocks, sizes / units, len(sizes))[self._blocks] * units
+
+
+def sides_of(feasible: FeasibleSet) -> Vector:
+    """Return two rows, the most that -v and v may be, where v lists x and then Ax."""
+    lower = np.append(feasible.lower, feasible.row_lower)
+    return np.array([-lower, np.append(feasible.upper, feasible.row_upper)])
+
+
+def violations(sides: Vector) -> Vector:
+    """Return by how much the origin misses each pair of sides."""
+    return np.asarray((-sides).max(axis=0).clip(0))
 
 
 def find_farkas(
@@ -90,15 +101,11 @@ def find_farkas(
     """
     moves = [feasible.clip(near)]
     for _ in range(_REFINEMENTS):
-        centred = _centred(feasible, moves)
-        outside = np.maximum(centred.lower, -centred.upper).clip(0)
-        violations = np.maximum(centred.row_lower, -centred.row_upper).clip(0)
-        point = np.abs(sum(moves))
-        unseen = _VISIBLE * EPS
-        is_met = (violations <= unseen * (abs(feasible.A) @ point)).all()
-        if (is_met and (outside <= unseen * point).all()) or not budget.affords():
+        sides, point = _centred(feasible, moves), np.abs(sum(moves))
+        unseen = _VISIBLE * EPS * np.append(point, abs(feasible.A) @ point)
+        if (violations(sides) <= unseen).all() or not budget.affords():
             return None
-        found = _least_violation(centred, balance, *balance.largest(outside, violations), budget)
+        found = _least_violation(feasible.A, sides, balance, budget)
         if found is None:
             return None
         move, weights = found
@@ -110,58 +117,51 @@ def find_farkas(
 
 def seems_empty(feasible: FeasibleSet, budget: Budget, near: Vector) -> bool:
     """Whether one programme finds a plain violation. That is quick, and proves nothing."""
-    centred, balance = _centred(feasible, [feasible.clip(near)]), Balance(feasible.A)
-    violations = np.maximum(centred.row_lower, -centred.row_upper).clip(0)
-    units = balance.largest(np.zeros(feasible.size), violations)
-    found = _least_violation(centred, balance, *units, budget)
+    sides = _centred(feasible, [feasible.clip(near)])
+    found = _least_violation(feasible.A, sides, Balance(feasible.A), budget)
     return found is not None and bool(found[1].any())
 
 
-def _centred(feasible: FeasibleSet, moves: list[Vector]) -> FeasibleSet:
-    """Move the origin to the exact sum of the moves, rounding each side once."""
-
-    def shifted(matrix: sparse.csr_array, sides: Vector) -> Vector:
-        is_finite = np.isfinite(sides)
-        if not is_finite.any():
-            return sides
-        last = sparse.csr_array(np.where(is_finite, sides, 0.0)[:, None])
-        joined = sparse.csr_array(sparse.hstack([*[matrix] * len(moves), last], format="csr"))
-        return np.where(is_finite, rounded_once(joined, np.append(-np.array(moves), 1.0)), sides)
-
-    identity, A = sparse.csr_array(sparse.eye_array(feasible.size)), feasible.A
-    box = shifted(identity, feasible.lower), shifted(identity, feasible.upper)
-    return FeasibleSet(*box, A, shifted(A, feasible.row_lower), shifted(A, feasible.row_upper))
+def _centred(feasible: FeasibleSet, moves: list[Vector]) -> Vector:
+    """Return the sides with the origin at the exact sum of the moves, each rounded once."""
+    sides, identity = sides_of(feasible), sparse.eye_array(feasible.size, format="csr")
+    is_finite = np.isfinite(sides)
+    normals = sparse.vstack([-identity, -feasible.A, identity, feasible.A], format="csr")
+    parts = [*[normals[is_finite.ravel()]] * len(moves), compressed(sides[is_finite][:, None])]
+    joined = sparse.csr_array(sparse.hstack(parts, format="csr"))
+    sides[is_finite] = rounded_once(joined, np.append(-np.array(moves), 1.0))
+    return sides
 
 
 def _least_violation(
-    centred: FeasibleSet, balance: Balance, units: Vector, row_units: Vector, budget: Budget
+    A: sparse.csr_array, sides: Vector, balance: Balance, budget: Budget
 ) -> tuple[Vector, Vector] | None:
     """Minimise the largest violation. Return the move, and the rows' weights if some is left."""
+    size, units = A.shape[1], balance.largest(violations(sides))
     # A block with no violation has the unit 0, and is left out.
-    sides = np.append(centred.row_upper, -centred.row_lower) / np.tile(row_units, 2)
-    kept = np.flatnonzero((sides < _FAR) & np.tile(row_units > 0, 2))
-    lower, upper = (np.where(units > 0, side / units, 0) for side in (centred.lower, centred.upper))
-    if not (len(kept) and np.isfinite(np.append(units, row_units)).all()):
+    sides = np.where((units > 0) & (sides / units < _FAR), sides / units, np.inf)
+    box, limits = np.where(units[:size] > 0, sides[:, :size], 0), sides[::-1, size:].ravel()
+    kept = np.flatnonzero(limits < np.inf)
+    if not (len(kept) and np.isfinite(units).all()):
         return None
-    A = sparse.csr_array(scaled(centred.A, balance.rows, balance.columns))
+    A = compressed(scaled(A, balance.rows, balance.columns))
     both = sparse.csr_array(sparse.vstack([A, -A], format="csr"))[kept]
-    lower, upper = np.where(lower > -_FAR, lower, -np.inf), np.where(upper < _FAR, upper, np.inf)
     # The weights add up to the violation's cost, and must stay well above HiGHS's tolerance.
     answer = scipy.optimize.linprog(  # type: ignore[call-overload]
-        np.append(np.zeros(centred.size), len(kept)),
+        np.append(np.zeros(size), len(kept)),
         sparse.hstack([both, sparse.csr_array(-np.ones((len(kept), 1)))]),
-        sides[kept],
-        bounds=np.column_stack([np.append(lower, 0), np.append(upper, np.inf)]),
+        limits[kept],
+        bounds=np.column_stack([np.append(-box[0], 0), np.append(box[1], np.inf)]),
         options={"time_limit": budget.seconds, **_FINEST},
     )
     if not answer.success:
         return None
-    prices = np.zeros(len(sides))
+    prices = np.zeros(len(limits))
     if answer.fun > 0:
         prices[kept] = -answer.ineqlin.marginals / len(kept)
         prices[prices < 1e-14] = 0.0
     on_upper, on_lower = np.split(prices, 2)
-    return answer.x[:-1] * units, (on_upper - on_lower) * balance.rows
+    return answer.x[:-1] * units[:size], (on_upper - on_lower) * balance.rows
 
 
 def _checked(feasible: FeasibleSet, suggested: Vector, budget: Budget) -> Farkas | None:
@@ -171,10 +171,7 @@ def _checked(feasible: FeasibleSet, suggested: Vector, budget: Budget) -> Farkas
     if not budget.affords(SECONDS_PER_ENTRY * np.diff(feasible.A.indptr)[support].sum()):
         return None
     weights = {row: exact(suggested[row]) for row in support.tolist()}
-    columns: dict[int, Row] = {}
-    for row, entries in exact_rows([feasible.A], weights).items():
-        for column, value in entries.items():
-            columns.setdefault(column, {})[row] = value
+    columns = columns_of(exact_rows([feasible.A], weights))
     slopes, terms = suggested @ feasible.A, np.abs(suggested) @ abs(feasible.A)
     flat = [columns[j] for j in columns if abs(slopes[j]) <= 1e-12 * terms[j]]
     shares = _shares_with_margins(feasible, suggested, budget)

@@ -1,13 +1,15 @@
 """Prove that no point meets a set of linear constraints, and tell whether rounding is to blame."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Vector, largest
 from solvers.certify.budget import Budget
 from solvers.certify.elimination import exact, rounded
-from solvers.certify.farkas import Balance, Farkas, find_farkas
+from solvers.certify.farkas import Balance, Farkas, find_farkas, sides_of, violations
 from solvers.certify.tolerances import DATA_NOISE, DATA_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import absolute
@@ -53,7 +55,7 @@ def find_conflict(
         # One conflict may be within rounding while another is not.
         real = proof if proof.gap(widest) > 0 else find_farkas(widest, balance, budget, start)
         if real is not None:
-            return _named(real)
+            return _named(real.weights, real.slopes)
         relaxed = feasible
         left: Farkas | None = proof
         for _ in range(_EASINGS):
@@ -62,8 +64,8 @@ def find_conflict(
                 left = find_farkas(relaxed, balance, budget, start)
         if left is not None or not budget.affords():
             relaxed = widest
-        change = largest(np.nan_to_num(_sides(relaxed) - _sides(feasible)))
-    return replace(_named(proof), relaxed=relaxed, change=change)
+        change = largest(np.nan_to_num(sides_of(relaxed) - sides_of(feasible)))
+    return replace(_named(proof.weights, proof.slopes), relaxed=relaxed, change=change)
 
 
 def conflict_in_empty_rows(feasible: FeasibleSet) -> Conflict | None:
@@ -85,8 +87,7 @@ def conflict_in_empty_rows(feasible: FeasibleSet) -> Conflict | None:
     is_real = misses > noise
     rows = np.flatnonzero(is_real if is_real.any() else misses)
     slopes = np.where(lower[rows] > 0, -1.0, 1.0) @ feasible.A[rows]
-    bounds = (tuple(np.flatnonzero(each).tolist()) for each in (slopes > 0, slopes < 0))
-    conflict = Conflict(tuple(rows.tolist()), next(bounds), next(bounds))
+    conflict = _named(rows.tolist(), dict(enumerate(slopes)))
     if is_real.any():
         return conflict
     lower, upper = lower - misses * (lower > 0), upper + misses * (upper < 0)
@@ -94,17 +95,10 @@ def conflict_in_empty_rows(feasible: FeasibleSet) -> Conflict | None:
     return replace(conflict, relaxed=relaxed, change=largest(misses))
 
 
-def _named(proof: Farkas) -> Conflict:
-    slopes = sorted(proof.slopes.items())
-    return Conflict(
-        tuple(sorted(proof.weights)),
-        tuple(column for column, slope in slopes if slope > 0),
-        tuple(column for column, slope in slopes if slope < 0),
-    )
-
-
-def _sides(feasible: FeasibleSet) -> Vector:
-    return np.concatenate([feasible.lower, feasible.upper, feasible.row_lower, feasible.row_upper])
+def _named(rows: Iterable[int], slopes: Mapping[int, Any]) -> Conflict:
+    lower_bounds = sorted(column for column, slope in slopes.items() if slope > 0)
+    upper_bounds = sorted(column for column, slope in slopes.items() if slope < 0)
+    return Conflict(tuple(sorted(rows)), tuple(lower_bounds), tuple(upper_bounds))
 
 
 def _widened(feasible: FeasibleSet, balance: Balance) -> FeasibleSet:
@@ -112,20 +106,17 @@ def _widened(feasible: FeasibleSet, balance: Balance) -> FeasibleSet:
 
     That is a share of its own size, or all of it if it is what rounding left of a zero.
     """
-    box = np.array([-feasible.lower, feasible.upper])
-    rows = np.array([-feasible.row_lower, feasible.row_upper])
+    sides = sides_of(feasible)
     # A loose side may be a stand-in for infinity, so it vouches for no size above 1. A side that
     # keeps x away from zero vouches for its own.
-    forced = balance.largest((-box).max(axis=0).clip(0), (-rows).max(axis=0).clip(0))
-    stated = balance.largest(*(np.abs(np.nan_to_num(s, posinf=0)).max(axis=0) for s in (box, rows)))
-    ones = np.ones(feasible.size), abs(feasible.A).max(axis=1).toarray().ravel()
-    widened = []
-    for sides, firm, loose, one in zip((box, rows), forced, stated, ones, strict=True):
-        is_noise = np.abs(sides) <= DATA_ROUNDING * np.maximum(firm, np.minimum(loose, one))
-        # What the residual passes over as noise must not be refused here.
-        is_noise |= np.abs(sides) <= DATA_NOISE * np.minimum(firm, one)
-        widened.append(sides + np.abs(sides) * np.where(is_noise, 1.0, DATA_ROUNDING))
-    box, rows = widened
+    firm = balance.largest(violations(sides))
+    loose = balance.largest(np.abs(np.nan_to_num(sides, posinf=0)).max(axis=0))
+    one = np.append(np.ones(feasible.size), abs(feasible.A).max(axis=1).toarray())
+    is_noise = np.abs(sides) <= DATA_ROUNDING * np.maximum(firm, np.minimum(loose, one))
+    # What the residual passes over as noise must not be refused here.
+    is_noise |= np.abs(sides) <= DATA_NOISE * np.minimum(firm, one)
+    sides += np.abs(sides) * np.where(is_noise, 1.0, DATA_ROUNDING)
+    box, rows = np.split(sides, [feasible.size], axis=1)
     return FeasibleSet(-box[0], box[1], feasible.A, -rows[0], rows[1])
 
 

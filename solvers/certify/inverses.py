@@ -1,7 +1,7 @@
 """Approximate inverses whose errors are bounded, for Krawczyk's test."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -27,16 +27,6 @@ _SPARSE_SECONDS_PER_ENTRY = 2e-6
 _PIVOT_SIZES = 0.7, 0.1, 1e-6, 0.0
 # Added to every bound. It outweighs all that underflow can take from a sum of products.
 _UNDERFLOW = 1e20 * TINY
-
-
-class Inverse(Protocol):
-    """A matrix R that is close to A⁻¹."""
-
-    def solve(self, right_sides: Vector) -> Vector:
-        """Return about R times these columns."""
-
-    def bound(self, error: Vector, radius: Vector) -> Vector:
-        """Return at least |R|·error + |I - R·A|·radius, for vectors that are not negative."""
 
 
 class DenseInverse:
@@ -101,22 +91,25 @@ class TriangularInverse:
         return np.asarray(whole[self._columns] * self._margin)
 
 
-class Rescaled:
-    """An inverse of A, from one of diag(rows)·A·diag(columns). The scales are powers of two."""
+@dataclass(frozen=True)
+class Inverse:
+    """A matrix R close to A⁻¹, from one for diag(rows)·A·diag(columns), with powers of two."""
 
-    def __init__(self, inverse: Inverse, rows: Vector, columns: Vector) -> None:
-        self._inverse, self._rows, self._columns = inverse, rows, columns
+    scaled: DenseInverse | TriangularInverse
+    rows: Vector
+    columns: Vector
 
     def solve(self, right_sides: Vector) -> Vector:
-        """Solve in the scaled units."""
-        return self._columns[:, None] * self._inverse.solve(self._rows[:, None] * right_sides)
+        """Return about R times these columns."""
+        return self.columns[:, None] * self.scaled.solve(self.rows[:, None] * right_sides)
 
     def bound(self, error: Vector, radius: Vector) -> Vector:
-        """Allow for underflow, which is all that such scaling loses."""
-        radius = radius / self._columns
-        lost = TINY * max(1.0, largest(self._rows)) * (1 + radius.sum())
-        bound = self._inverse.bound(self._rows * error + lost, radius) + _UNDERFLOW
-        return self._columns * bound + TINY
+        """Return at least |R|·error + |I - R·A|·radius, for vectors that are not negative."""
+        radius = radius / self.columns
+        # Underflow is all that such scaling loses.
+        lost = TINY * max(1.0, largest(self.rows)) * (1 + radius.sum())
+        bound = self.scaled.bound(self.rows * error + lost, radius) + _UNDERFLOW
+        return self.columns * bound + TINY
 
 
 def inverses(
@@ -132,9 +125,9 @@ def inverses(
     if not (is_dense_first or isinstance(matrix, np.ndarray)) and (
         factored := _with_fixed_pivots(matrix, budget)
     ):
-        yield Rescaled(factored, rows, columns)
+        yield Inverse(factored, rows, columns)
     if budget.affords(seconds) and not _seems_singular(matrix):
-        yield Rescaled(DenseInverse(dense(matrix)), rows, columns)
+        yield Inverse(DenseInverse(dense(matrix)), rows, columns)
 
 
 def _with_fixed_pivots(matrix: sparse.csr_array, budget: Budget) -> TriangularInverse | None:

@@ -17,9 +17,9 @@ from solvers.certify.elimination import (
     ZERO,
     Row,
     dense_seconds,
-    exact_rows,
     integer_matrix,
     subtract,
+    symmetric_rows,
 )
 from solvers.certify.spectrum import Spectrum
 from solvers.certify.tolerances import CONVEXITY_SLACK, DATA_ROUNDING
@@ -27,7 +27,6 @@ from solvers.linalg.groups import rounded_once
 from solvers.linalg.matrices import (
     absolute,
     block,
-    combined,
     dense,
     entries,
     is_symmetric,
@@ -49,10 +48,10 @@ Convexity: TypeAlias = Literal["proved", "unproved", "nearly", "indefinite"]
 
 def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
     """Whether xᵀAx ≥ 0 is proved for all x, where A is the exact sum of one or two matrices."""
-    halves = [combined(part, 1.0, transposed(part)) for part in parts]
-    total, magnitude = halves[0], absolute(halves[0])
-    for half in halves[1:]:
-        total, magnitude = combined(total, 1.0, half), combined(magnitude, 1.0, absolute(half))
+    total: Matrix = parts[0] + transposed(parts[0])
+    magnitude = absolute(total)
+    for half in (part + transposed(part) for part in parts[1:]):
+        total, magnitude = total + half, magnitude + absolute(half)
     # A rounded sum of two floats is zero only if the exact one is.
     used = magnitude @ np.ones(total.shape[0]) > 0
     if not used.any():
@@ -76,7 +75,7 @@ def is_semidefinite(parts: Sequence[Matrix], budget: Budget) -> bool:
     is_dense = size > _SMALL and count > size * size / 8
     if is_dense and _is_indefinite(total, _DOUBTFUL):
         return False
-    rows = exact_rows([*parts, *map(transposed, parts)], np.flatnonzero(used).tolist())
+    rows = symmetric_rows(parts, np.flatnonzero(used).tolist())
     if is_dense:
         return _has_definite_core(dense(total), noise, rows, budget)
     return _has_no_negative_pivot(rows, budget)

@@ -72,11 +72,6 @@ class Spectrum:
         error = _factorisation_error(self._stored_to_factor, sign, shift, banded=self._tight)
         return None if error is None else shift - error - EPS * abs(shift)
 
-    def _cholesky_exceeds(self, level: float) -> bool:
-        shift = 2 * (level + rounding(self._size) * float(np.abs(self._diagonal).sum()))
-        bound = self._proved_near(1.0, shift)
-        return bound is not None and bound > level
-
     def lowest(self) -> float:
         """Return a number proved to be at most the lowest eigenvalue."""
         return self._bound(1.0, -np.inf)
@@ -96,13 +91,17 @@ class Spectrum:
 
     def shortfall(self) -> float:
         """Return an ε ≥ 0 such that the matrix plus εI is proved semidefinite."""
-        return 0.0 if self._is_dense and self._cholesky_exceeds(0.0) else max(0.0, -self.lowest())
+        return 0.0 if self.exceeds(0.0) else max(0.0, -self.lowest())
 
     def exceeds(self, level: float) -> bool:
         """Whether the lowest eigenvalue is proved to be above a level that is near rounding."""
-        if self._is_dense:
-            return self._discs(1.0) > level or self._cholesky_exceeds(level)
-        return self._discs(1.0) > level or self.lowest_if_positive() > level
+        if self._discs(1.0) > level:
+            return True
+        if not self._is_dense:
+            return self.lowest_if_positive() > level
+        shift = 2 * (level + rounding(self._size) * float(np.abs(self._diagonal).sum()))
+        bound = self._proved_near(1.0, shift)
+        return bound is not None and bound > level
 
     def is_indefinite(self) -> bool:
         """Whether the matrix is seen not to be positive definite, up to rounding."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.arrays import Matrix, Vector
 from solvers.linalg.factor import conjugate_gradients
-from solvers.linalg.matrices import bordered, combined, dense, shifted, transposed, with_entries
+from solvers.linalg.matrices import bordered, dense, shifted, transposed, with_entries
 
 _SWEEPS = 3
 _WIDEST_LOG = 130.0
@@ -44,25 +44,13 @@ def _diagonal_scales(magnitude: Matrix, size: int) -> Vector | None:
 
 def _fitted_scales(magnitude: Matrix, data: Vector) -> Vector:
     """Bring the nonzero entries of K and q closest to 1, by least squares on their logarithms."""
-    pattern, logs = _pattern_and_logs(combined(magnitude, 1.0, transposed(magnitude)))
-    size = len(data)
-    ones, has_data = np.ones(size), (data > 0).astype(float)
+    pattern, logs = _pattern_and_logs(magnitude + transposed(magnitude))
+    ones, has_data = np.ones(len(data)), (data > 0).astype(float)
     data_logs = np.log(np.where(data > 0, data, 1.0))
-    counts = pattern @ ones + has_data + 1e-9
     # The last unknown is a common factor on q.
-    diagonal = np.append(counts, has_data.sum() + 1e-9)
-    target = -np.append(logs @ ones + data_logs, data_logs.sum())
-    if isinstance(pattern, np.ndarray):
-        system = bordered(pattern, has_data[:, None], has_data[None, :], np.zeros((1, 1)))
-        return _exponentiated(np.linalg.solve(dense(shifted(system, diagonal)), target))[:size]
-
-    def product(vector: Vector) -> Vector:
-        image = diagonal * vector
-        image[:size] += pattern @ vector[:size] + vector[size] * has_data
-        image[size] += has_data @ vector[:size]
-        return image
-
-    return _exponentiated(conjugate_gradients(product, diagonal, target))[:size]
+    links = bordered(pattern, has_data[:, None], has_data[None, :], np.zeros((1, 1)))
+    counts = np.append(pattern @ ones + has_data, has_data.sum())
+    return _fitted(links, counts, -np.append(logs @ ones + data_logs, data_logs.sum()))[:-1]
 
 
 def symmetrising_weights(magnitude: Matrix) -> Vector:
@@ -71,11 +59,7 @@ def symmetrising_weights(magnitude: Matrix) -> Vector:
     paired: Matrix = pattern * transposed(pattern)  # type: ignore[assignment]
     paired_logs: Matrix = paired * logs  # type: ignore[assignment]
     ones = np.ones(magnitude.shape[0])
-    laplacian = shifted(-paired, paired @ ones + 1e-9)
-    target = ones @ paired_logs - paired_logs @ ones
-    if isinstance(laplacian, np.ndarray):
-        return _exponentiated(np.linalg.solve(laplacian, target))
-    return _exponentiated(conjugate_gradients(laplacian.dot, laplacian.diagonal(), target))
+    return _fitted(-paired, paired @ ones, ones @ paired_logs - paired_logs @ ones)
 
 
 def _pattern_and_logs(magnitude: Matrix) -> tuple[Matrix, Matrix]:
@@ -85,5 +69,11 @@ def _pattern_and_logs(magnitude: Matrix) -> tuple[Matrix, Matrix]:
     return with_entries(magnitude, np.sign(magnitude.data)), with_entries(magnitude, logs)
 
 
-def _exponentiated(logs: Vector) -> Vector:
+def _fitted(links: Matrix, counts: Vector, target: Vector) -> Vector:
+    """Return the scales whose logarithms solve the normal equations, links + diag(counts)."""
+    counts = counts + 1e-9
+    if isinstance(links, np.ndarray):
+        logs = np.linalg.solve(dense(shifted(links, counts)), target)
+    else:
+        logs = conjugate_gradients(lambda v: links @ v + counts * v, counts, target)
     return np.asarray(np.exp(np.nan_to_num(logs).clip(-_WIDEST_LOG, _WIDEST_LOG)))

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import spilu
 from solvers.arrays import Vector
 from solvers.linalg.groups import Index
 from solvers.linalg.limits import COST_A_SECOND, DENSE_CUBE, bytes_allowed
+from solvers.linalg.matrices import row_indices, with_entries
 
 _MOST_COST = 20 * COST_A_SECOND
 # Two triangles with their indices, the room they grow into, and the rest of the solve.
@@ -125,10 +126,8 @@ def _fits(counts: Vector) -> bool:
 
 def graph_of(matrix: sparse.csr_array) -> sparse.csr_array:
     """Return the pattern of A + Aᵀ + I."""
-    marks = np.ones(matrix.nnz, bool)
-    pattern = sparse.csr_array((marks, matrix.indices, matrix.indptr), shape=matrix.shape)
-    steps = np.arange(matrix.shape[0] + 1, dtype=matrix.indices.dtype)
-    identity = sparse.csr_array((np.ones(len(steps) - 1, bool), steps[:-1], steps), matrix.shape)
+    pattern = with_entries(matrix, np.ones(matrix.nnz, bool))
+    identity = sparse.eye_array(matrix.shape[0], dtype=bool, format="csr")
     graph: sparse.csr_array = pattern + pattern.T.tocsr() + identity
     return graph
 
@@ -183,8 +182,7 @@ def column_counts(graph: sparse.csr_array, order: Index) -> Index:
 def _elimination_tree(lower: sparse.csr_array) -> Index:
     """Return each node's parent, or the size for a root. A spanning tree has the same one."""
     size = lower.shape[0]
-    rows = np.repeat(np.arange(1.0, size + 1), np.diff(lower.indptr))
-    weighted = sparse.csr_array((rows, lower.indices, lower.indptr), shape=lower.shape)
+    weighted = with_entries(lower, row_indices(lower).astype(float) + 1)
     edges = sparse.coo_array(minimum_spanning_tree(weighted))
     parent, leader = [size] * size, list(range(size))
     for row, node in zip(edges.row.tolist(), edges.col.tolist(), strict=True):

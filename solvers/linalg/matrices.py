@@ -16,7 +16,7 @@ def entries(matrix: Matrix) -> Vector:
     return matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
 
 
-def with_entries(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
+def with_entries(matrix: sparse.csr_array, values: Vector | Mask) -> sparse.csr_array:
     """Return a matrix that shares the pattern, and stores these values."""
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
@@ -55,13 +55,6 @@ def mirrored(matrix: sparse.csr_array) -> Vector | None:
     return mirror.data if is_alike and np.array_equal(matrix.indices, mirror.indices) else None
 
 
-def combined(first: Matrix, weight: float, second: Matrix) -> Matrix:
-    """Return first + weight·second, sparse only if both are."""
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return dense(first) + (dense(second) if weight == 1 else weight * dense(second))
-    return first + (second if weight == 1 else weight * second)
-
-
 def is_diagonal(matrix: Matrix) -> bool:
     """Whether every entry off the diagonal is zero."""
     return bool(np.count_nonzero(entries(matrix)) == np.count_nonzero(matrix.diagonal()))
@@ -81,7 +74,7 @@ def is_symmetric(matrix: Matrix) -> bool:
 
 def symmetric_part(matrix: Matrix) -> Matrix:
     """Return (A + Aᵀ)/2."""
-    total = combined(matrix, 1.0, transposed(matrix))
+    total: Matrix = matrix + transposed(matrix)
     total *= 0.5
     return total
 

@@ -25,7 +25,7 @@ from solvers.linalg.factor import (
 from solvers.linalg.fill import Fill
 from solvers.linalg.groups import Index, sum_by
 from solvers.linalg.limits import cost_allowed
-from solvers.linalg.matrices import mirrored, row_indices, shifted, with_entries
+from solvers.linalg.matrices import compressed, mirrored, row_indices, shifted, with_entries
 
 # LAPACK is the quicker up to this size, and wherever this share of the entries is stored.
 _LARGEST_DENSE, _DENSE_SHARE = 150, 0.1
@@ -102,16 +102,11 @@ class _Unsymmetric:
         self._sources = self._layout.data.astype(np.intp)
         self._diagonal_places = np.flatnonzero(self._layout.data != self._sources)
 
-    def __call__(self, shift: Vector) -> SparseFactor | None:
-        return self.factor(self.ordered(self._values, shift))
-
-    def ordered(self, values: Vector, shift: Vector) -> sparse.csc_array:
-        layout, data = self._layout, np.append(0.0, values)[self._sources]
-        data[self._diagonal_places] += shift[self._order]
-        return sparse.csc_array((data, layout.indices, layout.indptr), layout.shape)
-
-    def factor(self, ordered: sparse.csc_array) -> SparseFactor | None:
-        lu = superlu(ordered, "NATURAL", 0.0)
+    def __call__(self, shift: Vector, values: Vector | None = None) -> SparseFactor | None:
+        layout = self._layout
+        layout.data = np.append(0.0, self._values if values is None else values)[self._sources]
+        layout.data[self._diagonal_places] += shift[self._order]
+        lu = superlu(layout, "NATURAL", 0.0)
         return lu and SparseFactor(lu, self._order)
 
 
@@ -184,19 +179,17 @@ class Pattern:
         The rows should be of about the same length.
         """
         if self.is_dense:
-            matrix = np.zeros((self.size, self.size))
-            matrix[self.rows, self.columns] = values
-            matrix.flat[:: self.size + 1] += diagonal
-            return dense_factor(matrix)
+            array = np.zeros((self.size, self.size))
+            array[self.rows, self.columns] = values
+            array.flat[:: self.size + 1] += diagonal
+            return dense_factor(array)
         fill = self._fill
         if self.size > ALWAYS_FACTORED and not (fill.is_affordable and fill.cost <= cost_allowed()):
             return None
-        ordered = self._lu.ordered(values, diagonal)
+        matrix = self.matrix(values)
         if fill.dense_tail:
-            solver = _DenseTail(self.matrix(values), None, fill)(diagonal)
-        else:
-            solver = self._lu.factor(ordered)
-        return _CheckedFactor(ordered, fill.order, solver)
+            return _CheckedFactor(matrix, diagonal, _DenseTail(matrix, None, fill)(diagonal))
+        return _CheckedFactor(matrix, diagonal, self._lu(diagonal, values))
 
     @cached_property
     def _fill(self) -> Fill:
@@ -213,8 +206,8 @@ class _CheckedFactor:
     So each solve is checked, and rows are exchanged only where refinement cannot mend it.
     """
 
-    def __init__(self, ordered: sparse.csc_array, order: Index, solver: Solver | None) -> None:
-        self._ordered, self._order, self._solver = ordered, order, solver
+    def __init__(self, matrix: sparse.csr_array, shift: Vector, solver: Solver | None) -> None:
+        self._matrix, self._shift, self._solver = matrix, shift, solver
 
     def __call__(self, right_side: Vector) -> Vector:
         solution, missed = self._refined(self._solver, right_side)
@@ -224,19 +217,15 @@ class _CheckedFactor:
 
     @cached_property
     def _exchanging(self) -> Solver | None:
-        matrix = sparse.csr_array(self._ordered)
-        matrix.eliminate_zeros()
-        found = sparse_factor(matrix, pivot=True)
-        position = np.argsort(self._order)
-        return found and (lambda right_side: found(right_side[self._order])[position])
+        return sparse_factor(compressed(shifted(self._matrix, self._shift)), pivot=True)
 
     def _refined(self, solver: Solver | None, right_side: Vector) -> tuple[Vector, float]:
         if solver is None:
             return np.full_like(right_side, np.nan), np.inf
         solution, left, missed = np.zeros_like(right_side), right_side, np.inf
         for _ in range(_REFINEMENTS):
-            better, left = solution + solver(left), right_side.copy()
-            left[self._order] -= self._ordered @ better[self._order]
+            better = solution + solver(left)
+            left = right_side - self._matrix @ better - self._shift * better
             if not largest(left) < missed / 2:
                 break
             solution, missed = better, largest(left)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from math import sqrt
 
 import numpy as np
-from scipy import sparse
 
 from solvers.arrays import Vector, largest, norm
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, SOLVED_RESIDUAL, WEAKEST_BOUND
@@ -24,7 +23,7 @@ from solvers.markets.search import estimate, search_widely
 from solvers.model import Assessment, Disproof, Point, Prox, RateBasis, Rated, Search, first_point
 from solvers.newton.active_set import solve_by_active_set
 from solvers.prox import choose_prox
-from solvers.prox.exact import DiagonalSubproblem, ExactProx
+from solvers.prox.exact import DiagonalProx
 from solvers.run.auto import PlannedModel
 from solvers.run.clock import Clock
 from solvers.settings import Settings
@@ -122,12 +121,10 @@ class MarketModel(PlannedModel, Rated):
         """Return the paper's prox where the market has its form, and else the projection."""
         Q = None if linearised else self.constants.Q
         choice, feasible = self._settings.prox, self._feasible
-        matrix = None if Q is None else sparse.csr_array(sparse.diags_array(Q))
-        subproblem = DiagonalSubproblem(feasible, self.market.plant_rows, Q)
-        exact = ExactProx(feasible, matrix, subproblem, self._clock.is_past_grace)
+        exact = DiagonalProx(feasible, Q, self._clock.is_past_grace, self.market.plant_rows)
         if choice == "auto" and not feasible.is_box and feasible.size > _MOST_FOR_OSQP:
             return exact
-        return choose_prox(feasible, matrix, choice, exact)
+        return choose_prox(exact, choice)
 
     def may_be_within(self, point: Point, field: Vector, tolerance: float) -> bool:
         """Compare the imbalance with the most that either test of convergence allows."""

@@ -66,11 +66,7 @@ def follow_central_path(
 
     If the caller `may_restart` further out, a path that opens with short steps is given up.
     """
-    w, inset, gap, extra_lower_duals = system.interior_start(guess, reach)
-    slacks = np.maximum([w - system.lower, system.upper - w], inset)
-    duals = gap / slacks
-    duals[0] += extra_lower_duals
-    path = _Path(system, PathPoint(w, slacks, duals))
+    path = _Path(system, system.interior_start(guess, reach))
     is_dear = system.is_affine and len(guess) > ALWAYS_FACTORED
     first_finish = path.gap * (_FIRST_DEAR_FINISH if is_dear else _FIRST_FINISH)
     return (yield from path.follow(first_finish / _NEW_FACE, may_restart=may_restart))

@@ -80,7 +80,9 @@ class MatrixJacobian:
             solver = dense_factor(np.asarray(shifted(matrix, proximal)), definite=self._definite)
         elif len(scales) > ALWAYS_FACTORED and (self._tries_krylov or not self.is_factorable):
             factor = partial(self._sparse_face_factor, matrix, free, regularisation)
-            solver = KrylovFirst(shifted(matrix, proximal) if proximal else matrix, factor)
+            solver = KrylovFirst(
+                compressed(shifted(matrix, proximal)) if proximal else matrix, factor
+            )
         else:
             solver = self._sparse_face_factor(matrix, free, regularisation)
         return solver and (lambda right_side: scales * solver(scales * right_side))

@@ -18,17 +18,9 @@ from solvers.certify.tolerances import (
 )
 from solvers.linalg.groups import Index, max_by
 from solvers.linalg.limits import COST_A_SECOND, cost_allowed
-from solvers.linalg.matrices import block, compressed, longest_row, scaled
+from solvers.linalg.matrices import block, longest_row, scaled
 from solvers.newton.matrix_jacobian import MatrixJacobian
-from solvers.newton.system import (
-    AFFINE_PACE,
-    Face,
-    InteriorStart,
-    PathPoint,
-    State,
-    System,
-    face_of,
-)
+from solvers.newton.system import AFFINE_PACE, Face, PathPoint, State, System, face_of
 
 _USUAL_START = 10.0
 # PIQP cannot be interrupted, so it gets only the iterations that fit this cost and the time left.
@@ -170,13 +162,13 @@ class MatrixSystem(System):
         reach = largest((w - self.origin) / self.scales) / (_USUAL_START * self.typical_distance)
         return reach if 1 < reach < np.inf else 1.0
 
-    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+    def interior_start(self, guess: Vector, reach: float) -> PathPoint:
         """Start equally far from all bounds, in natural scales."""
         distance = _USUAL_START * reach * self.typical_distance
         inset = np.minimum(distance * self.scales, (self.upper - self.lower) / 2)
         w = np.clip(guess, self.lower + inset, self.upper - inset)
         force = largest((self.scales * self.at(w).field)[self.movable])
-        return InteriorStart(w, inset, distance * max(distance, force), np.zeros_like(w))
+        return self.path_point(w, inset, distance * max(distance, force))
 
     def jacobian(self, state: State, *, safeguarded: bool = False) -> MatrixJacobian:
         """Return K."""
@@ -197,7 +189,9 @@ class MatrixSystem(System):
         # PIQP's own scaling and tolerances do best on a problem in the units that it was posted in.
         posted, q = scaled(K, 1 / units, 1 / units), self.q / units
         # The first rows of K hold M and Gᵀ, and PIQP wants their columns.
-        M, E, G = (_by_columns(block(posted, is_x, part)) for part in (is_x, equal, unequal))
+        M, E, G = (
+            sparse.csc_matrix(block(posted, is_x, part).T) for part in (is_x, equal, unequal)
+        )
         box = (units * self.lower)[:size], (units * self.upper)[:size]
         solver = piqp.SparseSolver()
         solver.settings.max_iter = int(iterations)
@@ -210,8 +204,3 @@ class MatrixSystem(System):
         slacks[:, :size], duals[:, :size] = (found.s_bl, found.s_bu), (found.z_bl, found.z_bu)
         slacks[0, unequal], duals[0, unequal] = found.z_u, found.s_u
         return PathPoint(w / units, slacks / units, duals * units)
-
-
-def _by_columns(transpose: Matrix) -> "sparse.csc_matrix[np.float64]":
-    rows = compressed(transpose)
-    return sparse.csc_matrix((rows.data, rows.indices, rows.indptr), rows.shape[::-1])

@@ -10,7 +10,7 @@ from solvers.certify.tolerances import ROUNDING_RESIDUAL
 from solvers.linalg.factor import Solver
 from solvers.linalg.groups import ratio, scattered, sum_by
 from solvers.linalg.pattern import Pattern
-from solvers.newton.system import InteriorStart, Pace, State, System
+from solvers.newton.system import Pace, PathPoint, State, System
 
 _FACE_PROXIMAL, _PATH_PROXIMAL = 1e-10, 1e-11
 _NUDGE, _FLAT = 1e-6, 1e-8
@@ -150,7 +150,7 @@ class SmoothSystem(System):
         jacobian = self.jacobian(state)
         return jacobian.reach(jacobian.sizes * self.movable) + state.terms
 
-    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+    def interior_start(self, guess: Vector, reach: float) -> PathPoint:
         """Start with duals that outweigh the field."""
         inset = np.minimum(reach * self.sizes(guess), (self.upper - self.lower) / 4)
         w = np.clip(guess, self.lower + inset, self.upper - inset)
@@ -158,4 +158,4 @@ class SmoothSystem(System):
         slack = np.minimum(w - self.lower, self.upper - w)
         is_bounded = np.isfinite(slack) & self.movable
         gap = largest((slack * (np.abs(state.field) + 0.1 * state.terms))[is_bounded])
-        return InteriorStart(w, inset, gap or 1.0, np.zeros_like(w))
+        return self.path_point(w, inset, gap or 1.0)

@@ -7,15 +7,14 @@ from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from solvers.arrays import EPS, Mask, Vector, largest
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
-from solvers.linalg.factor import Solver
+from solvers.linalg.factor import Solver, superlu
 from solvers.linalg.groups import accurate_sum_by, any_by, max_by, ratio, scattered, sum_by
 from solvers.linalg.matrices import row_indices
-from solvers.newton.system import AFFINE_PACE, InteriorStart, Pace, State, System
+from solvers.newton.system import AFFINE_PACE, Pace, PathPoint, State, System
 
 # Isoelastic prices can span a hundred orders of magnitude, and long steps lose the path. Changes
 # to the face say little until Newton's method has closed in.
@@ -143,11 +142,7 @@ class SumJacobian:
         left, right = pattern.stacked(self.left, weights).T, pattern.stacked(self.right, weights)
         right.data *= inverse[right.indices]
         schur = sparse.csc_array(right @ left + sparse.diags_array(corner))
-        if not np.isfinite(schur.data).all():
-            return None
-        try:
-            lu = splu(schur, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        except RuntimeError:
+        if not (np.isfinite(schur.data).all() and (lu := superlu(schur, "NATURAL", 0.0))):
             return None
 
         def solve(right_side: Vector) -> Vector:
@@ -265,7 +260,7 @@ class SumSystem(System, Generic[E]):
         """Return the largest of `residuals`."""
         return largest(self.residuals(state))
 
-    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+    def interior_start(self, guess: Vector, reach: float) -> PathPoint:
         """Start with duals that outweigh F and the rows' charges, so that the error is a cost."""
         lower, upper, x = self.feasible.lower, self.feasible.upper, guess[: self.size]
         inset = np.minimum(0.1 * reach * self.typical(self.evaluate(x)), (upper - lower) / 4)
@@ -278,4 +273,6 @@ class SumSystem(System, Generic[E]):
         room = np.maximum(self.slack(x)[0], 0) + used
         multipliers = np.where(self.movable[self.size :], gap / room, 0.0)
         charges = np.append(np.maximum(self.charges(multipliers)[0], 0), 0 * multipliers)
-        return InteriorStart(np.append(x, multipliers), np.append(inset, multipliers), gap, charges)
+        return self.path_point(
+            np.append(x, multipliers), np.append(inset, multipliers), gap, charges
+        )

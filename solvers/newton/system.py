@@ -45,15 +45,6 @@ class Jacobian(Protocol):
         """Likewise for K + diag(barrier), on the system's movable entries."""
 
 
-class InteriorStart(NamedTuple):
-    """Where a central path begins."""
-
-    w: Vector
-    inset: Vector  # w is at least this far from its bounds
-    gap: float  # each slack times its dual
-    extra_lower_duals: Vector
-
-
 class PathPoint(NamedTuple):
     """A point of a central path. Row 0 is for the lower bounds, and row 1 for the upper."""
 
@@ -108,8 +99,15 @@ class System(ABC):
         """Return how far the conditions are from holding, free of units."""
 
     @abstractmethod
-    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+    def interior_start(self, guess: Vector, reach: float) -> PathPoint:
         """Return a start near `guess`, `reach` times the usual distance from the bounds."""
+
+    def path_point(
+        self, w: Vector, inset: Vector, gap: float, lower_duals: Vector | float = 0.0
+    ) -> PathPoint:
+        """Give w slacks of at least `inset`, and duals of `gap` over those, plus `lower_duals`."""
+        slacks = np.maximum([w - self.lower, self.upper - w], inset)
+        return PathPoint(w, slacks, np.array([gap / slacks[0] + lower_duals, gap / slacks[1]]))
 
     def guess_face(self, state: State) -> Face:
         """Return the bounds that seem to bind: by default, those that w is not pulled off."""

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from solvers.arrays import Matrix
-from solvers.feasible import FeasibleSet
 from solvers.linalg.matrices import is_diagonal
 from solvers.model import Prox
 from solvers.prox.box import BlockPivotingProx, ClipProx
@@ -12,17 +10,12 @@ from solvers.prox.quadratic import OsqpProx
 from solvers.settings import ProxChoice
 
 
-def choose_prox(
-    feasible: FeasibleSet,
-    Q: "Matrix | None",
-    choice: ProxChoice,
-    fallback: ExactProx,
-    rounds: int = 10,
-) -> Prox:
-    """Return the fastest exact prox, or OSQP if asked. Q is symmetric; None gives a projection.
+def choose_prox(fallback: ExactProx, choice: ProxChoice, rounds: int = 10) -> Prox:
+    """Return the fastest prox for the fallback's problem, or OSQP if asked.
 
     OSQP gets that many `rounds` of iterations before the fallback takes over.
     """
+    feasible, Q = fallback.feasible, fallback.Q
     if choice == "auto" and feasible.is_box:
         if Q is None or is_diagonal(Q):
             return ClipProx(feasible, None if Q is None else Q.diagonal())

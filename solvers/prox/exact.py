@@ -1,7 +1,7 @@
 """The prox by the Newton engine, alone or as the fallback for OSQP."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,29 +16,29 @@ from solvers.newton.sum_system import Evaluation, SumJacobian, SumSystem
 from solvers.newton.system import System
 from solvers.run.clock import Stop
 
-# Given the step λ and a vector c, returns the system whose F is (I + 2λQ)y + c.
-Subproblem: TypeAlias = Callable[[float, Vector], System]
 
-
-class ExactProx:
+class ExactProx(ABC):
     """Solves the prox's own conditions, warm-started from the last answer."""
 
     name = "active_set"
 
-    def __init__(
-        self, feasible: FeasibleSet, Q: "Matrix | None", subproblem: Subproblem, stop: Stop
-    ) -> None:
-        self._feasible, self._Q, self._subproblem, self.stop = feasible, Q, subproblem, stop
+    def __init__(self, feasible: FeasibleSet, Q: "Matrix | None", stop: Stop) -> None:
+        """Q is symmetric, and None gives a projection."""
+        self.feasible, self.Q, self.stop = feasible, Q, stop
         self._last: Vector | None = None
         self.inexactness = 0.0
 
+    @abstractmethod
+    def subproblem(self, step: float, linear: Vector) -> System:
+        """Return the system whose F is (I + 2·step·Q)y + linear."""
+
     def __call__(self, x: Vector, field: Vector, anchor: Vector, step: float) -> Point:
         """Return a minimiser that its own residual verifies."""
-        linear = step * (field if self._Q is None else field - 2 * (self._Q @ x)) - anchor
-        no_multipliers = np.zeros_like(self._feasible.row_upper)
+        linear = step * (field if self.Q is None else field - 2 * (self.Q @ x)) - anchor
+        no_multipliers = np.zeros_like(self.feasible.row_upper)
         if not np.isfinite(linear @ linear):
             return Point(linear, no_multipliers)
-        system = self._subproblem(step, linear)
+        system = self.subproblem(step, linear)
         start = system.clip(np.append(-linear, no_multipliers))
         start = start if self._last is None else self._last
         for w in search_near(system, start):
@@ -46,7 +46,7 @@ class ExactProx:
                 self._last, size = w, system.size
                 missed = system.imbalance(w, state.field, CONDITION_ROUNDING * state.terms)
                 # A row's length turns its miss into a distance in x.
-                lengths = np.sqrt(self._feasible.A.power(2).sum(axis=1)).clip(1e-300)
+                lengths = np.sqrt(self.feasible.A.power(2).sum(axis=1)).clip(1e-300)
                 error = norm(missed[:size]) + norm(missed[size:] / lengths)
                 self.inexactness = max(self.inexactness, error)
                 return Point(w[:size], w[size:] / step)
@@ -81,19 +81,22 @@ class ProxWithFallback:
         return point
 
 
-class DiagonalSubproblem:
-    """A `Subproblem` for a diagonal Q and rows Ax ≤ h. With a few rows it costs O(m)."""
+class DiagonalProx(ExactProx):
+    """For a diagonal Q and rows Ax ≤ h. With a few rows, and the first `local_rows`, it is O(m)."""
 
-    def __init__(self, feasible: FeasibleSet, local_rows: int, diagonal: Vector | None) -> None:
-        self._feasible, self._local_rows = feasible, local_rows
-        self._diagonal = np.zeros(feasible.size) if diagonal is None else diagonal
-        self._system: _Diagonal | None = None
+    def __init__(
+        self, feasible: FeasibleSet, Q: Vector | None, stop: Stop, local_rows: int
+    ) -> None:
+        super().__init__(feasible, None if Q is None else sparse.diags_array(Q).tocsr(), stop)
+        self._diagonal, self._local_rows = np.zeros(feasible.size) if Q is None else Q, local_rows
 
-    def __call__(self, step: float, linear: Vector) -> System:
+    @cached_property
+    def _system(self) -> "_Diagonal":
+        no_sums = sparse.csr_array((0, self.feasible.size))
+        return _Diagonal(self.feasible, no_sums, 0, self._local_rows)
+
+    def subproblem(self, step: float, linear: Vector) -> System:
         """Take on new data, keeping the order of elimination."""
-        if self._system is None:
-            no_sums = sparse.csr_array((0, len(linear)))
-            self._system = _Diagonal(self._feasible, no_sums, 0, self._local_rows)
         self._system.weight, self._system.linear = 1 + 2 * step * self._diagonal, linear
         return self._system
 

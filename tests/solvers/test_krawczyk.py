@@ -18,7 +18,7 @@ from solvers.affine.conditions import Conditions
 from solvers.affine.scaling import Scaled
 from solvers.certify.budget import Budget
 from solvers.certify.enclosure import enclose
-from solvers.certify.inverses import DenseInverse, Rescaled, TriangularInverse
+from solvers.certify.inverses import DenseInverse, Inverse, TriangularInverse
 from solvers.certify.krawczyk import Centre, FaceTest, Slopes
 
 INF = np.inf
@@ -206,7 +206,7 @@ def sloppy(M, share):
         inverse = DenseInverse(M[unknown][:, unknown])
         solve = inverse.solve
         inverse.solve = lambda right_sides: share * solve(right_sides)
-        yield Rescaled(inverse, *np.ones((2, unknown.sum())))
+        yield Inverse(inverse, *np.ones((2, unknown.sum())))
 
     return Slopes(sparse.csr_array(M), np.zeros_like, inverses)
 
@@ -256,7 +256,7 @@ def test_each_inverse_bounds_its_own_exact_errors(seed):
     size = rng.integers(1, 7)
     A = rng.standard_normal((size, size)) * 10.0 ** rng.uniform(-9, 9, (size, size))
     rows, columns = 2.0 ** rng.integers(-9, 9, (2, size))
-    inverse = Rescaled(DenseInverse(rows[:, None] * A * columns), rows, columns)
+    inverse = Inverse(DenseInverse(rows[:, None] * A * columns), rows, columns)
     assert covers(inverse, balls(inverse.solve(np.eye(size))), A, rng)
 
     down, across = rng.permutation(size), rng.permutation(size)
@@ -269,7 +269,7 @@ def test_each_inverse_bounds_its_own_exact_errors(seed):
 @pytest.mark.parametrize("powers", [(-200, -100, 0), (100, 0, 300)])
 def test_underflow_in_the_scaled_units_is_allowed_for(powers):
     scaled, rows, columns = 2.0 ** np.array(powers)[:, None]
-    inverse, error = Rescaled(DenseInverse(scaled[None]), rows, columns), np.array([2.0**-1000])
+    inverse, error = Inverse(DenseInverse(scaled[None]), rows, columns), np.array([2.0**-1000])
     assert inverse.bound(error, np.zeros(1)) >= error * (rows * columns / scaled)
 
 

@@ -20,7 +20,7 @@ from solvers.markets.network.load_flow import LoadFlow
 from solvers.markets.network.venue import first_sales, node_demand, traders_of, venue_of
 from solvers.markets.oligopoly import Oligopoly
 from solvers.newton.sum_system import Evaluation, SumJacobian, SumSystem
-from solvers.newton.system import InteriorStart, State
+from solvers.newton.system import PathPoint, State
 
 # Quantities below this share of their usual size are measured against that share.
 _SLIGHT = 1e-3
@@ -220,7 +220,7 @@ class GridSystem(SumSystem[GridEvaluation]):
         shares = self.imbalance(state.w, state.field) / (state.terms + floor)
         return np.where(outside, 1.0, np.fmin(shares, 1.0))
 
-    def interior_start(self, guess: Vector, reach: float) -> InteriorStart:
+    def interior_start(self, guess: Vector, reach: float) -> PathPoint:
         """Start afresh, so far inside that the bounds push about as hard as prices do."""
         exchange = self.exchange
         middle = (exchange.upper - exchange.lower) / 2
@@ -229,4 +229,4 @@ class GridSystem(SumSystem[GridEvaluation]):
         room = reach * self._row_size + np.abs(self.h)
         multipliers = np.where(is_priced, reach**2 * self._gap / room, 0.0)
         w = np.append(exchange.lower + inset, multipliers)
-        return InteriorStart(w, np.append(inset, multipliers), reach**2 * self._gap, 0 * w)
+        return self.path_point(w, np.append(inset, multipliers), reach**2 * self._gap)

@@ -177,7 +177,7 @@ class Constants(Monotonicity):
         delta = distance_to_face(rows, slack[kept], error[kept], room, priced)
         if delta is not None or not np.isfinite(terms).all():
             return delta
-        return rational_distance_to_face(rows, game.h[kept], x.item, room > 0, box, priced, norm(x))
+        return rational_distance_to_face(rows, game.h[kept], [x], room > 0, box, priced, norm(x))
 
 
 def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float) -> Vector:

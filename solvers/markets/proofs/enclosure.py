@@ -14,13 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from solvers.arrays import EPS, Mask, Vector, norm, power_of_two, rounding
-from solvers.certify.inverses import (
-    CHEAP_TO_INVERT,
-    DenseInverse,
-    Inverse,
-    Rescaled,
-    TriangularInverse,
-)
+from solvers.certify.inverses import CHEAP_TO_INVERT, DenseInverse, Inverse, TriangularInverse
 from solvers.certify.krawczyk import Centre, FaceTest, Slopes
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL, CONDITION_ROUNDING
 from solvers.linalg.factor import superlu
@@ -206,7 +200,7 @@ class _Neighbourhood:
         ones = np.ones(len(order))
         part = scaled(block(self._matrix, unknown, unknown), rows, ones)
         if len(order) <= CHEAP_TO_INVERT:
-            yield Rescaled(DenseInverse(dense(part)), rows, ones)
+            yield Inverse(DenseInverse(dense(part)), rows, ones)
             return
         # An owner's sales that have no diagonal entry end up in one dense block.
         market = self._game.market
@@ -214,7 +208,7 @@ class _Neighbourhood:
         blocks = np.bincount((market.holding // market.markets)[joined])
         lu = blocks @ blocks <= _MOST_FILL and superlu(part[order][:, order], "NATURAL", 0.01)
         if lu:
-            yield Rescaled(TriangularInverse(lu, order, order), rows, ones)
+            yield Inverse(TriangularInverse(lu, order, order), rows, ones)
 
     def _elimination(self, unknown: Mask) -> tuple[Index, Vector]:
         """Order and scale the rows so that pivots are found within each owner, keeping O(m)."""
