@@ -20,7 +20,9 @@ _JOINT = "x0joint0x"
 
 def tidy(text: str) -> str:
     """Remove differences that nobody can see: spacing, padding and the storage of accents."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+    if not text.isascii() or "\0" in text:  # Otherwise only the spacing can differ.
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
 
 
 def fold(text: str) -> str:

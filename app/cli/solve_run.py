@@ -13,11 +13,11 @@ from pathlib import Path
 from app.cli.solve_options import CommandOptions
 from app.cli.solve_watch import Status, in_background, watch
 from app.errors import ApiError, Kind, invalid
-from app.files.contents import Report, make_request
+from app.files.contents import make_request
 from app.files.faults import fault, refusal, reject, with_place
 from app.files.formats import identify
 from app.files.options import gather
-from app.files.source_map import SourceMap
+from app.files.source_map import Report
 from app.kinds import kind_of, report_of, solve_request
 from app.limits import RequestLimits
 from app.reports.csv_file import table_as_csv, trace_table
@@ -53,7 +53,7 @@ class Exit(IntEnum):
 
 def run(file: Path, given: list[tuple[str, str]]) -> Exit:
     """Carry out the command. `given` has the name and the text of each option."""
-    source_map = SourceMap()
+    report = Report()
     use_one_thread()  # Before BLAS loads, so that it starts no threads.
     try:
         command = _options(given)
@@ -63,7 +63,6 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
             _check_report(command.report, inputs)
         read = partial(_make_request, data, command)
         report, body = in_background(read, "Reading the file", _messages)
-        source_map = report.source_map
         for note in report.notes:
             _messages.print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
@@ -77,7 +76,7 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         key = command.api_key.get_secret_value() if command.api_key else None
         result, trace = solve(request, status, command.url, key, body, command.csv == "trace")
     except ApiError as error:
-        _print_problem(error.problem, source_map, "json" in dict(given))
+        _print_problem(error.problem, report, "json" in dict(given))
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
     except KeyboardInterrupt:
         _messages.print("Interrupted.")
@@ -267,9 +266,9 @@ def _model_limits() -> RequestLimits:
         reject("Each variable GOLDEQ_MAX_MODEL_… must be a positive whole number.")
 
 
-def _print_problem(problem: ProblemDetails, source_map: SourceMap, as_json: bool) -> None:
+def _print_problem(problem: ProblemDetails, report: Report, as_json: bool) -> None:
     if not isinstance(problem, FileProblem):  # It was found after the file was read.
-        errors = [source_map.locate(error) for error in problem.errors]
+        errors = [report.locate(error) for error in problem.errors]
         problem = FileProblem.model_validate({**dict(problem), "errors": errors})
     if as_json:
         _print_json(problem)

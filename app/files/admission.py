@@ -38,7 +38,7 @@ def admit_file(
     request = draft.validate(checked_json(text, limits))
     submission, stored = admit_request(limits, fingerprinted, request, text, matrices)
     _check_size(stored, limits)
-    return FileSubmission(submission, draft.report.notes), stored
+    return FileSubmission(submission, draft.reading.notes), stored
 
 
 def _check_size(request: Body, limits: RequestLimits) -> None:

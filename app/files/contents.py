@@ -12,13 +12,12 @@ from app.files.cells import Grid
 from app.files.columns.vocabulary import FURTHER_TABLES
 from app.files.faults import fault, refusal, reject
 from app.files.formats import ARRAY_FORMATS, load, reporting_damage
-from app.files.market.entries import Parts
 from app.files.market.owners import join_similar
 from app.files.market.tables import add_parts, read_tables, settle_demand
 from app.files.options import parse_json
 from app.files.reading import Reading
 from app.files.request_json import as_dict, market, objects_in, put, section
-from app.files.source_map import SourceMap
+from app.files.source_map import Report
 from app.intake.field_errors import field_errors
 from app.intake.packing import PackedMatrix
 from schemas.errors import FieldError
@@ -28,20 +27,11 @@ from schemas.request import SolveRequest
 
 
 @dataclass
-class Report:
-    """What was skipped or assumed in reading a file, and where the entries of its tables were."""
-
-    notes: list[str]
-    source_map: SourceMap
-
-
-@dataclass
 class Draft:
-    """A request that is not yet checked. `origins` has the option that set each JSON Pointer."""
+    """A request that is not yet checked."""
 
     request: dict[str, Any]
-    report: Report
-    origins: dict[str, str]
+    reading: Reading
 
     def matrices(self) -> dict[str, PackedMatrix]:
         """Give the matrices that came from arrays, by name."""
@@ -64,10 +54,10 @@ class Draft:
 
     def _explain(self, error: FieldError) -> FileFault:
         """Point at the option or the cell that the user wrote, not at the request made from it."""
-        for pointer, option in self.origins.items():
+        for pointer, option in self.reading.set_by.items():
             if f"{error.pointer}/".startswith(f"{pointer}/"):
                 return fault(error.detail, option)
-        return self.report.source_map.locate(error)
+        return self.reading.report.locate(error)
 
 
 def make_request(
@@ -77,14 +67,14 @@ def make_request(
     draft = draft_request(options, max_unpacked, data, heeded)
     body = draft.to_json()
     draft.validate(body)
-    return draft.report, body
+    return draft.reading.report, body
 
 
 def draft_request(
     options: UploadOptions, max_unpacked: int, data: bytes, heeded: Sequence[str] = ()
 ) -> Draft:
     """Put together what the file and the options say."""
-    reading, parts = Reading(options, max_unpacked), Parts()
+    reading, parts = Reading(options, max_unpacked), None
     for option in (*heeded, "request"):
         reading.heed(option)
     with reading.reporting_together():
@@ -97,8 +87,8 @@ def draft_request(
             problem = market(request, [*further, "file"][0])
             parts = read_tables(grids, problem, shortcuts.demand_beside(request, options), reading)
             add_parts(request, parts)
-        origins = shortcuts.add_shortcuts(request, reading)
-        if grids or further:
+        shortcuts.add_shortcuts(request, reading)
+        if parts:
             settle_demand(request["problem"], parts, reading)
         shortcuts.heed_market_options(as_dict(request.get("problem")), reading)
         stated = parse_json(options.request or "{}", "request")
@@ -106,7 +96,7 @@ def draft_request(
     for field, found in (("warnings", reading.warnings), ("what_was_read", reading.summary)):
         if found and isinstance(earlier := request.get(field, []), list):
             request[field] = earlier + found
-    return Draft(request, Report(reading.notes, parts.source_map), origins)
+    return Draft(request, reading)
 
 
 def open_file(data: bytes, reading: Reading) -> tuple[dict[str, Any], list[Grid]]:

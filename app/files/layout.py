@@ -8,7 +8,8 @@ from app.files.columns.headings import find_header
 from app.files.columns.units import CHANGES_MEANING, LABELS, may_be_units, split_cell
 from app.files.columns.vocabulary import FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
 from app.files.faults import choice, listed, row_list, shown
-from app.files.table import SKIP, Table
+from app.files.reading import KEEP, SKIP
+from app.files.table import Table
 from schemas.spelling import fold
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)
@@ -98,7 +99,7 @@ def _check_widths(table: Table) -> None:
                 f"This row has {widths[number]} cells and the header {widths[table.header]}. "
                 "If a name or a number in it has a comma, put that cell in quotation marks."
             )
-            table.fault(message, number, kind="width", row_options=["keep_rows"])
+            table.fault(message, number, None, KEEP, kind="width")
 
 
 def _drop_hidden(table: Table) -> None:
@@ -146,7 +147,7 @@ def _spread_merged(table: Table) -> None:
                 "each or for all together. What firms share belongs in a limit."
             )
             repeating = choice("merged", "repeat", "Give each cell that value")
-            table.fault(message, numbers[0], columns[0], repeating, kind="merged", row_options=SKIP)
+            table.fault(message, numbers[0], columns[0], repeating, SKIP, kind="merged")
             if len(columns) > 1:
                 continue
         elif len(numbers) > 1:

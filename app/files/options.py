@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from statistics import mode
 from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
@@ -76,11 +77,9 @@ def parse_json(text: str, field: Literal["file", "request"]) -> dict[str, Any]:
     """Return the object in a file or an option. A name that it gives twice is refused."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for name, value in pairs:
-            if name in members:
-                reject(f"One object in the {field} has {shown(name)} twice.", field=field)
-            members[name] = value
+        if len(members := dict(pairs)) < len(pairs):
+            name = mode(name for name, _ in pairs)
+            reject(f"One object in the {field} has {shown(name)} twice.", field=field)
         return members
 
     try:

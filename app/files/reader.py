@@ -7,8 +7,8 @@ from functools import partial
 from typing import TypeAlias
 
 from app.errors import limit_text
-from app.files.contents import Report
 from app.files.faults import reject, reject_too_large
+from app.files.source_map import Report
 from app.runtime.call import Caller
 from app.runtime.child import ChildError, ChildLimits
 from schemas.file_errors import FileProblem

@@ -8,43 +8,16 @@ from typing import Any, NoReturn
 from app.files.cells import as_text
 from app.files.faults import Rejection, choice, fault, listed, refusal, row_list, row_spans
 from app.files.options import items_in
+from app.files.source_map import Origin, Report
 from schemas.file_errors import Choice, FileFault
 from schemas.options import Option, UploadOptions, spans
 
 _MOST_FAULTS = 20
-_MOST_CHOICES = 14
 _MOST_WARNINGS, _LONGEST_WARNING = 50, 2000
 _AMOUNTS = ("cost", "fuel_price", "conduct", "forward")
-_ROW_OPTIONS = {"skip_rows": "Leave {} out", "keep_rows": "Read {} as written"}
-
-
-@dataclass
-class FaultGroup:
-    """Faults of one kind in one column. The first stands for all."""
-
-    first: FileFault
-    # The options that are offered for all their rows at once.
-    row_options: Sequence[str] = ()
-
-    def extend(self, row: int | None, choices: Sequence[Choice]) -> None:
-        """Take in one more."""
-        self.first.rows.extend([row] if row else [])
-        offered = {(each.option, each.value) for each in self.first.choices}
-        if len(offered) < _MOST_CHOICES:
-            self.first.choices.extend(c for c in choices if (c.option, c.value) not in offered)
-
-    def as_fault(self) -> FileFault:
-        """Describe them all at once."""
-        rows, detail = sorted(set(self.first.rows)), self.first.detail
-        if others := [row for row in rows if row != self.first.row]:
-            detail += f" The same goes for {row_list(others)}."
-        for_rows = [
-            choice(option, row_spans(rows), _ROW_OPTIONS[option].format(row_list(rows)))
-            for option in self.row_options
-        ]
-        # Taking a text for an empty cell is the last resort.
-        choices = sorted([*self.first.choices, *for_rows], key=lambda each: each.option == "empty")
-        return self.first.model_copy(update={"detail": detail, "rows": rows, "choices": choices})
+# Choices that are offered for all the rows of a fault at once, when these are known.
+SKIP = choice("skip_rows", "", "Leave {} out")
+KEEP = choice("keep_rows", "", "Read {} as written")
 
 
 @dataclass
@@ -58,9 +31,17 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
-    faults: dict[Hashable, FaultGroup] = field(default_factory=dict)
+    faults: dict[Hashable, FileFault] = field(default_factory=dict)
+    # By JSON Pointer: the table that gave each list of the request, and the option each value.
+    origins: dict[str, Origin] = field(default_factory=dict)
+    set_by: dict[str, str] = field(default_factory=dict)
     # For each option that had an effect: the values or rows that had one, or None for all.
     _heeded: dict[str, set[Any]] = field(default_factory=dict)
+
+    @property
+    def report(self) -> Report:
+        """As much of it as comes back from a reader's process."""
+        return Report(self.notes, self.origins)
 
     def heed(self, option: str, values: Iterable[str | int | None] = (None,)) -> Any:
         """Return an option where it decides something, and record that it, or some values, did."""
@@ -86,16 +67,12 @@ class Reading:
 
     def refuse(self, message: str, option: str = "file", choices: Sequence[Choice] = ()) -> None:
         """Record a fault that has no place in a table, and go on."""
-        self.add(fault(message, option, choices))
-
-    def add(self, described: FileFault) -> None:
-        """Record a fault that is already described."""
-        self.faults[described.field, described.detail] = FaultGroup(described)
+        self.faults[option, message] = fault(message, option, choices)
 
     def raise_faults(self) -> NoReturn:
         """Refuse the upload now, for the faults found so far."""
-        groups = list(self.faults.values())[:_MOST_FAULTS]
-        raise refusal([group.as_fault() for group in groups], warnings=self.warnings)
+        faults = list(self.faults.values())[:_MOST_FAULTS]
+        raise refusal(list(map(_with_all_rows, faults)), warnings=self.warnings)
 
     @contextmanager
     def reporting_together(self) -> Iterator[None]:
@@ -106,7 +83,7 @@ class Reading:
         try:
             yield
         except Rejection as rejection:
-            self.add(rejection.fault)
+            self.faults[rejection.fault.field, rejection.fault.detail] = rejection.fault
         if self.faults:
             self.raise_faults()
         for option, given in self.options:
@@ -119,9 +96,21 @@ class Reading:
                 self.warn(f"The option {typed} had no effect, since {reason}.")
 
 
+def _with_all_rows(first: FileFault) -> FileFault:
+    """Make the first fault of its kind speak for every row that has it."""
+    rows, detail = sorted(set(first.rows)), first.detail
+    if others := [row for row in rows if row != first.row]:
+        detail += f" The same goes for {row_list(others)}."
+    choices = [each for each in first.choices if each not in (SKIP, KEEP)]
+    for each in (each for each in (SKIP, KEEP) if each in first.choices):
+        choices.append(choice(each.option, row_spans(rows), each.label.format(row_list(rows))))
+    choices.sort(key=lambda each: each.option == "empty")  # That is the last resort.
+    return first.model_copy(update={"detail": detail, "rows": rows, "choices": choices})
+
+
 def _values(option: str, given: Any) -> list[str]:
     """Split what an option says into the parts that may each have an effect."""
-    if option in _ROW_OPTIONS:
+    if option in ("skip_rows", "keep_rows"):
         return [span.strip() for text in given for span in text.split(",")]
     if isinstance(given, list):
         return [item for text in given for item in items_in(text)] if option in _AMOUNTS else given

@@ -23,6 +23,11 @@ def named(problem: Mapping[str, Any], field: str) -> dict[str, dict[str, Any]]:
     return {item["name"]: item for item in items if isinstance(item.get("name"), str)}
 
 
+def lines_in(problem: Mapping[str, Any]) -> Any:
+    """Return the lines of a problem's network, if it has any."""
+    return as_dict(problem.get("network")).get("lines") or ()
+
+
 def section(request: dict[str, Any], *path: str) -> dict[str, Any]:
     """Return the object at a path, making it if it is absent."""
     for step in path:

@@ -1,6 +1,5 @@
 """Add to a request what the short options say: demand, owners, scenarios and solver settings."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from app.files.cells import as_text
@@ -12,6 +11,7 @@ from app.files.market.owners import respell_owners
 from app.files.options import amounts_in, names_in, once_each
 from app.files.reading import Reading
 from app.files.request_json import as_dict, list_in, market, named, section
+from app.files.table import Record
 from schemas.options import UploadOptions
 
 _LONGEST_NAME = 200
@@ -30,9 +30,9 @@ def demand_beside(request: dict[str, Any], options: UploadOptions) -> dict[str, 
     return {name: value for name, value in fields.items() if name in DEMAND_FIELDS}
 
 
-def add_shortcuts(request: dict[str, Any], reading: Reading) -> dict[str, str]:
-    """Add what the options say, and return them by the JSON Pointer of what each has set."""
-    options, origins = reading.options, {}
+def add_shortcuts(request: dict[str, Any], reading: Reading) -> None:
+    """Add what the options say, and record which has set what."""
+    options, origins = reading.options, reading.set_by
     is_joining = options.similar_owners == "join"
     respell = respell_owners(request["problem"]) if is_joining else Spellings(())
     for name in (name for name in _SOLVER_SHORTCUTS if reading.heed(name) is not None):
@@ -57,44 +57,37 @@ def add_shortcuts(request: dict[str, Any], reading: Reading) -> dict[str, str]:
             if isinstance(scenarios, list):
                 origins[f"/problem/scenarios/{len(scenarios)}"] = option
                 scenarios.append(_merger(respell, text) if option == "merge" else _tax(text))
-    return origins | _add_owners(request, respell, reading)
+    _add_owners(request, respell, reading)
 
 
-def _add_owners(request: dict[str, Any], respell: Spellings, reading: Reading) -> dict[str, str]:
-    option = next((name for name in OWNER_FIELDS if getattr(reading.options, name)), None)
-    if option is None:
-        return {}
-    problem, origins = market(request, option), {}
+def _add_owners(request: dict[str, Any], respell: Spellings, reading: Reading) -> None:
+    if not (fields := [name for name in OWNER_FIELDS if getattr(reading.options, name)]):
+        return
+    problem = market(request, fields[0])
     owners = problem["owners"] = list_in(problem, "owners")
     places = {str(each.get("name")): at for at, each in enumerate(owners) if isinstance(each, dict)}
     everyone = [str(owner_of(firm)) for firm in named(problem, "firms").values()]
-    for field, name, value in _owner_options(everyone, respell, reading):
-        if name not in places:
-            places[name] = len(owners)
-            owners.append({"name": name})
-            origins[f"/problem/owners/{places[name]}/name"] = field
-        if owners[places[name]].get(field, value) != value:
-            reading.warn(f"The option {field} replaces another that {shown(name)} is given.")
-        owners[places[name]][field] = value
-        origins[f"/problem/owners/{places[name]}/{field}"] = field
-    return origins
+    for field in fields:
+        for name, value in _by_owner(field, everyone, respell, reading).items():
+            if (at := places.setdefault(name, len(owners))) == len(owners):
+                owners.append({"name": name})
+                reading.set_by[f"/problem/owners/{at}/name"] = field
+            if owners[at].get(field, value) != value:
+                reading.warn(f"The option {field} replaces another that {shown(name)} is given.")
+            owners[at][field] = value
+            reading.set_by[f"/problem/owners/{at}/{field}"] = field
 
 
-def _owner_options(
-    everyone: list[str], respell: Spellings, reading: Reading
-) -> Iterator[tuple[str, str, Any]]:
-    """List what the options set, as field, owner and value. A bare number serves those unnamed."""
-    for field in ("conduct", "forward"):
-        items = list(amounts_in(getattr(reading.options, field), field))
-        pairs = ((name, value) for names, value, _ in items for name in names_in(names) or [""])
-        values = {respell(name): each for name, each in once_each(pairs, field, respell).items()}
-        has_others = not values.keys() >= set(everyone)
-        reading.heed(field, (text for names, _, text in items if names or has_others))
-        if "" in values:
-            values = dict.fromkeys(everyone, values.pop("")) | values
-        yield from ((field, name, value) for name, value in values.items())
-    for text in reading.heed("leader"):
-        yield from (("leader", respell(name), True) for name in names_in(text))
+def _by_owner(field: str, everyone: list[str], respell: Spellings, reading: Reading) -> Record:
+    """Return what an option gives each owner. A bare number serves those that it does not name."""
+    if field == "leader":
+        return {respell(name): True for text in reading.heed(field) for name in names_in(text)}
+    items = list(amounts_in(getattr(reading.options, field), field))
+    pairs = ((name, value) for names, value, _ in items for name in names_in(names) or [""])
+    values = {respell(name): each for name, each in once_each(pairs, field, respell).items()}
+    has_others = not values.keys() >= set(everyone)
+    reading.heed(field, (text for names, _, text in items if names or has_others))
+    return (dict.fromkeys(everyone, values.pop("")) if "" in values else {}) | values
 
 
 def _merger(respell: Spellings, text: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Map a field of a request back to the cell that it came from."""
+"""Report on a file that was read, and map a field of its request back to the cell that gave it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -44,9 +44,10 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class SourceMap:
-    """The origin of each list that came from a table, by its JSON Pointer."""
+class Report:
+    """What was skipped or assumed, and the origin of each list from a table, by JSON Pointer."""
 
+    notes: list[str] = field(default_factory=list)
     origins: dict[str, Origin] = field(default_factory=dict)
 
     def locate(self, error: FieldError) -> FileFault:

@@ -7,7 +7,7 @@ from app.files.cells import Grid, Row
 from app.files.columns.column import Column
 from app.files.columns.vocabulary import Vocabulary
 from app.files.faults import choice, fault, row_spans
-from app.files.reading import FaultGroup, Reading
+from app.files.reading import Reading
 from schemas.errors import FieldError
 from schemas.file_errors import Choice
 from schemas.options import FURTHER_FILES, UploadOptions
@@ -18,8 +18,9 @@ Record: TypeAlias = dict[str, Any]
 # The key, in a record, of the fields whose cells were refused.
 REFUSED = "refused"
 
-SKIP = ("skip_rows",)
-SKIP_OR_KEEP = ("skip_rows", "keep_rows")
+_MOST_CHOICES = 14
+# These options apply to the first table only.
+_OF_ROWS: dict[str, Any] = {"header_row": None, "skip_rows": [], "keep_rows": []}
 _OF_A_MARKET = ("firms", *FURTHER_FILES)
 
 
@@ -36,9 +37,7 @@ def options_for(
         ]
         for option in ("rename", "ignore", "where", "column")
     }
-    if not is_main:
-        changes |= {"header_row": None, "skip_rows": [], "keep_rows": []}
-    return options.model_copy(update=changes)
+    return options.model_copy(update=changes if is_main else changes | _OF_ROWS)
 
 
 class Table:
@@ -118,27 +117,25 @@ class Table:
         column: Column | None = None,
         *choices: Choice,
         kind: str | None = None,
-        row_options: Sequence[str] = (),
         at: Sequence[str | int] = (),
     ) -> None:
-        """Record a fault. Those of one `kind` and column are reported as one.
-
-        `row_options` are offered for all their rows at once. `at` is a path in the problem.
-        """
-        if not self.is_main:  # Options that name rows apply to the first table only.
-            row_options = ()
-            choices = tuple(each for each in choices if each.option != "header_row")
+        """Record a fault, `at` a path in the problem. Those of one `kind` and column make one."""
+        if not self.is_main:
+            choices = tuple(each for each in choices if each.option not in _OF_ROWS)
             if self.form_field == "file":
                 choices += (choice("other_sheets", "ignore", "Read only the main sheet"),)
         number, heading = (column.number, column.heading) if column else (0, "")
-        groups, key = self.reading.faults, (self.subject, kind or message, number)
-        if key not in groups:
+        faults, key = self.reading.faults, (self.subject, kind or message, number)
+        if (first := faults.get(key)) is None:
             first = fault(message, self.form_field, (), self.grid.sheet, row, number, heading)
             if at:
                 place = FieldError.at(("problem", *at), "")
                 first.field, first.pointer = place.field, place.pointer
-            groups[key] = FaultGroup(first, row_options)
-        groups[key].extend(row, choices)
+            faults[key] = first
+        first.rows += [row] if row else []
+        offered = {(each.option, each.value) for each in first.choices}
+        if sum(option not in _OF_ROWS for option, _ in offered) < _MOST_CHOICES:
+            first.choices += [each for each in choices if (each.option, each.value) not in offered]
 
     def ask(self, column: Column | None, message: str, *choices: Choice) -> None:
         """Record a fault in a heading, or in the header as a whole."""

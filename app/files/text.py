@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -123,7 +123,7 @@ def read_delimited(text: str, options: ReadOptions, vocabulary: Vocabulary) -> G
         """Rate a separator by the header that it yields: known headings, then all headings."""
         try:
             top = enumerate(islice(_split(text, separator), HEADER_SEARCH_ROWS), 1)
-            rows = {number: row for number, fields in top if (row := _cells(fields, tidy))}
+            rows = {number: row for number, (row, _) in top if row}
         except csv.Error:
             return 0, 0, 0
         header = header_of(rows, options, vocabulary)
@@ -139,13 +139,10 @@ def read_delimited(text: str, options: ReadOptions, vocabulary: Vocabulary) -> G
     if separator != " " and '"' in text:
         text = re.sub(rf'(?<![^{re.escape(separator)}\r\n]) *("(?:[^"]++|"")*+") *', r"\1", text)
     number, widths = 0, {}
-    # Most files are ASCII, in which only the spacing needs tidying.
-    clean = _respaced if text.isascii() and "\0" not in text else tidy
     try:
-        for number, fields in enumerate(_split(text, separator, strict=True), 1):
-            if row := _cells(fields, clean):
-                grid.rows[number] = row
-                widths[number] = len(fields)
+        for number, (row, width) in enumerate(_split(text, separator, strict=True), 1):
+            if row:
+                grid.rows[number], widths[number] = row, width
     except csv.Error:
         reject(
             "A quotation mark here is not closed at the end of its cell. "
@@ -158,17 +155,11 @@ def read_delimited(text: str, options: ReadOptions, vocabulary: Vocabulary) -> G
     return grid
 
 
-def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[tuple[Row, int]]:
+    """List each row's cells, and its width with the empty ones."""
     lines = io.StringIO(text, newline="")
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _respaced(text: str) -> str:
-    return " ".join(text.split())
-
-
-def _cells(fields: list[str], clean: Callable[[str], str]) -> Row:
-    return {column: cell for column, cell in enumerate(map(clean, fields), 1) if cell}
+    for fields in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict):
+        yield {at: cell for at, cell in enumerate(map(tidy, fields), 1) if cell}, len(fields)
 
 
 def _align_header_of_r(grid: Grid, widths: dict[int, int]) -> None:

@@ -10,7 +10,8 @@ from app.files.columns.column import Column
 from app.files.columns.units import PERCENT, has_other_unit, is_unit, spelled, split_cell
 from app.files.columns.vocabulary import DEMAND_FIELDS, FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
 from app.files.faults import choice, row_list, shown
-from app.files.table import REFUSED, SKIP, Table
+from app.files.reading import SKIP
+from app.files.table import REFUSED, Table
 from schemas.file_errors import Choice
 from schemas.spelling import DecimalMark, tidy
 
@@ -53,9 +54,8 @@ def read_values(table: Table) -> None:
             try:
                 value = read(row[column.number])
             except _CellError as error:
-                kind = error.kind
-                skip = () if kind in ("decimal", "percent") else SKIP
-                table.fault(str(error), number, column, *error.choices, kind=kind, row_options=skip)
+                skip = [] if error.kind in ("decimal", "percent") else [SKIP]
+                table.fault(str(error), number, column, *error.choices, *skip, kind=error.kind)
                 record.setdefault(REFUSED, []).append(column.field)
                 continue
             if column.key is not None and column.field in DEMAND_FIELDS:

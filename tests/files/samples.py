@@ -11,8 +11,7 @@ from scipy.io import savemat
 
 from app.errors import ApiError
 from app.files.contents import make_request
-from app.files.extracts import make_table
-from app.files.preview import make_preview
+from app.files.extracts import make_preview, make_table
 from app.kinds import solve_request
 from schemas.request import SolveRequest
 from schemas.uploads import UploadOptions

@@ -46,8 +46,8 @@ def test_a_remark_that_changes_the_meaning_is_no_unit(heading):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        ("name,mc,MEL\nA,1,50", 'capacities were left out with column C ("MEL")'),
-        ("name,mc,Haltija\nA,1,X\nB,1,X\nC,1,Y", 'owners were left out with column C ("Haltija")'),
+        ("name,mc,MEL\nA,1,50", 'capacity was left out with column C ("MEL")'),
+        ("name,mc,Haltija\nA,1,X\nB,1,X\nC,1,Y", 'owner was left out with column C ("Haltija")'),
         ("name,owner,mc,Parent\nA,X,1,P\nB,Y,1,P", "(Option: rename=Parent=owner)"),
         ("name,mc,capacity,Nunits\nA,1,5,3", "multiply it"),
         ("name,owner,mc,capacity,Share\nA,X,1,5,60\nB,Y,1,5,100", "owner's stake"),

@@ -38,7 +38,7 @@ def test_firms_notes_and_places_come_back(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     report, made = read(f"Title\n{CLEAN}".encode())
     assert json.loads(made)["firms"] == FIRMS
-    assert report.source_map.origins["/problem/firms"].rows == [3, 4]
+    assert report.origins["/problem/firms"].rows == [3, 4]
     assert "Title" in report.notes[0]
 
 

@@ -15,12 +15,11 @@ from app.api.streaming import bytes_response
 from app.api.submission import Submit, submit_responses
 from app.errors import Kind
 from app.files.admission import FileSubmission, admit_file
-from app.files.contents import Report
-from app.files.extracts import make_model_data, make_table
+from app.files.extracts import make_model_data, make_preview, make_table
 from app.files.faults import reject
 from app.files.options import gather
-from app.files.preview import make_preview
 from app.files.reader import Maker
+from app.files.source_map import Report
 from app.intake.field_errors import shorten
 from app.limits import MIB
 from schemas.file_errors import FileProblem

@@ -11,7 +11,8 @@ from app.files.columns.vocabulary import COST_PARTS, MAINTENANCE, OBSERVED_FIELD
 from app.files.faults import listed, quoted, row_list, shown
 from app.files.market.entries import likeness
 from app.files.options import amounts_in, once_each
-from app.files.table import REFUSED, SKIP, SKIP_OR_KEEP, Record, Table
+from app.files.reading import KEEP, SKIP
+from app.files.table import REFUSED, Record, Table
 from app.files.unknown import guesses
 
 _OTHER_COSTS = ("quadratic_cost", "power_cost")
@@ -233,7 +234,7 @@ def _fuel_use(table: Table, records: dict[int, Record], rate: Column) -> dict[in
         table.note(f"Divided the prices in {price} by 100, since they are cents.")
     for number, value in values.items():
         if value < 0 or (rate.field == "efficiency" and value > 1):
-            table.fault(f"This is no {rate.field}.", number, rate, row_options=SKIP)
+            table.fault(f"This is no {rate.field}.", number, rate, SKIP)
     if rate.field == "efficiency":
         factor = money * _GIGAJOULES["mwh"] / _price_unit(table, priced_in or "mwh")
         return {number: factor / value for number, value in values.items() if value}
@@ -242,7 +243,7 @@ def _fuel_use(table: Table, records: dict[int, Record], rate: Column) -> dict[in
     usual = {n: value for n, value in burning.items() if middle / 100 < value < middle * 100}
     for number in (n for n in burning if n not in usual and not table.keeps(n)):
         message = "This heat rate is far from the others. All must be in one unit."
-        table.fault(message, number, rate, row_options=SKIP_OR_KEEP)
+        table.fault(message, number, rate, SKIP, KEEP)
     factor = _heat_rate_factor(table, rate, list(usual.values()), priced_in)
     return {number: money * factor * value for number, value in values.items()}
 

@@ -171,17 +171,15 @@ def warn_of_dropped_columns(table: Table) -> None:
     """Check the columns that were dropped, other than those which the user named."""
     figures = [each for each in table.columns if each.is_dropped and any(each.numbers)]
     texts = [each for each in table.columns if each.is_dropped and not each.numbers]
-    if not table.column("capacity", *OBSERVED_FIELDS) and (suspects := _suspects(figures)):
-        table.warn(
-            "No column is read as capacity, so every plant can produce without limit. Check "
-            f"whether the capacities were left out with {suspects}.",
-            "rename=COLUMN=capacity",
-        )
+    if not table.column("capacity", *OBSERVED_FIELDS):
+        _warn_if_dropped(table, "capacity", "can produce without limit", figures)
     if table.values("owner"):
         for each in _headed(_PARENT, texts):
             _warn_of_parents(table, each)
     elif texts and not any(each.is_company for each in table.columns):
-        _warn_of_no_owners(table, texts)
+        repeating = [each for each in texts if 1 < len(set(each.texts)) <= 0.8 * len(each.texts)]
+        if not _warn_if_dropped(table, "owner", "competes on its own", repeating):
+            table.note("No owners are given, so each firm competes on its own.")
     if capacity := table.column("capacity"):
         _warn_of_partial_capacities(table, capacity, figures)
     is_added_up = table.column(*COST_PARTS) and not table.column("marginal_cost")
@@ -191,30 +189,23 @@ def warn_of_dropped_columns(table: Table) -> None:
             "it as a tax.",
             f"rename={each.handle()}=tax",
         )
-    for each in texts:
-        if each.holds_units and len(found := dict.fromkeys(each.texts)) > 1:
-            table.warn(f"The units are mixed: {each} has {listed(found)}.")
+    for each in (each for each in texts if each.holds_units and len(set(each.texts)) > 1):
+        table.warn(f"The units are mixed: {each} has {listed(dict.fromkeys(each.texts))}.")
 
 
 def _headed(pattern: str, columns: Iterable[Column]) -> list[Column]:
     return [each for each in columns if re.search(pattern, each.words)]
 
 
-def _suspects(columns: Iterable[Column]) -> str:
-    """Name those that could hold capacities or owners, if there are any."""
-    found = [each for each in columns if not re.search(_PLACE_TIME_OR_KIND, each.words)]
-    return listed(found, 6) if found else ""
-
-
-def _warn_of_no_owners(table: Table, texts: list[Column]) -> None:
-    if suspects := _suspects(c for c in texts if 1 < len(set(c.texts)) <= 0.8 * len(c.texts)):
+def _warn_if_dropped(table: Table, field: str, effect: str, columns: list[Column]) -> bool:
+    """Warn if one of these columns could hold a field that the table lacks, and say whether."""
+    if suspects := [each for each in columns if not re.search(_PLACE_TIME_OR_KIND, each.words)]:
         table.warn(
-            "No column is read as owner, so every plant competes on its own. Check whether the "
-            f"owners were left out with {suspects}.",
-            "rename=COLUMN=owner",
+            f"No column is read as {field}, so every plant {effect}. Check whether the "
+            f"{field} was left out with {listed(suspects, 6)}.",
+            f"rename=COLUMN={field}",
         )
-    else:
-        table.note("No owners are given, so each firm competes on its own.")
+    return bool(suspects)
 
 
 def _warn_of_parents(table: Table, column: Column) -> None:

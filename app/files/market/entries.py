@@ -12,8 +12,10 @@ from app.files.cells import figure, range_of
 from app.files.columns.vocabulary import COST_PARTS, DEMAND_FIELDS
 from app.files.layout import find_rows
 from app.files.meanings import read_columns
-from app.files.source_map import Origin, Source, SourceMap, steps
-from app.files.table import SKIP, Record, Table
+from app.files.reading import SKIP
+from app.files.request_json import lines_in, named, put
+from app.files.source_map import Origin, Source, steps
+from app.files.table import Record, Table
 from app.intake.field_errors import field_errors
 from schemas.spelling import fold
 
@@ -41,24 +43,36 @@ _UNSAID = ("name", "category", "from", "to")
 
 @dataclass
 class Parts:
-    """The tables of an upload by subject, and what they give as JSON values."""
+    """The tables of an upload by subject, and the fields of a problem that they give.
 
+    `beside` is the rest of the problem, and `demand` what is said there of that, whole or not.
+    """
+
+    beside: dict[str, Any]
+    demand: Record
     tables: dict[str, Table] = field(default_factory=dict)
-    firms: list[dict[str, Any]] = field(default_factory=list)
-    # Other fields of the problem.
     problem: dict[str, Any] = field(default_factory=dict)
-    source_map: SourceMap = field(default_factory=SourceMap)
 
-    def check(
+    @property
+    def nodes(self) -> dict[str, None]:
+        """The ends of the lines in a table, in their order."""
+        return dict.fromkeys(end for line in lines_in(self.problem) for end in line["between"])
+
+    def named(self, field: str) -> dict[str, Record]:
+        """Return the markets, firms or the like that are known so far, by name."""
+        return named(self.beside, field) | named(self.problem, field)
+
+    def add(
         self, table: Table, model: type[BaseModel], entries: dict[int, Record], *path: str
-    ) -> list[dict[str, Any]]:
-        """Record the rows of the list at `path` in the problem, and every fault in its entries.
+    ) -> None:
+        """Put a list at `path` in the problem, and record its rows and every fault in them.
 
         A request's own check would stop at the first.
         """
+        put(self.problem, path, list(entries.values()))
         sources = {Source(c.number, c.heading, c.field, c.key): c for c in table.read}
         origin = Origin(table.form_field, table.grid.sheet, list(entries), list(sources))
-        self.source_map.origins["/".join(("/problem", *path))] = origin
+        table.reading.origins["/".join(("/problem", *path))] = origin
         for index, (number, entry) in enumerate(entries.items()):
             try:
                 model.model_validate(entry)
@@ -75,11 +89,10 @@ class Parts:
                         number,
                         column,
                         *([column.ignoring()] if column and column.field in _EXTRAS else []),
+                        SKIP,
                         kind=each.pointer + _PARTICULARS.sub("", each.detail),
-                        row_options=SKIP,
                         at=(*path, index, *below),
                     )
-        return list(entries.values())
 
 
 def open_table(table: Table, given: Collection[str] = ()) -> None:
@@ -142,6 +155,21 @@ def demand_from(fields: Record, defaults: Record) -> dict[str, Any] | None:
         defaults = {name: defaults[name] for name in _KINDS[kind] if name in defaults}
     usual = {"shape": "linear"} if kind == "observed" else {}
     return {"kind": kind, **usual, **defaults, **given}
+
+
+def demand_in(table: Table, number: int, fields: Record, defaults: Record) -> Record | None:
+    """Return a row's demand. It has none if it says nothing of it, or a quantity of 0."""
+    if fields.keys().isdisjoint(DEMAND_FIELDS) or fields.get("quantity") == 0:
+        return None
+    if (demand := demand_from(fields, defaults)) is None:
+        column = table.column("scale", "elasticity") if table.is_main else None
+        table.fault(ONE_KIND, number, column)
+    return demand
+
+
+def only(record: Record, *fields: str) -> Record:
+    """Pick those of some fields that have a value."""
+    return {field: record[field] for field in fields if record.get(field) is not None}
 
 
 def owner_of(firm: Record) -> Any:

@@ -1,7 +1,6 @@
 """Read a table of firms, with what its columns say of owners, demand and a merger."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 from app.files.cells import as_text, rounded
@@ -9,13 +8,14 @@ from app.files.faults import choice, shown
 from app.files.layout import settle_cells
 from app.files.market import doubts, entries, owners
 from app.files.market.costs import drop_needless_parts, settle_costs
-from app.files.market.entries import ONE_KIND, Parts, Spellings, demand_from, owner_of
+from app.files.market.entries import Parts, Spellings, demand_from, demand_in, only, owner_of
 from app.files.market.merger import clear_unchanged_owners, merger_scenario
 from app.files.market.rows import drop_suspect_rows, settle_names
+from app.files.request_json import lines_in, named
 from app.files.table import REFUSED, Record, Table
 from app.files.values import read_values
 from schemas.cournot.parts import Firm, Owner
-from schemas.cournot.what_ifs import DEMAND_KINDS
+from schemas.options import ReadOptions
 
 OWNER_FIELDS = ("conduct", "forward", "leader")
 _FIRM_FIELDS = frozenset(Firm.model_fields)
@@ -23,18 +23,15 @@ _FIRM_FIELDS = frozenset(Firm.model_fields)
 _ROUNDING = 0.02
 
 
-def read_firms(parts: Parts, given: Collection[str], demand: Record, respell: Spellings) -> None:
-    """Add the firms to `parts`.
-
-    `given` names what is said beside the table, `demand` is what is said of that, and `respell`
-    knows the markets and limits.
-    """
-    table = parts.tables["firms"]
-    entries.open_table(table, given)
+def read_firms(table: Table, parts: Parts) -> None:
+    """Add the firms."""
+    has_network = "lines" in parts.tables or bool(lines_in(parts.beside))
+    respell = Spellings(parts.nodes | parts.named("markets") | parts.named("limits"))
+    entries.open_table(table, what_is_given(table.options, parts.demand, has_network=has_network))
     for column in table.read:
         column.key = column.key and respell(column.key)
     drop_needless_parts(table)
-    if "no_network" in given:
+    if not (has_network or table.reading.allows_gaps):
         _drop_nodes(table)
     settle_cells(table)
     read_values(table)
@@ -50,17 +47,41 @@ def read_firms(parts: Parts, given: Collection[str], demand: Record, respell: Sp
     settle_costs(table)
     doubts.warn_of_any_table(table)
     doubts.warn_of_dropped_columns(table)
-    _outputs_from_shares(table, demand.get("quantity"))
+    _outputs_from_shares(table, parts.demand.get("quantity"))
     owners.warn_of_lumps(table)
     entries.summarise(table)
     if observed := _observed_demand(table):
         parts.problem["demand"] = observed
     firms = {number: _firm(table, number, respell) for number in table.records}
-    parts.firms = parts.check(table, Firm, firms, "firms")
+    parts.add(table, Firm, firms, "firms")
     if special := _owners(table):
-        parts.problem["owners"] = parts.check(table, Owner, special, "owners")
+        parts.add(table, Owner, special, "owners")
     if table.column("post_merger_owner", "cost_change") and (merger := merger_scenario(table)):
         parts.problem["scenarios"] = [merger]
+    if "markets" in parts.tables:
+        _add_nodes(table, parts)
+
+
+def what_is_given(options: ReadOptions, demand: Record, *, has_network: bool) -> set[str]:
+    """Name what is said beside a table of firms, so far as it bears on the table's columns."""
+    facts = {
+        "network": has_network,
+        "demand": demand.keys() - {"elasticity", "quantity", "shape"},
+        "price": "price" in demand,
+        "cost": options.cost,
+        "fuel_price": options.fuel_price,
+        "cost_by_category": any("=" in text for text in (*options.cost, *options.fuel_price)),
+    }
+    return {name for name, fact in facts.items() if fact}
+
+
+def _add_nodes(table: Table, parts: Parts) -> None:
+    """A table of markets may leave out a node that both a line and a firm name."""
+    unlisted = parts.nodes.keys() - named(parts.problem, "markets").keys()
+    for node in dict.fromkeys(firm.get("node", "") for firm in parts.problem["firms"]):
+        if node in unlisted:
+            parts.problem["markets"].append({"name": node})
+            table.note(f"The node {shown(node)} has no demand, since the markets do not list it.")
 
 
 def weights_in(table: Table) -> dict[str, dict[str, float]]:
@@ -129,17 +150,14 @@ def _observed_demand(table: Table) -> dict[str, Any] | None:
 def _firm(table: Table, number: int, respell: Spellings) -> Record:
     record = table.records[number]
     if REFUSED in record:  # Its other fields may only be at fault for want of the refused one.
-        record = {name: record[name] for name in ("name", "owner", "capacity") if name in record}
+        record = only(record, "name", "owner", "capacity")
     firm = {f: value for f, value in record.items() if f in _FIRM_FIELDS and value is not None}
     if "markets" in firm:
         firm["markets"] = list(map(respell, firm["markets"]))
     if "node" in firm:
         firm["node"] = respell(firm["node"])
-    if not record.keys().isdisjoint(DEMAND_KINDS):
-        if demand := demand_from(record, {}):
-            firm["demand"] = demand
-        else:
-            table.fault(ONE_KIND, number, table.column("scale", "elasticity"))
+    if demand := demand_in(table, number, record, {}):
+        firm["demand"] = demand
     return firm
 
 

@@ -6,7 +6,8 @@ from app.files.faults import quoted, shown
 from app.files.layout import settle_cells
 from app.files.market import entries
 from app.files.market.doubts import warn_of_any_table
-from app.files.market.entries import ONE_KIND, Parts, Spellings, demand_from, likeness
+from app.files.market.entries import Parts, Spellings, demand_in, likeness, only
+from app.files.request_json import as_dict
 from app.files.table import REFUSED, Record, Table
 from app.files.unknown import times_length
 from app.files.values import read_values
@@ -14,7 +15,7 @@ from schemas.cournot.parts import Line, Market, Period
 from schemas.spelling import fold
 
 
-def _read(table: Table) -> Table:
+def _read(table: Table) -> None:
     """Make the records, and keep those that can be entries."""
     entries.open_table(table)
     settle_cells(table)
@@ -26,34 +27,22 @@ def _read(table: Table) -> Table:
     warn_of_any_table(table)
     entries.summarise(table)
     table.records = {n: each for n, each in table.records.items() if each and REFUSED not in each}
-    return table
 
 
-def _only(record: Record, *fields: str) -> Record:
-    return {field: record[field] for field in fields if record.get(field) is not None}
-
-
-def _demand(table: Table, number: int, fields: Record, defaults: Record) -> Record | None:
-    """Return a row's demand. It has none if it says nothing of it, or a quantity of 0."""
-    if fields.keys().isdisjoint(DEMAND_FIELDS) or fields.get("quantity") == 0:
-        return None
-    if (demand := demand_from(fields, defaults)) is None:
-        table.fault(ONE_KIND, number)
-    return demand
-
-
-def read_markets(parts: Parts, defaults: Record) -> None:
-    """Add the markets. What a row leaves unsaid of its demand comes from `defaults`."""
-    table, markets = _read(parts.tables["markets"]), {}
+def read_markets(table: Table, parts: Parts) -> None:
+    """Add the markets. What a row leaves unsaid of its demand is that beside the table."""
+    _read(table)
+    markets = {}
     for number, record in table.records.items():
-        demand = _demand(table, number, record, defaults)
-        markets[number] = _only(record | {"demand": demand}, "name", "demand")
-    parts.problem["markets"] = parts.check(table, Market, markets, "markets")
+        demand = demand_in(table, number, record, parts.demand)
+        markets[number] = only(record | {"demand": demand}, "name", "demand")
+    parts.add(table, Market, markets, "markets")
 
 
-def read_lines(parts: Parts, respell: Spellings) -> None:
-    """Add a network of the table's lines."""
-    table = _read(parts.tables["lines"])
+def read_lines(table: Table, parts: Parts) -> None:
+    """Add a network of the table's lines, and its nodes if no markets are given."""
+    _read(table)
+    respell = Spellings(parts.named("markets"))
     if not (table.column("from") and table.column("to")):
         table.stop('The lines need the columns "from" and "to".')
     reactance, limit = table.column("reactance"), table.column("max")
@@ -73,10 +62,12 @@ def read_lines(parts: Parts, respell: Spellings) -> None:
         name = record.get("name") or (f"{name} (row {number})" if name in names else name)
         names.add(name)
         lines[number] = {"name": name, "between": ends, **({"reactance": 1} if is_radial else {})}
-        lines[number] |= _only(record, "reactance", "max")
+        lines[number] |= only(record, "reactance", "max")
         if limit and fold(limit.heading) == "ratea" and record.get("max") == 0:
             del lines[number]["max"]  # So MATPOWER writes that a line has no limit.
-    parts.problem["network"] = {"lines": parts.check(table, Line, lines, "network", "lines")}
+    parts.add(table, Line, lines, "network", "lines")
+    if not parts.named("markets"):
+        parts.problem["markets"] = [{"name": end} for end in parts.nodes]
 
 
 def _has_loop(lines: list[list[str]]) -> bool:
@@ -91,18 +82,19 @@ def _has_loop(lines: list[list[str]]) -> bool:
     return False
 
 
-def read_periods(parts: Parts, markets: dict[str, Record], defaults: Record) -> None:
-    """Add the periods. A market's own demand, and then `defaults`, fill the gaps in a row's."""
-    table, respell = _read(parts.tables["periods"]), Spellings(markets)
+def read_periods(table: Table, parts: Parts) -> None:
+    """Add the periods. A market's own demand, or that beside the table, fills a row's gaps."""
+    markets = {name: as_dict(each.get("demand")) for name, each in parts.named("markets").items()}
+    _read(table)
     _ask_if_hours_count_up(table)
-    firms = _firms_by_key(table, parts)
+    respell, firms = Spellings(markets), _firms_by_key(table, parts)
     _number_periods(table)
     periods: dict[int, Record] = {}
     first_rows: dict[str | None, int] = {}
     for number, record in table.records.items():
         # With a column of markets, a period has a row for each.
         row = first_rows.setdefault(record.get("name"), number) if "market" in record else number
-        period, own = periods.setdefault(row, _only(record, "name")), _only(record, "hours")
+        period, own = periods.setdefault(row, only(record, "name")), only(record, "hours")
         if available := record.get("availability"):
             own["availability"] = _availability(table, number, available, firms)
         if any(period.setdefault(field, value) != value for field, value in own.items()):
@@ -112,7 +104,9 @@ def read_periods(parts: Parts, markets: dict[str, Record], defaults: Record) -> 
             if market is not None and market not in markets:
                 message = f"No market is named {shown(market)}. The markets are {quoted(markets)}."
                 table.fault(message, number, table.column("market") or table.column(*fields))
-            elif demand := _demand(table, number, fields, markets.get(market or "") or defaults):
+            elif demand := demand_in(
+                table, number, fields, markets.get(market or "") or parts.demand
+            ):
                 holder = period.setdefault("demands", {}) if market else period
                 if holder.setdefault(market or "demand", demand) is not demand:
                     table.fault("An earlier row gives this period's demand.", number)
@@ -121,7 +115,7 @@ def read_periods(parts: Parts, markets: dict[str, Record], defaults: Record) -> 
                 table.fault(message, number, table.column("quantity"))
     if table.column("market"):
         _warn_of_gaps(table, list(periods.values()))
-    parts.problem["periods"] = parts.check(table, Period, periods, "periods")
+    parts.add(table, Period, periods, "periods")
 
 
 def _number_periods(table: Table) -> None:
@@ -156,7 +150,7 @@ def _warn_of_gaps(table: Table, periods: list[Record]) -> None:
 
 def _demand_fields(record: Record) -> dict[str | None, Record]:
     """Sort a row's fields of demand by market. One that names no market serves all that do."""
-    shared = _only(record, *DEMAND_FIELDS)
+    shared = only(record, *DEMAND_FIELDS)
     by_market = {market: shared | own for market, own in record.get("demands", {}).items()}
     return by_market or {record.get("market"): shared}
 
@@ -165,7 +159,7 @@ def _firms_by_key(table: Table, parts: Parts) -> dict[str, list[str]]:
     """Say which firms each column of availability is for: one by its name, or a whole category."""
     plants = parts.tables["firms"].records.values() if "firms" in parts.tables else ()
     members = grouped((kind, each["name"]) for each in plants for kind in each.get("category", ()))
-    names, categories = Spellings(firm["name"] for firm in parts.firms), Spellings(members)
+    names, categories = Spellings(parts.named("firms")), Spellings(members)
     firms = {}
     for column in table.columns_of("availability"):
         if (key := column.key or "") in names:

@@ -10,7 +10,8 @@ from app.files.columns.headings import folded, recognise
 from app.files.columns.sums import MOST_ROUNDING, SUMMARY, SUMMARY_WORD, adds_up, total_rows
 from app.files.columns.vocabulary import COMPANY
 from app.files.faults import choice, quoted, row_list, shown
-from app.files.table import REFUSED, SKIP, SKIP_OR_KEEP, Record, Table
+from app.files.reading import KEEP, SKIP
+from app.files.table import REFUSED, Record, Table
 
 _REMARK = re.compile(r"# |(sources?|notes?) ?:", re.IGNORECASE)
 
@@ -71,7 +72,7 @@ def drop_suspect_rows(table: Table) -> None:
             if not table.keeps(number):
                 message = f"{shown(name) if name else 'This row has no name, and'} {doubt}."
                 column = table.column("name")
-                table.fault(message, number, column, kind=doubt, row_options=SKIP_OR_KEEP)
+                table.fault(message, number, column, SKIP, KEEP, kind=doubt)
                 del records[number]
         else:
             group.rows.append(record)
@@ -156,10 +157,10 @@ def _check_unnamed(table: Table, rows: list[int], is_company: bool) -> None:
             continue
         if is_company and table.column("owner") is None:
             message = "This row names no company. It may be a further plant of the one above."
-            table.fault(message, number, column, column.renaming("owner"), row_options=SKIP)
+            table.fault(message, number, column, column.renaming("owner"), SKIP)
         elif not is_asked or record.keys() <= {"owner", "category"}:
             choices = [] if is_asked else [by_row]
-            table.fault("This firm has no name.", number, column, *choices, row_options=SKIP)
+            table.fault("This firm has no name.", number, column, *choices, SKIP)
 
 
 def _check_twins(table: Table, twins: dict[int, str]) -> None:

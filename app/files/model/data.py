@@ -18,9 +18,9 @@ from app.files.layout import find_rows, settle_cells
 from app.files.meanings import mark_columns
 from app.files.model.roles import Inputs, Roles
 from app.files.options import items_in, once_each
-from app.files.reading import Reading
+from app.files.reading import SKIP, Reading
 from app.files.request_json import put, section
-from app.files.table import REFUSED, SKIP, Table
+from app.files.table import REFUSED, Table
 from app.files.unknown import settle_rest
 from app.files.values import read_values
 from schemas.spelling import fold, look_alikes
@@ -220,13 +220,13 @@ def _rows(roles: Roles) -> Iterator[tuple[int, Labels, dict[Column, Any]]]:
             continue
         if "" in labels:
             column = list(roles.labels)[labels.index("")]
-            table.fault("This row has no label.", number, column, row_options=SKIP)
+            table.fault("This row has no label.", number, column, SKIP)
         elif labels and (first := first_rows.setdefault(labels, number)) != number:
             message = (
                 f"{quoted(labels)} is in row {first} too. Give each entry once, or keep some rows "
                 "with a test, such as where=year==2019."
             )
-            table.fault(message, number, kind="repeat", row_options=SKIP)
+            table.fault(message, number, None, SKIP, kind="repeat")
         else:
             if roles.own_set:
                 _warn_if_several(roles, number, labels[-1])

@@ -132,15 +132,11 @@ class Roles:
 
     def uncovered(self, param: str) -> list[str]:
         """Return the axes of a param that are left once each column of labels has taken one."""
-        left = self.inputs.axes(param)
-        for name in self.labels.values():
-            if name in left:
-                left.remove(name)
-        return left
+        slots = zip(self.inputs.axes(param), self._slots(param, ()), strict=True)
+        return [axis for axis, slot in slots if slot is None]
 
-    def _slots(self, column: Column) -> Iterator[int | str | None]:
+    def _slots(self, param: str, key: Sequence[str]) -> Iterator[int | str | None]:
         """For each axis, give the place of a row's label, or else a label from the heading."""
-        param, key = self.values[column]
         sets, rest = list(self.labels.values()), iter(key)
         for axis in self.inputs.axes(param):
             if axis in sets:
@@ -153,14 +149,14 @@ class Roles:
         """Return the param and the labels that a cell gives. It serves all of any last axes."""
         if not (param := self.values[column][0]):
             return []
-        slots = (slot for slot in self._slots(column) if slot is not None)
+        slots = (slot for slot in self._slots(*self.values[column]) if slot is not None)
         return [param, *(labels[slot] if isinstance(slot, int) else slot for slot in slots)]
 
     def lacking_sets(self) -> list[str]:
         """Return the sets whose labels some column needs, and no column gives."""
         lacking = []
-        for column, (param, _) in self.values.items():
-            slots = list(self._slots(column)) if param else []
+        for column, (param, key) in self.values.items():
+            slots = list(self._slots(param, key)) if param else []
             last = max((at for at, slot in enumerate(slots) if slot is not None), default=0)
             if any(isinstance(slot, int) for slot in slots) or len(column.body) == 1:
                 del slots[last + 1 :]  # A row's cell serves all of the last axes.
