@@ -7,7 +7,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.arrays import Mask, Vector, power
+from solvers.arrays import TINY, Mask, Vector, power
 from solvers.linalg.groups import Index
 
 P = ParamSpec("P")
@@ -77,7 +77,12 @@ class _Isoelastic(NamedTuple):
     e: Vector
 
     def price(self, total: Vector) -> Vector:
-        return power(self.scale / total, 1 / self.e)
+        base, exponent = self.scale / total, 1 / self.e
+        if (is_faint := np.abs(base) < TINY).any():
+            # A root would magnify what underflow takes from the base.
+            lift = np.where(is_faint, 2.0**1000, 1.0)
+            return power(self.scale * lift / total, exponent) * lift**-exponent
+        return power(base, exponent)
 
     def price_terms(self, total: Vector, price: Vector) -> Vector:
         return price * self.slope_rounding(price)

@@ -291,3 +291,11 @@ def test_no_claim_rests_on_what_underflows(intercept, slope, weight, method):
     error = np.linalg.norm(solution.x - exact)
     assert error <= (solution.certificate.error_bound or np.inf)
     assert solution.status != "converged" or error <= 1e-3 * exact[1]
+
+
+@pytest.mark.parametrize(("scale", "elasticity"), [(1e-300, 10), (1e-303, 8), (3e-302, 20)])
+def test_a_price_keeps_its_digits_where_its_base_underflows(scale, elasticity):
+    price = 1e-320 ** (1 / elasticity)
+    cost = price * (1 - 1 / (2 * elasticity))
+    market = Oligopoly(Demand.isoelastic(scale, elasticity), [cost, cost])
+    assert check_claims(market).solution.certificate.error_bound is not None

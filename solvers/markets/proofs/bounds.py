@@ -145,7 +145,7 @@ class Constants(Monotonicity):
         charges, charge_terms = self._game.charges(multipliers)
         excess = rising.marginal(output, state.floor) - rising.marginal(output)
         balance = state.field + charges - market.duration * excess[market.run]
-        error = market.rounding * (state.terms + charge_terms + TINY * (1 + market.duration))
+        error = market.rounding * (state.terms + charge_terms + faintest_terms(market, state))
         imbalance = self._game.imbalance(state.x, balance, error)
         if delta > 0:
             # The move changes the power costs' marginals, which ‖J‖ does not bound.
@@ -178,6 +178,12 @@ class Constants(Monotonicity):
         if delta is not None or not np.isfinite(terms).all():
             return delta
         return rational_distance_to_face(rows, game.h[kept], [x], room > 0, box, priced, norm(x))
+
+
+def faintest_terms(market: Layout, state: Marginals) -> Vector:
+    """Return terms whose rounding covers underflow, times the factors that may be applied next."""
+    in_powers = (market.rising.power * market.rising.exponent**2)[market.run]
+    return TINY * ((1 + market.duration) * (1 + in_powers + state.total))
 
 
 def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float) -> Vector:
