@@ -116,7 +116,7 @@ class _Inversion:
         self._market = market = seen.frame.replace(demand=demand.curves(e))
         self._leads = leads = seen.is_seen & market.leads[market.owner]
         x, shadow_prices = np.nan_to_num(seen.sales), np.zeros(len(market.maxima))
-        self._total = total = np.fmax.reduce(demand.quantity, axis=0)  # NaN if not observed
+        self._total = total = demand.total()
         # The others' sales and the shadow prices are needed only if observed choices hang on them.
         is_tied = np.isin(market.owner[~seen.is_seen], market.owner[seen.is_seen]).any()
         is_tied |= bool(market.features & {"stakes", "leaders", "limits"})

@@ -89,7 +89,9 @@ class Game(SumSystem[Marginals]):
         """Return the weight of each sale in each markup that depends on more than one."""
         market = self.market
         # The rivals' sales are constants in an owner's own problem.
-        holder, target, weight = (each[: 0 if self._rivals else None] for each in market.stakes)
+        holder, target, weight = (
+            each[: 0 if self._rivals else None] for each in market.staked_sales
+        )
         self._is_pooled = (market.has_sibling | market.has_stakes) & (market.conduct > 0)
         own = np.flatnonzero(self._is_pooled)
         holdings, row = np.unique(market.holding[np.append(own, holder)], return_inverse=True)
@@ -142,7 +144,7 @@ class Game(SumSystem[Marginals]):
 
         Prices fall at this `rate`, which is the slope or, if `bent`, the slope's own rate of fall.
         """
-        market, (holder, target, weight) = self.market, self.market.stakes
+        market, (holder, target, weight) = self.market, self.market.staked_sales
         after_tax = market.retained * rate
         on_sales = self._over_holding(after_tax * x)
         if len(holder):

@@ -62,7 +62,7 @@ class Layout:
     capacity: Vector
     markets_served: Vector
 
-    stakes: Stakes  # from one of the holder's sales to each of its target's in that cell
+    staked_sales: Stakes  # from one of the holder's sales to each of its target's in that cell
 
     # The limits: first a row a period for each that holds in each, and then those that span them.
     hourly_weights: sparse.csr_array
@@ -93,12 +93,13 @@ class Layout:
         self.duration = self.hours[self.period]
         self.retained = 1 - self.ad_valorem  # the share of the price that is left after that tax
         self.is_open = self.reach & (self.capacity > 0)[self.run]  # it can be positive
-        self.has_stakes = self.in_holding(np.bincount(self.stakes.holder, minlength=self.size) > 0)
+        stakes_held = np.bincount(self.staked_sales.holder, minlength=self.size)
+        self.has_stakes = self.in_holding(stakes_held > 0)
         # With several markets, the ranges of these runs are rows of `feasible`, before the limits.
         several = self.markets > 1
-        self.capped = np.flatnonzero(several & (self.capacity > 0) & np.isfinite(self.capacity))
-        self.floored = np.flatnonzero(several & (self.min_output > 0))
-        self.plant_rows = len(self.capped) + len(self.floored)
+        capped = np.flatnonzero(several & (self.capacity > 0) & np.isfinite(self.capacity))
+        self.runs_with_rows = capped, np.flatnonzero(several & (self.min_output > 0))
+        self.plant_rows = sum(map(len, self.runs_with_rows))
         self.spanning_rows = np.append(np.zeros(self.plant_rows, bool), self.spans_periods)
 
     def varied(self, **arrays: Vector | tuple[Vector, ...] | Demand) -> Self:
@@ -146,9 +147,9 @@ class Layout:
         A, h = self.weights, self.maxima
         if self.markets > 1:
             lower, upper = np.zeros(self.size), np.where(upper > 0, np.inf, 0.0)
-            parts = [self.run_sums[self.capped], -self.run_sums[self.floored], A]
-            A = sparse.vstack(parts, format="csr")
-            h = np.concatenate([self.capacity[self.capped], -self.min_output[self.floored], h])
+            capped, floored = self.runs_with_rows
+            A = sparse.vstack([self.run_sums[capped], -self.run_sums[floored], A], format="csr")
+            h = np.concatenate([self.capacity[capped], -self.min_output[floored], h])
         return FeasibleSet(lower, upper, A, np.full(len(h), -np.inf), h)
 
     @cached_property
@@ -177,14 +178,19 @@ class Layout:
         differs = _varies(self.holding, self.holdings, among, *curves.parts)
         if self.ad_valorem.any():
             differs |= _varies(self.holding, self.holdings, self.is_open, self.ad_valorem)
-        if len(self.stakes.holder) and curves.convexity(np.ones(self.size)).any():
+        if self.has_stakes.any() and curves.convexity(np.ones(self.size)).any():
             # An owner may gain more on a rival's unit than on one of its own.
-            holder, target, weight = self.stakes
+            holder, target, weight = self.staked_sales
             own = max_by(self.holding, self.ad_valorem, self.holdings)[self.holding[holder]]
             is_less = self.ad_valorem[target] >= own
             is_less |= weight * self.retained[target] * (1 + 4 * EPS) <= 1 - own
             differs[self.holding[holder[~(is_less & self.has_common_demand)]]] = True
         return differs & any_by(self.holding, self.conduct > 0, self.holdings)
+
+    @property
+    def has_mixed_demand(self) -> Mask:
+        """The owners that have a mixed holding."""
+        return any_by(self.holder, self.is_mixed, self.owners)
 
     @cached_property
     def has_common_demand(self) -> bool:
@@ -232,10 +238,10 @@ def stacked(parts: Sequence[Layout]) -> Layout:
     whole.demand = Demand(*joined(part.demand.parts for part in parts))
     whole.rising = RisingCost(*joined(vars(part.rising).values() for part in parts))
     whole.cost_parts = tuple(joined(part.cost_parts for part in parts))
-    holder, target, weight = joined(part.stakes for part in parts)
-    counts = [len(part.stakes.holder) for part in parts]
+    holder, target, weight = joined(part.staked_sales for part in parts)
+    counts = [len(part.staked_sales.holder) for part in parts]
     offset = np.repeat(np.arange(len(parts)) * first.size, counts)
-    whole.stakes = Stakes(holder + offset, target + offset, weight)
+    whole.staked_sales = Stakes(holder + offset, target + offset, weight)
     # A market with no periods has one hour, so its limits can be said to hold in each.
     spans = [part.spans_periods & bool(part.period_names) for part in parts]
     whole.spans_periods = np.concatenate(spans)

@@ -90,6 +90,10 @@ class ObservedDemand:
         quantity = np.where(is_observed, quantity, nan)
         return type(self)(price, elasticity, quantity, bends != 0, self.stated)
 
+    def total(self) -> Vector:
+        """Return each market's observed quantity, or NaN, once `completed`."""
+        return np.asarray(np.fmax.reduce(np.asarray(self.quantity), axis=0))
+
 
 def reaches(amount: Vector, level: Vector) -> Mask:
     """Return where an observed amount is at least the level, to within rounding."""

@@ -199,15 +199,17 @@ class Oligopoly(Layout):
         self.contract = (self.by_owner("forward", 0.0) / shares)[self.seller] * self.reach
         given = self._inputs["stakes"]
         listed = [(number[f], number[g], given[f][g]) for f in given for g in given[f]]
-        holder, target, weight = np.reshape(listed, (-1, 3)).T
-        self.stakes = self.owner_stakes = Stakes(holder.astype(int), target.astype(int), weight)
+        *owners, weight = np.reshape(listed, (-1, 3)).T
+        # The stakes go from holding to holding, in each cell.
+        first = np.flatnonzero(self.holder == 0)[:, None]
+        holder, target = ((first + each.astype(int) * self.markets).ravel() for each in owners)
+        self.stakes = self.staked_sales = Stakes(holder, target, np.tile(weight, self.cells))
         if given:
-            stake, sale = matches(self.owner_stakes.target, self.seller)
-            plant = np.unique(self.owner, return_index=True)[1][self.owner_stakes.holder[stake]]
-            own = sale + (plant - self.plant[sale]) * self.markets
+            stake, sale = matches(target, self.holding)
+            own = np.unique(self.holding, return_index=True)[1][holder[stake]]
             # A price taker's stakes cannot change what it does.
-            matters = self.conduct[own] > 0
-            self.stakes = Stakes(own[matters], sale[matters], weight[stake[matters]])
+            ends = own, sale, self.stakes.weight[stake]
+            self.staked_sales = Stakes(*(each[self.conduct[own] > 0] for each in ends))
 
     def _set_limits(self, limits: Any) -> None:
         """Give each limit one row, or one for each period. `limit` says whose a row is."""

@@ -33,7 +33,7 @@ def best_response_gaps(game: Game, point: Point, stop: Stop) -> Vector:
     own, holder = OwnProblems(game, point), market.holder
     optimal = ~any_by(own.owner_of, own.is_off, market.owners)
     unbounded = own.unbounded() & ~optimal
-    unsolved = ~optimal & ~unbounded & ~any_by(holder, market.is_mixed, market.owners)
+    unsolved = ~optimal & ~unbounded & ~market.has_mixed_demand
     gaps, failed, after = np.zeros(market.owners), unbounded.copy(), own.state
     if unsolved.any():
         response = own.solve(unsolved, stop)

@@ -25,7 +25,7 @@ def positions(market: Layout, x: Vector) -> Stakes:
 
     A stake is a share of a rival's sale in x, and a contract is an amount owed, and so negative.
     """
-    (holder, target, weight), hedged = market.stakes, np.flatnonzero(market.contract)
+    (holder, target, weight), hedged = market.staked_sales, np.flatnonzero(market.contract)
     amount = np.append(weight * x[target], -market.contract[hedged])
     holder, target, is_held = np.append(holder, hedged), np.append(target, hedged), amount != 0
     return Stakes(holder[is_held], target[is_held], amount[is_held])

@@ -88,8 +88,9 @@ class Settlement:
         sales = sales.reshape(-1, venue.markets)
         x = ratio(sales, sales.sum(axis=1, keepdims=True))[exchange.trader] * output[:, None]
         push = exchange.split(system.at(self._w).field)[1]
-        rents = (-push * (output >= venue.capacity)).clip(0)[venue.capped]
-        losses = (push * (output <= venue.min_output)).clip(0)[venue.floored]
+        capped, floored = venue.runs_with_rows
+        rents = (-push * (output >= venue.capacity)).clip(0)[capped]
+        losses = (push * (output <= venue.min_output)).clip(0)[floored]
         return Point(x.ravel(), np.concatenate([rents, losses, self._on_limits]))
 
     def posted(self, x: Vector) -> Vector:

@@ -167,9 +167,9 @@ class Constants(Monotonicity):
         slack, terms = game.slack(x)
         priced, kept = multipliers > 0, np.ones(len(slack), dtype=bool)
         # A plant whose output is fixed has two opposite rows, of which one will do.
-        fixed, capped = market.min_output == market.capacity, market.capped
+        fixed, (capped, floored) = market.min_output == market.capacity, market.runs_with_rows
         priced[: len(capped)] |= fixed[capped]
-        kept[len(capped) : market.plant_rows] = ~fixed[market.floored]
+        kept[len(capped) : market.plant_rows] = ~fixed[floored]
         box = market.feasible.lower, market.feasible.upper
         room = np.minimum(x - box[0], box[1] - x)
         error = (2 * EPS * terms + TINY) * (terms > np.abs(game.h))

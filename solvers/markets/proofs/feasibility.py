@@ -90,9 +90,9 @@ def _eased(market: Oligopoly, conflict: Conflict | None) -> tuple[Oligopoly, tup
 
 def _within(market: Oligopoly, eased: FeasibleSet) -> Oligopoly:
     """Return the market whose feasible set this is."""
-    least, most = eased.lower, eased.upper
-    capacities, floors, maxima = np.split(eased.row_upper, [len(market.capped), market.plant_rows])
+    least, most, (capped, floored) = eased.lower, eased.upper, market.runs_with_rows
+    capacities, floors, maxima = np.split(eased.row_upper, [len(capped), market.plant_rows])
     if market.markets > 1:
         least, most = market.min_output.copy(), market.capacity.copy()
-        most[market.capped], least[market.floored] = capacities, -floors
+        most[capped], least[floored] = capacities, -floors
     return market.varied(min_output=least.clip(0), capacity=most, maxima=maxima)
