@@ -139,12 +139,16 @@ def figure(number: float) -> str:
     return f"{number:,.10g}" if abs(number) >= 1e5 else f"{number:,.6g}"
 
 
-def range_of(values: Sequence[Any]) -> str:
+def range_of(values: Sequence[Any], *, with_total: bool = False) -> str:
     """Give the least and the most of some numbers, or count the labels."""
     numbers = [each for each in values if isinstance(each, float)]
+    unlimited = values.count(None) + values.count("inf")  # As a market and a model write it.
     if not numbers:
-        return f"{len(set(map(str, values))):,} different"
-    return " to ".join(dict.fromkeys(map(figure, (min(numbers), max(numbers)))))
+        different = len(set(map(str, values)))
+        return "no limit" if unlimited == len(values) else f"{different:,} different"
+    total = f"{figure(sum(numbers))} in all, " if with_total else ""
+    span = " to ".join(dict.fromkeys(map(figure, (min(numbers), max(numbers)))))
+    return total + span + (f", and {unlimited:,} with no limit" if unlimited else "")
 
 
 def column_letter(column: int) -> str:

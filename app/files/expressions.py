@@ -57,6 +57,8 @@ def _apply(table: Table, name: str, formula: str) -> None:
         kind = "a formula, such as capacity = a + b" if name else "a test, such as year == 2019"
         reject(f"Give {kind}, not {shown(formula)}.", field=option)
     if name:
+        for source in sources.values():
+            _warn_of_source(table, formula, source)
         _add_column(table, name, formula, results)
         return
     if not any(results.values()):
@@ -127,6 +129,24 @@ def _evaluate(table: Table, formula: str, sources: dict[str, Column]) -> dict[in
             )
     results: Any = evaluate_columns(formula, values)
     return dict(zip(rows, results if isinstance(results, list) else results.tolist(), strict=True))
+
+
+def _warn_of_source(table: Table, formula: str, source: Column) -> None:
+    """A formula takes each cell as it stands, where a column that is read would not."""
+    merges = (rows for rows, span in table.grid.merged if span.start == source.number and rows[1:])
+    shared = [rows.start for rows in merges if rows.start in source.figures]
+    if shared and table.heed("merged") is None:
+        table.warn(
+            f"{shown(formula)} gives each row the whole of a merged number in {source}, "
+            f"{row_list(shared)}. If it is meant for those rows together, divide it among them.",
+            "merged=repeat",
+        )
+    zeros = [row for row, number in source.figures.items() if number == 0 and source.is_rating]
+    if zeros and table.subject != "firms" and "else" not in formula:
+        table.warn(
+            f"{shown(formula)} takes the 0 in {source}, {row_list(zeros)}, for a number. If it "
+            f"stands for no limit, write ({formula}) if `{source.heading}` > 0 else inf."
+        )
 
 
 def _add_column(table: Table, name: str, formula: str, results: dict[int, Any]) -> None:

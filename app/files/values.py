@@ -141,7 +141,7 @@ class _Cells:
             return _UNLIMITED[field]
         return self._written(cell, column)
 
-    def _written(self, text: str, column: Column) -> float:
+    def _written(self, text: str, column: Column) -> Any:
         written = parse_number(text)
         if column.field in FRACTION_FIELDS and (written is None or written.currency):
             message = f"{shown(text)} is not a fraction of the price. {_HOW_TO_WRITE_FRACTIONS}"
@@ -185,8 +185,10 @@ class _Cells:
             self.example = f"{shown(text)} as {as_text(value)}"
         return value
 
-    def _bare(self, number: float, column: Column) -> float:
+    def _bare(self, number: float, column: Column) -> Any:
         """Take a number with no percent sign. A fraction's size or heading may rule that out."""
+        if number == 0 and (column.field == "max" or column.is_limit) and column.is_rating:
+            return _UNLIMITED[column.field]
         if column in self._in_percent:
             if column.field == "efficiency" and 0 < number <= 1:
                 message = f"{as_text(number)} is a fraction, and other cells are percentages."

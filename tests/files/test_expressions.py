@@ -102,3 +102,12 @@ def test_the_preview_shows_the_result():
 )
 def test_a_bad_expression_is_refused(options, words):
     assert words in fault(PANEL, **options).detail
+
+
+def test_a_formula_warns_that_it_repeats_a_merged_number():
+    rows = [["name", "mc", "thermal", "hydro"], ["A", 1, 100, 1], ["B", 2, None, 2]]
+    book = xlsx(rows, lambda sheet: sheet.merge_cells("C2:C3"))
+    [warning] = table(book, column=[SUM])["warnings"]
+    assert 'merged number in column C ("thermal"), row 2' in warning
+    read = table(book, column=[SUM], merged="repeat")
+    assert ([firm["capacity"] for firm in read["firms"]], read["warnings"]) == ([101, 102], [])

@@ -128,3 +128,43 @@ def test_a_sheet_that_does_not_go_with_the_demand_given_is_left_with_a_warning(s
 
 def test_other_sheets_can_be_left_out():
     assert table(workbook(Plants=PLANTS, Periods=PERIODS), other_sheets="ignore")["problem"] == {}
+
+
+@pytest.mark.parametrize("heading", ["rateA", "rateA (MVA)", "RATE_A MW", "rateB"])
+def test_a_rating_of_zero_is_no_limit_under_any_of_its_headings(heading):
+    lines = f"fbus,tbus,x,{heading}\nWest,East,0.1,0".encode()
+    read = table(SITED, lines=lines, rename=["lines:rateB=max"] * (heading == "rateB"))
+    assert "max" not in read["problem"]["network"]["lines"][0]
+    assert f'Lines\' max: no limit, from column D ("{heading}").' in read["what_was_read"]
+
+
+def test_any_other_limit_of_zero_closes_its_line():
+    read = table(SITED, lines=b"from,to,x,rating\nWest,East,0.1,0")
+    assert read["problem"]["network"]["lines"][0]["max"] == 0
+
+
+def test_a_formula_warns_of_a_rating_of_zero_and_its_advice_settles_that():
+    lines = b"fbus,tbus,x,rateA\nWest,East,0.1,0\nWest,East,0.1,10"
+    advice = "(0.9*rateA) if `rateA` > 0 else inf"
+    [warning] = table(SITED, lines=lines, column=["lines:max=0.9*rateA"])["warnings"]
+    assert advice in warning
+    read = table(SITED, lines=lines, column=[f"lines:max={advice}"])
+    assert [each.get("max") for each in read["problem"]["network"]["lines"]] == [None, 9]
+    assert read["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "is_doubted"), [("Grand Total", True), ("Totals", True), ("Average", False)]
+)
+def test_a_period_that_is_named_as_a_total_is_warned_of(name, is_doubted):
+    warnings = table(PLANTS, periods=f"{PERIODS}\n{name},24,140,2".encode())["warnings"]
+    doubt = f'Periods: Row 4, "{name}", counts too. If it is a total, delete it.'
+    assert warnings == [doubt] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("other", "said"), [("inf", "no limit"), ("5", "5 in all, 5, and 1 with no limit")]
+)
+def test_what_was_read_counts_unlimited_capacities(other, said):
+    read = table(f"name,mc,capacity\nA,1,inf\nB,2,{other}")
+    assert f'Capacity: {said}, from column C ("capacity").' in read["what_was_read"]

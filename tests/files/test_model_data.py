@@ -237,3 +237,10 @@ def test_the_workbook_to_fill_in_reads_back_as_its_sample(name):
 def test_an_empty_workbook_names_what_it_needs():
     refused = problem(request, workbook_to_fill("logit_merger", with_sample=False), **LOGIT)
     assert ["The model needs" in each.detail for each in refused.errors] == [True] * 4
+
+
+@pytest.mark.parametrize(("param", "value"), [("max_flow", "inf"), ("rateA", 0)])
+def test_a_rating_of_zero_is_no_limit_unless_the_model_has_ratings_itself(param, value):
+    model = f"set Lines\nparam {param}[Lines] default inf\nvar x >= 0\nx >= 1 perp x"
+    made = request("line,rateA\nL1,0\nL2,5", model=model, rename=[f"rateA={param}"])
+    assert made["problem"]["data"][param] == {"L1": value, "L2": 5}

@@ -43,6 +43,8 @@ class Column:
     field: str = ""
     key: str | None = None
     unit: str = ""
+    # It gives a param of a model that is infinite by default.
+    is_limit: bool = False
 
     def __str__(self) -> str:
         if self.formula:
@@ -114,6 +116,11 @@ class Column:
     def is_company(self) -> bool:
         """Whether its heading speaks of companies, which may be firms or their owners."""
         return self.is_headed(COMPANY)
+
+    @property
+    def is_rating(self) -> bool:
+        """Whether it is headed as a line's rating in MATPOWER, which writes 0 for no limit."""
+        return re.match(r"rate ?[abc]\b", self.words) is not None
 
     @property
     def holds_units(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from app.files.cells import figure, range_of
+from app.files.cells import range_of
 from app.files.columns.vocabulary import COST_PARTS, DEMAND_FIELDS
 from app.files.layout import find_rows
 from app.files.meanings import read_columns
@@ -124,9 +124,8 @@ def summarise(table: Table) -> None:
             owners = {row.get(name) or owner_of(row) for row in rows}
             say(f"{label}s: {len(owners):,}", columns, blanks * len(columns))
         elif values:
-            total = f"{figure(sum(filter(None, values)))} in all, " if name in _TOTALS else ""
             sources = columns or table.columns_of(*_SOURCES.get(name, ()))
-            say(f"{label}: {total}{range_of(values)}", sources, blanks)
+            say(f"{label}: {range_of(values, with_total=name in _TOTALS)}", sources, blanks)
         else:
             say(f"{label}: not given", columns)
 

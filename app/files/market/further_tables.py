@@ -1,6 +1,7 @@
 """Read the tables that go with the firms: markets, a network's lines, and periods."""
 
 from app.files.cells import grouped
+from app.files.columns.sums import SUMMARY
 from app.files.columns.vocabulary import DEMAND_FIELDS
 from app.files.faults import quoted, shown
 from app.files.layout import settle_cells
@@ -14,6 +15,9 @@ from app.files.values import read_values
 from schemas.cournot.parts import Line, Market, Period
 from schemas.spelling import fold
 
+# A period may well be an average one.
+_AVERAGES = ("average", "mean", "median")
+
 
 def _read(table: Table) -> None:
     """Make the records, and keep those that can be entries."""
@@ -24,6 +28,8 @@ def _read(table: Table) -> None:
         if fold(name) in ("total", "sum"):
             message = "This row may be a total. Delete it, or give it another name."
             table.fault(message, number, table.column("name"))
+        elif SUMMARY.fullmatch(name) and fold(name) not in _AVERAGES:
+            table.warn(f"Row {number}, {shown(name)}, counts too. If it is a total, delete it.")
     warn_of_any_table(table)
     entries.summarise(table)
     table.records = {n: each for n, each in table.records.items() if each and REFUSED not in each}
@@ -45,7 +51,7 @@ def read_lines(table: Table, parts: Parts) -> None:
     respell = Spellings(parts.named("markets"))
     if not (table.column("from") and table.column("to")):
         table.stop('The lines need the columns "from" and "to".')
-    reactance, limit = table.column("reactance"), table.column("max")
+    reactance = table.column("reactance")
     if reactance and (whole := times_length(table, reactance)):
         table.warn(
             f"The reactances in {reactance} seem to be for a unit of length. Multiply them by the "
@@ -63,8 +69,6 @@ def read_lines(table: Table, parts: Parts) -> None:
         names.add(name)
         lines[number] = {"name": name, "between": ends, **({"reactance": 1} if is_radial else {})}
         lines[number] |= only(record, "reactance", "max")
-        if limit and fold(limit.heading) == "ratea" and record.get("max") == 0:
-            del lines[number]["max"]  # So MATPOWER writes that a line has no limit.
     parts.add(table, Line, lines, "network", "lines")
     if not parts.named("markets"):
         parts.problem["markets"] = [{"name": end} for end in parts.nodes]

@@ -246,8 +246,12 @@ def _field(roles: Roles, column: Column) -> str:
     param, key = roles.values[column]
     if param and not key and fold(param) != fold(column.name):
         roles.table.note(f"Read {column} as {param}.")
-    if not param or not roles.inputs.params[param].holds_labels:
-        return "value" if param or column.numbers else "label"
+    if not param:
+        return "value" if column.numbers else "label"
+    if not roles.inputs.params[param].holds_labels:
+        # A model that has a param such as rateA says itself what 0 means there.
+        column.is_limit = roles.inputs.params[param].default == "inf" and "rate" not in fold(param)
+        return "value"
     for pair in look_alikes(column.texts)[:1]:
         fact = f"{quoted(pair)} count as two values of {param}."
         roles.table.warn(f"{fact} Write one if they are one.")
