@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from app.cli.solve_options import CommandOptions
-from app.cli.solve_watch import Status, in_background, watch
+from app.cli.solve_watch import Status, console, in_background, watch
 from app.errors import ApiError, Kind, invalid
 from app.files.contents import make_request
 from app.files.faults import fault, refusal, reject, with_place
@@ -22,7 +22,6 @@ from app.kinds import kind_of, report_of, solve_request
 from app.limits import RequestLimits
 from app.reports.csv_file import table_as_csv, trace_table
 from app.reports.tables import Room
-from app.reports.terminal import PlainConsole, print_report
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.file_errors import FileProblem
@@ -37,8 +36,6 @@ _DEMAND_FLAGS = (
     ("--scale K --elasticity E", "output = K*price^-E"),
     ("--price P --elasticity E --quantity Q", "The line through an observed point"),
 )
-
-_messages = PlainConsole(stderr=True)
 
 
 class Exit(IntEnum):
@@ -62,9 +59,9 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         if command.report is not None:
             _check_report(command.report, inputs)
         read = partial(_make_request, data, command)
-        report, body = in_background(read, "Reading the file", _messages)
+        report, body = in_background(read, "Reading the file")
         for note in report.notes:
-            _messages.print(f"Note: {note}", style="yellow")
+            console().print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
         if file.suffix == ".nl" and (nl := getattr(request.problem, "nl", None)):
             for field, names in names_beside(file).items():
@@ -79,7 +76,7 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         _print_problem(error.problem, report, "json" in dict(given))
         return Exit.BAD_INPUT if error.problem.status in (413, 422) else Exit.FAILURE
     except KeyboardInterrupt:
-        _messages.print("Interrupted.")
+        console().print("Interrupted.")
         # An orderly exit would unload BLAS under the solving thread, and crash.
         os._exit(Exit.INTERRUPTED)
     code = _conclude(request, result, trace, command)
@@ -97,24 +94,26 @@ def _conclude(
     is_saved = command.report is None or _write_report(command.report, request, result)
     is_for_people = not (command.as_json or command.csv)
     # They are a part of the text for people, and would spoil JSON or CSV.
-    _print_warnings(result.warnings, PlainConsole() if is_for_people else _messages)
+    _print_warnings(result.warnings, stderr=not is_for_people)
     try:
         if command.as_json:
             _print_json(result)
         elif command.csv is None:
-            print_report(PlainConsole(), report_of(request, result, Room.TERMINAL))
+            from app.reports.terminal import print_report
+
+            print_report(console(stderr=False), report_of(request, result, Room.TERMINAL))
         else:
             table = trace_table(trace) if trace else kind_of(request).table(result, command.csv)
             for fact in result.what_was_read:
-                _messages.print(f"Read: {fact}")
+                console().print(f"Read: {fact}")
             sys.stdout.buffer.write(table_as_csv(table, command.decimal or "point"))
     except ApiError as error:  # Only the answer tells some tables' names.
-        _messages.print(f"Error: {error}", style="red")
+        console().print(f"Error: {error}", style="red")
         return Exit.BAD_INPUT
     failures = _not_converged(request, result)
     if not is_for_people:
         for failure in failures:
-            _messages.print(f"Not converged: {failure}", style="red")
+            console().print(f"Not converged: {failure}", style="red")
     if not is_saved:
         return Exit.FAILURE
     return Exit.NOT_CONVERGED if failures else Exit.CONVERGED
@@ -158,7 +157,7 @@ def _write_report(path: Path, request: SolveRequest, result: Result) -> bool:
         path.write_bytes(as_workbook(report_of(request, result, Room.WORKBOOK)))
     except (ApiError, OSError, MemoryError) as error:
         reason = getattr(error, "strerror", None) or str(error) or "There is too little memory"
-        _messages.print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
+        console().print(f"Error: Cannot write {_name(path)}: {reason.rstrip('.')}.", style="red")
         return False
     return True
 
@@ -230,7 +229,7 @@ def solve(
         return result, trace
 
     work = partial(solve_there, url) if url else partial(_solve_here, request, status)
-    result, trace = watch(work, status, _messages)
+    result, trace = watch(work, status)
     return result, trace if with_trace else None
 
 
@@ -273,22 +272,22 @@ def _print_problem(problem: ProblemDetails, report: Report, as_json: bool) -> No
     if as_json:
         _print_json(problem)
     if not problem.errors:
-        _messages.print(f"Error: {problem.detail}", style="red")
+        console().print(f"Error: {problem.detail}", style="red")
     for each in problem.errors:
-        _messages.print(f"Error: {with_place(each)}", style="red")
+        console().print(f"Error: {with_place(each)}", style="red")
         offers = [(_as_typed(c.option, c.value), c.label) for c in each.choices]
         if each.code == "missing_demand":
             offers += _DEMAND_FLAGS
         width = min(max((len(flag) for flag, _ in offers), default=0), _WIDEST_FLAG)
         for flag, label in offers:
-            _messages.print(f"  {flag:{width}}  {label}")
-    _print_warnings(problem.warnings, _messages)
+            console().print(f"  {flag:{width}}  {label}")
+    _print_warnings(problem.warnings)
 
 
-def _print_warnings(warnings: list[str], console: PlainConsole) -> None:
+def _print_warnings(warnings: list[str], stderr: bool = True) -> None:
     for warning in warnings:
         with_flag = _OPTION_HINT.sub(lambda hint: _as_typed(hint[1], hint[2]), warning)
-        console.print(f"Warning: {with_flag}", style="yellow")
+        console(stderr=stderr).print(f"Warning: {with_flag}", style="yellow")
 
 
 def _print_json(model: Result | FileProblem) -> None:

@@ -7,13 +7,24 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import cache
+from itertools import repeat
+from typing import TYPE_CHECKING, TypeVar
 
-from rich.console import Console
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _T = TypeVar("_T")
 _TICK_SECONDS = 0.1
 _TICKS_BEFORE_BAR = 7
+
+
+@cache
+def console(*, stderr: bool = True) -> "Console":
+    """Give the console of a stream. Rich is slow to import, and JSON seldom needs it."""
+    from app.reports.terminal import PlainConsole
+
+    return PlainConsole(stderr=stderr)
 
 
 @dataclass
@@ -39,22 +50,21 @@ class Status:
             self.fraction = min(max((start - math.log(d)) / whole_way, 0), 0.99)
 
 
-def watch(work: Callable[[], _T], status: Status, console: Console) -> _T:
+def watch(work: Callable[[], _T], status: Status) -> _T:
     """Return what `work` returns. One Ctrl-C sets `status.stop`; a second gives up at once."""
-    with _held_interrupts() as was_interrupted, closing(_bar(status, console)) as frames:
+    with _held_interrupts() as was_interrupted, closing(_bar(status)) as frames:
         outcome = ThreadPoolExecutor(1).submit(work)
         while not wait([outcome], _TICK_SECONDS).done:
             if was_interrupted():
                 if status.stop:
                     raise KeyboardInterrupt
                 status.stop = True
-                console.print("Stopping at the last iterate. Press Ctrl-C again to quit now.")
-            if console.is_terminal:
-                next(frames)
+                console().print("Stopping at the last iterate. Press Ctrl-C again to quit now.")
+            next(frames)
     return outcome.result()
 
 
-def in_background(work: Callable[[], _T], text: str, console: Console) -> _T:
+def in_background(work: Callable[[], _T], text: str) -> _T:
     """Return what `work` returns, showing `text` if it is slow. Ctrl-C gives up at once.
 
     Threads that `work` starts, such as those of BLAS, never take Ctrl-C away from `watch`.
@@ -62,19 +72,21 @@ def in_background(work: Callable[[], _T], text: str, console: Console) -> _T:
     with _held_interrupts():
         outcome = ThreadPoolExecutor(1).submit(work)
     if not wait([outcome], _TICKS_BEFORE_BAR * _TICK_SECONDS).done:
-        with console.status(text):
+        with console().status(text):
             wait([outcome])
     return outcome.result()
 
 
-def _bar(status: Status, console: Console) -> Generator[None]:
-    """Draw a progress bar at each tick, but for the first few."""
-    yield from [None] * (_TICKS_BEFORE_BAR - 1)
+def _bar(status: Status) -> Generator[None]:
+    """Draw a progress bar on a terminal at each tick, but for the first few."""
+    yield from repeat(None, _TICKS_BEFORE_BAR - 1)
+    while not console().is_terminal:
+        yield
     from rich import progress  # Slow to import, and most solves end before the bar is due.
 
     text = progress.TextColumn("{task.description}")
     columns = (progress.BarColumn(), text, progress.TimeElapsedColumn())
-    with progress.Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+    with progress.Progress(*columns, console=console(), transient=True, auto_refresh=False) as bar:
         task = bar.add_task("", total=None)
         while True:
             total = None if status.fraction is None else 1

@@ -7,16 +7,6 @@ from scipy.sparse import csr_array
 
 from solvers.arrays import TINY, Mask, Matrix, Vector, norm, rounding
 from solvers.certify.budget import Budget
-from solvers.certify.elimination import (
-    SECONDS_PER_ENTRY,
-    ZERO,
-    exact,
-    exact_bound,
-    exact_rows,
-    length,
-    products,
-    solve_exactly,
-)
 from solvers.certify.spectrum import gram_spectrum
 from solvers.certify.tolerances import LONGEST_MOVE_TO_FACE
 from solvers.linalg.matrices import absolute, block, scaled
@@ -79,6 +69,18 @@ def rational_distance_to_face(
     The slacks are rows @ x + limits, where x is the exact sum of its parts. Only the variables
     `inside` the box move. `reach` is the size of a typical x. The default `budget` is a second.
     """
+    # python-flint is slow to import, and few markets need it.
+    from solvers.certify.elimination import (
+        SECONDS_PER_ENTRY,
+        ZERO,
+        exact,
+        exact_bound,
+        exact_rows,
+        length,
+        products,
+        solve_exactly,
+    )
+
     budget = budget or Budget(1.0)
     if not budget.affords(3 * SECONDS_PER_ENTRY * rows.nnz):
         return None

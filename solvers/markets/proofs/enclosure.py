@@ -26,7 +26,6 @@ from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
 from solvers.markets.proofs.bounds import Monotonicity
 from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
-from solvers.markets.proofs.redundancy import redundant_conditions
 from solvers.run.clock import Stop
 
 COVERS = coverage(
@@ -64,6 +63,9 @@ def enclose(game: Game, w: Vector, stop: Stop) -> Enclosure | None:
     market = game.market
     if not (market.features <= COVERS and has_one_peak(market)):
         return None
+    # python-flint is slow to import, and a linear market is proved without it.
+    from solvers.markets.proofs.redundancy import redundant_conditions
+
     near, size = _Neighbourhood(game, w), len(w)
     centre = near.centre
     side = centre.side[:size]

@@ -1,17 +1,21 @@
 """Refuse a market in which no outputs meet the plants' ranges and the limits together."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from solvers.arrays import Vector
 from solvers.certify.budget import Budget
-from solvers.certify.farkas import seems_empty
-from solvers.certify.feasibility import Conflict, conflict_in_empty_rows, find_conflict
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.feasible import FeasibleSet
 from solvers.linalg.groups import Index
 from solvers.markets.inputs import refusal
 from solvers.markets.oligopoly import Oligopoly
 from solvers.wording import listed
+
+# The exact proofs are imported on first use: python-flint is slow to load, and a box needs none.
+if TYPE_CHECKING:
+    from solvers.certify.feasibility import Conflict
 
 _LEAST_AVAILABILITY = 1e-11
 
@@ -22,6 +26,10 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
     Raises InvalidProblemError for a real conflict, which exact arithmetic has confirmed.
     """
     market, noise = _without_noise(market)
+    if market.feasible.is_box:
+        return market, noise
+    from solvers.certify.feasibility import conflict_in_empty_rows, find_conflict
+
     market, on_empty_rows = _eased(market, conflict_in_empty_rows(market.feasible))
     conflict = find_conflict(market.feasible, seconds, _least(market)) if _binds(market) else None
     market, easing = _eased(market, conflict)
@@ -30,6 +38,8 @@ def feasible_market(market: Oligopoly, seconds: float) -> tuple[Oligopoly, tuple
 
 def seems_infeasible(market: Oligopoly, seconds: float) -> bool:
     """Whether a refusal is likely. This takes less time than its proof."""
+    from solvers.certify.farkas import seems_empty
+
     return _binds(market) and seems_empty(market.feasible, Budget(seconds), _least(market))
 
 
@@ -64,7 +74,7 @@ def _without_noise(market: Oligopoly) -> tuple[Oligopoly, tuple[str, ...]]:
     )
 
 
-def _eased(market: Oligopoly, conflict: Conflict | None) -> tuple[Oligopoly, tuple[str, ...]]:
+def _eased(market: Oligopoly, conflict: "Conflict | None") -> tuple[Oligopoly, tuple[str, ...]]:
     if conflict is None:
         return market, ()
     laid_out = [row - market.plant_rows for row in conflict.rows if row >= market.plant_rows]
