@@ -7,6 +7,7 @@ import goldeq
 from app.cli.solve_watch import Status
 from app.errors import ApiError, Kind
 from schemas.errors import ProblemDetails
+from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 
 # A wrong --url should show at once, but an accepted job outlives a restart of the service.
@@ -15,9 +16,11 @@ _OUTAGE_SECONDS = 60
 
 
 def solve_remotely(
-    url: str, api_key: str | None, body: bytes, status: Status, with_trace: bool
+    url: str, key: str | None, request: SolveRequest, body: bytes, status: Status, with_trace: bool
 ) -> tuple[Result, Trace | None]:
     """Submit a request and follow its job to the end, cancelling it if asked to stop."""
+    if not body or request.what_was_read:  # A service of an earlier release refuses that field.
+        body = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
     give_up_at, is_accepted, is_cancelled = math.inf, False, False
 
     def on_progress(job: goldeq.Job) -> None:
@@ -39,7 +42,7 @@ def solve_remotely(
         status.text = "Waiting for the service to come back"
 
     try:
-        client = goldeq.Client(url, api_key, retry_for=_OUTAGE_SECONDS, on_retry=on_retry)
+        client = goldeq.Client(url, key, retry_for=_OUTAGE_SECONDS, on_retry=on_retry)
     except ValueError as error:
         raise Kind.INVALID_REQUEST.error(f"{error} Check --url and --api-key.") from None
     try:
@@ -50,7 +53,9 @@ def solve_remotely(
     except goldeq.GoldeqError as error:
         raise _explained(error) from None
     # The client's models are twins of the service's, under other names.
-    return Result.model_validate(job.result, from_attributes=True), trace
+    result = Result.model_validate(job.result, from_attributes=True)
+    result.what_was_read = request.what_was_read
+    return result, trace
 
 
 def _explained(error: goldeq.GoldeqError) -> ApiError:

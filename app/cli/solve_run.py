@@ -5,13 +5,15 @@ import re
 import shlex
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from enum import IntEnum
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from app.cli.solve_options import CommandOptions
-from app.cli.solve_watch import Status, console, in_background, watch
+from app.cli.solve_watch import Status, console, watch
 from app.errors import ApiError, Kind, invalid
 from app.files.contents import make_request
 from app.files.faults import fault, refusal, reject, with_place
@@ -29,6 +31,7 @@ from schemas.options import FILE_OPTIONS
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 
+_T = TypeVar("_T")
 _WIDEST_FLAG = 50
 _OPTION_HINT = re.compile(r"(?<= \(Option: )(\w+)=(.*)(?=\)$)")
 _DEMAND_FLAGS = (
@@ -59,7 +62,8 @@ def run(file: Path, given: list[tuple[str, str]]) -> Exit:
         if command.report is not None:
             _check_report(command.report, inputs)
         read = partial(_make_request, data, command)
-        report, body = in_background(read, "Reading the file")
+        reading = Status(text="Reading the file", stop=True)  # It has no iterate to stop at.
+        report, body = _watched(read, reading, "file", "The file could not be read")
         for note in report.notes:
             console().print(f"Note: {note}", style="yellow")
         request = SolveRequest.model_validate_json(body)
@@ -130,14 +134,21 @@ def _make_request(data: bytes, command: CommandOptions) -> tuple[Report, bytes]:
         from app.files.reader import read_file
 
         return read_file(make, data, options, max_unpacked)
+    return make(options, max_unpacked, data)
+
+
+def _watched(work: Callable[[], _T], status: Status, subject: str, failure: str) -> _T:
+    """Return what `work` returns, showing its progress, or raise ApiError."""
     try:
-        return make(options, max_unpacked, data)
-    except MemoryError:
-        raise Kind.INTERNAL.error("This machine has too little memory for the file.") from None
+        return watch(work, status)
     except ApiError:
         raise
+    except MemoryError:
+        detail = f"This machine has too little memory for the {subject}."
+        raise Kind.INTERNAL.error(detail) from None
     except Exception as error:
-        raise Kind.INTERNAL.error(f"The file could not be read: {error!r}") from error
+        # A traceback would exit with 1, which a script would take for "not converged".
+        raise Kind.INTERNAL.error(f"{failure}: {error!r}") from error
 
 
 def _check_report(path: Path, inputs: list[Path]) -> None:
@@ -218,18 +229,14 @@ def solve(
 ) -> tuple[Result, Trace | None]:
     """Solve here or at `url`, showing progress, or raise ApiError. `body` is the request's JSON."""
 
-    def solve_there(url: str) -> tuple[Result, Trace | None]:
+    def work() -> tuple[Result, Trace | None]:
+        if not url:
+            return _solve_here(request, status)
         from app.cli.solve_remote import solve_remotely  # In this thread, as `_solve_here` says.
 
-        text = body
-        if not body or request.what_was_read:  # A service of an earlier release refuses that field.
-            text = request.model_dump_json(exclude={"what_was_read"}, exclude_unset=True).encode()
-        result, trace = solve_remotely(url, api_key, text, status, with_trace)
-        result.what_was_read = request.what_was_read
-        return result, trace
+        return solve_remotely(url, api_key, request, body, status, with_trace)
 
-    work = partial(solve_there, url) if url else partial(_solve_here, request, status)
-    result, trace = watch(work, status)
+    result, trace = _watched(work, status, "problem", "The solver failed")
     return result, trace if with_trace else None
 
 
@@ -246,13 +253,6 @@ def _solve_here(request: SolveRequest, status: Status) -> tuple[Result, Trace]:
         return solve_request(request, monitor, limits)
     except InvalidProblemError as error:
         raise invalid(FieldError.at(error.field, str(error))) from None
-    except ApiError:
-        raise
-    except MemoryError:
-        raise Kind.INTERNAL.error("This machine has too little memory for the problem.") from None
-    except Exception as error:
-        # A traceback would exit with 1, which a script would take for "not converged".
-        raise Kind.INTERNAL.error(f"The solver failed: {error!r}") from error
 
 
 def _model_limits() -> RequestLimits:

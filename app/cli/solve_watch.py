@@ -31,7 +31,7 @@ def console(*, stderr: bool = True) -> "Console":
 class Status:
     """What the solving thread and the main thread tell each other."""
 
-    tolerance: float
+    tolerance: float = 0.0
     text: str = "Starting"
     fraction: float | None = None
     stop: bool = False
@@ -51,7 +51,10 @@ class Status:
 
 
 def watch(work: Callable[[], _T], status: Status) -> _T:
-    """Return what `work` returns. One Ctrl-C sets `status.stop`; a second gives up at once."""
+    """Return what `work` returns. Ctrl-C sets `status.stop`, or gives up at once if that is set.
+
+    Threads that `work` starts, such as those of BLAS, never take Ctrl-C away from this one.
+    """
     with _held_interrupts() as was_interrupted, closing(_bar(status)) as frames:
         outcome = ThreadPoolExecutor(1).submit(work)
         while not wait([outcome], _TICK_SECONDS).done:
@@ -61,19 +64,6 @@ def watch(work: Callable[[], _T], status: Status) -> _T:
                 status.stop = True
                 console().print("Stopping at the last iterate. Press Ctrl-C again to quit now.")
             next(frames)
-    return outcome.result()
-
-
-def in_background(work: Callable[[], _T], text: str) -> _T:
-    """Return what `work` returns, showing `text` if it is slow. Ctrl-C gives up at once.
-
-    Threads that `work` starts, such as those of BLAS, never take Ctrl-C away from `watch`.
-    """
-    with _held_interrupts():
-        outcome = ThreadPoolExecutor(1).submit(work)
-    if not wait([outcome], _TICKS_BEFORE_BAR * _TICK_SECONDS).done:
-        with console().status(text):
-            wait([outcome])
     return outcome.result()
 
 
