@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -84,7 +84,9 @@ def _signing_key(secret: str) -> bytes:
     raise ValueError("give whsec_ and 24 to 64 bytes in base64, as from `openssl rand -base64 32`")
 
 
-_CommaSeparated = BeforeValidator(_split_at_commas)
+_T = TypeVar("_T")
+_CommaSeparated = Annotated[list[_T], NoDecode, BeforeValidator(_split_at_commas)]
+_Port = Annotated[int, Field(ge=0, le=65535), BeforeValidator(_unless_service_link)]
 _Key = Annotated[SecretStr, Field(min_length=16)]
 _Host = Annotated[str, AfterValidator(_host_and_port)]
 _SigningKey = Annotated[SecretBytes, BeforeValidator(_signing_key)]
@@ -97,9 +99,7 @@ class Config(BaseSettings, RequestLimits):
 
     host: str = "127.0.0.1"
     """The address to listen on."""
-    port: Annotated[int, Field(ge=0, le=65535), BeforeValidator(_unless_service_link)] = (
-        _DEFAULT_PORT
-    )
+    port: _Port = _DEFAULT_PORT
     """0 takes a free port. The `tcp://...` that Kubernetes may set here is ignored."""
     root_path: Annotated[str, AfterValidator(_path_prefix)] = ""
     """The path prefix at which a proxy serves it, such as `/goldeq`."""
@@ -113,18 +113,18 @@ class Config(BaseSettings, RequestLimits):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """Or `debug`, `warning` or `error`."""
 
-    api_keys: Annotated[list[_Key], NoDecode, _CommaSeparated] = []
+    api_keys: _CommaSeparated[_Key] = []
     """Keys of 16 characters or more."""
     allow_unauthenticated: bool = False
     """Serve beyond loopback with no keys."""
-    allowed_hosts: Annotated[list[str], NoDecode, _CommaSeparated] = []
+    allowed_hosts: _CommaSeparated[str] = []
     """Host names to answer to when there are no keys. `*` allows any."""
 
-    webhook_hosts: Annotated[list[_Host], NoDecode, _CommaSeparated] = []
+    webhook_hosts: _CommaSeparated[_Host] = []
     """Where webhooks may go, each as `host:port`, or `host` for its scheme's usual port."""
-    webhook_secrets: Annotated[list[_SigningKey], NoDecode, _CommaSeparated] = []
+    webhook_secrets: _CommaSeparated[_SigningKey] = []
     """Each is `whsec_` and 24 to 64 bytes in base64, and each signs every webhook."""
-    webhook_delays: Annotated[list[Seconds], NoDecode, _CommaSeparated] = _WEBHOOK_DELAYS
+    webhook_delays: _CommaSeparated[Seconds] = _WEBHOOK_DELAYS
     """The pause before each retry of a webhook."""
 
     max_queue_depth: PositiveInt = 10_000

@@ -37,11 +37,8 @@ def allowed_url(config: Config, webhook: str) -> httpx.URL:
         url, host = httpx.URL(), ""
     host = f"[{host}]" if ":" in host else host
     # The URL's `port` is None when it is the scheme's own.
-    names = (
-        [f"{host}:{url.port}"]
-        if url.port is not None
-        else [host, f"{host}:{_DEFAULT_PORTS.get(url.scheme)}"]
-    )
+    usual = [host, f"{host}:{_DEFAULT_PORTS.get(url.scheme)}"]
+    names = usual if url.port is None else [f"{host}:{url.port}"]
     if not config.webhook_hosts:
         fault = "Webhooks are off until the operator lists their hosts in GOLDEQ_WEBHOOK_HOSTS."
     elif url.scheme not in _DEFAULT_PORTS or not host or url.userinfo:

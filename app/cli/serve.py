@@ -3,16 +3,10 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-# The rest is imported late, so that the other commands start quickly and run on any system.
-if TYPE_CHECKING:
-    from app.config import Config
 
 _SOLVE_VARIABLES = {"GOLDEQ_URL", "GOLDEQ_JSON", "GOLDEQ_API_KEY"}
 # What Kubernetes sets for each Service whose name starts with goldeq.
@@ -45,10 +39,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the API and its workers. With --workers 0, run the API alone."""
-    with _configured(context.params) as config:
-        from app.runtime import service
-
-        service.serve(config, typer.echo)
+    _start(context.params, with_api=True)
 
 
 def worker(
@@ -57,15 +48,12 @@ def worker(
     workers: Workers = None,
 ) -> None:
     """Run workers for an API elsewhere."""
-    with _configured(context.params) as config:
-        from app.runtime import service
-
-        service.work(config, typer.echo)
+    _start(context.params, with_api=False)
 
 
-@contextmanager
-def _configured(options: dict[str, Any]) -> Iterator["Config"]:
-    """Give the settings, and end the command with the reason if the service cannot start."""
+def _start(options: dict[str, Any], with_api: bool) -> None:
+    """Run the service, or end the command with the reason why it cannot start."""
+    # Imported late, so that the other commands start quickly and run on any system.
     from pydantic import ValidationError
 
     from app.config import Config
@@ -86,7 +74,9 @@ def _configured(options: dict[str, Any]) -> Iterator["Config"]:
         found = (e for e in error.errors() if e["type"] != "default_factory_not_called")
         faults = (f"GOLDEQ_{str(e['loc'][0]).upper()}: {e['msg']}." for e in found)
         sys.exit(f"goldeq: {' '.join(faults)}")
+    from app.runtime import service
+
     try:
-        yield config
+        (service.serve if with_api else service.work)(config)
     except StartError as error:
         sys.exit(f"goldeq: {error}")

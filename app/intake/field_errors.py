@@ -1,7 +1,6 @@
 """Rewrites Pydantic's validation errors in the caller's terms."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
@@ -28,33 +27,26 @@ _WANTED_TYPES = {
 }
 
 
-@dataclass(frozen=True)
-class _Fault:
-    error: ErrorDetails
-    path: Path
-    siblings: tuple[str, ...]
-    """The names that would have been right: a model's fields, or a union's kinds."""
-
-
 def field_errors(error: ValidationError, model: type[BaseModel]) -> list[FieldError]:
     """List the first faults that validating `model` found, each at its path in the input."""
     found = error.errors(include_url=False, include_input=False)[:_MOST_READ]
-    faults = [_locate(details, model) for details in found]
+    # A misspelt field comes first, since it is why another is missing.
+    found.sort(key=lambda details: details["type"] != "extra_forbidden")
+    faults = [(details, *_locate(details, model)) for details in found]
     # A union reports every branch. Those whose very type is wrong say nothing new.
-    explained = {fault.path[:end] for fault in faults for end in range(len(fault.path))}
-    explained |= {fault.path for fault in faults if fault.error["type"] not in _WANTED_TYPES}
+    explained = {path[:end] for _, path, _ in faults for end in range(len(path))}
+    explained |= {path for details, path, _ in faults if details["type"] not in _WANTED_TYPES}
     wanted: dict[Path, list[str]] = {}
     messages: dict[Path, str] = {}
-    # A misspelt field comes first, since it is why another is missing.
-    for fault in sorted(faults, key=lambda fault: fault.error["type"] != "extra_forbidden"):
-        kind = fault.error["type"]
+    for details, path, siblings in faults:
+        kind = details["type"]
         if kind not in _WANTED_TYPES:
-            path = (*fault.path, "kind") if kind.startswith("union_tag") else fault.path
-            messages.setdefault(path, _explain(fault))
-        elif fault.path not in explained:
-            wanted.setdefault(fault.path, []).append(_WANTED_TYPES[kind])
-            subject = "This" if fault.path else "The request"
-            messages[fault.path] = f"{subject} must be {' or '.join(wanted[fault.path])}."
+            place = (*path, "kind") if kind.startswith("union_tag") else path
+            messages.setdefault(place, _explain(details, path, siblings))
+        elif path not in explained:
+            wanted.setdefault(path, []).append(_WANTED_TYPES[kind])
+            subject = "This" if path else "The request"
+            messages[path] = f"{subject} must be {' or '.join(wanted[path])}."
     return [FieldError.at(*entry) for entry in list(messages.items())[:_MOST_REPORTED]]
 
 
@@ -70,37 +62,36 @@ def suggest(name: str, known: Iterable[str]) -> str | None:
     return by_lower_case[nearest[0]] if nearest else None
 
 
-def _explain(fault: _Fault) -> str:
-    context = fault.error.get("ctx", {})
-    match fault.error["type"]:
+def _explain(error: ErrorDetails, path: Path, siblings: list[str]) -> str:
+    match error["type"]:
         case "extra_forbidden":
-            if nearest := suggest(str(fault.path[-1]), fault.siblings):
+            if nearest := suggest(str(path[-1]), siblings):
                 return f"Unknown field. Did you mean {nearest!r}?"
-            return f"Unknown field. The fields here are {', '.join(fault.siblings)}."
+            return f"Unknown field. The fields here are {', '.join(siblings)}."
         case "missing":
             return "This field is required."
         case "finite_number":
             return "This must be a finite number. For no bound, write null."
-        case "greater_than" if fault.path[-1] == "elasticity":
+        case "greater_than" if path[-1] == "elasticity":
             return (
                 "This must be greater than 0, with no minus sign. For a demand that does not "
                 "respond to price, such as a fixed load, use the library's model power_market."
             )
         case "union_tag_invalid":
-            return f"This must be one of {context['expected_tags']}."
+            return f"This must be one of {error['ctx']['expected_tags']}."
         case "union_tag_not_found":
-            return f"This field is required: one of {', '.join(map(repr, fault.siblings))}."
+            return f"This field is required: one of {', '.join(map(repr, siblings))}."
         case "json_invalid":
-            return f"The body is not valid JSON: {context['error']}."
+            return f"The body is not valid JSON: {error['ctx']['error']}."
         case _:
-            message = fault.error["msg"].replace("Input should", "This must")
+            message = error["msg"].replace("Input should", "This must")
             return message if message.endswith((".", "?")) else f"{message}."
 
 
-def _locate(error: ErrorDetails, model: type[BaseModel]) -> _Fault:
-    """Follow an error's location through the types, dropping the labels of union branches."""
+def _locate(error: ErrorDetails, model: type[BaseModel]) -> tuple[Path, list[str]]:
+    """Give an error's path, less the labels of union branches, and the right fields or kinds."""
     path: list[str | int] = []
-    siblings: tuple[str, ...] = ()
+    siblings: list[str] = []
     options: list[Any] = [model]
     for step in error["loc"]:
         if len(options) > 1 and (branch := _branch(options, step)) is not None:
@@ -111,14 +102,14 @@ def _locate(error: ErrorDetails, model: type[BaseModel]) -> _Fault:
         path.append(shorten(step) if isinstance(step, str) else step)
         current: Any = options[0] if options else None
         if _is_model(current):
-            siblings = tuple(current.model_fields)
+            siblings = list(current.model_fields)
             known = current.model_fields.get(step)
             options = _options(known.annotation) if known else []
         else:
             options = [option for inner in get_args(current)[-1:] for option in _options(inner)]
     if error["type"] == "union_tag_not_found":
-        siblings = tuple(kind for option in options for kind in _kinds(option))
-    return _Fault(error, tuple(path), siblings)
+        siblings = [kind for option in options for kind in _kinds(option)]
+    return tuple(path), siblings
 
 
 def _options(annotation: Any) -> list[Any]:

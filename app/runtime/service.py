@@ -4,12 +4,10 @@ import ipaddress
 import logging
 import math
 import socket
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing.sharedctypes import RawArray
 
-import redis
-from redis import Redis
+from redis import Redis, RedisError
 
 from app.config import Config
 from app.errors import StartError
@@ -19,8 +17,8 @@ from app.store.embedded import EmbeddedServer
 from app.store.preflight import checked_redis
 
 
-def serve(config: Config, announce: Callable[[str], None]) -> None:
-    """Run the API and any workers until a signal comes. `announce` prints that it works."""
+def serve(config: Config) -> None:
+    """Run the API and any workers until a signal comes."""
     configure_logs(config.log_level)
     with ExitStack() as stack:
         embedded = None if config.redis_url else EmbeddedServer(config, stack)
@@ -38,11 +36,11 @@ def serve(config: Config, announce: Callable[[str], None]) -> None:
         reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         if supervisor.wait_until(lambda: _listens(reachable, port)):
             home = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
-            announce(f"goldeq is at {home} (API docs: {home}/docs). Ctrl-C stops it.")
+            print(f"goldeq is at {home} (API docs: {home}/docs). Ctrl-C stops it.", flush=True)
             supervisor.run()
 
 
-def work(config: Config, announce: Callable[[str], None]) -> None:
+def work(config: Config) -> None:
     """Run workers until a signal comes."""
     configure_logs(config.log_level)
     if config.workers == 0:
@@ -53,7 +51,7 @@ def work(config: Config, announce: Callable[[str], None]) -> None:
         log(event, logging.WARNING, advice=advice)
     with Supervisor(config) as supervisor:
         _start_workers(supervisor, config, url)
-        announce("goldeq is waiting for jobs. Ctrl-C stops it.")
+        print("goldeq is waiting for jobs. Ctrl-C stops it.", flush=True)
         supervisor.run()
 
 
@@ -100,7 +98,7 @@ def choose_address(config: Config) -> tuple[str, int]:
 
 
 def _answers(url: str) -> bool:
-    with suppress(redis.RedisError), Redis.from_url(url) as client:
+    with suppress(RedisError), Redis.from_url(url) as client:
         return bool(client.ping())
     return False
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import accumulate
+from types import SimpleNamespace
 
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
@@ -52,22 +52,16 @@ async def get_metrics(state: State, _: Owner) -> Response:
     census = None
     with suppress(RedisError):
         census = await state.store.census()
-    return Response(generate_latest(_Metrics(census)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    collector = SimpleNamespace(collect=lambda: _metrics(census))
+    return Response(generate_latest(collector), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-@dataclass(frozen=True)
-class _Metrics:
-    census: Census | None
-
-    def collect(self) -> Iterator[Metric]:
-        yield from LATENCY.collect()
-        yield InfoMetricFamily("goldeq", "The release of this API.", {"version": VERSION})
-        yield GaugeMetricFamily("goldeq_redis_up", "1 if Redis answers.", self.census is not None)
-        if self.census is not None:
-            yield from _store_metrics(self.census)
-
-
-def _store_metrics(census: Census) -> Iterator[Metric]:
+def _metrics(census: Census | None) -> Iterator[Metric]:
+    yield from LATENCY.collect()
+    yield InfoMetricFamily("goldeq", "The release of this API.", {"version": VERSION})
+    yield GaugeMetricFamily("goldeq_redis_up", "1 if Redis answers.", census is not None)
+    if census is None:
+        return
     counts = census.counts
     for name, text, value in (
         ("workers", "Workers present.", census.workers),
