@@ -24,7 +24,7 @@ from solvers.markets.complementarity import strictness
 from solvers.markets.conditions import Derivatives, Game, Marginals
 from solvers.markets.layout import Layout
 from solvers.markets.proofs import coverage
-from solvers.markets.proofs.bounds import Monotonicity
+from solvers.markets.proofs.bounds import Monotonicity, faintest_terms
 from solvers.markets.proofs.concavity import conditions_suffice, has_one_peak
 from solvers.run.clock import Stop
 
@@ -174,7 +174,7 @@ class _Neighbourhood:
         market, demand = self._game.market, self._game.market.demand
         priced = market.duration * (market.retained * at.price + np.abs(at.markup)) + at.terms
         in_powers = 2 * EPS * demand.slope_rounding(at.price) * priced
-        return market.rounding * (at.terms + charge_terms) + in_powers
+        return market.rounding * (at.terms + charge_terms + faintest_terms(market, at)) + in_powers
 
     def _spread(self, radius: Vector) -> Vector:
         game, market, at = self._game, self._game.market, self.at
