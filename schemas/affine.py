@@ -1,5 +1,7 @@
 """Affine equilibrium problems, given as matrices or by the paper's generator."""
 
+from collections.abc import Iterator
+from itertools import repeat
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -70,27 +72,23 @@ def _check_columns(matrix: Matrix, size: int, *field: str) -> None:
             refuse(f"This row of {field[-1]} has {len(row)} entries; {wanted}", *field, index)
 
 
+def each_bound(bounds: Bounds) -> Iterator[float | None]:
+    """Give a list's bounds in turn, or a single one without end."""
+    return iter(bounds) if isinstance(bounds, list) else repeat(bounds)
+
+
 def _check_bounds(lower: Bounds, upper: Bounds, size: int, unit: str) -> None:
-    for name, bound in (("lower", lower), ("upper", upper)):
-        if isinstance(bound, list) and len(bound) != size:
-            refuse(
-                f"{name} has {len(bound)} entries: give one number, or {size}, one for each "
-                f"{unit}.",
-                name,
-            )
+    lists = {name: x for name, x in (("lower", lower), ("upper", upper)) if isinstance(x, list)}
+    for name, bounds in lists.items():
+        if len(bounds) != size:
+            wanted = f"give one number, or {size}, one for each {unit}."
+            refuse(f"{name} has {len(bounds)} entries: {wanted}", name)
     if lower is None or upper is None:
         return
-    count = size if isinstance(lower, list) or isinstance(upper, list) else 1
-    lows = lower if isinstance(lower, list) else [lower] * count
-    highs = upper if isinstance(upper, list) else [upper] * count
-    for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
+    places = zip(repeat(next(iter(lists))), range(size)) if lists else [("lower",)]
+    for place, low, high in zip(places, each_bound(lower), each_bound(upper), strict=False):
         if low is not None and high is not None and -NO_BOUND < high < low < NO_BOUND:
-            message = f"The lower bound {low} is above the upper bound {high}: no point fits."
-            if isinstance(lower, list):
-                refuse(message, "lower", index)
-            if isinstance(upper, list):
-                refuse(message, "upper", index)
-            refuse(message, "lower")
+            refuse(f"The lower bound {low} is above the upper bound {high}: no point fits.", *place)
 
 
 class Constraints(Input):

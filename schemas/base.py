@@ -7,6 +7,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 # Strict, so that true and "1.5" are refused rather than read as numbers.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
 Status = Literal[
     "converged",
     "iteration_limit",

@@ -4,16 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .base import Input, Number, refuse
+from .base import Input, Name, Number, refuse
 from .nl import NlFile
-
-_Name = Annotated[str, Field(min_length=1, max_length=200)]
+from .table import by_name
 
 
 class ModelScenario(Input):
     """A named change of a model's data."""
 
-    name: _Name
+    name: Name
     """Its name, which no other scenario has."""
     data: dict[str, Any] = Field(default_factory=dict)
     """Sets and params, laid over the base data entry by entry."""
@@ -22,7 +21,7 @@ class ModelScenario(Input):
 class ModelSweep(Input):
     """One number of a model's data, varied."""
 
-    parameter: _Name
+    parameter: Name
     """A param such as `tax`, or one entry such as `c[2]`."""
     values: Annotated[list[Number], Field(min_length=1, fail_fast=True)]
     """The values to solve at."""
@@ -34,7 +33,7 @@ class ModelProblem(Input):
     kind: Literal["model"]
     text: str | None = None
     """The model. It is parsed, and never executed."""
-    library: _Name | None = None
+    library: Name | None = None
     """The name of a model that ships with goldeq, in place of `text`."""
     nl: NlFile | None = None
     """A model from Pyomo, JuMP or AMPL, in place of `text`. It has its own data and start."""
@@ -62,9 +61,5 @@ class ModelProblem(Input):
             refuse("Give the model as text, or name one of the library.", "text")
         if self.text is not None and self.library is not None:
             refuse("Give text or library, not both.", "library")
-        names: set[str] = set()
-        for at, scenario in enumerate(self.scenarios):
-            if scenario.name in names:
-                refuse(f"Two scenarios are named {scenario.name!r}.", "scenarios", at, "name")
-            names.add(scenario.name)
+        by_name(self.scenarios, "scenarios")
         return self

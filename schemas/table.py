@@ -26,7 +26,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 from typing_extensions import TypedDict
 
-from .base import Input
+from .base import Input, refuse
 
 Record: TypeAlias = Mapping[str, Any]
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -105,6 +105,15 @@ def column(rows: Sequence[BaseModel], name: str) -> list[Any]:
             return [default] * len(rows)
         return [record.get(name, default) for record in rows._records]
     return [getattr(row, name) for row in rows]
+
+
+def by_name(items: Sequence[BaseModel], *path: str) -> dict[str, int]:
+    """Give each item's position by its name, refusing the first name that repeats."""
+    positions: dict[str, int] = {}
+    for index, name in enumerate(column(items, "name")):
+        if positions.setdefault(name, index) != index:
+            refuse(f"Two {path[-1]} are named {name!r}: rename one.", *path, index, "name")
+    return positions
 
 
 def set_column(rows: Sequence[BaseModel], name: str, values: Mapping[int, Any]) -> None:

@@ -1,11 +1,10 @@
 """Word lists, and proved bounds so that they still hold. This needs neither NumPy nor SciPy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Context
 
 # A smaller bound is only the margin that a proof leaves for underflow.
 _LEAST_PRINTED = 1e-99
-_MOST_NAMED = 8
 
 
 def rounded_up(bound: float) -> float:
@@ -24,11 +23,14 @@ def closeness(bound: float, target: str = "the exact one") -> str:
     return f"within {rounded_up(bound):.1e} of {target}"
 
 
+def joined(items: Iterable[object], most: int = 8) -> str:
+    """Join items as "a, b and c", counting those past `most`."""
+    words = list(map(str, items))
+    if len(words) > most:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else "".join(words)
+
+
 def listed(noun: str, names: Sequence[object]) -> str:
     """Return "row 3" or "rows 0, 1 and 4", cut short if there are many."""
-    words = [str(name) for name in names[:_MOST_NAMED]]
-    if len(names) > _MOST_NAMED:
-        words.append(f"{len(names) - _MOST_NAMED} more")
-    if len(words) == 1:
-        return f"{noun} {words[0]}"
-    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"
+    return f"{noun}{'s' * (len(names) > 1)} {joined(names)}"

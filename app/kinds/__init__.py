@@ -13,7 +13,7 @@ from app.limits import RequestLimits
 from app.reports.claims import certificate_section, claims
 from app.reports.sections import Declared, Report, Section
 from app.reports.tables import Column, Room, Table, as_given, filled
-from app.reports.what_ifs import WhatIf, evidence_table
+from app.reports.what_ifs import WhatIf, evidence_table, what_ifs_of
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 
@@ -86,10 +86,10 @@ class ProblemKind(ABC, Generic[_Problem]):
 
     def what_ifs(self, result: Result) -> Sequence[WhatIf]:
         """List how each scenario and each point of a sweep ended."""
-        return []
+        return what_ifs_of(result)
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
-        """Give the figures of those."""
+        """Give the figures of its scenarios and its sweep."""
         return []
 
     @classmethod
@@ -115,7 +115,7 @@ class ProblemKind(ABC, Generic[_Problem]):
                 yield from table.sections(result, self.problem, room)
             yield from self.what_if_sections(result, room)
             if room == Room.WORKBOOK:
-                yield certificate_section(result, proved, evidence_table(self.what_ifs(result)))
+                yield certificate_section(result, proved, evidence_table(result))
                 yield from self.input_sections()
                 if start := self.request.solver.start:
                     first = as_given("Start", ["index", "start"], enumerate(start))

@@ -1,14 +1,13 @@
 """An affine problem, given by its matrices."""
 
 from collections.abc import Iterator
-from itertools import repeat
 
 from app.intake.packing import PackedMatrix, entry_count, holders
 from app.kinds import INDEX, Monitor, ProblemKind, Settings, Solved, X
 from app.reports.sections import Declared, Section
 from app.reports.sheets import MOST_COLUMNS
 from app.reports.tables import Column, as_given, counted, filled
-from schemas.affine import AffineProblem, Bounds, Matrix, SparseMatrix, row_count
+from schemas.affine import AffineProblem, Matrix, SparseMatrix, each_bound, row_count
 
 _SPARSE = {"shape": [2, 2], "rows": [0, 1], "cols": [0, 1], "values": [2, 3]}
 _ROW = {"A": [[1, 1]], "upper": 0.5}
@@ -53,21 +52,19 @@ class Affine(ProblemKind[AffineProblem]):
     def input_sections(self) -> Iterator[Section]:
         yield self.settings_section()
         problem, about = self.problem, "An empty bound, or one of 1e20 and up, is no bound."
-        sides = _each(problem.lower), _each(problem.upper)
+        sides = each_bound(problem.lower), each_bound(problem.upper)
         rows = zip(range(len(problem.q)), problem.q, *sides, strict=False)
         table = as_given("", ["index", "q", "lower", "upper"], rows)
         yield Section("Input variables", f"q and the bounds on x. {about}", [table])
         if given := problem.constraints:
             count = len(given.A) if isinstance(given.A, list) else given.A.shape[0]
-            bounds = zip(range(count), _each(given.lower), _each(given.upper), strict=False)
+            bounds = zip(
+                range(count), each_bound(given.lower), each_bound(given.upper), strict=False
+            )
             table = as_given("", ["row", "lower", "upper"], bounds)
             yield Section("Input constraints", f"The bounds on Ax. {about}", [table])
         for name, holder in holders(self.request).items():
             yield _matrix_section(name, getattr(holder, name))
-
-
-def _each(bounds: Bounds) -> Iterator[float | None]:
-    return iter(bounds) if isinstance(bounds, list) else repeat(bounds)
 
 
 def _matrix_section(name: str, matrix: Matrix | PackedMatrix) -> Section:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from app.reports.sections import Block, Section, Text
-from app.reports.tables import Column, Format, Table, as_given
+from app.reports.tables import VALUES, Format, Table, as_given, by_figure
 from schemas.result import Result
 from solvers.wording import closeness, rounded_up
 
@@ -74,18 +74,16 @@ def certificate_section(result: Result, proved: Sequence[str], what_ifs: Table) 
 
 
 def _run(result: Result) -> Table:
-    rows: list[tuple[str, object, Format]] = [("Status", result.status, "text")]
+    rows: list[tuple[str, Format, object]] = [("Status", "text", result.status)]
     if result.status != "no_equilibrium":
         bound = result.certificate.error_bound
-        rows.append(("Unique", UNIQUE[result.certificate.unique], "text"))
-        rows.append(("Error bound", "not proved" if bound is None else rounded_up(bound), "bound"))
+        rows.append(("Unique", "text", UNIQUE[result.certificate.unique]))
+        rows.append(("Error bound", "bound", "not proved" if bound is None else rounded_up(bound)))
     rows += [
-        ("Residual", result.residual, "number"),
-        ("Method", result.method, "text"),
-        ("Prox", result.prox, "text"),
-        ("Iterations", result.iterations, "whole"),
-        ("Seconds", result.seconds, "ratio"),
+        ("Residual", "number", result.residual),
+        ("Method", "text", result.method),
+        ("Prox", "text", result.prox),
+        ("Iterations", "whole", result.iterations),
+        ("Seconds", "ratio", result.seconds),
     ]
-    labels, values, formats = zip(*rows, strict=True)
-    columns = [Column("", "Figure", "text").of(labels), Column("", "Value").of(values)]
-    return Table("The run", columns, row_formats=formats)
+    return by_figure("The run", rows, VALUES)

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -22,14 +21,9 @@ def trace_table(trace: Trace) -> Table:
 
 
 def table_as_csv(table: Table, decimal: DecimalMark = "point") -> bytes:
-    """Encode every column that has a name, at full precision."""
+    """Encode every named column at full precision. Semicolons go with a decimal comma."""
     columns = sorted((each for each in table.columns if each.name), key=lambda each: each.is_later)
-    rows = zip(*(column.values for column in columns), strict=True)
-    return as_csv(chain([[column.name for column in columns]], rows), decimal)
-
-
-def as_csv(rows: Iterable[Sequence[Any]], decimal: DecimalMark = "point") -> bytes:
-    """Encode rows as UTF-8. A decimal comma goes with semicolons between the cells."""
+    rows = zip(*(chain([column.name], column.values) for column in columns), strict=True)
     buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter="," if decimal == "point" else ";")
     writer.writerows([_spell(value, decimal) for value in row] for row in rows)

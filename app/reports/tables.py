@@ -69,6 +69,10 @@ class Column:
         return replace(self, values=values)
 
 
+_FIGURE = Column("figure", "Figure", "text")
+VALUES = Column("value", "Value")
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of equal length."""
@@ -101,25 +105,33 @@ class Table:
         columns.sort(key=lambda column: column.format == "bound")
         return replace(self, columns=columns, rank=(), row_formats=formats)
 
-    def format_at(self, column: Column, row: int) -> Format:
-        """Give one cell's format."""
+    def formats_of(self, column: Column) -> Sequence[Format]:
+        """Give the format of each cell of a column."""
         is_by_row = self.row_formats and column.format == "number"
-        return self.row_formats[row] if is_by_row else column.format
+        return self.row_formats if is_by_row else [column.format] * len(self)
 
     def upright(self, room: Room) -> "Table":
         """Turn a table of one row into a row for each of its figures."""
         figures = [column for column in self.shown(room).columns if column.format != "text"]
-        columns = [
-            Column("figure", "Figure", "text").of(column.label for column in figures),
-            Column("value", "Value").of(column.values[0] for column in figures),
-        ]
-        return Table(self.title, columns, row_formats=[column.format for column in figures])
+        return by_figure(self.title, [(x.label, x.format, x.values[0]) for x in figures], VALUES)
 
 
 def filled(columns: Sequence[Column], rows: Iterable[Sequence[Any]]) -> list[Column]:
     """Give declared columns the values of some rows."""
     by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
     return [column.of(values) for column, values in zip(columns, by_column, strict=True)]
+
+
+def from_fields(items: Iterable[Mapping[str, Any]], columns: Iterable[Column]) -> list[Column]:
+    """Give declared columns the values of the fields that have their names."""
+    listed = list(items)
+    return [column.of(item.get(column.name) for item in listed) for column in columns]
+
+
+def by_figure(title: str, rows: Sequence[Sequence[Any]], *columns: Column) -> Table:
+    """Make a table whose rows each give a figure's label, its format, and its values."""
+    labels, formats, *values = filled((_FIGURE, _FIGURE, *columns), rows)
+    return Table(title, [labels, *values], row_formats=formats.values)
 
 
 def as_given(title: str, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Table:

@@ -85,7 +85,7 @@ def print_table(console: Console, whole: Table) -> None:
         return
     if len(table) == 1 and table.is_headline and table.columns[0].format != "text":
         table = table.upright(Room.TERMINAL)
-    cells = [[_cell(table, each, row) for row in range(len(table))] for each in table.columns]
+    cells = [list(_cells(table, column)) for column in table.columns]
     for piece in _pieces(table, cells, console.width):
         drawn = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for at in piece:
@@ -120,14 +120,15 @@ def _pieces(table: Table, cells: list[list[str]], width: int) -> Iterator[list[i
     yield piece
 
 
-def _cell(table: Table, column: Column, row: int) -> str:
-    value = column.values[row]
-    if value is None or isinstance(value, str):
-        return "n/a" if value is None else value
-    sign = "+" if column.is_change and value else ""
-    if spec := _FORMATS.get(kind := table.format_at(column, row)):
-        return "0" if kind == "bound" and not value else format(value, sign + spec)
-    peers = (each.values[row] for each in table.columns if each.scale == column.scale)
-    # Such a change is rounding, as at a plant that stays at capacity.
-    is_noise = sign and any(isinstance(x, float) and abs(value) < NOISE * abs(x) for x in peers)
-    return "0" if is_noise else figure(value, sign)
+def _cells(table: Table, column: Column) -> Iterator[str]:
+    rows = zip(*(each.values for each in table.columns if each.scale == column.scale), strict=True)
+    for value, kind, peers in zip(column.values, table.formats_of(column), rows, strict=True):
+        sign = "+" if column.is_change and value else ""
+        if value is None or isinstance(value, str):
+            yield "n/a" if value is None else value
+        elif kind in _FORMATS:
+            yield "0" if kind == "bound" and not value else format(value, sign + _FORMATS[kind])
+        elif sign and any(isinstance(x, float) and abs(value) < NOISE * abs(x) for x in peers):
+            yield "0"  # Such a change is rounding, as at a plant that stays at capacity.
+        else:
+            yield figure(value, sign)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from app.reports.claims import UNIQUE, verdict
 from app.reports.sections import Block, Section, Text
-from app.reports.tables import NOISE, Column, Format, Table, counted, figure, filled
+from app.reports.tables import NOISE, Column, Table, by_figure, figure, filled
 from schemas.result import Result
-from solvers.wording import closeness
+from solvers.wording import closeness, joined
 
 WHAT_IF = Column("what_if", "What-if", "text")
 VALUE = Column("value", "Value", "exact")
@@ -17,7 +17,7 @@ COMPARED = (
     Column("after", "After", scale="row"),
     Column("change", "Change", scale="row", is_change=True),
 )
-RELATIVE = Column("", "Change (%)", "percent", is_change=True, is_optional=True, missing="")
+_RELATIVE = Column("", "Change (%)", "percent", is_change=True, is_optional=True, missing="")
 # A long sweep multiplies its tables, and must not put the rest of a workbook out of reach.
 MOST_ROWS = 100_000
 _NO_BASE = "The base is not shown to be an equilibrium, so nothing is compared with it."
@@ -49,8 +49,11 @@ class WhatIf(NamedTuple):
         return verdict(self.status) + (" (one of several)" if self.unique is False else "")
 
 
-def what_ifs_of(answer: Any) -> list[WhatIf]:
-    """List an answer's `scenarios` by name, then the points of its `sweep`."""
+def what_ifs_of(result: Result) -> list[WhatIf]:
+    """List a result's scenarios by name, then the points of its sweep."""
+    answer: Any = result.economics or result.model
+    if answer is None:
+        return []
     listed = [(scenario.name, None, scenario) for scenario in answer.scenarios]
     if answer.sweep:
         listed += [(answer.sweep.parameter, point.value, point) for point in answer.sweep.points]
@@ -68,43 +71,27 @@ def relative(before: float | None, change: float | None) -> float | None:
     return change / abs(before)
 
 
-def before_and_after(
-    figures: Iterable[tuple[str, Format, float | None, float | None, float | None]],
-) -> Table:
+def before_and_after(figures: Iterable[tuple[Any, ...]]) -> Table:
     """Give a row to each label, format, before, after and change."""
-    given = [each for each in figures if each[2:] != (None, None, None)]
     rows = [
-        (label, before, after, change, relative(before, change))
-        for label, _, before, after, change in given
+        (label, form, before, after, change, relative(before, change))
+        for label, form, before, after, change in figures
+        if (before, after, change) != (None, None, None)
     ]
-    columns = filled((Column("figure", "Figure", "text"), *COMPARED, RELATIVE), rows)
-    return Table("Before and after", columns, row_formats=[each[1] for each in given])
+    return by_figure("Before and after", rows, *COMPARED, _RELATIVE)
 
 
-def scenario_section(
-    result: Result, scenario: WhatIf, blocks: Iterable[Block], proviso: str = ""
+def section(
+    result: Result, what_ifs: Sequence[WhatIf], blocks: Iterable[Block], proviso: str = ""
 ) -> Section:
-    """Put a scenario's figures with what is proved of them, or with why there are none."""
-    if not scenario.is_solved:
-        last = Text(f"{scenario.standing}. {scenario.message}", "alarm")
-    elif scenario.unique is False:
-        several = "After the change there are several equilibria, and this is one."
-        last = Text(f"{several} {_accuracy([scenario])}", "warning")
-    else:
-        proved = "proved" if scenario.unique else "not proved"
-        unique = f"The new equilibrium{proviso} is {proved} unique."
-        last = Text(f"{unique} {_accuracy([scenario])}", "note")
-    about, alarm = "Each scenario against the base.", base_alarm(result)
-    return Section("What-ifs", about, [*blocks, last], "scenario", scenario.name, alarm)
-
-
-def sweep_section(
-    result: Result, points: Sequence[WhatIf], blocks: Iterable[Block], proviso: str = ""
-) -> Section:
-    """Put a sweep's figures with what is proved of them, and with why some are missing."""
-    about = f"The answer at each value of {points[0].name}. Changes are from the base."
-    content = [*blocks, *_evidence_along(points, proviso)]
-    return Section("Sweep", about, content, "sweep", points[0].name, base_alarm(result))
+    """Put the figures of one scenario, or of a sweep, with what is proved and what is missing."""
+    name, alarm = what_ifs[0].name, base_alarm(result)
+    content = [*blocks, *_evidence(what_ifs, proviso)]
+    if what_ifs[0].value is None:
+        about = "Each scenario against the base."
+        return Section("What-ifs", about, content, "scenario", name, alarm)
+    about = f"The answer at each value of {name}. Changes are from the base."
+    return Section("Sweep", about, content, "sweep", name, alarm)
 
 
 def base_alarm(result: Result) -> str:
@@ -119,7 +106,7 @@ def failure_count(what_ifs: Sequence[WhatIf]) -> list[Block]:
     return [Text(text, "alarm")] if failed else []
 
 
-def evidence_table(what_ifs: Sequence[WhatIf]) -> Table:
+def evidence_table(result: Result) -> Table:
     """Give each what-if's certificate."""
     columns = (
         *(WHAT_IF, VALUE, STATUS),
@@ -129,37 +116,34 @@ def evidence_table(what_ifs: Sequence[WhatIf]) -> Table:
     )
     rows = (
         (x.name, x.value, x.standing, UNIQUE[x.unique], x.error_bound, gap)
-        for x in what_ifs
+        for x in what_ifs_of(result)
         for gap in [getattr(x.answer, "best_response_gap", None)]
     )
     return Table("What-ifs", filled(columns, rows))
 
 
-def _evidence_along(points: Sequence[WhatIf], proviso: str) -> Iterator[Text]:
-    solved = [point for point in points if point.is_solved]
-    if several := [point for point in solved if point.unique is False]:
-        text = f"At {_values(several)} there are several equilibria, and one is shown."
-        yield Text(text, "warning")
-    if unknown := [point for point in solved if point.unique is None]:
-        yield Text(f"Uniqueness is not proved at {_values(unknown)}.", "note")
+def _evidence(what_ifs: Sequence[WhatIf], proviso: str) -> Iterator[Text]:
+    solved = [each for each in what_ifs if each.is_solved]
+    if several := [each for each in solved if each.unique is False]:
+        yield Text(f"There are several equilibria{_at(several)}, and one is shown.", "warning")
     if solved:
-        unique = "" if several or unknown else f"Each equilibrium{proviso} is proved unique. "
-        yield Text(unique + _accuracy(solved), "note")
-    failed = [point for point in points if not point.is_solved]
-    for point in failed[:_MOST_NAMED]:
-        yield Text(f"At {_values([point])}: {point.standing}. {point.message}", "alarm")
+        which = "Each" if solved[1:] else "The"
+        unique = "" if several else f"{which} new equilibrium{proviso} is proved unique. "
+        if unknown := [each for each in solved if each.unique is None]:
+            unique = f"Uniqueness is not proved{_at(unknown)}. "
+        near = closeness(max(each.error_bound or 0 for each in solved), "an equilibrium")
+        accuracy = f"{which} answer is {near}."
+        if unbounded := [each for each in solved if each.error_bound is None]:
+            accuracy = f"No error bound is proved{_at(unbounded)}."
+        yield Text(unique + accuracy, "note")
+    failed = [each for each in what_ifs if not each.is_solved]
+    for each in failed[:_MOST_NAMED]:
+        yield Text(f"{each.standing}{_at([each])}. {each.message}", "alarm")
     if others := failed[_MOST_NAMED:]:
-        yield Text(f"Also not solved: {counted(len(others), 'value')}, {_values(others)}.", "alarm")
+        yield Text(f"Also not solved{_at(others)}.", "alarm")
 
 
-def _accuracy(solved: Sequence[WhatIf]) -> str:
-    if unbounded := [each for each in solved if each.error_bound is None]:
-        where = "" if len(unbounded) == len(solved) else f" at {_values(unbounded)}"
-        return f"No error bound is proved{where}."
-    near = closeness(max(each.error_bound or 0 for each in solved), "an equilibrium")
-    return f"{'Each' if solved[1:] else 'The'} answer is {near}."
-
-
-def _values(points: Sequence[WhatIf]) -> str:
-    named = ", ".join(figure(point.value or 0) for point in points[:_MOST_NAMED])
-    return named + (f" and {len(points) - _MOST_NAMED:,} more" if points[_MOST_NAMED:] else "")
+def _at(what_ifs: Sequence[WhatIf]) -> str:
+    """Name some values of a sweep. A scenario has none."""
+    values = [figure(each.value) for each in what_ifs if each.value is not None]
+    return f" at {joined(values, _MOST_NAMED)}" if values else ""

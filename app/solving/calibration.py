@@ -1,6 +1,7 @@
 """Build the base market from a request's observations, and report what was inferred."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from schemas.table import Table, records
 from solvers.arrays import Mask
 from solvers.markets import Calibration, Demand, Oligopoly, Outcome, calibrate
 from solvers.run.clock import Clock
+from solvers.wording import joined
 
 _OBSERVATIONS = ("observed_output", "observed_sales", "margin")
 _MOST_NAMED = 5
@@ -112,7 +114,7 @@ def _margins(problem: CournotProblem, found: Calibration) -> Table[answer.Margin
     given = ~np.isnan(found.misfit)
     return table(
         answer.MarginFit,
-        name=np.array(problem.column("name"), dtype=object)[given],
+        name=list(compress(problem.column("name"), given)),
         observed=numbers(problem, "margin")[given],
         fitted=found.margin[given],
         misfit=found.misfit[given],
@@ -129,9 +131,7 @@ def _notes(
     market, is_seen = found.market, ~np.isnan(found.sales[:, 0])
 
     def named(plants: Mask) -> str:
-        names = np.array(problem.column("name"), dtype=object)[plants]
-        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-        return ", ".join(map(repr, names[:_MOST_NAMED])) + more
+        return joined(map(repr, compress(problem.column("name"), plants)), _MOST_NAMED)
 
     if reproduced is False:
         cause = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,33 +50,30 @@ def period_labels(market: Oligopoly) -> dict[str, Any]:
     return {"name": names, "market": market.market_names * market.periods}
 
 
+@dataclass
 class WhatIfs:
-    """Each runs with the default method, under the request's tolerance and limits."""
+    """Each runs with the default method, under the `given` tolerance and limits."""
 
-    def __init__(
-        self,
-        problem: CournotProblem,
-        base: Outcome,
-        given: Settings,
-        clock: Clock,
-        is_summary: bool,
-    ) -> None:
-        self._problem, self._base, self._clock, self._is_summary = problem, base, clock, is_summary
-        self._has_base, self._firms = base.solution.status == "converged", problem.column("name")
-        self._settings = Settings(
-            tolerance=given.tolerance,
-            max_iterations=given.max_iterations,
-            time_limit=given.time_limit,
-        )
+    problem: CournotProblem
+    base: Outcome
+    given: Settings
+    clock: Clock
+    is_summary: bool
+
+    def __post_init__(self) -> None:
+        self._has_base = self.base.solution.status == "converged"
+        self._firms = self.problem.column("name")
+        kept = "tolerance", "max_iterations", "time_limit"
+        self._settings = Settings(**{name: getattr(self.given, name) for name in kept})
 
     def answers(self) -> dict[str, Any]:
         """Answer each scenario, and each value of the sweep."""
-        asked = self._problem.scenarios
+        asked = self.problem.scenarios
         scenarios = [
             answer.ScenarioAnswer(name=each.name, **next(self._solve([each.changes])))
             for each in asked
         ]
-        sweep = self._problem.sweep and self._sweep(self._problem.sweep)
+        sweep = self.problem.sweep and self._sweep(self.problem.sweep)
         # A screen takes several solves, so it waits until every what-if has had its turn.
         for scenario, answered in zip(asked, scenarios, strict=True):
             with suppress(InvalidProblemError):  # The scenario's own message says why.
@@ -84,7 +82,7 @@ class WhatIfs:
 
     def _sweep(self, sweep: Sweep) -> answer.SweepAnswer:
         choice, points = sweep.model_dump(exclude={"values"}), list[answer.SweepPoint]()
-        most = min(max(_SALES_AT_ONCE // self._base.market.size, 1), _POINTS_AT_ONCE)
+        most = min(max(_SALES_AT_ONCE // self.base.market.size, 1), _POINTS_AT_ONCE)
         while (done := len(points)) < len(sweep.values):
             # The first groups are small, so that an early stop still leaves some answers.
             values = sweep.values[done : done + min(max(2 * done, _FIRST_POINTS), most)]
@@ -95,17 +93,17 @@ class WhatIfs:
 
     def _solve(self, what_ifs: Sequence[Sequence[Change]]) -> Iterator[dict[str, Any]]:
         """Solve some variants of the base market together."""
-        if interruption := self._clock.interruption():
+        if interruption := self.clock.interruption():
             yield from [_without_figures(interruption, _NOT_STARTED[interruption])] * len(what_ifs)
             return
         posed = list(map(self._posed, what_ifs))
         markets = [each for each in posed if isinstance(each, Oligopoly)]
-        solved = iter(solve_many(markets, self._settings, self._clock))
+        solved = iter(solve_many(markets, self._settings, self.clock))
         for changes, market in zip(what_ifs, posed, strict=True):
-            self._clock.interruption()  # Reports progress, and notices a cancel.
+            self.clock.interruption()  # Reports progress, and notices a cancel.
             after = next(solved) if isinstance(market, Oligopoly) else market
             if isinstance(after, InvalidProblemError):
-                yield _without_figures("invalid", _locate(after, self._problem, changes))
+                yield _without_figures("invalid", _locate(after, self.problem, changes))
                 continue
             fields = _without_figures(after.solution.status, after.solution.message)
             if after.solution.status == "converged":
@@ -113,25 +111,25 @@ class WhatIfs:
                 fields["error_bound"] = after.solution.certificate.error_bound
                 fields["best_response_gap"] = finite(after.best_response_gaps.max())
                 fields |= self._short_lists(after)
-                fields |= {} if self._is_summary else self._long_lists(after, changes)
+                fields |= {} if self.is_summary else self._long_lists(after, changes)
             yield fields
 
     def _posed(self, changes: Sequence[Change]) -> Oligopoly | Outcome | InvalidProblemError:
         try:
-            market = varied(self._base, self._problem, changes)
+            market = varied(self.base, self.problem, changes)
         except InvalidProblemError as error:
             return error
         # Solved again, a market with several equilibria might show a change that is none.
-        return self._base if market is self._base.market and self._has_base else market
+        return self.base if market is self.base.market and self._has_base else market
 
     def _screen(self, changes: Sequence[Change]) -> answer.Screen | None:
-        base, merged = self._base, set(merged_names(changes).values())
+        base, merged = self.base, set(merged_names(changes).values())
         if not (merged and self._has_base):
             return None
         deal = [change for change in changes if change.kind in ("merger", "transfer", "stake")]
-        after = varied(base, self._problem, deal)
+        after = varied(base, self.problem, deal)
         old, new = screened_hhi(base, base.market), screened_hhi(base, after)
-        saving, reason = break_even_saving(base, after, merged, self._settings, self._clock)
+        saving, reason = break_even_saving(base, after, merged, self._settings, self.clock)
         return answer.Screen(
             delta_hhi=finite(np.fmax.reduce(new - old)),
             markets=Columns(name=after.market_names, hhi=self._compare(old, new)),
@@ -141,7 +139,7 @@ class WhatIfs:
 
     def _short_lists(self, after: Outcome) -> dict[str, Any]:
         """Compare the markets, the totals, the limits and the lines."""
-        base, market, old, new = self._base, after.market, self._base.figures, after.figures
+        base, market, old, new = self.base, after.market, self.base.figures, after.figures
         figures = ["price", "total_output", "hhi"]
         if base.market.inputs["stakes"] or market.inputs["stakes"]:
             figures.append("modified_hhi")
@@ -149,9 +147,8 @@ class WhatIfs:
             figures.append("time_weighted_price")
         gains = surplus_gains(base.market, old, market, new)
         markets = self._compare_fields(old, new, *figures)
-        markets["consumer_surplus"] = self._compare(
-            old.consumer_surplus, new.consumer_surplus, gains
-        )
+        surpluses = old.consumer_surplus, new.consumer_surplus
+        markets["consumer_surplus"] = self._compare(*surpluses, gains)
         before, now = totals(base), totals(after)
         changes = {name: now[name] - before[name] for name in now}
         changes["consumer_surplus"] = gains.sum()
@@ -162,7 +159,7 @@ class WhatIfs:
         lists: dict[str, Any] = {"totals": dict(zip(now, rows, strict=True))}
         lists["markets"] = Columns(name=market.market_names, **markets)
         if limits := market.inputs["limits"]:
-            known, used = len(self._problem.limits), old.limit_use
+            known, used = len(self.problem.limits), old.limit_use
             if caps := len(limits.names) - known:
                 used = np.append(used, limit_use(market, base.solution.x)[known:])
             prices = np.append(base.solution.multipliers, [np.nan] * caps)
@@ -178,14 +175,12 @@ class WhatIfs:
 
     def _long_lists(self, after: Outcome, changes: Sequence[Change]) -> dict[str, Any]:
         """Compare the firms, the owners and the periods."""
-        base, market, old, new = self._base, after.market, self._base.figures, after.figures
+        base, market, old, new = self.base, after.market, self.base.figures, after.figures
         held = {name: sum_by(market.owner, getattr(old.plants, name)) for name in _OF_PRODUCERS}
         if base.market.inputs["forward_price"]:
             # What each contract gained before goes to the owner that holds it now.
-            place, merged = (
-                {x: at for at, x in enumerate(market.owner_names)},
-                merged_names(changes),
-            )
+            place = {name: at for at, name in enumerate(market.owner_names)}
+            merged = merged_names(changes)
             gains = old.owners.profit - sum_by(base.market.owner, old.plants.profit)
             for owner, gain in zip(base.market.owner_names, gains, strict=True):
                 if (holder := merged.get(owner, owner)) in place:

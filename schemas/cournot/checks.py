@@ -4,7 +4,8 @@ This runs before the size limits, so no check of one what-if's change may scan a
 """
 
 from ..base import refuse
-from .names import Index, Owners, by_name, known, unify_owners
+from ..table import by_name
+from .names import Index, Stage, known, unify_owners
 from .parts import shape_of
 from .statement import Statement, demands_of
 from .what_ifs import DEMAND_KINDS, Change, ParameterChoice
@@ -31,11 +32,11 @@ def check_problem(problem: Statement) -> None:
         index.check_limit(limit, "limits", number)
     by_name(problem.scenarios, "scenarios")
     for number, scenario in enumerate(problem.scenarios):
-        owners, caps = Owners(index), list[str]()
+        stage = Stage(index)
         for step, change in enumerate(scenario.changes):
-            _check_change(index, change, owners, caps, "scenarios", number, "changes", step)
+            _check_change(stage, change, "scenarios", number, "changes", step)
     if problem.sweep:
-        _check_choice(index, problem.sweep, Owners(index), [], "sweep")
+        _check_choice(Stage(index), problem.sweep, "sweep")
 
 
 def _check_firms(index: Index) -> None:
@@ -58,12 +59,11 @@ def _check_firms(index: Index) -> None:
 
 
 def _check_owners(index: Index) -> None:
-    problem = index.problem
+    problem, stage = index.problem, Stage(index)
     by_name(problem.owners, "owners")
     for number, owner in enumerate(problem.owners):
-        owners = Owners(index)
-        owners.check(owner.name, "owners", number, "name")
-        owners.check(owner.stakes, "owners", number, "stakes")
+        stage.check_owners(owner.name, "owners", number, "name")
+        stage.check_owners(owner.stakes, "owners", number, "stakes")
         if owner.name in (owner.stakes or ()):
             message = "An owner gives its own profit the weight 1: name others."
             refuse(message, "owners", number, "stakes", owner.name)
@@ -210,49 +210,45 @@ def _check_observed_demands(index: Index, *, has_outputs: bool) -> None:
             refuse("Give the elasticity, or at least one firm's margin.", *place, "elasticity")
 
 
-def _check_change(
-    index: Index, change: Change, owners: Owners, caps: list[str], *path: str | int
-) -> None:
-    """Check a change against the owners and new caps at its point, and bring those up to date."""
+def _check_change(stage: Stage, change: Change, *path: str | int) -> None:
+    """Check a change against the owners and limits at its point, and bring those up to date."""
     match change.kind:
         case "merger":
-            owners.check(change.owners, *path, "owners")
+            stage.check_owners(change.owners, *path, "owners")
             if len(set(change.owners)) < len(change.owners):
                 refuse("Name each owner once.", *path, "owners")
-            if owners.held[change.merged_name] and change.merged_name not in change.owners:
+            if stage.held[change.merged_name] and change.merged_name not in change.owners:
                 refuse(f"Another owner is already named {change.merged_name!r}.", *path, "name")
-            owners.merge(change.owners, change.merged_name)
+            stage.merge(change.owners, change.merged_name)
         case "transfer":
-            known(change.firms, index.firms, "firm", *path, "firms")
-            owners.transfer(change.firms, change.owner)
+            known(change.firms, stage.index.firms, "firm", *path, "firms")
+            stage.transfer(change.firms, change.owner)
         case "stake":
-            owners.check(change.owner, *path, "owner")
-            owners.check(change.target, *path, "target")
+            stage.check_owners(change.owner, *path, "owner")
+            stage.check_owners(change.target, *path, "target")
             if change.owner == change.target:
                 refuse("An owner gives its own profit the weight 1: name another.", *path, "target")
         case "cap":
-            index.check_limit(change, *path)
-            if change.name in index.limits or change.name in caps:
+            stage.index.check_limit(change, *path)
+            if change.name in stage.limits:
                 message = f"The limit {change.name!r} exists: `set` its max, or rename this."
                 refuse(message, *path, "name")
-            caps.append(change.name)
+            stage.limits[change.name] = 0
         case "set":
-            _check_choice(index, change, owners, caps, *path)
+            _check_choice(stage, change, *path)
         case _:
-            known(change.firms, index.firms, "firm", *path, "firms")
-            owners.check(change.owners, *path, "owners")
+            known(change.firms, stage.index.firms, "firm", *path, "firms")
+            stage.check_owners(change.owners, *path, "owners")
 
 
-def _check_choice(
-    index: Index, choice: ParameterChoice, owners: Owners, caps: list[str], *path: str | int
-) -> None:
+def _check_choice(stage: Stage, choice: ParameterChoice, *path: str | int) -> None:
+    index = stage.index
     known(choice.firms, index.firms, "firm", *path, "firms")
-    owners.check(choice.owners, *path, "owners")
+    stage.check_owners(choice.owners, *path, "owners")
     index.check_markets(choice.market, *path, "market")
     known(choice.line, index.lines, "line", *path, "line")
-    if choice.limit not in caps:
-        known(choice.limit, index.limits, "limit", *path, "limit")
-    count = len(index.limits) + len(caps)
+    known(choice.limit, stage.limits, "limit", *path, "limit")
+    count = len(index.limits) + len(stage.limits.maps[0])
     if choice.parameter == "max" and not (choice.line or choice.limit) and count != 1:
         refuse("Name the limit to change." if count else "The market has no limit.", *path, "limit")
     if choice.parameter == "transport_cost" and not index.markets:

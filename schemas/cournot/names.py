@@ -1,7 +1,7 @@
 """The names in a market request: give each owner one spelling, and refuse one that is unknown."""
 
 from collections import ChainMap, Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 from functools import cache, cached_property
 from itertools import islice
@@ -9,7 +9,7 @@ from typing import Any
 
 from ..base import Input, refuse
 from ..spelling import are_tidy, tidy
-from ..table import column, set_column
+from ..table import by_name, set_column
 from .parts import Limit
 from .statement import Statement
 from .what_ifs import Merger
@@ -51,11 +51,12 @@ class Index:
         self.check_markets(limit.markets, *path, "markets")
 
 
-class Owners:
-    """The owners at one point of a scenario. No step scans all the firms."""
+class Stage:
+    """The owners and the limits at one point of a scenario. No step scans all the firms."""
 
     def __init__(self, index: Index) -> None:
-        self._index = index
+        self.index = index
+        self.limits = ChainMap({}, index.limits)
         self._mergers: list[tuple[set[str], str]] = []
         # For each plant transferred: its buyer, and how many mergers came before.
         self._sold: dict[str, tuple[str, int]] = {}
@@ -63,11 +64,11 @@ class Owners:
     @cached_property
     def held(self) -> ChainMap[str, int]:
         """How many plants each has now."""
-        return ChainMap({}, self._index.plants_held)
+        return ChainMap({}, self.index.plants_held)
 
-    def of(self, firm: str) -> str:
+    def owner_of(self, firm: str) -> str:
         """Return a plant's present owner."""
-        owner, since = self._sold.get(firm, (self._index.of_firm(firm, "owner") or firm, 0))
+        owner, since = self._sold.get(firm, (self.index.of_firm(firm, "owner") or firm, 0))
         for parts, merged in self._mergers[since:]:
             owner = merged if owner in parts else owner
         return str(owner)
@@ -81,27 +82,22 @@ class Owners:
     def transfer(self, firms: Iterable[str], buyer: str) -> None:
         """Hand plants to an owner, old or new."""
         for firm in firms:
-            self.held[self.of(firm)] -= 1
+            self.held[self.owner_of(firm)] -= 1
             self.held[buyer] += 1
             self._sold[firm] = buyer, len(self._mergers)
 
-    def check(self, names: Iterable[str] | None, *path: str | int) -> None:
+    def check_owners(self, names: Iterable[str] | None, *path: str | int) -> None:
         """Refuse a name that is no owner's, and say so if it is a plant's."""
         unknown = [(name, place) for name, place in _placed(names) if not self.held[name]]
         for name, place in unknown:
-            if name in self._index.firms:
-                refuse(f"{name!r} is a plant of {self.of(name)!r}: name its owner.", *path, *place)
+            if name in self.index.firms:
+                refuse(
+                    f"{name!r} is a plant of {self.owner_of(name)!r}: name its owner.",
+                    *path,
+                    *place,
+                )
         for name, place in unknown:
             known(name, list(filter(self.held.get, self.held)), "owner", *path, *place)
-
-
-def by_name(items: Sequence[Input], *path: str) -> dict[str, int]:
-    """Give each item's position by its name, refusing the first name that repeats."""
-    positions: dict[str, int] = {}
-    for index, name in enumerate(column(items, "name")):
-        if positions.setdefault(name, index) != index:
-            refuse(f"Two {path[-1]} are named {name!r}: rename one.", *path, index, "name")
-    return positions
 
 
 def known(

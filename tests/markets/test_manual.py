@@ -26,8 +26,8 @@ def blocks(page, pattern):
 @pytest.mark.parametrize("page", ["markets", "what-ifs"])
 def test_each_request_is_solved(page):
     for text in blocks(page, r"```json\n(.*?)```"):
-        economics = equilibrium(json.loads(text)["problem"]).economics
-        assert all(each.status == "converged" for each in what_ifs_of(economics))
+        result = equilibrium(json.loads(text)["problem"])
+        assert all(each.status == "converged" for each in what_ifs_of(result))
 
 
 @pytest.mark.parametrize(("section", "price"), [("Networks", 80), ("Leaders", 30)])

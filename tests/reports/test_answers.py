@@ -17,7 +17,7 @@ from tests.markets.requests import (
     owners,
     seen,
 )
-from tests.reports.reading import Report, each, report, solved, workbook
+from tests.reports.reading import Report, each, printed, report, solved, workbook
 
 FIGURES = {"Output": "output", "Share": "share", "Profit": "profit"}
 MERGER = [{"name": "Merger", "changes": [merger("A", "B")]}]
@@ -249,3 +249,20 @@ def test_the_rate_is_not_rounded():
     names, values = book.table("Certificate", "Constant").values()
     rate = {name: x for name, x in result["certificate"]["rate"].items() if x is not None}
     assert dict(zip(names, map(float, values), strict=True)) == rate
+
+
+@pytest.mark.parametrize(
+    ("proofs", "said"),
+    [
+        ([(True, 1e-9)] * 2, "Each new equilibrium is proved unique. Each answer is within"),
+        ([(True, 0), (None, None)], "is not proved at 2. No error bound is proved at 2."),
+        ([(False, 0), (True, 0)], "equilibria at 1, and one is shown. Each answer is exact."),
+    ],
+)
+def test_a_sweep_claims_only_what_each_value_proves(proofs, said):
+    request, result = solved(market(linear(), 10, sweep={"parameter": "tax", "values": [1, 2]}))
+    for point, proof in zip(result.economics.sweep.points, proofs, strict=True):
+        point.unique, point.error_bound = proof
+    text = " ".join(printed(request, result).split())
+    assert said in text
+    assert ("is proved unique" in text) == all(unique for unique, _ in proofs)

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from app.kinds import affine
-from app.reports.csv_file import as_csv
+from app.reports.csv_file import table_as_csv
+from app.reports.tables import as_given
 from schemas.cournot import CournotProblem
 from tests.markets.requests import (
     example,
@@ -102,7 +103,8 @@ def test_every_value_of_a_request_is_on_an_input_sheet(problem, solver):
 def test_the_tables_can_be_uploaded_again(service, problem):
     book, result = report(problem)
     further = {name: f"Input {name}" for name in ("periods", "lines")}
-    files = {name: as_csv(book.sheets[x]) for name, x in further.items() if x in book.sheets}
+    sheets = {name: book.sheets[x] for name, x in further.items() if x in book.sheets}
+    files = {name: table_as_csv(as_given("", rows[0], rows[1:])) for name, rows in sheets.items()}
     rest = {key: value for key, value in problem.items() if key not in ("firms", "periods")}
     if "network" in rest:
         rest["network"] = {"arbitrage": True}

@@ -75,8 +75,8 @@ def test_several_equilibria_are_called_several(reopen):
     tax = {"name": "Tax", "changes": [{"kind": "tax", "amount": 2}]}
     tab = reopen(duopoly(firms=firms, scenarios=[tax], sweep={"parameter": "tax", "values": [4]}))
     expect(tab.card("How sure is this?")).to_contain_text("There are several equilibria.")
-    expect(tab.card("Tax")).to_contain_text("there are several equilibria, and this is one")
-    expect(tab.card("Varying the tax")).to_contain_text("At 4 there are several equilibria")
+    expect(tab.card("Tax")).to_contain_text("There are several equilibria, and one is shown")
+    expect(tab.card("Varying the tax")).to_contain_text("There are several equilibria at 4,")
 
 
 def test_a_calibrated_market_says_what_is_inferred(reopen):

@@ -13,7 +13,6 @@ from app.limits import MIB
 from app.reports.claims import claims
 from app.reports.sections import Section
 from app.reports.tables import Room, counted
-from app.reports.what_ifs import WhatIf, what_ifs_of
 from schemas.cournot import CournotProblem
 from schemas.economics import Economics
 from schemas.result import Result
@@ -153,9 +152,6 @@ class Cournot(ProblemKind[CournotProblem]):
         if economics.calibration:
             yield "These figures are for the market that was inferred from the observations."
             yield from economics.calibration.notes
-
-    def what_ifs(self, result: Result) -> list[WhatIf]:
-        return what_ifs_of(economics_of(result))
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
         return what_ifs.sections(self.problem, result, room)

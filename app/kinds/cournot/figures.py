@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from app.reports.tables import Column, Room
+from app.reports.tables import Column, Room, from_fields
 from schemas.economics import Economics
 from schemas.result import Result
 
@@ -54,9 +54,9 @@ def economics_of(result: Result) -> Economics:
     return result.economics
 
 
-def has(*parts: str) -> Callable[[Result], bool]:
-    """Make the test of whether a market's answer has any of these parts."""
-    return lambda result: any(getattr(economics_of(result), part) for part in parts)
+def has(part: str) -> Callable[[Result], bool]:
+    """Make the test of whether a market's answer has this part."""
+    return lambda result: bool(getattr(economics_of(result), part))
 
 
 def declared(name: str) -> Column:
@@ -71,9 +71,7 @@ def named(noun: str) -> Column:
 
 def figures(rows: Iterable[Mapping[str, Any]], *columns: str | Column) -> list[Column]:
     """Fill columns, each given itself or by name, from the fields of that name."""
-    listed = list(rows)
-    chosen = (declared(each) if isinstance(each, str) else each for each in columns)
-    return [column.of(row.get(column.name) for row in listed) for column in chosen]
+    return from_fields(rows, [declared(x) if isinstance(x, str) else x for x in columns])
 
 
 def moved(name: str, room: Room, unless: object = False) -> Column:

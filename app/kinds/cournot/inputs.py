@@ -11,8 +11,7 @@ from schemas.cournot.parts import Demand, Firm, Limit, Period
 from schemas.cournot.what_ifs import Change, CostShock, Exit, ParameterChoice, Tax
 from schemas.spelling import KEYED_HEADINGS
 from schemas.table import Record, records
-
-_MOST_NAMES = 10
+from solvers.wording import joined
 
 
 def sections(problem: CournotProblem, settings: Section) -> Iterator[Section]:
@@ -118,9 +117,9 @@ def describe(change: Change) -> str:
     """Put a change in a sentence."""
     match change.kind:
         case "merger":
-            return f"{_listed(change.owners)} merge{f' as {change.name}' if change.name else ''}."
+            return f"{joined(change.owners)} merge{f' as {change.name}' if change.name else ''}."
         case "transfer":
-            return f"{change.owner} takes over {_listed(change.firms)}."
+            return f"{change.owner} takes over {joined(change.firms)}."
         case "stake":
             weight = f"a weight of {change.weight:,.15g}"
             return f"{change.owner} gives the profit of {change.target} {weight}."
@@ -141,18 +140,12 @@ def describe(change: Change) -> str:
 def parameter(choice: ParameterChoice) -> str:
     """Name a parameter, to begin a sentence."""
     names = choice.firms or choice.owners or list(filter(None, (choice.limit, choice.line)))
-    whose = f" of {_listed(names)}" if names else ""
+    whose = f" of {joined(names)}" if names else ""
     where = f" in {choice.market}" if choice.market else ""
     return f"The parameter {choice.parameter}{whose}{where}"
 
 
-def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1:,} others"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
 def _whom(change: Tax | CostShock | Exit) -> str:
     if change.owners:
-        return f"the plants of {_listed(change.owners)}"
-    return _listed(change.firms) if change.firms else "every firm"
+        return f"the plants of {joined(change.owners)}"
+    return joined(change.firms) if change.firms else "every firm"

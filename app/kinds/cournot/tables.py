@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
+from typing import Any
 
 from app.kinds.cournot.figures import declared, economics_of, figures, has, moved, named
 from app.reports.sections import Block, Chart, Graph, Tables
@@ -127,17 +128,13 @@ def duration_curves(
     hours: Sequence[float], prices: Sequence[float | None], names: Sequence[str]
 ) -> Chart:
     """Chart for how many hours the price is at least so high, with a curve for each name."""
-    elapsed, rows = dict.fromkeys(names, 0.0), []
+    curves: dict[str, list[tuple[Any, ...]]] = {name: [] for name in names}
     priced = (row for row in zip(prices, hours, names, strict=True) if row[0] is not None)
     for price, length, name in sorted(priced, reverse=True):
-        if not elapsed[name]:
-            rows.append((0.0, price, name))
-        elapsed[name] += length
-        rows.append((elapsed[name], price, name))
-    order = {name: at for at, name in enumerate(elapsed)}
-    rows.sort(key=lambda row: order[row[2]])
+        curve = curves[name] = curves[name] or [(0.0, price, name)]
+        curve.append((curve[-1][0] + length, price, name))
     columns = Column("", "Hours with at least this price"), Column("", "Price"), Column("", "")
-    x, y, by = filled(columns, rows)
+    x, y, by = filled(columns, chain(*curves.values()))
     return Chart("Price duration curve", "steps", x, [y], by)
 
 
@@ -155,14 +152,11 @@ def _periods(result: Result) -> list[Column]:
 def _period_outputs(result: Result) -> list[Column]:
     """Each plant's output in each hour of each period."""
     # With a row for each period and a column for each plant, a year of hours fits a sheet.
-    firms, markets, sales = (
-        column(economics_of(result).firms, "name"),
-        economics_of(result).markets,
-        iter(result.x),
-    )
+    economics, sales = economics_of(result), iter(result.x)
+    firms, markets = column(economics.firms, "name"), economics.markets
     rows = (
         [period["name"], period["hours"], *(sum(islice(sales, len(markets))) for _ in firms)]
-        for period in islice(records(economics_of(result).periods), 0, None, len(markets))
+        for period in islice(records(economics.periods), 0, None, len(markets))
     )
     outputs = (Column(name, name, scale="output") for name in firms)
     return filled([declared("period"), declared("hours"), *outputs], rows)

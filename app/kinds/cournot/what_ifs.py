@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from app.kinds.cournot.figures import declared, economics_of, figures, has, moved, named
+from app.kinds.cournot.figures import declared, economics_of, figures, moved, named
 from app.kinds.cournot.inputs import describe, parameter
 from app.kinds.cournot.tables import FEW_PERIODS, duration_curves
 from app.reports import what_ifs as shared
@@ -42,15 +42,13 @@ def _screens(result: Result) -> list[Column]:
     return _screen_columns(economics_of(result).scenarios)
 
 
-@TABLES.declare(
-    "what-ifs", "What-ifs", when=has("scenarios", "sweep"), room=Room.CSV, has_status=False
-)
+@TABLES.declare("what-ifs", "What-ifs", when=what_ifs_of, room=Room.CSV, has_status=False)
 def _what_ifs(result: Result) -> list[Column]:
     """Each figure of each scenario and sweep value, before and after."""
     # A row for each figure suits a pivot table.
     rows = (
         (each.name, each.value, each.status, *row)
-        for each in what_ifs_of(economics_of(result))
+        for each in what_ifs_of(result)
         for row in list(_comparisons(each.answer, _LEVELS)) or [(None,) * 6]
     )
     place = as_given("", ("level", "name", "figure"), ()).columns
@@ -59,11 +57,7 @@ def _what_ifs(result: Result) -> list[Column]:
 
 def sections(problem: CournotProblem, result: Result, room: Room) -> Iterator[Section]:
     """Give the scenarios and the sweep and, for a workbook, their details and an overview."""
-    economics, listed, count = (
-        economics_of(result),
-        what_ifs_of(economics_of(result)),
-        len(problem.scenarios),
-    )
+    economics, listed, count = economics_of(result), what_ifs_of(result), len(problem.scenarios)
     for asked, what_if in zip(problem.scenarios, listed, strict=False):
         answer: ScenarioAnswer = what_if.answer
         blocks = list(_changes(economics, what_if, room)) if answer.totals else []
@@ -71,12 +65,12 @@ def sections(problem: CournotProblem, result: Result, room: Room) -> Iterator[Se
             blocks.insert(0, Text(" ".join(map(describe, asked.changes)), "note"))
         else:
             blocks += _screen(answer, room)
-        yield shared.scenario_section(result, what_if, blocks, ONE_PRICE * bool(answer.limits))
+        yield shared.section(result, [what_if], blocks, ONE_PRICE * bool(answer.limits))
     if problem.sweep and economics.sweep:
         blocks = list(_sweep(economics.sweep))
         if room == Room.WORKBOOK:
             blocks.insert(0, Text(f"{parameter(problem.sweep)} is varied.", "note"))
-        yield shared.sweep_section(result, listed[count:], blocks, ONE_PRICE * bool(problem.limits))
+        yield shared.section(result, listed[count:], blocks, ONE_PRICE * bool(problem.limits))
     if room == Room.WORKBOOK and listed:
         yield from _detail_sheets(listed, shared.base_alarm(result))
         blocks = [_overview(listed[:count]), *shared.failure_count(listed)]

@@ -1,7 +1,6 @@
 """The library's models as the API and the command give them, each with a workbook to fill in."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -9,7 +8,7 @@ from app.errors import Kind
 from app.kinds.model.tables import Index
 from app.limits import RequestLimits
 from app.reports.sections import Section
-from app.reports.tables import Table, as_given
+from app.reports.tables import Column, Table, filled
 from app.solving.model_faults import under_limits
 from schemas.library import LibraryModel, ModelLibrary, ModelOutline
 from solvers.formulas import library
@@ -45,8 +44,8 @@ def inputs_table(model: LibraryModel) -> Table:
         )
         for each in model.inputs
     )
-    table = as_given("Data", ("Name", "Meaning", "Default"), rows)
-    return replace(table, columns=[replace(each, format="text") for each in table.columns])
+    columns = [Column(each, each, "text") for each in ("Name", "Meaning", "Default")]
+    return Table("Data", filled(columns, rows))
 
 
 def workbook_to_fill(name: str, *, with_sample: bool = True) -> bytes:
@@ -89,9 +88,9 @@ def _sheets(inputs: Sequence[Declaration], data: Mapping[str, Any]) -> Iterator[
 
 
 def _section(sheet: str, headings: list[str], rows: list[list[Any]]) -> Section:
-    table = as_given(sheet, headings, rows or [[None] * len(headings)])
-    columns = [replace(column, missing="") for column in table.columns]
-    return Section(sheet, "", [replace(table, columns=columns)], is_bare=True)
+    columns = [Column(each, each, "exact", missing="") for each in headings]
+    table = Table(sheet, filled(columns, rows or [[None] * len(headings)]))
+    return Section(sheet, "", [table], is_bare=True)
 
 
 def _as_index(member: Any) -> Index:

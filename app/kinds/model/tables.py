@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from app.kinds import X
 from app.reports import what_ifs as shared
 from app.reports.sections import Block, Chart, Declared, Section, Tables, Text
-from app.reports.tables import FEW_ROWS, Column, Room, Table, filled
+from app.reports.tables import FEW_ROWS, VALUES, Column, Room, Table, filled, from_fields
 from app.reports.what_ifs import COMPARED, STATUS, VALUE, WHAT_IF, WhatIf, what_ifs_of
 from schemas.formulas import ModelProblem
 from schemas.formulas_answer import ModelAnswer, ModelQuantity
@@ -150,36 +150,31 @@ def _violations(result: Result) -> list[Column]:
 )
 def _players(result: Result) -> list[Column]:
     """Each player's payoff, and the most that it was found to gain by deviating alone."""
-    players = list(records(answer_of(result).players))
     columns = (
         replace(_NAME, label="Player"),
         Column("payoff", "Payoff"),
         Column("gain", "Gain by deviating", "bound"),
         Column("best_response", "Best response", "text"),
     )
-    return [column.of(each[column.name] for each in players) for column in columns]
+    return from_fields(records(answer_of(result).players), columns)
 
 
 @TABLES.declare("values", "All values", room=Room.CSV)
 def _values(result: Result) -> list[Column]:
     """Every entry of every answer."""
     rows = ((name, ",".join(at), x) for (name, *at), x in entries(answer_of(result).values))
-    return filled([_NAME, _LABELS, Column("value", "Value")], rows)
+    return filled([_NAME, _LABELS, VALUES], rows)
 
 
 TABLES.append(replace(X, room=Room.CSV))
 
 
-def _has_what_ifs(result: Result) -> object:
-    return answer_of(result).scenarios or answer_of(result).sweep
-
-
-@TABLES.declare("what-ifs", "What-ifs", when=_has_what_ifs, room=Room.CSV, has_status=False)
+@TABLES.declare("what-ifs", "What-ifs", when=what_ifs_of, room=Room.CSV, has_status=False)
 def _what_ifs(result: Result) -> list[Column]:
     """Every entry in each scenario and at each sweep value, before and after."""
     rows = (
         (each.name, each.value, each.status, name, ",".join(index), *pair)
-        for each in what_ifs_of(answer_of(result))
+        for each in what_ifs_of(result)
         for name, index, *pair in list(_compared(result, each, answer_of(result).values))
         or [("", (), None, None, None)]
     )
@@ -189,20 +184,19 @@ def _what_ifs(result: Result) -> list[Column]:
 def sections(result: Result, room: Room) -> Iterator[Section]:
     """Give the scenarios and the sweep. Only a workbook has the answers that do not lead."""
     answer = answer_of(result)
-    listed, count = what_ifs_of(answer), len(answer.scenarios)
+    listed, count = what_ifs_of(result), len(answer.scenarios)
     shown = answer.quantities if room == Room.WORKBOOK else _leaders(answer)
     names = [each.name for each in sorted(shown, key=lambda each: bool(each.sets))]
     for what_if in listed[:count]:
         compared = _compared(result, what_if, names)
         rows = list(islice(compared, shared.MOST_ROWS // count))
-        blocks: list[Block] = [
-            shared.before_and_after((_entry_name(x[0], x[1]), "number", *x[2:]) for x in rows)
-        ]
+        labelled = ((_entry_name(name, index), "number", *pair) for name, index, *pair in rows)
+        blocks: list[Block] = [shared.before_and_after(labelled)]
         if next(compared, None):
             blocks.append(_cut(f"{len(rows):,} rows"))
-        yield shared.scenario_section(result, what_if, blocks)
+        yield shared.section(result, [what_if], blocks)
     if points := listed[count:]:
-        yield shared.sweep_section(result, points, _sweep(points, names, _MOST_COLUMNS[room]))
+        yield shared.section(result, points, _sweep(points, names, _MOST_COLUMNS[room]))
     if room == Room.WORKBOOK and (failed := shared.failure_count(listed)):
         yield Section("What-ifs", "", failed, "summary")
 

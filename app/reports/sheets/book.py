@@ -9,8 +9,6 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from app.reports.sheets.grid import Shown
-
 MOST_CHARACTERS = 32_767
 _CUT = "… [cut]"
 # What XML cannot hold, and an underscore that a reader would take for the start of an escape.
@@ -60,8 +58,6 @@ class Book:
         self, sheet: Worksheet, row: int, column: int, value: Any, form: str, is_figure: bool
     ) -> None:
         """Write a cell by its type, and never by its looks. Among figures, text goes right."""
-        if type(value) is Shown:
-            value, form = value
         if type(value) in (float, int):
             # A cell has no NaN or infinity, and would round a long seed.
             if abs(value) < 10**15 if type(value) is int else math.isfinite(value):

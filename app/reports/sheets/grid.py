@@ -1,10 +1,12 @@
-"""A table as a spreadsheet shows it: its numbers' formats, its columns' widths and its plot."""
+"""A table as a spreadsheet shows it: its numbers' formats, its columns' widths and its chart."""
 
 import math
-import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import Any
+
+from rich.cells import cell_len
 
 from app.reports.sections import Chart
 from app.reports.tables import NOISE, Column, Format, Room, Table
@@ -27,66 +29,39 @@ _UNFORMATTED = 12
 _TEXTS_MEASURED = 2_000
 
 
-class Shown(NamedTuple):
-    """A number with a format other than its column's."""
-
-    value: float
-    format: str
-
-
-class Plot(NamedTuple):
-    """A chart of a table's column `y` against `x`. Each series is `points` rows, named in `by`."""
-
-    x: int
-    y: int
-    by: int | None
-    points: int
-
-
 class Grid:
-    """A table's cells, with the first of `charts` that a spreadsheet can draw from them."""
+    """A table's cells by column, with the first of `charts` that can be drawn from them."""
 
     def __init__(self, whole: Table, charts: Sequence[Chart] = ()) -> None:
         table = whole.shown(Room.WORKBOOK)
         self.headings = [column.label for column in table.columns]
-        self.formats = [_format(column.format, _peers(table, column)) for column in table.columns]
-        cells = (_cells(table, *pair) for pair in zip(table.columns, self.formats, strict=True))
-        self.rows = list(zip(*cells, strict=True))
-        own = set(map(id, whole.columns))
-        lines = (each for each in charts if each.shape == "line" and len(each.ys) == 1)
-        plots = (self._plot(each) for each in lines if {id(each.x), id(each.ys[0])} <= own)
-        self.plot = next(filter(None, plots), None)
-
-    def _plot(self, chart: Chart) -> Plot | None:
-        series = chart.rows_by_series().values()
-        points, *uneven = set(map(len, series))
-        columns = chart.x, chart.ys[0], *([chart.by] if chart.by and len(series) > 1 else [])
-        if uneven or points < _PLOTTED_FROM_POINTS or {x.label for x in columns} - {*self.headings}:
-            return None
-        # A series is a range of cells, so its rows must lie together.
-        self.rows = [self.rows[at] for rows in series for at in rows]
-        x, y, *by = (self.headings.index(column.label) for column in columns)
-        return Plot(x, y, by[0] if by else None, points)
+        self.values = [column.values for column in table.columns]
+        self.formats = [_formats(table, column) for column in table.columns]
+        self.chart = next((each for each in charts if _is_drawable(each, whole)), None)
+        # A series is a range of cells, so its rows are written together.
+        groups = self.chart.rows_by_series().values() if self.chart else [range(len(table))]
+        self.rows = list(chain.from_iterable(groups))
 
 
-def _peers(table: Table, column: Column) -> Iterable[Any]:
-    peers = [x for x in table.columns if column.scale and x.scale == column.scale]
-    levels = [each for each in peers if not each.is_change] or [column]
-    return (value for each in levels for value in each.values)
+def _is_drawable(chart: Chart, table: Table) -> bool:
+    """Whether it is lines of equal length through one column of the table."""
+    sizes = list(map(len, chart.rows_by_series().values()))
+    needed = chart.x, *chart.ys, *[chart.by] * (len(sizes) > 1)
+    shown = {id(column) for column in table.columns if column.is_shown(Room.WORKBOOK)}
+    is_lines = chart.shape == "line" and len(chart.ys) == len(set(sizes)) == 1
+    return is_lines and sizes[0] >= _PLOTTED_FROM_POINTS and shown.issuperset(map(id, needed))
 
 
-def _cells(table: Table, column: Column, form: str) -> Sequence[Any]:
-    if not (column.is_change or table.row_formats):
-        return column.values
-    cells = []
-    for row, value in enumerate(column.values):
-        if table.row_formats:
-            levels = (each.values[row] for each in table.columns if not each.is_change)
-            form = _format(table.format_at(column, row), levels)
-        if type(value) in (float, int):
-            value = _signed(value, form) if column.is_change else Shown(value, form)
-        cells.append(value)
-    return cells
+def _formats(table: Table, column: Column) -> list[str]:
+    """Give each cell's format. A change takes the decimals of the levels beside it."""
+    levels = [each for each in table.columns if not each.is_change]
+    if table.row_formats:
+        rows = zip(*(each.values for each in levels), strict=True)
+        forms = list(map(_format, table.formats_of(column), rows))
+    else:
+        peers = [each for each in levels if column.scale and each.scale == column.scale] or [column]
+        forms = [_format(column.format, chain(*(each.values for each in peers)))] * len(table)
+    return list(map(_signed, column.values, forms)) if column.is_change else forms
 
 
 def _format(declared: Format, values: Iterable[Any]) -> str:
@@ -104,59 +79,46 @@ def _format(declared: Format, values: Iterable[Any]) -> str:
     return f"{_WHOLE}.{'0' * max(2, 2 - math.floor(math.log10(typical)))}"
 
 
-def _signed(change: float, form: str) -> Shown:
+def _signed(change: Any, form: str) -> str:
     """Show a change with its sign, unless the format leaves no digit of it."""
     decimals = form.partition(".")[2].count("0") + 2 * form.endswith("%")
-    is_visible = change and (form == _SCIENTIFIC or abs(change) >= 0.5 * 10**-decimals)
-    return Shown(change, f"+{form};-{form}" if is_visible else f"{form};{form}")
+    size = abs(change) if isinstance(change, int | float) else 0
+    is_visible = size and (form == _SCIENTIFIC or size >= 0.5 * 10**-decimals)
+    return f"+{form};-{form}" if is_visible else f"{form};{form}"
 
 
 def column_widths(grids: Sequence[Grid]) -> list[int]:
     """Estimate widths that suit all the tables of a sheet. Headings and long texts wrap."""
     widths = [_NARROWEST] * max((len(grid.headings) for grid in grids), default=0)
     for grid in grids:
-        for at, values in enumerate(zip(*grid.rows, strict=True)):
-            needed = max(_cells_width(values, grid.formats[at]), _heading_width(grid.headings[at]))
+        for at, needed in enumerate(map(_column_width, grid.headings, grid.values, grid.formats)):
             widths[at] = max(widths[at], _PADDING + needed)
     return widths
 
 
-def _heading_width(heading: str) -> int:
-    """Leave room for a short heading on one line, and for a longer one on two."""
-    if (length := text_width(heading)) <= _UNWRAPPED:
-        return length
-    ends = (at + 1 for at, letter in enumerate(heading) if letter in " -")
-    halves = (max(text_width(heading[:end].rstrip()), text_width(heading[end:])) for end in ends)
-    return min(length, _WIDEST_TEXT, *halves)
-
-
-def _cells_width(values: Sequence[Any], form: str) -> int:
-    """Every number counts, since one that does not fit shows as ####."""
+def _column_width(heading: str, values: Sequence[Any], forms: Sequence[str]) -> int:
+    """Fit a short heading on one line and a longer one on two, and the cells."""
+    ends = [at + 1 for at, letter in enumerate(heading) if letter in " -"]
+    halves = (max(cell_len(heading[:end].rstrip()), cell_len(heading[end:])) for end in ends)
+    length = cell_len(heading)
+    # Every number counts, since one that does not fit shows as ####.
     largest: dict[str, float] = {}
-    for value in values:
-        number, shown_as = value if isinstance(value, Shown) else (value, form)
-        if isinstance(number, int | float) and abs(number) >= largest.get(shown_as, 0):
-            largest[shown_as] = abs(number)
-    widths = [_number_width(number, shown_as) for shown_as, number in largest.items()]
-    for value in values[:_TEXTS_MEASURED]:
-        if isinstance(value, str):
-            widths.append(min(text_width(value), _WIDEST_TEXT))
-        elif isinstance(value, float) and form == _AS_TYPED:
-            widths.append(min(len(repr(value)), _UNFORMATTED))
-    return max(widths, default=0)
+    for value, form in zip(values, forms, strict=True):
+        if isinstance(value, int | float) and abs(value) >= largest.get(form, 0):
+            largest[form] = abs(value)
+    return max(
+        length if length <= _UNWRAPPED else min(length, _WIDEST_TEXT, *halves),
+        *map(_cell_width, largest.values(), largest),
+        *map(_cell_width, values[:_TEXTS_MEASURED], forms),
+    )
 
 
-def _number_width(size: float, form: str) -> int:
+def _cell_width(value: Any, form: str) -> int:
+    if not isinstance(value, int | float):
+        return min(cell_len(value or ""), _WIDEST_TEXT)
     if form == _AS_TYPED:
-        return min(len(f"{size:.0f}") + 1, _UNFORMATTED)
+        return min(max(len(repr(value)), len(f"{abs(value):.0f}") + 1), _UNFORMATTED)
     form = form.partition(";")[0]
     if "E" in form:
         return len(form) + 1
-    return len(f"-{size * (100 if '%' in form else 1):,.0f}.{form.partition('.')[2]}")
-
-
-def text_width(text: str) -> int:
-    """Count the characters of a text, and a wide one twice."""
-    if text.isascii():
-        return len(text)
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+    return len(f"-{abs(value) * (100 if '%' in form else 1):,.0f}.{form.partition('.')[2]}")

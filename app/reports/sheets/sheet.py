@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, count, pairwise
 from typing import Any, TypeAlias
 
+from rich.cells import cell_len
 from xlsxwriter.worksheet import Worksheet
 
 from app.reports.sections import Section, Text
 from app.reports.sheets import MOST_COLUMNS, MOST_ROWS
 from app.reports.sheets.book import MOST_CHARACTERS, Book, alignment
 from app.reports.sheets.charts import CHART_ROWS, CHART_WIDTH, add_chart
-from app.reports.sheets.grid import Grid, Shown, column_widths, text_width
+from app.reports.sheets.grid import Grid, column_widths
 
 Part: TypeAlias = Text | Grid
 
@@ -63,7 +64,7 @@ class Sheet:
         self._widths = widths = needed[:MOST_COLUMNS] or [_LINK_WIDTH]
         if any(isinstance(part, Text) and part.link for part in parts):
             widths[0] = max(widths[0], _LINK_WIDTH)
-        if self._is_one_table and grids[0].plot:
+        if self._is_one_table and grids[0].chart:
             widths.append(CHART_WIDTH)
         if (lacking := _TEXT_WIDTH - sum(widths)) > 0 and not section.is_bare:
             widths.append(lacking)
@@ -112,7 +113,7 @@ class Sheet:
     def _height(self, part: Part) -> float:
         """Give a paragraph's height in points, or estimate a table's."""
         if isinstance(part, Grid):
-            chart = CHART_ROWS if part.plot and not self._is_one_table else 0
+            chart = CHART_ROWS if part.chart and not self._is_one_table else 0
             return _LINE_HEIGHT * (chart + len(part.rows) + 2)
         scale: float = _TONES[part.tone].get("font_size", 11) / 11
         width = sum(self._widths[1 if part.link else 0 : self._last + 1])
@@ -175,22 +176,20 @@ class Sheet:
         self._row += 1
 
     def _table(self, grid: Grid) -> None:
-        columns = range(min(len(grid.headings), MOST_COLUMNS))
-        are_figures = [_are_figures(row[at] for row in grid.rows[:1000]) for at in columns]
+        are_figures = [_are_figures(values[:1000]) for values in grid.values[:MOST_COLUMNS]]
         self._make_room(2)
-        if grid.plot:  # It goes above its table, or beside one whose header is to stay frozen.
+        if grid.chart:  # It goes above its table, or beside one whose header is to stay frozen.
             corner = (self._row + 1, len(grid.headings)) if self._is_one_table else (self._row, 0)
             self._row += 0 if self._is_one_table else CHART_ROWS
             if self._row + len(grid.rows) + 1 < MOST_ROWS:
                 add_chart(self._book.workbook, self._tab, corner, grid, self._row + 1)
         self._header(grid, are_figures)
-        write = self._book.write
-        for values in grid.rows:
+        columns = list(zip(count(), grid.values, grid.formats, are_figures, strict=False))
+        for row in grid.rows:
             if self._make_room():
                 self._header(grid, are_figures)
-            tab, row = self._tab, self._row
-            for at, value, form, is_figure in zip(columns, values, grid.formats, are_figures):  # noqa: B905
-                write(tab, row, at, value, form, is_figure)
+            for at, values, forms, is_figure in columns:
+                self._book.write(self._tab, self._row, at, values[row], forms[row], is_figure)
             self._row += 1
 
     def _header(self, grid: Grid, are_figures: Sequence[bool]) -> None:
@@ -210,7 +209,7 @@ class Sheet:
 def _line_count(text: str, width: float) -> int:
     """Count the lines that a text wraps to."""
     return sum(
-        max(1, len(textwrap.wrap(line, max(1, int(width)))), math.ceil(text_width(line) / width))
+        max(1, len(textwrap.wrap(line, max(1, int(width)))), math.ceil(cell_len(line) / width))
         for line in text[:_LONGEST_MEASURED].split("\n")
     )
 
@@ -221,4 +220,4 @@ def _is_heading(part: Part) -> bool:
 
 def _are_figures(values: Iterable[Any]) -> bool:
     types = {type(value) for value in values if value not in (None, "")}
-    return not types or bool(types & {float, int, Shown})
+    return not types or bool(types & {float, int})
