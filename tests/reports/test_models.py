@@ -17,6 +17,7 @@ from app.reports.tables import Room
 from schemas.request import SolveRequest
 from solvers.formulas import library
 from solvers.formulas.language import TextLimits
+from tests.formulas.nl.files import by_hand
 from tests.reports.reading import Report, printed, report, solved
 from tests.support.service import GOLDEQ, environment
 
@@ -263,3 +264,10 @@ def test_the_terminal_spells_no_gain_as_0_and_explains_no_constant_that_it_omits
     text = printed(request, result)
     assert [line.split()[-1] for line in text.splitlines() if "   proved" in line] == ["0", "0"]
     assert "paper_theta" not in text
+
+
+def test_the_workbook_says_that_it_leaves_out_an_nl_file():
+    nl = {"content": by_hand("C0,n0,r,4 3,b,3,J0 1,0 1").decode()}
+    book, result = report({"kind": "model", "nl": nl})
+    assert result["x"] == approx([3])
+    assert "The model is an .nl file" in book.text("Summary")

@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from solvers.formulas import library
+from tests.formulas.nl.files import by_hand
 from tests.reports.reading import Report
 from tests.reports.test_models import DUOPOLY, WHAT_IFS, model
 
@@ -115,3 +116,10 @@ def test_a_scenario_may_not_change_a_number_twice(tab):
     tab.field("Its changes").fill("cost = 1; cost[North, South] = 2")
     tab.press("Solve")
     tab.expect_fault(tab.field("Its changes"), "cost is changed twice")
+
+
+def test_a_reopened_nl_job_is_not_shown_or_solved_as_another_model(reopen):
+    nl = {"content": by_hand("C0,n0,r,4 3,b,3,J0 1,0 1").decode()}
+    tab = reopen({"problem": {"kind": "model", "nl": nl}})
+    expect(tab.page.locator("#model-answer pre").first).to_contain_text("an .nl file")
+    assert tab.submit()["problem"] == {"kind": "model", "nl": nl, "data": {}}

@@ -8,7 +8,6 @@ from app.kinds.model.tables import BY_SETS, TABLES, answer_of, by_sets, entries,
 from app.reports.claims import claims
 from app.reports.sections import Declared, Section
 from app.reports.tables import Room, as_given, counted
-from app.reports.what_ifs import WhatIf, what_ifs_of
 from schemas.formulas import ModelProblem
 from schemas.result import Result
 from schemas.table import column
@@ -62,9 +61,6 @@ class Model(ProblemKind[ModelProblem]):
     def notes(self, result: Result) -> list[str]:
         return ["This summary has no x, players or indexed values."] if self.is_summary else []
 
-    def what_ifs(self, result: Result) -> list[WhatIf]:
-        return what_ifs_of(answer_of(result))
-
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
         return sections(result, room)
 
@@ -74,6 +70,9 @@ class Model(ProblemKind[ModelProblem]):
         if problem.text is not None:
             lines = as_given("", ["line", "text"], enumerate(problem.text.splitlines(), 1))
             yield Section("Input text", "The model.", [lines])
+        if problem.nl:
+            omission = "The model is an .nl file, which only the job's request holds."
+            yield Section("Input text", "The model.", [], omission=omission)
         parts = {"data": problem.data, "start": problem.start}
         parts |= {f"scenario {each.name}": each.data for each in problem.scenarios}
         if problem.sweep:

@@ -24,6 +24,8 @@ let price = 100 - sum(output[f] for f in Firms)
 player firm[f in Firms] chooses output[f]
   maximise (price - cost[f] - tax)*output[f]
 `;
+/** Stands in the editor for a reopened job's .nl file. */
+const NL = { text: "# The model is an .nl file. It is sent unchanged until you edit this text.\n" };
 
 const menu = byId("model-menu");
 const solver = new Field("model-solver", OBJECT);
@@ -79,18 +81,20 @@ function showText(model) {
 }
 
 function load({ problem, ...beside }) {
-  const model = library.get(problem.library);
+  const model = problem.nl ? NL : library.get(problem.library);
   ownText = problem.text ?? ownText;
   showText(model);
-  data.load(problem.data ?? {}, { ...beside, isSample: model && problem.data === model.sample });
+  const isSample = model?.sample && problem.data === model.sample;
+  data.load(problem.data ?? {}, { ...beside, isSample });
   whatIfs.load(problem);
   solver.load(beside.solver);
-  carried = { start: problem.start, detail: beside.detail };
+  carried = { nl: problem.nl, start: problem.start, detail: beside.detail };
 }
 
 function read(reading) {
   markText();
-  const model = menu.value ? { library: menu.value } : { text: editor.text };
+  const own = carried.nl && editor.text === NL.text ? { nl: carried.nl } : { text: editor.text };
+  const model = menu.value ? { library: menu.value } : own;
   const parts = { data: data.read(reading), start: carried.start, ...whatIfs.read(reading) };
   const beside = { solver: solver.read(reading, "solver"), detail: carried.detail };
   return [{ problem: { kind: "model", ...model, ...parts }, ...beside, ...data.remarks }];
