@@ -75,15 +75,16 @@ class _Open:
 def _check_structure(text: bytes, limits: RequestLimits) -> None:
     """Refuse deep nesting, and a field given twice, of which a parser would keep only the last."""
     stack: list[_Open] = []
-    ask_at = 0 if len(text) < _SHORT_BYTES else _MANY_TOKENS
+    ask_at, last_end = 0 if len(text) < _SHORT_BYTES else _MANY_TOKENS, 0
     for seen, match in enumerate(_tokens(text)):
         if seen == ask_at and _is_shallow(text, limits.max_depth) and _repeats_no_name(text):
             return
         token = match[0]
+        if stack and isinstance(stack[-1].step, int) and token != b"]":
+            stack[-1].step += text.count(b",", last_end, match.start())
+        last_end = match.end()
         if token in b"[{":
-            if stack and isinstance(stack[-1].step, int):
-                stack[-1].step += 1
-            stack.append(_Open(-1 if token == b"[" else ""))
+            stack.append(_Open(0 if token == b"[" else ""))
             if len(stack) > limits.max_depth:
                 raise over_limit("The JSON is nested too deeply", "max_depth", limits.max_depth)
         elif token in b"]}":

@@ -8,6 +8,7 @@ import pytest
 from app.admission import admit_job
 from app.config import Config
 from app.errors import ApiError
+from app.intake.parsing import checked_json
 from app.kinds import check_limits, solve_request
 from app.limits import RequestLimits
 from schemas.request import SolveRequest
@@ -243,3 +244,11 @@ def test_the_estimate_of_a_result_is_a_little_above_its_size(fields):
     assert admitted(request, max_result_bytes=int(1.6 * size))
     with pytest.raises(ApiError, match="GOLDEQ_MAX_RESULT_BYTES"):
         admitted(request, max_result_bytes=size)
+
+
+@pytest.mark.parametrize("before", ["1, null, true", '"a,b", [1, 2], 3', '{"a": 1, "b": 2}, [], 3'])
+def test_a_field_given_twice_is_placed_after_entries_of_any_type(before):
+    body = f'{{"requests": [{before}, {{"detail": 1, "detail": 2}}]}}'.encode()
+    with pytest.raises(ApiError) as caught:
+        checked_json(body, RequestLimits())
+    assert caught.value.problem.errors[0].pointer.endswith("/requests/3/detail")
