@@ -236,7 +236,8 @@ def solve(
 
         return solve_remotely(url, api_key, request, body, status, with_trace)
 
-    result, trace = _watched(work, status, "problem", "The solver failed")
+    failure = "The service could not be called" if url else "The solver failed"
+    result, trace = _watched(work, status, "problem", failure)
     return result, trace if with_trace else None
 
 

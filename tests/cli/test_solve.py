@@ -299,6 +299,23 @@ def test_a_second_ctrl_c_quits_inside_native_code(command):
         assert run.returncode == 130
 
 
+def test_ctrl_c_quits_at_once_while_a_file_is_read(tmp_path):
+    path = tmp_path / "firms.csv"
+    path.write_text("name,marginal_cost\n" + "".join(f"F{n},10\n" for n in range(900_000)))
+    with on_a_terminal([*GOLDEQ, "solve", path, *LINEAR]) as (run, shows):
+        eventually(lambda: shows(b"Reading the file"))
+        run.send_signal(signal.SIGINT)
+        eventually(lambda: shows(b"Interrupted") and run.poll() is not None)
+        assert run.returncode == 130
+
+
+def test_a_fault_in_calling_a_service_does_not_pass_for_not_converged(command, tmp_path):
+    variables = environment() | {"SSL_CERT_FILE": str(tmp_path / "missing.pem")}
+    arguments = command(small(), "--url", "https://127.0.0.1:1")  # It fails before it connects.
+    done = subprocess.run(arguments, env=variables, capture_output=True, text=True)
+    assert (done.returncode, "The service could not be called" in done.stderr) == (3, True)
+
+
 def test_every_option_has_the_flag_and_the_variable_of_its_name(monkeypatch):
     monkeypatch.setenv("GOLDEQ_PORT", "1234")
     assert Config().port == 1234
