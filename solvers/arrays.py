@@ -1,7 +1,8 @@
 """Array types and the floating-point constants that the proofs lean on."""
 
+from collections.abc import Callable
 from math import sqrt, ulp
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,3 +55,12 @@ def power(base: Vector, exponent: Vector) -> Vector:
     if not np.iscomplexobj(base):
         return base**exponent
     return np.asarray(base.real**exponent * (1 + 1j * exponent * (base.imag / base.real)))
+
+
+def bisect(is_low: Callable[[Any], Any], low: Any, high: Any, steps: int) -> tuple[Any, Any]:
+    """Halve a bracket, or an array of them, round the point at which `is_low` turns false."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        below = is_low(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return low, high

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, bisect
 from solvers.linalg.groups import any_by, max_by, sum_by
 from solvers.markets.analysis.deviations import best_deviations
 from solvers.markets.conditions import HUGE, Game
@@ -53,11 +53,8 @@ def estimate(market: Layout) -> Vector | None:
             margin += weight * market.contract * slope.clip(max=HUGE)
         return rising.supply(margin, weight * slope).clip(lower, upper)
 
-    low, high = np.full(market.cells, -_LOG_RANGE), np.full(market.cells, _LOG_RANGE)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        short = sum_by(cell, answer(middle)) > np.exp(middle)
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    ends = np.full(market.cells, _LOG_RANGE)
+    low, high = bisect(lambda at: sum_by(cell, answer(at)) > np.exp(at), -ends, ends, _BISECTIONS)
     if (~any_by(cell, demand.has_price(0.0), market.cells) & (np.abs(low) > _LOG_RANGE - 1)).any():
         return None
     x = answer(low)

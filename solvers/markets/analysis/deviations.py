@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Mask, Vector
+from solvers.arrays import Mask, Vector, bisect
 from solvers.certify.tolerances import SOLVED_RESIDUAL
 from solvers.linalg.groups import Index, accurate_sum_by, any_by, max_by, runs, sum_by
 from solvers.markets.analysis.joint_response import JointProblem
@@ -218,10 +218,7 @@ class _Search:
         high = max_by(node, margin - rising.marginal(lower), nodes)
         low = -max_by(node, rising.marginal(upper) - margin, nodes)
         low -= 1e-13 * max_by(node, np.abs(margin) + np.abs(self._cost[sale]), nodes)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            over = sum_by(node, split(middle), nodes) > total
-            low, high = np.where(over, middle, low), np.where(over, high, middle)
+        low, high = bisect(lambda m: sum_by(node, split(m), nodes) > total, low, high, _BISECTIONS)
 
         less, more = split(high), split(low)
         short, span = total - sum_by(node, less, nodes), sum_by(node, more - less, nodes)

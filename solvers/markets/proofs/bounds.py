@@ -3,13 +3,12 @@
 Only `price_bounds` holds for any demand. docs/market-mathematics.md gives the arguments.
 """
 
-from collections.abc import Callable
 from functools import cached_property
-from math import inf, sqrt
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
-from solvers.arrays import EPS, TINY, Vector, largest, norm, rounding
+from solvers.arrays import EPS, TINY, Vector, bisect, largest, norm, rounding
 from solvers.certify.face import distance_to_face, rational_distance_to_face
 from solvers.certify.tolerances import CONDITION_ROUNDING
 from solvers.linalg.groups import Index, sum_by
@@ -113,7 +112,7 @@ class Constants(Monotonicity):
         def is_too_low(rho: float) -> bool:
             return 1 - rho > contraction_gap(2 * step * gamma(rho))
 
-        low, high = _bisect(is_too_low, 0.0, 1.0, _BISECTIONS)
+        low, high = map(float, bisect(is_too_low, 0.0, 1.0, _BISECTIONS))
         rho, curvature = low if gamma(low) > 0 else high, largest(self.Q) * _UP
         return RateBasis(
             lipschitz=self.lipschitz, mu=self.mu, gamma=gamma(rho), rho=rho, curvature=curvature
@@ -217,15 +216,6 @@ def price_bounds(market: Layout, state: Marginals, on_x: float, on_totals: float
     return np.where(np.isfinite(bounds), bounds, np.nan)
 
 
-def _bisect(
-    is_low: Callable[[float], bool], low: float, high: float, steps: int
-) -> tuple[float, float]:
-    for _ in range(steps):
-        middle = (low + high) / 2
-        low, high = (middle, high) if is_low(middle) else (low, middle)
-    return low, high
-
-
 def _lowest_with_owners(slope: float, curvature: Vector, holding: Index) -> float:
     """Return μ ≥ 0 below the spectrum of diag(curvature) + slope·(a block of ones a holding + 11ᵀ).
 
@@ -233,8 +223,8 @@ def _lowest_with_owners(slope: float, curvature: Vector, holding: Index) -> floa
     amounts to a small relative change in each of those semidefinite parts.
     """
 
-    def is_definite(shift: float) -> bool:
-        inverse = 1 / (curvature - shift)
+    def is_definite(log_share: float) -> bool:
+        inverse = 1 / (curvature - high * exp(log_share))
         sums = sum_by(holding, inverse)
         by_holding = 1 + slope * sums
         by_market = 1 + slope * float((sums / by_holding).sum())
@@ -243,13 +233,10 @@ def _lowest_with_owners(slope: float, curvature: Vector, holding: Index) -> floa
         return bool(is_regular and np.count_nonzero(inverse < 0) == lifted)
 
     high = float(np.partition(curvature, 1)[1]) + 3 * slope
-    low = high * EPS
-    if not is_definite(low):
+    if not is_definite(log(EPS)):
         return 0.0
-    for _ in range(_BISECTIONS // 3):
-        shift = low**0.5 * high**0.5
-        low, high = (shift, high) if is_definite(shift) else (low, shift)
-    return low * (1 - 8 * rounding(len(curvature)))
+    low, _ = bisect(is_definite, log(EPS), 0.0, _BISECTIONS // 3)
+    return high * exp(low) * (1 - 8 * rounding(len(curvature)))
 
 
 def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:
@@ -263,4 +250,4 @@ def _lowest_with_rank_two(slope: Vector, diagonal: Vector) -> float:
 
     high = float(diagonal.min()) * 0.999
     is_positive = high > 0 and is_definite(0.0)
-    return _bisect(is_definite, 0.0, high, _BISECTIONS // 2)[0] if is_positive else 0.0
+    return float(bisect(is_definite, 0.0, high, _BISECTIONS // 2)[0]) if is_positive else 0.0
