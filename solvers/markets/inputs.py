@@ -1,6 +1,6 @@
 """The records that state parts of a market, and the checks that make read-only copies of inputs."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, isfinite
@@ -149,9 +149,8 @@ def checked_conduct(inputs: Mapping[str, Any], owners: Collection[str]) -> dict[
             stakes[owner] = weights
         message = f"{owner!r} cannot hold a stake in itself: its own profit counts in full."
         require(owner not in (targets or ()), message, "owners")
-    _require_owners(inputs["leaders"], "leaders", owners)
-    leaders = tuple(dict.fromkeys(inputs["leaders"]))
-    return {**checked, "stakes": FrozenMapping(stakes), "leaders": leaders}
+    leaders = _by_owner(dict.fromkeys(inputs["leaders"]), "leaders", owners)
+    return {**checked, "stakes": FrozenMapping(stakes), "leaders": tuple(leaders)}
 
 
 def _numbers(given: object, name: str, owners: Collection[str]) -> FrozenMapping[float]:
@@ -170,13 +169,9 @@ def _numbers(given: object, name: str, owners: Collection[str]) -> FrozenMapping
 
 def _by_owner(given: Any, name: str, owners: Collection[str]) -> Mapping[str, Any]:
     require(isinstance(given, Mapping | None), f"{name} must be a mapping by owner.", "owners")
-    _require_owners(given or {}, name, owners)
-    return given or {}
-
-
-def _require_owners(named: Iterable[str], name: str, owners: Collection[str]) -> None:
-    if unknown := [owner for owner in named if owner not in owners]:
+    if unknown := [owner for owner in given or () if owner not in owners]:
         raise refusal(f"{name} names {unknown[0]!r}, which owns no firm.", "owners")
+    return given or {}
 
 
 def spread(

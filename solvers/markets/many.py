@@ -10,7 +10,7 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.certify.tolerances import BEST_MARKET_RESIDUAL
 from solvers.errors import InvalidProblemError
-from solvers.linalg.groups import any_by
+from solvers.linalg.groups import any_by, max_by
 from solvers.markets.analysis.best_responses import OwnProblems
 from solvers.markets.analysis.figures import Outcome, PassThrough, figures_of, shadow_prices
 from solvers.markets.complementarity import with_lowest_prices, with_strictest_multipliers
@@ -135,24 +135,23 @@ def _outcomes(
     """Judge each market by its own part of the stack."""
     stack, state, count = game.market, game.at(w), len(markets)
     at, y = state.evaluation, w[game.size :]
-    residuals = np.zeros(stack.periods)
-    np.maximum.at(residuals, game.period_of, game.residuals(state))
+    number_of = game.period_of // markets[0].periods
+    residuals = max_by(number_of, game.residuals(state), count)
     # Where an owner might gain, it takes a solve of that market alone to tell.
     own = OwnProblems(game, Point(at.x, y))
     by_sale = suspects(stack, at)[stack.holding] | hides_its_costs(game, at, y)[stack.cell]
-    doubtful = any_by(stack.period, by_sale, stack.periods) | (residuals > BEST_MARKET_RESIDUAL)
-    doubtful |= any_by(own.whole.period_of, own.is_off, stack.periods)
+    doubtful = by_sale.reshape(count, -1).any(axis=1) | (residuals > BEST_MARKET_RESIDUAL)
+    doubtful |= any_by(own.whole.period_of // markets[0].periods, own.is_off, count)
     rows = np.cumsum([len(market.maxima) for market in markets])[:-1]
     of_limits = np.split(y[stack.plant_rows :], rows)
     for number, market in enumerate(markets):
         part, own_proof = _part(at, number, count), _part(proof, number, count)
-        residual = float(residuals.reshape(count, -1)[number].max())
-        bound = own_proof.distance(part.x)
+        residual, bound = float(residuals[number]), own_proof.distance(part.x)
         unique, notes = enclosure.uniqueness(market, Monotonicity(market, part.slope), own_proof)
         notes = (*notes_on_limits(market), *notes, _NO_RATE)
         point = Point(part.x, shadow_prices(market, of_limits[number]))
         solution = solution_at(point, Assessment(residual, bound, unique, notes), settings, clock)
-        if doubtful.reshape(count, -1)[number].any() or solution.status != "converged":
+        if doubtful[number] or solution.status != "converged":
             yield None
             continue
         figures, gaps = figures_of(market, part, of_limits[number]), np.zeros(market.owners)

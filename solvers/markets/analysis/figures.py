@@ -114,10 +114,11 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
     held = sum_by(market.holding, x).reshape(market.periods, market.owners, market.markets)
     sold = market.over_hours(totals)
     shares = 100 * market.over_hours(held).reshape(held.shape[1:]) / sold
-    # The stakes are the same in every period, and the first one's are numbered as the shares are.
-    holder, target, weight = (each[: len(each) // market.periods] for each in market.stakes)
+    # Holdings are numbered as the shares are, and every period repeats the same stakes.
+    holder, target, weight = market.stakes
+    crossed = weight * shares.take(holder % shares.size) * shares.take(target % shares.size)
+    through_stakes = sum_by(holder % market.markets, crossed, market.markets) / market.periods
     plants, owners = _accounts(market, state)
-    crossed = weight * shares.take(holder) * shares.take(target)
     surplus = market.over_hours(market.demand[market.cell_sale].surplus(totals))
     use, binds, charges = _limits(market, x, multipliers)
     taxes = market.tax @ (market.duration[:: market.markets] * state.output)
@@ -143,7 +144,7 @@ def figures_of(market: Oligopoly, state: Marginals, multipliers: Vector) -> Figu
         time_weighted_price=_time_average(market, prices),
         total_output=sold,
         hhi=hhi_of(shares),
-        modified_hhi=hhi_of(shares) + sum_by(holder % market.markets, crossed, market.markets),
+        modified_hhi=hhi_of(shares) + through_stakes,
         consumer_surplus=surplus if market.has_common_demand else surplus * np.nan,
         plants=plants,
         plant_price=state.price if market.cells == 1 else plants.revenue / plants.output,

@@ -42,6 +42,16 @@ _NO_BEST_OUTPUT = (
 _ROUNDING = "rounding hides the followers' reply; loosen tolerance, or try other units"
 
 
+class _Play(NamedTuple):
+    """Everyone's outputs, and how much better each leader could do."""
+
+    x: Vector
+    gaps: Vector  # by leader
+    capacity_value: Vector  # by plant; 0 for a follower's
+    regret: float  # the largest gap, as a share of its leader's turnover
+    is_at_kink: bool  # where several leaders can share their output in many ways
+
+
 def solve_with_leaders(market: Oligopoly, settings: Settings, clock: Clock) -> Outcome:
     """Return the equilibrium, or the best point tried and a status, with the figures there."""
     leads, at_once = market.leads, market.replace(leaders=())
@@ -50,13 +60,13 @@ def solve_with_leaders(market: Oligopoly, settings: Settings, clock: Clock) -> O
     start, follows = settings.start_vector(market.size), ~leads[market.seller]
     replace(settings, start=None).require_auto("A market with leaders")
     with clock.running():
-        game, search = Game(at_once), _Periods(market, settings, clock)
+        game = Game(at_once)
         if start is not None:
             start = market.feasible.clip(start)
             off = largest(game.residuals(game.at(start))[follows])
             start = start if off <= min(settings.tolerance, SOLVED_RESIDUAL) else None
-        ending, cause = search.run(start)
-        x, leaders_gaps, values, regrets, kinks = map(np.array, zip(*search.plays, strict=True))
+        plays, tries, ending, cause = _play_periods(market, start, settings.max_iterations, clock)
+        x, leaders_gaps, values, regrets, kinks = map(np.array, zip(*plays, strict=True))
         x, none = x.ravel(), np.zeros(0)
         # The conditions read a smaller output as the floor, where a power cost may be too high.
         x = market.feasible.clip(x * (x >= game.evaluate(x).floor))
@@ -80,7 +90,7 @@ def solve_with_leaders(market: Oligopoly, settings: Settings, clock: Clock) -> O
         ending,
         cause=(cause or _ROUNDING) if ending == "stalled" else None,
         disproof=lambda: Disproof(f"There is no equilibrium: {cause}.") if is_disproved else None,
-        iterations=search.tries,
+        iterations=tries,
     )
     figures, no_bound = replace(figures, capacity_value=values), np.full(1, np.nan)
     return Outcome(market, solution, figures, gaps, no_bound, PassThrough.unknown(market))
@@ -100,50 +110,39 @@ def _notes(market: Oligopoly, kinks: Mask) -> Iterator[str]:
         yield "A leader that takes the price as given was counted among the followers."
 
 
-class _Periods:
-    """Nothing joins the periods, so each is a game of its own."""
+def _play_periods(
+    market: Oligopoly, start: Vector | None, most_tries: int, clock: Clock
+) -> tuple[list[_Play], int, Ending, str | None]:
+    """Nothing joins the periods, so each is a game of its own.
 
-    def __init__(self, market: Oligopoly, settings: Settings, clock: Clock) -> None:
-        self._market, self._settings, self._clock = market, settings, clock
-        gaps, values = np.full(market.leads.sum(), np.nan), np.full(market.plants, np.nan)
-        untried = market.feasible.clip(1.0).reshape(market.periods, -1)
-        self.plays, self.tries = [_Play(x, gaps, values, 1.0, False) for x in untried], 0
-
-    def run(self, start: Vector | None) -> tuple[Ending, str | None]:
-        """Solve them in turn. Return the limit that ends the work, or the first failure if any."""
-        first, names = None, self._market.period_names
-        for period in range(self._market.periods):
-            ending, cause = self._solve(period, start)
-            if cause and names:
-                cause = f"in the period {names[period]!r}, {cause}"
-            if ending != "stalled":
-                return ending, cause
-            first = first or cause
-        return "stalled", first
-
-    def _solve(self, period: int, start: Vector | None) -> tuple[Ending, str | None]:
-        market = self._market
+    Return their plays, the tries, and the limit that ends the work or else any first failure.
+    """
+    gaps, values = np.full(market.leads.sum(), np.nan), np.full(market.plants, np.nan)
+    untried = market.feasible.clip(1.0).reshape(market.periods, -1)
+    plays, tries, cause = [_Play(x, gaps, values, 1.0, False) for x in untried], 0, None
+    ending: Ending = "stalled"
+    for period in range(market.periods):
+        alone, where = market, ""
         if market.period_names:
             runs = period * market.plants + np.arange(market.plants)
             ranges = {"capacity": market.capacity[runs], "min_output": market.min_output[runs]}
-            market = market.replace(periods=None, demand=market.demand[runs[:, None]], **ranges)
-        if _has_no_best_output(market):
-            return "stalled", _NO_BEST_OUTPUT
-
-        def is_spent() -> bool:
-            return self.tries + game.tries >= self._settings.max_iterations
-
-        game, cause = LeadersGame(market, lambda: self._clock.is_over() or is_spent()), None
-        ending: Ending = "stalled"
+            alone = market.replace(periods=None, demand=market.demand[runs[:, None]], **ranges)
+            where = f"in the period {market.period_names[period]!r}, "
+        if _has_no_best_output(alone):
+            cause = cause or where + _NO_BEST_OUTPUT
+            continue
+        game = LeadersGame(alone, clock.is_over, most_tries - tries)
         try:
-            game.solve(None if start is None else start.reshape(-1, market.plants)[period])
+            game.solve(None if start is None else start.reshape(untried.shape)[period])
         except UnfinishedError as error:
-            ending = self._clock.interruption() or ("iteration_limit" if is_spent() else "stalled")
-            cause = str(error)
-        self.tries += game.tries
-        self._clock.position = self.tries, 0.0
-        self.plays[period] = game.best or self.plays[period]
-        return ending, cause
+            is_spent = game.tries >= most_tries - tries
+            ending = clock.interruption() or ("iteration_limit" if is_spent else "stalled")
+            cause = cause if cause and ending == "stalled" else f"{where}{error}"
+        plays[period], tries = game.best or plays[period], tries + game.tries
+        clock.position = tries, 0.0
+        if ending != "stalled":
+            break
+    return plays, tries, ending, cause
 
 
 def _require_costly(market: Oligopoly) -> None:
@@ -175,27 +174,21 @@ def _has_no_best_output(market: Oligopoly) -> bool:
     )
 
 
-class _Play(NamedTuple):
-    """Everyone's outputs, and how much better each leader could do."""
-
-    x: Vector
-    gaps: Vector  # by leader
-    capacity_value: Vector  # by plant; 0 for a follower's
-    regret: float  # the largest gap, as a share of its leader's turnover
-    is_at_kink: bool  # where several leaders can share their output in many ways
-
-
 class LeadersGame:
     """One period. `best` is the play with the least regret of the `tries` examined so far."""
 
-    def __init__(self, market: Oligopoly, stop: Stop) -> None:
-        self._market, self._stop = market, stop
+    def __init__(self, market: Oligopoly, stop: Stop, most_tries: float = np.inf) -> None:
+        self._market, self._is_over, self._most_tries = market, stop, most_tries
         self._reply, self._all = Reply(market), Producers(market, market.leads)
         everyone = np.arange(market.owners)
         self._each = [Producers(market, everyone == owner) for owner in self._all.owners]
         self._deviations: list[tuple[int, Candidate]] = []  # a leader, and where it would go
         self.best: _Play | None = None
         self.tries = 0
+
+    def _stop(self) -> bool:
+        """Whether the time or the tries have run out."""
+        return self._is_over() or self.tries >= self._most_tries
 
     def solve(self, start: Vector | None = None) -> None:
         """Search until `best` is an equilibrium. Raises UnfinishedError if it finds none.
