@@ -13,6 +13,7 @@ from app.files.table import Table
 from schemas.spelling import fold
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)
+_DITTO = re.compile(r"""-? ?(["”„″〃]|''|,,) ?-?|ditt?o|do\.|-do-|idem|(same )?as above""", re.I)
 
 
 def find_rows(table: Table) -> None:
@@ -32,6 +33,7 @@ def find_rows(table: Table) -> None:
         elif number > header and not _is_footnote(table, number, row):
             table.rows[number] = row
     _check_widths(table)
+    _fill_dittos(table)
     headings = {number: as_text(cell) for number, cell in grid.rows.get(header, {}).items()}
     for covered, span in grid.merged:
         if header in covered and (cell := grid.rows.get(covered[0], {}).get(span[0])) is not None:
@@ -85,6 +87,25 @@ def _is_footnote(table: Table, number: int, row: Row) -> bool:
         return False
     table.note(f"Skipped row {number}, a remark: {_quoted(row)}.")
     return True
+
+
+def _fill_dittos(table: Table) -> None:
+    """Replace each ditto mark by the cell above it, even if that row is skipped."""
+    cells = {cell for row in table.rows.values() for cell in row.values() if isinstance(cell, str)}
+    if not (marks := set(filter(_DITTO.fullmatch, cells))):
+        return
+    above: Row = {}
+    filled = set()
+    for number, row in table.grid.rows.items():
+        if number in table.rows or (number > table.header and table.options.skips(number)):
+            for at, cell in row.items():
+                # In German, "Do." after "Mi." is a day of the week.
+                if cell in marks and above.get(at, "Mi.") != "Mi.":
+                    row[at] = above[at]
+                    filled.add(number)
+            above |= row
+    if filled:
+        table.note(f"Read the ditto marks in {row_list(sorted(filled))} as the cell above.")
 
 
 def _check_widths(table: Table) -> None:

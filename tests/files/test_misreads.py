@@ -136,6 +136,16 @@ def test_a_ditto_mark_is_the_owner_above(mark):
     assert column(data, "owner") == ["A", "A", "B", "B", "B"]
 
 
+def test_a_ditto_mark_is_the_cell_above_in_any_column_and_before_any_filter():
+    data = "name,fuel,capacity\nA,Coal,5\nB,ditto,7\nC,Gas,ditto\nD,〃,9"
+    costs = {"cost": ["Coal=20", "50"]}
+    assert column(data, "marginal_cost", **costs) == [20, 20, 50, 50]
+    assert column(data, "capacity", **costs) == [5, 7, 7, 9]
+    assert column(data, "name", cost=["1"], where=['fuel == "Gas"']) == ["C", "D"]
+    assert column(data, "marginal_cost", skip_rows=["2"], **costs) == [20, 50, 50]
+    assert column("name,mc\nMi.,1\nDo.,2", "name") == ["Mi.", "Do."]
+
+
 def test_numbering_does_not_part_a_firm_from_its_subsidiaries():
     data = "name,owner,mc\nAlder,,1\nAlder,,1\nSouth,Alder,1"
     assert column(data, "owner", repeated_names="number") == ["Alder"] * 3

@@ -22,15 +22,12 @@ _STAKE = re.compile(r"[(\[]? ?[0-9.,]+ ?% ?[)\]]?")
 _PLACEHOLDER = re.compile(
     r"[\W_]+|n[./ ]?a\.?|nan|null|none|unknown|various|independent|not available", re.I
 )
-_DITTO = re.compile(r"""-? ?(["”„″〃]|''|,,) ?-?|ditt?o|do\.|-do-|idem|(same )?as above""", re.I)
 _AFTER = "post_merger_owner"
 
 
 def fill_blanks(table: Table) -> None:
     """Give an empty owner the one above it, if that is asked for. Ask if it may be meant."""
     records, column = table.records, table.column("owner")
-    for each in table.columns_of("owner", _AFTER):
-        _fill_dittos(table, each)
     blank = [n for n, each in records.items() if "owner" not in (*each, *each.get(REFUSED, ()))]
     if column is None or not blank or (option := table.heed("blank_owners")) == "independent":
         return
@@ -57,14 +54,6 @@ def fill_blanks(table: Table) -> None:
         del records[number]  # It only heads a group of plants.
 
 
-def _fill_dittos(table: Table, column: Column) -> None:
-    dittos = [row for row, text in table.values(column.field).items() if _DITTO.fullmatch(text)]
-    if dittos and (above := _owners_above(table, column, dittos)):
-        for number, owner in above.items():
-            table.records[number][column.field] = owner
-        table.note(f"Read the ditto marks in {row_list(list(above))} as the owner above.")
-
-
 def _fill_owners_after(table: Table, filled: dict[int, str]) -> None:
     """Where an owner is written only on its first row, so is its owner after the merger."""
     rows = []
@@ -89,7 +78,7 @@ def _owners_above(table: Table, column: Column, rows: list[int]) -> dict[int, st
             continue
         text, is_left_out = as_text(cell), number in dropped or table.options.skips(number)
         is_plant = is_left_out and len(row) > 1 and not SUMMARY_WORD.search(text)
-        if (number in table.records or is_plant) and not _DITTO.fullmatch(text):
+        if number in table.records or is_plant:
             last = text
     return {number: above[number] for number in rows if above[number]}
 
