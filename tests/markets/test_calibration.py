@@ -72,7 +72,7 @@ def test_an_owners_plants_share_its_margin_and_keep_their_observed_split():
     found = result.economics.calibration
     assert column(found.firms, "marginal_cost") == approx([70, 70, 80])
     assert result.x == approx([10, 50, 40])
-    assert "'A', 'B'" in found.notes[0]
+    assert "'A' and 'B'" in found.notes[0]
 
 
 def test_the_ends_of_a_range_give_only_bounds_unless_there_is_a_margin():

@@ -113,7 +113,7 @@ def test_what_is_not_solved_has_no_figures(reopen):
     expect(tab.card("Floor").get_by_role("table")).to_have_count(0)
     assert tab.plotted("Price against max")[0]["y"] == [None, pytest.approx(60)]
     assert [row["Price"] for row in tab.rows("Prices and output").values()] == ["60.00", "–"]
-    expect(tab.card("Varying the limit")).to_contain_text("At -1: Invalid.")
+    expect(tab.card("Varying the limit")).to_contain_text("Invalid at -1.")
 
 
 def test_a_point_that_is_no_equilibrium_is_not_compared_with(reopen):
