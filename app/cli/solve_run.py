@@ -24,6 +24,7 @@ from app.kinds import kind_of, report_of, solve_request
 from app.limits import RequestLimits
 from app.reports.csv_file import table_as_csv, trace_table
 from app.reports.tables import Room
+from app.reports.what_ifs import what_ifs_of
 from app.runtime.threads import use_one_thread
 from schemas.errors import FieldError, ProblemDetails
 from schemas.file_errors import FileProblem
@@ -114,7 +115,7 @@ def _conclude(
     except ApiError as error:  # Only the answer tells some tables' names.
         console().print(f"Error: {error}", style="red")
         return Exit.BAD_INPUT
-    failures = _not_converged(request, result)
+    failures = _not_converged(result)
     if not is_for_people:
         for failure in failures:
             console().print(f"Not converged: {failure}", style="red")
@@ -295,12 +296,12 @@ def _print_json(model: Result | FileProblem) -> None:
     sys.stdout.buffer.write(model.model_dump_json(indent=2).encode() + b"\n")
 
 
-def _not_converged(request: SolveRequest, result: Result) -> list[str]:
+def _not_converged(result: Result) -> list[str]:
     """Return the message of the result, or of each what-if, that is no equilibrium."""
     if result.status != "converged":
         return [result.message]
     return [
         f"{x.name}: {x.message}" if x.value is None else f"{x.name} {x.value:g}: {x.message}"
-        for x in kind_of(request).what_ifs(result)
+        for x in what_ifs_of(result)
         if not x.is_solved
     ]

@@ -70,7 +70,7 @@ def watch(work: Callable[[], _T], status: Status) -> _T:
 def _bar(status: Status) -> Generator[None]:
     """Draw a progress bar on a terminal at each tick, but for the first few."""
     yield from repeat(None, _TICKS_BEFORE_BAR - 1)
-    while not console().is_terminal:
+    while not (sys.stderr.isatty() and console().is_terminal):
         yield
     from rich import progress  # Slow to import, and most solves end before the bar is due.
 

@@ -1,8 +1,7 @@
 """How many threads the linear algebra gets."""
 
 import os
-
-from threadpoolctl import threadpool_limits
+import sys
 
 _VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -14,5 +13,8 @@ def use_one_thread() -> None:
     so they fight for the processors, and more threads make it slower.
     """
     if not any(name in os.environ for name in _VARIABLES):
-        threadpool_limits(1)
         os.environ.update(dict.fromkeys(_VARIABLES, "1"))
+        if "numpy" in sys.modules:  # A BLAS reads the variables only as it loads.
+            from threadpoolctl import threadpool_limits
+
+            threadpool_limits(1)
