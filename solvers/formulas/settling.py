@@ -28,16 +28,17 @@ _ON_CURVE, _CORRECTIONS, _WALK_DAMPING = 1e-13, 9, 1e-7
 _MOST_NAMES = 6
 # A walk's strides are shares of the way to the origin.
 _STRIDES, _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 1 / 64, 7 / 8
+# A walk keeps its factorisation until the sizes or the slopes have changed by these shares.
+_SAME_SIZE, _SAME_SLOPE = 0.05, 1e-9
 
 
 class Singularity:
     """Least-squares solves with the Jacobian of the unknowns that are off their bounds."""
 
     def __init__(self, conditions: Conditions, state: State, damping: float = _SINGULAR) -> None:
-        self._conditions, self.state, self.w = conditions, state, state.w
-        jacobian = conditions.jacobian(state)
-        self.free = (conditions.lower < state.w) & (state.w < conditions.upper)
-        self.sizes = jacobian.sizes
+        self._conditions, self.state = conditions, state
+        self._jacobian = jacobian = conditions.jacobian(state)
+        self.free, self.sizes = _is_free(conditions, state), jacobian.sizes
         lengths = jacobian.reach(self.sizes * self.free)[self.free]
         self._rows = 1 / np.where(lengths > 0, lengths, 1.0)
         matrix = block(conditions.matrix(state), self.free, self.free)
@@ -46,15 +47,24 @@ class Singularity:
         damped = sparse.block_array([[diagonal, self._matrix], [self._matrix.T, -diagonal]])
         self._solver = sparse_factor(sparse.csr_array(damped), pivot=True) if len(lengths) else None
 
-    def correction(self) -> Vector:
+    def serves(self, state: State) -> bool:
+        """Whether the solves are the same at another point, as they are along a straight line."""
+        jacobian = self._conditions.jacobian(state)
+        return (
+            np.array_equal(_is_free(self._conditions, state), self.free)
+            and np.allclose(jacobian.sizes, self.sizes, rtol=_SAME_SIZE, atol=0)
+            and np.allclose(jacobian.values, self._jacobian.values, rtol=_SAME_SLOPE, atol=0)
+        )
+
+    def correction(self, state: State) -> Vector:
         """Return the shortest Newton move, as shares of the unknowns' sizes."""
-        return self._shortest(self._rows * self.state.field[self.free])
+        return self._shortest(self._rows * state.field[self.free])
 
     def objection(self, tolerance: float, budget: Budget) -> str | None:
         """Return why a point with a residual at rounding level may be far from any solution."""
-        conditions, w = self._conditions, self.w
+        conditions, w = self._conditions, self.state.w
         is_lost, misses = lost_in_rounding(conditions, self.state)
-        is_moving = ~(np.abs(self.correction()) <= max(tolerance, _MOST_NOISE))
+        is_moving = ~(np.abs(self.correction(self.state)) <= max(tolerance, _MOST_NOISE))
         is_unsettled = is_lost | misses | is_moving | _run_off(conditions, self, budget)
         if not is_unsettled.any():
             return None
@@ -78,9 +88,9 @@ class Singularity:
         note = f"The model is singular here: its conditions leave {names} undetermined.{remedy}"
         return (note,) if names else ()
 
-    def way_in(self) -> Vector:
+    def way_in(self, state: State) -> Vector:
         """Return the part of the way to the origin that changes no condition, in shares."""
-        return self._unfelt(-self.w / self.sizes)
+        return self._unfelt(-state.w / self.sizes)
 
     def _unfelt(self, move: Vector) -> Vector:
         return move * self.free - self._shortest(self._matrix @ move[self.free])
@@ -92,53 +102,71 @@ class Singularity:
         return move
 
 
+class _Curve:
+    """The solutions through a point, in the unknowns that are off their bounds there."""
+
+    def __init__(self, conditions: Conditions, start: Singularity) -> None:
+        self._conditions, self._free = conditions, start.free
+        self._kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
+        self._sides = self._kinks.values(start.state.w)
+        self._close = _ON_CURVE + 2 * self._miss(start.state)
+        self._latest: Singularity | None = None
+
+    def solves_at(self, state: State) -> Singularity:
+        """Factor the Jacobian, unless the last factorisation still serves."""
+        if not (self._latest and self._latest.serves(state)):
+            self._latest = Singularity(self._conditions, state, _WALK_DAMPING)
+        return self._latest
+
+    def point_near(self, w: Vector) -> tuple[State | None, bool]:
+        """Return to the curve if Newton can. Also say whether a bound or a kink may end it."""
+        may_end = False
+        for _ in range(_CORRECTIONS):
+            state = self._conditions.at(self._conditions.clip(w))
+            if not np.isfinite(miss := self._miss(state)):
+                return None, True
+            may_end |= not np.array_equal(w, state.w)
+            may_end |= not all(map(np.array_equal, self._sides, self._kinks.values(w)))
+            if miss <= self._close:
+                return state, may_end
+            solves = self.solves_at(state)
+            w = state.w - solves.correction(state) * solves.sizes
+        return None, may_end
+
+    def _miss(self, state: State) -> float:
+        return largest(ratio(state.field, self._conditions.scale(state))[self._free])
+
+
 def _run_off(conditions: Conditions, start: Singularity, budget: Budget) -> Mask:
     """Return the unknowns that have run off, until a miss was lost in rounding.
 
     Smooth conditions that hold on a stretch of a curve hold on all of it. So if they hold further
     out, but fail further in, then they never quite held.
     """
-    is_far = np.abs(way := start.way_in()) > _FELT
+    w, sizes, way = start.state.w, start.sizes, start.way_in(start.state)
+    is_far = np.abs(way) > _FELT
     if not is_far.any():
         return is_far
-    kinks = Tape([n for n in conditions.tapes[1].nodes if n.operation is ATOMS["step"]])
-    sides, close = kinks.values(start.w), _ON_CURVE + 2 * _miss(conditions, start.state, start.free)
-
-    def stepped(here: Singularity, move: Vector) -> tuple[Singularity | None, bool]:
-        """Move, and return to the curve if Newton can. Also say whether it may have ended."""
-        may_end = False
-        for _ in range(_CORRECTIONS):
-            w = here.w + move * here.sizes
-            state = conditions.at(conditions.clip(w))
-            miss = _miss(conditions, state, start.free)
-            if not np.isfinite(miss):
-                return None, True
-            may_end |= not all(map(np.array_equal, [w, *sides], [state.w, *kinks.values(w)]))
-            here = Singularity(conditions, state, _WALK_DAMPING)
-            if miss <= close:
-                return here, may_end
-            move = -here.correction()
-        return None, may_end
-
+    curve, stride = _Curve(conditions, start), _LONGEST_STRIDE
     # A solution that Newton cannot leave is isolated, as a double root is.
-    outer, may_end = stepped(start, -_FELT * way)
-    is_curve = may_end or (
-        outer and largest((outer.w - start.w) / start.sizes) > _FELT * largest(way) / 2
-    )
-    here, stride = start, _LONGEST_STRIDE
-    for _ in range(_STRIDES if is_curve else 0):
+    outer, may_end = curve.point_near(w - _FELT * way * sizes)
+    has_left = outer is not None and largest((outer.w - w) / sizes) > _FELT * largest(way) / 2
+    for _ in range(_STRIDES if has_left or may_end else 0):
         if largest(way) < _FELT or stride < _SHORTEST_STRIDE or not budget.affords():
             break
-        there, may_end = stepped(here, stride * way)
-        if there:
-            here, way, stride = there, there.way_in(), min(2 * stride, _LONGEST_STRIDE)
+        aim = w + stride * way * sizes
+        inner, may_end = curve.point_near(aim)
+        # Corrections that go further than the stride did have run off themselves.
+        if inner is not None and largest((inner.w - aim) / sizes) <= stride * largest(way):
+            solves, stride = curve.solves_at(inner), min(2 * stride, _LONGEST_STRIDE)
+            w, sizes, way = inner.w, solves.sizes, solves.way_in(inner)
         elif (stride := stride / 3) < _SHORTEST_STRIDE and not may_end:
             return is_far
-    return (np.abs(way) > _FELT) & (np.abs(here.w) > MOST_CANCELLATION * _data_scale(conditions))
+    return (np.abs(way) > _FELT) & (np.abs(w) > MOST_CANCELLATION * _data_scale(conditions))
 
 
-def _miss(conditions: Conditions, state: State, among: Mask) -> float:
-    return largest(ratio(state.field, conditions.scale(state))[among])
+def _is_free(conditions: Conditions, state: State) -> Mask:
+    return (conditions.lower < state.w) & (state.w < conditions.upper)
 
 
 def _data_scale(conditions: Conditions) -> float:

@@ -260,6 +260,18 @@ def test_a_miss_that_fades_along_a_curve_is_seen_from_far_out(curve, x):
     assert x > 100 or is_settled_at(f"{text}0 = 0", *point)
 
 
+@pytest.mark.parametrize(
+    ("curve", "bent", "miss", "point"),
+    [
+        ("y - atan(x)", "{0} + ({0})^3", "exp(-abs(x))", (900.0, np.arctan(900.0))),
+        ("y - sqrt(1 + x^2)", "exp({}) - 1", "1/(1 + x^8)", (1e5, np.sqrt(1 + 1e10))),
+        ("y - log(1 + x^2)", "exp({}) - 1", "exp(-x^2)", (1e9, np.log(1 + 1e18))),
+    ],
+)
+def test_a_miss_is_seen_though_its_correction_runs_off_again(curve, bent, miss, point):
+    assert not is_settled_at(f"var x, y\n{curve} = 0\n{bent.format(curve)} + {miss} = 0", *point)
+
+
 @pytest.mark.parametrize("start", [7, 3000])
 @pytest.mark.parametrize("curve", ["x = y^2", "x*y = 2", "x = log(y) + 3"])
 def test_a_true_curve_of_solutions_converges(curve, start):
