@@ -18,7 +18,7 @@ from solvers.formulas.choices import Choices, owner_ranges
 from solvers.formulas.curvature import Curvatures, dominant_rows, is_semidefinite_within
 from solvers.formulas.derivatives import Entries, gradient, second_derivatives
 from solvers.formulas.tape import Node, Tape, enclosed
-from solvers.linalg.groups import Index, matches
+from solvers.linalg.groups import Index, grouped
 
 # Branch and bound takes players with this many variables, and gives up at this many boxes.
 _SMALL_PLAYER, _MOST_BOXES, _MOST_ROUNDS = 3, 256, 12
@@ -138,15 +138,14 @@ class BestResponses:
         rows, columns, moves = hessian.rows, hessian.columns, np.not_equal(*intervals.ends(boxes))
         is_convex = self._for_all(self._player, dominant_rows(rows, columns, values, moves))
         if dear is not None:
-            players = np.flatnonzero(dear & ~is_convex[0] & (self._choices.sizes > 1))
-            by, at = matches(players, self._player[rows])
-            blocks = np.split(at, np.flatnonzero(np.diff(by)) + 1)
-            for player, mine in zip(players, blocks, strict=False):
+            owners = self._player[rows]
+            at = np.flatnonzero((dear & ~is_convex[0] & (self._choices.sizes > 1))[owners])
+            for mine in (at[part] for part in grouped(owners[at])):
                 if not self._budget.affords():
                     break
                 used, places = np.unique([rows[mine], columns[mine]], return_inverse=True)
                 block = values.reshape(2, -1)[:, mine]
-                is_convex[0, player] = is_semidefinite_within(
+                is_convex[0, owners[mine[0]]] = is_semidefinite_within(
                     places[0], places[1], block, len(used), self._budget
                 )
         return is_convex & self._is_smooth(args)

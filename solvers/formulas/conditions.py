@@ -15,7 +15,7 @@ from solvers.formulas.atoms import ATOMS
 from solvers.formulas.choices import Choices
 from solvers.formulas.derivatives import bordered_jacobian, magnitude
 from solvers.formulas.program import Program
-from solvers.formulas.tape import Node, Tape, ancestors, concatenate, substitute, variables
+from solvers.formulas.tape import Node, Tape, ancestors, concatenate, placed, substitute, variables
 from solvers.linalg.groups import Index
 from solvers.newton.smooth_system import SmoothSystem
 from solvers.newton.system import State
@@ -56,9 +56,8 @@ class Conditions(SmoothSystem):
         definitions = []
         for each in shared:
             [whole], unknowns = substitute([each.node], standing_in), variables(each.unknowns)
-            index = np.arange(whole.size)
-            index[each.entries] = whole.size + np.arange(unknowns.size)
-            standing_in[each.node] = concatenate([whole, unknowns]).take(index)
+            pieces = (np.arange(whole.size), whole), (each.entries, unknowns)
+            standing_in[each.node] = placed(pieces, whole.size)
             definitions.append(unknowns - whole.take(each.entries))
             self._sums.append((each.unknowns, Tape([each.node.take(each.entries)])))
         field, self.slopes = substitute([field, entries.values], standing_in)

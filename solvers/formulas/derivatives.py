@@ -10,7 +10,7 @@ from solvers.arrays import Mask
 from solvers.formulas.atoms import ATOMS, Atom, Join, Sum, Take
 from solvers.formulas.program import ModelError
 from solvers.formulas.tape import Node, ancestors, concatenate, constant
-from solvers.linalg.groups import Index, matches
+from solvers.linalg.groups import Index, grouped, matches
 from solvers.linalg.limits import bytes_allowed
 
 # A sum is shared once spelling it out in every row would add this many entries, and this many
@@ -79,10 +79,8 @@ def sources(node: Node, entries: Index) -> Iterator[tuple[Node, Index, Index]]:
     elif isinstance(operation, Join):
         starts = np.cumsum([0, *(each.size for each in node.args)])
         parts = np.searchsorted(starts, entries, side="right") - 1
-        order = np.argsort(parts, kind="stable")
-        cuts = np.searchsorted(parts[order], np.arange(len(starts)))
-        for part in np.flatnonzero(np.diff(cuts)):
-            drawing = order[cuts[part] : cuts[part + 1]]
+        for drawing in grouped(parts):
+            part = parts[drawing[0]]
             yield node.args[part], drawing, entries[drawing] - starts[part]
     else:
         yield from ((each, every, entries) for each in node.args)

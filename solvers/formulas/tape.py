@@ -133,6 +133,15 @@ def concatenate(nodes: Iterable[Node]) -> Node:
     return Node(Join(), parts, sum(node.size for node in parts))
 
 
+def placed(pieces: Sequence[tuple[Index, Node]], size: int, empty: float = 0.0) -> Node:
+    """Put nodes in their places, the later over the earlier, with `empty` in any others."""
+    places = np.concatenate([np.arange(0), *(at for at, _ in pieces)])
+    index = np.full(size, len(places))
+    index[places] = np.arange(len(places))
+    filler = [constant(empty)] if len(places) in index else []
+    return concatenate([*(node for _, node in pieces), *filler]).take(index)
+
+
 def apply(name: str, *operands: Operand) -> Node:
     """Apply one of ATOMS entry by entry. An operand with one entry goes with every entry."""
     sizes = [each.size if isinstance(each, Node) else np.size(each) for each in operands]
@@ -185,9 +194,7 @@ def reduce_by(name: str, node: Node, groups: Index, size: int, empty: float) -> 
         pairs = apply(name, node.take(paired), node.take(paired + 1))
         order = np.argsort(np.append(paired, single))
         node, groups = concatenate([pairs, node.take(single)]).take(order), groups[is_left]
-    index = np.full(size, node.size)
-    index[groups] = np.arange(node.size)
-    return node if node.size == size else concatenate([node, constant(empty)]).take(index)
+    return placed([(groups, node)], size, empty)
 
 
 def ancestors(nodes: Iterable[Node], is_leaf: Callable[[Node], bool] | None = None) -> list[Node]:

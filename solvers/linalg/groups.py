@@ -79,6 +79,12 @@ def runs(counts: Index) -> tuple[Index, Index]:
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
 
 
+def grouped(keys: Index) -> list[Index]:
+    """Return the positions of each key, from the lowest key up."""
+    order = keys.argsort(kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
 def matches(left: Index, right: Index) -> tuple[Index, Index]:
     """Return the positions of every pair of equal keys, in the order of the left ones."""
     order = right.argsort(kind="stable")

@@ -22,7 +22,15 @@ from solvers.formulas.program import (
     Program,
     TextLimits,
 )
-from solvers.formulas.tape import Node, ancestors, concatenate, constant, substitute, variables
+from solvers.formulas.tape import (
+    Node,
+    ancestors,
+    concatenate,
+    constant,
+    placed,
+    substitute,
+    variables,
+)
 from solvers.linalg.groups import Index
 
 # A label, written out for the answer, takes the memory of about this many numbers.
@@ -136,21 +144,21 @@ class _Roles:
 
     def _fixed_bounds(self) -> list[Node]:
         """Return the lower and the upper bounds, which are both a fixed variable's value."""
-        scope, nodes, held = self.scope, [], np.full(self.size, np.nan)
-        source, count = np.arange(self.size), self.size
+        scope, pieces, held = self.scope, [], np.full(self.size, np.nan)
         for statement in self.tree.all("fix"):
             loop = scope.loop(statement.find("loop"))
             chosen = self._variables(statement.parts[0], loop)
-            nodes.append(scope.constant(statement.parts[1], loop, "A fixed value"))
-            values = nodes[-1].numbers
+            node = scope.constant(statement.parts[1], loop, "A fixed value")
+            pieces.append((chosen, node))
+            values = node.numbers
             differs = self.is_fixed[chosen] & (held[chosen] != values)
             held[chosen] = values
             if (is_bad := differs | (held[chosen] != values) | np.isinf(values)).any():
                 entry = self._entry(chosen[is_bad][0])
                 raise statement.error(f"{entry} must be fixed at one finite value.")
-            self.is_fixed[chosen], source[chosen] = True, count + np.arange(loop.size)
-            count += loop.size
-        return [concatenate([bound, *nodes]).take(source) for bound in (scope.lower, scope.upper)]
+            self.is_fixed[chosen] = True
+        every = np.arange(self.size)
+        return [placed([(every, each), *pieces], self.size) for each in (scope.lower, scope.upper)]
 
     def _claim(self, where: Syntax, chosen: Index) -> None:
         """Give these variables their role, which must be their only one."""

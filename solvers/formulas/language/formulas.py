@@ -14,7 +14,7 @@ from solvers.formulas.atoms import FUNCTIONS
 from solvers.formulas.language.loops import Loops
 from solvers.formulas.language.sets import Keys, Members, Rows, is_text, is_undefined, number_keys
 from solvers.formulas.language.syntax import Syntax, suggestion
-from solvers.formulas.tape import Node, apply, concatenate, constant, enclosed, reduce_by
+from solvers.formulas.tape import Node, apply, concatenate, constant, enclosed, placed, reduce_by
 from solvers.linalg.groups import Index
 
 _OPERATORS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide"}
@@ -157,7 +157,7 @@ class Formulas(Loops):
             case "sum":
                 return self._sum(syntax, rows)
             case "product":
-                return _placed([self._product(syntax, rows)], rows.size)
+                return placed([self._product(syntax, rows)], rows.size)
             case "signed":
                 node = self.number(syntax.parts[0], rows)
                 return -node if syntax.signs == ["-"] else node
@@ -296,7 +296,7 @@ class Formulas(Loops):
 
 def merged(where: Syntax, pieces: Sequence[tuple[Index, Node]], size: int) -> Node:
     """Put numbers or labels in their places, with 0 in any others."""
-    whole = _placed(pieces, size)
+    whole = placed(pieces, size)
     if not any(is_text(_labels_in(node)).any() for _, node in pieces):
         return whole
     # A plain constant has no room for the rounding that a proof must allow for.
@@ -322,12 +322,3 @@ def _applied(name: str, operands: list[Node], syntax: Syntax) -> Node:
     if name != "multiply" and node.operation is not None and node not in operands:
         node.term = f"{syntax.written} on line {syntax.first.line}"
     return node
-
-
-def _placed(pieces: Sequence[tuple[Index, Node]], size: int) -> Node:
-    """Put nodes in their places, with 0 in any others."""
-    places = np.concatenate([np.arange(0), *(at for at, _ in pieces)])
-    index = np.full(size, len(places))
-    index[places] = np.arange(len(places))
-    nodes = [node for _, node in pieces] + [constant(0.0)] * (len(places) < size)
-    return concatenate(nodes).take(index)

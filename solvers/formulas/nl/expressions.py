@@ -3,14 +3,14 @@
 Terms that have the same operator at the same depth become one node, whatever rows they are in.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from solvers.formulas.nl.operators import CONNECTIVES, IF, MISSING, OPERATORS, SUM, TESTS, TIMES
 from solvers.formulas.nl.streams import Stream, fault
-from solvers.formulas.tape import Node, apply, concatenate, constant, reduce_by, variables
-from solvers.linalg.groups import Index, any_by, runs
+from solvers.formulas.tape import Node, apply, constant, placed, reduce_by, variables
+from solvers.linalg.groups import Index, any_by, grouped, runs
 
 NUMBER, VARIABLE, DEFINED = -1, -2, -3
 _MOST_LAYERS = 10_000
@@ -114,18 +114,14 @@ class Graph:
         layers = (expressions.stages() * len(codes) - depths)[inner]
         if len(np.unique(layers)) > _MOST_LAYERS:
             raise fault(f"The model's expressions are nested more than {_MOST_LAYERS:,} deep.")
-        for layer in _grouped(layers):
+        for layer in grouped(layers):
             self._build(inner[layer])
 
     def gather(self, terms: Index) -> Node:
         """Return a node with these terms, in this order."""
-        terms = self._source[terms]
-        parts = list(_grouped(self._node_of[terms]))
-        joined = concatenate(
-            self._nodes[self._node_of[terms[part[0]]]].take(self._place[terms[part]])
-            for part in parts
-        )
-        return joined.take(np.argsort(np.concatenate(parts))) if len(parts) > 1 else joined
+        holders, places = self._node_of[self._source[terms]], self._place[self._source[terms]]
+        pieces = [(at, self._nodes[holders[at[0]]].take(places[at])) for at in grouped(holders)]
+        return placed(pieces, len(terms))
 
     def _keep(self, terms: Index, node: Node) -> None:
         self._node_of[terms], self._place[terms] = len(self._nodes), np.arange(len(terms))
@@ -139,7 +135,7 @@ class Graph:
         first, others = (
             any_by(owners, varies & each, len(terms)) for each in (positions == 0, positions > 0)
         )
-        for group in _grouped(4 * self.codes[terms] + 2 * first + others):
+        for group in grouped(4 * self.codes[terms] + 2 * first + others):
             self._keep(terms[group], self._applied(terms[group]))
 
     def _arguments(self, terms: Index) -> tuple[Index, Index, Index]:
@@ -163,10 +159,3 @@ class Graph:
         node = build(*operands) if build else apply(name, *operands)
         node.term = node.term or {"divide": "a/b", "power": "a^b"}.get(name, f"{name}(a)")
         return node
-
-
-def _grouped(keys: Index) -> Iterator[Index]:
-    """Yield the positions of each key, from the lowest key up."""
-    order = np.argsort(keys, kind="stable")
-    if len(order):
-        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

@@ -12,7 +12,7 @@ from solvers.arrays import Vector
 from solvers.formulas.nl.reader import NlModel
 from solvers.formulas.nl.streams import fault
 from solvers.formulas.program import Block, Condition, Constraint, Players, Program
-from solvers.formulas.tape import Node, Tape, concatenate, constant, renumber, variables
+from solvers.formulas.tape import Node, Tape, constant, placed, renumber, variables
 from solvers.linalg.groups import Index
 from solvers.wording import listed
 
@@ -158,10 +158,10 @@ class _Square:
         program = _program(block, lower[kept], upper[kept], model.start[kept], [field])
         moving = np.flatnonzero((lower < upper)[partners])
         condition = Condition(field.take(moving), numbers[partners[moving]])
-        values = concatenate([variables(np.arange(len(kept))), field.take(np.arange(len(slacks)))])
+        values = (kept, variables(numbers[kept])), (slacks, field.take(np.arange(len(slacks))))
         return Reduction(
             replace(program, conditions=[condition]),
-            values.take(np.argsort(np.append(kept, slacks))),
+            placed(values, len(is_slack)),
             unpaired=numbers[unpaired],
             equations=field.take(len(slacks) + np.arange(len(unpaired))),
             has_idle=bool((model.lower < model.upper)[is_idle].any()),
