@@ -8,6 +8,7 @@ from app.errors import ApiError, Kind
 from app.files.cells import column_letter
 from app.intake.field_errors import shorten
 from schemas.file_errors import Choice, FileFault, FileProblem
+from solvers.wording import joined
 
 
 class Rejection(ApiError):
@@ -89,12 +90,7 @@ def shown(text: str) -> str:
 
 def listed(items: Iterable[object], most: int = 8) -> str:
     """Join items as "a, b and c", counting those past `most`."""
-    names = list(map(str, items))
-    if len(names) > most:
-        names[most:] = [f"{len(names) - most:,} more"]
-    if len(names) < 2:
-        return names[0] if names else "none"
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return joined(items, most) or "none"
 
 
 def quoted(texts: Iterable[str], most: int = 8) -> str:
