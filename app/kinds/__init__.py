@@ -13,7 +13,7 @@ from app.limits import RequestLimits
 from app.reports.claims import certificate_section, claims
 from app.reports.sections import Declared, Report, Section
 from app.reports.tables import Column, Room, Table, as_given, filled
-from app.reports.what_ifs import WhatIf, evidence_table, what_ifs_of
+from app.reports.what_ifs import evidence_table
 from schemas.request import SolveRequest
 from schemas.result import Result, Trace
 
@@ -83,10 +83,6 @@ class ProblemKind(ABC, Generic[_Problem]):
     def notes(self, result: Result) -> Iterable[str]:
         """List what to know when reading the figures."""
         return ["This summary has no x or multipliers."] if self.is_summary else []
-
-    def what_ifs(self, result: Result) -> Sequence[WhatIf]:
-        """List how each scenario and each point of a sweep ended."""
-        return what_ifs_of(result)
 
     def what_if_sections(self, result: Result, room: Room) -> Iterable[Section]:
         """Give the figures of its scenarios and its sweep."""
