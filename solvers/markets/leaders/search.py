@@ -5,7 +5,6 @@ like to sell there. If that is all above, or all below, what they do sell, the s
 peak. The other stretches are divided until their ends differ only by rounding.
 """
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -129,7 +128,7 @@ class Search:
 
     def _highest_total(self) -> float:
         """Return a total beyond which even price takers would not fill the market."""
-        reply, totals = self._reply, _GROWTH ** np.arange(-_MOST_GROWTHS, _MOST_GROWTHS + 1)
+        reply, total = self._reply, np.ones(1)
 
         def is_beyond(total: Vector) -> bool:
             price = reply.demand.price(total)
@@ -139,9 +138,14 @@ class Search:
             )
             return bool(supply + self._others < total[0])
 
-        first = bisect_left(totals[:, None], True, key=is_beyond)
-        require(first < len(totals) and (first or reply.demand.has_price(0.0).all()), _OUT_OF_RANGE)
-        return float(_GROWTH * totals[first] if first else totals[0])
+        was_beyond = is_beyond(total)
+        for _ in range(_MOST_GROWTHS):
+            following = total / _GROWTH if was_beyond else total * _GROWTH
+            if is_beyond(following) != was_beyond:
+                return float(_GROWTH * max(total[0], following[0]))
+            total = following
+        require(was_beyond and reply.demand.has_price(0.0).all(), _OUT_OF_RANGE)
+        return float(total[0])
 
     def _lowest_total(self) -> tuple[float, bool]:
         """Return a total at which the leaders cannot sell less, or else flag that there is none."""
