@@ -299,3 +299,11 @@ def test_a_price_keeps_its_digits_where_its_base_underflows(scale, elasticity):
     cost = price * (1 - 1 / (2 * elasticity))
     market = Oligopoly(Demand.isoelastic(scale, elasticity), [cost, cost])
     assert check_claims(market).solution.certificate.error_bound is not None
+
+
+def test_plants_that_tie_to_within_rounding_still_get_a_bound_on_the_price():
+    costs = [10.1, np.nextafter(10.1, 11), 20]
+    outcome = solve_market(Oligopoly(Demand.linear(100, 1), costs, owners="AAB"))
+    assert outcome.solution.certificate.error_bound is None
+    error = abs(outcome.figures.price[0] - (100 + 10.1 + 20) / 3)
+    assert error <= outcome.price_error_bounds[0] < 1e-4
