@@ -22,15 +22,7 @@ from solvers.formulas.program import (
     Program,
     TextLimits,
 )
-from solvers.formulas.tape import (
-    Node,
-    ancestors,
-    concatenate,
-    constant,
-    placed,
-    substitute,
-    variables,
-)
+from solvers.formulas.tape import Node, ancestors, constant, placed, substitute, variables
 from solvers.linalg.groups import Index
 
 # A label, written out for the answer, takes the memory of about this many numbers.
@@ -318,8 +310,8 @@ def _without_infinity(slack: Node) -> Node:
         return slack
     varying = (node for node in parts if node.value is None and node.operation not in signs)
     [rest] = substitute([slack], {node: constant(np.zeros(node.size)) for node in varying})
-    places = np.where(rest.value == np.inf, slack.size, np.arange(slack.size))
-    return concatenate([slack, constant(1.0)]).take(places)
+    at = np.flatnonzero(rest.value == np.inf)
+    return placed([(np.arange(slack.size), slack), (at, constant(np.ones(len(at))))], slack.size)
 
 
 def _with_clauses(statements: Sequence[Syntax]) -> list[tuple[Syntax, list[Syntax]]]:
