@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from schemas.spelling import DecimalMark
 
@@ -19,7 +19,7 @@ _WRITTEN = re.compile(
     rf" ?(?P<percent>%?)(?P<after>{_CURRENCY}?) ?(?P<close>[-)]?)"
 )
 # Most cells, and quick to read. Three decimals could be a group of thousands.
-_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,20}\.(?![0-9]{3}$)[0-9]+")
+PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,20}\.(?![0-9]{3}$)[0-9]+")
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
@@ -76,8 +76,7 @@ class Grid:
     widths: dict[int, int] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class WrittenNumber:
+class WrittenNumber(NamedTuple):
     """The value of a text under each decimal mark that can read it."""
 
     readings: dict[DecimalMark, float]
@@ -88,7 +87,7 @@ class WrittenNumber:
 @lru_cache(maxsize=1 << 18)  # Cells repeat.
 def parse_number(text: str) -> WrittenNumber | None:
     """Return every reading of a text, or None if it is no finite number."""
-    if _PLAIN_DECIMAL.fullmatch(text):
+    if PLAIN_DECIMAL.fullmatch(text):
         return WrittenNumber({"point": float(text)})
     if not text.isascii():
         if any(unicodedata.category(letter) == "No" for letter in text):

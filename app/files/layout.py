@@ -14,6 +14,7 @@ from schemas.spelling import fold
 
 _FOOTNOTE = re.compile(r"[#*]|```|(sources?|notes?) ?:", re.IGNORECASE)
 _DITTO = re.compile(r"""-? ?(["”„″〃]|''|,,) ?-?|ditt?o|do\.|-do-|idem|(same )?as above""", re.I)
+_LONGEST_DITTO = len("same as above")
 
 
 def find_rows(table: Table) -> None:
@@ -91,8 +92,9 @@ def _is_footnote(table: Table, number: int, row: Row) -> bool:
 
 def _fill_dittos(table: Table) -> None:
     """Replace each ditto mark by the cell above it, even if that row is skipped."""
-    cells = {cell for row in table.rows.values() for cell in row.values() if isinstance(cell, str)}
-    if not (marks := set(filter(_DITTO.fullmatch, cells))):
+    cells = (cell for row in table.rows.values() for cell in row.values())
+    short = {cell for cell in cells if isinstance(cell, str) and len(cell) <= _LONGEST_DITTO}
+    if not (marks := set(filter(_DITTO.fullmatch, short))):
         return
     above: Row = {}
     filled = set()

@@ -199,7 +199,7 @@ def _keep_one_of_each(table: Table) -> list[Column]:
     """Of two columns for one field, the better label wins. Return those where the user chooses."""
     kept: dict[tuple[str, str], Column] = {}
     refused = []
-    for each in sorted(table.columns, key=lambda c: (not c.texts, c.rank, not c.is_renamed)):
+    for each in sorted(table.columns, key=lambda c: (c.is_empty, c.rank, not c.is_renamed)):
         if each.match is None or each.meaning in (None, "category"):
             continue
         first = kept.setdefault((each.match.field, fold(each.match.key or "")), each)
@@ -207,7 +207,7 @@ def _keep_one_of_each(table: Table) -> list[Column]:
             continue
         is_replaced = first.is_renamed and not each.is_renamed and each.is_stated
         is_label = each.meaning in TEXT_FIELDS and first.rank < each.rank
-        if not each.texts or (is_replaced and (each.used_by or table.heed("other_columns"))):
+        if each.is_empty or (is_replaced and (each.used_by or table.heed("other_columns"))):
             each.is_ignored = True
         elif not each.is_stated and (is_label or first.is_renamed):
             each.match = None

@@ -5,7 +5,16 @@ from collections import Counter
 from functools import cache, partial
 from typing import Any
 
-from app.files.cells import Cell, Percent, Unusable, as_text, column_letter, parse_number, rounded
+from app.files.cells import (
+    PLAIN_DECIMAL,
+    Cell,
+    Percent,
+    Unusable,
+    as_text,
+    column_letter,
+    parse_number,
+    rounded,
+)
 from app.files.columns.column import Column
 from app.files.columns.units import PERCENT, has_other_unit, is_unit, spelled, split_cell
 from app.files.columns.vocabulary import DEMAND_FIELDS, FRACTION_FIELDS, RATIO_FIELDS, TEXT_FIELDS
@@ -137,6 +146,10 @@ class _Cells:
             return self._bare(cell, column)
         if isinstance(cell, Percent):
             return self._percentage(float(as_text(cell).removesuffix("%")), field)
+        # Most cells are plain, and need none of the checks below.
+        if self.mark != "comma" and PLAIN_DECIMAL.fullmatch(cell):
+            self._table.heed("decimal")
+            return self._bare(float(cell), column)
         if field in _UNLIMITED and _NO_LIMIT.fullmatch(cell):
             return _UNLIMITED[field]
         return self._written(cell, column)

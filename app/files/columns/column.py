@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 from app.files.cells import Row, as_text, column_letter, figure, parse_number
 from app.files.columns import units
@@ -137,6 +138,11 @@ class Column:
         return {n: as_text(row[self.number]) for n, row in self.body.items() if self.number in row}
 
     @cached_property
+    def is_empty(self) -> bool:
+        """Whether it has no cells."""
+        return all(self.number not in row for row in self.body.values())
+
+    @cached_property
     def texts(self) -> list[str]:
         """Its cells that are not empty."""
         return list(self.cells().values())
@@ -144,7 +150,8 @@ class Column:
     @cached_property
     def numbers(self) -> list[float]:
         """Its first numbers, or none if it is mostly text."""
-        sample = [text for text in self.texts[:_SAMPLE] if not _NO_NUMBER.fullmatch(text)]
+        texts = (as_text(row[self.number]) for row in self.body.values() if self.number in row)
+        sample = [text for text in islice(texts, _SAMPLE) if not _NO_NUMBER.fullmatch(text)]
         found = [next(iter(each.values())) for each in map(_readings, sample) if each]
         return found if 2 * len(found) >= len(sample) else []
 

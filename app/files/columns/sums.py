@@ -63,7 +63,7 @@ def _keys(rows: list[int], columns: list[Column], names: dict[int, str]) -> Iter
     """List the ways in which a table may mark groups, each as a key for each row."""
     yield accumulate([names[row] for row in rows], _stem)
     for column in columns[:_MOST_COLUMNS]:
-        if column.numbers and len(column.texts) == len(column.body):
+        if column.numbers and all(column.number in row for row in column.body.values()):
             continue
         cells = [column.body[row].get(column.number) for row in rows]
         has_gaps = None in cells
@@ -90,14 +90,16 @@ def _groupings(
 
 def _runs(values: dict[int, float], rows: list[int]) -> list[list[int]]:
     """Split the rows into sums, each followed by its parts. Chance gives some, so most must fit."""
-    groups, start = [], 0
-    while start < len(rows):
+    groups, start, misfits = [], 0, 0
+    while start < len(rows) and misfits <= (1 - _MOST) * len(rows) + 1:
         head, following = values[rows[start]], rows[start + 1 : start + _LONGEST_RUN]
         numbers = [values[row] for row in following]
         count = 1 + bisect_left(list(accumulate(numbers)), (1 - MOST_ROUNDING) * head)
         if adds_up(head, numbers[:count]):
             groups.append(sorted([rows[start], *following[:count]]))
             start += count
+        else:
+            misfits += 1
         start += 1
     return groups if sum(len(each) for each in groups if each[2:]) >= _MOST * len(rows) else []
 

@@ -57,8 +57,9 @@ def drop_suspect_rows(table: Table) -> None:
         texts = [name] if name else map(as_text, table.rows[number].values())
         is_labelled = any(map(SUMMARY_WORD.search, texts))
         is_last = number == last and len(everything.rows) > 1
-        compared = (group, everything) if is_labelled or is_last else ()
-        matches = max((each.matches(record) for each in compared), key=sum, default=[])
+        matches = group.matches(record) if is_labelled or is_last else []
+        if matches and len(everything.rows) > len(group.rows):
+            matches = max(matches, everything.matches(record), key=sum)
         # A plant may match a sum by chance, but hardly in several columns or with such a name.
         if name and not is_labelled:
             is_sum = len(group.rows) > 2 and len(matches) > 1 and all(matches)
