@@ -27,7 +27,7 @@ from tests.support.service import Service
 # A name, a number of seeds, and a function from a seed to the seconds of one run.
 Row: TypeAlias = tuple[str, int, Callable[[int], float]]
 SINGLE_JOBS = 100
-SERVICE_RUNS = 3
+SERVICE_RUNS = 9
 
 
 def _dense(_: ExitStack) -> Iterator[Row]:
