@@ -6,7 +6,7 @@ from scipy import sparse
 from solvers.arrays import Mask, Vector, largest
 from solvers.certify import intervals
 from solvers.certify.budget import Budget
-from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL
+from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL, SUSPECT_CANCELLATION
 from solvers.formulas.atoms import ATOMS
 from solvers.formulas.conditions import Conditions
 from solvers.formulas.diagnosis import unknown_name
@@ -27,7 +27,7 @@ _FELT = 1e-3
 _ON_CURVE, _CORRECTIONS, _WALK_DAMPING = 1e-13, 9, 1e-7
 _MOST_NAMES = 6
 # A walk's strides are shares of the way to the origin.
-_STRIDES, _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 1 / 64, 7 / 8
+_STRIDES, _SHORTEST_STRIDE, _LONGEST_STRIDE = 256, 1 / 64, 7 / 8
 # A walk keeps its factorisation until the sizes or the slopes have changed by these shares.
 _SAME_SIZE, _SAME_SLOPE = 0.05, 1e-9
 
@@ -151,9 +151,11 @@ def _run_off(conditions: Conditions, start: Singularity, budget: Budget) -> Mask
     # A solution that Newton cannot leave is isolated, as a double root is.
     outer, may_end = curve.point_near(w - _FELT * way * sizes)
     has_left = outer is not None and largest((outer.w - w) / sizes) > _FELT * largest(way) / 2
-    for _ in range(_STRIDES if has_left or may_end else 0):
+    for taken in range(_STRIDES if has_left or may_end else 0):
         if largest(way) < _FELT or stride < _SHORTEST_STRIDE or not budget.affords():
             break
+        if taken == _STRIDES - 1 and largest(way) > 1 / 2:
+            return is_far  # The walk has come nowhere near its end.
         aim = w + stride * way * sizes
         inner, may_end = curve.point_near(aim)
         # Corrections that go further than the stride did have run off themselves.
@@ -162,7 +164,10 @@ def _run_off(conditions: Conditions, start: Singularity, budget: Budget) -> Mask
             w, sizes, way = inner.w, solves.sizes, solves.way_in(inner)
         elif (stride := stride / 3) < _SHORTEST_STRIDE and not may_end:
             return is_far
-    return (np.abs(way) > _FELT) & (np.abs(w) > MOST_CANCELLATION * _data_scale(conditions))
+    # A curve that winds can stop the walk anywhere, so no end counts that is very far out.
+    times = np.abs(w) / _data_scale(conditions)
+    is_short = (np.abs(way) > _FELT) & (times > MOST_CANCELLATION)
+    return is_short | (is_far & (times > SUSPECT_CANCELLATION))
 
 
 def _is_free(conditions: Conditions, state: State) -> Mask:

@@ -272,6 +272,17 @@ def test_a_miss_is_seen_though_its_correction_runs_off_again(curve, bent, miss, 
     assert not is_settled_at(f"var x, y\n{curve} = 0\n{bent.format(curve)} + {miss} = 0", *point)
 
 
+@pytest.mark.parametrize(
+    ("conditions", "point"),
+    [
+        ("y = x^2\natan(y - x^2) + exp(-exp(x)) = 0", (45.0, 2025.0)),
+        ("y = 1\n(y - 1)*(2 + sin(x)) + exp(-x/100) = 0", (1e20, 1.0)),
+    ],
+)
+def test_a_walk_that_cannot_get_in_settles_nothing(conditions, point):
+    assert not is_settled_at(f"var x, y\n{conditions}", *point)
+
+
 @pytest.mark.parametrize("start", [7, 3000])
 @pytest.mark.parametrize("curve", ["x = y^2", "x*y = 2", "x = log(y) + 3"])
 def test_a_true_curve_of_solutions_converges(curve, start):
