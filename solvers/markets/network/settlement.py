@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Vector, largest
-from solvers.certify.tolerances import MOST_CANCELLATION
+from solvers.certify.tolerances import MOST_CANCELLATION, SOLVED_RESIDUAL
 from solvers.linalg.groups import accurate_sum_by, ratio
 from solvers.markets.analysis.figures import Figures, Lines, figures_of
 from solvers.markets.conditions import Game
 from solvers.markets.network.system import GridSystem
 from solvers.markets.oligopoly import Oligopoly
-from solvers.model import Point
+from solvers.model import Point, first_point
+from solvers.newton.active_set import solve_by_active_set
+
+_ONLY_ROUNDING = 1e-8
 
 
 class Settlement:
@@ -45,15 +48,35 @@ class Settlement:
 
         self._venue, self.point = self._charged_venue(), self._point()
         self.game = game = Game(self._venue)
-        self._state = state = game.at(game.join(self.point))
+        self._state = game.at(game.join(self.point))
+        of_firms = self._polish()
         # A line must not be overloaded, nor priced without being full.
         excess = np.abs(flow) - exchange.load_flow.maxima
         excess = np.where(signed != 0, np.abs(excess), excess.clip(0))
-        on_firms = game.residual(state), system.residual(system.at(w))
+        on_firms = of_firms, system.residual(system.at(w))
         self.residual = largest(np.append(on_firms, excess / exchange.quantity_size[:, None]))
         # The nodes with a demand that, in some period with trade, buy nothing.
         is_idle = (self._bought == 0) & self._bought.any(axis=1, keepdims=True)
         self.priced_out = np.flatnonzero(is_idle.any(axis=0) & market.has_demand)
+
+    def _polish(self) -> float:
+        """Return the firms' residual, after taking out rounding that the grid's form put in.
+
+        There, large charges may cancel that are absent here. The flows are those of the old
+        outputs, so the move counts as a residual too.
+        """
+        game, before = self.game, self._state
+        residual = game.residual(before)
+        if not SOLVED_RESIDUAL < residual < _ONLY_ROUNDING:
+            return residual
+        w = first_point(solve_by_active_set(game, before.w, rounds=2), lambda: False)
+        if w is None:
+            return residual
+        after, size = game.at(w), self._exchange.quantity_size.min()
+        polished = max(game.residual(after), np.abs(w - before.w)[: game.size].sum() / size)
+        if polished < residual:
+            self._state, self.point = after, Point(w[: game.size], w[game.size :])
+        return min(polished, residual)
 
     def _by_node(self, values: Vector, elsewhere: float = np.nan) -> Vector:
         """Spread the last axis, which lists the nodes that have a demand, over all the nodes."""
