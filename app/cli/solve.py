@@ -3,12 +3,14 @@
 import gc
 import os
 from collections.abc import Iterator
-from functools import cache
+from functools import cached_property
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand
+from typer.main import get_command
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
@@ -19,35 +21,48 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-@cache
-def flags() -> list[TyperOption]:
-    """Make a flag of each option. Its values stay text, for the reader to check."""
+def _parameters() -> Iterator[Parameter]:
+    """Declare each option as Typer reads it. Its values stay text, for the reader to check."""
     # Imported here, so that the other commands start without Pydantic.
     from app.cli.solve_options import CommandOptions
     from schemas.options import Option, may_repeat
 
-    made = []
     for field_name, field in CommandOptions.model_fields.items():
         name, option = field.alias or field_name, Option.of(CommandOptions, field_name)
         choices, text = _choices(field.annotation), " ".join(str(field.description).split())
         placeholder = option.placeholder or "|".join(choices)
         text += f" One of {', '.join(choices)}." * bool(choices and option.placeholder)
-        flag = TyperOption(
-            param_decls=[name, f"--{name.replace('_', '-')}"],
+        declared = typer.Option(
+            None if placeholder else False,
+            f"--{name.replace('_', '-')}",
             metavar=placeholder or None,
             help=text + " May be repeated." * may_repeat(CommandOptions, name),
             rich_help_panel=option.group,
-            is_flag=not placeholder,
-            default=None if placeholder else False,
             allow_from_autoenv=not placeholder,
-            multiple=bool(placeholder),  # So that a second value is seen, and not the last alone.
+            show_envvar=False,
         )
-        made.append(flag)
-    return made
+        # A list, so that a second value is seen, and not the last alone.
+        kind = list[str] if placeholder else bool
+        yield Parameter(name, Parameter.KEYWORD_ONLY, default=declared, annotation=kind)
+
+
+def flags() -> list[Any]:
+    """Have Typer make the flags from a signature, since its own classes change between releases."""
+
+    def command() -> None: ...
+
+    vars(command)["__signature__"] = Signature(list(_parameters()))
+    holder = typer.Typer(add_completion=False, rich_markup_mode=None)
+    holder.command()(command)
+    return list(get_command(holder).params)
 
 
 class SolveCommand(TyperCommand):
     """Makes its flags only when it is the command that runs."""
+
+    @cached_property
+    def _flags(self) -> list[Any]:
+        return flags()
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Begin the command. Its flags are the first to need Pydantic."""
@@ -57,12 +72,12 @@ class SolveCommand(TyperCommand):
 
     def get_params(self, ctx: Any) -> list[Any]:
         """List the file and the flags."""
-        return [*super().get_params(ctx), *flags()]
+        return [*super().get_params(ctx), *self._flags]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Show the flags in their groups."""
         groups: dict[str, list[Any]] = {}
-        for flag in flags():
+        for flag in self._flags:
             groups.setdefault(str(flag.rich_help_panel), []).append(flag.get_help_record(ctx))
         for title, records in groups.items():
             with formatter.section(title):
@@ -70,7 +85,7 @@ class SolveCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         """Hand the values to `solve` as the context's object."""
-        ctx.obj = {flag.name: ctx.params.pop(flag.name) for flag in flags()}
+        ctx.obj = {flag.name: ctx.params.pop(flag.name) for flag in self._flags}
         return super().invoke(ctx)
 
 
