@@ -76,7 +76,7 @@ class Settlement:
         polished = max(game.residual(after), np.abs(w - before.w)[: game.size].sum() / size)
         if polished < residual:
             self._state, self.point = after, Point(w[: game.size], w[game.size :])
-        return min(polished, residual)
+        return float(min(polished, residual))
 
     def _by_node(self, values: Vector, elsewhere: float = np.nan) -> Vector:
         """Spread the last axis, which lists the nodes that have a demand, over all the nodes."""
