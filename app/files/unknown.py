@@ -221,7 +221,7 @@ def _room_for(field: str, column: Column) -> int:
 def settle_unknown(table: Table, given: Collection[str]) -> None:
     """Refuse each column that looks like a field which the table lacks, and deal with the rest."""
     vocabulary = table.vocabulary
-    have = {each.meaning for each in table.columns if each.meaning and each.texts}
+    have = {each.meaning for each in table.columns if each.meaning and not each.is_empty}
     unknown = [each for each in table.columns if each.is_open]
     unused = (each for each in unknown[:_MOST_GUESSED] if "column" not in each.used_by)
     signs = {each: guesses(each, vocabulary) for each in unused}

@@ -97,7 +97,7 @@ def _drop_nodes(table: Table) -> None:
     table.read.remove(column)
     if table.heed("other_columns"):
         table.note(f"Ignored {column}, since there are no lines.")
-    elif column.cells():
+    elif not column.is_empty:
         table.ask(
             column,
             "Nodes need a network: give its lines as a further sheet or file.",

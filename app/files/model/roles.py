@@ -112,7 +112,7 @@ class Roles:
     @property
     def filled(self) -> list[Column]:
         """The columns that have values and are not left out."""
-        return [each for each in self.table.columns if each.texts and not each.is_ignored]
+        return [each for each in self.table.columns if not (each.is_empty or each.is_ignored)]
 
     @property
     def unknown(self) -> list[Column]:
